@@ -1,0 +1,3 @@
+from pga.cli.main import main
+
+main(prog_name="pga")

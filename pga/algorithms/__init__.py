@@ -1,0 +1,1 @@
+"""Pure ask-and-tell algorithms, one a file."""

@@ -1,0 +1,132 @@
+"""The self-adaptive (μ+λ) and (μ,λ) evolution strategies (Cortes and Saavedra, section 2.2)."""
+
+import math
+from functools import cached_property
+from typing import Annotated, ClassVar, Literal, Self, cast
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from pga.algorithms.algorithm import Batch, State
+from pga.algorithms.seated import Seated
+from pga.core.arrays import Floats, Ints
+from pga.core.elementary import exp
+from pga.core.kernel import inline, kernel
+from pga.core.population import Population
+from pga.core.random import Key, Purpose, normals, stream, uniform
+from pga.core.values import Count, Positive
+from pga.operators.seating import Seating
+from pga.operators.selection import Uniform
+from pga.spaces.box import Box
+from pga.spaces.space import Space
+
+_NONE, _DISCRETE, _INTERMEDIATE = range(3)
+_RECOMBINATIONS = {"none": _NONE, "discrete": _DISCRETE, "intermediate": _INTERMEDIATE}
+_ANY_PARENT = Uniform()
+# Keeps steps and their squares out of the subnormal numbers, where arithmetic is slow.
+_SMALLEST_STEP = 1e-140
+
+
+class ES(Seated):
+    """An evolution strategy whose step sizes evolve with the genes, for real spaces."""
+
+    spaces: ClassVar = ("real",)
+
+    kind: Literal["es"] = "es"
+    population: Count = 20
+    """μ, the number of individuals on each island."""
+    offspring: Count | None = None
+    """λ. Left out: 5μ."""
+    survival: Literal["plus", "comma"] = "plus"
+    """The best μ of parents and offspring survive, or the best μ of the offspring."""
+    step_sizes: Literal["each-gene", "one"] = "each-gene"
+    """Whether an individual has a step size for each gene, or one for all."""
+    sigma: Annotated[Positive, Field(le=1)] = 0.1
+    """The first step size, as a share of each gene's range."""
+    recombination: Literal["discrete", "intermediate", "none"] = "discrete"
+    """Each gene comes from one of two parents, or is their mean, or there is only one parent.
+    Two parents' step sizes are always averaged."""
+
+    @model_validator(mode="after")
+    def _agree(self) -> Self:
+        self.check_seating()
+        return self
+
+    @cached_property
+    def seating(self) -> Seating:
+        staying = self.population if self.survival == "plus" else 0
+        return Seating(self.population, self.offspring or 5 * self.population, staying)
+
+    def suited_to(self, space: Space) -> Self:
+        super().suited_to(space)
+        return self.changed(offspring=self.seating.offspring)
+
+    def memory_needed(self, space: Space) -> int:
+        return super().memory_needed(space) * (1 if self.step_sizes == "one" else 2)
+
+    def start(self, space: Space, first: Population) -> State:
+        shape = (len(first), 1 if self.step_sizes == "one" else space.width)
+        traits = {"steps": np.full(shape, self.sigma)}
+        return super().start(space, Population(first.genomes, first.fitness, traits))
+
+    def ask(self, state: State, key: Key) -> Batch:
+        space, table, population = cast(Box, state.space), state.memory["table"], state.population
+        slots = self.seating.vacancies(table, population.fitness)
+        parents = _ANY_PARENT.select(population.fitness, table, 2 * len(table), key)
+        recombination = _RECOMBINATIONS[self.recombination]
+        genomes, steps = _recombine(
+            population.genomes, population.traits["steps"], parents, slots, recombination, key.value
+        )
+        _mutate(genomes, steps, space.highs - space.lows, slots, key.value)
+        space.repair(genomes, slots, key)
+        return Batch(genomes, slots, {"steps": steps})
+
+
+@kernel
+def _recombine(
+    genomes: Floats, steps: Floats, parents: Ints, slots: Ints, recombination: int, key: int
+) -> tuple[Floats, Floats]:
+    new_genomes = np.empty((len(slots), genomes.shape[1]))
+    new_steps = np.empty((len(slots), steps.shape[1]))
+    for i, slot in enumerate(slots):
+        first = parents[2 * slot]
+        second = first if recombination == _NONE else parents[2 * slot + 1]
+        draws = stream(key, slot, Purpose.CROSS)
+        for j in range(genomes.shape[1]):
+            one, other = genomes[first, j], genomes[second, j]
+            if recombination == _DISCRETE:
+                new_genomes[i, j] = one if uniform(draws, j) < 0.5 else other
+            else:
+                new_genomes[i, j] = 0.5 * (one + other)
+        for j in range(steps.shape[1]):
+            new_steps[i, j] = 0.5 * (steps[first, j] + steps[second, j])
+    return new_genomes, new_steps
+
+
+@kernel
+def _mutate(genomes: Floats, steps: Floats, spans: Floats, slots: Ints, key: int) -> None:
+    """Step sizes mutate first, so that selection judges them by the move they made."""
+    size = genomes.shape[1]
+    # Schwefel's learning rates: τ₀ for one step size; τ' and τ for one a gene.
+    single_rate = 1.0 / math.sqrt(size)
+    shared_rate = 1.0 / math.sqrt(2.0 * size)
+    own_rate = 1.0 / math.sqrt(2.0 * math.sqrt(size))
+    for i, slot in enumerate(slots):
+        genome, sigma = genomes[i], steps[i]
+        shared = normals(stream(key, slot, Purpose.STEP), 0)[0]
+        draws = stream(key, slot, Purpose.MUTATE)
+        if len(sigma) == 1:
+            step = sigma[0] = _scaled(sigma[0], single_rate * shared)
+            for j in range(size):
+                genome[j] += step * spans[j] * normals(draws, j)[0]
+        else:
+            for j in range(size):
+                move, own = normals(draws, j)
+                step = sigma[j] = _scaled(sigma[j], shared_rate * shared + own_rate * own)
+                genome[j] += step * spans[j] * move
+
+
+@inline
+def _scaled(step: float, exponent: float) -> float:
+    # A step beyond the whole range explores no more, and could grow without limit.
+    return min(max(step * exp(exponent), _SMALLEST_STEP), 1.0)

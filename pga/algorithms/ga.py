@@ -1,0 +1,126 @@
+"""The genetic algorithm: select, cross, mutate."""
+
+from functools import cached_property
+from typing import Literal, Self, cast
+
+import numpy as np
+from pydantic import model_validator
+
+from pga.algorithms.algorithm import Batch, State
+from pga.algorithms.seated import Seated
+from pga.core.arrays import Array, Floats, Ints
+from pga.core.errors import InputError, in_table
+from pga.core.kernel import kernel
+from pga.core.random import Key
+from pga.core.values import Count, Share, Whole
+from pga.operators.crossover import SBX, AnyCrossover, UniformCrossover
+from pga.operators.mutation import AnyMutation, BitFlip, Gaussian, GeneWise, Polynomial
+from pga.operators.seating import Seating
+from pga.operators.selection import AnySelection, Tournament
+from pga.spaces.box import Box
+from pga.spaces.space import Space
+
+_DEFAULT_OPERATORS = {
+    "real": (SBX, Polynomial),
+    "integer": (UniformCrossover, Gaussian),
+    "binary": (UniformCrossover, BitFlip),
+}
+
+
+class GA(Seated):
+    """A genetic algorithm, for any space."""
+
+    kind: Literal["ga"] = "ga"
+    population: Count = 100
+    """μ, the number of individuals on each island."""
+    offspring: Count | None = None
+    """λ, for "plus" and "comma" survival. Left out: μ for "plus", and 2μ for "comma"."""
+    survival: Literal["generational", "plus", "comma"] | None = None
+    """Offspring replace all but the elite; or the best μ of parents and offspring survive; or the
+    best μ of the offspring. Left out: "plus" if `offspring` is given, else "generational"."""
+    elitism: Whole | None = None
+    """How many of the best parents stay. Left out: 1 if generational, and 0 for "comma"."""
+    selection: AnySelection = Tournament()
+    """How parents are chosen."""
+    crossover: AnyCrossover | None = None
+    """Left out: "sbx" for real genes, and "uniform" for the others."""
+    crossover_rate: Share = 0.9
+    """The probability that a pair of parents is crossed."""
+    mutation: AnyMutation | None = None
+    """Left out: "polynomial" for real genes, "gaussian" for integers and "bit-flip" for bits."""
+    mutation_rate: Share = 1.0
+    """The probability that an offspring is mutated."""
+
+    @model_validator(mode="after")
+    def _agree(self) -> Self:
+        if self._survival == "generational" and self.offspring is not None:
+            raise InputError('needs survival = "plus" or "comma".', "offspring")
+        if self._survival == "plus" and self.elitism is not None:
+            raise InputError('has no effect with "plus" survival: all parents compete.', "elitism")
+        if (self.elitism or 0) >= self.population:
+            raise InputError(f"must be below the population, {self.population}.", "elitism")
+        self.check_seating()
+        with in_table("selection"):
+            self.selection.check(self.population)
+        return self
+
+    @property
+    def _survival(self) -> str:
+        return self.survival or ("generational" if self.offspring is None else "plus")
+
+    @cached_property
+    def seating(self) -> Seating:
+        size = self.population
+        if self._survival == "plus":
+            return Seating(size, self.offspring or size, size)
+        if self._survival == "comma":
+            return Seating(size, self.offspring or 2 * size, self.elitism or 0)
+        elite = min(1, size - 1) if self.elitism is None else self.elitism
+        return Seating(size, size - elite, elite)
+
+    def suited_to(self, space: Space) -> Self:
+        default_crossover, default_mutation = _DEFAULT_OPERATORS[space.kind]
+        crossover = self.crossover or default_crossover()
+        mutation = self.mutation or default_mutation()
+        with in_table("crossover"):
+            crossover.check(space)
+        with in_table("mutation"):
+            mutation.check(space)
+        if isinstance(mutation, GeneWise):
+            mutation = mutation.changed(gene_rate=mutation.rate_for(space))
+        return self.changed(
+            survival=self._survival,
+            offspring=None if self._survival == "generational" else self.seating.offspring,
+            elitism=None if self._survival == "plus" else self.seating.staying,
+            crossover=crossover,
+            mutation=mutation,
+        )
+
+    def ask(self, state: State, key: Key) -> Batch:
+        assert self.crossover and self.mutation  # filled in by suited_to
+        space, table = cast(Box, state.space), state.memory["table"]
+        genomes, fitness = state.population.genomes, state.population.fitness
+        slots = self.seating.vacancies(table, fitness)
+        parents = self.selection.select(fitness, table, len(table) + len(table) % 2, key)
+        offspring = self.crossover.cross(space, genomes, parents, slots, self.crossover_rate, key)
+        self.mutation.mutate(space, offspring, slots, self.mutation_rate, key)
+        space.repair(offspring, slots, key)
+        return Batch(offspring, slots, {}, _inherited(offspring, slots, parents, genomes, fitness))
+
+
+@kernel
+def _inherited(
+    offspring: Array, slots: Ints, parents: Ints, genomes: Array, fitness: Floats
+) -> Floats:
+    """The fitness of the parent that each offspring is a copy of, or NaN."""
+    inherited = np.empty(len(slots))
+    for i, slot in enumerate(slots):
+        inherited[i] = np.nan
+        for parent in (parents[slot], parents[slot ^ 1]):
+            differences = 0
+            for j in range(offspring.shape[1]):
+                differences += offspring[i, j] != genomes[parent, j]
+            if differences == 0:
+                inherited[i] = fitness[parent]
+                break
+    return inherited

@@ -1,0 +1,124 @@
+"""What `pga check` finds out about an experiment, without running it."""
+
+import math
+from collections.abc import Callable
+from dataclasses import asdict, dataclass
+from time import perf_counter
+from typing import Any
+
+import numpy as np
+
+from pga.analysis.sizing import generation_seconds, useful_workers
+from pga.cluster import machine
+from pga.cluster.startup import library_name, load_mpi
+from pga.cluster.world import World
+from pga.core.errors import RunError
+from pga.islands.island import Scores
+from pga.run.advice import advise
+from pga.run.experiment import Experiment
+from pga.run.plan import Plan, agree_on_plan
+from pga.run.rehearsal import rehearse
+
+#: What a master spends on one task, in seconds: about the figure of benchmarks/workers.py.
+MESSAGE_SECONDS = 5e-5
+# One evaluation that is quicker than this mostly measures the call, so a whole batch is timed.
+_TOO_QUICK_TO_TIME = 1e-3
+
+
+@dataclass(frozen=True)
+class Checkup:
+    mpi: str | None
+    algorithm: str
+    islands: int
+    ranks: int
+    #: For each master: its rank, its islands and its workers.
+    placement: list[dict[str, Any]]
+    memory_needed: int
+    memory_available: int
+    #: The value of one random genome; None if it was not finite.
+    value: float | None
+    evaluation_seconds: float
+    #: None if only a target or stagnation ends the run.
+    expected_seconds: float | None
+    #: For each master.
+    useful_workers: int
+    advice: list[str]
+
+    def to_json(self) -> dict[str, Any]:
+        return asdict(self)
+
+
+def check_experiment(
+    describe: Callable[[], Experiment], world: World, ranks: int | None
+) -> Checkup:
+    """Check on the ranks of `world`, or as if there were `ranks` of them."""
+    plan = agree_on_plan(describe, world, ranks)
+    return world.on_first(lambda: _check_up(plan))
+
+
+def _check_up(plan: Plan) -> Checkup:
+    placement, mpi = plan.placement, load_mpi()
+    rehearse(plan)
+    value, evaluation = _time_evaluation(plan)
+    busiest = len(placement.islands_of(0)) * plan.algorithm.batch_size
+    return Checkup(
+        mpi=mpi and library_name(mpi),
+        algorithm=plan.algorithm.kind,
+        islands=plan.layout.islands,
+        ranks=len(plan.layout.nodes),
+        placement=[
+            {"master": master, "islands": list(placement.islands_of(master)), "workers": workers}
+            for master, *workers in placement.teams
+        ],
+        memory_needed=plan.memory_needed(plan.layout.nodes[0]),
+        memory_available=machine.memory(),
+        value=None if math.isnan(value) else value,
+        evaluation_seconds=evaluation,
+        expected_seconds=_expected_seconds(plan, evaluation),
+        useful_workers=useful_workers(busiest, evaluation, MESSAGE_SECONDS),
+        advice=advise(plan),
+    )
+
+
+def _time_evaluation(plan: Plan) -> tuple[float, float]:
+    island, objective = plan.new_island(0), plan.objective
+    batch = island.ask()
+    objective.prepare()
+    try:
+        for rows in (1, len(batch.genomes)):
+            began = perf_counter()
+            fitness, failures = objective.evaluate(
+                batch.genomes[:rows], batch.slots[:rows], island.key
+            )
+            seconds = (perf_counter() - began) / rows
+            if failures and failures[0].is_fatal:
+                raise RunError(f"The trial evaluation failed.\n{failures[0].message}")
+            if seconds > _TOO_QUICK_TO_TIME:
+                break
+    finally:
+        objective.caller.close()
+    return objective.sign * float(fitness[0]), seconds
+
+
+def _time_breeding(plan: Plan) -> float:
+    island = plan.new_island(0)
+    for _ in range(3):
+        began = perf_counter()
+        batch = island.ask()
+        island.advance(batch, Scores(np.arange(float(len(batch.genomes))), 1, []))
+    return perf_counter() - began
+
+
+def _expected_seconds(plan: Plan, evaluation: float) -> float | None:
+    stop, batch = plan.experiment.stop, plan.algorithm.batch_size
+    limits = [] if stop.generations is None else [stop.generations + 1.0]
+    if stop.evaluations is not None:
+        limits.append(stop.evaluations / (plan.layout.islands * batch))
+    if not limits:
+        return None
+    breeding = _time_breeding(plan)
+    shapes = {(len(plan.placement.islands_of(team[0])), len(team)) for team in plan.placement.teams}
+    return min(limits) * max(
+        islands * breeding + generation_seconds(islands * batch, size, evaluation, MESSAGE_SECONDS)
+        for islands, size in shapes
+    )

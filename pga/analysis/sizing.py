@@ -1,0 +1,18 @@
+"""How long a run will take, and how many ranks it can use."""
+
+import math
+
+
+def useful_workers(batch: int, evaluation: float, message: float) -> int:
+    """The workers at which a generation is quickest (Golub's formula 3.3).
+
+    `evaluation` is the seconds for one genome, and `message` those that a master spends on each
+    worker. The master evaluates too, so no more than `batch` - 1 can have anything to do.
+    """
+    return max(0, min(round(math.sqrt(batch * evaluation / message)), batch) - 1)
+
+
+def generation_seconds(genomes: int, evaluators: int, evaluation: float, message: float) -> float:
+    """The time that a team takes over so many genomes (Golub's formula 3.2, in whole genomes)."""
+    evaluators = min(evaluators, 1 + useful_workers(genomes, evaluation, message))
+    return math.ceil(genomes / evaluators) * evaluation + (evaluators > 1) * evaluators * message

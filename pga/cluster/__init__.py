@@ -1,0 +1,1 @@
+"""Ranks: starting them, placing work on them, and the messages between them."""

@@ -1,0 +1,26 @@
+"""What this machine has."""
+
+import os
+from contextlib import suppress
+from pathlib import Path
+
+
+def memory() -> int:
+    """The bytes that this process may use: the machine's, or less inside a job's control group."""
+    limits = [os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")]
+    with suppress(OSError):
+        for line in Path("/proc/self/cgroup").read_text().splitlines():
+            _, controllers, group = line.split(":", 2)
+            file = "memory.limit_in_bytes" if controllers else "memory.max"
+            folder = Path("/sys/fs/cgroup", controllers, group.lstrip("/"))
+            for each in (folder, *folder.parents):
+                with suppress(OSError, ValueError):  # absent, or "max"
+                    limits.append(int((each / file).read_text()))
+    return min(limits)
+
+
+def cores() -> int:
+    """The cores that this process may run on."""
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1

@@ -1,0 +1,106 @@
+"""A world of MPI ranks. Every wait in here polls and sleeps."""
+
+import pickle
+from collections import deque
+from collections.abc import Iterator
+from typing import TypeVar
+
+import numpy as np
+from mpi4py import MPI
+
+from pga.cluster.backoff import Backoff, wait_until
+from pga.cluster.message import Message, decode, encode
+from pga.cluster.world import World
+
+T = TypeVar("T")
+
+# Counts are C ints before MPI 4, so a longer message travels in pieces.
+_PIECE = 2**30
+_LAST, _MORE = 0, 1
+
+
+class MpiWorld(World):
+    def __init__(self, comm: MPI.Intracomm, library: str) -> None:
+        # A duplicate, so that the user's own messages can never be taken for ours.
+        self.comm, duplicated = comm.Idup()
+        wait_until(duplicated.Test)
+        self.rank, self.size, self.library = comm.rank, comm.size, library
+        self.is_whole_job = comm.size == MPI.COMM_WORLD.size
+        self.allows_threads = MPI.Query_thread() == MPI.THREAD_MULTIPLE
+        self._status = MPI.Status()
+        self._sending: deque[MPI.Request] = deque()
+        #: For each source, the pieces that have begun to arrive, oldest first.
+        self._arriving: dict[int, deque[tuple[MPI.Request, bytearray, int]]] = {}
+        self._pieces: dict[int, bytearray] = {}
+        self._sent = np.zeros(self.size, np.int64)
+        self._received = 0
+
+    def send(self, rank: int, message: Message) -> None:
+        data = memoryview(encode(message))
+        for start in range(0, len(data), _PIECE):
+            tag = _MORE if start + _PIECE < len(data) else _LAST
+            self._sending.append(self.comm.Isend(data[start : start + _PIECE], rank, tag))
+        self._sent[rank] += 1
+
+    def receive(self) -> tuple[int, Message] | None:
+        while self._sending and self._sending[0].Test():
+            self._sending.popleft()
+        status = self._status
+        while (probed := self.comm.Improbe(MPI.ANY_SOURCE, MPI.ANY_TAG, status)) is not None:
+            # A long message may need its sender's attention, so even this must not block.
+            buffer = bytearray(status.Get_count())
+            queue = self._arriving.setdefault(status.source, deque())
+            queue.append((probed.Irecv(buffer), buffer, status.tag))
+            if len(queue) == 1 and queue[0][0].Test():
+                break
+        for source, queue in self._arriving.items():
+            if queue[0][0].Test():
+                return self._take_piece(source)
+        return None
+
+    def _take_piece(self, source: int) -> tuple[int, Message] | None:
+        _, buffer, tag = self._arriving[source].popleft()
+        if not self._arriving[source]:
+            del self._arriving[source]
+        if source in self._pieces:
+            buffer = self._pieces.pop(source) + buffer
+        if tag == _MORE:
+            self._pieces[source] = buffer
+            return None
+        self._received += 1
+        return source, decode(buffer)
+
+    def drain(self) -> Iterator[tuple[int, Message]]:
+        expected = np.zeros(1, np.int64)
+        wait_until(self.comm.Ireduce_scatter_block(self._sent, expected).Test)
+        backoff = Backoff()
+        while self._received < expected[0] or self._sending:
+            if arrival := self.receive():
+                yield arrival
+            else:
+                backoff.pause()
+        # Or a quick rank's next message could be counted here in place of an older one.
+        wait_until(self.comm.Ibarrier().Test)
+
+    def share(self, value: T, root: int = 0) -> T:
+        data = bytearray(pickle.dumps(value) if self.rank == root else b"")
+        length = np.array([len(data)])
+        wait_until(self.comm.Ibcast(length, root).Test)
+        data = data or bytearray(length[0])
+        wait_until(self.comm.Ibcast(data, root).Test)
+        return value if self.rank == root else pickle.loads(data)
+
+    def gather(self, value: T) -> list[T]:
+        data = pickle.dumps(value)
+        length, lengths = np.array([len(data)]), np.zeros(self.size, np.int64)
+        wait_until(self.comm.Igather(length, lengths).Test)
+        whole = bytearray(lengths.sum())
+        target = (whole, lengths.tolist()) if self.rank == 0 else None
+        wait_until(self.comm.Igatherv(data, target).Test)
+        if self.rank:
+            return []
+        ends = lengths.cumsum()
+        return [pickle.loads(whole[end - n : end]) for end, n in zip(ends, lengths, strict=True)]
+
+    def close(self) -> None:
+        self.comm.Free()

@@ -1,0 +1,86 @@
+"""Which rank does what.
+
+Ranks form units that evaluate together, usually of one rank each. Units form teams: a master and
+its workers. Islands are dealt to the masters in runs, so that most neighbours share a rank.
+"""
+
+from collections import deque
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+
+@dataclass(frozen=True)
+class Placement:
+    islands: int
+    #: The ranks of each unit. Its first rank speaks for it.
+    units: tuple[tuple[int, ...], ...]
+    #: The ranks that speak for each team's units. The first is the master, and rank 0 is first.
+    teams: tuple[tuple[int, ...], ...]
+
+    @cached_property
+    def masters(self) -> tuple[int, ...]:
+        return tuple(team[0] for team in self.teams)
+
+    def rank_of(self, island: int) -> int:
+        return self.masters[island * len(self.teams) // self.islands]
+
+    def islands_of(self, master: int) -> range:
+        return _run_of(self.masters.index(master), len(self.teams), self.islands)
+
+    def unit_of(self, rank: int) -> tuple[int, ...]:
+        return next(unit for unit in self.units if rank in unit)
+
+    def team_of(self, rank: int) -> tuple[int, ...]:
+        speaker = self.unit_of(rank)[0]
+        return next(team for team in self.teams if speaker in team)
+
+
+def place(
+    islands: int, nodes: Sequence[Hashable], masters: int | None = None, unit_size: int = 1
+) -> Placement:
+    """Place ranks, of which rank r runs on `nodes[r]`, so that teams stay on a node if they can.
+
+    `masters` is an upper limit. A team's size follows its number of islands.
+    """
+    by_node: dict[Hashable, deque[int]] = {}
+    for rank, node in enumerate(nodes):
+        by_node.setdefault(node, deque()).append(rank)
+    units = _groups(list(by_node.values()), [unit_size] * (len(nodes) // unit_size))
+
+    count = min(islands, len(units), masters or islands)
+    sizes, spare = [], len(units) - count
+    for position in range(count):
+        run = _run_of(position, count, islands)
+        sizes.append(1 + _ceiling(run.stop * spare, islands) - _ceiling(run.start * spare, islands))
+    for unit in units:
+        by_node[nodes[unit[0]]].append(unit[0])
+    return Placement(islands, units, _groups(list(by_node.values()), sizes))
+
+
+def _groups(nodes: list[deque[int]], sizes: list[int]) -> tuple[tuple[int, ...], ...]:
+    """Empty `nodes` into groups of these sizes, splitting as few groups as it easily can."""
+    groups: list[list[int]] = [[] for _ in sizes]
+    left = deque(node for node in nodes if node)
+
+    def fill(group: list[int], size: int, node: deque[int]) -> None:
+        group += [node.popleft() for _ in range(min(size - len(group), len(node)))]
+
+    fill(groups[0], sizes[0], left[0])  # so that rank 0 leads the first group
+    for group, size in zip(groups[1:], sizes[1:], strict=True):
+        roomy = next((node for node in left if len(node) >= size), None)
+        fill(group, size, roomy or max(left, key=len))
+        while left and not left[0]:
+            left.popleft()
+    for group, size in zip(groups, sizes, strict=True):
+        while len(group) < size:
+            fill(group, size, max(left, key=len))
+    return tuple(map(tuple, groups))
+
+
+def _run_of(position: int, masters: int, islands: int) -> range:
+    return range(_ceiling(position * islands, masters), _ceiling((position + 1) * islands, masters))
+
+
+def _ceiling(dividend: int, divisor: int) -> int:
+    return -(-dividend // divisor)

@@ -1,0 +1,64 @@
+"""The ranks of a run. This class is a world of one process, which needs no MPI."""
+
+from collections.abc import Callable, Iterator
+from typing import Any, TypeVar
+
+from pga.cluster.message import Message
+from pga.core.errors import PgaError
+
+T = TypeVar("T")
+
+
+class World:
+    rank = 0
+    size = 1
+    #: Whether the job has no other ranks than these.
+    is_whole_job = False
+    #: The name and version of the MPI library in use.
+    library: str | None = None
+    #: Whether a second thread may send and receive.
+    allows_threads = True
+
+    def send(self, rank: int, message: Message) -> None:
+        raise ValueError(f"There is no rank {rank} to send to.")
+
+    def receive(self) -> tuple[int, Message] | None:
+        return None
+
+    # Every rank must make the calls below, in the same order.
+
+    def drain(self) -> Iterator[tuple[int, Message]]:
+        """All messages that are still on their way to this rank. Nobody may send meanwhile."""
+        return iter(())
+
+    def share(self, value: T, root: int = 0) -> T:
+        """The root's `value`, on every rank."""
+        return value
+
+    def gather(self, value: T) -> list[T]:
+        """Every rank's `value`, on rank 0; an empty list on the others."""
+        return [value]
+
+    def close(self) -> None:
+        pass
+
+    def agree(self, action: Callable[[], T]) -> T:
+        """Do `action` on every rank. If any of them raises a `PgaError`, all raise the first."""
+        result: Any = None
+        problem = None
+        try:
+            result = action()
+        except PgaError as error:
+            problem = error
+        if first := self.share(next(filter(None, self.gather(problem)), None)):
+            raise self.agreed(first)
+        return result
+
+    def agreed(self, error: PgaError) -> PgaError:
+        """Mark an error that every rank is about to raise, so that only the first prints it."""
+        error.is_agreed, error.echo = self.is_whole_job, self.rank > 0
+        return error
+
+    def on_first(self, action: Callable[[], T]) -> T:
+        """Do `action` on rank 0, and give its result or its `PgaError` to every rank."""
+        return self.share(self.agree(action if self.rank == 0 else lambda: None))  # type: ignore

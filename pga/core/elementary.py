@@ -1,0 +1,71 @@
+"""Elementary functions as polynomials.
+
+Calls into the C library keep a loop from being vectorised, and their last bit differs between
+platforms. These use only IEEE arithmetic, and are good to a few units in the last place.
+"""
+
+import math
+
+import numpy as np
+
+from pga.core.kernel import inline
+
+# Taylor coefficients, highest power first.
+_SINE = tuple(
+    (-1) ** k * math.prod([math.pi] * (2 * k + 1)) / math.factorial(2 * k + 1)
+    for k in range(10, -1, -1)
+)
+_EXPONENTIAL = tuple(1 / math.factorial(k) for k in range(13, -1, -1))
+_AREA_TANGENT = tuple(2 / (2 * k + 1) for k in range(10, -1, -1))
+
+# ln 2 in two parts, the first short enough for its multiples to be exact.
+_LN2_HEAD = 2977044471 / 2**32
+_LN2_TAIL = 1.9082149292705877e-10
+_LOG2_E = 1.4426950408889634
+_MANTISSA_BITS = 52
+_EXPONENT_BIAS = 1023
+_BITS_OF_ROOT_HALF = int(np.float64(math.sqrt(0.5)).view(np.int64))
+
+
+@inline
+def _polynomial(coefficients: tuple[float, ...], x: float) -> float:
+    total = coefficients[0]
+    for k in range(1, len(coefficients)):
+        total = total * x + coefficients[k]
+    return total
+
+
+@inline
+def sin_pi(x: float) -> float:
+    """sin(πx)."""
+    nearest = np.rint(x)
+    rest = x - nearest
+    value = rest * _polynomial(_SINE, rest * rest)
+    is_even = np.rint(0.5 * nearest) * 2.0 == nearest
+    return value if is_even else -value
+
+
+@inline
+def cos_pi(x: float) -> float:
+    """cos(πx), with a small absolute error but not, near its zeros, a small relative one."""
+    return sin_pi(0.5 - abs(x - 2.0 * np.rint(0.5 * x)))
+
+
+@inline
+def exp(x: float) -> float:
+    """e to the power x, with x held to ±700 so that the result is always a normal number."""
+    x = min(max(x, -700.0), 700.0)
+    octaves = np.rint(x * _LOG2_E)
+    rest = (x - octaves * _LN2_HEAD) - octaves * _LN2_TAIL
+    scale = np.int64((np.int64(octaves) + _EXPONENT_BIAS) << _MANTISSA_BITS).view(np.float64)
+    return _polynomial(_EXPONENTIAL, rest) * scale
+
+
+@inline
+def log(x: float) -> float:
+    """The natural logarithm of a positive, normal number."""
+    bits = np.float64(x).view(np.int64)
+    octaves = (bits - _BITS_OF_ROOT_HALF) >> _MANTISSA_BITS
+    mantissa = np.int64(bits - (octaves << _MANTISSA_BITS)).view(np.float64)  # in [√½, √2)
+    s = (mantissa - 1.0) / (mantissa + 1.0)
+    return octaves * _LN2_HEAD + (s * _polynomial(_AREA_TANGENT, s * s) + octaves * _LN2_TAIL)

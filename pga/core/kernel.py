@@ -1,0 +1,134 @@
+"""Compiled kernels that cost nothing until they are called.
+
+Importing Numba takes a good part of a second, so `@kernel` only records the function. Kernels
+release the GIL and never use fastmath: LLVM may vectorise them but not reorder their arithmetic,
+so a result does not depend on the width of the processor's vectors.
+"""
+
+import fcntl
+import hashlib
+import os
+import tempfile
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from functools import cache, cached_property, update_wrapper
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+
+def kernel(function: Function) -> Function:
+    """Compile `function` when it is first called, from Python or from another kernel."""
+    return cast(Function, _Kernel(function, inline=False))
+
+
+def inline(function: Function) -> Function:
+    """A function that kernels merge into their loops. Called from Python, it runs as Python."""
+    return cast(Function, _Kernel(function, inline=True))
+
+
+class _Kernel:
+    def __init__(self, function: Callable[..., Any], inline: bool) -> None:
+        update_wrapper(self, function)
+        self.function = function
+        self.inline = inline
+
+    def __call__(self, *arguments: Any) -> Any:
+        return (self.function if self.inline else self.dispatcher)(*arguments)
+
+    @property
+    def _numba_type_(self) -> Any:
+        # Numba asks this of a global that it meets while it compiles another kernel.
+        return self.dispatcher._numba_type_
+
+    @cached_property
+    def dispatcher(self) -> Any:
+        import numba
+
+        compiled = numba.njit(
+            nogil=True,
+            error_model="numpy",
+            forceinline=self.inline,
+            # Wrappers take as long to compile as a small kernel does.
+            no_cpython_wrapper=self.inline,
+            no_cfunc_wrapper=True,
+        )(self.function)
+        if not self.inline and not numba.config.DISABLE_JIT and (root := _cache_root()):
+            _cache_in(root / f"{self.function.__name__}-{self.digest}", compiled)
+        return compiled
+
+    @cached_property
+    def digest(self) -> str:
+        """Changes with this kernel's file and its callees'; Numba watches only the first."""
+        code, names = self.function.__code__, self.function.__globals__
+        callees = [names[name] for name in code.co_names if isinstance(names.get(name), _Kernel)]
+        return _digest(_source(code.co_filename), *(callee.digest for callee in callees))
+
+
+def _cache_in(folder: Path, dispatcher: Any) -> None:
+    """Keep the machine code in `folder`, and let one process compile it while others wait."""
+    import numba
+
+    users_choice = numba.config.CACHE_DIR
+    numba.config.CACHE_DIR = str(folder)
+    try:
+        dispatcher.enable_caching()
+    finally:
+        numba.config.CACHE_DIR = users_choice
+    load_or_compile = dispatcher.compile
+
+    def take_turns(signature: Any) -> Any:
+        ready = folder / f"{_digest(str(signature), dispatcher.stats.cache_path)}.ready"
+        if ready.exists():
+            return load_or_compile(signature)
+        with _locked(folder / "lock"):
+            entry_point = load_or_compile(signature)
+        with suppress(OSError):
+            ready.touch()
+        return entry_point
+
+    dispatcher.compile = take_turns
+
+
+@contextmanager
+def _locked(path: Path) -> Iterator[None]:
+    with ExitStack() as stack:
+        # Some cluster file systems have no locks. Every process then compiles for itself.
+        with suppress(OSError):
+            fcntl.flock(stack.enter_context(path.open("a")), fcntl.LOCK_EX)
+        yield
+
+
+@cache
+def _cache_root() -> Path | None:
+    """A writable folder for this compiler and this type of processor, if there is one."""
+    import numba
+    from llvmlite import binding
+
+    target = _digest(
+        numba.__version__, binding.get_host_cpu_name(), binding.get_host_cpu_features().flatten()
+    )
+    home = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")  # noqa: PTH111
+    candidates = (
+        Path(numba.config.CACHE_DIR or home) / "pga",
+        Path(tempfile.gettempdir()) / f"pga-cache-{os.getuid()}",
+    )
+    for base in candidates:
+        with suppress(OSError):
+            base.mkdir(mode=0o700, parents=True, exist_ok=True)
+            # The cache holds machine code, so somebody else's folder is not to be trusted.
+            if base.stat().st_uid == os.getuid():
+                (base / target).mkdir(exist_ok=True)
+                tempfile.TemporaryFile(dir=base / target).close()
+                return base / target
+    return None
+
+
+@cache
+def _source(path: str) -> str:
+    return Path(path).read_text(encoding="utf-8")
+
+
+def _digest(*texts: str) -> str:
+    return hashlib.sha256("\0".join(texts).encode()).hexdigest()[:16]

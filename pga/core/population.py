@@ -1,0 +1,47 @@
+"""A population: one row for each individual, in every array."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Self
+
+import numpy as np
+
+from pga.core.arrays import Array, Arrays, Floats, Ints, nest, unnest
+
+
+@dataclass(slots=True)
+class Population:
+    """Individuals and their fitness. Nobody changes a population; each step makes a new one."""
+
+    genomes: Array
+    fitness: Floats
+    #: What else an individual carries, also when it migrates, such as its step sizes.
+    traits: Arrays = field(default_factory=dict)
+
+    def __len__(self) -> int:
+        return len(self.fitness)
+
+    def take(self, rows: Ints) -> "Population":
+        traits = {name: values.take(rows, axis=0) for name, values in self.traits.items()}
+        return Population(self.genomes.take(rows, axis=0), self.fitness.take(rows), traits)
+
+    def put(self, rows: Ints, newcomers: "Population") -> "Population":
+        """A copy in which `newcomers` have replaced `rows`."""
+        source = np.arange(len(self))
+        source[rows] = len(self) + np.arange(len(newcomers))
+        return Population.join([self, newcomers]).take(source)
+
+    @classmethod
+    def join(cls, parts: Sequence["Population"]) -> Self:
+        return cls(
+            np.concatenate([part.genomes for part in parts]),
+            np.concatenate([part.fitness for part in parts]),
+            {key: np.concatenate([part.traits[key] for part in parts]) for key in parts[0].traits},
+        )
+
+    def to_arrays(self) -> Arrays:
+        return {"genomes": self.genomes, "fitness": self.fitness, **nest("traits", self.traits)}
+
+    @classmethod
+    def from_arrays(cls, arrays: Arrays) -> Self:
+        return cls(arrays["genomes"], arrays["fitness"], unnest("traits", arrays))

@@ -1,0 +1,135 @@
+"""Keyed randomness: every draw is a hash of where it is used.
+
+A key names a place in the run, such as (seed, island, generation). `stream` narrows it to one
+slot and one purpose, and a stream's n-th draw is SplitMix64's n-th output from that seed. There is
+no generator to save, share or race on, and any row of any generation can be drawn on its own.
+"""
+
+import math
+from enum import IntEnum
+from typing import Self
+
+import numpy as np
+
+from pga.core.arrays import Floats, Ints
+from pga.core.elementary import cos_pi, log, sin_pi
+from pga.core.kernel import inline, kernel
+
+_GAMMA = 0x9E3779B97F4A7C15
+_FIRST_MULTIPLIER = 0xBF58476D1CE4E5B9
+_SECOND_MULTIPLIER = 0x94D049BB133111EB
+_WORD = 2**64 - 1
+_BITS_OF_ONE = 0x3FF << 52
+
+
+class Purpose(IntEnum):
+    """What a draw is for. Renumbering these changes every run."""
+
+    SAMPLE = 1
+    REPAIR = 2
+    SELECT = 3
+    MATE = 4
+    CROSS = 5
+    MUTATE = 6
+    MUTATION_SITES = 7
+    STEP = 8
+    EVALUATE = 9
+    EMIGRATE = 10
+    REPLACE = 11
+    TRAVEL = 12
+    TIMETABLE = 13
+    TOPOLOGY = 14
+    ISLAND = 15
+    USER = 16
+
+
+class Key:
+    """A place in a run, and the source of every random number that is used there."""
+
+    __slots__ = ("value",)
+
+    def __init__(self, value: int) -> None:
+        self.value = value  # of 63 bits, so that a kernel always sees the same integer type
+
+    def at(self, *path: int) -> Self:
+        """The independent key that lies at `path` below this one."""
+        word = self.value
+        for step in path:
+            word = _scramble(_scramble(word) + (int(step) + 1) * _GAMMA & _WORD) >> 1
+        return type(self)(word)
+
+    def rng(self, *path: int) -> np.random.Generator:
+        """A NumPy generator for plain Python code; the same path always gives the same one."""
+        return np.random.Generator(np.random.Philox(key=self.at(Purpose.USER, *path).value))
+
+    def uniform(self, count: int) -> Floats:
+        """The first `count` numbers in [0, 1) of this key."""
+        return _uniforms(self.value, count)
+
+    def permutation(self, count: int) -> Ints:
+        return np.argsort(self.uniform(count), kind="stable")
+
+
+def _scramble(word: int) -> int:
+    """`_mix` on Python's integers, which is quicker for one word than calling a kernel."""
+    word = (word ^ word >> 30) * _FIRST_MULTIPLIER & _WORD
+    word = (word ^ word >> 27) * _SECOND_MULTIPLIER & _WORD
+    return word ^ word >> 31
+
+
+@inline
+def _mix(word: np.uint64) -> np.uint64:
+    word = (word ^ word >> np.uint64(30)) * np.uint64(_FIRST_MULTIPLIER)
+    word = (word ^ word >> np.uint64(27)) * np.uint64(_SECOND_MULTIPLIER)
+    return word ^ word >> np.uint64(31)
+
+
+@inline
+def bits(draws: np.uint64, n: int) -> np.uint64:
+    """The n-th 64 bits of a stream."""
+    return _mix(draws + np.uint64(n + 1) * np.uint64(_GAMMA))
+
+
+@inline
+def stream(key: int, slot: int, purpose: Purpose) -> np.uint64:
+    """The draws that `slot` makes for `purpose`."""
+    return bits(bits(np.uint64(key), purpose.value), slot)
+
+
+@inline
+def uniform(draws: np.uint64, n: int) -> float:
+    """A multiple of 2⁻⁵² in [0, 1)."""
+    between_one_and_two = bits(draws, n) >> np.uint64(12) | np.uint64(_BITS_OF_ONE)
+    return np.uint64(between_one_and_two).view(np.float64) - 1.0
+
+
+@inline
+def below(draws: np.uint64, n: int, bound: int) -> int:
+    """A whole number in [0, bound)."""
+    return int(uniform(draws, n) * bound)
+
+
+@inline
+def normals(draws: np.uint64, n: int) -> tuple[float, float]:
+    """Two independent standard normal numbers (Box and Muller), from draws 2n and 2n + 1."""
+    radius = math.sqrt(-2.0 * log(1.0 - uniform(draws, 2 * n)))
+    angle = 2.0 * uniform(draws, 2 * n + 1)
+    return radius * sin_pi(angle), radius * cos_pi(angle)
+
+
+@inline
+def is_among(value: int, chosen: Ints, count: int) -> bool:
+    """Whether `value` is one of the first `count` of `chosen`: the test for a repeated draw."""
+    found = False
+    for k in range(count):
+        found |= chosen[k] == value
+    return found
+
+
+@kernel
+def _uniforms(key: int, count: int) -> Floats:
+    draws = stream(key, 0, Purpose.SAMPLE)
+    numbers = np.empty(count)
+    for n in range(count):
+        numbers[n] = uniform(draws, n)
+    return numbers

@@ -1,0 +1,81 @@
+"""Users' code, named as "file.py:function" or "package.module:function"."""
+
+import importlib
+import importlib.util
+import re
+import sys
+from collections.abc import Callable
+from functools import reduce
+from pathlib import Path
+from types import ModuleType
+from typing import Any
+
+from pga.core.errors import InputError, suggestion, users_traceback
+from pga.core.text import folder_of
+
+_REFERENCE = re.compile(r"(?P<source>.+\.py|[^\W\d][\w.]*):(?P<name>[^\W\d][\w.]*)")
+
+
+def is_reference(text: object) -> bool:
+    return isinstance(text, str) and _REFERENCE.fullmatch(text) is not None
+
+
+def load(reference: str | Callable[..., Any]) -> Callable[..., Any]:
+    """The function or class that `reference` names, or is. This runs the code of its module."""
+    if callable(reference):
+        return reference
+    source, _, name = reference.rpartition(":")
+    folder = folder_of(reference)
+    try:
+        if source.endswith(".py"):
+            module = _import_file(folder / Path(source).expanduser())
+        else:
+            _let_import_from(folder)
+            module = importlib.import_module(source)
+    except InputError:
+        raise
+    except (Exception, SystemExit) as error:
+        raise InputError(f"importing {source} failed:\n{users_traceback(error)}") from None
+    try:
+        found = reduce(getattr, name.split("."), module)
+    except AttributeError:
+        functions = [key for key, value in vars(module).items() if callable(value)]
+        hint = suggestion(name, functions) if functions else "It defines no function."
+        raise InputError(f'{source} has no "{name}". {hint}') from None
+    if not callable(found):
+        raise InputError(f"{reference} is a {type(found).__name__}, not a function.")
+    return found
+
+
+def name_of(function: object) -> str:
+    """How a function that was passed from Python is written in the run file."""
+    named = function if hasattr(function, "__qualname__") else type(function)
+    return f"{getattr(named, '__module__', '')}:{getattr(named, '__qualname__', '')}"
+
+
+def _import_file(path: Path) -> ModuleType:
+    if not path.is_file():
+        raise InputError(f"{path}: no such file.")
+    path = path.resolve()
+    # The plain name lets the file's neighbours import it too, unless it is another module's.
+    for name in (path.stem, f"{path.stem}@{path.parent}"):
+        if name not in sys.modules:
+            break
+        if getattr(sys.modules[name], "__file__", None) == str(path):
+            return sys.modules[name]
+    spec = importlib.util.spec_from_file_location(name, path)
+    assert spec and spec.loader  # true of every path that ends in .py
+    _let_import_from(path.parent)
+    module = sys.modules[name] = importlib.util.module_from_spec(spec)
+    try:
+        spec.loader.exec_module(module)
+    except BaseException:
+        del sys.modules[name]
+        raise
+    return module
+
+
+def _let_import_from(folder: Path) -> None:
+    # Last, so that a user's numbers.py or select.py cannot stand in for a library's module.
+    if str(folder.resolve()) not in sys.path:
+        sys.path.append(str(folder.resolve()))

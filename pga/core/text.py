@@ -1,0 +1,74 @@
+"""The one reader of the text files that users write."""
+
+import codecs
+import os
+from pathlib import Path
+from typing import Self
+
+from pga.core.errors import InputError
+
+# UTF-32's little-endian mark starts with UTF-16's, so it is tried first.
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+class Written(str):
+    """Text that remembers the folder of the file it was written in, since paths count from it."""
+
+    folder: Path
+
+    def __new__(cls, text: str, folder: Path = Path()) -> Self:
+        written = super().__new__(cls, text)
+        written.folder = folder
+        return written
+
+
+def folder_of(text: object) -> Path:
+    """The folder that a path in `text` counts from."""
+    return text.folder if isinstance(text, Written) else Path()
+
+
+def locate(path: str | os.PathLike[str]) -> Path:
+    return folder_of(path) / Path(path).expanduser()
+
+
+def read_bytes(path: Path, limit: int) -> bytes:
+    """The content of a file of at most `limit` bytes."""
+    try:
+        with path.open("rb") as file:
+            content = file.read(limit + 1)
+    except FileNotFoundError:
+        raise InputError(f"{path}: no such file.") from None
+    except OSError as error:
+        raise InputError(f"{path}: cannot be read: {error.strerror}.") from None
+    if len(content) > limit:
+        raise InputError(f"{path}: is larger than the limit of {limit // 2**20} MiB.")
+    return content
+
+
+def read_text(path: Path, limit: int) -> str:
+    """A file's text with "\\n" line ends, whichever way an editor saved it."""
+    content = read_bytes(path, limit)
+    try:
+        text = content.decode(_encoding(content))
+    except UnicodeDecodeError:
+        # A legacy code page. They agree on ASCII, which holds every keyword and number.
+        text = content.decode("cp1252", errors="replace")
+    # DOS ended a file with Ctrl-Z, and text pasted from a page brings no-break spaces.
+    text = text.rstrip("\x1a").replace("\xa0", " ")
+    if "\0" in text:
+        raise InputError(f"{path}: is not a text file.")
+    return text.replace("\r\n", "\n").replace("\r", "\n")
+
+
+def _encoding(content: bytes) -> str:
+    for mark, encoding in _MARKS:
+        if content.startswith(mark):
+            return encoding
+    if content[:2].count(0) == 1:  # UTF-16 with no mark: ASCII's other byte is zero
+        return "utf-16-le" if content[0] else "utf-16-be"
+    return "utf-8-sig"

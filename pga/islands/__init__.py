@@ -1,0 +1,1 @@
+"""An island, migration between islands, and the conditions that stop them."""

@@ -1,0 +1,64 @@
+"""When migrations happen (Golub 3.2.1). Every island keeps the same timetable."""
+
+from typing import Annotated, Any, Literal, TypeAlias
+
+from pydantic import PlainValidator
+
+from pga.core.arrays import Floats
+from pga.core.ordering import moments
+from pga.core.random import Key
+from pga.core.settings import Settings, one_of
+from pga.core.values import Count, Positive, count, is_number
+
+
+class Interval(Settings):
+    """A migration every so many generations. A plain number stands for this."""
+
+    kind: Literal["fixed"] = "fixed"
+    every: Count = 25
+    """Generations."""
+
+    def gap(self, number: int, key: Key) -> int:
+        """The generations between migration `number` and the one before."""
+        return self.every
+
+    def lets_leave(self, fitness: Floats) -> bool:
+        """Whether an island with this fitness sends migrants when a migration is due."""
+        return True
+
+
+class RandomInterval(Interval):
+    """Gaps that are uniform from 1 to 2 × `every` - 1 generations."""
+
+    kind: Literal["random"] = "random"  # type: ignore[assignment]
+    every: Count = 25
+    """The mean gap."""
+
+    def gap(self, number: int, key: Key) -> int:
+        return 1 + int(key.at(number).uniform(1)[0] * (2 * self.every - 1))
+
+
+class SpreadInterval(Interval):
+    """An island sends migrants only while its fitness has converged."""
+
+    kind: Literal["spread"] = "spread"  # type: ignore[assignment]
+    below: Positive
+    """The standard deviation of fitness under which it does."""
+    every: Count = 1
+    """The generations between two looks."""
+
+    def lets_leave(self, fitness: Floats) -> bool:
+        return moments(fitness)[1] < self.below
+
+
+INTERVALS = (Interval, RandomInterval, SpreadInterval)
+_of_kind = one_of(*INTERVALS, default="fixed")
+
+
+def _interval(value: Any) -> Interval:
+    if is_number(value) or str(value).isdigit():
+        return Interval(every=count(value))
+    return _of_kind(value)
+
+
+AnyInterval: TypeAlias = Annotated[Interval, PlainValidator(_interval)]

@@ -1,0 +1,114 @@
+"""A topology as the islands use it: who sends to whom at each migration."""
+
+import re
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+
+from pga.core.arrays import Array, Ints
+from pga.core.errors import InputError
+from pga.core.random import Key, Purpose
+from pga.core.values import is_number, shown
+from pga.islands.topologies import MAX_EDGES, Topology
+
+EDGES = np.dtype([("source", "i8"), ("target", "i8"), ("probability", "f8")])
+
+
+def edges_of(topology: Topology, islands: int | None, ranks: int, key: Key) -> tuple[int, Array]:
+    """The number of islands, and the edges between them, sorted.
+
+    `islands` left out is the size of the user's own graph, and otherwise `ranks`.
+    """
+    if (islands or ranks) == 1 and not topology.is_users:
+        return 1, np.empty(0, EDGES)  # which spares a plain run the import of networkx
+    graph = topology.graph(islands or ranks, key)
+    if not len(graph):
+        raise InputError(f"{topology} has no nodes.")
+    if islands and len(graph) != islands:
+        raise InputError(f"{topology} has {len(graph)} nodes, but islands = {islands}.")
+    if graph.number_of_edges() > MAX_EDGES:
+        raise InputError(f"{topology} has more edges than the limit of {MAX_EDGES:,}.")
+    index = {node: i for i, node in enumerate(_in_order(list(graph)))}
+    probabilities = {}
+    for source, target, weight in graph.edges(data="weight", default=1.0):
+        if not is_number(weight) or not 0 <= weight <= 1:
+            raise InputError(
+                f"the edge from {source} to {target} has the weight {shown(weight)}, but a weight "
+                "is a probability, from 0 to 1."
+            )
+        if source != target:
+            probabilities[index[source], index[target]] = weight
+            if not graph.is_directed():
+                probabilities[index[target], index[source]] = weight
+    return len(graph), np.array([(*e, p) for e, p in sorted(probabilities.items())], EDGES)
+
+
+def _in_order(nodes: list[Any]) -> list[Any]:
+    """Sorted by name, digits as numbers, so that the order of a file's lines does not matter."""
+
+    def natural(node: Any) -> list[Any]:
+        parts = re.split(r"([0-9]+)", str(node))
+        return [
+            (len(each.lstrip("0")), each.lstrip("0")) if i % 2 else each
+            for i, each in enumerate(parts)
+        ]
+
+    return sorted(nodes, key=natural)
+
+
+class Links:
+    """Both ends of an edge compute whether it is used, so nobody waits for what is not sent."""
+
+    def __init__(self, edges: Array, key: Key) -> None:
+        self.key = key
+        self.outgoing = edges
+        self.incoming = edges[np.argsort(edges["target"], kind="stable")]
+        self._neighbours = lru_cache(maxsize=None)(self._find_neighbours)
+
+    def targets(self, island: int, number: int) -> list[int]:
+        edges = self._neighbours(island)[0]
+        return [target for source, target, p in edges if self._is_used(source, target, p, number)]
+
+    def sources(self, island: int, number: int) -> list[int]:
+        """In the order in which their migrants arrive."""
+        edges = self._neighbours(island)[1]
+        return [source for source, target, p in edges if self._is_used(source, target, p, number)]
+
+    def possible_targets(self, island: int) -> list[int]:
+        return [target for _, target, _ in self._neighbours(island)[0]]
+
+    def _find_neighbours(self, island: int) -> tuple[list[Any], ...]:
+        return tuple(
+            edges[slice(*edges[end].searchsorted([island, island + 1]))].tolist()
+            for edges, end in ((self.outgoing, "source"), (self.incoming, "target"))
+        )
+
+    def _is_used(self, source: int, target: int, probability: float, number: int) -> bool:
+        if probability == 1:
+            return True
+        return self.key.at(Purpose.TRAVEL, number, source, target).value < probability * 2**63
+
+
+class ShuffledLinks(Links):
+    """The same graph at every migration, with the islands dealt to its nodes anew."""
+
+    def __init__(self, edges: Array, key: Key, islands: int) -> None:
+        super().__init__(edges, key)
+        self.islands = islands
+        self._deal = lru_cache(maxsize=8)(self._shuffle)
+
+    def targets(self, island: int, number: int) -> list[int]:
+        island_at, node_of = self._deal(number)
+        return island_at[super().targets(int(node_of[island]), number)].tolist()
+
+    def sources(self, island: int, number: int) -> list[int]:
+        island_at, node_of = self._deal(number)
+        return sorted(island_at[super().sources(int(node_of[island]), number)].tolist())
+
+    def possible_targets(self, island: int) -> list[int]:
+        return [other for other in range(self.islands) if other != island]
+
+    def _shuffle(self, number: int) -> tuple[Ints, Ints]:
+        island_at = self.key.at(Purpose.TOPOLOGY, number).permutation(self.islands)
+        return island_at, island_at.argsort()

@@ -1,0 +1,148 @@
+"""The times at which an island deals with the others: migrations and the census.
+
+A meeting is a generator that yields whenever the island has to wait. It changes the island only in
+its last step, so an island that is waiting still stands exactly at the end of a generation.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
+
+import numpy as np
+
+from pga.core.population import Population
+from pga.core.random import Key, Purpose
+from pga.islands.intervals import Interval
+from pga.islands.island import Appointment, Island
+from pga.islands.links import Links
+from pga.islands.mail import Letter, Network
+from pga.islands.migration import Migration
+from pga.islands.policies import choose_emigrants, choose_replaced
+from pga.islands.stop import Referee
+
+#: The reason of an island that stopped because a neighbour did.
+STRANDED = "stranded"
+
+# Islands may always drift this many migrations apart. Some limit there must be, or letters from an
+# island that never waits, such as a leaf of a tree, would pile up without end.
+_DRIFT = 16
+
+
+class Meeting(ABC):
+    def __init__(self, index: int, interval: Interval, key: Key) -> None:
+        #: Which of an island's appointments is this meeting's.
+        self.index = index
+        self.interval = interval
+        self.timetable = key.at(Purpose.TIMETABLE)
+
+    def first_appointment(self) -> Appointment:
+        return Appointment(0, self.interval.gap(0, self.timetable))
+
+    def is_due(self, island: Island) -> bool:
+        is_time = island.appointments[self.index].generation == island.counters.generation
+        return is_time and island.reason is None
+
+    @abstractmethod
+    def hold(self, island: Island, network: Network) -> Iterator[None]: ...
+
+    def _book_next(self, island: Island) -> None:
+        appointment = island.appointments[self.index]
+        appointment.number += 1
+        appointment.generation += self.interval.gap(appointment.number, self.timetable)
+
+
+class Route(Meeting):
+    """Migration over one topology, on one timetable."""
+
+    def __init__(
+        self, index: int, interval: Interval, links: Links, settings: Migration, key: Key
+    ) -> None:
+        super().__init__(index, interval, key)
+        self.links = links
+        self.settings = settings
+
+    def hold(self, island: Island, network: Network) -> Iterator[None]:
+        number, key = island.appointments[self.index].number, island.key.at(self.index)
+        self._send(island, number, key, network)
+        letters = island.inbox.letters
+        if self.settings.delay == "any":
+            newest = {
+                address[2]: address for address in sorted(letters) if address[0] == self.index
+            }
+            due = [newest[source] for source in sorted(newest)]
+        elif (sent := number - self.settings.delay) >= 0:
+            due = [(self.index, sent, source) for source in self.links.sources(island.index, sent)]
+        else:
+            due = []
+        for address in due:
+            while address not in letters:
+                if (self.index, address[2]) in island.inbox.silent:
+                    # To go on without them would leave the path that a longer run takes.
+                    island.reason = STRANDED
+                    return
+                yield
+        self._admit(island, {address[2]: letters.pop(address) for address in due}, key)
+        self._book_next(island)
+
+    def deliver(self, letter: Letter, island: Island) -> None:
+        if self.settings.delay == "any":
+            if not letter.migrants:
+                return
+            # Only a neighbour's newest migrants are kept, so a slow island is not flooded.
+            for address in [
+                a for a in island.inbox.letters if a[::2] == (self.index, letter.source)
+            ]:
+                del island.inbox.letters[address]
+        island.inbox.put(letter)
+
+    def take_leave(self, island: Island, network: Network) -> None:
+        """Tell whoever may wait for this island's next letter that it has stopped."""
+        for target in self.links.possible_targets(island.index):
+            network.send(Letter(self.index, 0, island.index, target, None))
+
+    def _send(self, island: Island, number: int, key: Key, network: Network) -> None:
+        population, settings = island.population, self.settings
+        if targets := self.links.targets(island.index, number):
+            is_leaving = self.interval.lets_leave(population.fitness)
+            count = settings.migrants(len(population)) if is_leaving else 0
+            rows = choose_emigrants(settings.emigrants, population.fitness, count, key)
+            emigrants = population.take(rows)
+            for target in targets:
+                network.send(Letter(self.index, number, island.index, target, emigrants))
+
+    def _admit(self, island: Island, arrivals: dict[int, Population], key: Key) -> None:
+        if not (arrivals := {source: party for source, party in arrivals.items() if len(party)}):
+            return
+        migrants = Population.join(list(arrivals.values()))
+        accepted, rows = choose_replaced(
+            self.settings.replace, island.population.fitness, migrants.fitness, key
+        )
+        if len(rows):
+            island.admit(rows, migrants.take(accepted))
+        sources = np.repeat(list(arrivals), [len(party) for party in arrivals.values()])
+        admitted = sources[accepted].tolist()
+        for source, party in arrivals.items():
+            island.log.add(island.counters.generation, source, len(party), admitted.count(source))
+
+
+class Census(Meeting):
+    """All islands' standing, merged by a reduction that keeps the migration's timetable."""
+
+    def __init__(self, index: int, migration: Migration, referee: Referee, key: Key) -> None:
+        super().__init__(index, migration.interval, key)
+        self.referee = referee
+        #: How many censuses old a result is when an island waits for it; None if none waits.
+        self.lag: int | None = None
+        if migration.delay != "any":
+            self.lag = migration.delay + (0 if referee.needs_census else _DRIFT)
+
+    def hold(self, island: Island, network: Network) -> Iterator[None]:
+        number = island.appointments[self.index].number
+        network.report(island.index, number, island.standing)
+        standing = None
+        if self.lag is None:
+            standing = network.census(None)
+        elif number >= self.lag:
+            while (standing := network.census(number - self.lag)) is None:
+                yield
+        self._book_next(island)
+        island.reason = standing and self.referee.verdict(standing)

@@ -1,0 +1,58 @@
+"""The [migration] table."""
+
+from typing import Annotated, Any, Literal
+
+from pydantic import PlainValidator
+
+from pga.core.errors import InputError
+from pga.core.settings import Settings, spelled
+from pga.core.values import count, is_number, shown
+from pga.islands.intervals import AnyInterval, Interval
+from pga.islands.policies import Emigrants, Replace
+from pga.islands.topologies import AnyTopology, Shape
+
+MAX_DELAY = 1000
+
+
+def _rate(value: Any) -> int | float:
+    if is_number(value) and 0 < value < 1:
+        return float(value)
+    if not is_number(value) or not 1 <= value < 2**63 or value != int(value):
+        raise InputError(f"must be a number of individuals or a share below 1, not {shown(value)}.")
+    return int(value)
+
+
+def _delay(value: Any) -> int | str:
+    if isinstance(value, str) and spelled(value) == "any":
+        return "any"
+    if not is_number(value) or value > MAX_DELAY:
+        raise InputError(f'must be a whole number up to {MAX_DELAY} or "any", not {shown(value)}.')
+    return count(value, least=0)
+
+
+class Migration(Settings):
+    """How islands trade individuals. Migrants are copies: the island they leave keeps them too."""
+
+    topology: AnyTopology = Shape()
+    """A name, a table, a graph file, "file.py:function", or in Python a networkx graph."""
+    interval: AnyInterval = Interval()
+    """The generations between two migrations, or a table."""
+    rate: Annotated[int | float, PlainValidator(_rate)] | None = None
+    """How many individuals go to each neighbour; below 1, a share of the population.
+    Left out: 2."""
+    emigrants: Emigrants = "best"
+    """The best, random ones, or random ones among those no worse than the mean."""
+    replace: Replace = "worst"
+    """Whom they replace: the worst, random ones, or random ones among those worse than the mean.
+    With "compete", the best μ of residents and migrants stay."""
+    delay: Annotated[int | Literal["any"], PlainValidator(_delay)] = 0
+    """Migrants that leave at migration k arrive at migration k + delay, so islands can drift that
+    far apart in time. With "any", nobody waits and the result is not reproducible."""
+
+    def migrants(self, population: int) -> int:
+        """How many individuals leave a population of this size."""
+        if self.rate is None:
+            return min(2, population)
+        if self.rate > population:
+            raise InputError(f"{self.rate} is more than the population, {population}.", "rate")
+        return int(self.rate) if self.rate >= 1 else max(1, round(self.rate * population))

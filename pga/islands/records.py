@@ -1,0 +1,103 @@
+"""What an island writes down as it goes. Each record has a bounded size."""
+
+from collections import Counter, deque
+
+import numpy as np
+
+from pga.core.arrays import Array, Arrays
+from pga.core.failure import Failure
+
+HISTORY_ROWS = 512
+MIGRATION_ROWS = 1024
+FAILURE_ROWS = 100
+_MESSAGE_BYTES = 2000
+
+HISTORY = np.dtype(
+    [
+        ("generation", "i8"),
+        ("evaluations", "i8"),
+        ("best", "f8"),
+        ("mean", "f8"),
+        ("spread", "f8"),
+        ("seconds", "f8"),
+    ]
+)
+MIGRATIONS = np.dtype(
+    [("generation", "i8"), ("source", "i8"), ("arrived", "i8"), ("accepted", "i8")]
+)
+FLOWS = np.dtype([("source", "i8"), ("arrived", "i8"), ("accepted", "i8")])
+
+HistoryRow = tuple[int, int, float, float, float, float]
+
+
+class History:
+    """Evenly spaced generations. When it is full, every other one goes and the spacing doubles."""
+
+    def __init__(self) -> None:
+        self.rows: list[HistoryRow] = []
+        self.stride = 1
+
+    def add(self, row: HistoryRow) -> None:
+        self.rows.append(row)
+        if len(self.rows) == HISTORY_ROWS:
+            del self.rows[1::2]
+            self.stride *= 2
+
+    def to_array(self, latest: HistoryRow | None) -> Array:
+        """The rows, ending with `latest` whether or not it falls on the spacing."""
+        ending = [latest] if latest and latest[0] % self.stride else []
+        return np.array(self.rows + ending, HISTORY)
+
+
+class MigrationLog:
+    """The latest arrivals one by one, and the totals of all of them for each source."""
+
+    def __init__(self) -> None:
+        self.latest: deque[tuple[int, int, int, int]] = deque(maxlen=MIGRATION_ROWS)
+        self.arrived: Counter[int] = Counter()
+        self.accepted: Counter[int] = Counter()
+
+    def add(self, generation: int, source: int, arrived: int, accepted: int) -> None:
+        self.latest.append((generation, source, arrived, accepted))
+        self.arrived[source] += arrived
+        self.accepted[source] += accepted
+
+    def to_arrays(self) -> Arrays:
+        flows = [(each, self.arrived[each], self.accepted[each]) for each in sorted(self.arrived)]
+        return {
+            "migrations": np.array(list(self.latest), MIGRATIONS),
+            "flows": np.array(flows, FLOWS),
+        }
+
+
+class FailureLog:
+    """The first failures in full, and the count of all of them by cause."""
+
+    def __init__(self) -> None:
+        self.first: list[tuple[int, int, bytes, bytes]] = []
+        self.genomes: list[Array] = []
+        self.causes: Counter[str] = Counter()
+        self.latest = ""
+
+    def __str__(self) -> str:
+        causes = ", ".join(f"{count} {cause}" for cause, count in self.causes.most_common())
+        return f"Failures so far: {causes}. The latest:\n{self.latest}"
+
+    def add(self, generation: int, failure: Failure, genome: Array) -> None:
+        self.causes[failure.cause] += 1
+        self.latest = failure.message
+        if len(self.first) < FAILURE_ROWS:
+            message = failure.message.encode(errors="replace")[-_MESSAGE_BYTES:]
+            self.first.append((generation, failure.slot, failure.cause.encode(), message))
+            self.genomes.append(genome.copy())
+
+    def to_arrays(self) -> Arrays:
+        if not self.causes:
+            return {}
+        text = f"S{max(len(row[3]) for row in self.first) or 1}"
+        columns = [("generation", "i8"), ("slot", "i8"), ("cause", "S16"), ("message", text)]
+        return {
+            "first": np.array(self.first, columns),
+            "genomes": np.array(self.genomes),
+            "causes": np.array(sorted(self.causes.items()), [("cause", "S16"), ("count", "i8")]),
+        }

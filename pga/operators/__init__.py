@@ -1,0 +1,1 @@
+"""Selection, survival, crossover and mutation, over whole populations."""

@@ -1,0 +1,211 @@
+"""Crossover.
+
+The offspring of slots 2p and 2p + 1 are siblings. They share their pair's draws and take the same
+two parents in opposite order, so they are complementary, yet either can be bred without the other.
+"""
+
+from abc import ABC, abstractmethod
+from typing import Annotated, ClassVar, Literal, TypeAlias
+
+import numpy as np
+from pydantic import Field, PlainValidator
+
+from pga.core.arrays import Array, Ints
+from pga.core.elementary import exp, log
+from pga.core.kernel import inline, kernel
+from pga.core.random import Key, Purpose, below, stream, uniform
+from pga.core.settings import one_of
+from pga.core.values import Count, Number
+from pga.operators.custom import Custom, as_genome
+from pga.operators.variation import Variation
+from pga.spaces.box import Box
+
+
+class Crossover(Variation, ABC):
+    def cross(
+        self, space: Box, genomes: Array, parents: Ints, slots: Ints, rate: float, key: Key
+    ) -> Array:
+        """An offspring for each slot, from the rows `parents[slot]` and `parents[slot ^ 1]`.
+
+        A pair is crossed with probability `rate`; otherwise each offspring copies its first parent.
+        """
+        offspring = genomes.take(parents.take(slots), axis=0)
+        mates = _mates(parents, slots, rate, key.value)
+        self.mix(space, offspring, genomes, mates, slots, key)
+        return offspring
+
+    @abstractmethod
+    def mix(
+        self, space: Box, offspring: Array, genomes: Array, mates: Ints, slots: Ints, key: Key
+    ) -> None:
+        """Mix `genomes[mates[i]]` into `offspring[i]`, unless that mate is `UNMATED`."""
+
+
+UNMATED = -1
+
+
+@kernel
+def _mates(parents: Ints, slots: Ints, rate: float, key: int) -> Ints:
+    mates = np.empty_like(slots)
+    for i, slot in enumerate(slots):
+        is_crossed = uniform(stream(key, slot >> 1, Purpose.MATE), 0) < rate
+        mates[i] = parents[slot ^ 1] if is_crossed else UNMATED
+    return mates
+
+
+@inline
+def _pair_draws(key: int, slot: int) -> np.uint64:
+    return stream(key, slot >> 1, Purpose.CROSS)
+
+
+class OnePoint(Crossover):
+    """The genes after a random cut come from the mate."""
+
+    kind: Literal["one-point"] = "one-point"
+
+    def mix(
+        self, space: Box, offspring: Array, genomes: Array, mates: Ints, slots: Ints, key: Key
+    ) -> None:
+        _swap_segments(offspring, genomes, mates, slots, 1, key.value)
+
+
+class NPoint(Crossover):
+    """The parents take turns between different random cuts."""
+
+    kind: Literal["n-point"] = "n-point"
+    points: Count = 2
+    """The number of cuts. A genome with fewer gaps is cut at each of them."""
+
+    def mix(
+        self, space: Box, offspring: Array, genomes: Array, mates: Ints, slots: Ints, key: Key
+    ) -> None:
+        _swap_segments(offspring, genomes, mates, slots, self.points, key.value)
+
+
+@kernel
+def _swap_segments(
+    offspring: Array, genomes: Array, mates: Ints, slots: Ints, points: int, key: int
+) -> None:
+    gaps = offspring.shape[1] - 1
+    is_cut = np.zeros(gaps, np.bool_)
+    for i, mate in enumerate(mates):
+        if mate == UNMATED:
+            continue
+        draws = _pair_draws(key, slots[i])
+        # Floyd's way to draw different numbers, with no retries.
+        for last in range(max(gaps - points, 0), gaps):
+            gap = below(draws, last, last + 1)
+            is_cut[last if is_cut[gap] else gap] = True
+        from_mate = False
+        for gap in range(gaps):
+            from_mate ^= is_cut[gap]
+            is_cut[gap] = False
+            if from_mate:
+                offspring[i, gap + 1] = genomes[mate, gap + 1]
+
+
+class UniformCrossover(Crossover):
+    """Each gene comes from either parent, with equal probability."""
+
+    kind: Literal["uniform"] = "uniform"
+
+    def mix(
+        self, space: Box, offspring: Array, genomes: Array, mates: Ints, slots: Ints, key: Key
+    ) -> None:
+        _swap_genes(offspring, genomes, mates, slots, key.value)
+
+
+@kernel
+def _swap_genes(offspring: Array, genomes: Array, mates: Ints, slots: Ints, key: int) -> None:
+    for i, mate in enumerate(mates):
+        if mate != UNMATED:
+            draws = _pair_draws(key, slots[i])
+            child, other = offspring[i], genomes[mate]
+            for j in range(len(child)):
+                own, theirs = child[j], other[j]
+                child[j] = theirs if uniform(draws, j) < 0.5 else own
+
+
+class Arithmetic(Crossover):
+    """A random point on the line between the parents; integers are rounded."""
+
+    spaces: ClassVar = ("real", "integer")
+    kind: Literal["arithmetic"] = "arithmetic"
+
+    def mix(
+        self, space: Box, offspring: Array, genomes: Array, mates: Ints, slots: Ints, key: Key
+    ) -> None:
+        _interpolate(offspring, genomes, mates, slots, space.integral, key.value)
+
+
+@inline
+def _towards(own: float, theirs: float, share: float, integral: bool) -> float:
+    step = share * (theirs - own)  # exactly 0 where the parents agree
+    return own + (np.rint(step) if integral else step)
+
+
+@kernel
+def _interpolate(
+    offspring: Array, genomes: Array, mates: Ints, slots: Ints, integral: bool, key: int
+) -> None:
+    for i, mate in enumerate(mates):
+        if mate != UNMATED:
+            share = uniform(_pair_draws(key, slots[i]), 0)
+            child, other = offspring[i], genomes[mate]
+            for j in range(len(child)):
+                child[j] = _towards(child[j], other[j], share, integral)
+
+
+class SBX(Crossover):
+    """Deb and Agrawal's simulated binary crossover, on each gene with probability one half."""
+
+    spaces: ClassVar = ("real", "integer")
+    kind: Literal["sbx"] = "sbx"
+    eta: Annotated[Number, Field(ge=0)] = 15.0
+    """The distribution index: the larger, the nearer offspring stay to a parent."""
+
+    def mix(
+        self, space: Box, offspring: Array, genomes: Array, mates: Ints, slots: Ints, key: Key
+    ) -> None:
+        _spread(offspring, genomes, mates, slots, self.eta, space.integral, key.value)
+
+
+@kernel
+def _spread(
+    offspring: Array, genomes: Array, mates: Ints, slots: Ints, eta: float, integral: bool, key: int
+) -> None:
+    power = 1.0 / (eta + 1.0)
+    for i, mate in enumerate(mates):
+        if mate == UNMATED:
+            continue
+        draws = _pair_draws(key, slots[i])
+        child, other = offspring[i], genomes[mate]
+        for j in range(len(child)):
+            # One draw's first three bits are coins, and the rest is the uniform number.
+            scaled = 8.0 * uniform(draws, j)
+            coins = int(scaled)
+            exponent = power * log(1.0 - (scaled - coins))
+            beta = exp(exponent if coins & 1 else -exponent)  # contracting or expanding
+            beta = beta if coins & 2 else -beta  # on this parent's side or on the mate's
+            share = 0.5 * (1.0 - beta) if coins & 4 else 0.0
+            child[j] = _towards(child[j], other[j], share, integral)
+
+
+class CustomCrossover(Custom, Crossover):
+    """`function(first, second, rng)` gives one offspring; its sibling has the parents swapped."""
+
+    kind: Literal["custom"] = "custom"
+
+    def mix(
+        self, space: Box, offspring: Array, genomes: Array, mates: Ints, slots: Ints, key: Key
+    ) -> None:
+        for i in np.flatnonzero(mates != UNMATED):
+            parents = space.decode(offspring[i]), space.decode(genomes[mates[i]])
+            child = self.loaded(*parents, key.rng(Purpose.CROSS, slots[i] >> 1))
+            offspring[i] = as_genome(child, offspring[i], "crossover")
+
+
+CROSSOVERS = (OnePoint, NPoint, UniformCrossover, Arithmetic, SBX, CustomCrossover)
+AnyCrossover: TypeAlias = Annotated[
+    Crossover, PlainValidator(one_of(*CROSSOVERS, custom=CustomCrossover.of))
+]

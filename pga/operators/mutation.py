@@ -1,0 +1,171 @@
+"""Mutation, at a cost that follows the number of genes changed, not the genome's length."""
+
+import math
+from abc import ABC, abstractmethod
+from typing import Annotated, ClassVar, Literal, TypeAlias
+
+import numpy as np
+from pydantic import Field, PlainValidator
+
+from pga.core.arrays import Array, Floats, Ints
+from pga.core.elementary import exp, log
+from pga.core.kernel import inline, kernel
+from pga.core.random import Key, Purpose, normals, stream, uniform
+from pga.core.settings import one_of
+from pga.core.values import Number, Positive, Share
+from pga.operators.custom import Custom, as_genome
+from pga.operators.variation import Variation
+from pga.spaces.bounds import anywhere
+from pga.spaces.box import Box
+from pga.spaces.space import Space
+
+_FLIP, _RESET, _GAUSSIAN, _POLYNOMIAL = range(4)
+
+
+class Mutation(Variation, ABC):
+    def mutate(self, space: Box, genomes: Array, slots: Ints, rate: float, key: Key) -> None:
+        """Mutate each genome with probability `rate`, in place. Genes may leave their bounds."""
+        self.change(space, genomes, _rows_due(slots, rate, key.value), slots, key)
+
+    @abstractmethod
+    def change(self, space: Box, genomes: Array, rows: Ints, slots: Ints, key: Key) -> None: ...
+
+
+class GeneWise(Mutation):
+    """Changes genes one by one, each with the same probability."""
+
+    gene_rate: Annotated[Share, Field(gt=0)] | None = None
+    """The probability for each gene of a mutated individual. Left out: 1 / size, at most ½."""
+
+    @property
+    @abstractmethod
+    def law(self) -> tuple[int, float]:
+        """How a gene changes, and that law's parameter."""
+
+    def rate_for(self, space: Space) -> float:
+        return self.gene_rate or 1 / max(space.width, 2)
+
+    def change(self, space: Box, genomes: Array, rows: Ints, slots: Ints, key: Key) -> None:
+        gene_rate = self.rate_for(space)
+        _change_genes(
+            genomes, rows, slots, space.limits, space.integral, gene_rate, *self.law, key.value
+        )
+
+
+class BitFlip(GeneWise):
+    """A zero becomes a one, and a one a zero."""
+
+    spaces: ClassVar = ("binary",)
+    kind: Literal["bit-flip"] = "bit-flip"
+
+    @property
+    def law(self) -> tuple[int, float]:
+        return _FLIP, 0.0
+
+
+class Reset(GeneWise):
+    """A gene is drawn anew, uniformly between its bounds."""
+
+    kind: Literal["reset"] = "reset"
+
+    @property
+    def law(self) -> tuple[int, float]:
+        return _RESET, 0.0
+
+
+class Gaussian(GeneWise):
+    """A gene takes a normally distributed step; an integer moves by at least one."""
+
+    spaces: ClassVar = ("real", "integer")
+    kind: Literal["gaussian"] = "gaussian"
+    sigma: Annotated[Positive, Field(le=1)] = 0.1
+    """The standard deviation, as a share of the gene's range."""
+
+    @property
+    def law(self) -> tuple[int, float]:
+        return _GAUSSIAN, self.sigma
+
+
+class Polynomial(GeneWise):
+    """Deb and Goyal's polynomial step; an integer moves by at least one."""
+
+    spaces: ClassVar = ("real", "integer")
+    kind: Literal["polynomial"] = "polynomial"
+    eta: Annotated[Number, Field(ge=0)] = 20.0
+    """The distribution index: the larger, the shorter the steps."""
+
+    @property
+    def law(self) -> tuple[int, float]:
+        return _POLYNOMIAL, self.eta
+
+
+class CustomMutation(Custom, Mutation):
+    """`function(genome, rng)` gives the mutated genome."""
+
+    kind: Literal["custom"] = "custom"
+
+    def change(self, space: Box, genomes: Array, rows: Ints, slots: Ints, key: Key) -> None:
+        for i in rows:
+            mutant = self.loaded(space.decode(genomes[i]), key.rng(Purpose.MUTATE, slots[i]))
+            genomes[i] = as_genome(mutant, genomes[i], "mutation")
+
+
+MUTATIONS = (BitFlip, Gaussian, Reset, Polynomial, CustomMutation)
+AnyMutation: TypeAlias = Annotated[
+    Mutation, PlainValidator(one_of(*MUTATIONS, custom=CustomMutation.of))
+]
+
+
+@kernel
+def _rows_due(slots: Ints, rate: float, key: int) -> Ints:
+    rows = np.empty_like(slots)
+    count = 0
+    for i, slot in enumerate(slots):
+        rows[count] = i
+        count += uniform(stream(key, slot, Purpose.MUTATION_SITES), 0) < rate
+    return rows[:count]
+
+
+@kernel
+def _change_genes(
+    genomes: Array,
+    rows: Ints,
+    slots: Ints,
+    limits: Floats,
+    integral: bool,
+    gene_rate: float,
+    law: int,
+    parameter: float,
+    key: int,
+) -> None:
+    size = genomes.shape[1]
+    # The gaps between mutated genes are geometric, so they are drawn instead of a coin a gene.
+    gap_scale = -1.0 / min(log(1.0 - gene_rate), -1e-18) if gene_rate < 1.0 else 0.0
+    for i in rows:
+        sites = stream(key, slots[i], Purpose.MUTATION_SITES)
+        draws = stream(key, slots[i], Purpose.MUTATE)
+        j = -1
+        while True:
+            gap = -gap_scale * log(1.0 - uniform(sites, j + 2))
+            j += 1 + int(min(gap, size))
+            if j >= size:
+                break
+            low, high = limits[0, j], limits[1, j]
+            if law == _FLIP:
+                genomes[i, j] = 1 - genomes[i, j]
+            elif law == _RESET:
+                genomes[i, j] = anywhere(low, high, integral, uniform(draws, j))
+            else:
+                step = (high - low) * _step(law, parameter, draws, j)
+                if integral:
+                    step = math.copysign(max(1.0, np.rint(abs(step))), step)
+                genomes[i, j] += step
+
+
+@inline
+def _step(law: int, parameter: float, draws: np.uint64, j: int) -> float:
+    """A step, as a share of the gene's range."""
+    if law == _GAUSSIAN:
+        return parameter * normals(draws, j)[0]
+    length = 1.0 - exp(log(1.0 - uniform(draws, 2 * j)) / (parameter + 1.0))
+    return length if uniform(draws, 2 * j + 1) < 0.5 else -length

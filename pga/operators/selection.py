@@ -1,0 +1,169 @@
+"""Choosing parents. Formula numbers are those of Golub, Genetic algorithm, part two.
+
+All but the proportional and the custom selections are stable: an entrant is the first occupied
+seat in a keyed sequence of seats (see `seating`), which takes seats / μ tries on average.
+"""
+
+from abc import ABC, abstractmethod
+from typing import Annotated, Literal, TypeAlias
+
+import numpy as np
+from pydantic import Field, PlainValidator
+
+from pga.core.arrays import Floats, Ints
+from pga.core.errors import InputError, RunError
+from pga.core.kernel import kernel
+from pga.core.ordering import best_first, is_better
+from pga.core.random import Key, Purpose, below, bits, is_among, stream, uniform
+from pga.core.settings import Settings, one_of
+from pga.core.values import Count, Flag, Number, Share, shown
+from pga.operators.custom import Custom
+from pga.operators.seating import VACANT
+
+
+class Selection(Settings, ABC):
+    kind: str
+
+    def check(self, population: int) -> None:
+        """Refuse a population that this selection cannot work on."""
+
+    @abstractmethod
+    def select(self, fitness: Floats, table: Ints, count: int, key: Key) -> Ints:
+        """The rows of `count` parents."""
+
+
+class Tournament(Selection):
+    """The best of `size` entrants drawn at random (5.6 without duplicates, 5.7 with)."""
+
+    kind: Literal["tournament"] = "tournament"
+    size: Annotated[Count, Field(le=1000)] = 2
+    """The number of entrants."""
+    duplicates: Flag = True
+    """Whether an individual may enter one tournament twice."""
+
+    def check(self, population: int) -> None:
+        if not self.duplicates and self.size > population:
+            raise InputError(
+                f"{self.size} different entrants cannot be drawn from a population of "
+                f"{population}.",
+                "size",
+            )
+
+    def select(self, fitness: Floats, table: Ints, count: int, key: Key) -> Ints:
+        return _tournaments(fitness, table, count, self.size, self.duplicates, 0.0, key.value)
+
+
+class Uniform(Selection):
+    """Any individual, with equal probability."""
+
+    kind: Literal["uniform"] = "uniform"
+
+    def select(self, fitness: Floats, table: Ints, count: int, key: Key) -> Ints:
+        return _tournaments(fitness, table, count, 1, True, 0.0, key.value)
+
+
+class Ranking(Selection):
+    """With a probability that falls linearly with rank (4.14)."""
+
+    kind: Literal["ranking"] = "ranking"
+    pressure: Annotated[Number, Field(ge=1, le=2)] = 1.8
+    """η: how many times as often as the average individual the best one is chosen."""
+
+    def select(self, fitness: Floats, table: Ints, count: int, key: Key) -> Ints:
+        # A duel that the better of two wins with probability η/2 has exactly these frequencies.
+        size, upsets = min(2, len(fitness)), 1 - self.pressure / 2
+        return _tournaments(fitness, table, count, size, False, upsets, key.value)
+
+
+class Truncation(Selection):
+    """Any of the best individuals, with equal probability (4.15)."""
+
+    kind: Literal["truncation"] = "truncation"
+    share: Annotated[Share, Field(gt=0)] = 0.5
+    """The share of the population that may breed; at least one individual does."""
+
+    def select(self, fitness: Floats, table: Ints, count: int, key: Key) -> Ints:
+        best = best_first(fitness)[: max(1, round(self.share * len(fitness)))]
+        return Uniform().select(fitness, np.where(np.isin(table, best), table, VACANT), count, key)
+
+
+class Proportional(Selection):
+    """In proportion to an individual's lead over the worst (4.8, with shifted fitness).
+
+    `roulette` spins the wheel for each parent. `sus`, stochastic universal sampling, spins it once
+    for evenly spaced pointers, so that each count is within one of its expected value.
+    """
+
+    kind: Literal["roulette", "sus"] = "roulette"
+
+    def select(self, fitness: Floats, table: Ints, count: int, key: Key) -> Ints:
+        wheel = _shifted(fitness).cumsum()
+        spins = key.at(Purpose.SELECT)
+        if self.kind == "roulette":
+            pointers = spins.uniform(count)
+        else:
+            # Shuffled, or neighbours on the wheel would always mate.
+            pointers = (spins.at(0).permutation(count) + spins.uniform(1)) / count
+        return wheel.searchsorted(
+            np.minimum(pointers * wheel[-1], np.nextafter(wheel[-1], 0)), side="right"
+        )
+
+
+class CustomSelection(Custom, Selection):
+    """`function(fitness, count, rng)` gives the indices of `count` parents. Lower is better."""
+
+    kind: Literal["custom"] = "custom"
+
+    def select(self, fitness: Floats, table: Ints, count: int, key: Key) -> Ints:
+        given = self.loaded(fitness.copy(), count, key.rng(Purpose.SELECT))
+        rows = np.asarray(given)
+        is_whole = rows.shape == (count,) and rows.dtype.kind in "iu"
+        if not is_whole or rows.min() < 0 or rows.max() >= len(fitness):
+            raise RunError(
+                f"The selection must return {count} indices below {len(fitness)}, "
+                f"not {shown(given)}."
+            )
+        return rows.astype(np.int64)
+
+
+SELECTIONS = (Tournament, Proportional, Ranking, Truncation, Uniform, CustomSelection)
+AnySelection: TypeAlias = Annotated[
+    Selection,
+    PlainValidator(one_of(*SELECTIONS, default="tournament", custom=CustomSelection.of)),
+]
+
+
+def _shifted(fitness: Floats) -> Floats:
+    """Weights in [0, 1]: none for a failure, and equal ones if nobody leads."""
+    succeeded = ~np.isnan(fitness)
+    if not succeeded.any():
+        return np.ones(len(fitness))
+    halves = fitness / 2  # their differences cannot overflow
+    lead = np.where(succeeded, halves[succeeded].max() - halves, 0.0)
+    return lead / lead.max() if lead.any() else succeeded.astype(np.float64)
+
+
+@kernel
+def _tournaments(
+    fitness: Floats, table: Ints, count: int, size: int, duplicates: bool, upsets: float, key: int
+) -> Ints:
+    """The winners of `count` tournaments. With probability `upsets` the worst entrant wins."""
+    winners = np.empty(count, np.int64)
+    entrants = np.empty(size, np.int64)
+    for slot in range(count):
+        draws = stream(key, slot, Purpose.SELECT)
+        is_upset = uniform(draws, 0) < upsets
+        for k in range(size):
+            # Each entrant has a sequence of its own, so that one's change cannot shift another.
+            seats = bits(draws, k + 1)
+            row, tries = VACANT, 0
+            while row == VACANT or (not duplicates and is_among(row, entrants, k)):
+                row = table[below(seats, tries, len(table))]
+                tries += 1
+            entrants[k] = row
+        winner = entrants[0]
+        for k in range(1, size):
+            if is_better(fitness[entrants[k]], fitness[winner]) != is_upset:
+                winner = entrants[k]
+        winners[slot] = winner
+    return winners

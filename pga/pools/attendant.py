@@ -1,0 +1,110 @@
+"""A thread that answers a rank's messages while the rank evaluates.
+
+A master that evaluates for an hour must still feed its workers, and any rank must notice that the
+run has ended. The objective stays on the main thread, where users' code expects to be. A lock makes
+sure that only one of the two threads is ever in pga's own code, so that code needs no other care.
+"""
+
+import signal
+import sys
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
+from time import perf_counter
+from typing import Any, TypeVar
+
+T = TypeVar("T")
+
+#: Seconds between looks when no long evaluation is expected.
+RELAXED = 0.05
+# Ignored by default and used by no launcher.
+_INTERRUPT = signal.SIGURG
+# Each MPI call gives up the GIL, and by default a busy objective then keeps it for 5 ms.
+_SWITCH_INTERVAL = 2e-4
+
+
+class _Interrupted(BaseException):
+    """Unwinds an evaluation that nobody wants any more."""
+
+
+class Attendant:
+    def __init__(self) -> None:
+        #: Seconds between two looks at the messages during an evaluation.
+        self.period = RELAXED
+        #: Whether the thread cannot be counted on, as under an objective that keeps the GIL.
+        self.is_starved = True
+        self._duty = threading.Lock()
+        self._duty.acquire()
+        self._wake = threading.Event()
+        self._last_look = 0.0
+        self._error: BaseException | None = None
+        self._may_interrupt = self._is_evaluating = self._is_unwanted = False
+
+    @contextmanager
+    def serving(self, serve: Callable[[], bool], may_interrupt: bool) -> Iterator[None]:
+        """Have `serve` called during evaluations, until it says that it found nothing to do."""
+        done = threading.Event()
+        thread = threading.Thread(target=self._attend, args=(serve, done), daemon=True)
+        with ExitStack() as undo:
+            if may_interrupt and threading.current_thread() is threading.main_thread():
+                before = signal.signal(_INTERRUPT, self._on_interrupt)
+                undo.callback(signal.signal, _INTERRUPT, before or signal.SIG_DFL)
+                self._may_interrupt = True
+            undo.callback(sys.setswitchinterval, sys.getswitchinterval())
+            sys.setswitchinterval(_SWITCH_INTERVAL)
+            thread.start()
+            undo.callback(thread.join)
+            undo.callback(self._wake.set)
+            undo.callback(done.set)
+            self.is_starved = False
+            yield
+
+    def cover(self, evaluate: Callable[..., T], *arguments: Any) -> T | None:
+        """Call `evaluate`, and let the thread serve meanwhile. None if it was interrupted."""
+        result, began = None, perf_counter()
+        self._is_unwanted, self._last_look = False, began
+        if self.period < RELAXED:
+            self._wake.set()
+        try:
+            try:
+                self._is_evaluating = True
+                self._duty.release()
+                result = evaluate(*arguments)
+            finally:
+                self._is_evaluating = False
+        except _Interrupted:
+            pass
+        finally:
+            self._duty.acquire()
+        if self._error:
+            raise self._error
+        if self.period < RELAXED and (now := perf_counter()) - began > 4 * RELAXED:
+            self.is_starved |= now - self._last_look > 0.9 * (now - began)
+        return result
+
+    def interrupt(self) -> None:
+        """End the evaluation that is running, as soon as it is in Python code or waiting."""
+        self._is_unwanted = True
+        if self._may_interrupt:
+            signal.pthread_kill(threading.main_thread().ident or 0, _INTERRUPT)
+
+    def _on_interrupt(self, *_: object) -> None:
+        if self._is_evaluating and self._is_unwanted:
+            self._is_evaluating = False
+            raise _Interrupted
+
+    def _attend(self, serve: Callable[[], bool], done: threading.Event) -> None:
+        while not done.is_set():
+            self._wake.wait(self.period if self._is_evaluating else RELAXED)
+            self._wake.clear()
+            while self._is_evaluating and self._duty.acquire(blocking=False):
+                try:
+                    self._last_look = perf_counter()
+                    if not serve():
+                        break
+                except BaseException as error:
+                    self._error = error
+                    self.interrupt()
+                    return
+                finally:
+                    self._duty.release()

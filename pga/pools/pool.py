@@ -1,0 +1,62 @@
+"""What a scheduler asks of whatever evaluates for it."""
+
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+
+from pga.cluster.message import Message
+from pga.core.arrays import Array, Floats, Ints
+from pga.core.failure import Failure
+from pga.core.random import Key
+
+
+@dataclass(slots=True)
+class Task:
+    """Some genomes of one generation, for one evaluator."""
+
+    number: int
+    key: Key
+    slots: Ints
+    genomes: Array
+
+    def to_message(self) -> Message:
+        values = (self.number, self.key.value, self.slots.tolist())
+        return Message("task", values, {"genomes": self.genomes})
+
+    @classmethod
+    def from_message(cls, message: Message) -> "Task":
+        number, key, slots = message.values
+        return cls(number, Key(key), np.array(slots), message.arrays["genomes"])
+
+
+@dataclass(slots=True)
+class Outcome:
+    number: int
+    fitness: Floats
+    failures: list[Failure]
+    seconds: float
+
+    def to_message(self) -> Message:
+        values = (self.number, self.fitness.tolist(), list(map(tuple, self.failures)), self.seconds)
+        return Message("outcome", values)
+
+    @classmethod
+    def from_message(cls, message: Message) -> "Outcome":
+        number, fitness, failures, seconds = message.values
+        return cls(number, np.array(fitness), [Failure(*each) for each in failures], seconds)
+
+
+class Pool(Protocol):
+    """No call blocks."""
+
+    def wants(self, waiting: int) -> int:
+        """How many of so many waiting genomes the next task should hold; 0 if all are busy."""
+
+    def submit(self, task: Task) -> None:
+        """Start a task. Only call this when the pool wants one."""
+
+    def cancel(self, number: int) -> None:
+        """End a task early. Its outcome is never reported."""
+
+    def next_finished(self) -> Outcome | None: ...

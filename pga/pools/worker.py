@@ -1,0 +1,34 @@
+"""A worker rank: it evaluates what its master sends."""
+
+import numpy as np
+
+from pga.cluster.message import Post
+from pga.pools.desk import Desk
+from pga.pools.pool import Outcome, Task
+
+
+class Worker:
+    def __init__(self, desk: Desk, master: int, post: Post) -> None:
+        self.desk = desk
+        self.master = master
+        self.post = post
+        self.is_finished = False
+
+    def serve(self) -> bool:
+        """Send what is done and take in what has come. Says whether there was anything."""
+        is_busy = bool(self.desk.outcomes)
+        while self.desk.outcomes:
+            self.post.send(self.master, self.desk.outcomes.popleft().to_message())
+        while not self.is_finished and (arrival := self.post.receive()):
+            is_busy, message = True, arrival[1]
+            if message.kind == "task":
+                self.desk.tasks.append(Task.from_message(message))
+            elif message.kind == "cancel":
+                if self.desk.cancel(number := message.values[0]):
+                    self.post.send(self.master, Outcome(number, np.empty(0), [], 0.0).to_message())
+            else:
+                self.is_finished = True
+        return is_busy
+
+    def work(self) -> bool:
+        return self.desk.work()

@@ -1,0 +1,1 @@
+"""Users' objectives and the built-in ones."""

@@ -1,0 +1,138 @@
+"""Turning whatever an objective does into fitness."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from pga.core.arrays import Array, Floats, Ints
+from pga.core.errors import users_traceback
+from pga.core.failure import NOT_FINITE, Failure
+from pga.core.kernel import kernel
+from pga.core.random import Key
+from pga.spaces.space import Space
+
+OnError = Literal["auto", "stop", "worst"]
+
+
+class Mishap(NamedTuple):
+    """What cut a call short."""
+
+    #: The row to blame; those before it are done. None if it could be any of them.
+    row: int | None
+    cause: str
+    message: str
+
+    @classmethod
+    def of(cls, row: int | None, error: BaseException) -> "Mishap":
+        if isinstance(error, EvaluationError):
+            return cls(row, error.cause, str(error))
+        return cls(row, "exception", users_traceback(error))
+
+
+class EvaluationError(Exception):
+    """An evaluation failed in a way that needs no traceback."""
+
+    def __init__(self, cause: str, message: str) -> None:
+        super().__init__(message)
+        self.cause = cause
+
+
+class Caller(ABC):
+    """One way to get genomes' values."""
+
+    #: Whether all rows of a call succeed or fail together.
+    is_all_or_nothing = False
+
+    def prepare(self) -> None:  # noqa: B027
+        """Do whatever would make the first call slow, without evaluating anything."""
+
+    @abstractmethod
+    def call(self, genomes: Array, slots: Ints, key: Key, values: Floats) -> Mishap | None:
+        """Fill in `values`, as far as the first evaluation that fails."""
+
+    def close(self) -> None:  # noqa: B027
+        """Release what `prepare` took."""
+
+
+class BuiltInCaller(Caller):
+    def __init__(self, space: Space, function: Callable[[Array], Floats]) -> None:
+        self.space = space
+        self.function = function
+
+    def prepare(self) -> None:
+        self.call(self.space.sample(0, Key(0)), np.arange(0), Key(0), np.empty(0))
+
+    def call(self, genomes: Array, slots: Ints, key: Key, values: Floats) -> None:
+        values[:] = self.function(genomes.astype(np.float64, copy=False))
+
+
+@dataclass(frozen=True, slots=True)
+class Objective:
+    """Gives genomes their fitness, which is minimised, and NaN where an evaluation failed."""
+
+    caller: Caller
+    sign: float = 1.0
+    on_error: OnError = "auto"
+    retries: int = 0
+    #: Whether the same genome may have another value when it is evaluated again.
+    noisy: bool = False
+    #: If set, the objective sees a batch in blocks of this many rows, however it is scheduled.
+    block: int | None = None
+
+    def prepare(self) -> None:
+        _orient(np.empty(0), self.sign)
+        self.caller.prepare()
+
+    def evaluate(self, genomes: Array, slots: Ints, key: Key) -> tuple[Floats, list[Failure]]:
+        """Each genome's fitness, and why some have none. A fatal failure ends the evaluating.
+
+        A value that is not finite is listed only if it is fatal.
+        """
+        fitness = np.empty(len(genomes))
+        failures: list[Failure] = []
+        if self.block is None or len(genomes) <= self.block:
+            self._fill(genomes, slots, key, fitness, failures)
+        else:
+            for start in range(0, len(genomes), self.block):
+                rows = slice(start, start + self.block)
+                self._fill(genomes[rows], slots[rows], key, fitness[rows], failures)
+        if self.on_error == "stop" and not failures and not np.isfinite(fitness).all():
+            row = int(np.argmin(np.isfinite(fitness)))
+            message = f"The objective returned {fitness[row]}."
+            failures.append(Failure(int(slots[row]), NOT_FINITE, message, True))
+        _orient(fitness, self.sign)
+        return fitness, failures
+
+    def _fill(
+        self, genomes: Array, slots: Ints, key: Key, values: Floats, failures: list[Failure]
+    ) -> None:
+        attempts = 0
+        while not (failures and failures[-1].is_fatal):
+            if (mishap := self.caller.call(genomes, slots, key, values)) is None:
+                return
+            if mishap.row is None and len(genomes) > 1:
+                # Only the genomes that are to blame may fail, whichever rows came with them.
+                for row in range(len(genomes)):
+                    one = slice(row, row + 1)
+                    self._fill(genomes[one], slots[one], key, values[one], failures)
+                return
+            row = mishap.row or 0
+            attempts = 1 if row else attempts + 1
+            if attempts > self.retries:
+                is_fatal = self.on_error != "worst"
+                failures.append(Failure(int(slots[row]), mishap.cause, mishap.message, is_fatal))
+                values[row] = np.nan
+                row, attempts = row + 1, 0
+            if row == len(genomes):
+                return
+            genomes, slots, values = genomes[row:], slots[row:], values[row:]
+        values[:] = np.nan
+
+
+@kernel
+def _orient(values: Floats, sign: float) -> None:
+    for i, value in enumerate(values):
+        values[i] = sign * value if abs(value) < np.inf else np.nan

@@ -1,0 +1,86 @@
+"""The [problem] table: what is optimised, and in which direction."""
+
+import sys
+from collections.abc import Callable
+from typing import Annotated, Any, Literal
+
+from pydantic import PlainValidator
+
+from pga.core.errors import InputError, in_table, suggestion
+from pga.core.references import is_reference, load
+from pga.core.settings import Settings, spelled
+from pga.core.values import Count, Flag, Share, Whole, shown
+from pga.problems.builtin import BUILT_INS, BuiltIn
+from pga.problems.functions import Compiled, OneByOne, Vectorized, extras_of
+from pga.problems.objective import BuiltInCaller, Caller, Objective, OnError
+from pga.spaces.space import Space
+
+
+def _objective(value: Any) -> Any:
+    if callable(value) or is_reference(value):
+        return value
+    if not isinstance(value, str):
+        raise InputError(f"must be a function or a name, not {shown(value)}.")
+    if spelled(value) in BUILT_INS:
+        return spelled(value)
+    if value.endswith(".py"):
+        raise InputError(f'names a file but no function. Write "{value}:function".')
+    raise InputError(
+        f'{shown(value)} is neither "file.py:function" nor built in. {suggestion(value, BUILT_INS)}'
+    )
+
+
+def built_in(objective: object) -> BuiltIn | None:
+    return BUILT_INS.get(spelled(objective)) if isinstance(objective, str) else None
+
+
+class Problem(Settings):
+    """The objective, and what is known about it."""
+
+    objective: Annotated[str | Callable[..., Any], PlainValidator(_objective)]
+    """Either "file.py:function", "package.module:function", or a built-in's name; in Python,
+    also the function itself."""
+    direction: Literal["minimize", "maximize"] | None = None
+    """Left out: "minimize", except for a built-in that is maximised."""
+    vectorized: Flag = False
+    """The function takes a matrix, one genome a row, and returns a value for each row."""
+    block: Count | None = None
+    """The rows of each call of a vectorised function. Left out: a whole generation, which one
+    rank evaluates. It is fixed because a matrix product's last bits depend on the row count."""
+    noisy: Flag = False
+    """A genome's value varies, so an unchanged offspring is evaluated again. A function that
+    takes `rng` always counts as noisy."""
+    on_error: OnError = "auto"
+    """A failed evaluation ends the run with "stop", and ranks last with "worst".
+    "auto" ranks a value that is NaN or infinite last, and stops at any other failure."""
+    retries: Whole = 0
+    """How often a failed evaluation is tried again. A value that is not finite never is."""
+    failure_limit: Share = 0.95
+    """The run fails once more than this share of an island's latest evaluations, 100 or more,
+    have failed. With 1 it never does."""
+
+    def resolved(self) -> "Problem":
+        known = built_in(self.objective)
+        return self.changed(direction=self.direction or (known.direction if known else "minimize"))
+
+    @property
+    def sign(self) -> float:
+        """What turns a value of the objective into a fitness to minimise, and back."""
+        return -1.0 if self.direction == "maximize" else 1.0
+
+    def load(self, space: Space) -> Objective:
+        """The objective, ready to call. This runs the code of the user's module."""
+        caller: Caller
+        takes_rng = False
+        if known := built_in(self.objective):
+            caller = BuiltInCaller(space, known.function)
+        else:
+            with in_table("objective"):
+                function = load(self.objective)
+                takes_rng = "rng" in extras_of(function)
+            is_compiled = type(function).__module__.startswith("numba.") and not takes_rng
+            way = Vectorized if self.vectorized else Compiled if is_compiled else OneByOne
+            caller = way(space, function, takes_rng)
+        block = (self.block or sys.maxsize) if caller.is_all_or_nothing else None
+        noisy = self.noisy or takes_rng
+        return Objective(caller, self.sign, self.on_error, self.retries, noisy, block)

@@ -1,0 +1,1 @@
+"""The experiment, the main loop and the result."""

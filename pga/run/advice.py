@@ -1,0 +1,35 @@
+"""What is allowed in a plan but probably not what the user wants."""
+
+from pga.run.plan import Plan
+
+
+def advise(plan: Plan) -> list[str]:
+    experiment, placement, stop = plan.experiment, plan.placement, plan.experiment.stop
+    islands, batch = plan.layout.islands, plan.algorithm.batch_size
+    advice = []
+    first_migration = min(route.first_appointment().generation for route in plan.routes)
+    has_edges = any(len(edges) for edges in plan.layout.edges)
+    if has_edges and stop.generations is not None and stop.generations < first_migration:
+        advice.append(
+            f"The run ends before the first migration, at generation {first_migration}. "
+            "Lower migration.interval."
+        )
+    if stop.generations is None and stop.evaluations is None and stop.stagnation is None:
+        advice.append("Only the target ends this run, so it may never end. Add a limit to [stop].")
+    shapes = [(len(placement.islands_of(team[0])), len(team)) for team in placement.teams]
+    tasks = -(-batch // (plan.objective.block or 1))
+    if idle := sum(max(0, size - hosted * tasks) for hosted, size in shapes):
+        cure = "Set problem.block to share out a vectorised generation." * (tasks < batch)
+        advice.append(
+            f"{idle} of the evaluators can never have work: a generation has only {tasks} "
+            f"task{'s' * (tasks > 1)} on each island. {cure or 'Add islands or offspring.'}"
+        )
+    elif (even := islands / len(placement.units)) < 0.8 * max(n / size for n, size in shapes):
+        busy = even / max(hosted / size for hosted, size in shapes)
+        advice.append(
+            f"The islands do not divide evenly, so ranks can be busy only {busy:.0%} of the time. "
+            "For a costly objective, parallel.masters = 1 puts all ranks in one pool."
+        )
+    if experiment.migration.delay == "any":
+        advice.append('With migration.delay = "any" the result is not reproducible.')
+    return advice

@@ -1,0 +1,104 @@
+"""`minimize` and `maximize`."""
+
+import os
+from collections.abc import Callable, Mapping
+from contextlib import closing
+from pathlib import Path
+from typing import Any, TypedDict, Unpack
+
+from numpy.typing import ArrayLike
+
+from pga.algorithms.algorithm import Algorithm
+from pga.cluster.startup import open_world
+from pga.core.errors import Fault, InputError, RunError, suggestion
+from pga.islands.migration import Migration
+from pga.islands.stop import Stop
+from pga.problems.objective import OnError
+from pga.problems.problem import Problem
+from pga.run.execute import execute
+from pga.run.experiment import Experiment
+from pga.run.progress import Callback
+from pga.run.result import Result
+from pga.scheduling.parallel import Parallel
+from pga.spaces.space import Space
+
+Table = Mapping[str, Any]
+
+
+class Options(TypedDict, total=False):
+    """The keywords of `minimize`: the experiment file's keys and tables, and a few for the call."""
+
+    seed: int | None
+    islands: int | None
+    initial: ArrayLike | None
+    algorithm: Algorithm | Table | str | None
+    migration: Migration | Table | None
+    parallel: Parallel | Table | None
+    stop: Stop | Table | None
+    # The keys of [problem].
+    vectorized: bool
+    block: int | None
+    noisy: bool
+    on_error: OnError
+    retries: int
+    failure_limit: float
+    #: The run file to write, if any. It is replaced only with `overwrite=True`.
+    output: str | os.PathLike[str] | None
+    overwrite: bool
+    #: An mpi4py communicator whose ranks run together. Left out: all that were launched.
+    comm: Any
+    #: Called with a `Progress` after each generation of each island. Returning True ends the run.
+    callback: Callback | None
+
+
+def minimize(
+    objective: Callable[..., Any] | str, space: Space | Table, **options: Unpack[Options]
+) -> Result:
+    """Search `space` for the genome with the lowest value of `objective`.
+
+    The same call works under `python` and under `mpiexec`, where every rank makes it and every
+    rank gets the result. Raises `InputError` before any work if the settings cannot be used, and
+    `RunError`, after writing `output`, if the run fails.
+    """
+    return _optimize(objective, space, "minimize", dict(options))
+
+
+def maximize(
+    objective: Callable[..., Any] | str, space: Space | Table, **options: Unpack[Options]
+) -> Result:
+    """As `minimize`, for the highest value."""
+    return _optimize(objective, space, "maximize", dict(options))
+
+
+def _optimize(objective: Any, space: Any, direction: str, options: dict[str, Any]) -> Result:
+    given = {key: value for key, value in options.items() if value is not None}
+    output, callback = given.get("output"), given.get("callback")
+
+    def describe() -> Experiment:
+        _check_keywords(given)
+        problem = {key: value for key, value in given.items() if key in Problem.model_fields}
+        tables = {key: value for key, value in given.items() if key in Experiment.model_fields}
+        problem |= {"objective": objective, "direction": direction}
+        return Experiment(**tables | {"problem": problem, "space": space})
+
+    with closing(open_world(given.get("comm"))) as world:
+        path = Path(output) if isinstance(output, str | os.PathLike) else None
+        result = execute(describe, world, path, given.get("overwrite", False), callback)
+    if result.error:
+        raise world.agreed(RunError(result.error))
+    return result
+
+
+def _check_keywords(given: dict[str, Any]) -> None:
+    known = Options.__annotations__
+    faults = [
+        Fault(key, f"unknown keyword. {suggestion(key, known)}")
+        for key in given
+        if key not in known
+    ]
+    if not isinstance(given.get("output", ""), str | os.PathLike):
+        faults.append(Fault("output", "must be a path."))
+    if not callable(given.get("callback", print)):
+        faults.append(Fault("callback", "must be a function."))
+    if faults:
+        raise InputError(faults)

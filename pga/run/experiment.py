@@ -1,0 +1,48 @@
+"""An experiment: everything that decides a run's result."""
+
+from collections.abc import Mapping
+from typing import Annotated, Any
+
+from pydantic import Field, model_validator
+
+from pga.algorithms.kinds import AnyAlgorithm, Auto
+from pga.core.settings import Settings, spelled
+from pga.core.values import Count, Whole
+from pga.islands.migration import Migration
+from pga.islands.stop import Stop
+from pga.problems.problem import Problem, built_in
+from pga.scheduling.parallel import Parallel
+from pga.spaces.kinds import AnySpace
+
+MAX_ISLANDS = 100_000
+
+
+class Experiment(Settings):
+    """The top of the experiment file."""
+
+    seed: Whole | None = None
+    """Left out: drawn once, printed and stored."""
+    islands: Annotated[Count, Field(le=MAX_ISLANDS)] | None = None
+    """Left out: one for each rank, or as many as your own graph has nodes."""
+    initial: Any = None
+    """Starting points, as a list of genomes. They are dealt to the islands in turn."""
+    problem: Problem
+    space: AnySpace
+    algorithm: AnyAlgorithm = Auto()
+    migration: Migration = Migration()
+    parallel: Parallel = Parallel()
+    stop: Stop = Stop()
+
+    @model_validator(mode="before")
+    @classmethod
+    def _with_built_in_space(cls, given: Any) -> Any:
+        """A built-in objective brings its own kind of space and its bounds."""
+        problem, space = given.get("problem"), given.get("space", {})
+        if isinstance(problem, Problem):
+            problem = {"objective": problem.objective}
+        if isinstance(problem, Mapping) and isinstance(space, Mapping):
+            known = built_in({spelled(key): v for key, v in problem.items()}.get("objective"))
+            own = {spelled(key, "_"): value for key, value in space.items()}
+            if known and spelled(str(own.get("kind", ""))) in ("", known.space["kind"]):
+                return given | {"space": known.space | own}
+        return given

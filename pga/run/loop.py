@@ -1,0 +1,32 @@
+"""The main loop. Every island runs this one, in every mode and on any number of ranks."""
+
+from collections.abc import Callable, Generator, Sequence
+from typing import Any, TypeAlias
+
+from pga.algorithms.algorithm import Batch
+from pga.islands.island import Island
+from pga.islands.mail import Network
+from pga.islands.meetings import Meeting
+from pga.islands.stop import Referee
+
+#: Yields a batch and is sent its scores, or yields None while it waits for other islands.
+Life: TypeAlias = Generator[Batch | None, Any, None]
+
+
+def evolve(
+    island: Island,
+    meetings: Sequence[Meeting],
+    referee: Referee,
+    network: Network,
+    observe: Callable[[Island], None],
+) -> Life:
+    while not referee.reached(island):
+        batch = island.ask()
+        if not referee.affords(island, batch):
+            break
+        scores = yield batch
+        island.advance(batch, scores)
+        observe(island)
+        for meeting in meetings:
+            if meeting.is_due(island):
+                yield from meeting.hold(island, network)

@@ -1,0 +1,56 @@
+"""Telling the user how a run is going: log lines, and the callback."""
+
+import logging
+from collections.abc import Callable
+from dataclasses import dataclass
+from time import perf_counter
+
+from pga.core.arrays import Array
+from pga.islands.island import Island
+from pga.run.master import Master
+from pga.run.plan import Plan
+
+log = logging.getLogger("pga")
+
+# Lines come often at first, when a user is watching, and seldom in a run of days.
+_FIRST_GAP, _LONGEST_GAP = 2.0, 600.0
+
+
+@dataclass(frozen=True)
+class Progress:
+    """What a callback is told after each generation, on the rank that hosts the island."""
+
+    island: int
+    generation: int
+    #: On this island.
+    evaluations: int
+    #: The island's best genome so far and its value; None and NaN while there is none.
+    x: Array | None
+    fitness: float
+
+
+#: Returning True ends the run.
+Callback = Callable[[Progress], object]
+
+
+class Observer:
+    def __init__(self, plan: Plan, callback: Callback | None) -> None:
+        self.plan = plan
+        self.callback = callback
+        self._next_line = perf_counter() + _FIRST_GAP
+
+    def __call__(self, master: Master, island: Island) -> None:
+        if self.callback and bool(self.callback(self._progress(island))):
+            master.council.halt("callback")
+        if island.index == 0 and (now := perf_counter()) >= self._next_line:
+            elapsed, standing = now - island.began, island.standing
+            self._next_line = now + min(max(elapsed / 4, _FIRST_GAP), _LONGEST_GAP)
+            best = standing.merged(master.council.latest or standing).best
+            value = self.plan.objective.sign * best
+            log.info("%.0f s: generation %d, best %.8g", elapsed, standing.generation, value)
+
+    def _progress(self, island: Island) -> Progress:
+        genome, counters = island.best_genome, island.counters
+        x = None if genome is None else self.plan.experiment.space.decode(genome)
+        fitness = self.plan.objective.sign * island.best_fitness
+        return Progress(island.index, counters.generation, counters.evaluations, x, fitness)

@@ -1,0 +1,38 @@
+"""A dry run on made-up fitness, before the clock starts.
+
+It compiles exactly the kernels that the run will use, and it finds out whether a user's own
+algorithm or operator works before any evaluation is spent. Algorithms are pure, so it leaves no
+trace.
+"""
+
+import numpy as np
+
+from pga.algorithms.algorithm import Batch
+from pga.core.errors import PgaError, RunError, users_traceback
+from pga.core.random import Key
+from pga.islands.island import Scores
+from pga.run.plan import Plan
+
+
+def rehearse(plan: Plan) -> None:
+    island = plan.new_island(0)
+    try:
+        for _ in range(2):
+            batch = island.ask()
+            _check(batch, plan)
+            island.advance(batch, Scores(Key(0).uniform(len(batch.genomes)), 1, []))
+    except PgaError:
+        raise
+    except Exception as error:
+        raise RunError(f"The algorithm failed.\n{users_traceback(error)}") from None
+
+
+def _check(batch: Batch, plan: Plan) -> None:
+    space = plan.experiment.space
+    genomes = getattr(batch, "genomes", None)
+    is_matrix = isinstance(genomes, np.ndarray) and genomes.shape[1:] == (space.width,)
+    if not isinstance(batch, Batch) or not is_matrix or batch.genomes.dtype != space.dtype:
+        raise RunError(
+            "The algorithm's ask must return a pga.Batch whose genomes are a matrix of "
+            f"{np.dtype(space.dtype)} with {space.width} columns."
+        )

@@ -1,0 +1,69 @@
+"""The files that `pga init` writes."""
+
+from pathlib import Path
+
+from pga.core.errors import InputError
+
+EXPERIMENT = """\
+# Check this file with `pga check experiment.toml`, and run it with `pga run experiment.toml -n 4`.
+# The seed and the settings decide the result. The number of ranks does not.
+seed = 1
+islands = 4
+
+[problem]
+objective = "objective.py:loss"  # a function in a file beside this one
+# direction = "maximize"
+# vectorized = true              # the function takes a matrix, one genome a row
+# on_error = "worst"             # an evaluation that fails ranks last, and the run goes on
+
+[space]
+kind = "real"                    # or "integer" or "binary"
+low = [0.0, 0.0, 0.0]            # one bound for each gene, or one number and a size
+high = [10.0, 2.0, 10.0]
+
+[algorithm]
+kind = "de"                      # or "es" or "ga"
+population = 30                  # on each island
+
+[migration]
+topology = "ring"
+interval = 25                    # generations
+rate = 2                         # individuals
+
+[stop]                           # the first condition that holds ends the run
+generations = 200
+target = 1e-12
+"""
+
+OBJECTIVE = '''\
+"""Fit a damped oscillation to measurements. Replace it with your own problem."""
+
+import numpy as np
+
+TIMES = np.linspace(0.0, 5.0, 100)
+
+
+def model(amplitude, damping, frequency):
+    return amplitude * np.exp(-damping * TIMES) * np.cos(frequency * TIMES)
+
+
+MEASURED = model(3.0, 0.5, 4.0)
+
+
+def loss(x):
+    """One genome, a NumPy vector, goes in. One number comes out, and lower is better."""
+    return np.mean((model(*x) - MEASURED) ** 2)
+'''
+
+
+def write_starter(folder: Path) -> list[Path]:
+    files = {folder / "experiment.toml": EXPERIMENT, folder / "objective.py": OBJECTIVE}
+    try:
+        if taken := [str(path) for path in files if path.exists() or path.is_symlink()]:
+            raise InputError(f"{' and '.join(taken)}: exists already. Name another folder.")
+        folder.mkdir(parents=True, exist_ok=True)
+        for path, text in files.items():
+            path.write_text(text, encoding="utf-8")
+    except OSError as error:
+        raise InputError(f"{folder}: cannot be written: {error.strerror}.") from None
+    return list(files)

@@ -1,0 +1,1 @@
+"""Which evaluation runs next."""

@@ -1,0 +1,34 @@
+"""What a master asks of a scheduler."""
+
+from typing import Protocol
+
+from pga.algorithms.algorithm import Batch
+from pga.core.arrays import Array
+from pga.core.errors import RunError
+from pga.core.failure import Failure
+from pga.islands.island import Island, Scores
+
+
+class Scheduler(Protocol):
+    #: Seconds spent on evaluations that the run used.
+    useful_seconds: float
+
+    def add(self, island: Island, batch: Batch) -> None:
+        """Begin on an island's next generation."""
+
+    def step(self) -> list[tuple[Island, Scores]]:
+        """Take in outcomes and hand out work. Returns the generations that are now complete."""
+
+    def drop(self, island: Island) -> None:
+        """Give up all work for an island that has stopped."""
+
+
+def fatal(island: Island, failure: Failure, genome: Array) -> RunError:
+    """The error that ends a run at a failed evaluation."""
+    genes = island.breeder.space.decode(genome).tolist()
+    shown = str(genes) if len(genes) <= 100 else f"{str(genes[:100])[:-1]}, ...]"
+    return RunError(
+        f"An evaluation failed on rank {failure.rank} (island {island.index}, generation "
+        f"{island.counters.generation + 1}).\n{failure.message}\nThe genome was {shown}.\n"
+        'With problem.on_error = "worst", such a genome ranks last and the run goes on.'
+    )

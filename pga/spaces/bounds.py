@@ -1,0 +1,70 @@
+"""Kernels that draw genes within their bounds, and bring strays back."""
+
+from enum import IntEnum
+
+import numpy as np
+
+from pga.core.arrays import Array, Floats, Ints
+from pga.core.kernel import inline, kernel
+from pga.core.random import Purpose, stream, uniform
+
+
+class Boundary(IntEnum):
+    CLIP = 0
+    RANDOM = 1
+    REFLECT = 2
+    WRAP = 3
+
+
+@inline
+def anywhere(low: float, high: float, integral: bool, u: float) -> float:
+    """The gene that the uniform number `u` stands for."""
+    if integral:
+        return min(low + np.floor(u * (high - low + 1.0)), high)
+    return min(low + u * (high - low), high)
+
+
+@kernel
+def sample(genomes: Array, low: Floats, high: Floats, integral: bool, key: int) -> None:
+    for slot in range(genomes.shape[0]):
+        draws = stream(key, slot, Purpose.SAMPLE)
+        for j in range(genomes.shape[1]):
+            genomes[slot, j] = anywhere(low[j], high[j], integral, uniform(draws, j))
+
+
+@kernel
+def repair(
+    genomes: Array, low: Floats, high: Floats, integral: bool, boundary: int, slots: Ints, key: int
+) -> None:
+    for i in range(genomes.shape[0]):
+        # Counting vectorises, and most rows have no stray gene.
+        inside = 0
+        for j in range(genomes.shape[1]):
+            inside += (genomes[i, j] >= low[j]) & (genomes[i, j] <= high[j])
+        if inside == genomes.shape[1]:
+            continue
+        draws = stream(key, slots[i], Purpose.REPAIR)
+        for j in range(genomes.shape[1]):
+            gene = float(genomes[i, j])
+            if not low[j] <= gene <= high[j]:
+                genomes[i, j] = _brought_back(gene, low[j], high[j], integral, boundary, draws, j)
+
+
+@inline
+def _brought_back(
+    gene: float, low: float, high: float, integral: bool, boundary: int, draws: np.uint64, j: int
+) -> float:
+    span = high - low
+    if boundary == Boundary.RANDOM:
+        return anywhere(low, high, integral, uniform(draws, j))
+    if boundary == Boundary.REFLECT:
+        gene = high - abs(_modulo(gene - low, 2.0 * span) - span)
+    elif boundary == Boundary.WRAP:
+        gene = low + _modulo(gene - low, span + 1.0 if integral else span)
+    # Clipping also mends rounding, and the NaN that an empty span or an infinite gene leaves.
+    return min(gene, high) if gene >= low else low
+
+
+@inline
+def _modulo(value: float, period: float) -> float:
+    return value - period * np.floor(value / period)

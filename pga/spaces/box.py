@@ -1,0 +1,184 @@
+"""Vectors whose genes each lie between two bounds: real, integer and binary."""
+
+from collections.abc import Callable
+from functools import cached_property
+from typing import Annotated, Any, ClassVar, Literal, Self
+
+import numpy as np
+from pydantic import PlainValidator, model_validator
+
+from pga.core.arrays import Array, Floats, Ints
+from pga.core.errors import InputError
+from pga.core.random import Key
+from pga.core.values import Count, number, whole
+from pga.spaces import bounds
+from pga.spaces.space import Space
+
+# Past these, sums and differences of genes would overflow or stop being whole.
+_LARGEST_REAL = 1e300
+_LARGEST_INTEGER = 1e15
+
+
+def _each_gene(convert: Callable[[Any], Any], largest: float) -> PlainValidator:
+    def bound(value: Any) -> Any:
+        if abs(converted := convert(value)) > largest:
+            raise InputError(f"must lie within ±{largest:g}, not at {converted:g}.")
+        return converted
+
+    def validate(value: Any) -> Any:
+        value = value.tolist() if hasattr(value, "tolist") else value
+        return tuple(map(bound, value)) if isinstance(value, list | tuple) else bound(value)
+
+    return PlainValidator(validate)
+
+
+RealBound = Annotated[float | tuple[float, ...], _each_gene(number, _LARGEST_REAL)]
+IntegerBound = Annotated[int | tuple[int, ...], _each_gene(whole, _LARGEST_INTEGER)]
+
+
+class Box(Space):
+    """Genes between bounds, which both belong to the space."""
+
+    integral: ClassVar[bool]
+
+    size: Count | None = None
+    """The number of genes. Left out: the length of the bounds."""
+
+    @property
+    def width(self) -> int:
+        assert self.size is not None  # validation fills it in
+        return self.size
+
+    @cached_property
+    def limits(self) -> Floats:
+        """The lower bounds and the upper bounds, as two rows."""
+        return np.array([np.zeros(self.width), np.ones(self.width)])
+
+    @cached_property
+    def lows(self) -> Floats:
+        return self.limits[0]
+
+    @cached_property
+    def highs(self) -> Floats:
+        return self.limits[1]
+
+    def sample(self, count: int, key: Key) -> Array:
+        genomes = np.empty((count, self.width), self.dtype)
+        bounds.sample(genomes, self.lows, self.highs, self.integral, key.value)
+        return genomes
+
+    def decode(self, genomes: Array) -> Array:
+        # Bits are stored as bytes, but a user's sum(x) or 2 * x - 1 would overflow in those.
+        return genomes.astype(np.int64 if self.integral else np.float64)
+
+    def encode(self, points: Any) -> Array:
+        try:
+            rows = np.atleast_2d(np.array(points, dtype=np.float64))
+        except (TypeError, ValueError):
+            rows = np.empty((0, 0))
+        if rows.ndim != 2 or rows.shape[1] != self.width:
+            raise InputError(f"each point must be a list of {self.width} numbers.")
+        valid = (rows >= self.lows) & (rows <= self.highs)
+        if self.integral:
+            valid &= rows == np.rint(rows)
+        if not valid.all():
+            point, gene = np.argwhere(~valid)[0]
+            raise InputError(
+                f"gene {gene} of point {point} is {rows[point, gene]:g}, but must be a "
+                f"{'whole ' * self.integral}number from {self.lows[gene]:g} to "
+                f"{self.highs[gene]:g}."
+            )
+        return rows.astype(self.dtype, order="C")
+
+    def __eq__(self, other: object) -> bool:
+        # The inherited comparison would trip over the cached arrays.
+        return isinstance(other, Box) and self.to_table() == other.to_table()
+
+    def __hash__(self) -> int:
+        return hash((self.kind, self.size))
+
+
+class Bounded(Box):
+    """A box whose bounds the user gives."""
+
+    low: Any
+    high: Any
+    boundary: Literal["reflect", "clip", "random", "wrap"] = "reflect"
+    """What becomes of a gene that is bred outside its bounds."""
+
+    def __init__(self, low: Any = None, high: Any = None, size: Any = None, **others: Any) -> None:
+        given = {"low": low, "high": high, "size": size}
+        super().__init__(**{k: value for k, value in given.items() if value is not None}, **others)
+
+    @model_validator(mode="after")
+    def _agree(self) -> Self:
+        lists = {k: v for k, v in (("low", self.low), ("high", self.high)) if isinstance(v, tuple)}
+        size = self.size or max(map(len, lists.values()), default=0)
+        if not size:
+            raise InputError("is missing. Give it, or one bound for each gene.", "size")
+        for key, values in lists.items():
+            if len(values) != size:
+                raise InputError(f"has {len(values)} values, but there are {size} genes.", key)
+        low, high = np.broadcast_arrays(np.atleast_1d(self.low), self.high)
+        if (low > high).any():
+            gene = int(np.argmax(low > high))
+            where = f" for gene {gene}" if lists else ""
+            raise InputError(f"{low[gene]:g} is above high = {high[gene]:g}{where}.", "low")
+        object.__setattr__(self, "size", size)
+        return self
+
+    @cached_property
+    def limits(self) -> Floats:
+        return np.array([np.full(self.width, bound, float) for bound in (self.low, self.high)])
+
+    @cached_property
+    def _boundary(self) -> int:
+        return bounds.Boundary[self.boundary.upper()].value
+
+    def repair(self, genomes: Array, slots: Ints, key: Key) -> None:
+        bounds.repair(
+            genomes, self.lows, self.highs, self.integral, self._boundary, slots, key.value
+        )
+
+
+class Real(Bounded):
+    """Vectors of real numbers: `Real(-5.12, 5.12, size=30)` or `Real([0, -1], [10, 1])`."""
+
+    dtype = np.float64
+    integral = False
+
+    kind: Literal["real"] = "real"
+    low: RealBound
+    """A number, or one for each gene."""
+    high: RealBound
+    """A number, or one for each gene."""
+
+
+class Integer(Bounded):
+    """Vectors of whole numbers, both bounds included: `Integer(1, 6, size=10)`."""
+
+    dtype = np.int64
+    integral = True
+
+    kind: Literal["integer"] = "integer"
+    low: IntegerBound
+    """A whole number, or one for each gene."""
+    high: IntegerBound
+    """A whole number, or one for each gene."""
+
+
+class Binary(Box):
+    """Vectors of zeros and ones: `Binary(100)`."""
+
+    dtype = np.uint8
+    integral = True
+
+    kind: Literal["binary"] = "binary"
+    size: Count
+    """The number of bits."""
+
+    def __init__(self, size: Any = None, **others: Any) -> None:
+        super().__init__(**({} if size is None else {"size": size}), **others)
+
+    def repair(self, genomes: Array, slots: Ints, key: Key) -> None:
+        np.minimum(genomes, 1, out=genomes)
