@@ -11,7 +11,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from pga.core.arrays import Array, Arrays, Floats, Ints
+from pga.core.arrays import Array, Arrays, Floats, Ints, first_numbers
 from pga.core.errors import InputError
 from pga.core.population import Population
 from pga.core.random import Key
@@ -19,8 +19,6 @@ from pga.core.references import name_of
 from pga.core.settings import Settings
 from pga.core.values import Count
 from pga.spaces.space import Space
-
-_ROWS = np.empty(0, np.int64)
 
 
 @dataclass(slots=True)
@@ -33,27 +31,28 @@ class State:
     memory: Arrays = field(default_factory=dict)
 
 
-@dataclass(slots=True)
 class Batch:
     """The genomes that a generation wants evaluated."""
 
-    genomes: Array
-    #: Each genome's identity within its generation, which keys its draws. Default: its row.
-    slots: Ints = field(default_factory=lambda: _ROWS)
-    #: Arrays that `tell` will need, such as the step sizes that the genomes were bred with.
-    traits: Arrays = field(default_factory=dict)
-    #: The fitness of genomes that are copies of a parent, and NaN for the others.
-    inherited: Floats | None = None
-    #: The rows that have to be evaluated.
-    fresh: Ints = field(init=False)
+    __slots__ = ("fresh", "genomes", "inherited", "slots", "traits")
 
-    def __post_init__(self) -> None:
-        if self.inherited is None:
-            self.fresh = np.arange(len(self.genomes))
-        else:
-            self.fresh = np.isnan(self.inherited).nonzero()[0]
-        if self.slots is _ROWS:
-            self.slots = self.fresh if self.inherited is None else np.arange(len(self.genomes))
+    def __init__(
+        self,
+        genomes: Array,
+        slots: Ints | None = None,
+        traits: Arrays | None = None,
+        inherited: Floats | None = None,
+    ) -> None:
+        rows = first_numbers(len(genomes))
+        self.genomes = genomes
+        #: Each genome's identity within its generation, which keys its draws. Default: its row.
+        self.slots = rows if slots is None else slots
+        #: Arrays that `tell` will need, such as the step sizes that the genomes were bred with.
+        self.traits = traits or {}
+        #: The fitness of genomes that are copies of a parent, and NaN for the others.
+        self.inherited = inherited
+        #: The rows that have to be evaluated.
+        self.fresh = rows if inherited is None else np.isnan(inherited).nonzero()[0]
 
 
 class Algorithm(Settings, ABC):

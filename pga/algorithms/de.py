@@ -7,12 +7,21 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from pga.algorithms.algorithm import Algorithm, Batch, State
-from pga.core.arrays import Floats, Ints
+from pga.core.arrays import Array, Floats, Ints
 from pga.core.errors import InputError
 from pga.core.kernel import inline, kernel
 from pga.core.ordering import best_of, is_better
 from pga.core.population import Population
-from pga.core.random import Key, Purpose, below, is_among, stream, uniform
+from pga.core.random import (
+    COIN_SIDES,
+    COINS_A_DRAW,
+    Key,
+    Purpose,
+    below,
+    bits,
+    stream,
+    uniform,
+)
 from pga.core.values import Count, Positive, Share
 
 # A mutant is row 0 + f (row 1 - row 2), and with five rows also + f (row 3 - row 4).
@@ -54,7 +63,7 @@ class DE(Algorithm):
 
     @model_validator(mode="after")
     def _agree(self) -> Self:
-        if self.population <= (others := self._roles.count(_RANDOM)):
+        if self.population <= (others := int((self._roles == _RANDOM).sum())):
             raise InputError(
                 f"{self.strategy} needs at least {others + 1} individuals, not {self.population}.",
                 "population",
@@ -62,94 +71,117 @@ class DE(Algorithm):
         return self
 
     @cached_property
-    def _roles(self) -> tuple[int, ...]:
-        return _ROWS[self.strategy.rpartition("/")[0]]
+    def _roles(self) -> Ints:
+        return np.array(_ROWS[self.strategy.rpartition("/")[0]])
 
     def ask(self, state: State, key: Key) -> Batch:
-        genomes, fitness = state.population.genomes, state.population.fitness
-        rows = _donors(fitness, self._roles, key.value)
-        is_binomial = self.strategy.endswith("bin")
-        batch = Batch(_trials(genomes, rows, self.f, self.cr, is_binomial, key.value))
+        parents, is_binomial = state.population, self.strategy.endswith("bin")
+        batch = Batch(np.empty(parents.genomes.shape))
+        _breed(
+            batch.genomes, parents.genomes, parents.fitness, self._roles, self.f, self.cr,
+            is_binomial, key.value,
+        )  # fmt: skip
         state.space.repair(batch.genomes, batch.slots, key)
         return batch
 
     def tell(self, state: State, batch: Batch, fitness: Floats) -> State:
         parents = state.population
-        survivors = _duels(parents.genomes, parents.fitness, batch.genomes, fitness)
-        return State(state.space, Population(*survivors))
+        survivors = Population(np.empty(parents.genomes.shape), fitness.copy())
+        _duel(parents.genomes, parents.fitness, batch.genomes, survivors.genomes, survivors.fitness)
+        return State(state.space, survivors, state.memory)
 
 
 @kernel
-def _donors(fitness: Floats, roles: tuple[int, ...], key: int) -> Ints:
-    """For each individual, the rows of its mutant. Random ones differ from it and each other."""
-    size = len(fitness)
-    best = best_of(fitness)
-    rows = np.empty((size, len(roles)), np.int64)
-    taken = np.empty(len(roles) + 1, np.int64)
-    for slot in range(size):
+def _breed(
+    trials: Floats,
+    genomes: Floats,
+    fitness: Floats,
+    roles: Ints,
+    f: float,
+    cr: float,
+    is_binomial: bool,
+    key: int,
+) -> None:
+    count, size = genomes.shape
+    rows = _donors(fitness, roles, key)
+    # A gene comes from the mutant if its coin is below `heads`.
+    heads = max(1, int(cr * COIN_SIDES))
+    coins = _binomial(count, size, key) if is_binomial else _exponential(count, size, cr, key)
+    for slot in range(count):
+        base, plus, minus = rows[slot, 0], rows[slot, 1], rows[slot, 2]
+        if len(roles) == 3:
+            for j in range(size):
+                own, gene = genomes[slot, j], genomes[base, j]
+                gene += f * (genomes[plus, j] - genomes[minus, j])
+                trials[slot, j] = gene if coins[slot, j] < heads else own
+        else:
+            plus_too, minus_too = rows[slot, 3], rows[slot, 4]
+            for j in range(size):
+                own, gene = genomes[slot, j], genomes[base, j]
+                gene += f * (genomes[plus, j] - genomes[minus, j])
+                gene += f * (genomes[plus_too, j] - genomes[minus_too, j])
+                trials[slot, j] = gene if coins[slot, j] < heads else own
+
+
+@inline
+def _donors(fitness: Floats, roles: Ints, key: int) -> Ints:
+    """The rows of each slot's mutant. Random ones differ from the slot and each other."""
+    count, best = len(fitness), best_of(fitness)
+    rows = np.empty((count, len(roles)), np.int64)
+    for slot in range(count):
         draws = stream(key, slot, Purpose.SELECT)
-        taken[0] = slot
-        count, tries = 1, 0
+        tries = 0
         for k in range(len(roles)):
-            row = best if roles[k] == _BEST else slot
-            if roles[k] == _RANDOM:
-                while is_among(row, taken, count):
-                    row = below(draws, tries, size)
-                    tries += 1
-                taken[count] = row
-                count += 1
+            row, is_taken = best if roles[k] == _BEST else slot, roles[k] == _RANDOM
+            while is_taken:
+                row = below(draws, tries, count)
+                tries += 1
+                is_taken = row == slot
+                for earlier in range(k):
+                    is_taken |= (rows[slot, earlier] == row) & (roles[earlier] == _RANDOM)
             rows[slot, k] = row
     return rows
 
 
-@kernel
-def _trials(
-    genomes: Floats, rows: Ints, f: float, cr: float, is_binomial: bool, key: int
-) -> Floats:
-    size = genomes.shape[1]
-    trials = np.empty_like(genomes)
-    for slot in range(len(genomes)):
-        trial, parent = trials[slot], genomes[slot]
-        _mutant(trial, genomes, rows[slot], f)
+@inline
+def _binomial(count: int, size: int, key: int) -> Array:
+    """A coin for each gene. One in each row is zero, so that a trial is never its parent."""
+    words = np.empty((count, size // COINS_A_DRAW + 1), np.uint64)
+    coins = words.view(np.uint16)
+    for slot in range(count):
         draws = stream(key, slot, Purpose.CROSS)
-        first = below(draws, size, size)  # this gene is always the mutant's
-        if is_binomial:
-            certain = trial[first]
-            for j in range(size):
-                mutated, own = trial[j], parent[j]
-                trial[j] = mutated if uniform(draws, j) < cr else own
-            trial[first] = certain
-        else:
-            length = 1
-            while length < size and uniform(draws, length) < cr:
-                length += 1
-            for j in range(first + length, first + size):
-                gene = j if j < size else j - size
-                trial[gene] = parent[gene]
-    return trials
+        for n in range(words.shape[1]):
+            words[slot, n] = bits(draws, n)
+        coins[slot, below(draws, size + 1, size)] = 0
+    return coins
 
 
 @inline
-def _mutant(mutant: Floats, genomes: Floats, rows: Ints, f: float) -> None:
-    base, plus, minus = genomes[rows[0]], genomes[rows[1]], genomes[rows[2]]
-    for j in range(len(mutant)):
-        mutant[j] = base[j] + f * (plus[j] - minus[j])
-    if len(rows) == 5:
-        plus, minus = genomes[rows[3]], genomes[rows[4]]
-        for j in range(len(mutant)):
-            mutant[j] += f * (plus[j] - minus[j])
+def _exponential(count: int, size: int, cr: float, key: int) -> Array:
+    """Zeros over a run of genes, which goes on with probability `cr` and wraps around."""
+    coins = np.empty((count, size), np.uint16)
+    for slot in range(count):
+        draws = stream(key, slot, Purpose.CROSS)
+        first, length = below(draws, 0, size), 1
+        while length < size and uniform(draws, length) < cr:
+            length += 1
+        for j in range(size):
+            is_in_run = (j - first if j >= first else j - first + size) < length
+            coins[slot, j] = 0 if is_in_run else COIN_SIDES - 1
+    return coins
 
 
 @kernel
-def _duels(
-    parents: Floats, parent_fitness: Floats, trials: Floats, trial_fitness: Floats
-) -> tuple[Floats, Floats]:
-    """Each trial replaces its parent unless it is worse, so that plateaus can be crossed."""
-    genomes, fitness = np.empty_like(parents), np.empty_like(parent_fitness)
+def _duel(
+    parents: Floats, parent_fitness: Floats, trials: Floats, winners: Floats, fitness: Floats
+) -> None:
+    """`fitness` goes in as the trials', and comes out as the winners'.
+
+    A trial wins a tie, so that a plateau can be crossed.
+    """
     for i in range(len(parents)):
-        stays = is_better(parent_fitness[i], trial_fitness[i])
-        fitness[i] = parent_fitness[i] if stays else trial_fitness[i]
-        winner = parents[i] if stays else trials[i]
-        for j in range(len(winner)):
-            genomes[i, j] = winner[j]
-    return genomes, fitness
+        stays = is_better(parent_fitness[i], fitness[i])
+        fitness[i] = parent_fitness[i] if stays else fitness[i]
+        for j in range(parents.shape[1]):
+            parent, trial = parents[i, j], trials[i, j]
+            winners[i, j] = parent if stays else trial

@@ -1,5 +1,6 @@
 """Names for the array types that appear in signatures."""
 
+from functools import lru_cache
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -9,6 +10,12 @@ Array: TypeAlias = NDArray[Any]
 Floats: TypeAlias = NDArray[np.float64]
 Ints: TypeAlias = NDArray[np.int64]
 Arrays: TypeAlias = dict[str, Array]
+
+
+@lru_cache(maxsize=16)
+def first_numbers(count: int) -> Ints:
+    """0 to `count` - 1, in an array that is shared and must not be changed."""
+    return np.arange(count)
 
 
 def nest(prefix: str, arrays: Arrays) -> Arrays:

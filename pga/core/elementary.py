@@ -5,18 +5,19 @@ platforms. These use only IEEE arithmetic, and are good to a few units in the la
 """
 
 import math
+from typing import Any
 
 import numpy as np
 
-from pga.core.kernel import inline
+from pga.core.kernel import inline, instruction
 
-# Taylor coefficients, highest power first.
+# Taylor coefficients, highest power first, an even number of each.
 _SINE = tuple(
     (-1) ** k * math.prod([math.pi] * (2 * k + 1)) / math.factorial(2 * k + 1)
-    for k in range(10, -1, -1)
+    for k in range(9, -1, -1)
 )
 _EXPONENTIAL = tuple(1 / math.factorial(k) for k in range(13, -1, -1))
-_AREA_TANGENT = tuple(2 / (2 * k + 1) for k in range(10, -1, -1))
+_AREA_TANGENT = tuple(2 / (2 * k + 1) for k in range(9, -1, -1))
 
 # ln 2 in two parts, the first short enough for its multiples to be exact.
 _LN2_HEAD = 2977044471 / 2**32
@@ -27,12 +28,21 @@ _EXPONENT_BIAS = 1023
 _BITS_OF_ROOT_HALF = int(np.float64(math.sqrt(0.5)).view(np.int64))
 
 
+@instruction
+def _fma(typing_context: Any, x: Any, y: Any, z: Any) -> Any:
+    """x y + z, rounded once. IEEE defines its bits, so they are the same on every processor."""
+    return x(x, y, z), lambda context, builder, signature, operands: builder.fma(*operands)
+
+
 @inline
 def _polynomial(coefficients: tuple[float, ...], x: float) -> float:
-    total = coefficients[0]
-    for k in range(1, len(coefficients)):
-        total = total * x + coefficients[k]
-    return total
+    """Horner's rule on the even and the odd powers side by side, which halves the wait."""
+    square = x * x
+    upper, lower = coefficients[0], coefficients[1]
+    for k in range(1, len(coefficients) // 2):
+        upper = _fma(upper, square, coefficients[2 * k])
+        lower = _fma(lower, square, coefficients[2 * k + 1])
+    return _fma(upper, x, lower)
 
 
 @inline

@@ -12,6 +12,7 @@ import tempfile
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from functools import cache, cached_property, update_wrapper
+from operator import attrgetter
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
@@ -28,14 +29,23 @@ def inline(function: Function) -> Function:
     return cast(Function, _Kernel(function, inline=True))
 
 
+def instruction(definition: Callable[..., Any]) -> Any:
+    """A machine instruction for kernels, defined as for `numba.extending.intrinsic`."""
+    return _Instruction(definition, inline=True)
+
+
 class _Kernel:
     def __init__(self, function: Callable[..., Any], inline: bool) -> None:
         update_wrapper(self, function)
         self.function = function
         self.inline = inline
 
-    def __call__(self, *arguments: Any) -> Any:
-        return (self.function if self.inline else self.dispatcher)(*arguments)
+    # Forwarded by a descriptor, which costs a third of what a method would on every call.
+    __call__ = property(attrgetter("entry"))
+
+    @cached_property
+    def entry(self) -> Any:
+        return self.function if self.inline else self.dispatcher
 
     @property
     def _numba_type_(self) -> Any:
@@ -64,6 +74,17 @@ class _Kernel:
         code, names = self.function.__code__, self.function.__globals__
         callees = [names[name] for name in code.co_names if isinstance(names.get(name), _Kernel)]
         return _digest(_source(code.co_filename), *(callee.digest for callee in callees))
+
+
+class _Instruction(_Kernel):
+    @cached_property
+    def _numba_type_(self) -> Any:
+        from numba.core.registry import cpu_target
+        from numba.extending import intrinsic
+
+        self.defined = intrinsic(self.function)
+        cpu_target.typing_context.refresh()
+        return cpu_target.typing_context.resolve_value_type(self.defined)
 
 
 def _cache_in(folder: Path, dispatcher: Any) -> None:

@@ -21,6 +21,10 @@ _SECOND_MULTIPLIER = 0x94D049BB133111EB
 _WORD = 2**64 - 1
 _BITS_OF_ONE = 0x3FF << 52
 
+# Where a coin for each gene is all that is needed, one draw is cut into several.
+COINS_A_DRAW = 4
+COIN_SIDES = 2**16
+
 
 class Purpose(IntEnum):
     """What a draw is for. Renumbering these changes every run."""
@@ -55,7 +59,11 @@ class Key:
         """The independent key that lies at `path` below this one."""
         word = self.value
         for step in path:
-            word = _scramble(_scramble(word) + (int(step) + 1) * _GAMMA & _WORD) >> 1
+            # `bits` on Python's integers, which is quicker for one word than calling a kernel.
+            word = word + (int(step) + 1) * _GAMMA & _WORD
+            word = (word ^ word >> 30) * _FIRST_MULTIPLIER & _WORD
+            word = (word ^ word >> 27) * _SECOND_MULTIPLIER & _WORD
+            word = (word ^ word >> 31) >> 1
         return type(self)(word)
 
     def rng(self, *path: int) -> np.random.Generator:
@@ -68,13 +76,6 @@ class Key:
 
     def permutation(self, count: int) -> Ints:
         return np.argsort(self.uniform(count), kind="stable")
-
-
-def _scramble(word: int) -> int:
-    """`_mix` on Python's integers, which is quicker for one word than calling a kernel."""
-    word = (word ^ word >> 30) * _FIRST_MULTIPLIER & _WORD
-    word = (word ^ word >> 27) * _SECOND_MULTIPLIER & _WORD
-    return word ^ word >> 31
 
 
 @inline

@@ -1,6 +1,6 @@
 """An island: one algorithm's state, and the count of what it has done."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from time import perf_counter
 
 import numpy as np
@@ -34,7 +34,7 @@ class Breeder:
                 genomes[: len(self.initial)] = self.initial
             return Batch(genomes)
         batch = self.algorithm.ask(state, key)
-        return replace(batch, inherited=None) if self.noisy else batch
+        return Batch(batch.genomes, batch.slots, batch.traits) if self.noisy else batch
 
     def tell(self, state: State | None, batch: Batch, fitness: Floats) -> State:
         if state is None:
@@ -124,7 +124,7 @@ class Island:
             self._note_best(batch.genomes, scores.fitness)
         if scores.failures:
             counters.failed += len(scores.failures)
-            for failure, genome in scores.failures:
+            for failure, genome in sorted(scores.failures, key=lambda each: each[0].slot):
                 self.failures.add(counters.generation, failure, genome)
         if counters.generation % self.history.stride == 0:
             self.history.add(self.history_row())

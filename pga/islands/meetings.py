@@ -37,10 +37,6 @@ class Meeting(ABC):
     def first_appointment(self) -> Appointment:
         return Appointment(0, self.interval.gap(0, self.timetable))
 
-    def is_due(self, island: Island) -> bool:
-        is_time = island.appointments[self.index].generation == island.counters.generation
-        return is_time and island.reason is None
-
     @abstractmethod
     def hold(self, island: Island, network: Network) -> Iterator[None]: ...
 

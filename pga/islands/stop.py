@@ -4,8 +4,8 @@ Stopping only ever cuts a run short. Whatever the conditions, each island's stat
 ones of those that an endless run would go through.
 """
 
+import math
 import sys
-from dataclasses import dataclass
 
 from pga.algorithms.algorithm import Batch
 from pga.core.errors import RunError
@@ -39,67 +39,60 @@ class Stop(Settings):
         return self.changed(generations=DEFAULT_GENERATIONS) if is_endless else self
 
 
-@dataclass(frozen=True, slots=True)
 class Referee:
-    stop: Stop
-    islands: int
-    sign: float
-    failure_limit: float
-
-    @property
-    def needs_census(self) -> bool:
-        return self.stop.target is not None or self.stop.stagnation is not None
+    def __init__(self, stop: Stop, islands: int, sign: float, failure_limit: float) -> None:
+        self.stop = stop
+        self.islands = islands
+        self.failure_limit = failure_limit
+        self.needs_census = stop.target is not None or stop.stagnation is not None
+        self.last_generation = sys.maxsize if stop.generations is None else stop.generations
+        self._target = -math.inf if stop.target is None else sign * stop.target
+        self._share, self._odd = divmod(stop.evaluations or sys.maxsize, islands)
 
     def reached(self, island: Island) -> bool:
         """Whether the island has a reason to stop, from a meeting or of its own."""
-        self._check_failures(island)
-        island.reason = island.reason or self._own_reason(island)
+        counters = island.counters
+        if counters.evaluations - counters.window_evaluations >= _FAILURE_WINDOW:
+            if counters.failed > counters.window_failed:
+                self._check_failures(island)
+            counters.window_evaluations = counters.evaluations
+        if island.reason:
+            return True
+        if island.best_fitness <= self._target:
+            island.reason = "target"
+        elif counters.generation >= self.last_generation:
+            island.reason = "generations"
+        elif counters.generation - counters.busy >= _IDLE_GENERATIONS and not self.stop.generations:
+            island.reason = "stagnation"
+        elif self.needs_census and self.islands == 1:
+            island.reason = self.verdict(island.standing)  # there is nobody else to ask
         return island.reason is not None
 
     def allowance(self, island: Island) -> int:
         """How many more evaluations the island may make."""
-        if self.stop.evaluations is None:
-            return sys.maxsize
-        share, odd = divmod(self.stop.evaluations, self.islands)
-        return share + (island.index < odd) - island.counters.evaluations
+        return self._share + (island.index < self._odd) - island.counters.evaluations
 
     def affords(self, island: Island, batch: Batch) -> bool:
-        if len(batch.fresh) > self.allowance(island):
+        if self.stop.evaluations and (len(batch.fresh) or 1) > self.allowance(island):
             island.reason = "evaluations"
         return island.reason is None
 
     def verdict(self, everyone: Standing) -> str | None:
         """The reason to stop that all islands' standing gives, if any."""
-        if self._meets_target(everyone.best):
+        if everyone.best <= self._target:
             return "target"
         patience = self.stop.stagnation
         if patience is not None and everyone.generation - everyone.found >= patience:
             return "stagnation"
         return None
 
-    def _own_reason(self, island: Island) -> str | None:
-        if self.islands == 1 and self.needs_census and (reason := self.verdict(island.standing)):
-            return reason
-        if self._meets_target(island.best_fitness):
-            return "target"
-        counters, limit = island.counters, self.stop.generations
-        if limit is not None and counters.generation >= limit:
-            return "generations"
-        if limit is None and counters.generation - counters.busy >= _IDLE_GENERATIONS:
-            return "stagnation"
-        return "evaluations" if self.allowance(island) <= 0 else None
-
     def _check_failures(self, island: Island) -> None:
         counters = island.counters
-        if (evaluations := counters.evaluations - counters.window_evaluations) < _FAILURE_WINDOW:
-            return
+        evaluations = counters.evaluations - counters.window_evaluations
         if (failed := counters.failed - counters.window_failed) > self.failure_limit * evaluations:
             raise RunError(
                 f"{failed} of the last {evaluations} evaluations on island {island.index} failed, "
                 f"which is more than problem.failure_limit = {self.failure_limit:g} allows.\n"
                 f"{island.failures}"
             )
-        counters.window_evaluations, counters.window_failed = counters.evaluations, counters.failed
-
-    def _meets_target(self, fitness: float) -> bool:
-        return self.stop.target is not None and fitness <= self.sign * self.stop.target
+        counters.window_failed = counters.failed

@@ -3,6 +3,8 @@
 from collections import deque
 from time import perf_counter
 
+from pga.core.arrays import Array, Ints
+from pga.core.random import Key
 from pga.pools.attendant import Attendant
 from pga.pools.pool import Outcome, Task
 from pga.problems.objective import Objective
@@ -16,11 +18,11 @@ class Desk:
         #: The first is the one being evaluated, if any is.
         self.tasks: deque[Task] = deque()
         self.outcomes: deque[Outcome] = deque()
-        self._current: Task | None = None
+        self.current: Task | None = None
 
     def cancel(self, number: int) -> bool:
         """Drop a task or its outcome, and interrupt it if it is running. Says if it was here."""
-        if self._current and self._current.number == number:
+        if self.current and self.current.number == number:
             self.attendant.interrupt()
         before = len(self.tasks) + len(self.outcomes)
         self.tasks = deque(each for each in self.tasks if each.number != number)
@@ -31,13 +33,18 @@ class Desk:
         """Evaluate the next task, if there is one. The attendant stands in meanwhile."""
         if not self.tasks:
             return False
-        task = self._current = self.tasks[0]
-        began = perf_counter()
-        scores = self.attendant.cover(self.objective.evaluate, task.genomes, task.slots, task.key)
-        self._current = None
-        if self.tasks and self.tasks[0] is task and scores:  # it was not cancelled
+        task = self.current = self.tasks[0]
+        outcome = self.attendant.cover(
+            self.evaluate, task.number, task.genomes, task.slots, task.key
+        )
+        self.current = None
+        if outcome and self.tasks and self.tasks[0] is task:  # it was not cancelled
             self.tasks.popleft()
-            fitness, failures = scores
-            failures = failures and [each._replace(rank=self.rank) for each in failures]
-            self.outcomes.append(Outcome(task.number, fitness, failures, perf_counter() - began))
+            self.outcomes.append(outcome)
         return True
+
+    def evaluate(self, number: int, genomes: Array, slots: Ints, key: Key) -> Outcome:
+        began = perf_counter()
+        fitness, failures = self.objective.evaluate(genomes, slots, key)
+        failures = failures and [each._replace(rank=self.rank) for each in failures]
+        return Outcome(number, fitness, failures, perf_counter() - began)

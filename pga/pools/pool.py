@@ -50,6 +50,9 @@ class Outcome:
 class Pool(Protocol):
     """No call blocks."""
 
+    def at_once(self, genomes: Array, slots: Ints, key: Key) -> Outcome | None:
+        """Evaluate here and now, if that is quicker than handing the genomes out would be."""
+
     def wants(self, waiting: int) -> int:
         """How many of so many waiting genomes the next task should hold; 0 if all are busy."""
 

@@ -8,6 +8,8 @@ import math
 from collections import deque
 
 from pga.cluster.message import Message, Post
+from pga.core.arrays import Array, Ints
+from pga.core.random import Key
 from pga.pools.attendant import RELAXED
 from pga.pools.desk import Desk
 from pga.pools.pool import Outcome, Task
@@ -37,9 +39,16 @@ class Team:
         self._outcomes: deque[Outcome] = deque()
         self._taker = self._own
 
-    @property
-    def is_idle(self) -> bool:
-        return not (self._away or self.desk.tasks)
+        #: The most genomes that are evaluated at once, with no task made of them.
+        self._at_once = 0.0
+
+    def at_once(self, genomes: Array, slots: Ints, key: Key) -> Outcome | None:
+        if len(genomes) > self._at_once or self.desk.current:
+            return None
+        outcome = self.desk.evaluate(-1, genomes, slots, key)
+        if outcome.seconds > _SHORTEST_TASK:
+            self._measure(outcome)
+        return outcome
 
     def wants(self, waiting: int) -> int:
         cost, is_desk_free = self.cost, not self.desk.tasks
@@ -49,9 +58,6 @@ class Team:
             )
         if cost is None or self.chunk:
             size = self.chunk or 1
-        elif waiting * cost < _SHORTEST_TASK and is_desk_free:
-            self._taker = self._own
-            return waiting
         else:
             # Half of an even share, so that later, smaller tasks can even out the finish.
             share = waiting / (2 * (len(self.workers) + 1))
@@ -90,15 +96,8 @@ class Team:
     def next_finished(self) -> Outcome | None:
         if not (outcomes := self._outcomes or self.desk.outcomes):
             return None
-        outcome = outcomes.popleft()
-        cost = max(outcome.seconds / len(outcome.fitness), 1e-9)
-        self.cost = cost if self.cost is None else self.cost + (cost - self.cost) / 4
-        if self.workers:
-            is_slow = self.cost >= _LONGEST_TASK
-            self.desk.attendant.period = (
-                min(max(self.cost / 50, 1e-3), 5e-3) if is_slow else RELAXED
-            )
-        return outcome
+        self._measure(outcomes[0])
+        return outcomes.popleft()
 
     def on_outcome(self, worker: int, message: Message) -> None:
         outcome = Outcome.from_message(message)
@@ -112,6 +111,17 @@ class Team:
     def dismiss(self) -> None:
         for worker in self.workers:
             self.post.send(worker, Message("dismiss"))
+
+    def _measure(self, outcome: Outcome) -> None:
+        cost = max(outcome.seconds / len(outcome.fitness), 1e-9)
+        self.cost = cost if self.cost is None else self.cost + (cost - self.cost) / 4
+        if not self.chunk:
+            self._at_once = (_SHORTEST_TASK if self.workers else _LONGEST_TASK) / self.cost
+        if self.workers:
+            is_slow = self.cost >= _LONGEST_TASK
+            self.desk.attendant.period = (
+                min(max(self.cost / 50, 1e-3), 5e-3) if is_slow else RELAXED
+            )
 
     def _note_load(self, worker: int, change: int) -> None:
         load = self._load[worker] = self._load[worker] + change

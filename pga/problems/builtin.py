@@ -2,11 +2,12 @@
 
 import math
 from collections.abc import Callable
+from functools import partial
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
-from pga.core.arrays import Array, Floats
+from pga.core.arrays import Floats
 from pga.core.elementary import cos_pi, sin_pi
 from pga.core.kernel import inline, kernel
 
@@ -32,11 +33,11 @@ _SQUARE, _RASTRIGIN, _SCHWEFEL, _RIPPLE = range(4)
 
 
 @kernel
-def _sums(points: Floats, term: int) -> Floats:
+def _sums(term: int, points: Floats, sums: Floats) -> None:
     """For each row, the sum of one term over its genes."""
     count, size = points.shape
     rows_at_once = max(1, _TERMS_AT_ONCE // size)
-    genes, terms, sums = points.ravel(), np.empty(rows_at_once * size), np.empty(count)
+    genes, terms = points.reshape(count * size), np.empty(rows_at_once * size)
     for first in range(0, count, rows_at_once):
         rows = min(rows_at_once, count - first)
         x = genes[first * size : (first + rows) * size]
@@ -55,48 +56,35 @@ def _sums(points: Floats, term: int) -> Floats:
                 terms[j] = 2.0 * sin_pi(x[j]) ** 2  # 1 - cos 2πx
         for row in range(rows):
             sums[first + row] = _total(terms, row * size, size)
-    return sums
 
 
-def sphere(points: Floats) -> Floats:
-    return _sums(points, _SQUARE)
-
-
-def rastrigin(points: Floats) -> Floats:
-    return _sums(points, _RASTRIGIN)
-
-
-def schwefel(points: Floats) -> Floats:
-    return _sums(points, _SCHWEFEL)
-
-
-def ackley(points: Floats) -> Floats:
-    return _ackley(_sums(points, _SQUARE), _sums(points, _RIPPLE), points.shape[1])
+def _ackley(points: Floats, values: Floats) -> None:
+    ripples = np.empty_like(values)
+    _sums(_SQUARE, points, values)
+    _sums(_RIPPLE, points, ripples)
+    _combine_ackley(values, ripples, points.shape[1])
 
 
 @kernel
-def _ackley(squares: Floats, ripples: Floats, size: int) -> Floats:
-    values = np.empty_like(squares)
-    for i in range(len(values)):
-        funnel = math.expm1(-0.2 * math.sqrt(squares[i] / size))
+def _combine_ackley(values: Floats, ripples: Floats, size: int) -> None:
+    for i, squares in enumerate(values):
+        funnel = math.expm1(-0.2 * math.sqrt(squares / size))
         values[i] = 0.0 - 20.0 * funnel - math.e * math.expm1(-ripples[i] / size)
-    return values
 
 
 @kernel
-def rosenbrock(points: Floats) -> Floats:
-    values, terms = np.empty(len(points)), np.empty(points.shape[1] - 1)
+def _rosenbrock(points: Floats, values: Floats) -> None:
+    terms = np.empty(points.shape[1] - 1)
     for i, x in enumerate(points):
         for j in range(len(terms)):
             terms[j] = 100.0 * (x[j + 1] - x[j] * x[j]) ** 2 + (x[j] - 1.0) ** 2
         values[i] = _total(terms, 0, len(terms))
-    return values
 
 
 @kernel
-def griewank(points: Floats) -> Floats:
+def _griewank(points: Floats, values: Floats) -> None:
     size = points.shape[1]
-    values, scales, terms = np.empty(len(points)), np.empty(size), np.empty(size)
+    scales, terms = np.empty(size), np.empty(size)
     for j in range(size):
         scales[j] = 1.0 / (math.pi * math.sqrt(j + 1.0))
     for i, x in enumerate(points):
@@ -107,15 +95,15 @@ def griewank(points: Floats) -> Floats:
             product *= terms[j]
             terms[j] = x[j] * x[j]
         values[i] = _total(terms, 0, size) / 4000.0 + (1.0 - product)
-    return values
 
 
-def onemax(points: Array) -> Floats:
-    return points.sum(axis=1, dtype=np.float64)
+def _onemax(points: Floats, values: Floats) -> None:
+    points.sum(axis=1, out=values)
 
 
 class BuiltIn(NamedTuple):
-    function: Callable[[Any], Floats]
+    #: Takes a matrix of genomes, and a vector to put their values in.
+    function: Callable[[Floats, Floats], None]
     #: The space's keys that a user may leave out.
     space: dict[str, Any]
     direction: Literal["minimize", "maximize"] = "minimize"
@@ -126,11 +114,11 @@ def _cube(half_width: float) -> dict[str, Any]:
 
 
 BUILT_INS = {
-    "sphere": BuiltIn(sphere, _cube(5.12)),
-    "rastrigin": BuiltIn(rastrigin, _cube(5.12)),
-    "rosenbrock": BuiltIn(rosenbrock, _cube(30.0)),
-    "schwefel": BuiltIn(schwefel, _cube(500.0)),
-    "ackley": BuiltIn(ackley, _cube(32.768)),
-    "griewank": BuiltIn(griewank, _cube(600.0)),
-    "onemax": BuiltIn(onemax, {"kind": "binary"}, "maximize"),
+    "sphere": BuiltIn(partial(_sums, _SQUARE), _cube(5.12)),
+    "rastrigin": BuiltIn(partial(_sums, _RASTRIGIN), _cube(5.12)),
+    "rosenbrock": BuiltIn(_rosenbrock, _cube(30.0)),
+    "schwefel": BuiltIn(partial(_sums, _SCHWEFEL), _cube(500.0)),
+    "ackley": BuiltIn(_ackley, _cube(32.768)),
+    "griewank": BuiltIn(_griewank, _cube(600.0)),
+    "onemax": BuiltIn(_onemax, {"kind": "binary"}, "maximize"),
 }

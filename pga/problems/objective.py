@@ -16,6 +16,8 @@ from pga.spaces.space import Space
 
 OnError = Literal["auto", "stop", "worst"]
 
+_NOT_FINITE = "The objective returned NaN or an infinity."
+
 
 class Mishap(NamedTuple):
     """What cut a call short."""
@@ -58,7 +60,7 @@ class Caller(ABC):
 
 
 class BuiltInCaller(Caller):
-    def __init__(self, space: Space, function: Callable[[Array], Floats]) -> None:
+    def __init__(self, space: Space, function: Callable[[Floats, Floats], None]) -> None:
         self.space = space
         self.function = function
 
@@ -66,7 +68,7 @@ class BuiltInCaller(Caller):
         self.call(self.space.sample(0, Key(0)), np.arange(0), Key(0), np.empty(0))
 
     def call(self, genomes: Array, slots: Ints, key: Key, values: Floats) -> None:
-        values[:] = self.function(genomes.astype(np.float64, copy=False))
+        self.function(np.ascontiguousarray(genomes, np.float64), values)
 
 
 @dataclass(frozen=True, slots=True)
@@ -87,10 +89,7 @@ class Objective:
         self.caller.prepare()
 
     def evaluate(self, genomes: Array, slots: Ints, key: Key) -> tuple[Floats, list[Failure]]:
-        """Each genome's fitness, and why some have none. A fatal failure ends the evaluating.
-
-        A value that is not finite is listed only if it is fatal.
-        """
+        """Each genome's fitness, and why some have none. A fatal failure ends the evaluating."""
         fitness = np.empty(len(genomes))
         failures: list[Failure] = []
         if self.block is None or len(genomes) <= self.block:
@@ -99,18 +98,20 @@ class Objective:
             for start in range(0, len(genomes), self.block):
                 rows = slice(start, start + self.block)
                 self._fill(genomes[rows], slots[rows], key, fitness[rows], failures)
-        if self.on_error == "stop" and not failures and not np.isfinite(fitness).all():
-            row = int(np.argmin(np.isfinite(fitness)))
-            message = f"The objective returned {fitness[row]}."
-            failures.append(Failure(int(slots[row]), NOT_FINITE, message, True))
-        _orient(fitness, self.sign)
+        if _orient(fitness, self.sign) > len(failures) and not _is_cut_short(failures):
+            explained = {failure.slot for failure in failures}
+            failures += [
+                Failure(slot, NOT_FINITE, _NOT_FINITE, self.on_error == "stop")
+                for slot in slots[np.isnan(fitness)].tolist()
+                if slot not in explained
+            ]
         return fitness, failures
 
     def _fill(
         self, genomes: Array, slots: Ints, key: Key, values: Floats, failures: list[Failure]
     ) -> None:
         attempts = 0
-        while not (failures and failures[-1].is_fatal):
+        while not (failures and _is_cut_short(failures)):
             if (mishap := self.caller.call(genomes, slots, key, values)) is None:
                 return
             if mishap.row is None and len(genomes) > 1:
@@ -132,7 +133,16 @@ class Objective:
         values[:] = np.nan
 
 
+def _is_cut_short(failures: list[Failure]) -> bool:
+    return bool(failures) and failures[-1].is_fatal
+
+
 @kernel
-def _orient(values: Floats, sign: float) -> None:
+def _orient(values: Floats, sign: float) -> int:
+    """Turn values into fitness, and count the failures."""
+    failed = 0
     for i, value in enumerate(values):
-        values[i] = sign * value if abs(value) < np.inf else np.nan
+        is_finite = abs(value) < np.inf
+        values[i] = sign * value if is_finite else np.nan
+        failed += not is_finite
+    return failed

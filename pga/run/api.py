@@ -79,7 +79,8 @@ def _optimize(objective: Any, space: Any, direction: str, options: dict[str, Any
         problem = {key: value for key, value in given.items() if key in Problem.model_fields}
         tables = {key: value for key, value in given.items() if key in Experiment.model_fields}
         problem |= {"objective": objective, "direction": direction}
-        return Experiment(**tables | {"problem": problem, "space": space})
+        tables |= {"problem": problem, "space": space}
+        return Experiment(**tables)
 
     with closing(open_world(given.get("comm"))) as world:
         path = Path(output) if isinstance(output, str | os.PathLike) else None

@@ -20,6 +20,7 @@ def evolve(
     network: Network,
     observe: Callable[[Island], None],
 ) -> Life:
+    calendar = list(zip(meetings, island.appointments, strict=True))
     while not referee.reached(island):
         batch = island.ask()
         if not referee.affords(island, batch):
@@ -27,6 +28,6 @@ def evolve(
         scores = yield batch
         island.advance(batch, scores)
         observe(island)
-        for meeting in meetings:
-            if meeting.is_due(island):
+        for meeting, appointment in calendar:
+            if appointment.generation == island.counters.generation and not island.reason:
                 yield from meeting.hold(island, network)

@@ -3,6 +3,7 @@
 from collections import deque
 from collections.abc import Callable
 from functools import partial
+from time import perf_counter
 
 from pga.cluster.message import Message, Post
 from pga.cluster.tree import Tree
@@ -17,6 +18,8 @@ from pga.run.plan import Plan
 from pga.scheduling.scheduler import Scheduler
 
 FAILED = "failed"
+# Seconds for which an island with a cheap objective runs before the master looks up.
+_TURN = 1e-3
 
 
 class Master:
@@ -106,10 +109,8 @@ class Master:
             return False
         self._collect()
         is_busy = bool(self._ready)
-        for _ in range(len(self._ready)):
-            if not self.council.halted:
-                self._resume(*self._ready.popleft())
         if is_busy:
+            self._resume(*self._ready.popleft())
             self._collect()
         return is_busy
 
@@ -122,16 +123,19 @@ class Master:
             self._waiting.clear()
 
     def _resume(self, index: int, scores: Scores | None) -> None:
-        island = self.islands[index]
+        """Let an island run until it has to wait, or has had its turn."""
+        island, send, add = self.islands[index], self._lives[index].send, self.scheduler.add
+        end_of_turn = perf_counter() + _TURN
         try:
-            batch = self._lives[index].send(scores)
+            while (batch := send(scores)) is not None:
+                if self.council.halted or (scores := add(island, batch)) is None:
+                    return
+                if perf_counter() > end_of_turn:
+                    self._ready.append((index, scores))
+                    return
+            self._waiting.add(index)
         except StopIteration:
             self._retire(island)
-        else:
-            if batch is None:
-                self._waiting.add(index)
-            else:
-                self.scheduler.add(island, batch)
 
     def _retire(self, island: Island) -> None:
         del self._lives[island.index]

@@ -52,7 +52,7 @@ class Plan:
 
     @property
     def meetings(self) -> list[Meeting]:
-        return [*self.routes, self.census]
+        return [*self.routes, self.census] if self.layout.islands > 1 else []
 
     def __str__(self) -> str:
         islands, ranks = self.layout.islands, len(self.layout.nodes)

@@ -13,8 +13,8 @@ class Scheduler(Protocol):
     #: Seconds spent on evaluations that the run used.
     useful_seconds: float
 
-    def add(self, island: Island, batch: Batch) -> None:
-        """Begin on an island's next generation."""
+    def add(self, island: Island, batch: Batch) -> Scores | None:
+        """Begin on an island's next generation. If that is over at once, its scores."""
 
     def step(self) -> list[tuple[Island, Scores]]:
         """Take in outcomes and hand out work. Returns the generations that are now complete."""
@@ -23,7 +23,18 @@ class Scheduler(Protocol):
         """Give up all work for an island that has stopped."""
 
 
-def fatal(island: Island, failure: Failure, genome: Array) -> RunError:
+def vetted(island: Island, batch: Batch, failures: list[Failure]) -> list[tuple[Failure, Array]]:
+    """Each failure with its genome. Raises if one is fatal."""
+    if not failures:
+        return []
+    genomes = dict(zip(batch.slots.tolist(), batch.genomes, strict=True))
+    for failure in failures:
+        if failure.is_fatal:
+            raise _fatal(island, failure, genomes[failure.slot])
+    return [(failure, genomes[failure.slot]) for failure in failures]
+
+
+def _fatal(island: Island, failure: Failure, genome: Array) -> RunError:
     """The error that ends a run at a failed evaluation."""
     genes = island.breeder.space.decode(genome).tolist()
     shown = str(genes) if len(genes) <= 100 else f"{str(genes[:100])[:-1]}, ...]"
