@@ -1,41 +1,42 @@
-# Everything here needs only Python 3.11 or later and make, and installs into .venv.
+# Everything here needs only Python 3.11 or later and make. The product goes into .venv. The tests
+# and the benchmarks get environments of their own, with MPICH in them.
 PYTHON ?= python3
-VENV ?= .venv
-BIN := $(VENV)/bin
-PIP := $(BIN)/python -m pip install --quiet
+DEV := .venv-dev/bin
+BENCH := .venv-bench/bin
 
 .PHONY: demo test lint format bench clean
 
-demo: $(VENV)/.product
-	$(BIN)/pga run examples/rastrigin.toml -n 4 -o demo.h5 --overwrite
+demo: .venv/ready
+	.venv/bin/pga run examples/rastrigin.toml -n 4 -o demo.h5 --overwrite
 
-test: $(VENV)/.dev
-	$(BIN)/python -m pytest -n 2 $(ARGS)
+test: .venv-dev/ready
+	$(DEV)/python -m pytest -n 2 $(ARGS)
 
-lint: $(VENV)/.dev
-	$(BIN)/ruff check .
-	$(BIN)/ruff format --check .
-	$(BIN)/mypy
-	$(BIN)/lint-imports --no-cache
+lint: .venv-dev/ready
+	$(DEV)/ruff check .
+	$(DEV)/ruff format --check .
+	$(DEV)/mypy
+	$(DEV)/lint-imports --no-cache
 
-format: $(VENV)/.dev
-	$(BIN)/ruff format .
-	$(BIN)/ruff check --fix .
+format: .venv-dev/ready
+	$(DEV)/ruff format .
+	$(DEV)/ruff check --fix .
 
-bench: $(VENV)/.bench
-	$(BIN)/python benchmarks/speed.py
+bench: .venv-bench/ready
+	$(BENCH)/python benchmarks/speed.py
 
 clean:
-	rm -rf $(VENV) build dist *.egg-info demo.h5*
+	rm -rf .venv .venv-dev .venv-bench build dist *.egg-info demo.h5*
 
-# The mpich extra goes in only where there is no MPI that pga can start, as it would shadow one.
-$(VENV)/.product: setup.cfg
-	$(PYTHON) -m venv $(VENV)
-	$(PIP) -e .
-	$(BIN)/python -c 'from pga.cluster.launch import local_launcher; local_launcher(2)' 2>/dev/null \
-		|| $(PIP) -e '.[mpich]'
+# The mpich extra goes in only where pga can start no other MPI, since it would shadow that one.
+.venv/ready: setup.cfg
+	$(PYTHON) -m venv .venv
+	.venv/bin/python -m pip install --quiet -e .
+	.venv/bin/python -c 'from pga.cluster.launch import local_launcher; local_launcher(2)' \
+		2>/dev/null || .venv/bin/python -m pip install --quiet -e '.[mpich]'
 	touch $@
 
-$(VENV)/.dev $(VENV)/.bench: $(VENV)/.%: $(VENV)/.product
-	$(PIP) -e '.[$*]'
+.venv-%/ready: setup.cfg
+	$(PYTHON) -m venv .venv-$*
+	.venv-$*/bin/python -m pip install --quiet -e '.[$*]'
 	touch $@

@@ -2,9 +2,9 @@
 
 import sys
 from collections.abc import Callable
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import PlainValidator
+from pydantic import PlainValidator, model_validator
 
 from pga.core.errors import InputError, in_table, suggestion
 from pga.core.references import is_reference, load
@@ -58,6 +58,12 @@ class Problem(Settings):
     failure_limit: Share = 0.95
     """The run fails once more than this share of an island's latest evaluations, 100 or more,
     have failed. With 1 it never does."""
+
+    @model_validator(mode="after")
+    def _agree(self) -> Self:
+        if self.block is not None and not self.vectorized:
+            raise InputError("needs vectorized = true.", "block")
+        return self
 
     def resolved(self) -> "Problem":
         known = built_in(self.objective)

@@ -6,6 +6,7 @@ from typing import Annotated, Any
 from pydantic import Field, model_validator
 
 from pga.algorithms.kinds import AnyAlgorithm, Auto
+from pga.core.references import is_reference
 from pga.core.settings import Settings, spelled
 from pga.core.values import Count, Whole
 from pga.islands.migration import Migration
@@ -41,7 +42,10 @@ class Experiment(Settings):
         if isinstance(problem, Problem):
             problem = {"objective": problem.objective}
         if isinstance(problem, Mapping) and isinstance(space, Mapping):
-            known = built_in({spelled(key): v for key, v in problem.items()}.get("objective"))
+            objective = {spelled(str(key)): v for key, v in problem.items()}.get("objective")
+            known = built_in(objective)
+            if not known and isinstance(objective, str) and not is_reference(objective):
+                known = built_in("sphere")  # so that a misspelt name is the only fault reported
             own = {spelled(key, "_"): value for key, value in space.items()}
             if known and spelled(str(own.get("kind", ""))) in ("", known.space["kind"]):
                 return given | {"space": known.space | own}
