@@ -24,6 +24,7 @@ format: .venv-dev/ready
 
 bench: .venv-bench/ready
 	$(BENCH)/python benchmarks/speed.py
+	$(BENCH)/python benchmarks/workers.py
 
 clean:
 	rm -rf .venv .venv-dev .venv-bench build dist *.egg-info demo.h5*

@@ -10,6 +10,7 @@ if TYPE_CHECKING:
     from pga.algorithms.de import DE
     from pga.algorithms.es import ES
     from pga.algorithms.ga import GA
+    from pga.cluster.startup import rank
     from pga.core.errors import InputError, RunError
     from pga.core.population import Population
     from pga.core.random import Key
@@ -44,6 +45,7 @@ __all__ = [
     "load",
     "maximize",
     "minimize",
+    "rank",
 ]
 
 # Names load on first use, so that `pga --help` does not wait for NumPy and pydantic.
@@ -52,6 +54,7 @@ _HOMES = {
     "algorithms.de": ("DE",),
     "algorithms.es": ("ES",),
     "algorithms.ga": ("GA",),
+    "cluster.startup": ("rank",),
     "core.errors": ("InputError", "RunError"),
     "core.population": ("Population",),
     "core.random": ("Key",),

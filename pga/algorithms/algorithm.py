@@ -60,6 +60,8 @@ class Algorithm(Settings, ABC):
 
     #: The kinds of space that the algorithm can search.
     spaces: ClassVar[tuple[str, ...]] = ("real", "integer", "binary")
+    #: Whether `Batch.inherited` stands in for evaluations, and so must go if there is noise.
+    inherits: ClassVar[bool] = True
 
     kind: str = "custom"
     population: Count = 50

@@ -17,6 +17,7 @@ from pga.operators.crossover import SBX, AnyCrossover, UniformCrossover
 from pga.operators.mutation import AnyMutation, BitFlip, Gaussian, GeneWise, Polynomial
 from pga.operators.seating import Seating
 from pga.operators.selection import AnySelection, Tournament
+from pga.operators.variation import Variation
 from pga.spaces.box import Box
 from pga.spaces.space import Space
 
@@ -79,6 +80,14 @@ class GA(Seated):
         return Seating(size, size - elite, elite)
 
     def suited_to(self, space: Space) -> Self:
+        return self.changed(
+            survival=self._survival,
+            offspring=None if self._survival == "generational" else self.seating.offspring,
+            elitism=None if self._survival == "plus" else self.seating.staying,
+            **self.operators_for(space),
+        )
+
+    def operators_for(self, space: Space) -> dict[str, Variation]:
         default_crossover, default_mutation = _DEFAULT_OPERATORS[space.kind]
         crossover = self.crossover or default_crossover()
         mutation = self.mutation or default_mutation()
@@ -88,20 +97,20 @@ class GA(Seated):
             mutation.check(space)
         if isinstance(mutation, GeneWise):
             mutation = mutation.changed(gene_rate=mutation.rate_for(space))
-        return self.changed(
-            survival=self._survival,
-            offspring=None if self._survival == "generational" else self.seating.offspring,
-            elitism=None if self._survival == "plus" else self.seating.staying,
-            crossover=crossover,
-            mutation=mutation,
-        )
+        return {"crossover": crossover, "mutation": mutation}
 
     def ask(self, state: State, key: Key) -> Batch:
-        assert self.crossover and self.mutation  # filled in by suited_to
         space, table = cast(Box, state.space), state.memory["table"]
         genomes, fitness = state.population.genomes, state.population.fitness
         slots = self.seating.vacancies(table, fitness)
         parents = self.selection.select(fitness, table, len(table) + len(table) % 2, key)
+        return self.vary(space, genomes, fitness, parents, slots, key)
+
+    def vary(
+        self, space: Box, genomes: Array, fitness: Floats, parents: Ints, slots: Ints, key: Key
+    ) -> Batch:
+        """An offspring for each slot, from the rows `parents[slot]` and `parents[slot ^ 1]`."""
+        assert self.crossover and self.mutation  # filled in by suited_to
         offspring = self.crossover.cross(space, genomes, parents, slots, self.crossover_rate, key)
         self.mutation.mutate(space, offspring, slots, self.mutation_rate, key)
         space.repair(offspring, slots, key)

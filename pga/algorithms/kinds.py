@@ -25,8 +25,10 @@ class Auto(Settings):
 
     def suited_to(self, space: Space) -> Algorithm:
         chosen = DE if space.kind == "real" else GA
-        population = self.population or min(max(5 * space.width, 30), 100)
-        return chosen(population=population).suited_to(space)
+        return chosen(population=self.population_for(space)).suited_to(space)
+
+    def population_for(self, space: Space) -> int:
+        return self.population or min(max(5 * space.width, 30), 100)
 
 
 ALGORITHMS = (Auto, DE, ES, GA)

@@ -10,14 +10,16 @@ import numpy as np
 
 from pga.analysis.sizing import generation_seconds, useful_workers
 from pga.cluster import machine
+from pga.cluster.environment import one_thread_each
 from pga.cluster.startup import library_name, load_mpi
 from pga.cluster.world import World
 from pga.core.errors import RunError
 from pga.islands.island import Scores
 from pga.run.advice import advise
 from pga.run.experiment import Experiment
-from pga.run.plan import Plan, agree_on_plan
+from pga.run.plan import Plan, agree_on_plan, memory_needed
 from pga.run.rehearsal import rehearse
+from pga.run.roles import equipped
 
 #: What a master spends on one task, in seconds: about the figure of benchmarks/workers.py.
 MESSAGE_SECONDS = 5e-5
@@ -70,7 +72,7 @@ def _check_up(plan: Plan) -> Checkup:
             {"master": master, "islands": list(placement.islands_of(master)), "workers": workers}
             for master, *workers in placement.teams
         ],
-        memory_needed=plan.memory_needed(plan.layout.nodes[0]),
+        memory_needed=memory_needed(plan.experiment, placement, plan.layout.nodes, 0),
         memory_available=machine.memory(),
         value=None if math.isnan(value) else value,
         evaluation_seconds=evaluation,
@@ -81,10 +83,10 @@ def _check_up(plan: Plan) -> Checkup:
 
 
 def _time_evaluation(plan: Plan) -> tuple[float, float]:
-    island, objective = plan.new_island(0), plan.objective
+    island = plan.new_island(0)
     batch = island.ask()
-    objective.prepare()
-    try:
+    with one_thread_each(), equipped(plan, World()) as objective:
+        objective.prepare()
         for rows in (1, len(batch.genomes)):
             began = perf_counter()
             fitness, failures = objective.evaluate(
@@ -95,8 +97,6 @@ def _time_evaluation(plan: Plan) -> tuple[float, float]:
                 raise RunError(f"The trial evaluation failed.\n{failures[0].message}")
             if seconds > _TOO_QUICK_TO_TIME:
                 break
-    finally:
-        objective.caller.close()
     return objective.sign * float(fitness[0]), seconds
 
 

@@ -1,9 +1,12 @@
 """A world of MPI ranks. Every wait in here polls and sleeps."""
 
+import math
 import pickle
+import sys
+import time
 from collections import deque
-from collections.abc import Iterator
-from typing import TypeVar
+from collections.abc import Iterator, Sequence
+from typing import Any, NoReturn, TypeVar
 
 import numpy as np
 from mpi4py import MPI
@@ -11,6 +14,8 @@ from mpi4py import MPI
 from pga.cluster.backoff import Backoff, wait_until
 from pga.cluster.message import Message, decode, encode
 from pga.cluster.world import World
+from pga.core.arrays import Array
+from pga.core.errors import PgaError
 
 T = TypeVar("T")
 
@@ -34,6 +39,7 @@ class MpiWorld(World):
         self._pieces: dict[int, bytearray] = {}
         self._sent = np.zeros(self.size, np.int64)
         self._received = 0
+        self._made: list[MPI.Comm | MPI.Win] = []
 
     def send(self, rank: int, message: Message) -> None:
         data = memoryview(encode(message))
@@ -80,7 +86,7 @@ class MpiWorld(World):
             else:
                 backoff.pause()
         # Or a quick rank's next message could be counted here in place of an older one.
-        wait_until(self.comm.Ibarrier().Test)
+        self.meet()
 
     def share(self, value: T, root: int = 0) -> T:
         data = bytearray(pickle.dumps(value) if self.rank == root else b"")
@@ -102,5 +108,36 @@ class MpiWorld(World):
         ends = lengths.cumsum()
         return [pickle.loads(whole[end - n : end]) for end, n in zip(ends, lengths, strict=True)]
 
+    def meet(self, patience: float | None = None) -> bool:
+        met, deadline = self.comm.Ibarrier(), time.monotonic() + (patience or math.inf)
+        wait_until(lambda: met.Test() or time.monotonic() > deadline)
+        return met.Test()
+
+    def split(self, ranks: Sequence[int]) -> World:
+        self.meet()  # MPI's own wait would spin
+        comm = self.comm.Split(ranks[0], ranks.index(self.rank))
+        self._made.append(comm)
+        return MpiWorld(MPI.Intracomm(comm), self.library or "")
+
+    def communicator(self) -> Any:
+        self._made.append(self.comm.Dup())
+        return self._made[-1]
+
+    def shared_memory(self, size: int) -> Array:
+        window = MPI.Win.Allocate_shared(size if self.rank == 0 else 0, 1, comm=self.comm)
+        self._made.append(window)
+        memory = np.asarray(window.Shared_query(0)[0])[:size]
+        if self.rank == 0:
+            memory[:] = 0
+        self.meet()
+        return memory
+
+    def abort(self, message: str) -> NoReturn:
+        print(message, file=sys.stderr, flush=True)
+        MPI.COMM_WORLD.Abort(1)
+
     def close(self) -> None:
-        self.comm.Free()
+        if sys.exception() is None or isinstance(sys.exception(), PgaError):
+            # Freeing waits for the other ranks, which know nothing of an error of this rank's own.
+            for made in (*reversed(self._made), self.comm):
+                made.Free()

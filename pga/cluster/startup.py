@@ -65,6 +65,19 @@ def open_world(comm: Any = None) -> World:
     return MpiWorld(comm, library_name(mpi))
 
 
+def rank() -> int:
+    """This process's rank among all that were launched, or 0 with no launcher."""
+    mpi = _started_mpi(check_launcher=True) if is_launched() else None
+    return mpi.COMM_WORLD.rank if mpi else 0
+
+
+def lone_communicator() -> Any:
+    """A communicator of this process alone, for which MPI is started if need be."""
+    if (mpi := _started_mpi(check_launcher=False)) is None:
+        raise InputError(f"takes comm, but {NO_MPI}", "problem.objective")
+    return mpi.COMM_SELF
+
+
 def _launcher_rank() -> int:
     """This process's rank as its launcher gave it, which is known before MPI starts."""
     names = (*_RANKS, "SLURM_PROCID") if "SLURM_STEP_NUM_TASKS" in os.environ else _RANKS

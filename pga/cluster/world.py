@@ -1,10 +1,13 @@
 """The ranks of a run. This class is a world of one process, which needs no MPI."""
 
-from collections.abc import Callable, Iterator
-from typing import Any, TypeVar
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any, NoReturn, TypeVar
+
+import numpy as np
 
 from pga.cluster.message import Message
-from pga.core.errors import PgaError
+from pga.core.arrays import Array
+from pga.core.errors import PgaError, RunError
 
 T = TypeVar("T")
 
@@ -39,8 +42,34 @@ class World:
         """Every rank's `value`, on rank 0; an empty list on the others."""
         return [value]
 
+    def meet(self, patience: float | None = None) -> bool:
+        """Wait for all ranks, or for so many seconds. After False, only `abort` is left."""
+        return True
+
+    def split(self, ranks: Sequence[int]) -> "World":
+        """The world of `ranks`, in that order. This rank is one, and all give the same ranks."""
+        return World()
+
+    def communicator(self) -> Any:
+        """An mpi4py communicator of these ranks, for a user's code."""
+        from pga.cluster.startup import lone_communicator
+
+        return lone_communicator()
+
+    def shared_memory(self, size: int) -> Array:
+        """Zeroed bytes that all ranks see, until `close`. The ranks must be on one node."""
+        return np.zeros(size, np.uint8)
+
+    def abort(self, message: str) -> NoReturn:
+        """End the whole job at once. Any one rank may call this."""
+        raise RunError(message)
+
     def close(self) -> None:
         pass
+
+    def first_of(self, value: T | None) -> T | None:
+        """The value of the lowest rank that has one, on every rank."""
+        return self.share(next(filter(None, self.gather(value)), None))
 
     def agree(self, action: Callable[[], T]) -> T:
         """Do `action` on every rank. If any of them raises a `PgaError`, all raise the first."""
@@ -50,7 +79,7 @@ class World:
             result = action()
         except PgaError as error:
             problem = error
-        if first := self.share(next(filter(None, self.gather(problem)), None)):
+        if first := self.first_of(problem):
             raise self.agreed(first)
         return result
 

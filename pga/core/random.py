@@ -45,6 +45,7 @@ class Purpose(IntEnum):
     TOPOLOGY = 14
     ISLAND = 15
     USER = 16
+    BIRTH = 17
 
 
 class Key:

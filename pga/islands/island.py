@@ -34,7 +34,9 @@ class Breeder:
                 genomes[: len(self.initial)] = self.initial
             return Batch(genomes)
         batch = self.algorithm.ask(state, key)
-        return Batch(batch.genomes, batch.slots, batch.traits) if self.noisy else batch
+        if self.noisy and self.algorithm.inherits:
+            return Batch(batch.genomes, batch.slots, batch.traits)
+        return batch
 
     def tell(self, state: State | None, batch: Batch, fitness: Floats) -> State:
         if state is None:

@@ -11,9 +11,9 @@ import numpy as np
 
 from pga.core.population import Population
 from pga.core.random import Key, Purpose
+from pga.islands.groups import Tiled
 from pga.islands.intervals import Interval
 from pga.islands.island import Appointment, Island
-from pga.islands.links import Links
 from pga.islands.mail import Letter, Network
 from pga.islands.migration import Migration
 from pga.islands.policies import choose_emigrants, choose_replaced
@@ -50,14 +50,17 @@ class Route(Meeting):
     """Migration over one topology, on one timetable."""
 
     def __init__(
-        self, index: int, interval: Interval, links: Links, settings: Migration, key: Key
+        self, index: int, interval: Interval, links: Tiled, settings: Migration, key: Key
     ) -> None:
         super().__init__(index, interval, key)
         self.links = links
         self.settings = settings
 
     def hold(self, island: Island, network: Network) -> Iterator[None]:
-        number, key = island.appointments[self.index].number, island.key.at(self.index)
+        number, key = (
+            island.appointments[self.index].number,
+            island.key.at(Purpose.TRAVEL, self.index),
+        )
         self._send(island, number, key, network)
         letters = island.inbox.letters
         if self.settings.delay == "any":

@@ -7,6 +7,7 @@ from pydantic import PlainValidator
 from pga.core.errors import InputError
 from pga.core.settings import Settings, spelled
 from pga.core.values import count, is_number, shown
+from pga.islands.groups import Groups
 from pga.islands.intervals import AnyInterval, Interval
 from pga.islands.policies import Emigrants, Replace
 from pga.islands.topologies import AnyTopology, Shape
@@ -48,6 +49,8 @@ class Migration(Settings):
     delay: Annotated[int | Literal["any"], PlainValidator(_delay)] = 0
     """Migrants that leave at migration k arrive at migration k + delay, so islands can drift that
     far apart in time. With "any", nobody waits and the result is not reproducible."""
+    groups: Groups | None = None
+    """Groups of islands, with a topology and an interval of their own between them."""
 
     def migrants(self, population: int) -> int:
         """How many individuals leave a population of this size."""

@@ -53,6 +53,22 @@ class Tournament(Selection):
         return _tournaments(fitness, table, count, self.size, self.duplicates, 0.0, key.value)
 
 
+class SimplifiedTournament(Selection):
+    """Two duels, whose winners' two offspring replace the losers (4.5.5).
+
+    It is for the steady-state and shared modes, which hold their tournaments themselves.
+    """
+
+    kind: Literal["simplified-tournament"] = "simplified-tournament"
+
+    def check(self, population: int) -> None:
+        if population < 4:
+            raise InputError(f"two duels need 4 individuals, not {population}.")
+
+    def select(self, fitness: Floats, table: Ints, count: int, key: Key) -> Ints:
+        raise InputError('needs parallel.mode = "steady-state" or "shared".', "algorithm.selection")
+
+
 class Uniform(Selection):
     """Any individual, with equal probability."""
 
@@ -126,7 +142,15 @@ class CustomSelection(Custom, Selection):
         return rows.astype(np.int64)
 
 
-SELECTIONS = (Tournament, Proportional, Ranking, Truncation, Uniform, CustomSelection)
+SELECTIONS = (
+    Tournament,
+    SimplifiedTournament,
+    Proportional,
+    Ranking,
+    Truncation,
+    Uniform,
+    CustomSelection,
+)
 AnySelection: TypeAlias = Annotated[
     Selection,
     PlainValidator(one_of(*SELECTIONS, default="tournament", custom=CustomSelection.of)),

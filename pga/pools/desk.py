@@ -33,15 +33,25 @@ class Desk:
         """Evaluate the next task, if there is one. The attendant stands in meanwhile."""
         if not self.tasks:
             return False
-        task = self.current = self.tasks[0]
-        outcome = self.attendant.cover(
-            self.evaluate, task.number, task.genomes, task.slots, task.key
-        )
-        self.current = None
+        outcome = self.run(task := self.tasks[0])
         if outcome and self.tasks and self.tasks[0] is task:  # it was not cancelled
             self.tasks.popleft()
             self.outcomes.append(outcome)
         return True
+
+    def run(self, task: Task) -> Outcome | None:
+        """None if the task was interrupted."""
+        self.current = task
+        outcome = self.attendant.cover(
+            self.evaluate, task.number, task.genomes, task.slots, task.key
+        )
+        self.current = None
+        return outcome
+
+    def close(self) -> None:
+        """Give up whatever is being evaluated."""
+        if self.current:
+            self.attendant.interrupt()
 
     def evaluate(self, number: int, genomes: Array, slots: Ints, key: Key) -> Outcome:
         began = perf_counter()

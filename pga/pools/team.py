@@ -109,6 +109,7 @@ class Team:
             self._outcomes.append(outcome)
 
     def dismiss(self) -> None:
+        self.desk.close()
         for worker in self.workers:
             self.post.send(worker, Message("dismiss"))
 

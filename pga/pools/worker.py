@@ -1,5 +1,7 @@
 """A worker rank: it evaluates what its master sends."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from pga.cluster.message import Post
@@ -13,6 +15,8 @@ class Worker:
         self.master = master
         self.post = post
         self.is_finished = False
+        #: What the rank does when it has no task, if it finds its own work.
+        self.own_work: Callable[[], bool] = bool
 
     def serve(self) -> bool:
         """Send what is done and take in what has come. Says whether there was anything."""
@@ -28,7 +32,8 @@ class Worker:
                     self.post.send(self.master, Outcome(number, np.empty(0), [], 0.0).to_message())
             else:
                 self.is_finished = True
+                self.desk.close()
         return is_busy
 
     def work(self) -> bool:
-        return self.desk.work()
+        return not self.is_finished and (self.desk.work() or self.own_work())

@@ -37,10 +37,10 @@ def extras_of(function: Callable[..., Any]) -> set[str]:
 class OneByOne(Caller):
     """A function of one genome."""
 
-    def __init__(self, space: Space, function: Callable[..., Any], takes_rng: bool) -> None:
+    def __init__(self, space: Space, function: Callable[..., Any], extras: set[str]) -> None:
         self.space = space
         self.function = function
-        self.takes_rng = takes_rng
+        self.takes_rng, self.takes_comm = "rng" in extras, "comm" in extras
 
     def call(self, genomes: Array, slots: Ints, key: Key, values: Floats) -> Mishap | None:
         function, takes_rng = self.function, self.takes_rng

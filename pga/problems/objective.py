@@ -1,5 +1,6 @@
 """Turning whatever an objective does into fitness."""
 
+import signal
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -33,6 +34,10 @@ class Mishap(NamedTuple):
             return cls(row, error.cause, str(error))
         return cls(row, "exception", users_traceback(error))
 
+    def moved(self, rows: slice) -> "Mishap":
+        """The same mishap, with its row counted in the matrix that `rows` was cut from."""
+        return self if self.row is None else self._replace(row=self.row + rows.start)
+
 
 class EvaluationError(Exception):
     """An evaluation failed in a way that needs no traceback."""
@@ -42,11 +47,22 @@ class EvaluationError(Exception):
         self.cause = cause
 
 
+def ending(status: int) -> str:
+    """How a process ended, from its exit code as `subprocess` gives it."""
+    if status < 0:
+        return f"was killed by signal {-status} ({signal.strsignal(-status)})"
+    return f"exited with status {status}"
+
+
 class Caller(ABC):
     """One way to get genomes' values."""
 
     #: Whether all rows of a call succeed or fail together.
     is_all_or_nothing = False
+    #: Whether each evaluation is given randomness of its own.
+    takes_rng = False
+    #: Whether the objective is to be given the communicator of the ranks that evaluate it.
+    takes_comm = False
 
     def prepare(self) -> None:  # noqa: B027
         """Do whatever would make the first call slow, without evaluating anything."""
@@ -54,6 +70,15 @@ class Caller(ABC):
     @abstractmethod
     def call(self, genomes: Array, slots: Ints, key: Key, values: Floats) -> Mishap | None:
         """Fill in `values`, as far as the first evaluation that fails."""
+
+    def steps(self, count: int) -> list[slice]:
+        """The smallest calls that so many rows can be evaluated in."""
+        size = max(count, 1) if self.is_all_or_nothing else 1
+        return [slice(start, start + size) for start in range(0, count, size)]
+
+    def after_kill(self, is_failure: bool) -> str:
+        """Clear up after a call whose process was killed. Returns what to tell the user."""
+        return ""
 
     def close(self) -> None:  # noqa: B027
         """Release what `prepare` took."""

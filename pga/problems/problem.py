@@ -8,11 +8,13 @@ from pydantic import PlainValidator, model_validator
 
 from pga.core.errors import InputError, in_table, suggestion
 from pga.core.references import is_reference, load
-from pga.core.settings import Settings, spelled
-from pga.core.values import Count, Flag, Share, Whole, shown
+from pga.core.settings import spelled
+from pga.core.values import Count, Duration, Flag, Share, Whole, shown
 from pga.problems.builtin import BUILT_INS, BuiltIn
+from pga.problems.command import Command, Site
 from pga.problems.functions import Compiled, OneByOne, Vectorized, extras_of
 from pga.problems.objective import BuiltInCaller, Caller, Objective, OnError
+from pga.problems.program import Program
 from pga.spaces.space import Space
 
 
@@ -34,10 +36,10 @@ def built_in(objective: object) -> BuiltIn | None:
     return BUILT_INS.get(spelled(objective)) if isinstance(objective, str) else None
 
 
-class Problem(Settings):
+class Problem(Program):
     """The objective, and what is known about it."""
 
-    objective: Annotated[str | Callable[..., Any], PlainValidator(_objective)]
+    objective: Annotated[str | Callable[..., Any], PlainValidator(_objective)] | None = None
     """Either "file.py:function", "package.module:function", or a built-in's name; in Python,
     also the function itself."""
     direction: Literal["minimize", "maximize"] | None = None
@@ -55,12 +57,20 @@ class Problem(Settings):
     "auto" ranks a value that is NaN or infinite last, and stops at any other failure."""
     retries: Whole = 0
     """How often a failed evaluation is tried again. A value that is not finite never is."""
+    timeout: Duration | None = None
+    """An evaluation that takes longer is killed, and has failed. It implies `isolate`."""
+    isolate: Flag = False
+    """Evaluate in a child process, so that a crash costs one evaluation and not the job."""
     failure_limit: Share = 0.95
     """The run fails once more than this share of an island's latest evaluations, 100 or more,
     have failed. With 1 it never does."""
 
     @model_validator(mode="after")
     def _agree(self) -> Self:
+        if (self.objective is None) == (self.command is None):
+            raise InputError("needs either objective or command, and not both.")
+        if self.command and self.vectorized:
+            raise InputError("a command evaluates one genome at a time.", "vectorized")
         if self.block is not None and not self.vectorized:
             raise InputError("needs vectorized = true.", "block")
         return self
@@ -74,19 +84,31 @@ class Problem(Settings):
         """What turns a value of the objective into a fitness to minimise, and back."""
         return -1.0 if self.direction == "maximize" else 1.0
 
-    def load(self, space: Space) -> Objective:
-        """The objective, ready to call. This runs the code of the user's module."""
-        caller: Caller
-        takes_rng = False
-        if known := built_in(self.objective):
-            caller = BuiltInCaller(space, known.function)
-        else:
-            with in_table("objective"):
-                function = load(self.objective)
-                takes_rng = "rng" in extras_of(function)
-            is_compiled = type(function).__module__.startswith("numba.") and not takes_rng
-            way = Vectorized if self.vectorized else Compiled if is_compiled else OneByOne
-            caller = way(space, function, takes_rng)
+    @property
+    def is_isolated(self) -> bool:
+        return self.isolate or self.timeout is not None or self.command is not None
+
+    def load(self, space: Space, site: Site | None = None) -> Objective:
+        """The objective. This runs the code of the user's module."""
+        caller = self._caller(space, site or Site())
+        if caller.takes_comm and self.is_isolated:
+            raise InputError(
+                "an objective that takes comm runs in the ranks themselves, which cannot be "
+                "killed. Make it a program, and use command.",
+                "isolate" if self.timeout is None else "timeout",
+            )
         block = (self.block or sys.maxsize) if caller.is_all_or_nothing else None
-        noisy = self.noisy or takes_rng
+        noisy = self.noisy or caller.takes_rng
         return Objective(caller, self.sign, self.on_error, self.retries, noisy, block)
+
+    def _caller(self, space: Space, site: Site) -> Caller:
+        if self.objective is None:
+            return Command(self, space, site)
+        if known := built_in(self.objective):
+            return BuiltInCaller(space, known.function)
+        with in_table("objective"):
+            function = load(self.objective)
+            extras = extras_of(function)
+        is_compiled = type(function).__module__.startswith("numba.") and not extras
+        way = Vectorized if self.vectorized else Compiled if is_compiled else OneByOne
+        return way(space, function, extras)

@@ -8,7 +8,7 @@ def advise(plan: Plan) -> list[str]:
     islands, batch = plan.layout.islands, plan.algorithm.batch_size
     advice = []
     first_migration = min(route.first_appointment().generation for route in plan.routes)
-    has_edges = any(len(edges) for edges in plan.layout.edges)
+    has_edges = any(len(edges) for edges in plan.layout.graphs)
     if has_edges and stop.generations is not None and stop.generations < first_migration:
         advice.append(
             f"The run ends before the first migration, at generation {first_migration}. "
@@ -18,7 +18,8 @@ def advise(plan: Plan) -> list[str]:
         advice.append("Only the target ends this run, so it may never end. Add a limit to [stop].")
     shapes = [(len(placement.islands_of(team[0])), len(team)) for team in placement.teams]
     tasks = -(-batch // (plan.objective.block or 1))
-    if idle := sum(max(0, size - hosted * tasks) for hosted, size in shapes):
+    idle = sum(max(0, size - hosted * tasks) for hosted, size in shapes)
+    if idle and not experiment.parallel.is_asynchronous:
         cure = "Set problem.block to share out a vectorised generation." * (tasks < batch)
         advice.append(
             f"{idle} of the evaluators can never have work: a generation has only {tasks} "
@@ -30,6 +31,10 @@ def advise(plan: Plan) -> list[str]:
             f"The islands do not divide evenly, so ranks can be busy only {busy:.0%} of the time. "
             "For a costly objective, parallel.masters = 1 puts all ranks in one pool."
         )
-    if experiment.migration.delay == "any":
+    if experiment.parallel.is_asynchronous and len(placement.units) > len(placement.teams):
+        advice.append(
+            f'With parallel.mode = "{experiment.parallel.mode}" the result is not reproducible.'
+        )
+    elif experiment.migration.delay == "any":
         advice.append('With migration.delay = "any" the result is not reproducible.')
     return advice

@@ -1,8 +1,9 @@
 """`minimize` and `maximize`."""
 
 import os
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import closing
+from datetime import timedelta
 from pathlib import Path
 from typing import Any, TypedDict, Unpack
 
@@ -23,6 +24,9 @@ from pga.scheduling.parallel import Parallel
 from pga.spaces.space import Space
 
 Table = Mapping[str, Any]
+FilePath = str | os.PathLike[str]
+#: A function, its name, a built-in's name, or a program and its arguments.
+Objective = Callable[..., Any] | str | Sequence[FilePath]
 
 
 class Options(TypedDict, total=False):
@@ -41,9 +45,19 @@ class Options(TypedDict, total=False):
     noisy: bool
     on_error: OnError
     retries: int
+    timeout: float | str | timedelta | None
+    isolate: bool
     failure_limit: float
+    # With a list of arguments as the objective, which is [problem]'s command.
+    template: FilePath | None
+    input: str | None
+    result: Table | None
+    files: Sequence[FilePath] | None
+    environment: Mapping[str, str] | None
+    scratch: FilePath | None
+    keep_failed: int | None
     #: The run file to write, if any. It is replaced only with `overwrite=True`.
-    output: str | os.PathLike[str] | None
+    output: FilePath | None
     overwrite: bool
     #: An mpi4py communicator whose ranks run together. Left out: all that were launched.
     comm: Any
@@ -51,9 +65,7 @@ class Options(TypedDict, total=False):
     callback: Callback | None
 
 
-def minimize(
-    objective: Callable[..., Any] | str, space: Space | Table, **options: Unpack[Options]
-) -> Result:
+def minimize(objective: Objective, space: Space | Table, **options: Unpack[Options]) -> Result:
     """Search `space` for the genome with the lowest value of `objective`.
 
     The same call works under `python` and under `mpiexec`, where every rank makes it and every
@@ -63,9 +75,7 @@ def minimize(
     return _optimize(objective, space, "minimize", dict(options))
 
 
-def maximize(
-    objective: Callable[..., Any] | str, space: Space | Table, **options: Unpack[Options]
-) -> Result:
+def maximize(objective: Objective, space: Space | Table, **options: Unpack[Options]) -> Result:
     """As `minimize`, for the highest value."""
     return _optimize(objective, space, "maximize", dict(options))
 
@@ -78,7 +88,8 @@ def _optimize(objective: Any, space: Any, direction: str, options: dict[str, Any
         _check_keywords(given)
         problem = {key: value for key, value in given.items() if key in Problem.model_fields}
         tables = {key: value for key, value in given.items() if key in Experiment.model_fields}
-        problem |= {"objective": objective, "direction": direction}
+        is_command = isinstance(objective, list | tuple)
+        problem |= {"command" if is_command else "objective": objective, "direction": direction}
         tables |= {"problem": problem, "space": space}
         return Experiment(**tables)
 

@@ -73,7 +73,7 @@ def write_up(
             writer.put(f"islands/{index}", arrays)
     document, settings = _document(plan, summary, accounts), plan.experiment.to_table()
     if writer:
-        writer.put("topology", {str(route): e for route, e in enumerate(plan.layout.edges)})
+        writer.put("topology", {str(route): e for route, e in enumerate(plan.edges)})
         try:
             writer.finish({"summary": document, "settings": settings, "versions": _versions(mpi)})
         except RunError as error:

@@ -46,6 +46,8 @@ class Master:
         #: What went wrong on this rank, if anything did.
         self.error: str | None = None
         self.is_finished = False
+        #: What the rank does when its desk is empty, if it finds its own work.
+        self.own_work: Callable[[], bool] = bool
         self._lives = {
             index: evolve(island, plan.meetings, plan.referee, self, partial(observe, self))
             for index, island in self.islands.items()
@@ -58,10 +60,10 @@ class Master:
         if self.is_finished:
             return False
         is_busy = False
-        while not self.council.is_over and (arrival := self.post.receive()):
-            self.handlers[arrival[1].kind](*arrival)
-            is_busy = True
         try:
+            while not self.council.is_over and (arrival := self.post.receive()):
+                is_busy = True
+                self.handlers[arrival[1].kind](*arrival)
             is_busy |= self._step()
         except (Exception, SystemExit) as error:
             self.fail(error)
@@ -74,7 +76,11 @@ class Master:
         return is_busy
 
     def work(self) -> bool:
-        return self.team.desk.work()
+        try:
+            return self.team.desk.work() or self.own_work()
+        except Exception as error:
+            self.fail(error)
+            return True
 
     def fail(self, error: BaseException) -> None:
         if isinstance(error, PgaError):

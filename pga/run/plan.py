@@ -2,11 +2,14 @@
 
 import secrets
 import socket
+import tempfile
 from collections.abc import Callable
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any, cast
 
 from pga.algorithms.algorithm import Algorithm
+from pga.algorithms.steady import SteadyGA
 from pga.cluster import machine
 from pga.cluster.placement import Placement, place
 from pga.cluster.world import World
@@ -15,9 +18,10 @@ from pga.core.errors import InputError, in_table
 from pga.core.random import Key, Purpose
 from pga.core.settings import differences
 from pga.islands.island import Breeder, Island
-from pga.islands.links import Links, ShuffledLinks, edges_of
 from pga.islands.meetings import Census, Meeting, Route
+from pga.islands.routes import draw_graphs, make_routes
 from pga.islands.stop import Referee
+from pga.problems.command import Site
 from pga.problems.objective import Objective
 from pga.run.experiment import Experiment
 
@@ -28,10 +32,12 @@ class Layout:
 
     seed: int
     islands: int
-    #: The edges of each migration route.
-    edges: list[Array]
+    #: The edges of each migration route's topology.
+    graphs: list[Array]
     #: The node that each rank runs on.
     nodes: list[str]
+    #: Where a program's failed evaluations are kept.
+    failed: Path
 
 
 @dataclass(frozen=True)
@@ -54,6 +60,12 @@ class Plan:
     def meetings(self) -> list[Meeting]:
         return [*self.routes, self.census] if self.layout.islands > 1 else []
 
+    @property
+    def edges(self) -> list[Array]:
+        """Each route's edges, from island to island."""
+        graphs = zip(self.routes, self.layout.graphs, strict=True)
+        return [route.links.between_islands(graph) for route, graph in graphs]
+
     def __str__(self) -> str:
         islands, ranks = self.layout.islands, len(self.layout.nodes)
         return (
@@ -61,95 +73,121 @@ class Plan:
             f"{ranks} rank{'s' * (ranks > 1)}, seed {self.layout.seed}"
         )
 
+    def breeder(self, island: int) -> Breeder:
+        key = Key(self.layout.seed).at(Purpose.ISLAND, island)
+        initial = None if self.initial is None else self.initial[island :: self.layout.islands]
+        return Breeder(self.algorithm, self.experiment.space, key, initial, self.objective.noisy)
+
     def new_island(self, index: int) -> Island:
-        key = Key(self.layout.seed).at(Purpose.ISLAND, index)
-        initial = None if self.initial is None else self.initial[index :: self.layout.islands]
-        breeder = Breeder(self.algorithm, self.experiment.space, key, initial, self.objective.noisy)
-        island = Island(index, breeder)
+        island = Island(index, self.breeder(index))
         island.appointments = [meeting.first_appointment() for meeting in self.meetings]
         return island
 
-    def memory_needed(self, node: str) -> int:
-        """About how many bytes the islands on a node need."""
-        masters = [rank for rank in self.placement.masters if self.layout.nodes[rank] == node]
-        islands = sum(len(self.placement.islands_of(master)) for master in masters)
-        return islands * self.algorithm.memory_needed(self.experiment.space)
-
 
 def agree_on_plan(
-    describe: Callable[[], Experiment], world: World, ranks: int | None = None
+    describe: Callable[[], Experiment],
+    world: World,
+    ranks: int | None = None,
+    output: Path | None = None,
 ) -> Plan:
     """Every rank's plan for the experiment that `describe` gives, or the same error on all.
 
-    With `ranks`, it is a plan for that many, each on a node of its own.
+    With `ranks`, it is a plan for that many on this node.
     """
     experiment = world.agree(describe)
     table = experiment.to_table()
     first = world.share(table)
     world.agree(lambda: _check_same(table, first, world.rank))
-    nodes = list(map(str, range(ranks))) if ranks else world.gather(socket.gethostname())
-    layout = world.on_first(lambda: lay_out(experiment, nodes))
+    nodes = [socket.gethostname()] * ranks if ranks else world.gather(socket.gethostname())
+    layout = world.on_first(lambda: lay_out(experiment, nodes, output))
     return world.agree(lambda: make_plan(experiment, layout, 0 if ranks else world.rank))
 
 
-def lay_out(experiment: Experiment, nodes: list[str]) -> Layout:
+def lay_out(experiment: Experiment, nodes: list[str], output: Path | None = None) -> Layout:
     seed = secrets.randbits(32) if experiment.seed is None else experiment.seed
-    key = Key(seed).at(Purpose.TOPOLOGY)
-    with in_table("migration.topology"):
-        islands, edges = edges_of(
-            experiment.migration.topology, experiment.islands, len(nodes), key
+    with in_table("parallel"):
+        default = experiment.parallel.default_islands(len(nodes))
+    with in_table("migration"):
+        islands, graphs = draw_graphs(experiment.migration, experiment.islands, default, Key(seed))
+    run = output or Path(tempfile.gettempdir(), f"pga-{secrets.token_hex(6)}")
+    return Layout(seed, islands, graphs, nodes, run.absolute().with_name(f"{run.name}.failed"))
+
+
+def make_plan(given: Experiment, layout: Layout, rank: int) -> Plan:
+    experiment = _resolved(given, layout)
+    problem, parallel, islands = experiment.problem, experiment.parallel, layout.islands
+    placement = place(islands, layout.nodes, parallel.masters, parallel.ranks_per_evaluation)
+    _check_memory(experiment, placement, layout.nodes, rank)
+    with in_table("problem"):
+        objective = problem.load(
+            experiment.space, Site(parallel.ranks_per_evaluation, layout.failed)
         )
-    return Layout(seed, islands, [edges], nodes)
+    with in_table("parallel"):
+        parallel.check(
+            placement, layout.nodes, objective.caller.takes_comm or bool(problem.command)
+        )
+    key = Key(layout.seed)
+    routes = make_routes(experiment.migration, islands, layout.graphs, key)
+    referee = Referee(experiment.stop, islands, problem.sign, problem.failure_limit)
+    census = Census(len(routes), experiment.migration, referee, key)
+    initial = _starting_points(experiment, islands)
+    return Plan(experiment, layout, placement, objective, referee, routes, census, initial)
 
 
-def make_plan(experiment: Experiment, layout: Layout, rank: int) -> Plan:
-    space, migration, islands = experiment.space, experiment.migration, layout.islands
+def memory_needed(experiment: Experiment, placement: Placement, nodes: list[str], rank: int) -> int:
+    """About how many bytes the islands on a rank's node need."""
+    masters = [master for master in placement.masters if nodes[master] == nodes[rank]]
+    islands = sum(len(placement.islands_of(master)) for master in masters)
+    return islands * cast(Algorithm, experiment.algorithm).memory_needed(experiment.space)
+
+
+def _resolved(experiment: Experiment, layout: Layout) -> Experiment:
+    space, migration, parallel = experiment.space, experiment.migration, experiment.parallel
+    algorithm: Algorithm
     with in_table("algorithm"):
-        algorithm = experiment.algorithm.suited_to(space)
+        if parallel.is_asynchronous:
+            algorithm = SteadyGA.of(experiment.algorithm, space, parallel.mode)
+        else:
+            algorithm = experiment.algorithm.suited_to(space)
     with in_table("migration"):
         migration = migration.changed(rate=migration.migrants(algorithm.population))
-    problem, stop = experiment.problem.resolved(), experiment.stop.resolved()
-    if stop.evaluations is not None and stop.evaluations < islands * algorithm.population:
+    budget = experiment.stop.evaluations
+    if budget is not None and budget < layout.islands * algorithm.population:
         raise InputError(
-            f"{stop.evaluations} is less than the first populations need: {islands} × "
+            f"{budget} is less than the first populations need: {layout.islands} × "
             f"{algorithm.population}.",
             "stop.evaluations",
         )
-    placement = place(islands, layout.nodes, experiment.parallel.masters)
-    resolved = experiment.changed(
+    return experiment.changed(
         seed=layout.seed,
-        islands=islands,
-        problem=problem,
+        islands=layout.islands,
+        problem=experiment.problem.resolved(),
         algorithm=algorithm,
         migration=migration,
-        stop=stop,
+        parallel=parallel.resolved(),
+        stop=experiment.stop.resolved(),
     )
-    with in_table("problem"):
-        objective = problem.load(space)
-    key = Key(layout.seed).at(Purpose.TRAVEL)
-    is_shuffled = migration.topology.kind == "random"
-    (edges,) = layout.edges
-    links = ShuffledLinks(edges, key, islands) if is_shuffled else Links(edges, key)
-    routes = [Route(0, migration.interval, links, migration, key)]
-    referee = Referee(stop, islands, problem.sign, problem.failure_limit)
-    census = Census(len(routes), migration, referee, key)
-    initial = _starting_points(resolved, islands * algorithm.population)
-    plan = Plan(resolved, layout, placement, objective, referee, routes, census, initial)
-    if (needed := plan.memory_needed(layout.nodes[rank])) > (available := machine.memory()):
+
+
+def _check_memory(
+    experiment: Experiment, placement: Placement, nodes: list[str], rank: int
+) -> None:
+    needed, available = memory_needed(experiment, placement, nodes, rank), machine.memory()
+    if needed > available:
         raise InputError(
-            f"{algorithm.population:,} individuals of {space.width:,} genes on each island need "
-            f"about {needed / 2**30:,.1f} GiB on this machine, which has {available / 2**30:,.1f}.",
+            f"{experiment.algorithm.population:,} individuals of {experiment.space.width:,} genes "
+            f"on each island need about {needed / 2**30:,.1f} GiB on this machine, which has "
+            f"{available / 2**30:,.1f}.",
             "algorithm.population",
         )
-    return plan
 
 
-def _starting_points(experiment: Experiment, room: int) -> Array | None:
+def _starting_points(experiment: Experiment, islands: int) -> Array | None:
     if experiment.initial is None:
         return None
     with in_table("initial"):
         genomes = experiment.space.encode(experiment.initial)
-        if len(genomes) > room:
+        if len(genomes) > (room := islands * (experiment.algorithm.population or 0)):
             raise InputError(f"has {len(genomes)} points, but the islands hold only {room}.")
     return genomes
 

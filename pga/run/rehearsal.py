@@ -8,10 +8,14 @@ trace.
 import numpy as np
 
 from pga.algorithms.algorithm import Batch
+from pga.algorithms.steady import SteadyGA
 from pga.core.errors import PgaError, RunError, users_traceback
 from pga.core.random import Key
-from pga.islands.island import Scores
+from pga.islands.island import Island, Scores
+from pga.pools.pool import Outcome
 from pga.run.plan import Plan
+from pga.scheduling.live import Count, LivePopulation
+from pga.scheduling.nursery import Nursery
 
 
 def rehearse(plan: Plan) -> None:
@@ -21,10 +25,24 @@ def rehearse(plan: Plan) -> None:
             batch = island.ask()
             _check(batch, plan)
             island.advance(batch, Scores(Key(0).uniform(len(batch.genomes)), 1, []))
+        if isinstance(plan.algorithm, SteadyGA):
+            _rehearse_births(island)
     except PgaError:
         raise
     except Exception as error:
         raise RunError(f"The algorithm failed.\n{users_traceback(error)}") from None
+
+
+def _rehearse_births(island: Island) -> None:
+    population, space = island.population, island.breeder.space
+    memory = np.zeros(LivePopulation.bytes_needed(len(population), space), np.uint8)
+    live = LivePopulation(memory, len(population), space)
+    live.genomes[:], live.fitness[:] = population.genomes, np.nan
+    live.counts[[Count.BIRTH_LIMIT, Count.EVALUATION_LIMIT]] = 1
+    nursery = Nursery(live, island.breeder, 0, is_locking=False)
+    if birth := nursery.next_birth():
+        nursery.settle(birth, Outcome(0, np.zeros(1), [], 0.0))
+    live.copy(population.genomes, population.fitness)
 
 
 def _check(batch: Batch, plan: Plan) -> None:

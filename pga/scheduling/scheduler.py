@@ -30,11 +30,11 @@ def vetted(island: Island, batch: Batch, failures: list[Failure]) -> list[tuple[
     genomes = dict(zip(batch.slots.tolist(), batch.genomes, strict=True))
     for failure in failures:
         if failure.is_fatal:
-            raise _fatal(island, failure, genomes[failure.slot])
+            raise fatal(island, failure, genomes[failure.slot])
     return [(failure, genomes[failure.slot]) for failure in failures]
 
 
-def _fatal(island: Island, failure: Failure, genome: Array) -> RunError:
+def fatal(island: Island, failure: Failure, genome: Array) -> RunError:
     """The error that ends a run at a failed evaluation."""
     genes = island.breeder.space.decode(genome).tolist()
     shown = str(genes) if len(genes) <= 100 else f"{str(genes[:100])[:-1]}, ...]"

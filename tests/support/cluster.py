@@ -4,14 +4,17 @@ import random
 from collections import defaultdict, deque
 from unittest.mock import patch
 
+import numpy as np
+
 from pga.cluster.message import decode, encode
 from pga.islands.snapshot import snapshot
 from pga.pools.attendant import Attendant
+from pga.pools.desk import Desk
 from pga.run.closing import Account, write_up
-from pga.run.execute import take_role
 from pga.run.experiment import Experiment
 from pga.run.master import Master
 from pga.run.plan import lay_out, make_plan
+from pga.run.roles import live_bytes, take_role
 
 
 class ShuffledPost:
@@ -37,17 +40,23 @@ class Cluster:
     def __init__(self, ranks, order=0, callback=None, **experiment):
         self.random = random.Random(order)
         self.wires = defaultdict(lambda: defaultdict(deque))
+        self.memories = {}
         self.sent = defaultdict(int)
         described = Experiment(**experiment)
         layout = lay_out(described, ["node"] * ranks)
         self.plan = make_plan(described, layout, 0)
-        self.roles = [
-            take_role(self.plan, rank, ShuffledPost(self, rank), Attendant(), callback)
-            for rank in range(ranks)
-        ]
+        self.roles = [self._role(rank, callback) for rank in range(ranks)]
         self.masters = [role for role in self.roles if isinstance(role, Master)]
         # Some ranks are ten times as quick as others.
         self.speeds = [self.random.choice([1, 3, 10]) for _ in self.roles]
+
+    def _role(self, rank, callback):
+        plan, shared = self.plan, None
+        if plan.experiment.parallel.mode == "shared":
+            memory = np.zeros(live_bytes(plan, rank), np.uint8)
+            shared = self.memories.setdefault(plan.placement.team_of(rank), memory)
+        desk = Desk(plan.objective, rank, Attendant())
+        return take_role(plan, desk, ShuffledPost(self, rank), callback, shared)
 
     @property
     def islands(self):
@@ -57,7 +66,7 @@ class Cluster:
     def run(self, watch=lambda cluster: None):
         idle = 0
         # A turn that is measured by the clock would make the order of events unrepeatable.
-        with patch("pga.run.master._TURN", 0):
+        with patch("pga.run.master._TURN", 0), patch("pga.scheduling.shared._TURN", 0):
             while not all(role.is_finished for role in self.roles):
                 (role,) = self.random.choices(self.roles, self.speeds)
                 idle = 0 if role.serve() | role.work() else idle + 1

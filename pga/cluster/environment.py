@@ -1,0 +1,55 @@
+"""What a rank passes on to the libraries and the programs that evaluate for it."""
+
+import os
+import re
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import lru_cache
+from typing import Any
+
+# What a launcher tells its ranks. A program that saw these would try to join our job.
+_FROM_LAUNCHER = re.compile(
+    r"PMIX?_|PRTE_|HYDI_|MPI_LOCAL|MV2_COMM_WORLD_|PALS_|ALPS_APP_|OMPI_"
+    r"|SLURM_(STEP|PMI|SRUN_|CPU_BIND|(PROC|LOCAL|NODE)ID|GTIDS|TASK_PID)"
+)
+# Among those, the ones that users set themselves.
+_FROM_USER = re.compile(
+    r"OMPI_ALLOW_|OMPI_(CC|CXX|FC)$|PRTE_MCA_(rmaps|plm|oob)|PMIX_MCA_(psec|gds)"
+    r"|OMPI_MCA_(btl|pml|mtl|coll|osc|io|oob|plm|rmaps|hwloc|opal|mca_base)"
+)
+_THREAD_COUNTS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "BLIS_NUM_THREADS")
+
+
+def forget_launcher() -> None:
+    """Clear this process's environment of the job, so that its children can start MPI afresh."""
+    for name in list(os.environ):
+        if _FROM_LAUNCHER.match(name) and not _FROM_USER.match(name):
+            del os.environ[name]
+
+
+@contextmanager
+def one_thread_each() -> Iterator[None]:
+    """Hold BLAS and OpenMP to one thread, unless the user has chosen a number.
+
+    That keeps ranks from fighting for cores. It is one thread on any number of ranks, since a
+    threaded sum's last bits depend on how many threads there are.
+    """
+    if any(name in os.environ for name in _THREAD_COUNTS):
+        yield
+        return
+    # The variable reaches programs, and libraries that the objective loads later.
+    os.environ["OMP_NUM_THREADS"] = "1"
+    try:
+        with _loaded_libraries(len(sys.modules)).limit(limits=1):
+            yield
+    finally:
+        os.environ.pop("OMP_NUM_THREADS", None)
+
+
+@lru_cache(maxsize=1)
+def _loaded_libraries(modules: int) -> Any:
+    """Looking takes longer than a short run, so it is done again only after new imports."""
+    from threadpoolctl import ThreadpoolController
+
+    return ThreadpoolController()

@@ -1,0 +1,57 @@
+"""Groups of islands: one topology within each group, and another between them (Golub 3.5)."""
+
+from collections.abc import Callable
+from functools import cache
+
+import numpy as np
+
+from pga.core.arrays import Array
+from pga.core.settings import Settings
+from pga.core.values import Count
+from pga.islands.intervals import AnyInterval, Interval
+from pga.islands.links import Links
+from pga.islands.topologies import AnyTopology, Shape
+
+
+class Groups(Settings):
+    """Equal groups of consecutive islands. The first island of each trades with other groups."""
+
+    count: Count
+    """The number of groups."""
+    topology: AnyTopology = Shape()
+    """The topology between groups. `migration.topology` is the one within each."""
+    interval: AnyInterval = Interval(every=100)
+    """The generations between two migrations from group to group."""
+
+
+class Tiled:
+    """Links over some of the islands, laid out several times."""
+
+    def __init__(self, links: Callable[[int], Links], tiles: int, nodes: int, spacing: int) -> None:
+        """Node n of tile t is island (t × nodes + n) × spacing, and has the links `links(t)`."""
+        self.links = cache(links)
+        self.tiles, self.nodes, self.spacing = tiles, nodes, spacing
+
+    def targets(self, island: int, number: int) -> list[int]:
+        return self._ask(island, lambda links, node: links.targets(node, number))
+
+    def sources(self, island: int, number: int) -> list[int]:
+        return self._ask(island, lambda links, node: links.sources(node, number))
+
+    def possible_targets(self, island: int) -> list[int]:
+        return self._ask(island, lambda links, node: links.possible_targets(node))
+
+    def between_islands(self, edges: Array) -> Array:
+        """A tile's edges as they join islands, in all tiles."""
+        laid_out = np.tile(edges, self.tiles)
+        first_nodes = np.repeat(np.arange(self.tiles) * self.nodes, len(edges))
+        for end in ("source", "target"):
+            laid_out[end] = (laid_out[end] + first_nodes) * self.spacing
+        return laid_out
+
+    def _ask(self, island: int, question: Callable[[Links, int], list[int]]) -> list[int]:
+        if island % self.spacing:
+            return []
+        tile, node = divmod(island // self.spacing, self.nodes)
+        nodes = question(self.links(tile), node)
+        return [(tile * self.nodes + each) * self.spacing for each in nodes]

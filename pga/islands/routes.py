@@ -1,0 +1,52 @@
+"""From the [migration] table to the routes that islands follow."""
+
+from pga.core.arrays import Array
+from pga.core.errors import InputError, in_table
+from pga.core.random import Key, Purpose
+from pga.islands.groups import Tiled
+from pga.islands.links import Links, ShuffledLinks, edges_of
+from pga.islands.meetings import Route
+from pga.islands.migration import Migration
+from pga.islands.topologies import Topology
+
+
+def draw_graphs(
+    migration: Migration, islands: int | None, default: int, key: Key
+) -> tuple[int, list[Array]]:
+    """The number of islands, and the edges within a group and, with groups, between them.
+
+    A user's function may draw its graph at random, so one rank calls this for all.
+    """
+    key, groups = key.at(Purpose.TOPOLOGY), migration.groups
+    count = groups.count if groups else 1
+    if islands and islands % count:
+        raise InputError(f"{islands} islands do not make {count} equal groups.", "groups.count")
+    with in_table("topology"):
+        size, within = edges_of(
+            migration.topology, islands and islands // count, -(-default // count), key
+        )
+    if groups is None:
+        return size, [within]
+    with in_table("groups.topology"):
+        return size * count, [within, edges_of(groups.topology, count, count, key.at(1))[1]]
+
+
+def make_routes(migration: Migration, islands: int, graphs: list[Array], key: Key) -> list[Route]:
+    groups = migration.groups
+    count = groups.count if groups else 1
+    size = islands // count
+
+    def tiled(route: int, topology: Topology, tiles: int, nodes: int, spacing: int) -> Tiled:
+        def links(tile: int) -> Links:
+            edges, own_key = graphs[route], key.at(Purpose.TRAVEL, route, tile)
+            is_shuffled = topology.kind == "random"
+            return ShuffledLinks(edges, own_key, nodes) if is_shuffled else Links(edges, own_key)
+
+        return Tiled(links, tiles, nodes, spacing)
+
+    within = tiled(0, migration.topology, count, size, 1)
+    routes = [Route(0, migration.interval, within, migration, key)]
+    if groups:
+        between = tiled(1, groups.topology, 1, count, size)
+        routes.append(Route(1, groups.interval, between, migration, key.at(1)))
+    return routes

@@ -1,0 +1,180 @@
+"""Calling an external program, once for each genome."""
+
+import json
+import os
+import shutil
+import subprocess
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from pga.core.arrays import Array, Floats, Ints
+from pga.core.errors import InputError, in_table
+from pga.core.random import Key, Purpose
+from pga.core.text import folder_of, locate, read_bytes, read_text
+from pga.problems.objective import Caller, EvaluationError, Mishap, ending
+from pga.problems.placeholders import check_argument, fill, fill_arguments, names_in
+from pga.problems.program import Program
+from pga.problems.readout import Readout, tail_of
+from pga.problems.scratch import Scratch
+from pga.spaces.space import Space
+
+TEMPLATE_LIMIT = 16 * 2**20
+_STDOUT, _STDERR = "pga.stdout", "pga.stderr"
+_KEEP_FAILED = 10
+
+
+@dataclass(frozen=True)
+class Site:
+    """What a program is told of the run that it is part of."""
+
+    ranks: int = 1
+    #: Where the folders of failed evaluations are kept, if anywhere.
+    failed: Path | None = None
+
+
+class Command(Caller):
+    def __init__(self, program: Program, space: Space, site: Site) -> None:
+        assert program.command
+        self.program, self.space, self.site = program, space, site
+        self.folder = folder_of(program.command[0]).resolve()
+        with in_table("template"):
+            path = locate(program.template) if program.template else None
+            self.template = _read_template(path) if path else None
+        self.input = program.input or (
+            path.name.removesuffix(".template") if path else "input.json"
+        )
+        self.files = [locate(file).absolute() for file in program.files or ()]
+        names = names_in(" ".join([*program.command, self.template or ""]))
+        self.takes_rng = "seed" in names
+        self.readout = program.result or Readout()
+        if "output" in names and self.readout.file is None:
+            self.readout = self.readout.changed(file="output.txt")
+        with in_table("command"):
+            self.arguments = [self._program(program.command[0])]
+            self.arguments += map(self._anchored, program.command[1:])
+        self._check(names)
+
+    def prepare(self) -> None:
+        program = self.program
+        base = None
+        if program.scratch:  # such as "$SCRATCH/pga", which only the node can expand
+            base = (
+                folder_of(program.scratch) / Path(os.path.expandvars(program.scratch)).expanduser()
+            )
+        keep = _KEEP_FAILED if program.keep_failed is None else program.keep_failed
+        self.scratch = Scratch(base, self.site.failed, keep)
+
+    def call(self, genomes: Array, slots: Ints, key: Key, values: Floats) -> Mishap | None:
+        for row, x in enumerate(self.space.decode(genomes)):
+            try:
+                values[row] = self._evaluate(x.tolist(), key.at(Purpose.EVALUATE, slots[row]))
+            except EvaluationError as error:
+                return Mishap(row, error.cause, f"{error}{self.scratch.clear(is_failure=True)}")
+            except OSError as error:
+                self.scratch.clear(is_failure=False)
+                return Mishap(row, "exception", f"The program could not be run: {error}.")
+            self.scratch.clear(is_failure=not abs(values[row]) < float("inf"))
+        return None
+
+    def after_kill(self, is_failure: bool) -> str:
+        return self.scratch.clear(is_failure)
+
+    def close(self) -> None:
+        if hasattr(self, "scratch"):
+            self.scratch.close()
+
+    def _evaluate(self, x: list[Any], key: Key) -> float:
+        folder = self.scratch.new_folder()
+        for file in self.files:
+            (shutil.copytree if file.is_dir() else shutil.copy)(file, folder / file.name)
+        values = self._values(x, key)
+        text = json.dumps({"x": x}) + "\n" if self.template is None else fill(self.template, values)
+        (folder / self.input).parent.mkdir(parents=True, exist_ok=True)
+        (folder / self.input).write_bytes(text.encode(errors="surrogateescape"))
+        with (
+            (folder / self.input).open("rb") as stdin,
+            (folder / _STDOUT).open("wb") as stdout,
+            (folder / _STDERR).open("wb") as stderr,
+        ):
+            status = subprocess.call(
+                fill_arguments(self.arguments, values),
+                cwd=folder,
+                env={**os.environ, "PWD": str(folder), **(self.program.environment or {})},
+                stdin=stdin,
+                stdout=stdout,
+                stderr=stderr,
+            )
+        if status:
+            said = (
+                tail_of(folder / _STDERR, 1000).strip() or tail_of(folder / _STDOUT, 1000).strip()
+            )
+            raise EvaluationError(
+                "crash" if status < 0 else "exit-status",
+                f"The program {ending(status)}." + f" Its last output:\n{said}" * bool(said),
+            )
+        if not (result := folder / (self.readout.file or _STDOUT)).is_file():
+            raise EvaluationError("bad-value", f"The program did not write {self.readout.file}.")
+        return self.readout.value_in(tail_of(result))
+
+    def _values(self, x: list[Any], key: Key) -> dict[str, Any]:
+        return {
+            "x": x,
+            "input": self.input,
+            "output": self.readout.file,
+            "folder": str(self.folder),
+            "ranks": self.site.ranks,
+            "seed": 1 + key.value % (2**31 - 2),  # positive, and fits Fortran's default integer
+        }
+
+    def _program(self, name: str) -> str:
+        name = name.replace("{folder}", str(self.folder))
+        path = (self.program.environment or {}).get("PATH")
+        if "/" not in name and (found := shutil.which(name, path=path)):
+            return str(Path(found).absolute())
+        beside = self.folder / Path(name).expanduser()
+        if not beside.is_file():
+            raise InputError(f"{name}: no such program, on PATH or in {self.folder}.")
+        if not os.access(beside, os.X_OK):
+            raise InputError(f"{name}: is not executable. Use chmod +x, or name its interpreter.")
+        return str(beside)
+
+    def _anchored(self, argument: str) -> str:
+        """The full path of a file beside the experiment, since the program runs elsewhere."""
+        check_argument(argument)
+        in_scratch = {self.input, self.readout.file, *(file.name for file in self.files)}
+        is_path = ("." in argument or "/" in argument) and os.path.normpath(
+            argument
+        ) not in in_scratch
+        # Path.is_file raises on an argument that is too long for a name, such as a whole script.
+        is_file = is_path and os.path.isfile(self.folder / argument)  # noqa: PTH113
+        return str(self.folder / argument) if is_file else argument
+
+    def _check(self, names: set[str]) -> None:
+        values = self._values(self.space.decode(self.space.sample(1, Key(0)))[0].tolist(), Key(0))
+        with in_table("command"):
+            fill_arguments(self.arguments, values)
+        with in_table("template"):
+            fill(self.template or "", values)
+        if self.template is not None and "x" not in names:
+            raise InputError("has no placeholder for a gene, such as {x0}.", "template")
+        if not names & {"x", "input"} and self.program.input is None:
+            raise InputError(
+                "is given no genes. Add {x} or {input} to it or, if the program reads standard "
+                "input or a file of its own choosing, name that file with input.",
+                "command",
+            )
+        for file in self.files:
+            if not file.exists():
+                raise InputError(f"{file}: no such file or folder.", "files")
+
+
+def _read_template(path: Path) -> str:
+    """The text, with every byte of a legacy code page kept for the program.
+
+    A byte-order mark, UTF-16 and DOS line ends, which few programs on a cluster can read, go.
+    """
+    content = read_bytes(path, TEMPLATE_LIMIT)
+    if b"\0" in content:
+        return read_text(path, TEMPLATE_LIMIT)
+    return content.decode("utf-8-sig", errors="surrogateescape").replace("\r\n", "\n")

@@ -1,0 +1,145 @@
+"""Finding the objective's value in what a program wrote."""
+
+import json
+import re
+from contextlib import suppress
+from pathlib import Path, PurePath
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import AfterValidator, model_validator
+
+from pga.core.errors import InputError
+from pga.core.settings import Settings
+from pga.core.values import Text, is_number, shown
+from pga.problems.objective import EvaluationError
+
+#: Only this many bytes, from the end of the output, are searched.
+SEARCHED = 4 * 2**20
+
+_NUMBER = (
+    r"(?P<digits>[-+]?(?:\d+(?P<point>\.\d*)?|\.\d+))"
+    # Fortran writes D or Q for E, and drops the letter before an exponent of three digits.
+    r"(?:[edq](?P<exponent>[-+]?\d+)|(?(point)(?P<bare>[-+]\d{3}(?![\d.]))))?"
+    r"|(?P<special>[-+]?(?:nan|inf(?:inity)?))"
+)
+_WHOLE_NUMBER = re.compile(_NUMBER, re.IGNORECASE | re.ASCII)
+# Not a part of a name, a version or a longer number.
+_IN_TEXT = re.compile(
+    rf"(?<![\w.])(?:{_NUMBER})(?![\d_]|\.\d|(?<=[a-z])[a-z])", _WHOLE_NUMBER.flags
+)
+_COLOUR = re.compile(r"\x1b\[[\d;]*m")
+
+
+def inside_scratch(name: str) -> str:
+    if PurePath(name).is_absolute() or ".." in PurePath(name).parts or not PurePath(name).name:
+        raise InputError(f"must name a file inside the scratch folder, not {shown(name)}.")
+    return name
+
+
+class Readout(Settings):
+    """Where a program leaves the value."""
+
+    file: Annotated[Text, AfterValidator(inside_scratch)] | None = None
+    """A file in the scratch folder. Left out: standard output."""
+    format: Literal["last-number", "json", "pattern"] | None = None
+    """Left out: "json" if there is a `key`, "pattern" if there is one, else "last-number"."""
+    key: Text | None = None
+    """The path to the value in JSON, as in "fit.errors.0". Left out: the JSON is the value, or
+    holds it as its only one."""
+    pattern: Text | None = None
+    """A regular expression. The value is its one group, at its last match."""
+
+    @model_validator(mode="after")
+    def _agree(self) -> Self:
+        if self.key is not None and self._format != "json":
+            raise InputError('has no effect unless format = "json".', "key")
+        if (self.pattern is not None) != (self._format == "pattern"):
+            raise InputError('goes with format = "pattern", and only with that.', "pattern")
+        try:
+            if self.pattern is not None and re.compile(self.pattern).groups != 1:
+                raise InputError("needs exactly one (group), around the number.", "pattern")
+        except (re.error, OverflowError, RecursionError) as error:
+            raise InputError(f"is not a regular expression: {error}.", "pattern") from None
+        return self
+
+    @property
+    def _format(self) -> str:
+        implied = "json" if self.key is not None else "pattern" if self.pattern else "last-number"
+        return self.format or implied
+
+    def value_in(self, text: str) -> float:
+        if self._format == "json":
+            return _from_json(text, self.key)
+        if self.pattern is None:
+            return _last_number(text)
+        if not (matches := re.findall(self.pattern, text, re.MULTILINE)):
+            raise _bad(f"nothing that matches {shown(self.pattern)}")
+        return _only_number(matches[-1])
+
+
+def tail_of(path: Path, size: int = SEARCHED) -> str:
+    """The end of a file, as plain text."""
+    with path.open("rb") as file:
+        file.seek(max(0, file.seek(0, 2) - size))
+        text = file.read().decode("utf-8-sig", errors="replace")
+    return _COLOUR.sub("", text).replace("\r\n", "\n").replace("\u2212", "-")
+
+
+def _last_number(text: str) -> float:
+    for line in reversed(text.splitlines()):
+        found = list(_IN_TEXT.finditer(line))
+        # An earlier number must not be taken for one that cannot be read.
+        if re.search(r"[=:]\s*\*{3,}\s*$", line):
+            raise _bad(f"a number too wide for its Fortran format: {shown(line.strip())}")
+        if not found:
+            continue
+        if len(found) > 1 and re.fullmatch(
+            r"[-+]?\d+,\d+(?:[eE].*)?", line[found[-2].start() : found[-1].end()]
+        ):
+            raise _bad(
+                f"{shown(line.strip())}, which may have a decimal comma. Give the program "
+                "LC_ALL=C, or pick the number with result.pattern"
+            )
+        return _as_float(found[-1])
+    raise _bad("no number")
+
+
+def _only_number(text: str) -> float:
+    if not (found := _WHOLE_NUMBER.fullmatch(text.strip())):
+        raise _bad(f"{shown(text)} where a number should be")
+    return _as_float(found)
+
+
+def _as_float(found: re.Match[str]) -> float:
+    exponent = found["exponent"] or found["bare"] or 0
+    return float(found["special"] or f"{found['digits']}e{exponent}")
+
+
+def _from_json(text: str, key: str | None) -> float:
+    value = _last_document(text)
+    try:
+        for step in key.split(".") if key else ():
+            value = value[int(step)] if isinstance(value, list) else value[step]
+    except (LookupError, TypeError, ValueError):
+        raise _bad(f"JSON with no {shown(key)}") from None
+    if not key and isinstance(value, dict | list) and len(value) == 1:
+        (value,) = value.values() if isinstance(value, dict) else value
+    if not is_number(value):
+        raise _bad(f"{shown(value)} where a number should be. Name it with result.key")
+    return _only_number(str(value))
+
+
+def _last_document(text: str) -> Any:
+    """The whole text as JSON or, after a log, the last value that starts a line."""
+    with suppress(ValueError, RecursionError):
+        return json.loads(text)
+    for start in reversed([found.start() for found in re.finditer(r"^[{\[]", text, re.MULTILINE)]):
+        with suppress(ValueError, RecursionError):
+            value, end = json.JSONDecoder().raw_decode(text, start)
+            if not text[end:].partition("\n")[0].strip():  # not a log line such as "[3] done"
+                return value
+    raise _bad("no JSON")
+
+
+def _bad(what: str) -> EvaluationError:
+    return EvaluationError("bad-value", f"The program's output has {what}.")

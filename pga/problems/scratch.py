@@ -1,0 +1,56 @@
+"""The folders that an external program runs in."""
+
+import shutil
+import tempfile
+from contextlib import suppress
+from pathlib import Path
+
+from pga.core.errors import InputError
+
+
+class Scratch:
+    """One evaluator's scratch space. Each evaluation gets a new, empty folder in it."""
+
+    def __init__(self, base: Path | None, failed: Path | None, keep: int) -> None:
+        self.failed = failed
+        self.keep = keep if failed else 0
+        try:
+            self.root = Path(tempfile.mkdtemp(prefix="pga-", dir=base)).resolve()
+        except OSError as error:
+            cause = f"{base or tempfile.gettempdir()}: cannot be written: {error.strerror}."
+            raise InputError(cause, "problem.scratch") from None
+
+    def new_folder(self) -> Path:
+        return Path(tempfile.mkdtemp(prefix="", dir=self.root))
+
+    def clear(self, is_failure: bool) -> str:
+        """Empty the space, keeping a failure's folder if there is room. Says where it went."""
+        note = ""
+        for folder in self.root.iterdir():
+            if is_failure and (place := self._free_place()):
+                with suppress(OSError):  # a full disk must not hide the failure itself
+                    shutil.copytree(folder, place, symlinks=True, dirs_exist_ok=True)
+                    note = f"\nIts folder is kept as {place}."
+            shutil.rmtree(folder, ignore_errors=True)
+        return note
+
+    def close(self) -> None:
+        shutil.rmtree(self.root, ignore_errors=True)
+
+    def _free_place(self) -> Path | None:
+        for number in range(1, self.keep + 1):
+            assert self.failed
+            # Making a folder is atomic, so all ranks keep to one limit without a message.
+            with suppress(OSError):
+                (self.failed / str(number)).mkdir(parents=True)
+                return self.failed / str(number)
+        return None
+
+
+def discard_kept(failed: Path) -> None:
+    """Remove the folders that an earlier run kept, and nothing else."""
+    for folder in failed.glob("[0-9]*"):
+        if folder.name.isdecimal():
+            shutil.rmtree(folder, ignore_errors=True)
+    with suppress(OSError):
+        failed.rmdir()

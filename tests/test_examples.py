@@ -1,0 +1,59 @@
+import shutil
+import subprocess
+import sys
+
+import pytest
+
+import pga
+from tests.support.ranks import ROOT, mpiexec
+
+EXAMPLES = ROOT / "examples"
+
+
+def test_the_demo_solves_rastrigin_within_its_budget(cli):
+    assert cli("run", EXAMPLES / "rastrigin.toml", "-o", "run.h5").status == 0
+    result = pga.load("run.h5")
+    assert result.fitness < 1e-8
+    assert result.evaluations <= 900_000
+    assert abs(result.x).max() < 1e-4
+
+
+@pytest.mark.parametrize("function", ["sphere", "ellipsoid", "rastrigin"])
+def test_de_islands_solve_the_first_three_bbob_functions(cli, function):
+    change = f"--set=problem.objective=bbob.py:{function}"
+    assert cli("run", EXAMPLES / "bbob/experiment.toml", "-o", "run.h5", change).status == 0
+    result = pga.load("run.h5")
+    assert (result.reason, result.islands) == ("target", 4)
+    assert 0 <= result.fitness <= 1e-8
+
+
+def test_a_script_prints_the_same_under_python_and_mpiexec(start):
+    alone = start(sys.executable, EXAMPLES / "own_function.py").wait()
+    assert eval(alone.out.partition("=")[2]) == pytest.approx([2.0, 6.0, 0.8], abs=0.03)
+    assert start(*mpiexec(3), sys.executable, EXAMPLES / "own_function.py").wait().out == alone.out
+
+
+def test_cortes_prints_each_interval_beside_no_migration(start):
+    ran = start(sys.executable, EXAMPLES / "cortes.py", "--seeds=1", "--generations=50").wait()
+    rows = [line.split() for line in ran.out.splitlines()[-8:]]
+    assert [row[0] for row in rows] == ["none", "1000", "500", "200", "100", "50", "25", "10"]
+    assert rows[0][2] == rows[1][2] != rows[-1][2]  # with no migration due, nothing differs
+
+
+def test_the_fin_comes_close_to_the_optimum_of_theory(command, tmp_path):
+    if not shutil.which("cc"):
+        pytest.skip("there is no C compiler")
+    shutil.copytree(EXAMPLES / "fin", tmp_path, dirs_exist_ok=True)
+    subprocess.run(["cc", "-O2", "-o", "fin", "fin.c"], cwd=tmp_path, check=True)
+    summary = command("run", "experiment.toml", "-n", "2", "--json").json
+    heat = 50 * 80 * (3 * 200 * 1e-4 / 50) ** (1 / 3)
+    assert 0.99 * heat < summary["best"]["fitness"] < heat
+    assert summary["failed"] == 0
+
+
+def test_the_plate_is_evaluated_by_pairs_of_ranks(command, tmp_path):
+    summary = command(
+        "run", EXAMPLES / "plate/experiment.toml", "-n4", "-o", "run.h5", "--json"
+    ).json
+    history = pga.load(tmp_path / "run.h5").history
+    assert summary["best"]["fitness"] < 0.7 * history["best"][0]
