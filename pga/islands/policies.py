@@ -17,7 +17,7 @@ def choose_emigrants(policy: Emigrants, fitness: Floats, count: int, key: Key) -
     if policy == "best":
         rows = best_first(fitness)[:count]
         return rows[~np.isnan(fitness[rows])]
-    may_leave = _above_average(fitness) if policy == "above-average" else ~np.isnan(fitness)
+    may_leave = fitness <= moments(fitness)[0] if policy == "above-average" else ~np.isnan(fitness)
     return _drawn(may_leave, count, key.at(Purpose.EMIGRATE))
 
 
@@ -32,7 +32,9 @@ def choose_replaced(
     if policy == "random":
         rows = _drawn(np.ones(len(residents), bool), len(accepted), key.at(Purpose.REPLACE))
     elif policy == "below-average":
-        rows = _drawn(~_above_average(residents), len(accepted), key.at(Purpose.REPLACE))
+        # Those at the mean count, or an island that has converged would admit nobody.
+        may_go = ~(residents < moments(residents)[0])
+        rows = _drawn(may_go, len(accepted), key.at(Purpose.REPLACE))
     else:
         rows = best_first(residents)[::-1][: len(accepted)]
     if policy == "compete":
@@ -40,10 +42,6 @@ def choose_replaced(
         winners = best_first(np.concatenate([residents, arrivals]))[: len(residents)]
         rows = rows[: np.count_nonzero(winners >= len(residents))]
     return accepted[: len(rows)], rows
-
-
-def _above_average(fitness: Floats) -> np.ndarray:
-    return fitness <= moments(fitness)[0]
 
 
 def _drawn(allowed: np.ndarray, count: int, key: Key) -> Ints:
