@@ -1,73 +1,114 @@
 """Reading a topology from an edge list, or from a GraphML or GML file."""
 
-import ast
 import re
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
+from xml.etree import ElementTree
 
 import networkx as nx
 
 from pga.core.errors import InputError
 from pga.core.text import read_text
-from pga.core.values import shown
+from pga.islands.edge_lists import join, parse_edge_list, probability
+from pga.islands.topologies import check_nodes
 
 SIZE_LIMIT = 16 * 2**20
 
-_FIELD = re.compile(r'"([^"]*)"|([^\s,;"]+)')
-_FIELD_WITH_DECIMAL_COMMA = re.compile(r'"([^"]*)"|([^\s;"]+)')
-_HEADERS = {("source", "target"), ("from", "to")}
+# Some of these would pass for an edge list and give the wrong graph.
+_OTHER_FORMATS = (".adjlist", ".dot", ".gexf", ".gv", ".json", ".mtx", ".net", ".ods", ".xlsx")
+# In order of preference. "value" is Gephi's word in GML.
+_WEIGHT_NAMES = ("weight", "probability", "value")
 
 
-def read_graph(path: Path) -> nx.Graph:
-    text = read_text(path, SIZE_LIMIT)
+def read_graph(path: Path, one_way: bool = False) -> nx.DiGraph:
+    """The file's graph, with a two-way edge as two edges and a weight on each."""
     suffix = path.suffix.lower()
+    if suffix in _OTHER_FORMATS:
+        raise InputError(f"{path}: save it as an edge list, CSV, GraphML or GML, not as {suffix}.")
+    text = read_text(path, SIZE_LIMIT)
+    is_graphml = suffix in (".graphml", ".xml") or text.lstrip().startswith("<")
+    is_gml = suffix == ".gml" or re.search(r"^graph\s*\[", text[:1000], re.MULTILINE)
     try:
-        if suffix in (".graphml", ".xml"):
-            # The text is decoded already, whatever its declaration says.
-            return nx.parse_graphml(re.sub(r"^\s*<\?xml[^>]*\?>", "", text))
-        if suffix == ".gml":
-            return _parse_gml(text)
-    except Exception as error:  # networkx lets many kinds out of a malformed file
-        raise InputError(f"{path}: is not valid {suffix[1:].upper()}: {error}.") from None
-    return _parse_edge_list(text, path)
+        if not (is_graphml or is_gml):
+            return parse_edge_list(text, one_way, is_tabbed=suffix == ".tsv")
+        if one_way:
+            raise InputError("gives its own directions; one_way is for edge lists.")
+        return _parse_graphml(text) if is_graphml else _parse_gml(text)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
 
 
-def _parse_gml(text: str) -> nx.Graph:
-    graph = nx.parse_gml(text.encode("ascii", "xmlcharrefreplace").decode(), label="id")
-    labels = dict(graph.nodes(data="label"))
-    is_labelled = None not in labels.values() and len(set(labels.values())) == len(labels)
-    return nx.relabel_nodes(graph, labels) if is_labelled else graph
-
-
-def _parse_edge_list(text: str, path: Path) -> nx.DiGraph:
-    """Lines of `a b`, both ways, or `a -> b`, one way, each with an optional weight."""
-    graph = nx.DiGraph()
-    for number, line in enumerate(text.split("\n"), 1):
-        edge, brace, data = line.partition("#")[0].partition("{")
-        is_one_way = "->" in edge
-        has_decimal_comma = ";" in edge or re.search(r"^[^,]*\w\s+\S+\s+\d+,\d+\s*$", edge)
-        pattern = _FIELD_WITH_DECIMAL_COMMA if has_decimal_comma else _FIELD
-        fields = [a or b for a, b in pattern.findall(edge.replace("->", " ")) if a or b]
-        if not graph and tuple(field.lower() for field in fields[:2]) in _HEADERS:
-            continue
-        try:
-            if len(fields) > 3 or (is_one_way and len(fields) < 2):
-                raise ValueError
-            weight = _weight(fields[2:], brace + data)
-        except (ValueError, SyntaxError, TypeError, AttributeError, RecursionError):
-            raise InputError(
-                f'{path}: line {number}: expected "a b" or "a -> b", and perhaps a weight, '
-                f"not {shown(line.strip())}."
-            ) from None
-        graph.add_nodes_from(fields[:2])
-        if len(fields) >= 2:
-            graph.add_edge(fields[0], fields[1], weight=weight)
-            if not is_one_way:
-                graph.add_edge(fields[1], fields[0], weight=weight)
+def _parse_graphml(text: str) -> nx.DiGraph:
+    check_nodes(text.count("<node "))
+    # networkx's reader drops default weights, refuses mixed directions and invents missing nodes.
+    try:
+        # The text is decoded already, whatever its declaration says.
+        root = ElementTree.fromstring(re.sub(r"^(\s*)<\?xml[^>]*\?>", r"\1", text))
+    except ElementTree.ParseError as error:
+        raise InputError(f"is not valid GraphML: {error}.") from None
+    if len(graphs := root.findall(".//{*}graph")) != 1:
+        raise InputError(f"must hold one <graph>, with none inside it, but has {len(graphs)}.")
+    if root.find(".//{*}hyperedge") is not None:
+        raise InputError("has a <hyperedge>, but migrants travel between two islands.")
+    (body,) = graphs
+    keys = [key for key in root.iterfind("{*}key") if key.get("for", "all") in ("edge", "all")]
+    names = {key.get("id"): key.get("attr.name", key.get("id")) for key in keys}
+    defaults = {names[key.get("id")]: key.findtext("{*}default", "") for key in keys}
+    graph = _of_nodes(node.get("id", "").strip() for node in body.iterfind("{*}node"))
+    for edge in body.iterfind("{*}edge"):
+        source, target = edge.get("source", "").strip(), edge.get("target", "").strip()
+        values = {
+            names.get(data.get("key"), data.get("key")): data.text
+            for data in edge.iterfind("{*}data")
+            if data.text and data.text.strip()
+        }
+        way = edge.get("directed", body.get("edgedefault", "undirected")).strip().lower()
+        if way not in ("directed", "true", "1", "undirected", "false", "0"):
+            raise InputError(f'the edge from {source} to {target} has the direction "{way}".')
+        one_way = way in ("directed", "true", "1")
+        _add_edge(graph, source, target, defaults | edge.attrib | values, one_way)
     return graph
 
 
-def _weight(field: list[str], data: str) -> Any:
-    if data:  # as networkx.write_edgelist puts it
-        return ast.literal_eval(data.strip()).get("weight", 1.0)
-    return float(field[0].replace(",", ".")) if field else 1.0
+def _parse_gml(text: str) -> nx.DiGraph:
+    check_nodes(len(re.findall(r"\bnode\s*\[", text)))
+    # networkx takes 1e-3 for a 1 and a key "e", and refuses an edge that is given twice.
+    text = re.sub(r'("[^"]*"|#.*)|(?<=\s)(\d+)(?=[eE][-+]?\d)', lambda m: m[1] or f"{m[2]}.", text)
+    text = re.sub(r"\bgraph(\s*)\[", r"graph\1[ multigraph 1 ", text)
+    try:
+        given = nx.parse_gml(text.encode("ascii", "xmlcharrefreplace").decode(), label="id")
+    except Exception as error:  # networkx lets many kinds out of a malformed file
+        raise InputError(f"is not valid GML: {str(error)[:200]}.") from None
+    names = {node: str(label) for node, label in given.nodes(data="label", default="")}
+    if "" in names.values() or len(set(names.values())) < len(names):
+        names = {node: str(node) for node in given}
+    graph = _of_nodes(names.values())
+    for source, target, values in given.edges(data=True):
+        one_way = values.get("directed", given.is_directed()) == 1
+        _add_edge(graph, names[source], names[target], values, one_way)
+    return graph
+
+
+def _of_nodes(names: Iterable[str]) -> nx.DiGraph:
+    graph = nx.DiGraph()
+    for name in names:
+        if not name or name in graph:
+            raise InputError(f'has two nodes "{name}".' if name else "has a node with no id.")
+        graph.add_node(name)
+        check_nodes(len(graph))
+    return graph
+
+
+def _add_edge(
+    graph: nx.DiGraph, source: str, target: str, values: Mapping[Any, Any], one_way: bool
+) -> None:
+    known = {str(name).strip().lower(): value for name, value in values.items()}
+    weight = next((known[name] for name in _WEIGHT_NAMES if name in known), "")
+    try:
+        for end in (source, target):
+            if end not in graph:
+                raise InputError(f'there is no node "{end}".')
+        join(graph, source, target, probability(weight), one_way)
+    except InputError as error:
+        raise InputError(f"the edge from {source} to {target}: {error}") from None

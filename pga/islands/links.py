@@ -10,7 +10,7 @@ from pga.core.arrays import Array, Ints
 from pga.core.errors import InputError
 from pga.core.random import Key, Purpose
 from pga.core.values import is_number, shown
-from pga.islands.topologies import MAX_EDGES, Topology
+from pga.islands.topologies import Topology, check_edges, check_nodes
 
 EDGES = np.dtype([("source", "i8"), ("target", "i8"), ("probability", "f8")])
 
@@ -27,10 +27,10 @@ def edges_of(topology: Topology, islands: int | None, ranks: int, key: Key) -> t
         raise InputError(f"{topology} has no nodes.")
     if islands and len(graph) != islands:
         raise InputError(f"{topology} has {len(graph)} nodes, but islands = {islands}.")
-    if graph.number_of_edges() > MAX_EDGES:
-        raise InputError(f"{topology} has more edges than the limit of {MAX_EDGES:,}.")
+    check_nodes(len(graph))
+    check_edges(graph.number_of_edges() * (1 if graph.is_directed() else 2))
     index = {node: i for i, node in enumerate(_in_order(list(graph)))}
-    probabilities = {}
+    probabilities: dict[tuple[int, int], float] = {}
     for source, target, weight in graph.edges(data="weight", default=1.0):
         if not is_number(weight) or not 0 <= weight <= 1:
             raise InputError(
@@ -38,7 +38,8 @@ def edges_of(topology: Topology, islands: int | None, ranks: int, key: Key) -> t
                 "is a probability, from 0 to 1."
             )
         if source != target:
-            probabilities[index[source], index[target]] = weight
+            if probabilities.setdefault((index[source], index[target]), weight) != weight:
+                raise InputError(f"the edges from {source} to {target} have different weights.")
             if not graph.is_directed():
                 probabilities[index[target], index[source]] = weight
     return len(graph), np.array([(*e, p) for e, p in sorted(probabilities.items())], EDGES)
@@ -54,7 +55,18 @@ def _in_order(nodes: list[Any]) -> list[Any]:
             for i, each in enumerate(parts)
         ]
 
-    return sorted(nodes, key=natural)
+    if all(map(is_number, nodes)):
+        return sorted(nodes)
+    if not all(map(_has_name, nodes)):
+        return nodes
+    return sorted(nodes, key=lambda node: (natural(node), repr(node)))
+
+
+def _has_name(node: Any) -> bool:
+    """Another object's text may hold its address, which differs from run to run."""
+    if isinstance(node, tuple):
+        return all(map(_has_name, node))
+    return isinstance(node, str) or is_number(node)
 
 
 class Links:

@@ -6,20 +6,23 @@ import os
 import sys
 from abc import ABC, abstractmethod
 from collections.abc import Callable
+from itertools import count
 from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal, TypeAlias
 
 from pydantic import Field, PlainValidator
 
 from pga.core.errors import InputError, users_traceback
 from pga.core.random import Key
-from pga.core.references import load
+from pga.core.references import is_reference, load
 from pga.core.settings import Settings, one_of
 from pga.core.text import locate
-from pga.core.values import Count, Function, Share, shown
+from pga.core.values import Count, Flag, Function, Share, shown
 
 if TYPE_CHECKING:
     from networkx import Graph
 
+MAX_ISLANDS = 100_000
+#: A two-way edge counts twice.
 MAX_EDGES = 2_000_000
 
 
@@ -63,7 +66,7 @@ class Shape(Topology):
             case "two-way-ring":
                 return nx.cycle_graph(islands)
             case "complete":
-                _check_edges(islands * (islands - 1))
+                check_edges(islands * (islands - 1))
                 return nx.complete_graph(islands)
             case "star":
                 return nx.star_graph(islands - 1)
@@ -92,7 +95,9 @@ class Circulant(Topology):
     def graph(self, islands: int, key: Key) -> "Graph":
         import networkx as nx
 
-        _check_edges(islands * len(self.offsets))
+        if not self.offsets:
+            raise InputError('is empty. For no migration, write topology = "none".', "offsets")
+        check_edges(islands * len(self.offsets))
         graph = nx.empty_graph(islands, nx.DiGraph)
         graph.add_edges_from((i, (i + by) % islands) for i in graph for by in self.offsets)
         return graph
@@ -126,8 +131,15 @@ class RandomRegular(Topology):
             raise InputError(
                 f"{islands} islands cannot each have {degree} neighbours: both are odd."
             )
-        _check_edges(islands * degree)
-        return nx.random_regular_graph(degree, islands, seed=key.value)
+        check_edges(islands * degree)
+        if 2 * degree >= islands:
+            # networkx starts again at each dead end, and a dense graph is nearly all dead ends.
+            missing = nx.random_regular_graph(islands - 1 - degree, islands, seed=key.value)
+            return nx.complement(missing)
+        if degree == 2:  # where most draws fall apart into several rings
+            return nx.cycle_graph(key.permutation(islands).tolist())
+        draws = (nx.random_regular_graph(degree, islands, seed=key.at(n).value) for n in count())
+        return next(graph for graph in draws if degree == 1 or nx.is_connected(graph))
 
 
 class SmallWorld(Topology):
@@ -144,7 +156,7 @@ class SmallWorld(Topology):
 
         if islands <= 2 * self.reach + 1:
             return nx.complete_graph(islands)
-        _check_edges(islands * 2 * self.reach)
+        check_edges(islands * 2 * self.reach)
         return nx.connected_watts_strogatz_graph(
             islands, 2 * self.reach, self.rewiring, tries=1000, seed=key.value
         )
@@ -158,6 +170,8 @@ class GraphFile(Topology):
     kind: Literal["file"] = "file"
     path: Annotated[Any, PlainValidator(lambda value: _path(value))]
     """The file."""
+    one_way: Flag = False
+    """Whether a line "a b" of an edge list means "a -> b" rather than both ways."""
 
     def __str__(self) -> str:
         return os.fspath(self.path)
@@ -165,11 +179,11 @@ class GraphFile(Topology):
     def graph(self, islands: int, key: Key) -> "Graph":
         from pga.islands.graph_files import read_graph
 
-        return read_graph(locate(self.path))
+        return read_graph(locate(self.path), self.one_way)
 
 
 class GraphFunction(Topology):
-    """`function(islands)` or `function()` gives a networkx graph; it may also take `rng`."""
+    """`function(islands)` or `function()` gives a networkx graph; it may take `rng` or `seed`."""
 
     is_users: ClassVar = True
 
@@ -182,13 +196,9 @@ class GraphFunction(Topology):
 
     def graph(self, islands: int, key: Key) -> "Graph":
         function: Callable[..., Any] = load(self.function)
-        parameters = inspect.signature(function).parameters
-        extras = {"rng": key.rng()} if "rng" in parameters else {}
-        first = next((each for each in parameters.values() if each.name != "rng"), None)
-        wants_count = first is not None and first.name != "create_using"
         try:
-            graph = function(*[islands] * wants_count, **extras)
-        except Exception as error:
+            graph = _call(function, islands, key)
+        except (Exception, SystemExit) as error:
             raise InputError(f"the function failed:\n{users_traceback(error)}") from None
         if not _is_graph(graph):
             raise InputError(f"the function must return a networkx graph, not {shown(graph)}.")
@@ -213,9 +223,33 @@ class GivenGraph(Topology):
         return {"kind": self.kind}
 
 
-def _check_edges(count: int) -> None:
-    if count > MAX_EDGES:
-        raise InputError(f"would have {count:,} edges, and the limit is {MAX_EDGES:,}.")
+def _call(function: Callable[..., Any], islands: int, key: Key) -> Any:
+    """`islands` goes to the first parameter that is not there for something else."""
+    parameters = inspect.signature(function).parameters
+    keywords: dict[str, Any] = {"rng": key.rng()} if "rng" in parameters else {}
+    # Without one, networkx's random generators would draw from the global generator.
+    if "seed" in parameters and parameters["seed"].default in (None, inspect.Parameter.empty):
+        keywords["seed"] = key.value % 2**32
+    for name, parameter in parameters.items():
+        if parameter.kind in (parameter.POSITIONAL_ONLY, parameter.VAR_POSITIONAL):
+            return function(islands, **keywords)
+        is_free = name not in ("rng", "seed", "create_using")
+        if name == "islands" or (is_free and parameter.kind is parameter.POSITIONAL_OR_KEYWORD):
+            # By position where it can be, since a decorator may not pass keywords on.
+            if name == next(iter(parameters)) and parameter.kind is not parameter.KEYWORD_ONLY:
+                return function(islands, **keywords)
+            return function(**{name: islands}, **keywords)
+    return function(**keywords)
+
+
+def check_nodes(size: int) -> None:
+    if size > MAX_ISLANDS:
+        raise InputError(f"has more nodes than the limit of {MAX_ISLANDS:,} islands.")
+
+
+def check_edges(size: int) -> None:
+    if size > MAX_EDGES:
+        raise InputError(f"would have {size:,} edges, and the limit is {MAX_EDGES:,}.")
 
 
 def _is_graph(value: object) -> bool:
@@ -237,9 +271,10 @@ def _topology(value: Any) -> Topology:
         return GivenGraph(given=value)
     if isinstance(value, Topology):
         return value
-    is_path = isinstance(value, str) and ":" not in value and ("." in value or "/" in value)
-    if is_path and value.endswith(".py"):
-        raise InputError(f'names a file but no function. Write "{value}:function".')
+    is_path = isinstance(value, str) and not is_reference(value) and ("." in value or "/" in value)
+    if (is_path or isinstance(value, os.PathLike)) and str(value).rstrip(":").endswith(".py"):
+        script = str(value).rstrip(":")
+        raise InputError(f'names a file but no function. Write "{script}:function".')
     return GraphFile(path=value) if is_path or isinstance(value, os.PathLike) else _of_kind(value)
 
 
