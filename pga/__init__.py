@@ -17,8 +17,9 @@ if TYPE_CHECKING:
     from pga.islands.migration import Migration
     from pga.islands.stop import Stop
     from pga.run.api import maximize, minimize
+    from pga.run.checkpoint import Checkpoint
     from pga.run.progress import Progress
-    from pga.run.result import Result, load
+    from pga.run.result import Result, load, load_evaluations
     from pga.scheduling.parallel import Parallel
     from pga.spaces.box import Binary, Integer, Real
 
@@ -29,6 +30,7 @@ __all__ = [
     "Algorithm",
     "Batch",
     "Binary",
+    "Checkpoint",
     "InputError",
     "Integer",
     "Key",
@@ -43,6 +45,7 @@ __all__ = [
     "Stop",
     "__version__",
     "load",
+    "load_evaluations",
     "maximize",
     "minimize",
     "rank",
@@ -62,7 +65,8 @@ _HOMES = {
     "islands.stop": ("Stop",),
     "run.api": ("maximize", "minimize"),
     "run.progress": ("Progress",),
-    "run.result": ("Result", "load"),
+    "run.result": ("Result", "load", "load_evaluations"),
+    "run.checkpoint": ("Checkpoint",),
     "scheduling.parallel": ("Parallel",),
     "spaces.box": ("Binary", "Integer", "Real"),
 }

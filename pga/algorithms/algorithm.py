@@ -15,7 +15,7 @@ from pga.core.arrays import Array, Arrays, Floats, Ints, first_numbers
 from pga.core.errors import InputError
 from pga.core.population import Population
 from pga.core.random import Key
-from pga.core.references import name_of
+from pga.core.references import passed
 from pga.core.settings import Settings
 from pga.core.values import Count
 from pga.spaces.space import Space
@@ -75,7 +75,7 @@ class Algorithm(Settings, ABC):
                 f'{space.kind}. Use "ga".',
                 "kind",
             )
-        return self.changed(kind=name_of(type(self))) if self.kind == "custom" else self
+        return self.changed(kind=passed(type(self))) if self.kind == "custom" else self
 
     @property
     def batch_size(self) -> int:

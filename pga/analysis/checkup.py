@@ -17,7 +17,7 @@ from pga.core.errors import RunError
 from pga.islands.island import Scores
 from pga.run.advice import advise
 from pga.run.experiment import Experiment
-from pga.run.plan import Plan, agree_on_plan, memory_needed
+from pga.run.plan import Plan, agree_on_experiment, agree_on_plan, memory_needed
 from pga.run.rehearsal import rehearse
 from pga.run.roles import equipped
 
@@ -54,7 +54,7 @@ def check_experiment(
     describe: Callable[[], Experiment], world: World, ranks: int | None
 ) -> Checkup:
     """Check on the ranks of `world`, or as if there were `ranks` of them."""
-    plan = agree_on_plan(describe, world, ranks)
+    plan = agree_on_plan(agree_on_experiment(describe, world), world, ranks)
     return world.on_first(lambda: _check_up(plan))
 
 

@@ -31,7 +31,7 @@ def reporting(command: Callable[..., None]) -> Callable[..., None]:
 def speak(quiet: bool) -> None:
     log = logging.getLogger("pga")
     log.handlers, log.propagate = [logging.StreamHandler(sys.stderr)], False
-    log.setLevel(logging.ERROR if quiet else logging.INFO)
+    log.setLevel(logging.WARNING if quiet else logging.INFO)
 
 
 def keep_standard_output() -> None:

@@ -1,6 +1,5 @@
 """The commands. Each imports what it needs when it runs, so that `pga --help` is quick."""
 
-import sys
 from collections.abc import Callable
 from contextlib import closing
 from pathlib import Path
@@ -9,12 +8,15 @@ from typing import Any
 import click
 
 from pga.cli.console import emit, keep_standard_output, reporting, speak
-from pga.core.errors import InputError, RunError, in_file
+from pga.core.errors import in_file
 from pga.core.version import VERSION
 
 FILE = click.Path(path_type=Path, readable=False)
 
 experiment_argument = click.argument("experiment", type=FILE)
+output_option = click.option(
+    "-o", "--output", type=FILE, help="The run file. Default: EXPERIMENT with .h5."
+)
 set_option = click.option(
     "--set",
     "overrides",
@@ -25,7 +27,7 @@ set_option = click.option(
 json_option = click.option(
     "--json", "as_json", is_flag=True, help="Print one JSON object, and nothing else, on stdout."
 )
-quiet_option = click.option("-q", "--quiet", is_flag=True, help="Print only errors.")
+quiet_option = click.option("-q", "--quiet", is_flag=True, help="Print only warnings and errors.")
 
 
 def ranks_option(purpose: str) -> Callable[[Any], Any]:
@@ -34,60 +36,55 @@ def ranks_option(purpose: str) -> Callable[[Any], Any]:
     )
 
 
+def launch_options(command: Callable[..., None]) -> Callable[..., None]:
+    starting = ranks_option("Start N ranks on this machine, even if it has fewer cores.")
+    return starting(set_option(json_option(quiet_option(command))))
+
+
+def _output_of(experiment: Path, output: Path | None) -> Path:
+    return output or experiment.parent / f"{experiment.stem}.h5"
+
+
 @click.group(context_settings={"help_option_names": ["-h", "--help"]})
 @click.version_option(VERSION, prog_name="pga")
 def main() -> None:
     """Evolutionary optimisation on MPI clusters.
 
-    Exit status: 0 finished, 1 the run failed, 2 bad input and nothing was started.
+    Exit status: 0 finished, 1 the run failed, 2 bad input and nothing was started, 75 paused and
+    resumable.
     """
 
 
 @main.command()
 @experiment_argument
-@click.option("-o", "--output", type=FILE, help="The run file. Default: EXPERIMENT with .h5.")
+@output_option
+@click.option("--resume", is_flag=True, help="Continue the run file if there is one.")
 @click.option("--overwrite", is_flag=True, help="Replace the run file if there is one.")
-@ranks_option("Start N ranks on this machine, even if it has fewer cores.")
-@set_option
-@json_option
-@quiet_option
+@launch_options
 @reporting
 def run(
     experiment: Path,
     output: Path | None,
+    resume: bool,
     overwrite: bool,
-    ranks: int | None,
     overrides: tuple[str, ...],
-    as_json: bool,
-    quiet: bool,
+    **how: Any,
 ) -> None:
     """Run an experiment, alone or under mpiexec or srun."""
-    from pga.cluster.launch import become_launcher
+    from pga.cli.launching import run_experiment
 
-    become_launcher(ranks, sys.argv[1:])
+    run_experiment(experiment, _output_of(experiment, output), resume, overwrite, overrides, **how)
 
-    from pga.cli.views import result_text
-    from pga.cluster.startup import open_world
-    from pga.run.execute import execute
-    from pga.run.experiment import Experiment
-    from pga.run.experiment_file import read_experiment
 
-    output = output or experiment.parent / f"{experiment.stem}.h5"
+@main.command()
+@click.argument("run_file", type=FILE)
+@launch_options
+@reporting
+def resume(run_file: Path, overrides: tuple[str, ...], **how: Any) -> None:
+    """Continue a run from its file alone, on any number of ranks."""
+    from pga.cli.launching import resume_run
 
-    def describe() -> Experiment:
-        if output.resolve() == experiment.resolve():
-            raise InputError(f"{output}: is the experiment itself. Name another file with -o.")
-        return read_experiment(experiment, overrides)
-
-    speak(quiet)
-    if as_json:
-        keep_standard_output()
-    with closing(open_world()) as world, in_file(experiment):
-        result = execute(describe, world, output, overwrite)
-    if world.rank == 0 and (as_json or not (quiet or result.error)):
-        emit(result.to_json() if as_json else result_text(result, output))
-    if result.error:
-        raise world.agreed(RunError(result.error))
+    resume_run(run_file, overrides, **how)
 
 
 @main.command()
@@ -99,6 +96,7 @@ def show(run_file: Path, as_json: bool) -> None:
     from pga.cli.views import result_text
     from pga.run.result import load
 
+    speak(quiet=False)
     result = load(run_file)
     emit(result.to_json() if as_json else result_text(result, run_file))
 
@@ -138,3 +136,31 @@ def init(folder: Path) -> None:
 
     experiment, objective = write_starter(folder)
     emit(f"Wrote {experiment} and {objective}. Try:\n  pga run {quote(str(experiment))} -n 4")
+
+
+@main.command()
+@experiment_argument
+@click.option("--scheduler", required=True, help="slurm, pbs, torque, or local to try it here.")
+@click.option("-n", "--ranks", required=True, type=int, metavar="N", help="How many MPI ranks.")
+@click.option("--walltime", required=True, help="Of one allocation, as in 24h or 1-00:00:00.")
+@click.option("--nodes", type=int, help="How many nodes the ranks are spread over.")
+@click.option("--account", help="The account to charge.")
+@click.option("--queue", help="The queue, or Slurm's partition.")
+@click.option("--name", help="The job's name. Default: the experiment's.")
+@click.option("--launcher", help="srun, mpirun or mpiexec. Default: srun on Slurm, else mpiexec.")
+@click.option("--mpi", help="srun's --mpi: pmix for Open MPI, pmi2 for MPICH.")
+@click.option("--setup", multiple=True, metavar="LINE", help="A shell line to run first. Repeats.")
+@click.option("--max-restarts", type=int, help="How often it may resubmit itself. Default: 20.")
+@click.option("--portable", is_flag=True, help="Use pga from PATH, in the folder of submission.")
+@output_option
+@set_option
+@reporting
+def job(experiment: Path, output: Path | None, overrides: tuple[str, ...], **options: Any) -> None:
+    """Print a job script that resumes and resubmits itself until the run is finished."""
+    from pga.cluster.job import Job
+    from pga.cluster.job_script import job_script
+    from pga.run.experiment_file import read_experiment
+
+    request = Job.from_options(options)
+    read_experiment(experiment, overrides)  # a typo should not have to wait in the queue
+    emit(job_script(request, experiment, _output_of(experiment, output), overrides))

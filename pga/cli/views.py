@@ -13,7 +13,13 @@ _MASTERS_SHOWN = 8
 
 
 def result_text(result: "Result", path: Path) -> str:
-    rows = [("run", f"{path}: {result.status}" + f" ({result.reason})" * (not result.error))]
+    rows = [
+        (
+            "run",
+            f"{path}: {result.status}"
+            + f" ({result.reason})" * bool(result.reason and not result.error),
+        )
+    ]
     if result.x is not None:
         genes = ", ".join(f"{gene:.6g}" for gene in result.x[:_GENES_SHOWN])
         more = f", ... {len(result.x)} genes" if len(result.x) > _GENES_SHOWN else ""

@@ -2,10 +2,13 @@
 
 import os
 import shutil
+import signal
 import subprocess
 import sys
+from contextlib import suppress
 from pathlib import Path
 
+from pga.cluster.processes import die_with_parent
 from pga.cluster.startup import NO_MPI, is_launched, library_name, load_mpi, refusal
 from pga.core.errors import InputError
 
@@ -47,11 +50,15 @@ def local_launcher(ranks: int) -> tuple[list[str], dict[str, str]]:
 
 
 def become_launcher(ranks: int | None, arguments: list[str]) -> None:
-    """Replace this process by `ranks` ranks of `pga arguments`; return in each of those.
+    """Run `pga arguments` on `ranks` ranks and exit with their status; return in each of those.
 
-    Signals and the exit status pass straight between the user and the launcher.
+    Launchers differ in what they make of a signal, and most kill on Ctrl-C before a checkpoint can
+    be written. So this process stays, and turns each signal into the one that pauses a run.
     """
-    if os.environ.pop(_RELAUNCHED, None) or ranks is None:
+    if os.environ.pop(_RELAUNCHED, None):
+        die_with_parent()
+        return
+    if ranks is None:
         return
     if is_launched():
         raise refusal("-n starts ranks itself, so leave it out under mpiexec or srun.")
@@ -62,7 +69,40 @@ def become_launcher(ranks: int | None, arguments: list[str]) -> None:
     command, environment = local_launcher(ranks)
     environment[_RELAUNCHED] = "1"
     # -P keeps a user's random.py or select.py in the working folder from shadowing Python's.
-    os.execve(command[0], [*command, sys.executable, "-P", "-m", "pga", *arguments], environment)
+    command += [sys.executable, "-P", "-m", "pga", *arguments]
+    signals: list[int] = []
+    for number in (signal.SIGINT, signal.SIGTERM, signal.SIGUSR1):
+        signal.signal(number, lambda number, _: signals.append(number))
+    launcher = subprocess.Popen(
+        command,
+        env=environment,
+        stdin=subprocess.DEVNULL,
+        start_new_session=True,
+        preexec_fn=_set_up,
+    )
+    status = _attend(launcher, signals, forwards=not command[0].endswith("gforker"))
+    sys.exit(status if status >= 0 else 128 - status)
+
+
+def _set_up() -> None:
+    die_with_parent()
+    # gforker would die of it, and so would ranks that have not yet set their handler.
+    signal.signal(signal.SIGUSR1, signal.SIG_IGN)
+
+
+def _attend(launcher: "subprocess.Popen[bytes]", signals: list[int], forwards: bool) -> int:
+    is_told = False
+    while True:
+        with suppress(subprocess.TimeoutExpired):
+            return launcher.wait(0.2)
+        with suppress(ProcessLookupError):
+            if signals.count(signal.SIGINT) > 1:
+                os.killpg(launcher.pid, signal.SIGKILL)
+            elif signals and not forwards:
+                os.killpg(launcher.pid, signal.SIGUSR1)  # again and again, until the ranks listen
+            elif signals and not is_told:
+                launcher.send_signal(signal.SIGUSR1)
+                is_told = True
 
 
 def _is_for(launcher: str, vendor: str) -> bool:

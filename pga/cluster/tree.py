@@ -26,12 +26,14 @@ class Tree:
 class Reduction(Generic[T]):
     """Merges its contributors' values, round by round, in whatever order they come."""
 
-    def __init__(self, contributors: Iterable[Hashable], merge: Callable[[T, T], T]) -> None:
+    def __init__(
+        self, contributors: Iterable[Hashable], merge: Callable[[T, T], T], first: int = 0
+    ) -> None:
         self.merge = merge
         self.active = set(contributors)
         self.last: dict[Hashable, T] = {}
         self.rounds: dict[int, dict[Hashable, T]] = {}
-        self.next_round = 0
+        self.next_round = first
 
     def add(self, contributor: Hashable, number: int, value: T) -> list[tuple[int, T]]:
         """Take a contribution to round `number`. Returns the rounds that are now complete."""

@@ -6,6 +6,9 @@ from difflib import get_close_matches
 from traceback import format_exception
 from typing import Any, NamedTuple
 
+#: The exit status of a run that paused and can be resumed: EX_TEMPFAIL.
+PAUSED_STATUS = 75
+
 
 class PgaError(Exception):
     """An error whose message is meant for the user, as it stands."""

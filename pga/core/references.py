@@ -24,6 +24,8 @@ def load(reference: str | Callable[..., Any]) -> Callable[..., Any]:
     """The function or class that `reference` names, or is. This runs the code of its module."""
     if callable(reference):
         return reference
+    if is_passed(reference):
+        raise InputError(f"{reference} was passed from Python, and cannot be loaded by name.")
     source, _, name = reference.rpartition(":")
     folder = folder_of(reference)
     try:
@@ -47,10 +49,27 @@ def load(reference: str | Callable[..., Any]) -> Callable[..., Any]:
     return found
 
 
+def file_of(reference: str) -> Path | None:
+    """The file that a reference was loaded from."""
+    source = reference.rpartition(":")[0]
+    if source.endswith(".py"):
+        return folder_of(reference) / Path(source).expanduser()
+    file = getattr(sys.modules.get(source), "__file__", None)
+    return Path(file) if file else None
+
+
 def name_of(function: object) -> str:
-    """How a function that was passed from Python is written in the run file."""
     named = function if hasattr(function, "__qualname__") else type(function)
     return f"{getattr(named, '__module__', '')}:{getattr(named, '__qualname__', '')}"
+
+
+def passed(function: object) -> str:
+    """How the run file names code that was passed from Python, and so cannot be loaded again."""
+    return f"<{name_of(function)}>"
+
+
+def is_passed(text: object) -> bool:
+    return isinstance(text, str) and re.fullmatch(r"<.*:.*>", text) is not None
 
 
 def _import_file(path: Path) -> ModuleType:

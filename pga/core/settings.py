@@ -13,7 +13,7 @@ import numpy as np
 from pydantic import BaseModel, ConfigDict, ValidationError
 
 from pga.core.errors import Fault, InputError, suggestion
-from pga.core.references import is_reference, name_of
+from pga.core.references import is_reference, passed
 from pga.core.values import shown
 
 _LIMITS = {
@@ -150,7 +150,7 @@ def _plain(value: Any) -> Any:
         return {str(key): _plain(each) for key, each in value.items()}
     if isinstance(value, os.PathLike):
         return os.fspath(value)
-    return value if isinstance(value, str | int | float | None) else name_of(value)
+    return value if isinstance(value, str | int | float | None) else passed(value)
 
 
 def differences(one: dict[str, Any], other: dict[str, Any]) -> list[str]:

@@ -14,7 +14,7 @@ import numpy as np
 from pydantic import BeforeValidator, Field, PlainValidator
 
 from pga.core.errors import InputError
-from pga.core.references import is_reference
+from pga.core.references import is_passed, is_reference
 
 _DECIMAL = r"\d+(?:\.\d+)?"
 _SPAN = rf"({_DECIMAL})\s*(ms|d(?:ays?)?|h(?:ours?|rs?)?|m(?:in(?:ute)?s?)?|s(?:ec(?:ond)?s?)?)\s*"
@@ -92,7 +92,7 @@ def _text(value: Any) -> Any:
 
 
 def _function(value: Any) -> Any:
-    if not callable(value) and not is_reference(value):
+    if not callable(value) and not is_reference(value) and not is_passed(value):
         raise InputError(f'must name a function, as in "file.py:function", not {shown(value)}.')
     return value
 

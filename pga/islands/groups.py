@@ -3,9 +3,6 @@
 from collections.abc import Callable
 from functools import cache
 
-import numpy as np
-
-from pga.core.arrays import Array
 from pga.core.settings import Settings
 from pga.core.values import Count
 from pga.islands.intervals import AnyInterval, Interval
@@ -27,10 +24,10 @@ class Groups(Settings):
 class Tiled:
     """Links over some of the islands, laid out several times."""
 
-    def __init__(self, links: Callable[[int], Links], tiles: int, nodes: int, spacing: int) -> None:
+    def __init__(self, links: Callable[[int], Links], nodes: int, spacing: int) -> None:
         """Node n of tile t is island (t × nodes + n) × spacing, and has the links `links(t)`."""
         self.links = cache(links)
-        self.tiles, self.nodes, self.spacing = tiles, nodes, spacing
+        self.nodes, self.spacing = nodes, spacing
 
     def targets(self, island: int, number: int) -> list[int]:
         return self._ask(island, lambda links, node: links.targets(node, number))
@@ -38,16 +35,8 @@ class Tiled:
     def sources(self, island: int, number: int) -> list[int]:
         return self._ask(island, lambda links, node: links.sources(node, number))
 
-    def possible_targets(self, island: int) -> list[int]:
-        return self._ask(island, lambda links, node: links.possible_targets(node))
-
-    def between_islands(self, edges: Array) -> Array:
-        """A tile's edges as they join islands, in all tiles."""
-        laid_out = np.tile(edges, self.tiles)
-        first_nodes = np.repeat(np.arange(self.tiles) * self.nodes, len(edges))
-        for end in ("source", "target"):
-            laid_out[end] = (laid_out[end] + first_nodes) * self.spacing
-        return laid_out
+    def neighbours(self, island: int) -> list[int]:
+        return self._ask(island, lambda links, node: links.neighbours(node))
 
     def _ask(self, island: int, question: Callable[[Links, int], list[int]]) -> list[int]:
         if island % self.spacing:

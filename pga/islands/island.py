@@ -88,7 +88,9 @@ class Island:
         self.best_fitness = np.nan
         #: One for each migration route, and a last one for the census.
         self.appointments: list[Appointment] = []
-        self.inbox = Inbox()
+        self.inbox: Inbox = {}
+        #: What the island said at the latest censuses, by their number.
+        self.reports: dict[int, Standing] = {}
         self.history = History()
         self.log = MigrationLog()
         self.failures = FailureLog()
@@ -96,7 +98,7 @@ class Island:
         self.reason: str | None = None
         #: The key of the generation that is being bred, or was last.
         self.key = breeder.key
-        #: When the run began, by `perf_counter`.
+        #: When the run would have begun, by `perf_counter`, had it never paused.
         self.began = perf_counter()
 
     @property
@@ -115,11 +117,11 @@ class Island:
         self.key = self.breeder.key.at(self.counters.generation + 1)
         return self.breeder.ask(self.state, self.key)
 
-    def advance(self, batch: Batch, scores: Scores) -> None:
-        """Complete a generation."""
+    def advance(self, batch: Batch, scores: Scores, generations: int = 1) -> None:
+        """Complete a generation or, in an asynchronous mode, perhaps only a part of one."""
         self.state = self.breeder.tell(self.state, batch, scores.fitness)
         counters = self.counters
-        counters.generation += 1
+        counters.generation += generations
         if scores.evaluations:
             counters.evaluations += scores.evaluations
             counters.busy = counters.generation
@@ -128,7 +130,7 @@ class Island:
             counters.failed += len(scores.failures)
             for failure, genome in sorted(scores.failures, key=lambda each: each[0].slot):
                 self.failures.add(counters.generation, failure, genome)
-        if counters.generation % self.history.stride == 0:
+        if counters.generation % self.history.stride == 0 and generations:
             self.history.add(self.history_row())
 
     def admit(self, rows: Ints, migrants: Population) -> None:

@@ -87,8 +87,10 @@ class Links:
         edges = self._neighbours(island)[1]
         return [source for source, target, p in edges if self._is_used(source, target, p, number)]
 
-    def possible_targets(self, island: int) -> list[int]:
-        return [target for _, target, _ in self._neighbours(island)[0]]
+    def neighbours(self, island: int) -> list[int]:
+        """All that it may ever send to or hear from."""
+        outgoing, incoming = self._neighbours(island)
+        return sorted({edge[1] for edge in outgoing} | {edge[0] for edge in incoming})
 
     def _find_neighbours(self, island: int) -> tuple[list[Any], ...]:
         return tuple(
@@ -118,7 +120,7 @@ class ShuffledLinks(Links):
         island_at, node_of = self._deal(number)
         return sorted(island_at[super().sources(int(node_of[island]), number)].tolist())
 
-    def possible_targets(self, island: int) -> list[int]:
+    def neighbours(self, island: int) -> list[int]:
         return [other for other in range(self.islands) if other != island]
 
     def _shuffle(self, number: int) -> tuple[Ints, Ints]:

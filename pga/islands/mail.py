@@ -1,8 +1,7 @@
 """What islands say to each other. They do not know which rank another island is on."""
 
-from typing import NamedTuple, Protocol
+from typing import NamedTuple, Protocol, TypeAlias
 
-from pga.core.arrays import Arrays, nest
 from pga.core.ordering import is_better
 from pga.core.population import Population
 
@@ -14,8 +13,7 @@ class Letter(NamedTuple):
     number: int
     source: int
     target: int
-    #: None says that the source has stopped. Letters keep their order, so this is its last.
-    migrants: Population | None
+    migrants: Population
 
 
 class Standing(NamedTuple):
@@ -43,6 +41,9 @@ class Network(Protocol):
 
     def send(self, letter: Letter) -> None: ...
 
+    def has_left(self, island: int) -> bool:
+        """Whether an island has stopped, and all its letters have come."""
+
     def report(self, island: int, number: int, standing: Standing) -> None:
         """Take part in census `number`."""
 
@@ -50,23 +51,5 @@ class Network(Protocol):
         """All islands' standing at that census, or at the latest, if it is known yet."""
 
 
-class Inbox:
-    """Letters that have come and whose migration is not yet due."""
-
-    def __init__(self) -> None:
-        #: By route, number and source.
-        self.letters: dict[tuple[int, int, int], Population] = {}
-        #: The routes and sources from which nothing more will come.
-        self.silent: set[tuple[int, int]] = set()
-
-    def put(self, letter: Letter) -> None:
-        if letter.migrants is None:
-            self.silent.add((letter.route, letter.source))
-        else:
-            self.letters[letter.route, letter.number, letter.source] = letter.migrants
-
-    def to_arrays(self) -> Arrays:
-        arrays: Arrays = {}
-        for address, migrants in sorted(self.letters.items()):
-            arrays |= nest("-".join(map(str, address)), migrants.to_arrays())
-        return arrays
+#: The letters that have come and are not yet due, by route, number and source.
+Inbox: TypeAlias = dict[tuple[int, int, int], Population]

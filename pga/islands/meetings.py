@@ -62,19 +62,18 @@ class Route(Meeting):
             island.key.at(Purpose.TRAVEL, self.index),
         )
         self._send(island, number, key, network)
-        letters = island.inbox.letters
+        letters = island.inbox
         if self.settings.delay == "any":
-            newest = {
-                address[2]: address for address in sorted(letters) if address[0] == self.index
-            }
-            due = [newest[source] for source in sorted(newest)]
+            due = sorted(
+                (each for each in letters if each[0] == self.index), key=lambda each: each[2]
+            )
         elif (sent := number - self.settings.delay) >= 0:
             due = [(self.index, sent, source) for source in self.links.sources(island.index, sent)]
         else:
             due = []
         for address in due:
             while address not in letters:
-                if (self.index, address[2]) in island.inbox.silent:
+                if network.has_left(address[2]):
                     # To go on without them would leave the path that a longer run takes.
                     island.reason = STRANDED
                     return
@@ -83,20 +82,16 @@ class Route(Meeting):
         self._book_next(island)
 
     def deliver(self, letter: Letter, island: Island) -> None:
-        if self.settings.delay == "any":
+        inbox, delay = island.inbox, self.settings.delay
+        if delay == "any":
             if not letter.migrants:
                 return
             # Only a neighbour's newest migrants are kept, so a slow island is not flooded.
-            for address in [
-                a for a in island.inbox.letters if a[::2] == (self.index, letter.source)
-            ]:
-                del island.inbox.letters[address]
-        island.inbox.put(letter)
-
-    def take_leave(self, island: Island, network: Network) -> None:
-        """Tell whoever may wait for this island's next letter that it has stopped."""
-        for target in self.links.possible_targets(island.index):
-            network.send(Letter(self.index, 0, island.index, target, None))
+            for address in [each for each in inbox if each[::2] == (self.index, letter.source)]:
+                del inbox[address]
+        elif letter.number + delay < island.appointments[self.index].number:
+            return  # an island that was resumed in mid-migration has sent it again
+        inbox[letter[:3]] = letter.migrants
 
     def _send(self, island: Island, number: int, key: Key, network: Network) -> None:
         population, settings = island.population, self.settings
@@ -136,6 +131,10 @@ class Census(Meeting):
 
     def hold(self, island: Island, network: Network) -> Iterator[None]:
         number = island.appointments[self.index].number
+        island.reports[number] = island.standing
+        # A resume needs the reports that other islands, at most a lag behind, may still wait for.
+        while (oldest := next(iter(island.reports))) < number - 2 * (self.lag or 0) - 2:
+            del island.reports[oldest]
         network.report(island.index, number, island.standing)
         standing = None
         if self.lag is None:
@@ -143,5 +142,13 @@ class Census(Meeting):
         elif number >= self.lag:
             while (standing := network.census(number - self.lag)) is None:
                 yield
-        self._book_next(island)
-        island.reason = standing and self.referee.verdict(standing)
+        # A census that stops the island stays due, so that a resume comes to the same verdict.
+        island.reason = self.referee.verdict(standing) if standing else None
+        if island.reason is None:
+            self._book_next(island)
+
+    def report_again(self, island: Island, first: int, network: Network) -> None:
+        """Repeat, after a resume, the island's reports from census `first` on."""
+        oldest = island.reports[min(island.reports)] if island.reports else island.standing
+        for number in range(first, island.appointments[self.index].number):
+            network.report(island.index, number, island.reports.get(number, oldest))

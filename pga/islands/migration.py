@@ -44,8 +44,8 @@ class Migration(Settings):
     emigrants: Emigrants = "best"
     """The best, random ones, or random ones among those no worse than the mean."""
     replace: Replace = "worst"
-    """Whom they replace: the worst, random ones, or random ones among those worse than the mean.
-    With "compete", the best μ of residents and migrants stay."""
+    """Whom they replace: the worst, random ones, or random ones among those no better than the
+    mean.    With "compete", the best μ of residents and migrants stay."""
     delay: Annotated[int | Literal["any"], PlainValidator(_delay)] = 0
     """Migrants that leave at migration k arrive at migration k + delay, so islands can drift that
     far apart in time. With "any", nobody waits and the result is not reproducible."""

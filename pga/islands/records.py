@@ -48,6 +48,9 @@ class History:
         ending = [latest] if latest and latest[0] % self.stride else []
         return np.array(self.rows + ending, HISTORY)
 
+    def restore(self, rows: Array, stride: int) -> None:
+        self.rows, self.stride = rows[rows["generation"] % stride == 0].tolist(), stride
+
 
 class MigrationLog:
     """The latest arrivals one by one, and the totals of all of them for each source."""
@@ -68,6 +71,11 @@ class MigrationLog:
             "migrations": np.array(list(self.latest), MIGRATIONS),
             "flows": np.array(flows, FLOWS),
         }
+
+    def restore(self, arrays: Arrays) -> None:
+        self.latest.extend(arrays["migrations"].tolist())
+        for source, arrived, accepted in arrays["flows"].tolist():
+            self.arrived[source], self.accepted[source] = arrived, accepted
 
 
 class FailureLog:
@@ -101,3 +109,8 @@ class FailureLog:
             "genomes": np.array(self.genomes),
             "causes": np.array(sorted(self.causes.items()), [("cause", "S16"), ("count", "i8")]),
         }
+
+    def restore(self, arrays: Arrays) -> None:
+        if arrays:
+            self.first, self.genomes = arrays["first"].tolist(), list(arrays["genomes"])
+            self.causes.update({cause.decode(): n for cause, n in arrays["causes"].tolist()})

@@ -36,17 +36,17 @@ def make_routes(migration: Migration, islands: int, graphs: list[Array], key: Ke
     count = groups.count if groups else 1
     size = islands // count
 
-    def tiled(route: int, topology: Topology, tiles: int, nodes: int, spacing: int) -> Tiled:
+    def tiled(route: int, topology: Topology, nodes: int, spacing: int) -> Tiled:
         def links(tile: int) -> Links:
             edges, own_key = graphs[route], key.at(Purpose.TRAVEL, route, tile)
             is_shuffled = topology.kind == "random"
             return ShuffledLinks(edges, own_key, nodes) if is_shuffled else Links(edges, own_key)
 
-        return Tiled(links, tiles, nodes, spacing)
+        return Tiled(links, nodes, spacing)
 
-    within = tiled(0, migration.topology, count, size, 1)
+    within = tiled(0, migration.topology, size, 1)
     routes = [Route(0, migration.interval, within, migration, key)]
     if groups:
-        between = tiled(1, groups.topology, 1, count, size)
+        between = tiled(1, groups.topology, count, size)
         routes.append(Route(1, groups.interval, between, migration, key.at(1)))
     return routes

@@ -10,7 +10,7 @@ import sys
 from pga.algorithms.algorithm import Batch
 from pga.core.errors import RunError
 from pga.core.settings import Settings
-from pga.core.values import Count, Number, Whole
+from pga.core.values import Count, Duration, Number, Whole
 from pga.islands.island import Island
 from pga.islands.mail import Standing
 
@@ -32,9 +32,17 @@ class Stop(Settings):
     """A value of the objective that is good enough."""
     stagnation: Count | None = None
     """Generations in which the best of all islands has not improved."""
+    walltime: Duration | None = None
+    """Of this launch. It pauses the run, with time to spare, and does not finish it."""
 
     def resolved(self) -> "Stop":
-        conditions = (self.generations, self.evaluations, self.target, self.stagnation)
+        conditions = (
+            self.generations,
+            self.evaluations,
+            self.target,
+            self.stagnation,
+            self.walltime,
+        )
         is_endless = all(each is None for each in conditions)
         return self.changed(generations=DEFAULT_GENERATIONS) if is_endless else self
 

@@ -211,12 +211,14 @@ class GivenGraph(Topology):
     is_users: ClassVar = True
 
     kind: Literal["graph"] = "graph"
-    given: Any
+    given: Any = None
 
     def __str__(self) -> str:
         return "the graph"
 
     def graph(self, islands: int, key: Key) -> "Graph":
+        if self.given is None:
+            raise InputError("only Python can pass a graph itself. Name a file or a function.")
         return self.given
 
     def to_table(self) -> dict[str, Any]:
@@ -263,7 +265,7 @@ def _path(value: Any) -> Any:
 
 
 TOPOLOGIES = (Shape, Circulant, InjectionTree, RandomRegular, SmallWorld, GraphFile, GraphFunction)
-_of_kind = one_of(*TOPOLOGIES, custom=lambda function: GraphFunction(function=function))
+_of_kind = one_of(*TOPOLOGIES, GivenGraph, custom=lambda function: GraphFunction(function=function))
 
 
 def _topology(value: Any) -> Topology:

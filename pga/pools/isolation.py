@@ -1,6 +1,7 @@
 """Evaluating in a long-lived child process, which can be killed and replaced."""
 
 import sys
+import time
 from contextlib import suppress
 from multiprocessing.connection import Connection
 
@@ -13,6 +14,9 @@ from pga.problems.objective import Caller, Mishap, ending
 
 # poll(2) counts milliseconds in a C int.
 _LONGEST_WAIT = 2e6
+# A scheduler signals a job's processes one by one. If that is what killed the child, the rank must
+# hear its own signal before it reports a failure.
+_ECHO = 0.05
 
 
 class Isolated(Caller):
@@ -28,7 +32,10 @@ class Isolated(Caller):
 
     def call(self, genomes: Array, slots: Ints, key: Key, values: Floats) -> Mishap | None:
         try:
-            return self._call(genomes, slots, key, values)
+            mishap = self._call(genomes, slots, key, values)
+            if mishap and mishap.cause == "crash":
+                time.sleep(_ECHO)
+            return mishap
         except BaseException:
             self._kill(is_failure=False)  # the evaluation was interrupted
             raise

@@ -6,7 +6,6 @@ has a session of its own, out of reach of the launcher's signals. When its line 
 dead, for whatever reason, it ends all its descendants.
 """
 
-import ctypes
 import os
 import select
 import signal
@@ -20,11 +19,10 @@ from collections.abc import Callable
 from contextlib import suppress
 from itertools import count
 from multiprocessing.connection import Connection
-from pathlib import Path
 
 from pga.cluster.environment import forget_launcher
+from pga.cluster.processes import adopt_orphans, children, die_with_parent
 
-_PR_SET_PDEATHSIG, _PR_SET_CHILD_SUBREAPER = 1, 36
 # A ticket and a status. The rank sends ticket 0, with a socket, to have an evaluator started.
 _RECORD = struct.Struct("qq")
 # Seconds that a program has between TERM and KILL, which mpiexec and srun need to end their ranks.
@@ -91,7 +89,7 @@ def _fork(life: Callable[[], None]) -> int:
 
 def _keep(line: socket.socket, evaluate: Callable[[Connection], None]) -> None:
     os.setsid()
-    _prctl(_PR_SET_CHILD_SUBREAPER, 1)  # orphans come to us, even from other sessions
+    adopt_orphans()
     for number in (signal.SIGTERM, signal.SIGINT, signal.SIGHUP, signal.SIGUSR1):
         signal.signal(number, lambda *_: None)
     forget_launcher()
@@ -130,7 +128,7 @@ class _Family:
             line.close()
             os.setpgid(0, 0)
             os.set_inheritable(connection.fileno(), False)
-            _prctl(_PR_SET_PDEATHSIG, signal.SIGKILL)
+            die_with_parent()
             # MPI libraries catch some of these, to print a backtrace of their own.
             for name in ("TERM", "HUP", "SEGV", "BUS", "FPE", "ILL", "ABRT"):
                 signal.signal(signal.Signals[f"SIG{name}"], signal.SIG_DFL)
@@ -162,7 +160,7 @@ class _Family:
             is_late = time.monotonic() > deadline
             if is_late:
                 self._signal_group(signal.SIGKILL)
-            for child in _children():
+            for child in children():
                 if is_late or child not in warned:
                     warned.add(child)
                     os.kill(child, signal.SIGKILL if is_late else signal.SIGTERM)
@@ -173,17 +171,3 @@ class _Family:
         if self.evaluator:
             with suppress(ProcessLookupError, PermissionError):
                 os.killpg(self.evaluator, number)
-
-
-def _children() -> list[int]:
-    children = []
-    for stat in Path("/proc").glob("[0-9]*/stat"):
-        with suppress(OSError, IndexError):
-            if int(stat.read_bytes().rpartition(b")")[2].split()[1]) == os.getpid():
-                children.append(int(stat.parent.name))
-    return children
-
-
-def _prctl(option: int, value: int) -> None:
-    if sys.platform == "linux":
-        ctypes.CDLL(None).prctl(option, ctypes.c_ulong(value), 0, 0, 0)

@@ -50,6 +50,9 @@ class Outcome:
 class Pool(Protocol):
     """No call blocks."""
 
+    #: Whether the latest evaluations took long enough to be worth a write to the journal.
+    is_costly: bool
+
     def at_once(self, genomes: Array, slots: Ints, key: Key) -> Outcome | None:
         """Evaluate here and now, if that is quicker than handing the genomes out would be."""
 

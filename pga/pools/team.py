@@ -17,19 +17,32 @@ from pga.pools.pool import Outcome, Task
 # Seconds of work in a task. Below the first, the master is quicker than a message would be.
 _SHORTEST_TASK = 3e-4
 _LONGEST_TASK = 2e-2
+# Seconds an evaluation from which it is journaled, and seconds of the master for each task.
+_COSTLY = 2e-3
+_MESSAGE = 1e-4
 # A master that cannot answer while it evaluates stops evaluating if it has this many workers.
 _WORKERS_WORTH_A_MASTER = 4
 
 
 class Team:
-    def __init__(self, desk: Desk, workers: tuple[int, ...], post: Post, chunk: int | None) -> None:
+    def __init__(
+        self,
+        desk: Desk,
+        workers: tuple[int, ...],
+        post: Post,
+        chunk: int | None,
+        is_journaled: bool,
+    ) -> None:
         self.desk = desk
         self.workers = workers
         self.post = post
         self.chunk = chunk
+        self.is_journaled = is_journaled
         #: Seconds an evaluation, as a moving average.
         self.cost: float | None = None
-        self._own = desk.rank
+        self.is_costly = False
+        # The most genomes in a task, and the most that are evaluated with no task made of them.
+        self._largest, self._at_once = chunk or 1, 0.0
         # Dicts as ordered sets: the workers with no task, and those with one.
         self._idle = dict.fromkeys(workers)
         self._unstocked: dict[int, None] = {}
@@ -37,10 +50,8 @@ class Team:
         self._away: dict[int, int] = {}
         self._cancelled: set[int] = set()
         self._outcomes: deque[Outcome] = deque()
-        self._taker = self._own
-
-        #: The most genomes that are evaluated at once, with no task made of them.
-        self._at_once = 0.0
+        # Who gets the next task; None for the desk.
+        self._taker: int | None = None
 
     def at_once(self, genomes: Array, slots: Ints, key: Key) -> Outcome | None:
         if len(genomes) > self._at_once or self.desk.current:
@@ -51,34 +62,27 @@ class Team:
         return outcome
 
     def wants(self, waiting: int) -> int:
-        cost, is_desk_free = self.cost, not self.desk.tasks
-        if not self.workers:
-            return is_desk_free and (
-                self.chunk or math.ceil(_LONGEST_TASK / (cost or math.inf)) or 1
-            )
-        if cost is None or self.chunk:
-            size = self.chunk or 1
-        else:
+        size, cost = self._largest, self.cost
+        if self.workers and cost and not self.chunk:
             # Half of an even share, so that later, smaller tasks can even out the finish.
             share = waiting / (2 * (len(self.workers) + 1))
-            size = math.ceil(min(max(share, _SHORTEST_TASK / cost), _LONGEST_TASK / cost))
-        is_starved = self.desk.attendant.is_starved
-        # While the master is deaf, a worker needs a second task in hand.
-        is_deaf = cost is not None and (cost < _LONGEST_TASK or is_starved)
-        keeps_watch = is_starved and cost is not None and cost >= _LONGEST_TASK
-        keeps_watch &= len(self.workers) >= _WORKERS_WORTH_A_MASTER
+            size = min(size, math.ceil(max(share, _SHORTEST_TASK / cost)))
+        is_slow, is_starved = (cost or 0) >= _LONGEST_TASK, self.desk.attendant.is_starved
+        keeps_watch = is_slow and is_starved and len(self.workers) >= _WORKERS_WORTH_A_MASTER
+        # While the master does not answer, a worker needs a second task in hand.
+        is_deaf = cost is not None and (not is_slow or is_starved) and not keeps_watch
         if self._idle:
             self._taker = next(iter(self._idle))
-        elif is_desk_free and not keeps_watch:
-            self._taker = self._own
-        elif self._unstocked and is_deaf and not keeps_watch and waiting > size:
+        elif not self.desk.tasks and not keeps_watch:
+            self._taker = None
+        elif self._unstocked and is_deaf and waiting > size:
             self._taker = next(iter(self._unstocked))
         else:
             return 0
         return size
 
     def submit(self, task: Task) -> None:
-        if self._taker == self._own:
+        if self._taker is None:
             self.desk.tasks.append(task)
         else:
             self.post.send(self._taker, task.to_message())
@@ -116,7 +120,14 @@ class Team:
     def _measure(self, outcome: Outcome) -> None:
         cost = max(outcome.seconds / len(outcome.fitness), 1e-9)
         self.cost = cost if self.cost is None else self.cost + (cost - self.cost) / 4
-        if not self.chunk:
+        self.is_costly = max(cost, self.cost) >= _COSTLY
+        if self.chunk:
+            self._largest = self.chunk
+        elif self.is_costly and self.is_journaled:
+            # As few as the master can keep up with, so that a kill loses next to nothing.
+            self._largest, self._at_once = int(len(self.workers) * _MESSAGE / self.cost) + 1, 0
+        else:
+            self._largest = math.ceil(_LONGEST_TASK / self.cost)
             self._at_once = (_SHORTEST_TASK if self.workers else _LONGEST_TASK) / self.cost
         if self.workers:
             is_slow = self.cost >= _LONGEST_TASK

@@ -4,13 +4,18 @@ from collections.abc import Callable
 
 import numpy as np
 
-from pga.cluster.message import Post
+from pga.cluster.message import Message, Post
 from pga.pools.desk import Desk
 from pga.pools.pool import Outcome, Task
 
 
 class Worker:
-    def __init__(self, desk: Desk, master: int, post: Post) -> None:
+    def __init__(
+        self, desk: Desk, master: int, post: Post, alarm: Callable[[], str | None]
+    ) -> None:
+        """`alarm` gives a reason to pause the run, when there is one."""
+        self.alarm = alarm
+        self._is_pausing = False
         self.desk = desk
         self.master = master
         self.post = post
@@ -20,6 +25,10 @@ class Worker:
 
     def serve(self) -> bool:
         """Send what is done and take in what has come. Says whether there was anything."""
+        if not self._is_pausing and (reason := self.alarm()):
+            # Before any outcome, since an evaluation that the signal killed is no failure.
+            self.post.send(self.master, Message("halt", (reason,)))
+            self._is_pausing = True
         is_busy = bool(self.desk.outcomes)
         while self.desk.outcomes:
             self.post.send(self.master, self.desk.outcomes.popleft().to_message())

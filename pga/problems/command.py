@@ -54,6 +54,8 @@ class Command(Caller):
             self.arguments = [self._program(program.command[0])]
             self.arguments += map(self._anchored, program.command[1:])
         self._check(names)
+        named = [Path(each) for each in self.arguments if each.startswith(str(self.folder))]
+        self.sources = [*named, *self.files, *filter(None, [path])]
 
     def prepare(self) -> None:
         program = self.program

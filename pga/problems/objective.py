@@ -2,8 +2,9 @@
 
 import signal
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -63,6 +64,8 @@ class Caller(ABC):
     takes_rng = False
     #: Whether the objective is to be given the communicator of the ranks that evaluate it.
     takes_comm = False
+    #: The files, or the function, whose change would make this another objective.
+    sources: Sequence[Path | Callable[..., object]] = ()
 
     def prepare(self) -> None:  # noqa: B027
         """Do whatever would make the first call slow, without evaluating anything."""

@@ -2,13 +2,15 @@
 
 import sys
 from collections.abc import Callable
+from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import PlainValidator, model_validator
 
 from pga.core.errors import InputError, in_table, suggestion
-from pga.core.references import is_reference, load
+from pga.core.references import file_of, is_reference, load
 from pga.core.settings import spelled
+from pga.core.text import Written, folder_of
 from pga.core.values import Count, Duration, Flag, Share, Whole, shown
 from pga.problems.builtin import BUILT_INS, BuiltIn
 from pga.problems.command import Command, Site
@@ -24,7 +26,7 @@ def _objective(value: Any) -> Any:
     if not isinstance(value, str):
         raise InputError(f"must be a function or a name, not {shown(value)}.")
     if spelled(value) in BUILT_INS:
-        return spelled(value)
+        return Written(spelled(value), folder_of(value))
     if value.endswith(".py"):
         raise InputError(f'names a file but no function. Write "{value}:function".')
     raise InputError(
@@ -85,6 +87,11 @@ class Problem(Program):
         return -1.0 if self.direction == "maximize" else 1.0
 
     @property
+    def folder(self) -> Path:
+        """Where the experiment's paths count from."""
+        return folder_of(self.command[0] if self.command else self.objective)
+
+    @property
     def is_isolated(self) -> bool:
         return self.isolate or self.timeout is not None or self.command is not None
 
@@ -111,4 +118,7 @@ class Problem(Program):
             extras = extras_of(function)
         is_compiled = type(function).__module__.startswith("numba.") and not extras
         way = Vectorized if self.vectorized else Compiled if is_compiled else OneByOne
-        return way(space, function, extras)
+        caller = way(space, function, extras)
+        file = file_of(self.objective) if isinstance(self.objective, str) else None
+        caller.sources = [file or function]
+        return caller

@@ -14,7 +14,12 @@ def advise(plan: Plan) -> list[str]:
             f"The run ends before the first migration, at generation {first_migration}. "
             "Lower migration.interval."
         )
-    if stop.generations is None and stop.evaluations is None and stop.stagnation is None:
+    if (
+        stop.generations is None
+        and stop.evaluations is None
+        and stop.stagnation is None
+        and stop.target is not None
+    ):
         advice.append("Only the target ends this run, so it may never end. Add a limit to [stop].")
     shapes = [(len(placement.islands_of(team[0])), len(team)) for team in placement.teams]
     tasks = -(-batch // (plan.objective.block or 1))

@@ -11,13 +11,15 @@ from numpy.typing import ArrayLike
 
 from pga.algorithms.algorithm import Algorithm
 from pga.cluster.startup import open_world
-from pga.core.errors import Fault, InputError, RunError, suggestion
+from pga.core.errors import PAUSED_STATUS, Fault, InputError, RunError, suggestion
 from pga.islands.migration import Migration
 from pga.islands.stop import Stop
 from pga.problems.objective import OnError
 from pga.problems.problem import Problem
+from pga.run.checkpoint import Checkpoint
 from pga.run.execute import execute
 from pga.run.experiment import Experiment
+from pga.run.opening import Output
 from pga.run.progress import Callback
 from pga.run.result import Result
 from pga.scheduling.parallel import Parallel
@@ -39,6 +41,7 @@ class Options(TypedDict, total=False):
     migration: Migration | Table | None
     parallel: Parallel | Table | None
     stop: Stop | Table | None
+    checkpoint: Checkpoint | Table | None
     # The keys of [problem].
     vectorized: bool
     block: int | None
@@ -56,8 +59,10 @@ class Options(TypedDict, total=False):
     environment: Mapping[str, str] | None
     scratch: FilePath | None
     keep_failed: int | None
-    #: The run file to write, if any. It is replaced only with `overwrite=True`.
+    #: The run file to write, if any. With `resume`, one that exists is continued; with
+    #: `overwrite`, it is replaced; with neither, it is an error.
     output: FilePath | None
+    resume: bool
     overwrite: bool
     #: An mpi4py communicator whose ranks run together. Left out: all that were launched.
     comm: Any
@@ -70,7 +75,8 @@ def minimize(objective: Objective, space: Space | Table, **options: Unpack[Optio
 
     The same call works under `python` and under `mpiexec`, where every rank makes it and every
     rank gets the result. Raises `InputError` before any work if the settings cannot be used, and
-    `RunError`, after writing `output`, if the run fails.
+    `RunError`, after writing `output`, if the run fails. A run that pauses returns with the status
+    "paused", except that Ctrl-C and SIGTERM, once the checkpoint is written, end the script.
     """
     return _optimize(objective, space, "minimize", dict(options))
 
@@ -94,8 +100,15 @@ def _optimize(objective: Any, space: Any, direction: str, options: dict[str, Any
         return Experiment(**tables)
 
     with closing(open_world(given.get("comm"))) as world:
-        path = Path(output) if isinstance(output, str | os.PathLike) else None
-        result = execute(describe, world, path, given.get("overwrite", False), callback)
+        target = None
+        if isinstance(output, str | os.PathLike):
+            target = Output.of(Path(output), given.get("resume"), given.get("overwrite"))
+        result = execute(describe, world, target, callback)
+    # The run has its checkpoint, and now the script gets what the signal meant.
+    if result.reason == "interrupt":
+        raise KeyboardInterrupt
+    if result.reason == "terminated":
+        raise SystemExit(PAUSED_STATUS)
     if result.error:
         raise world.agreed(RunError(result.error))
     return result
@@ -112,5 +125,7 @@ def _check_keywords(given: dict[str, Any]) -> None:
         faults.append(Fault("output", "must be a path."))
     if not callable(given.get("callback", print)):
         faults.append(Fault("callback", "must be a function."))
+    if given.get("resume") and "output" not in given:
+        faults.append(Fault("resume", "needs an output file."))
     if faults:
         raise InputError(faults)

@@ -10,26 +10,31 @@ from pga.islands.mail import Standing
 class Council:
     """One master's part. Reports go up a tree of masters, and decisions come down it."""
 
-    def __init__(self, tree: Tree, islands: Iterable[int], lag: int, post: Post) -> None:
+    def __init__(
+        self, tree: Tree, islands: Iterable[int], lag: int, first: int, post: Post
+    ) -> None:
+        """`first` is the number of the first census, and `lag` how long each is kept."""
         self.tree = tree
         self.lag = lag
         self.post = post
         contributors = [*islands, *(("rank", child) for child in tree.children)]
-        self.reduction = Reduction(contributors, Standing.merged)
+        self.reduction = Reduction(contributors, Standing.merged, first)
         self.censuses: dict[int, Standing] = {}
         self.latest: Standing | None = None
         #: Set when a census result comes, for whoever waits for one.
         self.has_news = False
         #: Why all islands must stop where they are, if they must.
         self.halted: str | None = None
-        #: Whether every island of the run has stopped.
+        #: Whether every island of the run has stopped, which only the first master learns.
+        self.is_quiet = False
+        #: Whether the result is made, too.
         self.is_over = False
         self.handlers: dict[str, Callable[[int, Message], None]] = {
             "report": self._on_report,
             "retire": self._on_retire,
             "census": lambda _, message: self._announce(*message.values),
             "halt": lambda sender, message: self.halt(message.values[0], sender),
-            "over": lambda *_: self._close(),
+            "over": lambda *_: self.close(),
         }
 
     def report(self, contributor: Hashable, number: int, standing: Standing) -> None:
@@ -40,7 +45,7 @@ class Council:
         if self.reduction.active:
             return
         if self.tree.parent is None:
-            self._close()
+            self.is_quiet = True
         else:
             self.post.send(self.tree.parent, Message("retire", tuple(self.reduction.final())))
 
@@ -48,7 +53,7 @@ class Council:
         return self.latest if number is None else self.censuses.get(number)
 
     def halt(self, reason: str, told_by: int | None = None) -> None:
-        if self.halted is None and not self.is_over:
+        if self.halted is None and not (self.is_quiet or self.is_over):
             self.halted = reason
             for rank in self.tree.neighbours:
                 if rank != told_by:
@@ -76,7 +81,7 @@ class Council:
         for child in self.tree.children:
             self.post.send(child, Message("census", (number, *standing)))
 
-    def _close(self) -> None:
+    def close(self) -> None:
         self.is_over = True
         for child in self.tree.children:
             self.post.send(child, Message("over"))

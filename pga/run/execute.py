@@ -1,26 +1,26 @@
-"""A run from start to end, as one rank sees it."""
+"""A launch from start to end, as one rank sees it."""
 
+import time
 from collections.abc import Callable
 from contextlib import ExitStack, closing
-from pathlib import Path
-from time import perf_counter
+from typing import cast
 
 from pga.cluster.backoff import Backoff
 from pga.cluster.environment import one_thread_each
+from pga.cluster.message import Message
+from pga.cluster.signals import Signals
 from pga.cluster.world import World
-from pga.core.arrays import Array
 from pga.pools.attendant import Attendant
 from pga.pools.desk import Desk
 from pga.pools.together import Together
 from pga.pools.worker import Worker
 from pga.problems.objective import Objective
-from pga.problems.scratch import discard_kept
-from pga.run.advice import advise
-from pga.run.closing import close_run
 from pga.run.experiment import Experiment
 from pga.run.master import Master
-from pga.run.plan import Plan, agree_on_plan
-from pga.run.progress import Callback, log
+from pga.run.opening import Opening, Output
+from pga.run.pause import Alarm, time_to_pause
+from pga.run.plan import Plan
+from pga.run.progress import Callback
 from pga.run.rehearsal import rehearse
 from pga.run.result import Result
 from pga.run.roles import equipped, live_bytes, take_role
@@ -29,67 +29,56 @@ from pga.run.roles import equipped, live_bytes, take_role
 def execute(
     describe: Callable[[], Experiment],
     world: World,
-    output: Path | None = None,
-    overwrite: bool = False,
+    output: Output | None = None,
     callback: Callback | None = None,
+    owns_process: bool = False,
 ) -> Result:
-    """Run the experiment that `describe` gives. Every rank calls this, and gets the result."""
-    output = world.share(output)
-    plan = agree_on_plan(describe, world, output=output)
-    if output:
-        world.on_first(lambda: _check_output(output, overwrite))
-    unit_ranks, team_ranks = plan.placement.unit_of(world.rank), plan.placement.team_of(world.rank)
-    is_speaker = world.rank == unit_ranks[0]
+    """Run the experiment that `describe` gives. Every rank calls this, and gets the result.
+
+    With `owns_process`, or with several ranks, a pause that stalls may end the process.
+    """
+    launched, signals, rank = time.time(), Signals(), world.rank
     with ExitStack() as stack:
+        if output:
+            stack.enter_context(signals.caught())
         stack.enter_context(one_thread_each())
-        unit = (
-            stack.enter_context(closing(world.split(unit_ranks)))
-            if plan.objective.caller.takes_comm
-            else World()
-        )
-        objective = stack.enter_context(equipped(plan, unit))
+        opening = Opening(describe, world, output, stack)
+        plan, files = opening.plan, opening.files
+        unit, team = plan.placement.unit_of(rank), plan.placement.team_of(rank)
+        is_speaker = rank == unit[0]
+
+        def among(ranks: tuple[int, ...]) -> World:
+            return stack.enter_context(closing(world.split(ranks)))
+
+        takes_comm = plan.objective.caller.takes_comm
+        objective = stack.enter_context(equipped(plan, among(unit) if takes_comm else World()))
         shared = None
         if plan.experiment.parallel.mode == "shared":
-            team = stack.enter_context(
-                closing(world.split(team_ranks if is_speaker else [world.rank]))
+            shared = among(team if is_speaker else (rank,)).shared_memory(live_bytes(plan, rank))
+        world.agree(lambda: _prepare(plan, objective, rank) if is_speaker else None)
+        estate = opening.estate()
+
+        walltime, alarm = plan.experiment.stop.walltime, Alarm(signals)
+        if rank == 0:
+            alarm = Alarm(
+                signals,
+                *time_to_pause(walltime, launched, bool(files)),
+                files.stop if files else None,
             )
-            shared = team.shared_memory(live_bytes(plan, world.rank) if is_speaker else 1)
-        world.agree(lambda: _prepare(plan, objective, world.rank) if is_speaker else None)
-        if plan.experiment.problem.command:
-            world.on_first(lambda: discard_kept(plan.layout.failed))
-        if world.rank == 0:
-            _announce(plan)
-        began, master = perf_counter(), None
+        if files:
+            stack.enter_context(
+                alarm.watching(may_exit=rank == 0 and (owns_process or world.size > 1))
+            )
+        is_attended = world.allows_threads and bool(world.size > 1 or files or walltime)
+        desk = Desk(objective, rank, Attendant())
         if is_speaker:
-            master = _play(plan, objective, world, callback, shared)
-        elif isinstance(objective.caller, Together):
-            objective.caller.follow()
-        seconds = perf_counter() - began
-        for arrival in world.drain():
-            if master:
-                master.keep(*arrival)
-    return close_run(plan, world, master, seconds, output)
-
-
-def _play(
-    plan: Plan, objective: Objective, world: World, callback: Callback | None, shared: Array | None
-) -> Master | None:
-    """Serve and work until the run is over. Returns the master, if this rank is one."""
-    desk, backoff = Desk(objective, world.rank, Attendant()), Backoff()
-    role = take_role(plan, desk, world, callback, shared)
-    with ExitStack() as stack:
-        if world.size > 1 and world.allows_threads:
-            # Interrupting one rank of an evaluation would leave the others in it for ever.
-            may_interrupt = not objective.caller.takes_comm
-            stack.enter_context(desk.attendant.serving(role.serve, may_interrupt))
-        while not role.is_finished:
-            if role.serve() | role.work():
-                backoff.reset()
-            else:
-                backoff.pause()
-    if isinstance(objective.caller, Together):
-        objective.caller.dismiss()
-    return None if isinstance(role, Worker) else role
+            _play(take_role(plan, estate, desk, world, alarm, callback, shared), desk, is_attended)
+            world.meet()
+        else:
+            _follow(desk, team[0], world, alarm, is_attended)
+        list(world.drain())
+        result = estate.archivist.result if estate and estate.archivist else None
+    return cast(Result, world.share(result))
 
 
 def _prepare(plan: Plan, objective: Objective, rank: int) -> None:
@@ -98,13 +87,35 @@ def _prepare(plan: Plan, objective: Objective, rank: int) -> None:
     objective.prepare()
 
 
-def _announce(plan: Plan) -> None:
-    log.info("%s", plan)
-    for advice in advise(plan):
-        log.info("Note: %s", advice)
+def _play(role: Master | Worker, desk: Desk, is_attended: bool) -> None:
+    """Serve and work until the run is over."""
+    backoff, caller = Backoff(), desk.objective.caller
+    with ExitStack() as stack:
+        if is_attended:
+            # Interrupting one rank of an evaluation would leave the others in it for ever.
+            stack.enter_context(desk.attendant.serving(role.serve, not caller.takes_comm))
+        while not role.is_finished:
+            if role.serve() | role.work():
+                backoff.reset()
+            else:
+                backoff.pause()
+    if isinstance(caller, Together):
+        caller.dismiss()
 
 
-def _check_output(output: Path, overwrite: bool) -> None:
-    from pga.storage.run_file import check_writable
+def _follow(desk: Desk, master: int, world: World, alarm: Alarm, is_attended: bool) -> None:
+    """The life of a rank that only helps another to evaluate, or only keeps a core free for it."""
+    told: list[str] = []
 
-    check_writable(output, overwrite)
+    def pass_on_alarm() -> bool:
+        if not told and (reason := alarm.reason()):
+            told.append(reason)
+            world.send(master, Message("halt", (reason,)))
+        return False
+
+    with ExitStack() as stack:
+        if is_attended:
+            stack.enter_context(desk.attendant.serving(pass_on_alarm, may_interrupt=False))
+        if isinstance(caller := desk.objective.caller, Together):
+            desk.attendant.cover(caller.follow)
+        desk.attendant.cover(world.meet)

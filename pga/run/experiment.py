@@ -11,11 +11,11 @@ from pga.core.settings import Settings, spelled
 from pga.core.values import Count, Whole
 from pga.islands.migration import Migration
 from pga.islands.stop import Stop
+from pga.islands.topologies import MAX_ISLANDS
 from pga.problems.problem import Problem, built_in
+from pga.run.checkpoint import Checkpoint
 from pga.scheduling.parallel import Parallel
 from pga.spaces.kinds import AnySpace
-
-MAX_ISLANDS = 100_000
 
 
 class Experiment(Settings):
@@ -33,6 +33,7 @@ class Experiment(Settings):
     migration: Migration = Migration()
     parallel: Parallel = Parallel()
     stop: Stop = Stop()
+    checkpoint: Checkpoint = Checkpoint()
 
     @model_validator(mode="before")
     @classmethod

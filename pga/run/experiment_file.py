@@ -18,13 +18,19 @@ def read_experiment(path: Path, overrides: Iterable[str] = ()) -> Experiment:
     """`overrides` are like "stop.generations=50"."""
     text = read_text(path, SIZE_LIMIT)
     try:
-        table = _anchored(tomllib.loads(text), path.parent)
+        table = tomllib.loads(text)
     except (ValueError, RecursionError) as error:
         raise InputError(f"{path}: is not valid TOML: {error}.{_line_of(error, text)}") from None
-    for override in overrides:
-        _override(table, override, path.parent)
     with in_file(path):
-        return Experiment(**table)
+        return experiment_from(table, path.parent, overrides)
+
+
+def experiment_from(table: dict[str, Any], folder: Path, overrides: Iterable[str]) -> Experiment:
+    """The experiment that `table` describes, with its paths counted from `folder`."""
+    table = _anchored(table, folder)
+    for override in overrides:
+        _override(table, override, folder)
+    return Experiment(**table)
 
 
 def _line_of(error: Exception, text: str) -> str:

@@ -21,13 +21,16 @@ def evolve(
     observe: Callable[[Island], None],
 ) -> Life:
     calendar = list(zip(meetings, island.appointments, strict=True))
-    while not referee.reached(island):
-        batch = island.ask()
-        if not referee.affords(island, batch):
-            break
-        scores = yield batch
-        island.advance(batch, scores)
-        observe(island)
+    while True:
+        # First, so that an island that was resumed in the middle of a meeting goes on with it.
         for meeting, appointment in calendar:
             if appointment.generation == island.counters.generation and not island.reason:
                 yield from meeting.hold(island, network)
+        if referee.reached(island):
+            return
+        batch = island.ask()
+        if not referee.affords(island, batch):
+            return
+        scores = yield batch
+        island.advance(batch, scores)
+        observe(island)

@@ -4,22 +4,40 @@ from collections import deque
 from collections.abc import Callable
 from functools import partial
 from time import perf_counter
+from typing import NamedTuple
 
 from pga.cluster.message import Message, Post
 from pga.cluster.tree import Tree
+from pga.core.arrays import Arrays
 from pga.core.errors import PgaError, users_traceback
-from pga.core.population import Population
 from pga.islands.island import Island, Scores
-from pga.islands.mail import Letter, Standing
+from pga.islands.snapshot import snapshot
 from pga.pools.team import Team
+from pga.run.archivist import Archivist
 from pga.run.council import Council
+from pga.run.cut import Cut
 from pga.run.loop import evolve
+from pga.run.pause import PAUSES, Alarm
 from pga.run.plan import Plan
+from pga.run.post_office import PostOffice
+from pga.run.records import Records
+from pga.run.summary import FAILED, Account
 from pga.scheduling.scheduler import Scheduler
 
-FAILED = "failed"
 # Seconds for which an island with a cheap objective runs before the master looks up.
 _TURN = 1e-3
+
+
+class Estate(NamedTuple):
+    """What a master begins a launch with."""
+
+    islands: dict[int, Island]
+    records: Records
+    #: That of the checkpoint which the launch follows, and the first census still to be held.
+    serial: int = 0
+    census: int = 0
+    #: Only rank 0 has one.
+    archivist: Archivist | None = None
 
 
 class Master:
@@ -28,20 +46,30 @@ class Master:
     def __init__(
         self,
         plan: Plan,
-        rank: int,
-        post: Post,
+        estate: Estate,
         team: Team,
         scheduler: Scheduler,
+        alarm: Alarm,
         observe: Callable[["Master", Island], None],
     ) -> None:
-        self.plan, self.rank, self.post = plan, rank, post
-        self.team, self.scheduler = team, scheduler
-        self.islands = {index: plan.new_island(index) for index in plan.placement.islands_of(rank)}
-        tree = Tree(plan.placement.masters, rank)
-        self.council = Council(tree, self.islands, plan.census.lag or 0, post)
-        self.handlers = self.council.handlers | {
-            "letter": self._on_letter,
+        self.plan, self.team, self.scheduler, self.alarm = plan, team, scheduler, alarm
+        self.islands, self.records, self.archivist = (
+            estate.islands,
+            estate.records,
+            estate.archivist,
+        )
+        self.rank = team.desk.rank
+        self.post: Post = team.post
+        tree = Tree(plan.placement.masters, self.rank)
+        self.council = Council(tree, self.islands, plan.census.lag or 0, estate.census, self.post)
+        self.office = PostOffice(plan, self.rank, self.post, self.islands, self.council)
+        self.cut = Cut(self.office, self.post, estate.serial, self._take_pictures)
+        self.handlers: dict[str, Callable[[int, Message], None]] = {
             "outcome": team.on_outcome,
+            **self.council.handlers,
+            **self.office.handlers,
+            **self.cut.handlers,
+            **({"picture": self.archivist.on_picture} if self.archivist else {}),
         }
         #: What went wrong on this rank, if anything did.
         self.error: str | None = None
@@ -49,66 +77,61 @@ class Master:
         #: What the rank does when its desk is empty, if it finds its own work.
         self.own_work: Callable[[], bool] = bool
         self._lives = {
-            index: evolve(island, plan.meetings, plan.referee, self, partial(observe, self))
+            index: evolve(island, plan.meetings, plan.referee, self.office, partial(observe, self))
             for index, island in self.islands.items()
         }
         self._ready: deque[tuple[int, Scores | None]] = deque((i, None) for i in self.islands)
         self._waiting: set[int] = set()
+        self._furthest = max(island.counters.generation for island in self.islands.values())
+        for island in self.islands.values() if plan.meetings else ():
+            plan.census.report_again(island, estate.census, self.office)
+        if self.archivist:
+            self.archivist.start_clock(self._furthest)
 
     def serve(self) -> bool:
         """Do all that can be done without evaluating. Says whether there was anything."""
         if self.is_finished:
             return False
-        is_busy = False
-        try:
-            while not self.council.is_over and (arrival := self.post.receive()):
-                is_busy = True
-                self.handlers[arrival[1].kind](*arrival)
-            is_busy |= self._step()
-        except (Exception, SystemExit) as error:
-            self.fail(error)
+        # First, since the signal may also have killed an evaluation, which is then no failure.
+        if reason := self.alarm.reason():
+            self.council.halt(reason)
+        is_busy = self._guarded(self._receive) | self._guarded(self._step)
         if self.council.halted:
             for index in list(self._lives):
                 self._retire(self.islands[index])
+        if self.archivist:
+            is_busy |= self._guarded(self._archive)
+        if self.council.halted in PAUSES:
+            self.alarm.signals.note_pausing()
+            if is_busy:
+                self.alarm.signals.note_headway()
         if self.council.is_over:
             self.team.dismiss()
             self.is_finished = True
         return is_busy
 
     def work(self) -> bool:
+        return self.team.desk.work() or self._guarded(self.own_work)
+
+    def _guarded(self, action: Callable[[], bool]) -> bool:
+        """Whatever `action` raises, the user's own code too, ends the run in good order."""
         try:
-            return self.team.desk.work() or self.own_work()
-        except Exception as error:
-            self.fail(error)
-            return True
-
-    def fail(self, error: BaseException) -> None:
-        if isinstance(error, PgaError):
+            return action()
+        except PgaError as error:
             self.error = self.error or str(error)
-        else:
-            self.error = self.error or f"Rank {self.rank} failed.\n{users_traceback(error)}"
+        except (Exception, SystemExit) as error:
+            if self.error:
+                raise  # the orderly end has failed too
+            self.error = f"Rank {self.rank} failed.\n{users_traceback(error)}"
         self.council.halt(FAILED)
+        return True
 
-    def keep(self, sender: int, message: Message) -> None:
-        """Take in a message that came after the end. Only migrants still matter."""
-        if message.kind == "letter":
-            self._on_letter(sender, message)
-
-    # What islands see of the rest of the run.
-
-    def send(self, letter: Letter) -> None:
-        if letter.target in self.islands:
-            self._deliver(letter)
-        else:
-            arrays = {} if letter.migrants is None else letter.migrants.to_arrays()
-            rank = self.plan.placement.rank_of(letter.target)
-            self.post.send(rank, Message("letter", letter[:4], arrays))
-
-    def report(self, island: int, number: int, standing: Standing) -> None:
-        self.council.report(island, number, standing)
-
-    def census(self, number: int | None) -> Standing | None:
-        return self.council.census(number)
+    def _receive(self) -> bool:
+        has_come = False
+        while not self.council.is_over and (arrival := self.post.receive()):
+            has_come = True
+            self.handlers[arrival[1].kind](*arrival)
+        return has_come
 
     def _step(self) -> bool:
         if self.council.halted:
@@ -120,13 +143,22 @@ class Master:
             self._collect()
         return is_busy
 
+    def _archive(self) -> bool:
+        assert self.archivist
+        is_busy = self.archivist.step(self.cut, self._furthest, is_last=self.council.is_quiet)
+        self.alarm.checkpoint_seconds = self.archivist.seconds
+        if self.archivist.result:
+            self.council.close()
+        return is_busy
+
     def _collect(self) -> None:
         for island, scores in self.scheduler.step():
             self._ready.append((island.index, scores))
-        if self.council.has_news:
-            self.council.has_news = False
-            self._ready.extend((index, None) for index in self._waiting)
-            self._waiting.clear()
+        stirred = self._waiting if self.council.has_news else self._waiting & self.office.stirred
+        self._ready.extend((index, None) for index in stirred)
+        self._waiting = self._waiting - stirred if stirred else self._waiting
+        self.council.has_news = False
+        self.office.stirred.clear()
 
     def _resume(self, index: int, scores: Scores | None) -> None:
         """Let an island run until it has to wait, or has had its turn."""
@@ -142,24 +174,24 @@ class Master:
             self._waiting.add(index)
         except StopIteration:
             self._retire(island)
+        finally:
+            self._furthest = max(self._furthest, island.counters.generation)
 
     def _retire(self, island: Island) -> None:
         del self._lives[island.index]
+        self.scheduler.bring_up_to_date(island)
         self.scheduler.drop(island)
         if self.plan.census.lag is None:
             if island.reason == "target":
                 self.council.halt("target")  # nobody would wait for the census to say so
-        elif island.reason != "generations" and not self.council.halted:
-            for route in self.plan.routes:
-                route.take_leave(island, self)
+        elif not self.council.halted:
+            self.office.take_leave(island.index)
         self.council.retire(island.index, island.standing)
 
-    def _on_letter(self, _: int, message: Message) -> None:
-        migrants = Population.from_arrays(message.arrays) if message.arrays else None
-        self._deliver(Letter._make((*message.values, migrants)))
-
-    def _deliver(self, letter: Letter) -> None:
-        self.plan.routes[letter.route].deliver(letter, self.islands[letter.target])
-        if letter.target in self._waiting:
-            self._waiting.remove(letter.target)
-            self._ready.append((letter.target, None))
+    def _take_pictures(self, serial: int) -> tuple[dict[int, Arrays], Account]:
+        for island in self.islands.values():
+            self.scheduler.bring_up_to_date(island)
+        self._guarded(lambda: self.records.turn_to(serial, self.islands.values()))
+        reasons = [island.reason for island in self.islands.values()]
+        account = Account(reasons, self.council.halted, self.error, self.scheduler.useful_seconds)
+        return {index: snapshot(island) for index, island in self.islands.items()}, account

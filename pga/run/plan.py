@@ -6,7 +6,7 @@ import tempfile
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, cast
+from typing import Any, Protocol, cast
 
 from pga.algorithms.algorithm import Algorithm
 from pga.algorithms.steady import SteadyGA
@@ -25,6 +25,8 @@ from pga.problems.command import Site
 from pga.problems.objective import Objective
 from pga.run.experiment import Experiment
 
+RESUME_RULE = "A resume may change only [stop], [parallel] and [checkpoint]."
+
 
 @dataclass(frozen=True)
 class Layout:
@@ -38,6 +40,8 @@ class Layout:
     nodes: list[str]
     #: Where a program's failed evaluations are kept.
     failed: Path
+    #: How many came before this one.
+    launches: int
 
 
 @dataclass(frozen=True)
@@ -60,12 +64,6 @@ class Plan:
     def meetings(self) -> list[Meeting]:
         return [*self.routes, self.census] if self.layout.islands > 1 else []
 
-    @property
-    def edges(self) -> list[Array]:
-        """Each route's edges, from island to island."""
-        graphs = zip(self.routes, self.layout.graphs, strict=True)
-        return [route.links.between_islands(graph) for route, graph in graphs]
-
     def __str__(self) -> str:
         islands, ranks = self.layout.islands, len(self.layout.nodes)
         return (
@@ -84,33 +82,76 @@ class Plan:
         return island
 
 
-def agree_on_plan(
-    describe: Callable[[], Experiment],
-    world: World,
-    ranks: int | None = None,
-    output: Path | None = None,
-) -> Plan:
-    """Every rank's plan for the experiment that `describe` gives, or the same error on all.
+class Earlier(Protocol):
+    """A run that is being resumed."""
 
-    With `ranks`, it is a plan for that many on this node.
-    """
+    @property
+    def settings(self) -> dict[str, Any]: ...
+    @property
+    def graphs(self) -> list[Array]: ...
+    @property
+    def launches(self) -> int: ...
+
+
+def agree_on_experiment(describe: Callable[[], Experiment], world: World) -> Experiment:
+    """The experiment that `describe` gives, if that is the same on every rank."""
     experiment = world.agree(describe)
     table = experiment.to_table()
     first = world.share(table)
     world.agree(lambda: _check_same(table, first, world.rank))
+    return experiment
+
+
+def agree_on_plan(
+    experiment: Experiment,
+    world: World,
+    ranks: int | None = None,
+    output: Path | None = None,
+    earlier: Earlier | None = None,
+    trusts_graphs: bool = False,
+) -> Plan:
+    """Every rank's plan, or the same error on all. With `ranks`, for that many on this node."""
     nodes = [socket.gethostname()] * ranks if ranks else world.gather(socket.gethostname())
-    layout = world.on_first(lambda: lay_out(experiment, nodes, output))
+    layout = world.on_first(lambda: lay_out(experiment, nodes, output, earlier, trusts_graphs))
     return world.agree(lambda: make_plan(experiment, layout, 0 if ranks else world.rank))
 
 
-def lay_out(experiment: Experiment, nodes: list[str], output: Path | None = None) -> Layout:
-    seed = secrets.randbits(32) if experiment.seed is None else experiment.seed
+def lay_out(
+    experiment: Experiment,
+    nodes: list[str],
+    output: Path | None = None,
+    earlier: Earlier | None = None,
+    trusts_graphs: bool = False,
+) -> Layout:
+    """What the experiment leaves out is taken from the `earlier` run, if there is one."""
     with in_table("parallel"):
-        default = experiment.parallel.default_islands(len(nodes))
-    with in_table("migration"):
-        islands, graphs = draw_graphs(experiment.migration, experiment.islands, default, Key(seed))
+        default, seed = experiment.parallel.default_islands(len(nodes)), secrets.randbits(32)
+    if earlier:
+        default, seed = earlier.settings["islands"], earlier.settings["seed"]
+    seed = seed if experiment.seed is None else experiment.seed
+
+    def draw() -> tuple[int, list[Array]]:
+        with in_table("migration"):
+            return draw_graphs(experiment.migration, experiment.islands, default, Key(seed))
+
+    if earlier and trusts_graphs:
+        islands, graphs = experiment.islands or default, earlier.graphs
+    else:
+        islands, graphs = draw()
+    is_same_run = earlier and (islands, seed) == (default, earlier.settings["seed"])
+    if earlier and is_same_run and not _are_equal(graphs, earlier.graphs):
+        if _are_equal(graphs, draw()[1]):
+            raise InputError(
+                f"gives another graph than the run began with. {RESUME_RULE}", "migration.topology"
+            )
+        graphs = earlier.graphs  # the user's function draws with a generator of its own
     run = output or Path(tempfile.gettempdir(), f"pga-{secrets.token_hex(6)}")
-    return Layout(seed, islands, graphs, nodes, run.absolute().with_name(f"{run.name}.failed"))
+    failed = run.absolute().with_name(f"{run.name}.failed")
+    return Layout(seed, islands, graphs, nodes, failed, earlier.launches if earlier else 0)
+
+
+def _are_equal(graphs: list[Array], others: list[Array]) -> bool:
+    return [each.tobytes() for each in graphs] == [each.tobytes() for each in others]
 
 
 def make_plan(given: Experiment, layout: Layout, rank: int) -> Plan:

@@ -39,7 +39,7 @@ def _rehearse_births(island: Island) -> None:
     live = LivePopulation(memory, len(population), space)
     live.genomes[:], live.fitness[:] = population.genomes, np.nan
     live.counts[[Count.BIRTH_LIMIT, Count.EVALUATION_LIMIT]] = 1
-    nursery = Nursery(live, island.breeder, 0, is_locking=False)
+    nursery = Nursery(live, island.breeder, Key(0), is_locking=False)
     if birth := nursery.next_birth():
         nursery.settle(birth, Outcome(0, np.zeros(1), [], 0.0))
     live.copy(population.genomes, population.fitness)

@@ -9,15 +9,19 @@ from typing import Any
 import numpy as np
 
 from pga.core.arrays import Array, Arrays
+from pga.core.errors import InputError
 from pga.islands.records import HISTORY, MIGRATIONS
+from pga.storage.files import RunFiles
+from pga.storage.journal import read_records
 
 
 @dataclass(frozen=True, eq=False)
 class Result:
-    #: "finished" or "failed".
+    #: "finished", "paused", "failed" or, of a run that was loaded, "running".
     status: str
-    #: What ended the run: a key of [stop], "callback" or "failed".
-    reason: str
+    #: A key of [stop] or "callback" for a finished run; for a paused one "walltime", "signal",
+    #: "interrupt", "terminated", "stop-file" or "killed"; "failed"; None while it runs.
+    reason: str | None
     seed: int
     islands: int
     ranks: int
@@ -32,7 +36,7 @@ class Result:
     fitness: float
     #: SHA-256 of every island's final genomes and fitness, in island order.
     fingerprint: str
-    #: Leaves out start-up.
+    #: Over all launches, less their start-up.
     seconds: float
     #: Time spent on useful evaluations, over ranks × seconds.
     utilisation: float
@@ -97,10 +101,41 @@ def _labelled(island: int, rows: Array) -> Array:
 
 def load(path: str | os.PathLike[str]) -> Result:
     """The result in a run file. This runs none of the code that the file names."""
-    from pga.storage.run_file import reading
+    from pga.storage.lease import is_held
+    from pga.storage.run_file import Reader, read_last_whole
 
-    with reading(Path(path)) as file:
+    def read(file: Reader) -> Result:
         summary, tables = file.document("summary"), Tables()
+        if summary["status"] == "running" and not (was_held or is_held(files)):
+            summary |= {"status": "paused", "reason": "killed"}
         for island in range(summary["islands"]):
-            tables.add(island, file.arrays(f"islands/{island}", "history", "migrations"))
+            tables.add(island, file.group(f"islands/{island}"))
         return Result.from_json(summary, tables, file.document("settings"))
+
+    files = RunFiles.of(Path(path))
+    was_held = is_held(files)  # the job may end, in good order, just after the file is opened
+    return read_last_whole(files, read)
+
+
+def load_evaluations(path: str | os.PathLike[str]) -> Array:
+    """A row for each evaluation of a run with `checkpoint.keep_evaluations`.
+
+    The columns are island, generation, slot, fitness (NaN for a failure), seconds and x.
+    """
+    settings, folder = load(path).settings, RunFiles.of(Path(path)).evaluations
+    sign = -1.0 if settings["problem"]["direction"] == "maximize" else 1.0
+    rows, genes = {}, None
+    for record in read_records(folder):
+        genes, seconds = record.genomes, record.seconds / len(record.slots)
+        for slot, genome, fitness in zip(record.slots, genes, record.fitness, strict=True):
+            # What a kill made the run repeat is there twice.
+            row = record.island, record.generation, slot, sign * fitness, seconds, genome
+            rows[record.island, record.key, slot, genome.tobytes()] = row
+    if genes is None:
+        raise InputError(
+            f"{path}: has no evaluations. Run it with checkpoint.keep_evaluations = true."
+        )
+    columns = [(name, "i8") for name in ("island", "generation", "slot")]
+    columns += [("fitness", "f8"), ("seconds", "f8")]
+    dtype = [*columns, ("x", "f8" if genes.dtype.kind == "f" else "i8", genes.shape[1:])]
+    return np.array(sorted(rows.values(), key=lambda row: row[:3]), dtype)

@@ -12,6 +12,7 @@ from pga.algorithms.steady import SteadyGA
 from pga.cluster.message import Post
 from pga.cluster.world import World
 from pga.core.arrays import Array
+from pga.core.random import Purpose
 from pga.operators.elimination import wasted_share
 from pga.pools.desk import Desk
 from pga.pools.isolation import Isolated
@@ -20,7 +21,8 @@ from pga.pools.together import Together
 from pga.pools.worker import Worker
 from pga.problems.functions import OneByOne
 from pga.problems.objective import Objective
-from pga.run.master import Master
+from pga.run.master import Estate, Master
+from pga.run.pause import Alarm
 from pga.run.plan import Plan
 from pga.run.progress import Callback, Observer
 from pga.scheduling.generational import Generational
@@ -49,42 +51,52 @@ def live_bytes(plan: Plan, rank: int) -> int:
 
 
 def take_role(
-    plan: Plan, desk: Desk, post: Post, callback: Callback | None, shared: Array | None = None
+    plan: Plan,
+    estate: Estate | None,
+    desk: Desk,
+    post: Post,
+    alarm: Alarm,
+    callback: Callback | None,
+    shared: Array | None,
 ) -> Master | Worker:
-    """`shared` is the team's memory in shared mode."""
+    """A master has an `estate`. `shared` is the team's memory in shared mode."""
     rank, parallel, block = desk.rank, plan.experiment.parallel, plan.objective.block
     master, *workers = plan.placement.team_of(rank)
-    if rank != master:
-        worker = Worker(desk, master, post)
+    keeps_all = plan.experiment.checkpoint.keep_evaluations
+    if estate is None:
+        worker = Worker(desk, master, post, alarm.reason)
         if shared is not None:
-            sharer = Sharer(_nurseries(plan, rank, shared), desk, partial(post.send, master))
-            worker.own_work = sharer.work
+            nurseries = _nurseries(plan, rank, shared)
+            worker.own_work = Sharer(nurseries, desk, partial(post.send, master), keeps_all).work
         return worker
 
-    team = Team(desk, tuple(workers), post, parallel.chunk)
-    host = partial(Master, plan, rank, post, team, observe=Observer(plan, callback))
+    ledger, evaluators = estate.records.ledger, len(workers) + 1
+    team = Team(desk, tuple(workers), post, parallel.chunk, is_journaled=bool(ledger.journal))
+    host = partial(Master, plan, estate, team, alarm=alarm, observe=Observer(plan, callback))
     if parallel.mode == "generational":
-        return host(Generational(team, block))
+        return host(Generational(team, ledger, block))
     if shared is None:
         nurseries = _nurseries(plan, rank, np.zeros(live_bytes(plan, rank), np.uint8))
-        return host(SteadyState(team, block, nurseries, plan.referee, len(workers) + 1))
+        return host(SteadyState(team, ledger, block, nurseries, plan.referee, evaluators))
     nurseries = _nurseries(plan, rank, shared)
-    wasted = 0.0 if parallel.locked else _wasted(plan, len(workers) + 1, len(nurseries))
-    scheduler = Shared(team, block, nurseries, plan.referee, len(workers) + 1, wasted)
+    wasted = 0.0 if parallel.locked else _wasted(plan, evaluators, len(nurseries))
+    scheduler = Shared(team, ledger, block, nurseries, plan.referee, evaluators, wasted)
     role = host(scheduler)
-    role.handlers["failure"] = scheduler.on_failure
-    role.own_work = Sharer(nurseries, desk, partial(scheduler.on_failure, rank)).work
+    role.handlers["record"] = scheduler.on_record
+    role.own_work = Sharer(nurseries, desk, partial(scheduler.on_record, rank), keeps_all).work
     return role
 
 
 def _nurseries(plan: Plan, rank: int, memory: Array) -> dict[int, Nursery]:
-    islands = plan.placement.islands_of(plan.placement.team_of(rank)[0])
-    size, space = plan.algorithm.population, plan.experiment.space
-    is_locking = bool(plan.experiment.parallel.locked)
-    return {
-        index: Nursery(LivePopulation(part, size, space), plan.breeder(index), rank, is_locking)
-        for index, part in zip(islands, np.split(memory, len(islands)), strict=True)
-    }
+    team, nurseries = plan.placement.team_of(rank), {}
+    islands = plan.placement.islands_of(team[0])
+    for index, part in zip(islands, np.split(memory, len(islands)), strict=True):
+        breeder = plan.breeder(index)
+        live = LivePopulation(part, plan.algorithm.population, breeder.space)
+        # Each rank, in each launch, has births of its own.
+        key = breeder.key.at(0, Purpose.BIRTH, plan.layout.launches, team.index(rank))
+        nurseries[index] = Nursery(live, breeder, key, bool(plan.experiment.parallel.locked))
+    return nurseries
 
 
 def _wasted(plan: Plan, ranks: int, islands: int) -> float:

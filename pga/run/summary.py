@@ -1,25 +1,51 @@
-"""Summing up a run from its islands' snapshots, taken one at a time and in order."""
+"""Summing up a run from its islands' pictures, taken one at a time and in order."""
 
 import hashlib
 import math
 from collections import Counter
-from typing import Any
+from typing import Any, NamedTuple
 
 from pga.core.arrays import Array, Arrays
-from pga.spaces.space import Space
+from pga.run.pause import PAUSES
+from pga.run.plan import Plan
+
+FAILED = "failed"
+# Where islands stopped for several reasons, the first of these is the run's.
+_REASONS = ("callback", "target", "stagnation", "evaluations", "generations")
+
+
+class Account(NamedTuple):
+    """What one master has to say of the run."""
+
+    #: Why each of its islands stopped; None for one that has not, or was halted.
+    reasons: list[str | None]
+    halted: str | None
+    error: str | None
+    useful_seconds: float
+
+
+class Effort(NamedTuple):
+    """What a run has taken, over all its launches."""
+
+    launches: int = 0
+    seconds: float = 0.0
+    #: Evaluators × seconds, and the part of that which went into useful evaluations.
+    capacity: float = 0.0
+    useful: float = 0.0
 
 
 class Summary:
-    def __init__(self, space: Space, sign: float) -> None:
-        self.space = space
-        self.sign = sign
+    def __init__(self, plan: Plan, before: Effort, seconds: float) -> None:
+        self.plan, self.before, self.seconds = plan, before, seconds
+        self.accounts: dict[int, Account] = {}
         self.generations = self.evaluations = 0
         self.failures: Counter[str] = Counter()
         self._digest = hashlib.sha256()
         self._best: tuple[float, int] = (math.inf, 0)
         self._genome: Array | None = None
 
-    def add(self, arrays: Arrays) -> None:
+    def add(self, island: int, arrays: Arrays, account: Account) -> None:
+        self.accounts[self.plan.placement.rank_of(island)] = account
         counters = arrays["counters"]
         self.generations = max(self.generations, int(counters["generation"]))
         self.evaluations += int(counters["evaluations"])
@@ -29,20 +55,56 @@ class Summary:
             self._digest.update(arrays["population/genomes"].tobytes())
             self._digest.update(arrays["population/fitness"].tobytes())
         if "best/genome" in arrays:
-            best = (self.sign * float(arrays["best/fitness"]), int(counters["found"]))
+            best = (
+                self.plan.objective.sign * float(arrays["best/fitness"]),
+                int(counters["found"]),
+            )
             if best < self._best:
                 self._best, self._genome = best, arrays["best/genome"].copy()
 
-    def to_json(self) -> dict[str, Any]:
+    @property
+    def effort(self) -> Effort:
+        before, evaluators = self.before, len(self.plan.placement.units)
+        return Effort(
+            before.launches + 1,
+            before.seconds + self.seconds,
+            before.capacity + evaluators * self.seconds,
+            before.useful + sum(account.useful_seconds for account in self.accounts.values()),
+        )
+
+    def to_json(self, is_last: bool) -> dict[str, Any]:
+        status, reason, error = self._ending() if is_last else ("running", None, None)
         best: dict[str, Any] = {"fitness": None, "x": None}
         if self._genome is not None:
-            x = self.space.decode(self._genome).tolist()
-            best = {"fitness": self.sign * self._best[0], "x": x}
+            x = self.plan.experiment.space.decode(self._genome).tolist()
+            best = {"fitness": self.plan.objective.sign * self._best[0], "x": x}
+        effort = self.effort
         return {
+            "status": status,
+            "reason": reason,
+            "seed": self.plan.layout.seed,
+            "islands": self.plan.layout.islands,
+            "ranks": len(self.plan.layout.nodes),
             "generations": self.generations,
             "evaluations": self.evaluations,
             "failed": self.failures.total(),
             "failures": dict(sorted(self.failures.items())),
             "best": best,
             "fingerprint": self._digest.hexdigest(),
+            "seconds": effort.seconds,
+            "utilisation": effort.useful / effort.capacity if effort.capacity else 0.0,
+            "error": error,
         }
+
+    def _ending(self) -> tuple[str, str | None, str | None]:
+        accounts = self.accounts.values()
+        if error := next((account.error for account in accounts if account.error), None):
+            return FAILED, FAILED, error
+        halts = {account.halted for account in accounts}
+        reasons = {reason for account in accounts for reason in account.reasons}
+        if None in reasons and halts.isdisjoint(_REASONS):
+            return "paused", next(pause for pause in PAUSES if pause in halts), None
+        if self.evaluations and self._genome is None:
+            causes = ", ".join(f"{count} {cause}" for cause, count in self.failures.most_common())
+            return FAILED, FAILED, f"All {self.evaluations} evaluations failed: {causes}."
+        return "finished", next(each for each in _REASONS if each in reasons | halts), None

@@ -12,6 +12,7 @@ from pga.islands.stop import Referee
 from pga.operators.elimination import iterations_needed
 from pga.pools.pool import Pool
 from pga.scheduling.generational import Generational
+from pga.scheduling.ledger import Ledger, Record
 from pga.scheduling.live import Count
 from pga.scheduling.nursery import Nursery
 from pga.scheduling.scheduler import fatal
@@ -31,6 +32,8 @@ class Flow:
         #: The population that the island handed over, while it waits for the next.
         self.batch: Batch | None = None
         self.failures: list[tuple[Failure, Array]] = []
+        #: Of evaluation, as far as they have been accounted for.
+        self.nanoseconds = 0
         self._copied: Array | None = None
         self._seen = self.live.versions.copy()
         self._evaluations = self._failed = self._due = 0
@@ -56,11 +59,16 @@ class Flow:
             min(generation + self.ahead, referee.last_generation)
         )
 
-    def note(self, failure: Failure, genome: Array) -> None:
-        if failure.is_fatal:
-            raise fatal(self.island, failure, genome)
-        self.failures.append((failure, genome))
-        self._failed += 1
+    def note(self, record: Record, ledger: Ledger) -> None:
+        """Take in a birth that failed, or that the user wants kept."""
+        for failure in record.failures:
+            if failure.is_fatal:
+                raise fatal(self.island, failure, record.genomes[0])
+            self.failures.append((failure, record.genomes[0]))
+            self._failed += 1
+        ledger.note(
+            record._replace(generation=self.island.counters.generation + 1), is_costly=False
+        )
 
     def completed(self) -> Scores | None:
         """The generation's scores, once it has had its births or the budget is spent."""
@@ -74,11 +82,20 @@ class Flow:
         is_final = self._is_last or evaluations == counts[Count.EVALUATION_LIMIT]
         if is_final and counts[Count.FAILED] > self._failed:
             return None  # word of a failure is still on its way
+        self.batch = None
+        return self._copy_into(batch, evaluations)
+
+    def pass_on(self) -> None:
+        """Give the island the births of its unfinished generation."""
+        if self.batch:
+            scores = self._copy_into(self.batch, self.live.counts.item(Count.EVALUATIONS_DONE))
+            self.island.advance(self.batch, scores, generations=0)
+
+    def _copy_into(self, batch: Batch, evaluations: int) -> Scores:
         assert batch.inherited is not None
-        batch.genomes, fitness, self._seen = self.live.copy(batch.genomes, batch.inherited)
-        scores = Scores(fitness, evaluations - self._evaluations, self.failures)
-        self.batch, self._copied, self._evaluations = None, batch.genomes, evaluations
-        self.failures = []
+        batch.genomes, batch.inherited, self._seen = self.live.copy(batch.genomes, batch.inherited)
+        scores = Scores(batch.inherited, evaluations - self._evaluations, self.failures)
+        self._copied, self._evaluations, self.failures = batch.genomes, evaluations, []
         return scores
 
     def _births_by(self, generation: int) -> int:
@@ -92,13 +109,14 @@ class Asynchronous(Generational):
     def __init__(
         self,
         pool: Pool,
+        ledger: Ledger,
         block: int | None,
         nurseries: dict[int, Nursery],
         referee: Referee,
         evaluators: int,
         wasted: float = 0.0,
     ) -> None:
-        super().__init__(pool, block)
+        super().__init__(pool, ledger, block)
         self.nurseries = nurseries
         self.referee = referee
         self.evaluators = evaluators
@@ -124,8 +142,14 @@ class Asynchronous(Generational):
             (f.island, scores) for f in self.flows.values() if (scores := f.completed())
         ]
 
+    def bring_up_to_date(self, island: Island) -> None:
+        if flow := self.flows.get(island.index):
+            flow.pass_on()
+            nanoseconds = flow.live.counts.item(Count.NANOSECONDS)
+            self.useful_seconds += (nanoseconds - flow.nanoseconds) / 1e9
+            flow.nanoseconds = nanoseconds
+
     def drop(self, island: Island) -> None:
         super().drop(island)
         if flow := self.flows.pop(island.index, None):
             flow.live.counts[Count.BIRTH_LIMIT] = 0
-            self.useful_seconds += flow.live.counts.item(Count.NANOSECONDS) / 1e9

@@ -13,6 +13,7 @@ from pga.core.arrays import Array, Ints
 from pga.core.random import Key
 from pga.islands.island import Island, Scores
 from pga.pools.pool import Outcome, Pool, Task
+from pga.scheduling.ledger import Ledger, Page, Record
 from pga.scheduling.scheduler import vetted
 
 
@@ -23,13 +24,14 @@ class _Order:
     island: Island
     batch: Batch
     scores: Scores
-    #: How many of the batch's fresh rows have been handed out.
-    handed: int = 0
+    #: The rows that have not been handed out.
+    waiting: Ints
 
 
 class Generational:
-    def __init__(self, pool: Pool, block: int | None) -> None:
+    def __init__(self, pool: Pool, ledger: Ledger, block: int | None) -> None:
         self.pool = pool
+        self.ledger = ledger
         self.block = block or 1
         self.useful_seconds = 0.0
         self._queue: deque[_Order] = deque()
@@ -39,23 +41,25 @@ class Generational:
         self._numbers = count()
 
     def add(self, island: Island, batch: Batch) -> Scores | None:
-        count, inherited = len(batch.fresh), batch.inherited
-        if inherited is None:
-            if outcome := self.pool.at_once(batch.genomes, batch.slots, island.key):
-                self.useful_seconds += outcome.seconds
-                return Scores(outcome.fitness, count, vetted(island, batch, outcome.failures))
-            scores = Scores(np.empty(count), 0, [])
-        else:
-            scores, rows = Scores(inherited.copy(), 0, []), batch.fresh
-            if not count:
-                return scores
-            if outcome := self.pool.at_once(
-                batch.genomes.take(rows, 0), batch.slots.take(rows), island.key
-            ):
-                self._score(_Order(island, batch, scores), rows, outcome)
-                return scores
-        self._queue.append(_Order(island, batch, scores))
-        self._waiting += count
+        genomes, slots, ledger = batch.genomes, batch.slots, self.ledger
+        page = ledger.pages and ledger.open_at(island.index, island.counters.generation + 1)
+        is_plain = batch.inherited is None and not page and not ledger.archive
+        if is_plain and (outcome := self.pool.at_once(genomes, slots, island.key)):
+            # A cheap objective's path: whole arrays, and no bookkeeping.
+            self.useful_seconds += outcome.seconds
+            return Scores(outcome.fitness, len(slots), vetted(island, batch, outcome.failures))
+
+        fitness = np.empty(len(slots)) if batch.inherited is None else batch.inherited.copy()
+        order = _Order(island, batch, Scores(fitness, 0, []), batch.fresh)
+        if page:
+            _recall(order, page)
+        if not len(rows := order.waiting):
+            return order.scores
+        if outcome := self.pool.at_once(genomes.take(rows, 0), slots.take(rows), island.key):
+            self._score(order, rows, outcome)
+            return order.scores
+        self._queue.append(order)
+        self._waiting += len(rows)
         return None
 
     def step(self) -> list[tuple[Island, Scores]]:
@@ -66,9 +70,12 @@ class Generational:
         complete, self._complete = self._complete, []
         return complete
 
+    def bring_up_to_date(self, island: Island) -> None:
+        """An unfinished generation's evaluations are in the ledger, so there is nothing to do."""
+
     def drop(self, island: Island) -> None:
         self._queue = deque(order for order in self._queue if order.island is not island)
-        self._waiting = sum(len(order.batch.fresh) - order.handed for order in self._queue)
+        self._waiting = sum(len(order.waiting) for order in self._queue)
         for number in [n for n, (owner, _) in self._running.items() if owner is island]:
             del self._running[number]
             self.pool.cancel(number)
@@ -86,14 +93,14 @@ class Generational:
         self.pool.submit(task)
 
     def _hand_out(self, order: _Order, size: int) -> None:
-        batch = order.batch
-        rows = batch.fresh[order.handed : order.handed + size]
-        order.handed += len(rows)
+        rows, order.waiting = order.waiting[:size], order.waiting[size:]
         self._waiting -= len(rows)
-        if order.handed == len(batch.fresh):
+        if not len(order.waiting):
             self._queue.popleft()
-        take_in = partial(self._take_in, order, rows)
-        self.submit(order.island, order.island.key, batch.slots[rows], batch.genomes[rows], take_in)
+        island, batch, take_in = order.island, order.batch, partial(self._take_in, order, rows)
+        self.submit(
+            island, island.key, batch.slots.take(rows), batch.genomes.take(rows, 0), take_in
+        )
 
     def _take_in(self, order: _Order, rows: Ints, outcome: Outcome) -> None:
         self._score(order, rows, outcome)
@@ -101,8 +108,27 @@ class Generational:
             self._complete.append((order.island, order.scores))
 
     def _score(self, order: _Order, rows: Ints, outcome: Outcome) -> None:
+        island, batch, scores = order.island, order.batch, order.scores
         self.useful_seconds += outcome.seconds
-        order.scores.fitness[rows] = outcome.fitness
-        order.scores.evaluations += len(rows)
-        if outcome.failures:
-            order.scores.failures += vetted(order.island, order.batch, outcome.failures)
+        scores.failures += vetted(island, batch, outcome.failures)
+        scores.fitness[rows] = outcome.fitness
+        scores.evaluations += len(rows)
+        if self.ledger.archive or (self.ledger.journal and self.pool.is_costly):
+            place = island.index, island.counters.generation + 1, island.key.value
+            evaluated = batch.slots.take(rows), batch.genomes.take(rows, 0), outcome.fitness
+            record = Record(*place, *evaluated, outcome.failures, outcome.seconds)
+            self.ledger.note(record, self.pool.is_costly)
+
+
+def _recall(order: _Order, page: Page) -> None:
+    """Score the rows that the ledger knows, and leave the others waiting."""
+    batch, scores, unknown = order.batch, order.scores, []
+    for row in order.waiting.tolist():
+        genome = batch.genomes[row]
+        if entry := page.entries.get((batch.slots.item(row), genome.tobytes())):
+            scores.fitness[row] = entry.fitness
+            scores.evaluations += 1
+            scores.failures += [(entry.failure, genome)] if entry.failure else []
+        else:
+            unknown.append(row)
+    order.waiting = np.array(unknown, np.int64)

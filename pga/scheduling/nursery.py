@@ -5,9 +5,10 @@ from typing import NamedTuple, cast
 
 from pga.algorithms.steady import SteadyGA
 from pga.core.arrays import Array, Ints
-from pga.core.random import Key, Purpose
+from pga.core.random import Key
 from pga.islands.island import Breeder
 from pga.pools.pool import Outcome
+from pga.scheduling.ledger import Record
 from pga.scheduling.live import Count, LivePopulation
 
 
@@ -21,16 +22,21 @@ class Birth(NamedTuple):
     row: int
     version: int
 
+    def record(self, island: int, outcome: Outcome) -> Record:
+        """The master fills in the generation."""
+        evaluated = self.slots, self.genomes, outcome.fitness
+        return Record(island, 0, self.key.value, *evaluated, outcome.failures, outcome.seconds)
+
 
 class Nursery:
     """One rank's way to breed on one island."""
 
-    def __init__(self, live: LivePopulation, breeder: Breeder, rank: int, is_locking: bool) -> None:
+    def __init__(self, live: LivePopulation, breeder: Breeder, key: Key, is_locking: bool) -> None:
         self.live = live
         self.breeder = breeder
         self.algorithm = cast(SteadyGA, breeder.algorithm)
         self.is_locking = is_locking
-        self._key = breeder.key.at(Purpose.BIRTH, rank)
+        self._key = key
         self._numbers = count()
         self._born: list[Birth] = []
 

@@ -19,6 +19,9 @@ class Scheduler(Protocol):
     def step(self) -> list[tuple[Island, Scores]]:
         """Take in outcomes and hand out work. Returns the generations that are now complete."""
 
+    def bring_up_to_date(self, island: Island) -> None:
+        """Give the island whatever a checkpoint taken now would otherwise lose."""
+
     def drop(self, island: Island) -> None:
         """Give up all work for an island that has stopped."""
 

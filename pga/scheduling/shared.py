@@ -9,10 +9,10 @@ from collections.abc import Callable
 from time import perf_counter
 
 from pga.cluster.message import Message
-from pga.core.failure import Failure
 from pga.pools.desk import Desk
 from pga.pools.pool import Task
 from pga.scheduling.asynchronous import Asynchronous
+from pga.scheduling.ledger import Record
 from pga.scheduling.nursery import Nursery
 
 # Seconds of births between two looks at the rank's messages.
@@ -23,10 +23,15 @@ class Sharer:
     """What each rank of a team does, the master too."""
 
     def __init__(
-        self, nurseries: dict[int, Nursery], desk: Desk, tell_master: Callable[[Message], None]
+        self,
+        nurseries: dict[int, Nursery],
+        desk: Desk,
+        tell_master: Callable[[Message], None],
+        tells_all: bool,
     ) -> None:
         self.nurseries = deque(nurseries.items())
         self.desk = desk
+        self.tells_all = tells_all
         self.tell_master = tell_master
 
     def work(self) -> bool:
@@ -44,16 +49,16 @@ class Sharer:
             has_worked = True
             if not (outcome := self.desk.run(Task(-1, birth.key, birth.slots, birth.genomes))):
                 break  # the run is over
-            for failure in outcome.failures:
-                self.tell_master(
-                    Message("failure", (island, *failure), {"genome": birth.genomes[0]})
-                )
+            if outcome.failures or self.tells_all:
+                self.tell_master(birth.record(island, outcome).to_message())
             nursery.settle(birth, outcome)
         return has_worked
 
 
 class Shared(Asynchronous):
-    def on_failure(self, _: int, message: Message) -> None:
-        island, *failure = message.values
-        if flow := self.flows.get(island):
-            flow.note(Failure(*failure), message.arrays["genome"])
+    def on_record(self, _: int, message: Message) -> None:
+        record = Record.from_message(message)
+        if flow := self.flows.get(record.island):
+            flow.note(record, self.ledger)
+        else:
+            self.ledger.note(record, is_costly=False)

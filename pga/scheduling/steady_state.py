@@ -26,6 +26,6 @@ class SteadyState(Asynchronous):
         return complete
 
     def _settle(self, flow: Flow, birth: Birth, outcome: Outcome) -> None:
-        for failure in outcome.failures:
-            flow.note(failure, birth.genomes[0])
+        if outcome.failures or self.ledger.archive:
+            flow.note(birth.record(flow.island.index, outcome), self.ledger)
         flow.nursery.settle(flow.nursery.with_vacant_row(birth), outcome)

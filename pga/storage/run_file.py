@@ -1,100 +1,115 @@
-"""Writing and reading the run file. docs/run-file.md describes its format."""
+"""Writing and reading one HDF5 run file. docs/run-file.md describes its format."""
 
+import io
 import json
-import os
+import logging
+import zlib
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import h5py
 import numpy as np
 
 from pga.core.arrays import Arrays
-from pga.core.errors import InputError, RunError
+from pga.core.errors import InputError
+from pga.storage.files import RunFiles
+
+T = TypeVar("T")
 
 FORMAT = "pga-run"
 FORMAT_VERSION = 1
+# HDF5 1.10's format has checksums on its own structure. Ours cover the contents.
+_HDF5_FORMAT = ("v110", "v110")
 
 
-def check_writable(path: Path, overwrite: bool) -> None:
-    """Find out now what would stop the file from being written at the end."""
-    if path.is_dir():
-        raise InputError(f"{path}: is a folder. Name a file for the run.")
-    if path.exists() and not overwrite:
-        raise InputError(
-            f"{path}: exists already. Name another file, or replace it with --overwrite "
-            "(overwrite=True in Python)."
-        )
-    if path.exists() and not path.is_file():
-        raise InputError(f"{path}: is not a regular file.")
-    try:
-        _draft_of(path).touch()
-        _draft_of(path).unlink()
-    except OSError as error:
-        raise InputError(f"{path}: cannot be written: {error.strerror}.") from None
+class DamageError(InputError):
+    """A file that was a run file, or may have been, and cannot be read as one."""
+
+
+class _Forgiving(io.FileIO):
+    """Hides a failed write from HDF5, which cannot close a file after one and may then crash."""
+
+    error: OSError | None = None
+
+    def write(self, data: Any) -> int:
+        rest = memoryview(data).cast("B")
+        try:
+            while rest and not self.error:
+                rest = rest[super().write(rest) :]
+        except OSError as error:
+            self.error = error
+        return memoryview(data).nbytes
+
+    def truncate(self, size: int | None = None) -> int:
+        try:
+            return super().truncate(size)
+        except OSError as error:
+            self.error = self.error or error
+            return size or 0
 
 
 class Writer:
-    """Writes a draft beside the file and renames it, so a reader never sees half of one."""
+    """A new file. It raises OSError if the disk does not take it."""
 
     def __init__(self, path: Path) -> None:
-        self.path = path
-        self._file: Any = None
-        self._error: Exception | None = None
+        self._raw = _Forgiving(path, "w+")
+        self._file = h5py.File(self._raw, "w", libver=_HDF5_FORMAT)
+        self._file.attrs["format"] = np.bytes_(FORMAT)
+        self._file.attrs["format_version"] = FORMAT_VERSION
 
     def put(self, group: str, arrays: Arrays) -> None:
-        """Never raises, since other ranks are waiting on the caller; `finish` does."""
+        made = self._file.create_group(group)
+        for name, array in arrays.items():
+            made[name] = array
+            self._check()
+        made.attrs["crc32"] = _checksum(arrays)
 
-        def write(file: Any) -> None:
-            for name, array in arrays.items():
-                file[f"{group}/{name}"] = array
+    def put_document(self, name: str, document: Any) -> None:
+        text = json.dumps(document, indent=1).encode()
+        self._file[name] = np.bytes_(text)
+        self._file[name].attrs["crc32"] = zlib.crc32(text)
 
-        self._attempt(write)
+    def close(self) -> None:
+        with self._raw:
+            self._file.close()
+        self._check()
 
-    def finish(self, documents: dict[str, Any]) -> None:
-        """Add `documents` as JSON, and put the file in its place."""
-
-        def write(file: Any) -> None:
-            file.attrs["format"], file.attrs["format_version"] = FORMAT, FORMAT_VERSION
-            for name, document in documents.items():
-                file[name] = json.dumps(document, indent=1)
-            file.close()
-            _sync(_draft_of(self.path))
-            _draft_of(self.path).replace(self.path.resolve())
-            with suppress(OSError):  # not every file system can sync a folder
-                _sync(self.path.resolve().parent)
-
-        self._attempt(write)
-        if self._error:
-            with suppress(Exception):
-                self._file.close()
-            _draft_of(self.path).unlink(missing_ok=True)
-            errno = getattr(self._error, "errno", None)
-            cause = os.strerror(errno) if errno else self._error
-            raise RunError(f"{self.path}: could not be written: {cause}.")
-
-    def _attempt(self, write: Callable[[Any], None]) -> None:
-        if self._error:
-            return
-        try:
-            if self._file is None:
-                # Locks fail on many cluster file systems, and with renames nobody needs one.
-                self._file = h5py.File(_draft_of(self.path), "w", locking=False)
-            write(self._file)
-        except (OSError, RuntimeError, TypeError, ValueError) as error:
-            self._error = error
+    def _check(self) -> None:
+        if self._raw.error:
+            raise self._raw.error
 
 
 class Reader:
-    def __init__(self, file: Any) -> None:
+    """Everything that it returns has been checked against its checksum."""
+
+    def __init__(self, file: Any, path: Path) -> None:
         self._file = file
+        self.path = path
 
     def document(self, name: str) -> Any:
-        return json.loads(self._file[name][()])
+        text = bytes(self._file[name][()])
+        self._verify(name, zlib.crc32(text))
+        return json.loads(text)
 
-    def arrays(self, group: str, *names: str) -> Arrays:
-        return {name: np.asarray(self._file[f"{group}/{name}"][()]) for name in names}
+    def group(self, name: str) -> Arrays:
+        arrays: Arrays = {}
+
+        def read(group: Any, prefix: str) -> None:
+            for key, item in group.items():
+                if isinstance(item, h5py.Group):
+                    read(item, f"{prefix}{key}/")
+                else:
+                    arrays[prefix + key] = np.asarray(item[()])
+
+        read(self._file[name], "")
+        self._verify(name, _checksum(arrays))
+        return arrays
+
+    def _verify(self, name: str, checksum: int) -> None:
+        if self._file[name].attrs["crc32"] != checksum:
+            raise DamageError(f"{self.path}: is damaged: /{name} fails its checksum.")
 
 
 @contextmanager
@@ -102,32 +117,48 @@ def reading(path: Path) -> Iterator[Reader]:
     if not path.is_file():
         raise InputError(f"{path}: no such file.")
     try:
+        path.open("rb").close()
+    except OSError as error:
+        raise InputError(f"{path}: cannot be read: {error.strerror}.") from None
+    try:
         if not h5py.is_hdf5(path):
-            raise InputError(f"{path}: is not a pga run file.")
+            raise DamageError(f"{path}: is not a pga run file.")
+        # Locks fail on many cluster file systems, and since files are only renamed none is needed.
         with h5py.File(path, "r", locking=False) as file:
-            if str(file.attrs.get("format")) != FORMAT:
+            if "format" not in file.attrs or np.bytes_(file.attrs["format"]) != FORMAT.encode():
                 raise InputError(f"{path}: is an HDF5 file, but not a pga run file.")
             if (version := file.attrs["format_version"]) > FORMAT_VERSION:
                 raise InputError(
                     f"{path}: has format {version}, and this pga reads up to {FORMAT_VERSION}. "
                     "Upgrade pga."
                 )
-            yield Reader(file)
+            yield Reader(file, path)
     except InputError:
         raise
-    except PermissionError:
-        raise InputError(f"{path}: cannot be read: permission denied.") from None
     except (OSError, KeyError, ValueError, TypeError, RuntimeError) as error:
-        raise InputError(f"{path}: is damaged: {error}.") from None
+        raise DamageError(f"{path}: is damaged: {error}.") from None
 
 
-def _draft_of(path: Path) -> Path:
-    return path.resolve().with_name(f"{path.name}.{os.getpid()}.draft")
-
-
-def _sync(path: Path) -> None:
-    descriptor = os.open(path, os.O_RDONLY)
+def read_last_whole(files: RunFiles, read: Callable[[Reader], T], quietly: bool = False) -> T:
+    """What `read` makes of the run file or, if that is damaged, of the checkpoint before it."""
     try:
-        os.fsync(descriptor)
-    finally:
-        os.close(descriptor)
+        with reading(files.path) as file:
+            return read(file)
+    except DamageError as damage:
+        try:
+            with reading(files.previous) as file:
+                result = read(file)
+        except InputError:
+            raise damage from None
+        if not quietly:
+            logging.getLogger("pga").warning(
+                "%s Falling back to the checkpoint before it, %s.", damage, files.previous
+            )
+        return result
+
+
+def _checksum(arrays: Arrays) -> int:
+    checksum = 0
+    for name in sorted(arrays):
+        checksum = zlib.crc32(arrays[name].tobytes(), zlib.crc32(name.encode(), checksum))
+    return checksum

@@ -14,8 +14,6 @@ def test_each_level_has_its_own_topology_and_interval():
     within = {(i, i ^ 1, generation) for i in range(6) for generation in (4, 8, 12)}
     between = {(i, (i + 2) % 6, generation) for i in (0, 2, 4) for generation in (6, 12)}
     assert arrivals == within | between
-    stored = [{edge[:2] for edge in edges.tolist()} for edges in cluster.plan.edges]
-    assert stored == [{edge[:2] for edge in level} for level in (within, between)]
 
 
 @pytest.mark.parametrize("stop", [{"generations": 20}, {"target": 0.01}])

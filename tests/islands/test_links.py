@@ -36,7 +36,7 @@ def test_sender_and_receiver_agree_on_which_edges_are_used(weights, number, is_s
     sent = [(a, b) for a in range(6) for b in sender.targets(a, number)]
     for island in range(6):
         assert receiver.sources(island, number) == [a for a, b in sent if b == island]
-    assert all(b in sender.possible_targets(a) for a, b in sent)
+    assert all(b in sender.neighbours(a) for a, b in sent)
 
 
 @pytest.mark.parametrize("weight", [0, 0.01, 0.3, 0.9, 1])

@@ -95,7 +95,7 @@ def test_letters_from_an_island_that_never_receives_do_not_pile_up():
     migration = {"topology": "injection-tree", "interval": 1}
     cluster = Cluster(2, islands=2, migration=migration, stop={"generations": 300}, **SPHERE)
     cluster.speeds = [1, 10]
-    cluster.run(lambda cluster: piles.append(len(cluster.islands[0].inbox.letters)))
+    cluster.run(lambda cluster: piles.append(len(cluster.islands[0].inbox)))
     assert 5 < max(piles) < 20
     assert len(cluster.masters[0].council.censuses) < 20
 

@@ -73,7 +73,7 @@ def test_all_ranks_exit_when_an_island_ends_with_migrants_on_their_way(topology,
     )
     assert cluster.run().reason == "target"
     assert cluster.islands[0].counters.generation == 0
-    assert delay == "any" or any(island.inbox.letters for island in cluster.islands)
+    assert delay == "any" or any(island.inbox for island in cluster.islands)
 
 
 def test_a_ga_that_only_copies_does_not_wait_for_ever_for_its_budget():

@@ -1,6 +1,5 @@
 import hashlib
 import json
-import os
 
 import h5py
 import numpy as np
@@ -36,13 +35,13 @@ def test_load_gives_back_the_result(path):
     assert loaded.settings == result.settings
     assert loaded.history.tobytes() == result.history.tobytes()
     assert loaded.migrations.tolist() == result.migrations.tolist() != []
-    assert os.listdir(path.parent) == ["run.h5"]  # noqa: PTH208
+    assert sorted(each.name for each in path.parent.iterdir()) == ["run.h5", "run.h5.previous"]
 
 
 def test_the_fingerprint_can_be_computed_from_the_file_with_h5py_alone(path):
     result, digest = run(path), hashlib.sha256()
     with h5py.File(path) as file:
-        assert dict(file.attrs) == {"format": "pga-run", "format_version": 1}
+        assert dict(file.attrs) == {"format": b"pga-run", "format_version": 1}
         for island in range(3):
             population = file[f"islands/{island}/population"]
             genomes, fitness = population["genomes"][()], population["fitness"][()]
@@ -129,5 +128,6 @@ def test_what_is_not_a_whole_run_file_is_named(path):
     with h5py.File(path, "r+") as file:
         file.attrs["format_version"] = 99
     assert "has format 99" in complaint()
+    path.with_name("run.h5.previous").unlink()
     path.write_bytes(path.read_bytes()[:5000])
     assert "is damaged" in complaint()

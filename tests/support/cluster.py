@@ -2,19 +2,27 @@
 
 import random
 from collections import defaultdict, deque
+from contextlib import ExitStack, suppress
 from unittest.mock import patch
 
 import numpy as np
 
 from pga.cluster.message import decode, encode
+from pga.cluster.signals import Signals
 from pga.islands.snapshot import snapshot
 from pga.pools.attendant import Attendant
 from pga.pools.desk import Desk
-from pga.run.closing import Account, write_up
 from pga.run.experiment import Experiment
+from pga.run.handover import parcels, unpack
 from pga.run.master import Master
+from pga.run.opening import begin, new_estate
+from pga.run.pause import Alarm
 from pga.run.plan import lay_out, make_plan
 from pga.run.roles import live_bytes, take_role
+from pga.run.stored import Stored
+from pga.storage.files import RunFiles
+from pga.storage.run_file import read_last_whole
+from pga.storage.store import Store
 
 
 class ShuffledPost:
@@ -36,27 +44,53 @@ class ShuffledPost:
         return source, decode(wire.popleft())
 
 
+class KilledError(Exception):
+    """Raised by a watcher to end all ranks on the spot, as SIGKILL would."""
+
+
 class Cluster:
-    def __init__(self, ranks, order=0, callback=None, **experiment):
+    """With `output`, the run in that file is resumed or begun."""
+
+    def __init__(self, ranks, order=0, callback=None, output=None, **experiment):
         self.random = random.Random(order)
         self.wires = defaultdict(lambda: defaultdict(deque))
-        self.memories = {}
         self.sent = defaultdict(int)
+        self.memories = {}
+        self.store = output and Store(RunFiles(output))
+        self.stored = None
+        if output and output.exists():
+            self.stored = read_last_whole(self.store.files, Stored.read)
         described = Experiment(**experiment)
-        layout = lay_out(described, ["node"] * ranks)
+        layout = lay_out(described, ["node"] * ranks, output, self.stored)
         self.plan = make_plan(described, layout, 0)
+        self.estates = self._estates()
         self.roles = [self._role(rank, callback) for rank in range(ranks)]
         self.masters = [role for role in self.roles if isinstance(role, Master)]
         # Some ranks are ten times as quick as others.
         self.speeds = [self.random.choice([1, 3, 10]) for _ in self.roles]
+
+    def _estates(self):
+        plan, store, stored = self.plan, self.store, self.stored
+        archivist = begin(plan, ShuffledPost(self, 0), store, stored, None)
+        files, token = (store.files, store.lease.token) if store else (None, "")
+        estates = {
+            rank: new_estate(plan, rank, files, token, stored, None if rank else archivist)
+            for rank in plan.placement.masters
+        }
+        for rank, messages in parcels(plan, stored, files.journal) if stored else ():
+            for message in messages:
+                unpack(message, plan, stored, estates[rank])
+        return estates
 
     def _role(self, rank, callback):
         plan, shared = self.plan, None
         if plan.experiment.parallel.mode == "shared":
             memory = np.zeros(live_bytes(plan, rank), np.uint8)
             shared = self.memories.setdefault(plan.placement.team_of(rank), memory)
-        desk = Desk(plan.objective, rank, Attendant())
-        return take_role(plan, desk, ShuffledPost(self, rank), callback, shared)
+        desk, post = Desk(plan.objective, rank, Attendant()), ShuffledPost(self, rank)
+        return take_role(
+            plan, self.estates.get(rank), desk, post, Alarm(Signals()), callback, shared
+        )
 
     @property
     def islands(self):
@@ -64,21 +98,22 @@ class Cluster:
         return [hosted[index] for index in sorted(hosted)]
 
     def run(self, watch=lambda cluster: None):
+        """The result, or None if the cluster was killed."""
         idle = 0
-        # A turn that is measured by the clock would make the order of events unrepeatable.
-        with patch("pga.run.master._TURN", 0), patch("pga.scheduling.shared._TURN", 0):
+        with ExitStack() as stack:
+            # A turn that is measured by the clock would make the order of events unrepeatable.
+            stack.enter_context(patch("pga.run.master._TURN", 0))
+            stack.enter_context(patch("pga.scheduling.shared._TURN", 0))
+            stack.enter_context(suppress(KilledError))
+            for closable in [*filter(None, [self.store]), *(m.records for m in self.masters)]:
+                stack.callback(closable.close)
             while not all(role.is_finished for role in self.roles):
                 (role,) = self.random.choices(self.roles, self.speeds)
                 idle = 0 if role.serve() | role.work() else idle + 1
                 assert idle < 1000 * len(self.roles), "deadlock"
                 watch(self)
-        for master in self.masters:
-            for source, wire in self.wires[master.rank].items():
-                for data in wire:
-                    master.keep(source, decode(data))
-        self.snapshots = [snapshot(each, self.plan.objective.sign) for each in self.islands]
-        accounts = [Account.of(master, 1.0) for master in self.masters]
-        return write_up(self.plan, iter(self.snapshots), accounts, None, None)
+            self.snapshots = [snapshot(each) for each in self.islands]
+            return self.estates[0].archivist.result
 
 
 def simulate(ranks, order=0, **experiment):

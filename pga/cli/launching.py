@@ -1,0 +1,77 @@
+"""What `pga run` and `pga resume` share: ranks, the printed result and the exit status."""
+
+import shlex
+import sys
+from collections.abc import Callable
+from contextlib import closing
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from pga.cli.console import emit, keep_standard_output, speak
+from pga.cli.views import result_text
+from pga.cluster.launch import become_launcher
+from pga.cluster.startup import open_world, refusal
+from pga.cluster.world import World
+from pga.core.errors import PAUSED_STATUS, RunError, in_file
+
+if TYPE_CHECKING:
+    from pga.run.result import Result
+
+
+def run_experiment(
+    experiment: Path,
+    output: Path,
+    resume: bool,
+    overwrite: bool,
+    overrides: tuple[str, ...],
+    **how: Any,
+) -> None:
+    if output.resolve() == experiment.resolve():
+        raise refusal(f"{output}: is the experiment itself. Name another file with -o.")
+    if resume and overwrite:
+        raise refusal("Give --resume or --overwrite, but not both.")
+
+    def start(world: World) -> "Result":
+        from pga.run.execute import execute
+        from pga.run.experiment_file import read_experiment
+        from pga.run.opening import Output
+
+        with in_file(experiment):
+            target = Output.of(output, resume, overwrite)
+            return execute(
+                lambda: read_experiment(experiment, overrides), world, target, None, True
+            )
+
+    _launch(start, output, **how)
+
+
+def resume_run(path: Path, overrides: tuple[str, ...], **how: Any) -> None:
+    def start(world: World) -> "Result":
+        from pga.run.execute import execute
+        from pga.run.opening import Output
+        from pga.run.stored import describe_stored
+
+        with in_file(path):
+            describe = describe_stored(path, overrides, world)
+            return execute(describe, world, Output(path, "continue"), None, True)
+
+    _launch(start, path, **how)
+
+
+def _launch(
+    start: Callable[[World], "Result"], output: Path, ranks: int | None, as_json: bool, quiet: bool
+) -> None:
+    become_launcher(ranks, sys.argv[1:])
+    speak(quiet)
+    if as_json:
+        keep_standard_output()
+    with closing(open_world()) as world:
+        result = start(world)
+    if world.rank == 0 and (as_json or not (quiet or result.error)):
+        emit(result.to_json() if as_json else result_text(result, output))
+    if result.error:
+        raise world.agreed(RunError(result.error))
+    if result.status == "paused":
+        if world.rank == 0 and not quiet:
+            print(f"Continue with: pga resume {shlex.quote(str(output))}", file=sys.stderr)
+        sys.exit(PAUSED_STATUS)

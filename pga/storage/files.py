@@ -1,0 +1,79 @@
+"""The files that make up a run, and putting one in place so that a kill cannot tear it."""
+
+import os
+import shutil
+from contextlib import suppress
+from dataclasses import dataclass
+from glob import escape
+from pathlib import Path
+
+
+@dataclass(frozen=True)
+class RunFiles:
+    """The run file as the user named it, and the files beside it that share its name."""
+
+    path: Path
+
+    @classmethod
+    def of(cls, path: Path) -> "RunFiles":
+        """A link is followed, so that a rename replaces the file and not the link."""
+        return cls(path.resolve() if path.is_symlink() else path)
+
+    def beside(self, suffix: str) -> Path:
+        return self.path.parent / f"{self.path.name}.{suffix}"
+
+    @property
+    def previous(self) -> Path:
+        return self.beside("previous")
+
+    @property
+    def lease(self) -> Path:
+        return self.beside("lock")
+
+    @property
+    def journal(self) -> Path:
+        return self.beside("journal")
+
+    @property
+    def evaluations(self) -> Path:
+        return self.beside("evaluations")
+
+    @property
+    def stop(self) -> Path:
+        return self.beside("stop")
+
+    def draft(self, token: str) -> Path:
+        return self.beside(f"{token}.draft")
+
+    def remove_drafts(self) -> None:
+        for draft in self.path.parent.glob(f"{escape(self.path.name)}.{'[0-9a-f]' * 12}.draft*"):
+            draft.unlink(missing_ok=True)
+
+    def commit(self, draft: Path, keep_previous: bool) -> None:
+        """Make `draft` the run file. At every moment that name is a whole checkpoint's."""
+        sync(draft)
+        if keep_previous:
+            spare = draft.with_name(f"{draft.name}-previous")
+            try:
+                spare.hardlink_to(self.path)
+            except FileNotFoundError:
+                return self.commit(draft, keep_previous=False)
+            except OSError:  # a file system without hard links
+                shutil.copyfile(self.path, spare)
+            spare.replace(self.previous)
+        draft.replace(self.path)
+        with suppress(OSError):  # not every file system can sync a folder
+            sync(self.path.parent)
+
+
+def sync(path: Path) -> None:
+    descriptor = os.open(path, os.O_RDONLY)
+    try:
+        os.fsync(descriptor)
+    finally:
+        os.close(descriptor)
+
+
+def cause_of(error: Exception) -> str:
+    errno = getattr(error, "errno", None)
+    return os.strerror(errno) if errno else str(error)

@@ -1,0 +1,133 @@
+"""Files of finished evaluations, to which one master appends. docs/run-file.md has the format."""
+
+import json
+import os
+import struct
+import time
+import zlib
+from collections.abc import Iterable, Iterator
+from contextlib import suppress
+from pathlib import Path
+
+import numpy as np
+
+from pga.core.errors import RunError
+from pga.core.failure import Failure
+from pga.scheduling.ledger import Record
+from pga.storage.files import cause_of
+
+_MAGIC = b"pga-journal-1\n"
+# The length and the CRC-32 of what follows.
+_FRAME = struct.Struct("<QI")
+# Island, generation, key, rows, genes, the genes' type, seconds.
+_HEAD = struct.Struct("<qqqqq4sd")
+# A write outlives its process at once, but a dead node only once it has been synced.
+_SECONDS_BETWEEN_SYNCS = 5.0
+
+
+class Journal:
+    """One master's records, in a file for each checkpoint that they follow."""
+
+    def __init__(self, folder: Path, writer: str, serial: int) -> None:
+        self.folder = folder
+        self.writer = writer
+        self._serial = serial
+        self._descriptor: int | None = None
+        self._synced = time.monotonic()
+
+    def append(self, record: Record) -> None:
+        data = _encoded(record)
+        try:
+            if self._descriptor is None:
+                self.folder.mkdir(exist_ok=True)
+                path = self.folder / f"{self._serial}-{self.writer}.log"
+                self._descriptor = os.open(path, os.O_WRONLY | os.O_CREAT | os.O_TRUNC, 0o666)
+                data = _MAGIC + data
+            while data:
+                data = data[os.write(self._descriptor, data) :]
+        except OSError as error:
+            raise RunError(f"{self.folder}: could not be written: {cause_of(error)}.") from None
+        if time.monotonic() > self._synced + _SECONDS_BETWEEN_SYNCS:
+            self.sync()
+
+    def sync(self) -> None:
+        self._synced = time.monotonic()
+        if self._descriptor is not None:
+            with suppress(OSError):  # the next write will say what is wrong
+                os.fsync(self._descriptor)
+
+    def turn_to(self, serial: int, carried: Iterable[Record] = ()) -> None:
+        """Begin the file that follows checkpoint `serial`, with the records that it lacks."""
+        self.close()
+        self._serial = serial
+        for record in carried:
+            self.append(record)
+
+    def close(self) -> None:
+        self.sync()
+        descriptor, self._descriptor = self._descriptor, None
+        if descriptor is not None:
+            os.close(descriptor)
+
+
+def read_records(folder: Path, since: int = 0) -> Iterator[Record]:
+    """The records that follow checkpoint `since`. A file ends at its first torn record."""
+    for serial, path in _files(folder):
+        if serial >= since:
+            with suppress(FileNotFoundError):  # a running job may have just removed it
+                yield from _records_in(path)
+
+
+def remove_records(folder: Path, before: float = float("inf")) -> None:
+    for serial, path in _files(folder):
+        if serial < before:
+            path.unlink(missing_ok=True)
+    if before == float("inf"):
+        with suppress(OSError):
+            folder.rmdir()
+
+
+def _files(folder: Path) -> list[tuple[int, Path]]:
+    named = ((path.name.partition("-")[0], path) for path in folder.glob("*-*.log"))
+    return sorted((int(serial), path) for serial, path in named if serial.isdecimal())
+
+
+def _records_in(path: Path) -> Iterator[Record]:
+    with path.open("rb") as file:
+        size = os.fstat(file.fileno()).st_size
+        if file.read(len(_MAGIC)) != _MAGIC:
+            return
+        while len(frame := file.read(_FRAME.size)) == _FRAME.size:
+            length, checksum = _FRAME.unpack(frame)
+            if (
+                not _HEAD.size <= length <= size
+                or zlib.crc32(body := file.read(length)) != checksum
+            ):
+                return
+            yield _decoded(body)
+
+
+def _encoded(record: Record) -> bytes:
+    place = (record.island, record.generation, record.key)
+    dtype = record.genomes.dtype.str.encode()
+    failures = [failure[:3] for failure in record.failures]
+    body = b"".join(
+        [
+            _HEAD.pack(*place, *record.genomes.shape, dtype, record.seconds),
+            *(array.tobytes() for array in (record.slots, record.fitness, record.genomes)),
+            json.dumps(failures).encode() if failures else b"",
+        ]
+    )
+    return _FRAME.pack(len(body), zlib.crc32(body)) + body
+
+
+def _decoded(body: bytes) -> Record:
+    island, generation, key, rows, genes, dtype, seconds = _HEAD.unpack_from(body)
+    slots = np.frombuffer(body, "<i8", rows, _HEAD.size).copy()
+    fitness = np.frombuffer(body, "<f8", rows, _HEAD.size + 8 * rows).copy()
+    start = _HEAD.size + 16 * rows
+    genomes = np.frombuffer(body, dtype.rstrip(b"\0").decode(), rows * genes, start).copy()
+    failures = [Failure(*each) for each in json.loads(body[start + genomes.nbytes :] or b"[]")]
+    return Record(
+        island, generation, key, slots, genomes.reshape(rows, genes), fitness, failures, seconds
+    )

@@ -1,0 +1,134 @@
+"""The right to write a run. It needs no file locks, and a killed holder does not keep it.
+
+The lease is a small file that says who holds it, and that its holder touches every few seconds. On
+the same machine a successor asks whether that process lives; from another, it watches for a touch.
+A holder that was only silent finds out before its next write, so there are never two writers.
+"""
+
+import json
+import logging
+import os
+import secrets
+import socket
+import threading
+import time
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+from pga.core.errors import InputError, RunError
+from pga.storage.files import RunFiles
+
+#: Seconds between two touches, and seconds without one after which the holder counts as dead.
+HEARTBEAT, SILENCE = 2.0, 15.0
+# Without watching, only a far longer silence means anything: clocks differ, and NFS caches.
+_LONG_SILENCE = 120.0
+
+
+class Lease:
+    def __init__(self, files: RunFiles) -> None:
+        self.files, self.path = files, files.lease
+        #: Names this launch.
+        self.token = secrets.token_hex(6)
+        self._holder = {"token": self.token, "host": socket.gethostname(), **_process(os.getpid())}
+        self._released = threading.Event()
+        while not self._create():
+            self._remove_if_dead()
+        threading.Thread(target=self._beat, daemon=True).start()
+
+    def check(self) -> None:
+        if (holder := _read(self.path)[0]) != self._holder:
+            who = f"a job on {holder['host']} took it over" if holder else f"{self.path} is gone"
+            raise RunError(f"{self.files.path}: this job may no longer write it: {who}.")
+
+    def release(self) -> None:
+        self._released.set()
+        with suppress(RunError, OSError):
+            self.check()
+            self.path.unlink()
+
+    def _create(self) -> bool:
+        try:
+            file = self.path.open("x")
+        except FileExistsError:
+            return False
+        try:
+            with file:
+                json.dump(self._holder, file)
+        except OSError:
+            self.path.unlink()
+            raise
+        return True
+
+    def _remove_if_dead(self) -> None:
+        seen = holder, touched = _read(self.path)
+        if touched is None:
+            return
+        is_alive = _lives_here(holder)
+        if is_alive is None:
+            if holder:
+                logging.getLogger("pga").info(
+                    "Checking whether the job on %s lives.", holder["host"]
+                )
+            # An empty file is a holder that is about to sign it, or was killed before it could.
+            deadline = time.monotonic() + (SILENCE if holder else HEARTBEAT)
+            while _read(self.path) == seen and time.monotonic() < deadline:
+                time.sleep(HEARTBEAT / 10)
+            holder, now_touched = _read(self.path)
+            is_alive = now_touched not in (None, touched)
+        if is_alive:
+            raise InputError(
+                f"{self.files.path}: is being written by another job (process "
+                f"{holder.get('pid')} on {holder.get('host')})."
+            )
+        if _read(self.path) == seen:
+            self.path.unlink(missing_ok=True)
+
+    def _beat(self) -> None:
+        while not self._released.wait(HEARTBEAT):
+            with suppress(RunError, OSError):
+                self.check()
+                os.utime(self.path)
+
+
+def is_held(files: RunFiles) -> bool:
+    """Whether a job seems to be writing the run, as far as can be told at once."""
+    holder, touched = _read(files.lease)
+    if touched is None:
+        return False
+    is_alive = _lives_here(holder)
+    return time.time() - touched < _LONG_SILENCE if is_alive is None else is_alive
+
+
+def _read(path: Path) -> tuple[dict[str, Any], float | None]:
+    """Who holds the lease, and when it was touched. Opening it makes NFS look afresh."""
+    try:
+        with path.open() as file:
+            touched = os.fstat(file.fileno()).st_mtime
+            with suppress(ValueError, TypeError):
+                if "host" in (holder := dict(json.load(file))):
+                    return holder, touched
+            return {}, touched
+    except (FileNotFoundError, NotADirectoryError):
+        return {}, None
+
+
+def _process(pid: int) -> dict[str, Any]:
+    """What tells a live process from every other, on any machine and at any time."""
+    identity: dict[str, Any] = {"pid": pid}
+    with suppress(OSError):
+        boot = Path("/proc/sys/kernel/random/boot_id").read_text().strip()
+        identity["machine"] = f"{boot} {Path('/proc/self/ns/pid').readlink()}"
+        state, *fields = Path(f"/proc/{pid}/stat").read_text().rpartition(")")[2].split()
+        identity["started"] = None if state in "ZX" else fields[18]
+    return identity
+
+
+def _lives_here(holder: dict[str, Any]) -> bool | None:
+    """None if the holder is, or may be, on another machine."""
+    if not isinstance(holder.get("pid"), int) or "machine" not in holder:
+        return None
+    now = _process(holder["pid"])
+    if now.get("machine") != holder["machine"]:
+        return None
+    return now.get("started") == holder.get("started")
