@@ -33,12 +33,19 @@ def best_of(fitness: Floats) -> int:
 @kernel
 def moments(fitness: Floats) -> tuple[float, float]:
     """The mean and the standard deviation of the individuals that did not fail."""
+    mean, deviation = _scaled_moments(fitness, 1.0)
+    # Objectives return penalties such as 1e300, whose squares overflow.
+    return (mean, deviation) if deviation < np.inf else _scaled_moments(fitness, 2.0**-600)
+
+
+@inline
+def _scaled_moments(fitness: Floats, scale: float) -> tuple[float, float]:
     count, mean, squares = 0, 0.0, 0.0
     for value in fitness:
         if value == value:
             # Welford's form, which gives exactly 0 for equal values.
             count += 1
-            step = value - mean
+            step = scale * value - mean
             mean += step / count
-            squares += step * (value - mean)
-    return (mean, np.sqrt(squares / count)) if count else (np.nan, np.nan)
+            squares += step * (scale * value - mean)
+    return (mean / scale, np.sqrt(squares / count) / scale) if count else (np.nan, np.nan)

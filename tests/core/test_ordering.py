@@ -1,0 +1,47 @@
+import math
+import statistics
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from pga.core.ordering import best_first, best_of, is_better, moments
+
+seeded = settings(derandomize=True, deadline=None, database=None)
+values = st.sampled_from([math.nan, -math.inf, -1.0, -0.0, 0.0, 1.0, math.inf]) | st.floats()
+
+
+def rank(value):
+    return (1, 0) if math.isnan(value) else (0, value)
+
+
+@seeded
+@given(st.lists(values, min_size=1, max_size=40))
+def test_failures_rank_last_and_ties_go_to_the_lower_index(fitness):
+    expected = sorted(range(len(fitness)), key=lambda i: rank(fitness[i]))
+    assert best_first(np.array(fitness)).tolist() == expected
+    assert best_of(np.array(fitness)) == expected[0]
+
+
+@seeded
+@given(values, values)
+def test_comparing_two_agrees_with_sorting(one, other):
+    assert is_better(one, other) == (rank(one) < rank(other))
+
+
+@pytest.mark.parametrize(
+    "fitness",
+    [[3.0], [1.0, 2.0, 7.0], [1e9 + 1, 1e9 + 2, 1e9 + 3], [1.0, 1e300], [-1.7e308, 1.7e308, 1e308]],
+)
+def test_moments_are_those_of_the_successful_individuals(fitness):
+    expected = statistics.mean(fitness), statistics.pstdev(fitness)
+    assert moments(np.array([np.nan, *fitness, np.nan])) == pytest.approx(expected, rel=1e-12)
+
+
+def test_equal_values_have_no_spread_at_all():
+    assert moments(np.full(77, 0.1)) == (0.1, 0.0)
+
+
+def test_failures_alone_have_no_moments():
+    assert np.isnan(moments(np.full(3, np.nan))).all()
