@@ -33,7 +33,8 @@ def folder_of(text: object) -> Path:
 
 
 def locate(path: str | os.PathLike[str]) -> Path:
-    return folder_of(path) / Path(path).expanduser()
+    # Path.expanduser would raise on a name such as ~draft.toml.
+    return folder_of(path) / os.path.expanduser(path)  # noqa: PTH111
 
 
 def read_bytes(path: Path, limit: int) -> bytes:
@@ -41,7 +42,7 @@ def read_bytes(path: Path, limit: int) -> bytes:
     try:
         with path.open("rb") as file:
             content = file.read(limit + 1)
-    except FileNotFoundError:
+    except (FileNotFoundError, ValueError):  # no file has a null character in its name
         raise InputError(f"{path}: no such file.") from None
     except OSError as error:
         raise InputError(f"{path}: cannot be read: {error.strerror}.") from None
@@ -57,7 +58,7 @@ def read_text(path: Path, limit: int) -> str:
         text = content.decode(_encoding(content))
     except UnicodeDecodeError:
         # A legacy code page. They agree on ASCII, which holds every keyword and number.
-        text = content.decode("cp1252", errors="replace")
+        text = content.removeprefix(codecs.BOM_UTF8).decode("cp1252", errors="replace")
     # DOS ended a file with Ctrl-Z, and text pasted from a page brings no-break spaces.
     text = text.rstrip("\x1a").replace("\xa0", " ")
     if "\0" in text:
