@@ -11,7 +11,7 @@ from types import ModuleType
 from typing import Any
 
 from pga.core.errors import InputError, suggestion, users_traceback
-from pga.core.text import folder_of
+from pga.core.text import Written, folder_of, locate
 
 _REFERENCE = re.compile(r"(?P<source>.+\.py|[^\W\d][\w.]*):(?P<name>[^\W\d][\w.]*)")
 
@@ -30,7 +30,7 @@ def load(reference: str | Callable[..., Any]) -> Callable[..., Any]:
     folder = folder_of(reference)
     try:
         if source.endswith(".py"):
-            module = _import_file(folder / Path(source).expanduser())
+            module = _import_file(locate(Written(source, folder)))
         else:
             _let_import_from(folder)
             module = importlib.import_module(source)
@@ -76,15 +76,13 @@ def _import_file(path: Path) -> ModuleType:
     if not path.is_file():
         raise InputError(f"{path}: no such file.")
     path = path.resolve()
+    _let_import_from(path.parent)
     # The plain name lets the file's neighbours import it too, unless it is another module's.
-    for name in (path.stem, f"{path.stem}@{path.parent}"):
-        if name not in sys.modules:
-            break
-        if getattr(sys.modules[name], "__file__", None) == str(path):
-            return sys.modules[name]
+    name = path.stem if _may_take_its_name(path) else f"{path.stem}@{path.parent}"
+    if name in sys.modules:
+        return sys.modules[name]
     spec = importlib.util.spec_from_file_location(name, path)
     assert spec and spec.loader  # true of every path that ends in .py
-    _let_import_from(path.parent)
     module = sys.modules[name] = importlib.util.module_from_spec(spec)
     try:
         spec.loader.exec_module(module)
@@ -92,6 +90,16 @@ def _import_file(path: Path) -> ModuleType:
         del sys.modules[name]
         raise
     return module
+
+
+def _may_take_its_name(path: Path) -> bool:
+    """Whether no other module has the file's name, not even one that is yet to be imported."""
+    if path.stem in sys.modules:
+        return getattr(sys.modules[path.stem], "__file__", None) == str(path)
+    if "." in path.stem:
+        return False
+    spec = importlib.util.find_spec(path.stem)
+    return spec is None or spec.origin is None or Path(spec.origin).resolve() == path
 
 
 def _let_import_from(folder: Path) -> None:
