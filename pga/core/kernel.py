@@ -8,6 +8,8 @@ so a result does not depend on the width of the processor's vectors.
 import fcntl
 import hashlib
 import os
+import pickle
+import shutil
 import tempfile
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
@@ -70,10 +72,12 @@ class _Kernel:
 
     @cached_property
     def digest(self) -> str:
-        """Changes with this kernel's file and its callees'; Numba watches only the first."""
-        code, names = self.function.__code__, self.function.__globals__
-        callees = [names[name] for name in code.co_names if isinstance(names.get(name), _Kernel)]
-        return _digest(_source(code.co_filename), *(callee.digest for callee in callees))
+        """Changes with this kernel's file, callees and constants; Numba watches only the first."""
+        code = self.function.__code__
+        used = [self.function.__globals__.get(name) for name in code.co_names]
+        callees = [each.digest for each in used if isinstance(each, _Kernel)]
+        constants = [repr(each) for each in used if isinstance(each, int | float | tuple)]
+        return _digest(_source(code.co_filename), *callees, *constants)
 
 
 class _Instruction(_Kernel):
@@ -95,9 +99,20 @@ def _cache_in(folder: Path, dispatcher: Any) -> None:
     numba.config.CACHE_DIR = str(folder)
     try:
         dispatcher.enable_caching()
+    except RuntimeError:  # Numba could not make its folder
+        return
     finally:
         numba.config.CACHE_DIR = users_choice
-    load_or_compile = dispatcher.compile
+    numbas_own = dispatcher.compile
+
+    def load_or_compile(signature: Any) -> Any:
+        try:
+            return numbas_own(signature)
+        except (OSError, EOFError, pickle.UnpicklingError):
+            # A full disk, or a file that a crash cut short. The next process starts afresh.
+            dispatcher._cache.disable()
+            shutil.rmtree(folder, ignore_errors=True)
+            return numbas_own(signature)
 
     def take_turns(signature: Any) -> Any:
         ready = folder / f"{_digest(str(signature), dispatcher.stats.cache_path)}.ready"
@@ -131,10 +146,9 @@ def _cache_root() -> Path | None:
         numba.__version__, binding.get_host_cpu_name(), binding.get_host_cpu_features().flatten()
     )
     home = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")  # noqa: PTH111
-    candidates = (
-        Path(numba.config.CACHE_DIR or home) / "pga",
-        Path(tempfile.gettempdir()) / f"pga-cache-{os.getuid()}",
-    )
+    candidates = [Path(numba.config.CACHE_DIR or home) / "pga"]
+    with suppress(OSError):  # a read-only container has no temporary folder
+        candidates.append(Path(tempfile.gettempdir()) / f"pga-cache-{os.getuid()}")
     for base in candidates:
         with suppress(OSError):
             base.mkdir(mode=0o700, parents=True, exist_ok=True)
