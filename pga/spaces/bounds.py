@@ -58,7 +58,10 @@ def _brought_back(
     if boundary == Boundary.RANDOM:
         return anywhere(low, high, integral, uniform(draws, j))
     if boundary == Boundary.REFLECT:
-        gene = high - abs(_modulo(gene - low, 2.0 * span) - span)
+        # Measured from the bound that was crossed: the far one's rounding could swallow the step.
+        wall, inwards = (low, 1.0) if gene < low else (high, -1.0)
+        depth = _modulo(abs(gene - wall), 2.0 * span)
+        gene = wall + inwards * min(depth, 2.0 * span - depth)
     elif boundary == Boundary.WRAP:
         gene = low + _modulo(gene - low, span + 1.0 if integral else span)
     # Clipping also mends rounding, and the NaN that an empty span or an infinite gene leaves.

@@ -19,10 +19,15 @@ _LARGEST_REAL = 1e300
 _LARGEST_INTEGER = 1e15
 
 
+def _exactly(value: float) -> str:
+    """With all its digits, or a message could say that 1 is above 1."""
+    return repr(float(value)).removesuffix(".0")
+
+
 def _each_gene(convert: Callable[[Any], Any], largest: float) -> PlainValidator:
     def bound(value: Any) -> Any:
         if abs(converted := convert(value)) > largest:
-            raise InputError(f"must lie within ±{largest:g}, not at {converted:g}.")
+            raise InputError(f"must lie within ±{largest:g}, not at {_exactly(converted)}.")
         return converted
 
     def validate(value: Any) -> Any:
@@ -74,7 +79,7 @@ class Box(Space):
     def encode(self, points: Any) -> Array:
         try:
             rows = np.atleast_2d(np.array(points, dtype=np.float64))
-        except (TypeError, ValueError):
+        except (TypeError, ValueError, OverflowError):
             rows = np.empty((0, 0))
         if rows.ndim != 2 or rows.shape[1] != self.width:
             raise InputError(f"each point must be a list of {self.width} numbers.")
@@ -84,9 +89,9 @@ class Box(Space):
         if not valid.all():
             point, gene = np.argwhere(~valid)[0]
             raise InputError(
-                f"gene {gene} of point {point} is {rows[point, gene]:g}, but must be a "
-                f"{'whole ' * self.integral}number from {self.lows[gene]:g} to "
-                f"{self.highs[gene]:g}."
+                f"gene {gene} of point {point} is {_exactly(rows[point, gene])}, but must be a "
+                f"{'whole ' * self.integral}number from {_exactly(self.lows[gene])} to "
+                f"{_exactly(self.highs[gene])}."
             )
         return rows.astype(self.dtype, order="C")
 
@@ -123,7 +128,9 @@ class Bounded(Box):
         if (low > high).any():
             gene = int(np.argmax(low > high))
             where = f" for gene {gene}" if lists else ""
-            raise InputError(f"{low[gene]:g} is above high = {high[gene]:g}{where}.", "low")
+            raise InputError(
+                f"{_exactly(low[gene])} is above high = {_exactly(high[gene])}{where}.", "low"
+            )
         object.__setattr__(self, "size", size)
         return self
 
