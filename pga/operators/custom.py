@@ -12,6 +12,8 @@ from pga.core.references import load
 from pga.core.settings import Settings
 from pga.core.values import Function, shown
 
+_LARGEST_WHOLE = 2**53
+
 
 class Custom(Settings):
     function: Function
@@ -31,7 +33,15 @@ class Custom(Settings):
 
 def as_genome(given: Any, like: Array, operator: str) -> Array:
     """What a user's operator returned, as a genome."""
-    genome = np.asarray(given)
+    try:
+        genome = np.asarray(given)
+    except ValueError:  # parts of unequal length
+        genome = np.empty(0)
     if genome.shape != like.shape or genome.dtype.kind not in "biuf":
         raise RunError(f"The {operator} must return {len(like)} genes, not {shown(given)}.")
-    return genome if like.dtype.kind == "f" else np.rint(genome)
+    if like.dtype.kind == "f":
+        return genome
+    # A cast would wrap -1 round to a set bit, and what it makes of NaN depends on the processor.
+    limits = np.iinfo(like.dtype)
+    lowest, highest = max(limits.min, -_LARGEST_WHOLE), min(limits.max, _LARGEST_WHOLE)
+    return np.fmin(np.fmax(np.rint(genome.astype(np.float64)), lowest), highest)
