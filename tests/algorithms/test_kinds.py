@@ -1,0 +1,43 @@
+import numpy as np
+import pytest
+
+import pga
+
+
+class RandomWalk(pga.Algorithm):
+    def ask(self, state, key):
+        genomes = state.population.genomes
+        batch = pga.Batch(genomes + key.rng().normal(0, 0.1, genomes.shape))
+        state.space.repair(batch.genomes, batch.slots, key)
+        return batch
+
+    def tell(self, state, batch, fitness):
+        pool = pga.Population.join([state.population, pga.Population(batch.genomes, fitness)])
+        return pga.State(state.space, pool.take(np.argsort(pool.fitness)[: self.population]))
+
+
+def run(space, algorithm, generations=1):
+    stop = {"generations": generations}
+    return pga.minimize(lambda x: x @ x, space, algorithm=algorithm, stop=stop, seed=1)
+
+
+@pytest.mark.parametrize(
+    ("space", "kind", "population"),
+    [(pga.Real(0, 1, 2), "de", 30), (pga.Integer(0, 1, 10), "ga", 50), (pga.Binary(99), "ga", 100)],
+)
+def test_the_default_algorithm_suits_the_space(space, kind, population):
+    chosen = run(space, None).settings["algorithm"]
+    assert (chosen["kind"], chosen["population"]) == (kind, population)
+
+
+def test_a_users_algorithm_runs_as_plain_python():
+    assert run(pga.Real(-1, 1, 5), RandomWalk(population=10), 60).fitness < 0.02
+
+
+@pytest.mark.parametrize(
+    ("algorithm", "message"),
+    [("dee", 'Did you mean "de"'), ({"kind": "math:sin"}, "is not a subclass of pga.Algorithm")],
+)
+def test_what_is_no_algorithm_is_refused(algorithm, message):
+    with pytest.raises(pga.InputError, match=message):
+        run(pga.Real(0, 1, 2), algorithm)
