@@ -8,7 +8,7 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 
 from pga.core.arrays import Floats
-from pga.core.elementary import cos_pi, sin_pi
+from pga.core.elementary import sin_pi
 from pga.core.kernel import inline, kernel
 
 # The largest value of x sin √|x| on [-500, 500], at x = 420.9687...
@@ -86,10 +86,11 @@ def _griewank(points: Floats, values: Floats) -> None:
     size = points.shape[1]
     scales, terms = np.empty(size), np.empty(size)
     for j in range(size):
-        scales[j] = 1.0 / (math.pi * math.sqrt(j + 1.0))
+        scales[j] = 0.5 / (math.pi * math.sqrt(j + 1.0))
     for i, x in enumerate(points):
         for j in range(size):
-            terms[j] = cos_pi(x[j] * scales[j])
+            # The cosine from the half angle's sine, so that it is exactly 1 at the optimum.
+            terms[j] = 1.0 - 2.0 * sin_pi(x[j] * scales[j]) ** 2
         product = 1.0
         for j in range(size):
             product *= terms[j]
