@@ -4,13 +4,20 @@ PYTHON ?= python3
 DEV := .venv-dev/bin
 BENCH := .venv-bench/bin
 
-.PHONY: demo test lint format bench clean
+.PHONY: demo test test-slurm soak lint format bench clean
 
 demo: .venv/ready
 	.venv/bin/pga run examples/rastrigin.toml -n 4 -o demo.h5 --overwrite
 
 test: .venv-dev/ready
 	$(DEV)/python -m pytest -n 2 $(ARGS)
+
+# As root, with Debian's slurm-wlm and munge installed.
+test-slurm: .venv-dev/ready
+	$(DEV)/python -m pytest -s tests/real_slurm.py
+
+soak: .venv-dev/ready
+	$(DEV)/python -m tests.soak --kills 200
 
 lint: .venv-dev/ready
 	$(DEV)/ruff check .
@@ -25,6 +32,7 @@ format: .venv-dev/ready
 bench: .venv-bench/ready
 	$(BENCH)/python benchmarks/speed.py
 	$(BENCH)/python benchmarks/workers.py
+	$(BENCH)/python benchmarks/checkpoints.py
 
 clean:
 	rm -rf .venv .venv-dev .venv-bench build dist *.egg-info demo.h5*

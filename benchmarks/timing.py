@@ -15,11 +15,11 @@ def paired(contenders: dict[str, Callable[[int], float]], rounds: int) -> dict[s
     return figures
 
 
-def ratio(numerators: list[float], denominators: list[float]) -> str:
+def ratio(numerators: list[float], denominators: list[float], digits: int = 2) -> str:
     """The median of the rounds' ratios, with their quartiles."""
     ratios = [one / other for one, other in zip(numerators, denominators, strict=True)]
     low, median, high = statistics.quantiles(ratios, n=4, method="inclusive")
-    return f"{median:.2f} ({low:.2f} to {high:.2f})"
+    return f"{median:.{digits}f} ({low:.{digits}f} to {high:.{digits}f})"
 
 
 def machine() -> str:

@@ -85,7 +85,7 @@ def lock_free() -> str:
 
 
 def handing_out() -> str:
-    """Single evaluations a second that a master hands to 1 worker, besides its own"""
+    """Single evaluations a second that a master hands to 1 worker, besides those that it makes"""
     calls, rates = [], []
     for seed in range(5):
         calls.clear()

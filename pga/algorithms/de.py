@@ -1,5 +1,6 @@
 """Differential evolution (Storn and Price)."""
 
+from functools import cached_property
 from typing import Annotated, ClassVar, Literal, Self
 
 import numpy as np
@@ -32,8 +33,6 @@ _ROWS = {
     "best/2": (_BEST, _RANDOM, _RANDOM, _RANDOM, _RANDOM),
     "current-to-best/1": (_CURRENT, _BEST, _CURRENT, _RANDOM, _RANDOM),
 }
-# Not cached on the settings, where an array would break their comparison.
-_ROLES = {name: np.array(rows) for name, rows in _ROWS.items()}
 
 
 class DE(Algorithm):
@@ -71,9 +70,9 @@ class DE(Algorithm):
             )
         return self
 
-    @property
+    @cached_property
     def _roles(self) -> Ints:
-        return _ROLES[self.strategy.rpartition("/")[0]]
+        return np.array(_ROWS[self.strategy.rpartition("/")[0]])
 
     def ask(self, state: State, key: Key) -> Batch:
         parents, is_binomial = state.population, self.strategy.endswith("bin")

@@ -1,7 +1,6 @@
 """A message between ranks: a few plain values, and arrays as raw buffers."""
 
 import marshal
-import math
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
@@ -9,6 +8,7 @@ import numpy as np
 from pga.core.arrays import Arrays
 
 _ALIGNMENT = 8
+_PADDING = [bytes(count) for count in range(_ALIGNMENT)]
 
 
 class Message(NamedTuple):
@@ -28,15 +28,16 @@ class Post(Protocol):
 
 
 def encode(message: Message) -> bytes:
-    layout = [
-        (name, array.dtype.descr if array.dtype.names else array.dtype.str, array.shape)
-        for name, array in message.arrays.items()
-    ]
-    head = marshal.dumps((message.kind, message.values, layout))
-    parts = [len(head).to_bytes(_ALIGNMENT, "little")]
-    for part in (head, *(array.tobytes() for array in message.arrays.values())):
-        parts += (part, bytes(-len(part) % _ALIGNMENT))
-    return b"".join(parts)
+    kind, values, arrays = message
+    layout = []
+    buffers: list[bytes] = []
+    for name, array in arrays.items():
+        dtype = array.dtype
+        layout.append((name, dtype.char if dtype.isbuiltin else _described(dtype), array.shape))
+        buffers += (array.tobytes(), _PADDING[-array.nbytes % _ALIGNMENT])
+    head = marshal.dumps((kind, values, layout))
+    length = len(head).to_bytes(_ALIGNMENT, "little")
+    return b"".join((length, head, _PADDING[-len(head) % _ALIGNMENT], *buffers))
 
 
 def decode(buffer: bytearray) -> Message:
@@ -46,6 +47,10 @@ def decode(buffer: bytearray) -> Message:
     arrays = {}
     for name, dtype, shape in layout:
         start = end + -end % _ALIGNMENT
-        array = arrays[name] = np.frombuffer(buffer, dtype, math.prod(shape), start).reshape(shape)
+        array = arrays[name] = np.ndarray(shape, dtype, buffer, start)
         end = start + array.nbytes
     return Message(kind, values, arrays)
+
+
+def _described(dtype: np.dtype[Any]) -> Any:
+    return dtype.descr if dtype.names else dtype.str

@@ -37,15 +37,17 @@ class MpiWorld(World):
         #: For each source, the pieces that have begun to arrive, oldest first.
         self._arriving: dict[int, deque[tuple[MPI.Request, bytearray, int]]] = {}
         self._pieces: dict[int, bytearray] = {}
-        self._sent = np.zeros(self.size, np.int64)
+        self._sent = [0] * self.size
         self._received = 0
         self._made: list[MPI.Comm | MPI.Win] = []
 
     def send(self, rank: int, message: Message) -> None:
-        data = memoryview(encode(message))
-        for start in range(0, len(data), _PIECE):
-            tag = _MORE if start + _PIECE < len(data) else _LAST
-            self._sending.append(self.comm.Isend(data[start : start + _PIECE], rank, tag))
+        data: bytes | memoryview = encode(message)
+        while len(data) > _PIECE:
+            self._sending.append(self.comm.Isend(memoryview(data)[:_PIECE], rank, _MORE))
+            data = memoryview(data)[_PIECE:]
+        if not (request := self.comm.Isend(data, rank, _LAST)).Test():
+            self._sending.append(request)
         self._sent[rank] += 1
 
     def receive(self) -> tuple[int, Message] | None:
@@ -54,11 +56,13 @@ class MpiWorld(World):
         status = self._status
         while (probed := self.comm.Improbe(MPI.ANY_SOURCE, MPI.ANY_TAG, status)) is not None:
             # A long message may need its sender's attention, so even this must not block.
-            buffer = bytearray(status.Get_count())
-            queue = self._arriving.setdefault(status.source, deque())
-            queue.append((probed.Irecv(buffer), buffer, status.tag))
-            if len(queue) == 1 and queue[0][0].Test():
-                break
+            buffer, source = bytearray(status.Get_count()), status.source
+            request = probed.Irecv(buffer)
+            is_next = source not in self._arriving and source not in self._pieces
+            if is_next and status.tag == _LAST and request.Test():
+                self._received += 1
+                return source, decode(buffer)
+            self._arriving.setdefault(source, deque()).append((request, buffer, status.tag))
         for source, queue in self._arriving.items():
             if queue[0][0].Test():
                 return self._take_piece(source)
@@ -78,7 +82,7 @@ class MpiWorld(World):
 
     def drain(self) -> Iterator[tuple[int, Message]]:
         expected = np.zeros(1, np.int64)
-        wait_until(self.comm.Ireduce_scatter_block(self._sent, expected).Test)
+        wait_until(self.comm.Ireduce_scatter_block(np.array(self._sent), expected).Test)
         backoff = Backoff()
         while self._received < expected[0] or self._sending:
             if arrival := self.receive():

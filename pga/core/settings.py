@@ -42,6 +42,16 @@ class Settings(BaseModel):
             faults = [fault for each in error.errors() for fault in _faults(type(self), each)]
             raise InputError(faults) from None
 
+    def __eq__(self, other: object) -> bool:
+        # The inherited comparison would trip over an array in a cached property.
+        fields = type(self).model_fields
+        return type(other) is type(self) and all(
+            getattr(self, f) == getattr(other, f) for f in fields
+        )
+
+    def __hash__(self) -> int:
+        return hash(type(self))
+
     def changed(self, **changes: Any) -> Self:
         """A copy with some values changed, and validated again."""
         return type(self)(**{name: getattr(self, name) for name in self.model_fields_set} | changes)
@@ -77,7 +87,10 @@ def one_of(
         if isinstance(value, str):
             table, key = {"kind": value}, ""
         elif isinstance(value, Mapping):
-            table, key = {spelled(str(name), "_"): each for name, each in value.items()}, "kind"
+            table, key = (
+                {"kind" if spelled(str(k)) == "kind" else str(k): v for k, v in value.items()},
+                "kind",
+            )
         else:
             raise InputError(f"must be a name or a table, not {shown(value)}.")
         kind = table.get("kind", default)

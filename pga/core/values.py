@@ -6,6 +6,7 @@ import numbers
 import os
 import re
 import reprlib
+import sys
 from collections.abc import Callable
 from functools import partial
 from typing import Annotated, Any, TypeAlias
@@ -23,9 +24,14 @@ _UNITS = {"d": 86400, "h": 3600, "m": 60, "s": 1, "ms": 1e-3}
 
 def shown(value: object) -> str:
     """A value as a message quotes it."""
+    value = _plain(value)
     if isinstance(value, bool):
         return str(value).lower()
     return f'"{value[:80]}"' if isinstance(value, str) else reprlib.repr(value)
+
+
+def _plain(value: Any) -> Any:
+    return value.item() if isinstance(value, np.generic) else value
 
 
 def is_number(value: object) -> bool:
@@ -33,7 +39,7 @@ def is_number(value: object) -> bool:
 
 
 def number(value: Any) -> float:
-    if not is_number(value) or not abs(value) <= np.finfo(float).max.item():
+    if not is_number(value) or not abs(_plain(value)) <= sys.float_info.max:
         raise InputError(f"must be a finite number, not {shown(value)}.")
     return float(value)
 

@@ -1,7 +1,9 @@
 """Choosing parents. Formula numbers are those of Golub, Genetic algorithm, part two.
 
-All but the proportional and the custom selections are stable: an entrant is the first occupied
-seat in a keyed sequence of seats (see `seating`), which takes seats / μ tries on average.
+Tournaments, ranking and uniform selection are stable: an entrant is the first occupied seat in a
+keyed sequence of seats (see `seating`), which takes seats / μ tries on average. Where μ is smaller
+than that, it is the seat with the highest keyed hash. Truncation is as stable, except that a
+changed survivor may push a third individual across its cut.
 """
 
 from abc import ABC, abstractmethod
@@ -174,14 +176,24 @@ def _tournaments(
     """The winners of `count` tournaments. With probability `upsets` the worst entrant wins."""
     winners = np.empty(count, np.int64)
     entrants = np.empty(size, np.int64)
+    occupied = np.empty_like(table)
+    seated = 0
+    for seat in range(len(table)):
+        occupied[seated] = seat
+        seated += table[seat] != VACANT
     for slot in range(count):
         draws = stream(key, slot, Purpose.SELECT)
         is_upset = uniform(draws, 0) < upsets
         for k in range(size):
             # Each entrant has a sequence of its own, so that one's change cannot shift another.
             seats = bits(draws, k + 1)
-            row, tries = VACANT, 0
-            while row == VACANT or (not duplicates and is_among(row, entrants, k)):
+            excluded = 0 if duplicates else k
+            row, tries, highest = VACANT, 0, -1.0
+            for n in range(seated if seated * seated < len(table) else 0):
+                priority = uniform(seats, occupied[n])
+                if priority > highest and not is_among(table[occupied[n]], entrants, excluded):
+                    row, highest = table[occupied[n]], priority
+            while row == VACANT or is_among(row, entrants, excluded):
                 row = table[below(seats, tries, len(table))]
                 tries += 1
             entrants[k] = row

@@ -43,9 +43,10 @@ class Team:
         self.is_costly = False
         # The most genomes in a task, and the most that are evaluated with no task made of them.
         self._largest, self._at_once = chunk or 1, 0.0
-        # Dicts as ordered sets: the workers with no task, and those with one.
+        # Dicts as ordered sets: the workers with no task, and those with less than their stock.
         self._idle = dict.fromkeys(workers)
         self._unstocked: dict[int, None] = {}
+        self._stock = 2
         self._load = dict.fromkeys(workers, 0)
         self._away: dict[int, int] = {}
         self._cancelled: set[int] = set()
@@ -69,12 +70,15 @@ class Team:
             size = min(size, math.ceil(max(share, _SHORTEST_TASK / cost)))
         is_slow, is_starved = (cost or 0) >= _LONGEST_TASK, self.desk.attendant.is_starved
         keeps_watch = is_slow and is_starved and len(self.workers) >= _WORKERS_WORTH_A_MASTER
-        # While the master does not answer, a worker needs a second task in hand.
+        # While the master does not answer, a worker needs another task in hand.
         is_deaf = cost is not None and (not is_slow or is_starved) and not keeps_watch
         if self._idle:
             self._taker = next(iter(self._idle))
         elif not self.desk.tasks and not keeps_watch:
             self._taker = None
+            if self.workers and cost and not self.chunk:
+                # The master must look up well before a worker has got through its tasks.
+                size = min(size, math.ceil(max(size / 4, _SHORTEST_TASK / cost)))
         elif self._unstocked and is_deaf and waiting > size:
             self._taker = next(iter(self._unstocked))
         else:
@@ -118,9 +122,9 @@ class Team:
             self.post.send(worker, Message("dismiss"))
 
     def _measure(self, outcome: Outcome) -> None:
-        cost = max(outcome.seconds / len(outcome.fitness), 1e-9)
+        cost = outcome.seconds / len(outcome.fitness) + 1e-9
         self.cost = cost if self.cost is None else self.cost + (cost - self.cost) / 4
-        self.is_costly = max(cost, self.cost) >= _COSTLY
+        self.is_costly = cost >= _COSTLY or self.cost >= _COSTLY
         if self.chunk:
             self._largest = self.chunk
         elif self.is_costly and self.is_journaled:
@@ -130,6 +134,8 @@ class Team:
             self._largest = math.ceil(_LONGEST_TASK / self.cost)
             self._at_once = (_SHORTEST_TASK if self.workers else _LONGEST_TASK) / self.cost
         if self.workers:
+            # Tasks that are shorter than a message's round trip need a longer queue to hide it.
+            self._stock = 2 if outcome.seconds > _MESSAGE or self.is_costly else 6
             is_slow = self.cost >= _LONGEST_TASK
             self.desk.attendant.period = (
                 min(max(self.cost / 50, 1e-3), 5e-3) if is_slow else RELAXED
@@ -137,8 +143,7 @@ class Team:
 
     def _note_load(self, worker: int, change: int) -> None:
         load = self._load[worker] = self._load[worker] + change
-        for workers, tasks in ((self._idle, 0), (self._unstocked, 1)):
-            if load == tasks:
-                workers[worker] = None
-            else:
-                workers.pop(worker, None)
+        self._idle.pop(worker, None)
+        self._unstocked.pop(worker, None)
+        if load < self._stock:
+            (self._unstocked if load else self._idle)[worker] = None

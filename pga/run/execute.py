@@ -95,7 +95,8 @@ def _play(role: Master | Worker, desk: Desk, is_attended: bool) -> None:
             # Interrupting one rank of an evaluation would leave the others in it for ever.
             stack.enter_context(desk.attendant.serving(role.serve, not caller.takes_comm))
         while not role.is_finished:
-            if role.serve() | role.work():
+            # Others may be waiting for an answer, so a rank evaluates only when it owes none.
+            if role.serve() or role.work():
                 backoff.reset()
             else:
                 backoff.pause()

@@ -78,8 +78,12 @@ class Stored:
                 "parallel.mode",
             )
         faults, warnings = [], []
-        for key in differences(before, now):
-            if key.partition(".")[0] in MAY_CHANGE:
+        keys = differences(before, now)
+        kinds = {key for key in keys if key.endswith(".kind")}
+        for key in keys:
+            # Another kind of a component has other keys too, which says nothing more.
+            is_other_kind = any(key.startswith(kind.removesuffix("kind")) for kind in kinds - {key})
+            if key.partition(".")[0] in MAY_CHANGE or is_other_kind:
                 continue
             old, new = _at(before, key), _at(now, key)
             change = f"was {_quoted(old)} and is now {_quoted(new)}"

@@ -36,7 +36,7 @@ class Flow:
         self.nanoseconds = 0
         self._copied: Array | None = None
         self._seen = self.live.versions.copy()
-        self._evaluations = self._failed = self._due = 0
+        self._evaluations = self._noted = self._due = 0
         self._is_last = False
 
     def open(self, batch: Batch, referee: Referee) -> None:
@@ -65,12 +65,12 @@ class Flow:
             if failure.is_fatal:
                 raise fatal(self.island, failure, record.genomes[0])
             self.failures.append((failure, record.genomes[0]))
-            self._failed += 1
+        self._noted += 1
         ledger.note(
             record._replace(generation=self.island.counters.generation + 1), is_costly=False
         )
 
-    def completed(self) -> Scores | None:
+    def completed(self, notes_all: bool) -> Scores | None:
         """The generation's scores, once it has had its births or the budget is spent."""
         counts, batch = self.live.counts, self.batch
         if batch is None:
@@ -80,8 +80,8 @@ class Flow:
             return None
         evaluations = counts.item(Count.EVALUATIONS_DONE)
         is_final = self._is_last or evaluations == counts[Count.EVALUATION_LIMIT]
-        if is_final and counts[Count.FAILED] > self._failed:
-            return None  # word of a failure is still on its way
+        if is_final and self._noted < (evaluations if notes_all else counts[Count.FAILED]):
+            return None  # word of a birth is still on its way
         self.batch = None
         return self._copy_into(batch, evaluations)
 
@@ -139,7 +139,9 @@ class Asynchronous(Generational):
     def step(self) -> list[tuple[Island, Scores]]:
         complete = super().step()
         return complete + [
-            (f.island, scores) for f in self.flows.values() if (scores := f.completed())
+            (f.island, scores)
+            for f in self.flows.values()
+            if (scores := f.completed(bool(self.ledger.archive)))
         ]
 
     def bring_up_to_date(self, island: Island) -> None:

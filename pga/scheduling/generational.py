@@ -110,7 +110,8 @@ class Generational:
     def _score(self, order: _Order, rows: Ints, outcome: Outcome) -> None:
         island, batch, scores = order.island, order.batch, order.scores
         self.useful_seconds += outcome.seconds
-        scores.failures += vetted(island, batch, outcome.failures)
+        if outcome.failures:
+            scores.failures += vetted(island, batch, outcome.failures)
         scores.fitness[rows] = outcome.fitness
         scores.evaluations += len(rows)
         if self.ledger.archive or (self.ledger.journal and self.pool.is_costly):

@@ -95,13 +95,6 @@ class Box(Space):
             )
         return rows.astype(self.dtype, order="C")
 
-    def __eq__(self, other: object) -> bool:
-        # The inherited comparison would trip over the cached arrays.
-        return isinstance(other, Box) and self.to_table() == other.to_table()
-
-    def __hash__(self) -> int:
-        return hash((self.kind, self.size))
-
 
 class Bounded(Box):
     """A box whose bounds the user gives."""

@@ -24,8 +24,8 @@ def deal(cost, waiting, workers, is_attended=True):
     """The sizes of the tasks that each rank gets, once evaluations have taken `cost` seconds."""
     desk, outbox = Desk(None, 0, Attendant()), Outbox()
     desk.attendant.is_starved = not is_attended
-    team = Team(desk, tuple(range(1, workers + 1)), outbox, None)
-    desk.outcomes.append(Outcome(0, np.zeros(1), [], cost))
+    team = Team(desk, tuple(range(1, workers + 1)), outbox, None, False)
+    desk.outcomes.append(Outcome(0, np.zeros(100), [], 100 * cost))
     team.next_finished()
     while waiting and (size := min(team.wants(waiting), waiting)):
         team.submit(Task(waiting, Key(0), np.arange(size), np.zeros((size, 1))))

@@ -109,7 +109,7 @@ class Cluster:
                 stack.callback(closable.close)
             while not all(role.is_finished for role in self.roles):
                 (role,) = self.random.choices(self.roles, self.speeds)
-                idle = 0 if role.serve() | role.work() else idle + 1
+                idle = 0 if role.serve() or role.work() else idle + 1
                 assert idle < 1000 * len(self.roles), "deadlock"
                 watch(self)
             self.snapshots = [snapshot(each) for each in self.islands]

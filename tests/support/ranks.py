@@ -21,12 +21,14 @@ PGA = [sys.executable, "-P", "-m", "pga"]
 ROOT = Path(__file__).parents[2]
 
 # Hydra and Open MPI listen on every interface, so they get a network that has only loopback.
-_RAISE_LOOPBACK = (
+RAISE_LOOPBACK = [
+    sys.executable,
+    "-c",
     "import fcntl, os, socket, struct, sys;"
     "fcntl.ioctl(socket.socket(), 0x8914, struct.pack('16sH22x', b'lo', 0x41));"
-    "os.execvp(sys.argv[1], sys.argv[1:])"
-)
-_PRIVATE_NETWORK = ["unshare", "-rn", sys.executable, "-c", _RAISE_LOOPBACK]
+    "os.execvp(sys.argv[1], sys.argv[1:])",
+]
+_PRIVATE_NETWORK = ["unshare", "-rn", *RAISE_LOOPBACK]
 
 
 @cache
@@ -62,6 +64,7 @@ class Job:
     """A command and all that it starts, which is recognised by a mark in its environment."""
 
     def __init__(self, command, folder, env=None):
+        self.folder = folder
         self.mark = f"PGA_TEST_JOB={uuid.uuid4()}"
         environment = {**os.environ, "UCX_TLS": "self,sm", **(env or {})}
         environment.update([self.mark.split("=")])
@@ -103,12 +106,12 @@ class Job:
         return Finished(self.process.returncode, out, err)
 
 
-def eventually(condition, seconds=TIMEOUT):
+def eventually(condition, seconds=TIMEOUT, step=0.02):
     deadline = time.monotonic() + seconds
     while not condition():
         if time.monotonic() > deadline:
             return False
-        time.sleep(0.02)
+        time.sleep(step)
     return True
 
 

@@ -1,0 +1,48 @@
+#!/bin/bash
+# The island model on Slurm: one island on each of 64 ranks.
+# Made by: pga job examples/rastrigin.toml --scheduler slurm --ranks 64 --walltime 1h \
+#     --set islands=64 --set stop.evaluations=1e8 --portable
+#
+#SBATCH --job-name=pga-rastrigin
+#SBATCH --ntasks=64
+#SBATCH --time=01:00:00
+#SBATCH --requeue --open-mode=append
+#SBATCH --signal=B:USR1@60
+
+# Start this with sbatch. It resumes the run, pauses it before the time limit and starts again,
+# until the run has finished or failed. To end that early, create the run file's name plus .stop.
+
+# pga pauses in good time before the end of this allocation.
+export PGA_END_TIME=$(($(date +%s) + 3600))
+
+# Set-up: the folder that paths count from, modules, and the environment that has pga.
+cd "$SLURM_SUBMIT_DIR" || exit 2
+
+run=examples/rastrigin.h5
+restarts=${SLURM_RESTART_COUNT:-0}
+max_restarts=20
+if [ -e "$run.stop" ]; then
+    echo "Remove $run.stop to let the run go on." >&2
+    exit 75
+fi
+
+# A shell runs a trap only while it waits, so the ranks run in the background.
+srun --kill-on-bad-exit pga run examples/rastrigin.toml --resume --set=islands=64 --set=stop.evaluations=1e8 -o "$run" &
+launcher=$!
+trap 'trapped=1; kill -USR1 "$launcher"' USR1
+while
+    trapped=
+    wait "$launcher"
+    status=$?
+    [ -n "$trapped" ] && [ "$status" -gt 128 ]
+do :; done
+
+# Only a pause leads to another allocation. A failure never does.
+if [ "$status" -ne 75 ] || [ -e "$run.stop" ]; then
+    exit "$status"
+fi
+if [ "$restarts" -ge "$max_restarts" ]; then
+    echo "Still unfinished after $restarts restarts. Start this script again to go on." >&2
+    exit "$status"
+fi
+scontrol requeue "$SLURM_JOB_ID"  # --requeue alone does nothing at the time limit

@@ -1,0 +1,213 @@
+import os
+import shlex
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+import pga
+from tests.support.ranks import ROOT
+
+EXPERIMENT = """
+seed = 1
+islands = 2
+problem.objective = "sphere"
+space.size = 3
+stop.generations = 5
+"""
+SHELLCHECK = shutil.which("shellcheck", path=f"{Path(sys.executable).parent}:{os.environ['PATH']}")
+READY = sorted(path for path in (ROOT / "jobs").iterdir() if path.suffix != ".md")
+MADE_BY = "# Made by: pga "
+
+
+def job(cli, scheduler, *options, experiment="s.toml"):
+    made = cli("job", experiment, "--scheduler", scheduler, "--ranks=4", "--walltime=1h", *options)
+    assert made.status == 0, made.err
+    return made.out
+
+
+@pytest.fixture
+def experiment(write):
+    return write("s.toml", EXPERIMENT)
+
+
+@pytest.fixture
+def stand_ins(write, tmp_path):
+    """An environment whose scheduler and pga only note their arguments. pga exits with $STATUS."""
+    note = '#!/bin/bash\nprintf "%s\\n" "${0##*/}" "$@" >> "$NOTES"\n'
+    for name in ("scontrol", "qsub"):
+        write(f"bin/{name}", note).chmod(0o755)
+    write("bin/pga", f'{note}eval "$BEFORE"\nexit "$STATUS"').chmod(0o755)
+    for name in ("srun", "mpiexec"):
+        write(f"bin/{name}", '#!/bin/bash\nwhile [ "$1" != pga ]; do shift; done\nexec "$@"').chmod(
+            0o755
+        )
+    folder = str(tmp_path)
+    env = {"SLURM_SUBMIT_DIR": folder, "PBS_O_WORKDIR": folder, "SLURM_JOB_ID": "17"}
+    return env | {"PATH": f"{folder}/bin:{os.environ['PATH']}", "NOTES": f"{folder}/notes"}
+
+
+@pytest.fixture
+def play(start, write, stand_ins, tmp_path):
+    """Run a script among the stand-ins. Gives its status, and the words that they noted."""
+
+    def play(script, **env):
+        (tmp_path / "notes").write_text("")
+        status = start("bash", write("job.sh", script), env=stand_ins | env).wait().status
+        return status, (tmp_path / "notes").read_text().splitlines()
+
+    return play
+
+
+@pytest.mark.parametrize("path", READY, ids=lambda path: path.name)
+def test_the_ready_scripts_are_what_the_generator_writes(cli, path, monkeypatch):
+    comment, _, body = path.read_text().partition("#!/bin/bash\n")[2].partition("\n#\n")
+    (command,) = (
+        line for line in comment.replace("\\\n#", "").splitlines() if line.startswith(MADE_BY)
+    )
+    monkeypatch.chdir(ROOT)
+    assert cli(*shlex.split(command.removeprefix(MADE_BY))).out == f"#!/bin/bash\n{body}"
+
+
+def test_all_scripts_pass_shellcheck(cli, write, experiment):
+    options = {"slurm": ["--launcher=mpirun"], "pbs": ["--nodes=2"], "torque": [], "local": []}
+    made = [write(f"{name}.sh", job(cli, name, *each)) for name, each in options.items()]
+    checked = subprocess.run([SHELLCHECK, *made, *READY, ROOT / ".ci/run"], capture_output=True)
+    assert checked.returncode == 0, checked.stdout.decode()
+
+
+@pytest.mark.parametrize(
+    ("scheduler", "directives"),
+    [
+        (
+            "slurm",
+            "--ntasks=4|--nodes=2 --ntasks-per-node=2|--time=49:30:00|--account=a1|--partition=big",
+        ),
+        ("pbs", "-l select=2:ncpus=2:mpiprocs=2|-l walltime=49:30:00|-A a1|-q big"),
+        ("torque", "-l nodes=2:ppn=2|-l walltime=49:30:00|-A a1|-q big"),
+    ],
+)
+def test_the_request_is_in_the_schedulers_own_words(cli, experiment, scheduler, directives):
+    options = [
+        "--nodes=2",
+        "--account=a1",
+        "--queue=big",
+        "--walltime=2-01:30:00",
+        "--setup=ml mpi",
+    ]
+    lines = job(cli, scheduler, *options).splitlines()
+    header = [line.partition(" ")[2] for line in lines[: lines.index("")]]
+    assert set(directives.split("|")) <= set(header)
+    assert "ml mpi" in lines
+
+
+@pytest.mark.parametrize(
+    ("scheduler", "again"), [("slurm", "scontrol"), ("pbs", "qsub"), ("torque", "qsub")]
+)
+def test_only_a_pause_resubmits_and_only_up_to_the_cap(cli, experiment, play, scheduler, again):
+    script = job(cli, scheduler, "--portable", "--max-restarts=2")
+
+    def outcome(status, restarts=0, **env):
+        counters = dict.fromkeys(["SLURM_RESTART_COUNT", "PGA_RESTARTS"], str(restarts))
+        status, notes = play(script, STATUS=str(status), **counters, **env)
+        return status, again in notes
+
+    assert [outcome(status) for status in (0, 1, 2, 137)] == [(s, False) for s in (0, 1, 2, 137)]
+    assert [outcome(75, restarts) for restarts in (0, 1, 2)] == [(0, True), (0, True), (75, False)]
+    assert outcome(75, BEFORE="touch s.h5.stop") == (75, False)
+    assert play(script, STATUS="0") == (75, [])
+
+
+def test_the_batch_shell_passes_its_warning_on_and_waits_for_the_ranks(cli, experiment, play):
+    ranks = (
+        "trap 'sleep 0.2; exit 75' USR1; sleep 0.2; kill -USR1 $PPID; while :; do sleep 0.05; done"
+    )
+    status, notes = play(job(cli, "slurm", "--portable"), STATUS="1", BEFORE=ranks)
+    assert (status, notes[-3:]) == (0, ["scontrol", "requeue", "17"])
+
+
+@pytest.mark.parametrize("scheduler", ["slurm", "pbs", "local"])
+def test_users_text_stays_text(cli, write, play, tmp_path, scheduler):
+    nasty = "a b;$(touch ran)`touch ran`'\"@run"
+    write(f"{nasty}.toml", EXPERIMENT)
+    change = f"problem.objective={nasty}.py:f"
+    changes = ["--set", change, "--set", "space={low=0, high=1, size=1}"]
+    _, notes = play(
+        job(cli, scheduler, "--portable", *changes, experiment=f"{nasty}.toml"), STATUS="0"
+    )
+    assert {f"{nasty}.toml", f"--set={change}", f"{nasty}.h5"} <= set(notes)
+    assert not (tmp_path / "ran").exists()
+
+
+@pytest.mark.parametrize(
+    ("option", "message"),
+    [
+        ("--account=a\ntouch ran", "--account: may hold only letters"),
+        ("--walltime=24", "--walltime: must be at least a minute"),
+        ("--walltime=soon", "--walltime: must be a duration"),
+        ("--nodes=3", "--nodes: 4 ranks do not fill 3 nodes evenly."),
+        ("--launcher=srun", "--launcher: srun is Slurm's."),
+        ("--scheduler=slrum", '--scheduler: unknown choice "slrum". Did you mean "slurm"?'),
+        ("--set=stop.generation=1", "s.toml: stop.generation: unknown key."),
+    ],
+)
+def test_a_request_that_cannot_work_is_refused(cli, experiment, option, message):
+    refused = cli("job", "s.toml", "--scheduler=pbs", "--ranks=4", "--walltime=1h", option)
+    assert (refused.status, refused.out) == (2, "")
+    assert refused.err.startswith(message)
+
+
+# As PBS does, it runs a copy of the script, from another folder.
+QSUB = """\
+#!/bin/bash
+[ "$1" = -v ] && export "$2" && shift 2
+spool=$(mktemp -p "$SPOOL")
+cp "$1" "$spool"
+export PBS_O_WORKDIR=$PWD
+cd / && bash "$spool"
+"""
+# Each launch is told that its time is up in its own eighth evaluation.
+STALLING = """
+import os, signal, time
+calls = []
+
+def loss(x):
+    calls.append(time.sleep(0.003))
+    if len(calls) == 8:
+        os.kill(os.getpid(), signal.SIGUSR1)
+        time.sleep(3600)
+    return x @ x
+"""
+
+
+@pytest.mark.parametrize("scheduler", ["pbs", "torque", "local"])
+def test_a_script_carries_a_real_run_through_several_allocations(
+    cli, write, start, tmp_path, scheduler
+):
+    write("stalling.py", STALLING)
+    options = {"seed": 1, "islands": 1, "algorithm": {"population": 4}, "stop": {"generations": 2}}
+    write(
+        "s.toml",
+        """
+        seed = 1
+        islands = 1
+        problem.objective = "stalling.py:loss"
+        space = {low = -1, high = 1, size = 3}
+        algorithm.population = 4
+        stop.generations = 2
+        """,
+    )
+    write("bin/qsub", QSUB).chmod(0o755)
+    write("bin/mpiexec", f'#!/bin/sh\nexec {sys.prefix}/bin/mpiexec.gforker "$@"').chmod(0o755)
+    (tmp_path / "spool").mkdir()
+    write("job.sh", job(cli, scheduler, "--portable", "--ranks=1"))
+    env = {
+        "PATH": f"{tmp_path}/bin:{sys.prefix}/bin:{os.environ['PATH']}",
+        "SPOOL": f"{tmp_path}/spool",
+    }
+    ran = start("bash" if scheduler == "local" else tmp_path / "bin/qsub", "job.sh", env=env).wait()
+    assert (ran.status, ran.out.count("paused"), ran.out.count("finished")) == (0, 1, 1), ran.err
+    whole = pga.minimize(lambda x: x @ x, pga.Real(-1, 1, 3), **options)
+    assert pga.load("s.h5").fingerprint == whole.fingerprint
