@@ -12,7 +12,7 @@ demo: .venv/ready
 test: .venv-dev/ready
 	$(DEV)/python -m pytest -n 2 $(ARGS)
 
-# As root, with Debian's slurm-wlm and munge installed.
+# As root, with Debian's slurm-wlm, munge and iproute2 installed.
 test-slurm: .venv-dev/ready
 	$(DEV)/python -m pytest -s tests/real_slurm.py
 

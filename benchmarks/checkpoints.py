@@ -22,25 +22,33 @@ def run(objective: Any, generations: int, **options: Any) -> pga.Result:
     return pga.minimize(objective, pga.Real(-5.12, 5.12, 30), stop=stop, overwrite=True, **settings)
 
 
+def row(measure: str, figure: str) -> None:
+    print(f"| {measure} | {figure} |", flush=True)
+
+
 def growth(path: Path) -> None:
     """One run of 100,000 generations, with a checkpoint every 1,000."""
-    taken: list[tuple[float, int, int]] = []
-    finish = Archivist._finish
+    taken: list[tuple[float, int, int, float]] = []
+    finish, marks = Archivist._finish, [perf_counter()]
 
     def noted(archivist: Archivist, *arguments: Any) -> None:
         finish(archivist, *arguments)
+        marks.append(perf_counter())
+        # Over the time of the generations before it, so that the machine's drift cancels.
+        share = archivist.seconds / (marks[-1] - marks[-2])
         peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-        taken.append((archivist.seconds, peak, path.stat().st_size))
+        taken.append((share, peak, path.stat().st_size, archivist.seconds))
 
     with patch.object(Archivist, "_finish", noted):
         run("rastrigin", 100_000, output=path, checkpoint=pga.Checkpoint(every=1000))
     early, late = taken[5:15], taken[-11:-1]
     for column, name in enumerate(("Checkpoint time", "Peak memory", "File size")):
-        before, after = (statistics.median(row[column] for row in rows) for rows in (early, late))
-        print(f"| {name} near generation 100,000, over that near 10,000 | {after / before:.2f} |")
-    seconds = statistics.median(row[0] for row in taken)
-    print(
-        f"| One checkpoint ({seconds * 1e3:.0f} ms), over the default period | {seconds / DEFAULT_PERIOD:.3%} |"
+        before, after = (statistics.median(each[column] for each in rows) for rows in (early, late))
+        row(f"{name} near generation 100,000, over that near 10,000", f"{after / before:.2f}")
+    seconds = statistics.median(each[3] for each in taken)
+    row(
+        f"One checkpoint ({seconds * 1e3:.0f} ms), over 5 minutes",
+        f"{seconds / DEFAULT_PERIOD:.3%}",
     )
 
 
@@ -49,9 +57,7 @@ def slowdown(name: str, objective: Any, generations: int, path: Path, rounds: in
         return run(objective, generations, **options).seconds
 
     times = paired({"file": lambda _: seconds(output=path), "none": lambda _: seconds()}, rounds)
-    print(
-        f"| Time with a run file, over that without: {name} | {ratio(times['file'], times['none'], 3)} |"
-    )
+    row(f"Time with a run file, over that without: {name}", ratio(times["file"], times["none"], 3))
 
 
 def taking(seconds: float) -> Any:

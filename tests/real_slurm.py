@@ -1,6 +1,6 @@
 """Generated scripts on a real one-node Slurm. `make test-slurm` runs this; it takes five minutes.
 
-It needs root and Debian's slurm-wlm and munge. Slurm runs from a scratch folder, in a network of
+It needs root and Debian's slurm-wlm, munge and iproute2. Slurm runs from a scratch folder, in a network of
 its own that has only loopback, and is stopped afterwards.
 """
 
@@ -38,6 +38,7 @@ NodeName={host} NodeAddr=127.0.0.1 CPUs=8
 PartitionName=all Nodes=ALL Default=YES
 """
 DAEMONS = """
+ip address add 127.0.0.2/8 dev lo  # or getaddrinfo takes the machine to have no IPv4
 munged -F -f --key-file munge.key --socket "$PWD/munge.socket" --pid-file munged.pid \\
     --seed-file munged.seed >munged.log 2>&1 &
 while [ ! -e munge.socket ]; do sleep 0.1; done
@@ -62,7 +63,7 @@ LAUNCHERS = {"srun": ["--mpi=pmi2"], "mpiexec": ["--launcher=mpiexec"]}
 def slurm():
     """Runs a command inside the cluster's network, and gives its output."""
     assert os.geteuid() == 0, "Slurm's daemons need root"
-    assert shutil.which("slurmctld"), "apt-get install slurm-wlm munge"
+    assert shutil.which("slurmctld"), "apt-get install slurm-wlm munge iproute2"
     with tempfile.TemporaryDirectory(prefix="slurm-") as name:
         folder, host = Path(name), socket.gethostname().partition(".")[0]
         folder.chmod(0o755)
