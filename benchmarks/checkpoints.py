@@ -4,7 +4,7 @@ import resource
 import statistics
 import tempfile
 from pathlib import Path
-from time import thread_time
+from time import perf_counter, thread_time
 from typing import Any
 from unittest.mock import patch
 

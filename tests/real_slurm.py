@@ -1,7 +1,7 @@
 """Generated scripts on a real one-node Slurm. `make test-slurm` runs this; it takes five minutes.
 
-It needs root and Debian's slurm-wlm, munge and iproute2. Slurm runs from a scratch folder, in a network of
-its own that has only loopback, and is stopped afterwards.
+It needs root and Debian's slurm-wlm, munge and iproute2. Slurm runs from a scratch folder, in a
+network of its own that has only loopback, and is stopped afterwards.
 """
 
 import os

@@ -11,7 +11,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from pga.core.arrays import Array, Arrays, Floats, Ints, first_numbers
+from pga.core.arrays import Array, Arrays, Bools, Floats, Ints, first_numbers
 from pga.core.errors import InputError
 from pga.core.population import Population
 from pga.core.random import Key
@@ -34,7 +34,7 @@ class State:
 class Batch:
     """The genomes that a generation wants evaluated."""
 
-    __slots__ = ("fresh", "genomes", "inherited", "slots", "traits")
+    __slots__ = ("fresh", "genomes", "inherited", "memory", "skipped", "slots", "traits")
 
     def __init__(
         self,
@@ -42,17 +42,32 @@ class Batch:
         slots: Ints | None = None,
         traits: Arrays | None = None,
         inherited: Floats | None = None,
+        memory: Arrays | None = None,
     ) -> None:
         rows = first_numbers(len(genomes))
         self.genomes = genomes
         #: Each genome's identity within its generation, which keys its draws. Default: its row.
         self.slots = rows if slots is None else slots
-        #: Arrays that `tell` will need, such as the step sizes that the genomes were bred with.
+        #: A row for each genome, such as the step sizes that it was bred with.
         self.traits = traits or {}
         #: The fitness of genomes that are copies of a parent, and NaN for the others.
         self.inherited = inherited
+        #: Whatever else `tell` will need.
+        self.memory = memory or {}
         #: The rows that have to be evaluated.
         self.fresh = rows if inherited is None else np.isnan(inherited).nonzero()[0]
+        self.skipped: Bools | None = None
+
+    def skip(self, is_skipped: Bools) -> None:
+        """Leave some rows unevaluated, with what they inherit, since nothing will look at them."""
+        self.skipped = is_skipped
+        self.fresh = self.fresh[~is_skipped[self.fresh]]
+
+    def distrust_inheritance(self) -> None:
+        """Have copies of a parent evaluated too, as noise demands."""
+        self.fresh = first_numbers(len(self.genomes))
+        if self.skipped is not None:
+            self.skip(self.skipped)
 
 
 class Algorithm(Settings, ABC):
@@ -60,8 +75,6 @@ class Algorithm(Settings, ABC):
 
     #: The kinds of space that the algorithm can search.
     spaces: ClassVar[tuple[str, ...]] = ("real", "integer", "binary")
-    #: Whether `Batch.inherited` stands in for evaluations, and so must go if there is noise.
-    inherits: ClassVar[bool] = True
 
     kind: str = "custom"
     population: Count = 50

@@ -6,8 +6,9 @@ from typing import Annotated, ClassVar, Literal, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from pga.algorithms.algorithm import Algorithm, Batch, State
-from pga.core.arrays import Array, Floats, Ints
+from pga.algorithms.algorithm import Batch, State
+from pga.algorithms.certainty import Interleaving, Partial
+from pga.core.arrays import Array, Bools, Floats, Ints
 from pga.core.errors import InputError
 from pga.core.kernel import inline, kernel
 from pga.core.ordering import best_of, is_better
@@ -23,6 +24,7 @@ from pga.core.random import (
     uniform,
 )
 from pga.core.values import Count, Positive, Share
+from pga.operators.doubts import OPEN, SURE, UNSCORED
 
 # A mutant is row 0 + f (row 1 - row 2), and with five rows also + f (row 3 - row 4).
 _RANDOM, _BEST, _CURRENT = range(3)
@@ -35,7 +37,7 @@ _ROWS = {
 }
 
 
-class DE(Algorithm):
+class DE(Interleaving):
     """Differential evolution, for real spaces."""
 
     spaces: ClassVar = ("real",)
@@ -90,6 +92,23 @@ class DE(Algorithm):
         _duel(parents.genomes, parents.fitness, batch.genomes, survivors.genomes, survivors.fitness)
         return State(state.space, survivors, state.memory)
 
+    def why_not_interleaved(self) -> str | None:
+        if _BEST in self._roles:
+            return f'strategy = "{self.strategy}" needs the best of the whole population'
+        return None
+
+    def doubts_after(self, state: State | None, doubts: Array | None, told: Partial) -> Array:
+        if state is None:
+            return np.where(told.is_known, SURE, UNSCORED)
+        is_decided = told.is_known if doubts is None else told.is_known & (doubts == SURE)
+        return np.where(is_decided, SURE, OPEN)
+
+    def certain_rows(self, state: State, doubts: Array, batch: Batch, key: Key) -> Bools:
+        is_open = doubts == OPEN
+        return ~(
+            is_open | is_open[_donors(state.population.fitness, self._roles, key.value)].any(axis=1)
+        )
+
 
 @kernel
 def _breed(
@@ -123,7 +142,7 @@ def _breed(
                 trials[slot, j] = gene if coins[slot, j] < heads else own
 
 
-@inline
+@kernel
 def _donors(fitness: Floats, roles: Ints, key: int) -> Ints:
     """The rows of each slot's mutant. Random ones differ from the slot and each other."""
     count, best = len(fitness), best_of(fitness)

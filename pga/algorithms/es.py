@@ -9,12 +9,13 @@ from pydantic import Field, model_validator
 
 from pga.algorithms.algorithm import Batch, State
 from pga.algorithms.seated import Seated
-from pga.core.arrays import Floats, Ints
+from pga.core.arrays import Array, Bools, Floats, Ints
 from pga.core.elementary import exp
 from pga.core.kernel import inline, kernel
 from pga.core.population import Population
 from pga.core.random import Key, Purpose, normals, stream, uniform
 from pga.core.values import Count, Positive
+from pga.operators.doubts import UNSCORED
 from pga.operators.seating import Seating
 from pga.operators.selection import Uniform
 from pga.spaces.box import Box
@@ -80,6 +81,14 @@ class ES(Seated):
         _mutate(genomes, steps, space.highs - space.lows, slots, key.value)
         space.repair(genomes, slots, key)
         return Batch(genomes, slots, {"steps": steps})
+
+    def certain_rows(self, state: State, doubts: Array, batch: Batch, key: Key) -> Bools:
+        # Parents are drawn blindly, so their fitness need not be known.
+        is_bred, is_sure = self.certain_of(
+            state, doubts, _ANY_PARENT, 2 * len(doubts), key, UNSCORED
+        )
+        has_mate = is_sure[1::2] | (self.recombination == "none")
+        return (is_bred & is_sure[::2] & has_mate)[batch.slots]
 
 
 @kernel

@@ -8,15 +8,17 @@ from pydantic import model_validator
 
 from pga.algorithms.algorithm import Batch, State
 from pga.algorithms.seated import Seated
-from pga.core.arrays import Array, Floats, Ints
+from pga.core.arrays import Array, Bools, Floats, Ints
 from pga.core.errors import InputError, in_table
 from pga.core.kernel import kernel
-from pga.core.random import Key
-from pga.core.values import Count, Share, Whole
+from pga.core.population import Population
+from pga.core.random import Key, Purpose
+from pga.core.values import Count, Flag, Share, Whole
 from pga.operators.crossover import SBX, AnyCrossover, UniformCrossover
+from pga.operators.doubts import SURE
 from pga.operators.mutation import AnyMutation, BitFlip, Gaussian, GeneWise, Polynomial
-from pga.operators.seating import Seating
-from pga.operators.selection import AnySelection, Tournament
+from pga.operators.seating import VACANT, Seating
+from pga.operators.selection import AnySelection, LocalSelection, Tournament
 from pga.operators.variation import Variation
 from pga.spaces.box import Box
 from pga.spaces.space import Space
@@ -51,6 +53,8 @@ class GA(Seated):
     """Left out: "polynomial" for real genes, "gaussian" for integers and "bit-flip" for bits."""
     mutation_rate: Share = 1.0
     """The probability that an offspring is mutated."""
+    clever_tournament: Flag = False
+    """Do not evaluate an offspring that no tournament will look at. All offspring must survive."""
 
     @model_validator(mode="after")
     def _agree(self) -> Self:
@@ -63,7 +67,22 @@ class GA(Seated):
         self.check_seating()
         with in_table("selection"):
             self.selection.check(self.population)
+        if (
+            self.clever_tournament
+            and self.seating.offspring + self.seating.staying > self.population
+        ):
+            raise InputError(
+                'needs survival = "generational": where offspring compete, all must be evaluated.',
+                "clever_tournament",
+            )
+        if self.clever_tournament and (reason := self.why_not_interleaved()):
+            raise InputError(f"cannot skip anyone, since {reason}.", "clever_tournament")
         return self
+
+    def why_not_interleaved(self) -> str | None:
+        if isinstance(self.selection, LocalSelection):
+            return None
+        return f'selection = "{self.selection.kind}" needs the fitness of the whole population'
 
     @property
     def _survival(self) -> str:
@@ -103,8 +122,39 @@ class GA(Seated):
         space, table = cast(Box, state.space), state.memory["table"]
         genomes, fitness = state.population.genomes, state.population.fitness
         slots = self.seating.vacancies(table, fitness)
-        parents = self.selection.select(fitness, table, len(table) + len(table) % 2, key)
-        return self.vary(space, genomes, fitness, parents, slots, key)
+        count = len(table) + len(table) % 2
+        if not self.clever_tournament:
+            parents = self.selection.select(fitness, table, count, key)
+            return self.vary(space, genomes, fitness, parents, slots, key)
+
+        # The next generation's entrants are drawn now, so that the others need no evaluation.
+        selection, entrants = cast(LocalSelection, self.selection), table
+        if (
+            "migrated" in state.memory
+            and np.isfinite(fitness).sum() >= selection.rules(len(table))[0]
+        ):
+            entrants = np.where(np.isnan(fitness), VACANT, table)
+        parents = selection.select(fitness, entrants, count, _key_of_tournaments(state, key))
+        batch, next_key = (
+            self.vary(space, genomes, fitness, parents, slots, key),
+            key.at(Purpose.SELECT),
+        )
+        batch.skip(~selection.looks_at(table, count, next_key)[slots])
+        batch.memory = {"tournaments": np.array(next_key.value)}
+        return batch
+
+    def admit(self, state: State, rows: Ints, migrants: Population) -> State:
+        state = super().admit(state, rows, migrants)
+        if self.clever_tournament:
+            # Migrants take the seats that no tournament was to look at, so those are drawn anew.
+            state.memory = {"table": state.memory["table"], "migrated": np.array(1)}
+        return state
+
+    def certain_rows(self, state: State, doubts: Array, batch: Batch, key: Key) -> Bools:
+        selection, count = cast(LocalSelection, self.selection), len(doubts) + len(doubts) % 2
+        key = _key_of_tournaments(state, key)
+        is_bred, is_sure = self.certain_of(state, doubts, selection, count, key, SURE)
+        return is_bred[batch.slots] & is_sure[batch.slots] & is_sure[batch.slots ^ 1]
 
     def vary(
         self, space: Box, genomes: Array, fitness: Floats, parents: Ints, slots: Ints, key: Key
@@ -115,6 +165,10 @@ class GA(Seated):
         self.mutation.mutate(space, offspring, slots, self.mutation_rate, key)
         space.repair(offspring, slots, key)
         return Batch(offspring, slots, {}, _inherited(offspring, slots, parents, genomes, fitness))
+
+
+def _key_of_tournaments(state: State, key: Key) -> Key:
+    return Key(int(state.memory["tournaments"])) if "tournaments" in state.memory else key
 
 
 @kernel

@@ -2,15 +2,21 @@
 
 from abc import ABC, abstractmethod
 
-from pga.algorithms.algorithm import Algorithm, Batch, State
-from pga.core.arrays import Floats
+import numpy as np
+
+from pga.algorithms.algorithm import Batch, State
+from pga.algorithms.certainty import Interleaving, Partial
+from pga.core.arrays import Array, Bools, Floats
 from pga.core.errors import InputError
 from pga.core.population import Population
-from pga.operators.seating import Seating
+from pga.core.random import Key
+from pga.operators.doubts import OPEN, SURE, UNSCORED, seats_after, surely_bred
+from pga.operators.seating import VACANT, Seating
+from pga.operators.selection import LocalSelection
 from pga.spaces.space import Space
 
 
-class Seated(Algorithm, ABC):
+class Seated(Interleaving, ABC):
     @property
     @abstractmethod
     def seating(self) -> Seating: ...
@@ -36,4 +42,37 @@ class Seated(Algorithm, ABC):
         table, survivors = self.seating.survivors(
             state.memory["table"], state.population, offspring, batch.slots
         )
-        return State(state.space, survivors, {"table": table})
+        return State(state.space, survivors, {"table": table, **batch.memory})
+
+    def doubts_after(self, state: State | None, doubts: Array | None, told: Partial) -> Array:
+        of_offspring = np.where(told.is_known, SURE, np.where(told.is_certain, UNSCORED, OPEN))
+        no_doubts = np.full(self.seating.offspring + self.seating.staying, SURE)
+        if state is None:
+            no_doubts[: self.population] = of_offspring
+            return no_doubts
+        parents = (
+            state.memory["table"],
+            no_doubts if doubts is None else doubts,
+            state.population.fitness,
+        )
+        return seats_after(self.seating, *parents, told.batch.slots, told.fitness, of_offspring)
+
+    def certain_of(
+        self,
+        state: State,
+        doubts: Array,
+        selection: LocalSelection,
+        count: int,
+        key: Key,
+        worst: int,
+    ) -> tuple[Bools, Bools]:
+        """Which seats are surely bred for, and which of `count` parents are surely the ones.
+
+        A parent's doubt may be up to `worst`.
+        """
+        table, fitness = state.memory["table"], state.population.fitness
+        is_doubtful = doubts[table != VACANT] > worst
+        # A seat that may yet be taken counts as held by someone doubtful.
+        cautious = np.where((table == VACANT) & (doubts == OPEN), is_doubtful.argmax(), table)
+        is_bred = surely_bred(self.seating, table, doubts, fitness)
+        return is_bred, selection.are_sure(is_doubtful, cautious, count, key)

@@ -4,7 +4,7 @@ Its scheduler breeds, since it alone knows when an evaluator is free. To the isl
 is μ births: `ask` hands the scheduler the population, and `tell` adopts what has become of it.
 """
 
-from typing import ClassVar, Self, cast
+from typing import Self, cast
 
 import numpy as np
 
@@ -21,8 +21,6 @@ from pga.spaces.space import Space
 
 
 class SteadyGA(GA):
-    inherits: ClassVar = False
-
     @classmethod
     def of(cls, algorithm: Algorithm | Auto, space: Space, mode: str) -> Self:
         """The user's algorithm for that mode, with every default filled in."""
@@ -30,8 +28,8 @@ class SteadyGA(GA):
             algorithm = GA(population=algorithm.population_for(space))
         if not isinstance(algorithm, GA):
             raise InputError(f'parallel.mode = "{mode}" runs only "ga".', "kind")
-        for key in ("offspring", "survival", "elitism"):
-            if getattr(algorithm, key) is not None:
+        for key in ("offspring", "survival", "elitism", "clever_tournament"):
+            if getattr(algorithm, key) is not None and getattr(algorithm, key) is not False:
                 raise InputError(f'has no effect with parallel.mode = "{mode}".', key)
         with in_table("selection"):
             selection = _eliminating(algorithm.selection, mode)
@@ -49,7 +47,7 @@ class SteadyGA(GA):
 
     def ask(self, state: State, key: Key) -> Batch:
         batch = Batch(state.population.genomes, inherited=state.population.fitness)
-        batch.fresh = first_numbers(0)
+        batch.skip(np.ones(self.population, bool))
         return batch
 
     def tell(self, state: State, batch: Batch, fitness: Floats) -> State:

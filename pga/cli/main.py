@@ -8,7 +8,7 @@ from typing import Any
 import click
 
 from pga.cli.console import emit, keep_standard_output, reporting, speak
-from pga.core.errors import in_file
+from pga.core.errors import RunError, in_file
 from pga.core.version import VERSION
 
 FILE = click.Path(path_type=Path, readable=False)
@@ -99,6 +99,46 @@ def show(run_file: Path, as_json: bool) -> None:
     speak(quiet=False)
     result = load(run_file)
     emit(result.to_json() if as_json else result_text(result, run_file))
+
+
+@main.command()
+@experiment_argument
+@click.option(
+    "--workers",
+    required=True,
+    type=click.IntRange(1, 100_000),
+    help="Evaluators, masters included.",
+)
+@click.option(
+    "--durations",
+    default="exponential",
+    help="constant, uniform-10, uniform-100, uniform-1000, exponential (the default), log-normal, "
+    "rising, falling, or a run file.",
+)
+@click.option("--unit", help="How long a duration of 1 is, as in 10m. Default: 1s.")
+@click.option("-o", "--output", type=FILE, help="A run file to write.")
+@click.option("--overwrite", is_flag=True, help="Replace the run file if there is one.")
+@set_option
+@json_option
+@quiet_option
+@reporting
+def simulate(
+    experiment: Path, overrides: tuple[str, ...], as_json: bool, quiet: bool, **options: Any
+) -> None:
+    """Run the real scheduler on a simulated clock. The objective is really evaluated."""
+    from pga.analysis.simulation import simulate_experiment
+    from pga.cli.views import result_text
+    from pga.run.experiment_file import read_experiment
+
+    speak(quiet)
+    if as_json:
+        keep_standard_output()
+    with in_file(experiment):
+        result = simulate_experiment(read_experiment(experiment, overrides), **options)
+    if as_json or not (quiet or result.error):
+        emit(result.to_json() if as_json else result_text(result, f"{experiment}, simulated"))
+    if result.error:
+        raise RunError(result.error)
 
 
 @main.command()

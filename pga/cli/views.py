@@ -12,7 +12,7 @@ _GENES_SHOWN = 8
 _MASTERS_SHOWN = 8
 
 
-def result_text(result: "Result", path: Path) -> str:
+def result_text(result: "Result", path: Path | str) -> str:
     rows = [
         (
             "run",
@@ -30,9 +30,16 @@ def result_text(result: "Result", path: Path) -> str:
         ("islands", f"{result.islands} on {_counted(result.ranks, 'rank')}"),
         ("generations", f"{result.generations:,}"),
         ("evaluations", f"{result.evaluations:,}" + f" (failed: {causes})" * bool(causes)),
-        ("time", f"{_duration(result.seconds)}, {result.utilisation:.0%} of it evaluating"),
-        ("fingerprint", result.fingerprint),
+        (
+            "time",
+            f"{_duration(result.seconds)}, {result.utilisation:.0%} of it in useful evaluations",
+        ),
     ]
+    if result.hit_rate is not None or result.wasted_evaluations:
+        hits = "" if result.hit_rate is None else f"{result.hit_rate:.0%} of guesses were right; "
+        wasted = f"{_counted(result.wasted_evaluations, 'evaluation')} wasted"
+        rows.append(("ahead", f"{hits}{wasted}, {result.waste:.0%} of the time"))
+    rows.append(("fingerprint", result.fingerprint))
     return _table(rows) + (f"\n\n{result.error}" if result.error else "")
 
 

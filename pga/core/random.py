@@ -46,6 +46,7 @@ class Purpose(IntEnum):
     ISLAND = 15
     USER = 16
     BIRTH = 17
+    DURATION = 18
 
 
 class Key:

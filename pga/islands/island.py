@@ -1,7 +1,7 @@
 """An island: one algorithm's state, and the count of what it has done."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
-from time import perf_counter
 
 import numpy as np
 
@@ -12,7 +12,7 @@ from pga.core.ordering import best_of, is_better, moments
 from pga.core.population import Population
 from pga.core.random import Key
 from pga.islands.mail import Inbox, Standing
-from pga.islands.records import FailureLog, History, HistoryRow, MigrationLog
+from pga.islands.records import FailureLog, History, HistoryRow, MigrationLog, Timing
 from pga.spaces.space import Space
 
 
@@ -34,8 +34,8 @@ class Breeder:
                 genomes[: len(self.initial)] = self.initial
             return Batch(genomes)
         batch = self.algorithm.ask(state, key)
-        if self.noisy and self.algorithm.inherits:
-            return Batch(batch.genomes, batch.slots, batch.traits)
+        if self.noisy:
+            batch.distrust_inheritance()
         return batch
 
     def tell(self, state: State | None, batch: Batch, fitness: Floats) -> State:
@@ -98,8 +98,9 @@ class Island:
         self.reason: str | None = None
         #: The key of the generation that is being bred, or was last.
         self.key = breeder.key
-        #: When the run would have begun, by `perf_counter`, had it never paused.
-        self.began = perf_counter()
+        self.timing = Timing()
+        #: The seconds that the run has been running, over all its launches.
+        self.clock: Callable[[], float] = float
 
     @property
     def population(self) -> Population:
@@ -139,7 +140,7 @@ class Island:
         self._note_best(migrants.genomes, migrants.fitness)
 
     def history_row(self) -> HistoryRow:
-        counters, seconds = self.counters, perf_counter() - self.began
+        counters, seconds = self.counters, self.clock()
         mean, spread = moments(self.population.fitness)
         return counters.generation, counters.evaluations, self.best_fitness, mean, spread, seconds
 

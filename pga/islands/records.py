@@ -10,6 +10,8 @@ from pga.core.failure import Failure
 HISTORY_ROWS = 512
 MIGRATION_ROWS = 1024
 FAILURE_ROWS = 100
+DURATIONS = 256
+TIMELINE_ROWS = 20_000
 _MESSAGE_BYTES = 2000
 
 HISTORY = np.dtype(
@@ -26,6 +28,18 @@ MIGRATIONS = np.dtype(
     [("generation", "i8"), ("source", "i8"), ("arrived", "i8"), ("accepted", "i8")]
 )
 FLOWS = np.dtype([("source", "i8"), ("arrived", "i8"), ("accepted", "i8")])
+
+TIMELINE = np.dtype(
+    [
+        ("rank", "i8"),
+        ("generation", "i8"),
+        ("evaluations", "i8"),
+        ("start", "f8"),
+        ("end", "f8"),
+        ("speculative", "i1"),
+        ("wasted", "i1"),
+    ]
+)
 
 HistoryRow = tuple[int, int, float, float, float, float]
 
@@ -114,3 +128,30 @@ class FailureLog:
         if arrays:
             self.first, self.genomes = arrays["first"].tolist(), list(arrays["genomes"])
             self.causes.update({cause.decode(): n for cause, n in arrays["causes"].tolist()})
+
+
+class Timing:
+    """How long the latest evaluations took and, on request, when and where the first ones ran."""
+
+    def __init__(self, has_timeline: bool = False) -> None:
+        self.has_timeline = has_timeline
+        self.durations: deque[float] = deque(maxlen=DURATIONS)
+        self.timeline: list[list[float]] = []
+
+    def add(self, *row: float) -> list[float]:
+        """Add a row of `TIMELINE`, if there is room. Its last column may be changed later."""
+        columns = list(row)
+        if self.has_timeline and len(self.timeline) < TIMELINE_ROWS:
+            self.timeline.append(columns)
+        return columns
+
+    def to_arrays(self) -> Arrays:
+        timeline = np.array(list(map(tuple, self.timeline)), TIMELINE)
+        return {
+            "durations": np.array(self.durations),
+            **({"timeline": timeline} if self.timeline else {}),
+        }
+
+    def restore(self, arrays: Arrays) -> None:
+        self.durations.extend(arrays["durations"].tolist())
+        self.timeline = list(map(list, arrays["timeline"].tolist())) if "timeline" in arrays else []

@@ -27,6 +27,7 @@ def snapshot(island: Island) -> Arrays:
         "reports": np.array([(n, *report) for n, report in island.reports.items()], _REPORTS),
         "history": island.history.to_array(island.history_row() if island.state else None),
         **island.log.to_arrays(),
+        **nest("timing", island.timing.to_arrays()),
         **nest("failures", island.failures.to_arrays()),
     }
     for address, migrants in island.inbox.items():
@@ -54,6 +55,7 @@ def restore(island: Island, arrays: Arrays) -> list[Letter]:
     island.appointments = [Appointment(*each) for each in arrays["appointments"].tolist()]
     island.reports = {row[0]: Standing(*row[1:]) for row in arrays["reports"].tolist()}
     island.log.restore(arrays)
+    island.timing.restore(unnest("timing", arrays))
     island.failures.restore(unnest("failures", arrays))
     if population := unnest("population", arrays):
         space, memory = island.breeder.space, unnest("memory", arrays)

@@ -54,7 +54,7 @@ class Referee:
         self.failure_limit = failure_limit
         self.needs_census = stop.target is not None or stop.stagnation is not None
         self.last_generation = sys.maxsize if stop.generations is None else stop.generations
-        self._target = -math.inf if stop.target is None else sign * stop.target
+        self.target = -math.inf if stop.target is None else sign * stop.target
         self._share, self._odd = divmod(stop.evaluations or sys.maxsize, islands)
 
     def reached(self, island: Island) -> bool:
@@ -66,7 +66,7 @@ class Referee:
             counters.window_evaluations = counters.evaluations
         if island.reason:
             return True
-        if island.best_fitness <= self._target:
+        if island.best_fitness <= self.target:
             island.reason = "target"
         elif counters.generation >= self.last_generation:
             island.reason = "generations"
@@ -80,6 +80,12 @@ class Referee:
         """How many more evaluations the island may make."""
         return self._share + (island.index < self._odd) - island.counters.evaluations
 
+    def horizon(self, island: Island) -> int:
+        """The last generation that the island is known to be allowed."""
+        if self.islands == 1 and self.stop.stagnation is not None:
+            return min(self.last_generation, island.counters.found + self.stop.stagnation)
+        return self.last_generation
+
     def affords(self, island: Island, batch: Batch) -> bool:
         if self.stop.evaluations and (len(batch.fresh) or 1) > self.allowance(island):
             island.reason = "evaluations"
@@ -87,7 +93,7 @@ class Referee:
 
     def verdict(self, everyone: Standing) -> str | None:
         """The reason to stop that all islands' standing gives, if any."""
-        if everyone.best <= self._target:
+        if everyone.best <= self.target:
             return "target"
         patience = self.stop.stagnation
         if patience is not None and everyone.generation - everyone.found >= patience:

@@ -12,7 +12,7 @@ from typing import Annotated, Literal, TypeAlias
 import numpy as np
 from pydantic import Field, PlainValidator
 
-from pga.core.arrays import Floats, Ints
+from pga.core.arrays import Bools, Floats, Ints
 from pga.core.errors import InputError, RunError
 from pga.core.kernel import kernel
 from pga.core.ordering import best_first, is_better
@@ -34,7 +34,36 @@ class Selection(Settings, ABC):
         """The rows of `count` parents."""
 
 
-class Tournament(Selection):
+class LocalSelection(Selection, ABC):
+    """A selection that looks only at each tournament's own entrants."""
+
+    @abstractmethod
+    def rules(self, population: int) -> tuple[int, bool, float]:
+        """The number of entrants, whether one may enter twice, and how often the worst wins."""
+
+    def select(self, fitness: Floats, table: Ints, count: int, key: Key) -> Ints:
+        return self._hold(fitness, table, count, key)[0]
+
+    def looks_at(self, table: Ints, count: int, key: Key) -> Bools:
+        """For each row of a full table, whether it enters any tournament."""
+        return self._hold(np.zeros(len(table)), table, count, key)[1]
+
+    def are_sure(self, is_doubtful: Bools, table: Ints, count: int, key: Key) -> Bools:
+        """For each parent, whether its tournament has no doubtful row in it."""
+        # Make those rows the best, and see whether one wins; for upsets, the worst too.
+        signs = (-1.0, 1.0) if self.rules(len(is_doubtful))[2] else (-1.0,)
+        winners = [
+            self.select(np.where(is_doubtful, sign, 0.0), table, count, key) for sign in signs
+        ]
+        return ~(is_doubtful[winners[0]] | is_doubtful[winners[-1]])
+
+    def _hold(self, fitness: Floats, table: Ints, count: int, key: Key) -> tuple[Ints, Bools]:
+        winners, entered = np.empty(count, np.int64), np.zeros(len(fitness), np.bool_)
+        _tournaments(fitness, table, *self.rules(len(fitness)), key.value, winners, entered)
+        return winners, entered
+
+
+class Tournament(LocalSelection):
     """The best of `size` entrants drawn at random (5.6 without duplicates, 5.7 with)."""
 
     kind: Literal["tournament"] = "tournament"
@@ -51,8 +80,8 @@ class Tournament(Selection):
                 "size",
             )
 
-    def select(self, fitness: Floats, table: Ints, count: int, key: Key) -> Ints:
-        return _tournaments(fitness, table, count, self.size, self.duplicates, 0.0, key.value)
+    def rules(self, population: int) -> tuple[int, bool, float]:
+        return self.size, self.duplicates, 0.0
 
 
 class SimplifiedTournament(Selection):
@@ -71,26 +100,25 @@ class SimplifiedTournament(Selection):
         raise InputError('needs parallel.mode = "steady-state" or "shared".', "algorithm.selection")
 
 
-class Uniform(Selection):
+class Uniform(LocalSelection):
     """Any individual, with equal probability."""
 
     kind: Literal["uniform"] = "uniform"
 
-    def select(self, fitness: Floats, table: Ints, count: int, key: Key) -> Ints:
-        return _tournaments(fitness, table, count, 1, True, 0.0, key.value)
+    def rules(self, population: int) -> tuple[int, bool, float]:
+        return 1, True, 0.0
 
 
-class Ranking(Selection):
+class Ranking(LocalSelection):
     """With a probability that falls linearly with rank (4.14)."""
 
     kind: Literal["ranking"] = "ranking"
     pressure: Annotated[Number, Field(ge=1, le=2)] = 1.8
     """η: how many times as often as the average individual the best one is chosen."""
 
-    def select(self, fitness: Floats, table: Ints, count: int, key: Key) -> Ints:
+    def rules(self, population: int) -> tuple[int, bool, float]:
         # A duel that the better of two wins with probability η/2 has exactly these frequencies.
-        size, upsets = min(2, len(fitness)), 1 - self.pressure / 2
-        return _tournaments(fitness, table, count, size, False, upsets, key.value)
+        return min(2, population), False, 1 - self.pressure / 2
 
 
 class Truncation(Selection):
@@ -171,17 +199,24 @@ def _shifted(fitness: Floats) -> Floats:
 
 @kernel
 def _tournaments(
-    fitness: Floats, table: Ints, count: int, size: int, duplicates: bool, upsets: float, key: int
-) -> Ints:
-    """The winners of `count` tournaments. With probability `upsets` the worst entrant wins."""
-    winners = np.empty(count, np.int64)
+    fitness: Floats,
+    table: Ints,
+    size: int,
+    duplicates: bool,
+    upsets: float,
+    key: int,
+    winners: Ints,
+    entered: Bools,
+) -> None:
+    """Fill in `winners`. With probability `upsets` the worst entrant wins."""
+    is_sparse = len(fitness) ** 2 < len(table)
     entrants = np.empty(size, np.int64)
     occupied = np.empty_like(table)
     seated = 0
     for seat in range(len(table)):
         occupied[seated] = seat
         seated += table[seat] != VACANT
-    for slot in range(count):
+    for slot in range(len(winners)):
         draws = stream(key, slot, Purpose.SELECT)
         is_upset = uniform(draws, 0) < upsets
         for k in range(size):
@@ -189,7 +224,7 @@ def _tournaments(
             seats = bits(draws, k + 1)
             excluded = 0 if duplicates else k
             row, tries, highest = VACANT, 0, -1.0
-            for n in range(seated if seated * seated < len(table) else 0):
+            for n in range(seated if is_sparse else 0):
                 priority = uniform(seats, occupied[n])
                 if priority > highest and not is_among(table[occupied[n]], entrants, excluded):
                     row, highest = table[occupied[n]], priority
@@ -197,9 +232,9 @@ def _tournaments(
                 row = table[below(seats, tries, len(table))]
                 tries += 1
             entrants[k] = row
+            entered[row] = True
         winner = entrants[0]
         for k in range(1, size):
             if is_better(fitness[entrants[k]], fitness[winner]) != is_upset:
                 winner = entrants[k]
         winners[slot] = winner
-    return winners

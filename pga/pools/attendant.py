@@ -28,9 +28,11 @@ class _Interrupted(BaseException):
 
 
 class Attendant:
-    def __init__(self) -> None:
+    def __init__(self, is_alert: bool = False) -> None:
+        """With `is_alert` it never relaxes, since any evaluation may be aborted."""
+        self.is_alert = is_alert
         #: Seconds between two looks at the messages during an evaluation.
-        self.period = RELAXED
+        self.period = 5e-3 if is_alert else RELAXED
         #: Whether the thread cannot be counted on, as under an objective that keeps the GIL.
         self.is_starved = True
         self._duty = threading.Lock()
@@ -39,6 +41,12 @@ class Attendant:
         self._last_look = 0.0
         self._error: BaseException | None = None
         self._may_interrupt = self._is_evaluating = self._is_unwanted = False
+
+    def expect(self, seconds: float | None) -> None:
+        """Look often enough for evaluations that take so long; with None, only now and then."""
+        if seconds is None and self.is_alert:
+            seconds = 0.0
+        self.period = RELAXED if seconds is None else min(max(seconds / 50, 1e-3), 5e-3)
 
     @contextmanager
     def serving(self, serve: Callable[[], bool], may_interrupt: bool) -> Iterator[None]:

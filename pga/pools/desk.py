@@ -57,4 +57,4 @@ class Desk:
         began = perf_counter()
         fitness, failures = self.objective.evaluate(genomes, slots, key)
         failures = failures and [each._replace(rank=self.rank) for each in failures]
-        return Outcome(number, fitness, failures, perf_counter() - began)
+        return Outcome(number, fitness, failures, perf_counter() - began, self.rank)

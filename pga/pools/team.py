@@ -6,11 +6,12 @@ that all evaluators finish a generation together, by the measured cost of an eva
 
 import math
 from collections import deque
+from collections.abc import Callable
+from time import perf_counter
 
 from pga.cluster.message import Message, Post
 from pga.core.arrays import Array, Ints
 from pga.core.random import Key
-from pga.pools.attendant import RELAXED
 from pga.pools.desk import Desk
 from pga.pools.pool import Outcome, Task
 
@@ -33,7 +34,9 @@ class Team:
         chunk: int | None,
         is_journaled: bool,
     ) -> None:
-        self.desk = desk
+        self.desk, self.rank, self.work = desk, desk.rank, desk.work
+        self.handlers: dict[str, Callable[[int, Message], None]] = {"outcome": self._on_outcome}
+        self._began = perf_counter()
         self.workers = workers
         self.post = post
         self.chunk = chunk
@@ -53,6 +56,13 @@ class Team:
         self._outcomes: deque[Outcome] = deque()
         # Who gets the next task; None for the desk.
         self._taker: int | None = None
+
+    @property
+    def freeing(self) -> int:
+        return len(self._cancelled)
+
+    def now(self) -> float:
+        return perf_counter() - self._began
 
     def at_once(self, genomes: Array, slots: Ints, key: Key) -> Outcome | None:
         if len(genomes) > self._at_once or self.desk.current:
@@ -85,13 +95,14 @@ class Team:
             return 0
         return size
 
-    def submit(self, task: Task) -> None:
+    def submit(self, task: Task) -> int:
         if self._taker is None:
             self.desk.tasks.append(task)
-        else:
-            self.post.send(self._taker, task.to_message())
-            self._away[task.number] = self._taker
-            self._note_load(self._taker, +1)
+            return self.rank
+        self.post.send(self._taker, task.to_message())
+        self._away[task.number] = self._taker
+        self._note_load(self._taker, +1)
+        return self._taker
 
     def cancel(self, number: int) -> None:
         if number in self._away:
@@ -107,8 +118,8 @@ class Team:
         self._measure(outcomes[0])
         return outcomes.popleft()
 
-    def on_outcome(self, worker: int, message: Message) -> None:
-        outcome = Outcome.from_message(message)
+    def _on_outcome(self, worker: int, message: Message) -> None:
+        outcome = Outcome.from_message(message, worker)
         del self._away[outcome.number]
         self._note_load(worker, -1)
         if outcome.number in self._cancelled:
@@ -136,10 +147,7 @@ class Team:
         if self.workers:
             # Tasks that are shorter than a message's round trip need a longer queue to hide it.
             self._stock = 2 if outcome.seconds > _MESSAGE or self.is_costly else 6
-            is_slow = self.cost >= _LONGEST_TASK
-            self.desk.attendant.period = (
-                min(max(self.cost / 50, 1e-3), 5e-3) if is_slow else RELAXED
-            )
+            self.desk.attendant.expect(self.cost if self.cost >= _LONGEST_TASK else None)
 
     def _note_load(self, worker: int, change: int) -> None:
         load = self._load[worker] = self._load[worker] + change

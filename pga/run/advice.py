@@ -24,7 +24,7 @@ def advise(plan: Plan) -> list[str]:
     shapes = [(len(placement.islands_of(team[0])), len(team)) for team in placement.teams]
     tasks = -(-batch // (plan.objective.block or 1))
     idle = sum(max(0, size - hosted * tasks) for hosted, size in shapes)
-    if idle and not experiment.parallel.is_asynchronous:
+    if idle and experiment.parallel.mode == "generational":
         cure = "Set problem.block to share out a vectorised generation." * (tasks < batch)
         advice.append(
             f"{idle} of the evaluators can never have work: a generation has only {tasks} "

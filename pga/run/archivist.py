@@ -6,6 +6,7 @@ So its memory does not grow with their number, and its workers are not kept wait
 
 import math
 import platform
+from collections.abc import Callable
 from functools import cache
 from importlib import metadata
 from time import perf_counter
@@ -49,7 +50,7 @@ class Archivist:
         every = plan.experiment.checkpoint.every
         self._generations = every if store and isinstance(every, int) else None
         self._period = seconds(every) if store and isinstance(every, str) else math.inf
-        self._began = self._taken = perf_counter()
+        self._taken = perf_counter()
         self._period_number = 0
         island_bytes = plan.algorithm.memory_needed(plan.experiment.space)
         self._ahead = max(1, min(_ISLANDS_AHEAD, _BYTES_AHEAD // island_bytes))
@@ -65,15 +66,16 @@ class Archivist:
         summary = Summary(self.plan, self.before, 0.0)
         for index in range(self.plan.layout.islands):
             arrays = oriented(snapshot(self.plan.new_island(index)), self.plan.objective.sign)
-            self._write(summary, index, arrays, Account([], None, None, 0.0))
+            self._write(summary, index, arrays, Account([], None, None, ()))
         self._commit(0, summary, summary.to_json(is_last=False))
         if self._error:
             raise self._error
 
-    def start_clock(self, generation: int) -> None:
-        self._began = perf_counter()
+    def start_clock(self, clock: Callable[[], float], generation: int) -> None:
+        """`clock` gives the seconds of this launch."""
+        self._clock = clock
         # A resumed run's file soon says that it is running again.
-        self._taken = -math.inf if self.before.launches else self._began
+        self._taken = -math.inf if self.before.launches else perf_counter()
         self._period_number = max(generation, 0) // (self._generations or 1)
 
     def is_due(self, generation: int) -> bool:
@@ -95,7 +97,7 @@ class Archivist:
                 return False
             self._taken = perf_counter()
             self._period_number = max(generation, 0) // (self._generations or 1)
-            self._summary = Summary(self.plan, self.before, self._taken - self._began)
+            self._summary = Summary(self.plan, self.before, self._clock())
             self._tables = Tables() if is_last else None
             self._fetched = self._written = 0
             cut.join(cut.serial + 1)
@@ -156,7 +158,7 @@ class Archivist:
         documents = self.documents | {
             "summary": document,
             "settings": self.plan.experiment.to_table(),
-            "checkpoint": {"serial": serial, **summary.effort._asdict()},
+            "checkpoint": {"serial": serial, **summary.effort.to_json()},
         }
         try:
             self.store.put("topology", {str(n): g for n, g in enumerate(self.plan.layout.graphs)})

@@ -70,7 +70,7 @@ def execute(
                 alarm.watching(may_exit=rank == 0 and (owns_process or world.size > 1))
             )
         is_attended = world.allows_threads and bool(world.size > 1 or files or walltime)
-        desk = Desk(objective, rank, Attendant())
+        desk = Desk(objective, rank, Attendant(plan.experiment.parallel.looks_ahead))
         if is_speaker:
             _play(take_role(plan, estate, desk, world, alarm, callback, shared), desk, is_attended)
             world.meet()

@@ -32,10 +32,9 @@ def parcels(plan: Plan, stored: Stored, journal: Path) -> Iterator[tuple[int, li
 
 def unpack(message: Message, plan: Plan, stored: Stored, estate: Estate) -> None:
     if message.kind == "record":
-        estate.records.ledger.add(Record.from_message(message))
+        estate.records.ledger.add(Record.from_message(message)._replace(seconds=0.0))
         return
     island = estate.islands[message.values[0]]
-    island.began -= stored.effort.seconds
     for letter in restore(island, oriented(message.arrays, plan.objective.sign)):
         plan.routes[letter.route].deliver(letter, island)
     if stored.has_failed:  # the user has presumably mended the cause

@@ -2,6 +2,7 @@
 
 from collections import deque
 from collections.abc import Callable
+from dataclasses import astuple
 from functools import partial
 from time import perf_counter
 from typing import NamedTuple
@@ -12,7 +13,7 @@ from pga.core.arrays import Arrays
 from pga.core.errors import PgaError, users_traceback
 from pga.islands.island import Island, Scores
 from pga.islands.snapshot import snapshot
-from pga.pools.team import Team
+from pga.pools.pool import Crew
 from pga.run.archivist import Archivist
 from pga.run.council import Council
 from pga.run.cut import Cut
@@ -36,6 +37,8 @@ class Estate(NamedTuple):
     #: That of the checkpoint which the launch follows, and the first census still to be held.
     serial: int = 0
     census: int = 0
+    #: What the run had taken before this launch.
+    seconds: float = 0.0
     #: Only rank 0 has one.
     archivist: Archivist | None = None
 
@@ -47,7 +50,7 @@ class Master:
         self,
         plan: Plan,
         estate: Estate,
-        team: Team,
+        team: Crew,
         scheduler: Scheduler,
         alarm: Alarm,
         observe: Callable[["Master", Island], None],
@@ -58,14 +61,14 @@ class Master:
             estate.records,
             estate.archivist,
         )
-        self.rank = team.desk.rank
+        self.rank = team.rank
         self.post: Post = team.post
         tree = Tree(plan.placement.masters, self.rank)
         self.council = Council(tree, self.islands, plan.census.lag or 0, estate.census, self.post)
         self.office = PostOffice(plan, self.rank, self.post, self.islands, self.council)
         self.cut = Cut(self.office, self.post, estate.serial, self._take_pictures)
         self.handlers: dict[str, Callable[[int, Message], None]] = {
-            "outcome": team.on_outcome,
+            **team.handlers,
             **self.council.handlers,
             **self.office.handlers,
             **self.cut.handlers,
@@ -85,8 +88,10 @@ class Master:
         self._furthest = max(island.counters.generation for island in self.islands.values())
         for island in self.islands.values() if plan.meetings else ():
             plan.census.report_again(island, estate.census, self.office)
+        for island in self.islands.values():
+            island.clock = lambda: estate.seconds + team.now()
         if self.archivist:
-            self.archivist.start_clock(self._furthest)
+            self.archivist.start_clock(team.now, self._furthest)
 
     def serve(self) -> bool:
         """Do all that can be done without evaluating. Says whether there was anything."""
@@ -111,7 +116,7 @@ class Master:
         return is_busy
 
     def work(self) -> bool:
-        return self.team.desk.work() or self._guarded(self.own_work)
+        return self.team.work() or self._guarded(self.own_work)
 
     def _guarded(self, action: Callable[[], bool]) -> bool:
         """Whatever `action` raises, the user's own code too, ends the run in good order."""
@@ -193,5 +198,5 @@ class Master:
             self.scheduler.bring_up_to_date(island)
         self._guarded(lambda: self.records.turn_to(serial, self.islands.values()))
         reasons = [island.reason for island in self.islands.values()]
-        account = Account(reasons, self.council.halted, self.error, self.scheduler.useful_seconds)
+        account = Account(reasons, self.council.halted, self.error, astuple(self.scheduler.tally))
         return {index: snapshot(island) for index, island in self.islands.items()}, account

@@ -64,6 +64,9 @@ class Opening:
         path = self.files.path if self.files else None
         is_trusted = output is not None and output.existing == "continue"
         self.plan: Plan = agree_on_plan(experiment, world, None, path, self.stored, is_trusted)
+        if experiment.parallel.surrogate == "oracle":
+            cause = '"oracle" looks at the answer, so only `pga simulate` has it.'
+            raise world.agreed(InputError(cause, "parallel.surrogate"))
         if stored := self.stored:
             self._warnings = world.on_first(lambda: stored.check(self.plan))
 
@@ -83,15 +86,9 @@ class Opening:
 
     def _open(self, output: Output) -> tuple[RunFiles, str, Stored | None]:
         from pga.storage.run_file import read_last_whole
-        from pga.storage.store import Store
 
         files = RunFiles.of(output.path)
-        if files.path.is_file() and output.existing == "refuse":
-            raise InputError(
-                f"{output.path}: exists already. Continue it with --resume, replace it with "
-                "--overwrite (resume=True or overwrite=True in Python), or name another file."
-            )
-        self.store = Store(files)
+        self.store = open_store(output.path, may_exist=output.existing != "refuse")
         self.stack.callback(self.store.close)
         is_resumed = output.existing in ("resume", "continue") and files.path.exists()
         stored = read_last_whole(files, Stored.read) if is_resumed else None
@@ -105,6 +102,17 @@ class Opening:
         for warning in self._warnings if self.stored else ():
             log.warning("Warning: %s", warning)
         return archivist
+
+
+def open_store(path: Path, may_exist: bool) -> "Store":
+    from pga.storage.store import Store
+
+    if path.is_file() and not may_exist:
+        raise InputError(
+            f"{path}: exists already. Continue it with --resume, replace it with --overwrite "
+            "(resume=True or overwrite=True in Python), or name another file."
+        )
+    return Store(RunFiles.of(path))
 
 
 def begin(
@@ -140,6 +148,7 @@ def new_estate(
     islands = {index: plan.new_island(index) for index in plan.placement.islands_of(rank)}
     serial = stored.serial if stored else 0
     census = max(0, stored.census - (plan.census.lag or 0)) if stored else 0
+    records = Records(plan, files, f"{token}-{rank}", serial)
     return Estate(
-        islands, Records(plan, files, f"{token}-{rank}", serial), serial, census, archivist
+        islands, records, serial, census, stored.effort.seconds if stored else 0.0, archivist
     )

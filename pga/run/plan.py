@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any, Protocol, cast
 
 from pga.algorithms.algorithm import Algorithm
+from pga.algorithms.certainty import why_not_interleaved
 from pga.algorithms.steady import SteadyGA
 from pga.cluster import machine
 from pga.cluster.placement import Placement, place
@@ -24,6 +25,7 @@ from pga.islands.stop import Referee
 from pga.problems.command import Site
 from pga.problems.objective import Objective
 from pga.run.experiment import Experiment
+from pga.scheduling.surrogates import check_surrogate
 
 RESUME_RULE = "A resume may change only [stop], [parallel] and [checkpoint]."
 
@@ -64,6 +66,12 @@ class Plan:
     def meetings(self) -> list[Meeting]:
         return [*self.routes, self.census] if self.layout.islands > 1 else []
 
+    @property
+    def abort(self) -> str:
+        parallel = self.experiment.parallel
+        is_abortable = parallel.mode == "speculative" and not self.objective.caller.takes_comm
+        return parallel.abort or ("any" if is_abortable else "never")
+
     def __str__(self) -> str:
         islands, ranks = self.layout.islands, len(self.layout.nodes)
         return (
@@ -79,6 +87,7 @@ class Plan:
     def new_island(self, index: int) -> Island:
         island = Island(index, self.breeder(index))
         island.appointments = [meeting.first_appointment() for meeting in self.meetings]
+        island.timing.has_timeline = self.experiment.parallel.timeline
         return island
 
 
@@ -167,6 +176,8 @@ def make_plan(given: Experiment, layout: Layout, rank: int) -> Plan:
         parallel.check(
             placement, layout.nodes, objective.caller.takes_comm or bool(problem.command)
         )
+    if parallel.looks_ahead:
+        _check_looking_ahead(experiment, objective)
     key = Key(layout.seed)
     routes = make_routes(experiment.migration, islands, layout.graphs, key)
     referee = Referee(experiment.stop, islands, problem.sign, problem.failure_limit)
@@ -205,7 +216,6 @@ def _resolved(experiment: Experiment, layout: Layout) -> Experiment:
         problem=experiment.problem.resolved(),
         algorithm=algorithm,
         migration=migration,
-        parallel=parallel.resolved(),
         stop=experiment.stop.resolved(),
     )
 
@@ -221,6 +231,24 @@ def _check_memory(
             f"{available / 2**30:,.1f}.",
             "algorithm.population",
         )
+
+
+def _check_looking_ahead(experiment: Experiment, objective: Objective) -> None:
+    algorithm, parallel = experiment.algorithm, experiment.parallel
+    if (objective.block or 1) > 1:
+        raise InputError(
+            f'parallel.mode = "{parallel.mode}" evaluates one genome at a time. Set it to 1.',
+            "problem.block",
+        )
+    if parallel.mode == "interleaved" and (reason := why_not_interleaved(algorithm)):
+        raise InputError(
+            f'"interleaved" has nothing to begin early, since {reason}. Use "speculative".',
+            "parallel.mode",
+        )
+    if objective.caller.takes_comm and parallel.abort in ("any", "wrong"):
+        raise InputError('must be "never" for an objective that takes comm.', "parallel.abort")
+    with in_table("parallel.surrogate"):
+        check_surrogate(parallel.surrogate)
 
 
 def _starting_points(experiment: Experiment, islands: int) -> Array | None:

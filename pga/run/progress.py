@@ -37,14 +37,15 @@ class Observer:
     def __init__(self, plan: Plan, callback: Callback | None) -> None:
         self.plan = plan
         self.callback = callback
-        self._next_line = perf_counter() + _FIRST_GAP
+        self._began = perf_counter()
+        self._next_line = self._began + _FIRST_GAP
 
     def __call__(self, master: Master, island: Island) -> None:
         if self.callback and bool(self.callback(self._progress(island))):
             master.council.halt("callback")
         if island.index == 0 and (now := perf_counter()) >= self._next_line:
-            elapsed, standing = now - island.began, island.standing
-            self._next_line = now + min(max(elapsed / 4, _FIRST_GAP), _LONGEST_GAP)
+            elapsed, standing = island.clock(), island.standing
+            self._next_line = now + min(max((now - self._began) / 4, _FIRST_GAP), _LONGEST_GAP)
             best = standing.merged(master.council.latest or standing).best
             value = self.plan.objective.sign * best
             log.info("%.0f s: generation %d, best %.8g", elapsed, standing.generation, value)

@@ -38,8 +38,15 @@ class Result:
     fingerprint: str
     #: Over all launches, less their start-up.
     seconds: float
-    #: Time spent on useful evaluations, over ranks × seconds.
+    #: Three shares of evaluators × seconds: evaluations that the run used, those that it did not
+    #: use, and all the rest.
     utilisation: float
+    waste: float
+    idle: float
+    #: Evaluations that were begun ahead of the run and that it did not use. `evaluations` has none.
+    wasted_evaluations: int
+    #: The share of speculative evaluations that the run used; None if there were none.
+    hit_rate: float | None
     #: What ended a failed run.
     error: str | None
     #: A row for each island and recorded generation: island, generation, evaluations, best (so
@@ -74,6 +81,7 @@ class Result:
 _SUMMARY = (
     *("status", "reason", "seed", "islands", "ranks", "generations", "evaluations", "failed"),
     *("failures", "fingerprint", "seconds", "utilisation", "error"),
+    *("waste", "idle", "wasted_evaluations", "hit_rate"),
 )
 
 

@@ -13,32 +13,43 @@ from pga.cluster.message import Post
 from pga.cluster.world import World
 from pga.core.arrays import Array
 from pga.core.random import Purpose
+from pga.islands.island import Island
 from pga.operators.elimination import wasted_share
 from pga.pools.desk import Desk
 from pga.pools.isolation import Isolated
+from pga.pools.pool import Crew
 from pga.pools.team import Team
 from pga.pools.together import Together
 from pga.pools.worker import Worker
 from pga.problems.functions import OneByOne
-from pga.problems.objective import Objective
+from pga.problems.objective import BuiltInCaller, Objective
 from pga.run.master import Estate, Master
 from pga.run.pause import Alarm
 from pga.run.plan import Plan
 from pga.run.progress import Callback, Observer
 from pga.scheduling.generational import Generational
+from pga.scheduling.guesser import Guesser
+from pga.scheduling.ledger import Ledger
 from pga.scheduling.live import LivePopulation
+from pga.scheduling.look_ahead import LookAhead
 from pga.scheduling.nursery import Nursery
+from pga.scheduling.outlook import Outlook
+from pga.scheduling.scheduler import Scheduler
 from pga.scheduling.shared import Shared, Sharer
 from pga.scheduling.steady_state import SteadyState
+from pga.scheduling.surrogates import new_model
 
 
 @contextmanager
-def equipped(plan: Plan, unit: World) -> Iterator[Objective]:
+def equipped(plan: Plan, unit: World, is_simulated: bool = False) -> Iterator[Objective]:
     """The objective as this rank calls it, in the `unit` of ranks that evaluate together."""
     problem, caller = plan.experiment.problem, plan.objective.caller
+    # Only a process can be aborted cleanly, whatever a user's code is in the middle of.
+    has_workers = len(plan.placement.units) > len(plan.placement.teams) and not is_simulated
+    is_aborted = plan.abort != "never" and has_workers and not isinstance(caller, BuiltInCaller)
     if caller.takes_comm:
         caller = Together(cast(OneByOne, caller), unit, unit.communicator())
-    elif problem.is_isolated:
+    elif problem.is_isolated or is_aborted:
         caller = Isolated(caller, problem.timeout)
     with closing(caller):
         yield replace(plan.objective, caller=caller)
@@ -73,13 +84,10 @@ def take_role(
     ledger, evaluators = estate.records.ledger, len(workers) + 1
     team = Team(desk, tuple(workers), post, parallel.chunk, is_journaled=bool(ledger.journal))
     host = partial(Master, plan, estate, team, alarm=alarm, observe=Observer(plan, callback))
-    if parallel.mode == "generational":
-        return host(Generational(team, ledger, block))
     if shared is None:
-        nurseries = _nurseries(plan, rank, np.zeros(live_bytes(plan, rank), np.uint8))
-        return host(SteadyState(team, ledger, block, nurseries, plan.referee, evaluators))
+        return host(scheduler_for(plan, team, ledger, in_background=True))
     nurseries = _nurseries(plan, rank, shared)
-    wasted = 0.0 if parallel.locked else _wasted(plan, evaluators, len(nurseries))
+    wasted = _wasted(plan, evaluators, len(nurseries)) if parallel.locked is False else 0.0
     scheduler = Shared(team, ledger, block, nurseries, plan.referee, evaluators, wasted)
     role = host(scheduler)
     role.handlers["record"] = scheduler.on_record
@@ -87,15 +95,37 @@ def take_role(
     return role
 
 
+def scheduler_for(plan: Plan, crew: Crew, ledger: Ledger, in_background: bool) -> Scheduler:
+    """The scheduler of any mode that has a master. A surrogate may be trained `in_background`."""
+    parallel, block = plan.experiment.parallel, plan.objective.block
+    evaluators = len(plan.placement.team_of(crew.rank))
+    if parallel.mode == "steady-state":
+        nurseries = _nurseries(plan, crew.rank, np.zeros(live_bytes(plan, crew.rank), np.uint8))
+        return SteadyState(crew, ledger, block, nurseries, plan.referee, evaluators)
+    if not parallel.looks_ahead or evaluators == 1:
+        return Generational(crew, ledger, block)
+
+    def outlook(island: Island) -> Outlook:
+        guesser = Guesser(
+            new_model(parallel.surrogate, parallel.accuracy, plan.objective, island.breeder.space),
+            in_background,
+        )
+        return Outlook(island, ledger, plan.referee, guesser, parallel, len(plan.routes))
+
+    return LookAhead(crew, ledger, outlook, plan.abort)
+
+
 def _nurseries(plan: Plan, rank: int, memory: Array) -> dict[int, Nursery]:
-    team, nurseries = plan.placement.team_of(rank), {}
+    parallel, team, nurseries = plan.experiment.parallel, plan.placement.team_of(rank), {}
     islands = plan.placement.islands_of(team[0])
     for index, part in zip(islands, np.split(memory, len(islands)), strict=True):
         breeder = plan.breeder(index)
         live = LivePopulation(part, plan.algorithm.population, breeder.space)
         # Each rank, in each launch, has births of its own.
         key = breeder.key.at(0, Purpose.BIRTH, plan.layout.launches, team.index(rank))
-        nurseries[index] = Nursery(live, breeder, key, bool(plan.experiment.parallel.locked))
+        nurseries[index] = Nursery(
+            live, breeder, key, parallel.mode == "shared" and parallel.locked is not False
+        )
     return nurseries
 
 

@@ -56,7 +56,7 @@ class Stored:
             file.document("versions")["pga"],
             [graph for _, graph in sorted(file.group("topology").items())],
             checkpoint["serial"],
-            Effort(*(checkpoint[name] for name in Effort._fields)),
+            Effort.from_json(checkpoint),
             file.document("summary")["status"] == "failed",
             min(int(calendar[-1, 0]) if len(calendar) else 0 for calendar in calendars),
         )

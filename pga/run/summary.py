@@ -3,11 +3,13 @@
 import hashlib
 import math
 from collections import Counter
+from dataclasses import asdict, fields
 from typing import Any, NamedTuple
 
 from pga.core.arrays import Array, Arrays
 from pga.run.pause import PAUSES
 from pga.run.plan import Plan
+from pga.scheduling.scheduler import Tally
 
 FAILED = "failed"
 # Where islands stopped for several reasons, the first of these is the run's.
@@ -21,7 +23,8 @@ class Account(NamedTuple):
     reasons: list[str | None]
     halted: str | None
     error: str | None
-    useful_seconds: float
+    #: Its scheduler's `Tally`.
+    tally: tuple[Any, ...]
 
 
 class Effort(NamedTuple):
@@ -29,9 +32,17 @@ class Effort(NamedTuple):
 
     launches: int = 0
     seconds: float = 0.0
-    #: Evaluators × seconds, and the part of that which went into useful evaluations.
+    #: Evaluators × seconds.
     capacity: float = 0.0
-    useful: float = 0.0
+    tally: Tally = Tally()
+
+    def to_json(self) -> dict[str, Any]:
+        return dict(zip(self._fields[:3], self, strict=False)) | asdict(self.tally)
+
+    @classmethod
+    def from_json(cls, document: dict[str, Any]) -> "Effort":
+        tally = Tally(*(document[each.name] for each in fields(Tally)))
+        return cls(document["launches"], document["seconds"], document["capacity"], tally)
 
 
 class Summary:
@@ -69,7 +80,7 @@ class Summary:
             before.launches + 1,
             before.seconds + self.seconds,
             before.capacity + evaluators * self.seconds,
-            before.useful + sum(account.useful_seconds for account in self.accounts.values()),
+            sum((Tally(*account.tally) for account in self.accounts.values()), before.tally),
         )
 
     def to_json(self, is_last: bool) -> dict[str, Any]:
@@ -79,6 +90,7 @@ class Summary:
             x = self.plan.experiment.space.decode(self._genome).tolist()
             best = {"fitness": self.plan.objective.sign * self._best[0], "x": x}
         effort = self.effort
+        tally, capacity = effort.tally, effort.capacity or math.inf
         return {
             "status": status,
             "reason": reason,
@@ -92,7 +104,11 @@ class Summary:
             "best": best,
             "fingerprint": self._digest.hexdigest(),
             "seconds": effort.seconds,
-            "utilisation": effort.useful / effort.capacity if effort.capacity else 0.0,
+            "utilisation": tally.useful / capacity,
+            "waste": max(tally.wasted, 0.0) / capacity,
+            "idle": max(1 - (tally.useful + tally.wasted) / capacity, 0.0),
+            "wasted_evaluations": tally.wasted_evaluations,
+            "hit_rate": tally.hits / tally.guesses if tally.guesses else None,
             "error": error,
         }
 

@@ -148,7 +148,7 @@ class Asynchronous(Generational):
         if flow := self.flows.get(island.index):
             flow.pass_on()
             nanoseconds = flow.live.counts.item(Count.NANOSECONDS)
-            self.useful_seconds += (nanoseconds - flow.nanoseconds) / 1e9
+            self.tally.useful += (nanoseconds - flow.nanoseconds) / 1e9
             flow.nanoseconds = nanoseconds
 
     def drop(self, island: Island) -> None:

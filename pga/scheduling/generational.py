@@ -13,8 +13,8 @@ from pga.core.arrays import Array, Ints
 from pga.core.random import Key
 from pga.islands.island import Island, Scores
 from pga.pools.pool import Outcome, Pool, Task
-from pga.scheduling.ledger import Ledger, Page, Record
-from pga.scheduling.scheduler import vetted
+from pga.scheduling.ledger import Ledger, Record, recall
+from pga.scheduling.scheduler import Tally, note_time, vetted
 
 
 @dataclass(slots=True, eq=False)
@@ -33,7 +33,7 @@ class Generational:
         self.pool = pool
         self.ledger = ledger
         self.block = block or 1
-        self.useful_seconds = 0.0
+        self.tally = Tally()
         self._queue: deque[_Order] = deque()
         self._waiting = 0
         self._running: dict[int, tuple[Island, Callable[[Outcome], None]]] = {}
@@ -43,16 +43,18 @@ class Generational:
     def add(self, island: Island, batch: Batch) -> Scores | None:
         genomes, slots, ledger = batch.genomes, batch.slots, self.ledger
         page = ledger.pages and ledger.open_at(island.index, island.counters.generation + 1)
-        is_plain = batch.inherited is None and not page and not ledger.archive
+        is_plain = batch.inherited is None and not (
+            page or ledger.archive or island.timing.has_timeline
+        )
         if is_plain and (outcome := self.pool.at_once(genomes, slots, island.key)):
             # A cheap objective's path: whole arrays, and no bookkeeping.
-            self.useful_seconds += outcome.seconds
+            self.tally.useful += outcome.seconds
             return Scores(outcome.fitness, len(slots), vetted(island, batch, outcome.failures))
 
         fitness = np.empty(len(slots)) if batch.inherited is None else batch.inherited.copy()
         order = _Order(island, batch, Scores(fitness, 0, []), batch.fresh)
         if page:
-            _recall(order, page)
+            order.waiting = recall(batch, page, order.scores)[0]
         if not len(rows := order.waiting):
             return order.scores
         if outcome := self.pool.at_once(genomes.take(rows, 0), slots.take(rows), island.key):
@@ -109,9 +111,10 @@ class Generational:
 
     def _score(self, order: _Order, rows: Ints, outcome: Outcome) -> None:
         island, batch, scores = order.island, order.batch, order.scores
-        self.useful_seconds += outcome.seconds
+        self.tally.useful += outcome.seconds
         if outcome.failures:
             scores.failures += vetted(island, batch, outcome.failures)
+        note_time(island, island.counters.generation + 1, outcome)
         scores.fitness[rows] = outcome.fitness
         scores.evaluations += len(rows)
         if self.ledger.archive or (self.ledger.journal and self.pool.is_costly):
@@ -119,17 +122,3 @@ class Generational:
             evaluated = batch.slots.take(rows), batch.genomes.take(rows, 0), outcome.fitness
             record = Record(*place, *evaluated, outcome.failures, outcome.seconds)
             self.ledger.note(record, self.pool.is_costly)
-
-
-def _recall(order: _Order, page: Page) -> None:
-    """Score the rows that the ledger knows, and leave the others waiting."""
-    batch, scores, unknown = order.batch, order.scores, []
-    for row in order.waiting.tolist():
-        genome = batch.genomes[row]
-        if entry := page.entries.get((batch.slots.item(row), genome.tobytes())):
-            scores.fitness[row] = entry.fitness
-            scores.evaluations += 1
-            scores.failures += [(entry.failure, genome)] if entry.failure else []
-        else:
-            unknown.append(row)
-    order.waiting = np.array(unknown, np.int64)

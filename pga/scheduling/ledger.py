@@ -1,11 +1,15 @@
 """The ledger: finished evaluations that a run may still ask for."""
 
 from collections.abc import Callable, Iterator
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
+import numpy as np
+
+from pga.algorithms.algorithm import Batch
 from pga.cluster.message import Message
 from pga.core.arrays import Array, Floats, Ints
 from pga.core.failure import Failure
+from pga.islands.island import Scores
 
 
 class Record(NamedTuple):
@@ -21,6 +25,11 @@ class Record(NamedTuple):
     failures: list[Failure]
     seconds: float
 
+    @property
+    def is_lasting(self) -> bool:
+        """A failure that ends the run is not kept, so that a resume tries it again."""
+        return not any(failure.is_fatal for failure in self.failures)
+
     def to_message(self) -> Message:
         arrays = {"slots": self.slots, "genomes": self.genomes, "fitness": self.fitness}
         failures = list(map(tuple, self.failures))
@@ -33,25 +42,48 @@ class Record(NamedTuple):
         return cls(island, generation, key, failures=failures, seconds=seconds, **message.arrays)
 
 
+#: What an evaluation is found by, within its generation: its slot and its genome.
+Identity: TypeAlias = tuple[int, bytes]
+
+
+def identities(slots: Ints, genomes: Array) -> list[Identity]:
+    rows = np.ascontiguousarray(genomes).view(f"V{genomes.shape[1] * genomes.itemsize}")
+    return list(zip(slots.tolist(), rows.ravel().tolist(), strict=True))
+
+
 class Entry(NamedTuple):
     fitness: float
     failure: Failure | None
 
 
 class Page:
-    """One generation of one island. An evaluation is found by its slot and its genome."""
+    """One generation of one island."""
 
     def __init__(self) -> None:
         self.records: list[Record] = []
-        self.entries: dict[tuple[int, bytes], Entry] = {}
+        self.entries: dict[Identity, Entry] = {}
 
     def add(self, record: Record) -> None:
-        self.records.append(record)
+        if record.is_lasting:
+            self.records.append(record)
         failures = {failure.slot: failure for failure in record.failures}
-        for slot, genome, fitness in zip(
-            record.slots.tolist(), record.genomes, record.fitness.tolist(), strict=True
-        ):
-            self.entries[slot, genome.tobytes()] = Entry(fitness, failures.get(slot))
+        for row, identity in enumerate(identities(record.slots, record.genomes)):
+            self.entries[identity] = Entry(record.fitness.item(row), failures.get(identity[0]))
+
+
+def recall(batch: Batch, page: Page, scores: Scores) -> tuple[Ints, list[Identity]]:
+    """Score the fresh rows that the page has. Returns the other rows, and the ones it found."""
+    unknown, found = [], []
+    named = identities(batch.slots[batch.fresh], batch.genomes[batch.fresh])
+    for row, identity in zip(batch.fresh.tolist(), named, strict=True):
+        if entry := page.entries.get(identity):
+            found.append(identity)
+            scores.fitness[row] = entry.fitness
+            scores.failures += [(entry.failure, batch.genomes[row])] if entry.failure else []
+        else:
+            unknown.append(row)
+    scores.evaluations += len(found)
+    return np.array(unknown, np.int64), found
 
 
 class Ledger:
@@ -63,19 +95,22 @@ class Ledger:
         #: Where all evaluations are written, if the user wants them kept.
         self.archive: Callable[[Record], None] | None = None
 
-    def add(self, record: Record) -> None:
-        pages = self.pages.setdefault(record.island, {})
-        if record.generation not in pages:
-            pages[record.generation] = Page()
-        pages[record.generation].add(record)
+    def page(self, island: int, generation: int) -> Page:
+        pages = self.pages.setdefault(island, {})
+        return pages.get(generation) or pages.setdefault(generation, Page())
 
-    def note(self, record: Record, is_costly: bool) -> None:
-        """Take in an evaluation that has just finished."""
-        if self.archive:
-            self.archive(record)
-        if self.journal and is_costly:
+    def add(self, record: Record) -> None:
+        self.page(record.island, record.generation).add(record)
+
+    def note(self, record: Record, is_costly: bool, is_ahead: bool = False) -> None:
+        """Take in an evaluation that has just finished, perhaps ahead of the run."""
+        is_journaled = is_costly and self.journal and record.is_lasting
+        if is_journaled or is_ahead:
             self.add(record)
+        if is_journaled and self.journal:
             self.journal(record)
+        if self.archive and record.is_lasting:
+            self.archive(record)
 
     def open_at(self, island: int, generation: int) -> Page | None:
         """That generation's page. The island will never ask for an earlier one, so those go."""

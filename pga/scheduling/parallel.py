@@ -1,22 +1,32 @@
 """The [parallel] table."""
 
 from collections.abc import Sequence
-from typing import Literal, Self
+from typing import Annotated, Literal, Self
 
-from pydantic import model_validator
+from pydantic import Field, model_validator
 
 from pga.cluster.placement import Placement
 from pga.core.errors import InputError
 from pga.core.settings import Settings
-from pga.core.values import Count, Flag
+from pga.core.values import Count, Flag, Share
+from pga.scheduling.surrogates import AnySurrogate
+
+_MODES_OF = {
+    "chunk": ("generational",),
+    "locked": ("shared",),
+    "depth": ("interleaved", "speculative"),
+    **dict.fromkeys(("surrogate", "abort", "guesses"), ("speculative",)),
+}
 
 
 class Parallel(Settings):
-    """How the ranks share the work."""
+    """How the ranks share the work. What is left out stays so, since a resume may change mode."""
 
-    mode: Literal["generational", "steady-state", "shared"] = "generational"
-    """How an island's evaluations are scheduled. "steady-state" and "shared" never wait for a
-    generation, and are not reproducible where an island has workers."""
+    mode: Literal["generational", "interleaved", "speculative", "steady-state", "shared"] = (
+        "generational"
+    )
+    """How an island's evaluations are scheduled. The first three give the same result, bit for bit.
+    "steady-state" and "shared" are not reproducible where an island has workers."""
     masters: Count | None = None
     """The most ranks that host islands; the others are their workers. Left out: as many as there
     are islands and ranks. With 1, all islands share one pool."""
@@ -28,21 +38,39 @@ class Parallel(Settings):
     locked: Flag | None = None
     """In shared mode, whether a rank claims the individual that it will replace. Without, ranks
     may collide, and iterations are added to make up for it. Left out: true."""
+    surrogate: AnySurrogate | None = None
+    """In speculative mode, what guesses a pending fitness. Left out: "static"."""
+    accuracy: Annotated[Share, Field(ge=0.5)] | None = None
+    """How often the "oracle" puts two genomes in the right order. Left out: 1."""
+    abort: Literal["any", "wrong", "never"] | None = None
+    """Which speculative evaluations may be ended early: any, to make way for better work; those
+    that are known to be wrong; or none. Left out: "any"."""
+    guesses: Annotated[Count, Field(le=16)] | None = None
+    """How many different guesses are replayed side by side. Left out: 1."""
+    depth: Annotated[Count, Field(le=64)] | None = None
+    """How many generations the interleaved and speculative modes look ahead. Left out: 6."""
+    timeline: Flag = False
+    """Record in the run file when and where each island's first 20,000 tasks ran."""
 
     @model_validator(mode="after")
     def _agree(self) -> Self:
-        if self.locked is not None and self.mode != "shared":
-            raise InputError('has no effect unless mode = "shared".', "locked")
-        if self.chunk is not None and self.is_asynchronous:
-            raise InputError(f'mode = "{self.mode}" evaluates one genome at a time.', "chunk")
+        for key, modes in _MODES_OF.items():
+            if getattr(self, key) is not None and self.mode not in modes:
+                choices = " or ".join(f'"{mode}"' for mode in modes)
+                raise InputError(f"has no effect unless mode = {choices}.", key)
+        if self.accuracy is not None and self.surrogate != "oracle":
+            raise InputError('has no effect unless surrogate = "oracle".', "accuracy")
+        if self.timeline and self.mode == "shared":
+            raise InputError("is kept by a master, and shared mode has none.", "timeline")
         return self
 
     @property
     def is_asynchronous(self) -> bool:
         return self.mode in ("steady-state", "shared")
 
-    def resolved(self) -> Self:
-        return self.changed(locked=self.locked is not False) if self.mode == "shared" else self
+    @property
+    def looks_ahead(self) -> bool:
+        return self.mode in _MODES_OF["depth"]
 
     def default_islands(self, ranks: int) -> int:
         if ranks % self.ranks_per_evaluation:

@@ -1,5 +1,7 @@
 """What a master asks of a scheduler."""
 
+from dataclasses import astuple, dataclass
+from operator import add
 from typing import Protocol
 
 from pga.algorithms.algorithm import Batch
@@ -7,11 +9,27 @@ from pga.core.arrays import Array
 from pga.core.errors import RunError
 from pga.core.failure import Failure
 from pga.islands.island import Island, Scores
+from pga.pools.pool import Outcome
+
+
+@dataclass(slots=True)
+class Tally:
+    """Where evaluators' time went."""
+
+    #: Seconds of evaluations that the run used, and of those that it has not, or not yet.
+    useful: float = 0.0
+    wasted: float = 0.0
+    wasted_evaluations: int = 0
+    #: Evaluations that were begun on a guess, and how many of those the run used.
+    guesses: int = 0
+    hits: int = 0
+
+    def __add__(self, other: "Tally") -> "Tally":
+        return Tally(*map(add, astuple(self), astuple(other)))
 
 
 class Scheduler(Protocol):
-    #: Seconds spent on evaluations that the run used.
-    useful_seconds: float
+    tally: Tally
 
     def add(self, island: Island, batch: Batch) -> Scores | None:
         """Begin on an island's next generation. If that is over at once, its scores."""
@@ -24,6 +42,25 @@ class Scheduler(Protocol):
 
     def drop(self, island: Island) -> None:
         """Give up all work for an island that has stopped."""
+
+
+def note_time(
+    island: Island,
+    generation: int,
+    outcome: Outcome,
+    is_guess: bool = False,
+    is_unused: bool = False,
+) -> list[float]:
+    """Enter a task that has just ended in the island's timing. Returns its row of the timeline."""
+    count, timing = len(outcome.fitness), island.timing
+    if count:
+        timing.durations.append(outcome.seconds / count)
+    if not timing.has_timeline:
+        return [0]
+    end = island.clock()
+    return timing.add(
+        outcome.rank, generation, count, end - outcome.seconds, end, is_guess, is_unused
+    )
 
 
 def vetted(island: Island, batch: Batch, failures: list[Failure]) -> list[tuple[Failure, Array]]:

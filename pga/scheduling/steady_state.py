@@ -7,6 +7,7 @@ from pga.islands.island import Island, Scores
 from pga.pools.pool import Outcome
 from pga.scheduling.asynchronous import Asynchronous, Flow
 from pga.scheduling.nursery import Birth
+from pga.scheduling.scheduler import note_time
 
 
 class SteadyState(Asynchronous):
@@ -26,6 +27,7 @@ class SteadyState(Asynchronous):
         return complete
 
     def _settle(self, flow: Flow, birth: Birth, outcome: Outcome) -> None:
+        note_time(flow.island, flow.island.counters.generation + 1, outcome)
         if outcome.failures or self.ledger.archive:
             flow.note(birth.record(flow.island.index, outcome), self.ledger)
         flow.nursery.settle(flow.nursery.with_vacant_row(birth), outcome)

@@ -1,0 +1,27 @@
+"""How long an evaluation takes on a simulated clock. The first seven are Záboj's (chapter 4)."""
+
+import math
+from collections.abc import Callable
+from statistics import NormalDist
+from typing import TypeAlias
+
+from pga.core.arrays import Floats
+
+#: From a uniform number in (0, 1) and the objective's value, to a duration.
+Durations: TypeAlias = Callable[[float, float], float]
+
+DURATIONS: dict[str, Durations] = {
+    "constant": lambda u, value: 1.0,
+    "uniform-10": lambda u, value: 1 + 9 * u,
+    "uniform-100": lambda u, value: 1 + 99 * u,
+    "uniform-1000": lambda u, value: 1 + 999 * u,
+    "exponential": lambda u, value: -math.log(u),
+    "rising": lambda u, value: 1 + max(value, 0),
+    "falling": lambda u, value: 1 + max(100 - value, 0),
+    # With a mean of 1, and a standard deviation of 1 in the logarithm.
+    "log-normal": lambda u, value: math.exp(NormalDist(-0.5).inv_cdf(u)),
+}
+
+
+def recorded(seconds: Floats) -> Durations:
+    return lambda u, value: seconds.item(int(u * len(seconds)))

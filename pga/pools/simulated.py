@@ -1,0 +1,108 @@
+"""Evaluators on a simulated clock, for the very schedulers that run on real ranks."""
+
+import heapq
+import math
+import zlib
+from collections import deque
+from collections.abc import Callable
+from itertools import count
+
+from pga.cluster.message import Message, Post
+from pga.core.arrays import Array, Ints
+from pga.core.random import Key, Purpose
+from pga.pools.durations import Durations
+from pga.pools.pool import Outcome, Task
+from pga.problems.objective import Objective
+
+
+class Simulation:
+    """The clock, and a network on which messages and planning take no time."""
+
+    def __init__(self, objective: Objective, durations: Durations, unit: float) -> None:
+        self.objective, self.durations, self.unit = objective, durations, unit
+        self.time = 0.0
+        self.crews: dict[int, SimulatedCrew] = {}
+        #: The masters that have something to look at, as an ordered set.
+        self.stirred: dict[int, None] = {}
+        self._events: list[tuple[float, int, int, int]] = []
+        self._order = count()
+
+    def schedule(self, master: int, task: Task) -> Outcome:
+        fitness, failures = self.objective.evaluate(task.genomes, task.slots, task.key)
+        seconds = 0.0
+        for slot, genome, value in zip(
+            task.slots.tolist(), task.genomes, fitness.tolist(), strict=True
+        ):
+            # Keyed, so that one evaluation takes the same time in every mode, and when repeated.
+            word = task.key.at(Purpose.DURATION, slot, zlib.crc32(genome.tobytes())).value
+            value = 0.0 if math.isnan(value) else self.objective.sign * value
+            seconds += self.unit * self.durations(((word >> 11) + 0.5) / 2**52, value)
+        heapq.heappush(self._events, (self.time + seconds, next(self._order), master, task.number))
+        return Outcome(task.number, fitness, failures, seconds)
+
+    def advance(self) -> None:
+        """Go on to the next moment at which evaluations end, and end them."""
+        has_ended = False
+        while not has_ended or (self._events and self._events[0][0] <= self.time):
+            time, _, master, number = heapq.heappop(self._events)
+            if self.crews[master].finish(number):
+                self.time, self.stirred[master], has_ended = time, None, True
+
+
+class SimulatedCrew:
+    """One master's evaluators, and its post."""
+
+    is_costly = False
+    freeing = 0
+
+    def __init__(self, simulation: Simulation, ranks: tuple[int, ...]) -> None:
+        self.simulation, self.rank = simulation, ranks[0]
+        self.post: Post = self
+        self.handlers: dict[str, Callable[[int, Message], None]] = {}
+        self._idle = list(reversed(ranks))
+        self._running: dict[int, Outcome] = {}
+        self._finished: deque[Outcome] = deque()
+        self._mail: deque[tuple[int, Message]] = deque()
+        simulation.crews[self.rank] = self
+        simulation.stirred[self.rank] = None
+
+    def now(self) -> float:
+        return self.simulation.time
+
+    def at_once(self, genomes: Array, slots: Ints, key: Key) -> None:
+        return None
+
+    def wants(self, waiting: int) -> int:
+        return min(len(self._idle), 1)
+
+    def submit(self, task: Task) -> int:
+        outcome = self._running[task.number] = self.simulation.schedule(self.rank, task)
+        outcome.rank = self._idle.pop()
+        return outcome.rank
+
+    def cancel(self, number: int) -> None:
+        self.finish(number)
+        self._finished = deque(each for each in self._finished if each.number != number)
+
+    def finish(self, number: int) -> bool:
+        """End a task, unless it was cancelled."""
+        if outcome := self._running.pop(number, None):
+            self._idle.append(outcome.rank)
+            self._finished.append(outcome)
+        return outcome is not None
+
+    def next_finished(self) -> Outcome | None:
+        return self._finished.popleft() if self._finished else None
+
+    def work(self) -> bool:
+        return False
+
+    def dismiss(self) -> None:
+        pass
+
+    def send(self, rank: int, message: Message) -> None:
+        self.simulation.crews[rank]._mail.append((self.rank, message))
+        self.simulation.stirred[rank] = None
+
+    def receive(self) -> tuple[int, Message] | None:
+        return self._mail.popleft() if self._mail else None

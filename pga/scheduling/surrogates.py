@@ -1,0 +1,142 @@
+"""Models that guess a fitness that is still being evaluated. A wrong guess only wastes time."""
+
+import copy
+import importlib.util
+import math
+import zlib
+from typing import Annotated, Any, Protocol, TypeAlias
+
+import numpy as np
+from pydantic import PlainValidator
+
+from pga.core.arrays import Array, Floats
+from pga.core.errors import InputError, suggestion
+from pga.core.random import Key
+from pga.core.references import is_passed, is_reference, load
+from pga.core.settings import spelled
+from pga.core.values import shown
+from pga.problems.objective import Objective
+from pga.spaces.space import Space
+
+_NAMES = ("static", "random", "regression", "comparator", "oracle")
+_LEARNED = ("regression", "comparator")
+
+
+class Model(Protocol):
+    #: Whether fitting takes long enough to be done in the background.
+    is_slow: bool
+
+    def fitted(self, genomes: Array, fitness: Floats) -> "Model":
+        """A new model of these evaluations, none of which failed. This one stays usable."""
+
+    def predict(self, genomes: Array) -> Floats: ...
+
+
+def luck(genomes: Array, salt: int = 0) -> Floats:
+    """A number in [0, 1) for each genome, which is the same whenever it is asked for."""
+    return np.array([Key(zlib.crc32(row.tobytes())).at(salt).value / 2**63 for row in genomes])
+
+
+class Static:
+    """Whatever is pending loses to whatever is known."""
+
+    is_slow = False
+
+    def __init__(self, known: Floats | None = None) -> None:
+        self.known = np.zeros(1) if known is None else known
+
+    def fitted(self, genomes: Array, fitness: Floats) -> "Static":
+        fitted = copy.copy(self)
+        fitted.known = np.sort(fitness)
+        return fitted
+
+    def predict(self, genomes: Array) -> Floats:
+        best, worst = self.known.item(0), self.known.item(-1)
+        return np.full(len(genomes), min(worst + (worst - best) + 1.0, 1e308))
+
+
+class Random(Static):
+    """A genome gets the fitness of some other one."""
+
+    def predict(self, genomes: Array) -> Floats:
+        return self.known[(luck(genomes) * len(self.known)).astype(np.int64)]
+
+
+class Oracle(Random):
+    """Evaluates some genomes at no cost, and guesses the others at random."""
+
+    def __init__(self, objective: Objective, accuracy: float) -> None:
+        super().__init__()
+        self.objective = objective
+        # Two guesses are in the right order always, 2/3 or 1/2 of the time, as both, one or neither
+        # is true. This share of true ones makes that `accuracy`.
+        self.share = math.sqrt(6 * accuracy - 2) - 1
+
+    def predict(self, genomes: Array) -> Floats:
+        truth = self.objective.evaluate(genomes, np.arange(len(genomes)), Key(0))[0]
+        if self.share >= 1:
+            return truth
+        return np.where(luck(genomes, salt=1) < self.share, truth, super().predict(genomes))
+
+
+class Users:
+    """A user's function of one genome, or an estimator with `fit` and `predict`."""
+
+    def __init__(self, given: Any, space: Space, sign: float) -> None:
+        self.given, self.space, self.sign = given, space, sign
+        self.is_slow = hasattr(given, "fit")
+
+    def fitted(self, genomes: Array, fitness: Floats) -> "Users":
+        if not self.is_slow:
+            return self
+        estimator = copy.deepcopy(self.given)
+        estimator.fit(self.space.decode(genomes), self.sign * fitness)
+        return Users(estimator, self.space, self.sign)
+
+    def predict(self, genomes: Array) -> Floats:
+        points = self.space.decode(genomes)
+        values = self.given.predict(points) if self.is_slow else [self.given(x) for x in points]
+        return self.sign * np.asarray(values, np.float64).reshape(len(genomes))
+
+
+def new_model(surrogate: Any, accuracy: float | None, objective: Objective, space: Space) -> Model:
+    if surrogate is None or surrogate == "static":
+        return Static()
+    if surrogate == "random":
+        return Random()
+    if surrogate == "oracle":
+        return Oracle(objective, accuracy or 1.0)
+    if surrogate in _LEARNED:
+        from pga.scheduling.learned import Comparator, Regression
+
+        return Regression() if surrogate == "regression" else Comparator()
+    return Users(_users(surrogate), space, objective.sign)
+
+
+def check_surrogate(surrogate: Any) -> None:
+    if surrogate in _LEARNED and not importlib.util.find_spec("sklearn"):
+        raise InputError(f'"{surrogate}" needs scikit-learn: pip install scikit-learn')
+    if surrogate is not None and surrogate not in _NAMES:
+        _users(surrogate)
+
+
+def _users(surrogate: Any) -> Any:
+    given = load(surrogate) if isinstance(surrogate, str) else surrogate
+    try:
+        given = given() if isinstance(given, type) else given
+    except TypeError as error:
+        raise InputError(f"{given.__name__} must need no arguments: {error}.") from None
+    if not (hasattr(given, "predict") if hasattr(given, "fit") else callable(given)):
+        raise InputError(f"must be a function, or have fit and predict, but is {shown(given)}.")
+    return given
+
+
+def _surrogate(value: Any) -> Any:
+    if not isinstance(value, str) or is_reference(value) or is_passed(value):
+        return value
+    if spelled(value) not in _NAMES:
+        raise InputError(f"unknown choice {shown(value)}. {suggestion(value, _NAMES)}")
+    return spelled(value)
+
+
+AnySurrogate: TypeAlias = Annotated[Any, PlainValidator(_surrogate)]
