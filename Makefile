@@ -33,6 +33,7 @@ bench: .venv-bench/ready
 	$(BENCH)/python benchmarks/speed.py
 	$(BENCH)/python benchmarks/workers.py
 	$(BENCH)/python benchmarks/checkpoints.py
+	$(BENCH)/python benchmarks/speculation.py
 
 clean:
 	rm -rf .venv .venv-dev .venv-bench build dist *.egg-info demo.h5*

@@ -27,9 +27,9 @@ def value(x, rng):
 
 def loss(x, rng):
     result = value(x, rng)
-    # The generator's next draw names the evaluation, even if another has the same genome.
+    # The genome and the generator's next draw name the evaluation.
     with open("calls", "a") as calls:
-        calls.write(f"{rng.integers(2**62)}\\n")
+        calls.write(f"{rng.integers(2**62)}{x.tobytes().hex()}\\n")
     time.sleep(rng.uniform(0.003, 0.02))
     return result
 """
@@ -40,11 +40,12 @@ problem.objective = "model.py:loss"
 space = {{low = -1, high = 1, size = 5}}
 algorithm = {{kind = "{kind}", population = 6}}
 migration = {{topology = "{topology}", interval = 2, delay = {delay}}}
-parallel.mode = "{mode}"
+parallel = {mode}
 stop.evaluations = {evaluations}
 checkpoint.every = "0.15s"
 """
-MODES = ["generational"]
+# An aborted evaluation may be begun again with no kill to blame, so none is aborted here.
+MODES = ["{}", "{}", '{mode = "interleaved"}', '{mode = "speculative", abort = "never"}']
 KILLS_A_RUN = 10
 
 

@@ -10,7 +10,7 @@ from pga.core.arrays import Array, Bools, Floats
 from pga.core.errors import InputError
 from pga.core.population import Population
 from pga.core.random import Key
-from pga.operators.doubts import OPEN, SURE, UNSCORED, seats_after, surely_bred
+from pga.operators.doubts import OPEN, SURE, seats_after, surely_bred
 from pga.operators.seating import VACANT, Seating
 from pga.operators.selection import LocalSelection
 from pga.spaces.space import Space
@@ -45,14 +45,15 @@ class Seated(Interleaving, ABC):
         return State(state.space, survivors, {"table": table, **batch.memory})
 
     def doubts_after(self, state: State | None, doubts: Array | None, told: Partial) -> Array:
-        of_offspring = np.where(told.is_known, SURE, np.where(told.is_certain, UNSCORED, OPEN))
-        no_doubts = np.full(self.seating.offspring + self.seating.staying, SURE)
+        of_offspring = OPEN - told.is_certain.astype(np.int64) - told.is_known
+        if doubts is None:
+            doubts = np.full(self.seating.offspring + self.seating.staying, SURE)
         if state is None:
-            no_doubts[: self.population] = of_offspring
-            return no_doubts
+            doubts[: self.population] = of_offspring
+            return doubts
         parents = (
             state.memory["table"],
-            no_doubts if doubts is None else doubts,
+            doubts,
             state.population.fitness,
         )
         return seats_after(self.seating, *parents, told.batch.slots, told.fitness, of_offspring)

@@ -26,59 +26,59 @@ def seats_after(
     offspring_doubts: Array,
 ) -> Array:
     """The doubts about each seat once `Seating.survivors` has chosen."""
-    stays = _stays(seating, table, doubts, parents)
-    seats = np.flatnonzero(stays == _GOOD)
-    # In the order of the real pool, so that ties fall the same way.
-    fitness = np.concatenate([offspring, parents[table[seats]]])
-    pool = np.concatenate([slots, seats])
-    pool_doubts = np.concatenate([offspring_doubts, doubts[seats]])
-    return _settle(best_first(fitness), pool, pool_doubts, len(table), seating.population)
+    if seating.staying:
+        seats = np.flatnonzero(_stays(seating, table, doubts, parents) == _GOOD)
+        # In the order of the real pool, so that ties fall the same way.
+        slots, offspring = (
+            np.concatenate([slots, seats]),
+            np.concatenate([offspring, parents[table[seats]]]),
+        )
+        offspring_doubts = np.concatenate([offspring_doubts, doubts[seats]])
+    after = np.full(len(table), OPEN)
+    if len(table) == seating.population:  # nobody has to make way
+        after[slots] = offspring_doubts
+    else:
+        sizes = len(table), seating.population
+        _sort_out(best_first(offspring), slots, offspring_doubts, *sizes, after, SURE, OPEN, SURE)
+    return after
 
 
 def surely_bred(seating: Seating, table: Ints, doubts: Array, parents: Floats) -> Bools:
     """For each seat, whether an offspring is sure to be bred for it."""
+    if not seating.staying:
+        return np.ones(len(table), bool)
     return _stays(seating, table, doubts, parents) == _WRONG
 
 
 def _stays(seating: Seating, table: Ints, doubts: Array, parents: Floats) -> Array:
     """For each seat, whether a parent stays in it."""
-    if seating.staying == 0:
-        return np.full(len(table), _WRONG)
     if seating.staying == seating.population:
         return np.where(doubts == OPEN, _UNKNOWN, np.where(table == VACANT, _WRONG, _GOOD))
-    seats = np.flatnonzero(table != VACANT)
-    stays = np.where(doubts == SURE, _WRONG, _UNKNOWN)
-    _sort_out(best_first(parents), seats, doubts[seats], len(seats), seating.staying, stays)
+    seats, stays = np.flatnonzero(table != VACANT), np.where(doubts == SURE, _WRONG, _UNKNOWN)
+    sizes = len(seats), seating.staying
+    _sort_out(best_first(parents), seats, doubts[seats], *sizes, stays, _GOOD, _UNKNOWN, _WRONG)
     return stays
 
 
 @kernel
 def _sort_out(
-    order: Ints, seats: Ints, doubts: Array, candidates: int, survivors: int, fates: Ints
+    order: Ints,
+    seats: Ints,
+    doubts: Array,
+    candidates: int,
+    survivors: int,
+    marks: Ints,
+    good: int,
+    unknown: int,
+    wrong: int,
 ) -> None:
-    """Give each known candidate's seat its fate."""
-    unknown = candidates
+    """Mark each known candidate's seat with the set that it is in."""
+    pending = candidates
     for doubt in doubts:
-        unknown -= doubt == SURE
+        pending -= doubt == SURE
     rank = 0
     for i in order:
         if doubts[i] == SURE:
-            is_good = rank + unknown < survivors
-            fates[seats[i]] = _GOOD if is_good else _WRONG if rank >= survivors else _UNKNOWN
+            is_good, is_wrong = rank + pending < survivors, rank >= survivors
+            marks[seats[i]] = good if is_good else wrong if is_wrong else unknown
             rank += 1
-
-
-@kernel
-def _settle(order: Ints, pool: Ints, doubts: Array, seats: int, survivors: int) -> Array:
-    after = np.empty(seats, np.int64)
-    after[:] = OPEN
-    if seats == survivors:  # nobody has to make way
-        for i, seat in enumerate(pool):
-            after[seat] = doubts[i]
-        return after
-    fates = np.empty(seats, np.int64)
-    fates[:] = _UNKNOWN
-    _sort_out(order, pool, doubts, seats, survivors, fates)
-    for seat in range(seats):
-        after[seat] = OPEN if fates[seat] == _UNKNOWN else SURE
-    return after

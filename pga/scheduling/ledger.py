@@ -42,13 +42,13 @@ class Record(NamedTuple):
         return cls(island, generation, key, failures=failures, seconds=seconds, **message.arrays)
 
 
-#: What an evaluation is found by, within its generation: its slot and its genome.
-Identity: TypeAlias = tuple[int, bytes]
+#: What an evaluation is found by, within its generation: the bytes of its slot and its genome.
+Identity: TypeAlias = bytes
 
 
 def identities(slots: Ints, genomes: Array) -> list[Identity]:
-    rows = np.ascontiguousarray(genomes).view(f"V{genomes.shape[1] * genomes.itemsize}")
-    return list(zip(slots.tolist(), rows.ravel().tolist(), strict=True))
+    rows = np.concatenate([slots[:, None].view(np.uint8), genomes.view(np.uint8)], axis=1)
+    return rows.view(f"V{rows.shape[1]}").ravel().tolist()
 
 
 class Entry(NamedTuple):
@@ -68,7 +68,9 @@ class Page:
             self.records.append(record)
         failures = {failure.slot: failure for failure in record.failures}
         for row, identity in enumerate(identities(record.slots, record.genomes)):
-            self.entries[identity] = Entry(record.fitness.item(row), failures.get(identity[0]))
+            self.entries[identity] = Entry(
+                record.fitness.item(row), failures.get(record.slots.item(row))
+            )
 
 
 def recall(batch: Batch, page: Page, scores: Scores) -> tuple[Ints, list[Identity]]:

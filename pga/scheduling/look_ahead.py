@@ -5,7 +5,6 @@ is certain, then what is likely. Outcomes go into the ledger, where the real run
 """
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, field
 from heapq import merge
 from itertools import count
 
@@ -15,25 +14,9 @@ from pga.algorithms.algorithm import Batch
 from pga.islands.island import Island, Scores
 from pga.pools.pool import Outcome, Pool, Task
 from pga.scheduling.ledger import Identity, Ledger, Record, recall
-from pga.scheduling.outlook import Outlook, Prospect
+from pga.scheduling.outlook import Job, Outlook
 from pga.scheduling.replay import Layer
 from pga.scheduling.scheduler import Tally, fatal, note_time
-
-#: An evaluation within the whole run: its island, its generation and its identity there.
-Place = tuple[int, int, Identity]
-
-
-@dataclass(slots=True)
-class _Job:
-    outlook: Outlook
-    place: Place
-    task: Task
-    rank: int
-    began: float
-    is_guess: bool
-    #: Once it has ended: how long it took, and its row of the timeline.
-    seconds: float = 0.0
-    row: list[float] = field(default_factory=list)
 
 
 class LookAhead:
@@ -44,12 +27,7 @@ class LookAhead:
         self.tally = Tally()
         self.outlooks: dict[int, Outlook] = {}
         self._numbers = count()
-        self._running: dict[int, _Job] = {}
-        self._places: set[Place] = set()
-        #: The running jobs that are not yet known to be certain.
-        self._doubtful: dict[int, _Job] = {}
-        #: By island and generation, the jobs that have ended and that the run has yet to use.
-        self._unused: dict[tuple[int, int], dict[Identity, _Job]] = {}
+        self._running: dict[int, Job] = {}
         self._has_news = self._is_short = False
 
     def add(self, island: Island, batch: Batch) -> Scores | None:
@@ -81,22 +59,28 @@ class LookAhead:
         """All that has been evaluated is in the ledger, so there is nothing to do."""
 
     def drop(self, island: Island) -> None:
-        for job in [job for job in self._running.values() if job.outlook.island is island]:
+        for job in [job for job in self._running.values() if job.island == island.index]:
             self._cancel(job)
         self.outlooks.pop(island.index, None)
         self._has_news = True
 
     def _assign(self) -> bool:
         """Start the best work that evaluators can be found for. Says whether that was all."""
-        victims = self._review()
+        spare = []
+        for outlook in self.outlooks.values() if self.abort != "never" else ():
+            for job, is_wrong in outlook.unwanted():
+                if is_wrong:
+                    self._cancel(job)
+                elif self.abort == "any":
+                    spare.append(job)
         promised = self.pool.freeing
         for is_guess in (False, True):
             for outlook, layer, identity in self._wishes(is_guess):
                 if not self.pool.wants(1) and not promised:
-                    # Likely work is given up only for certain work, since it may be nearly done.
-                    if not victims or (is_guess and victims[-1][0] == Prospect.LIKELY):
+                    # Likely work gives way only to certain work, since it may be nearly done.
+                    if not (victim := spare.pop() if spare else self._least_likely(is_guess)):
                         return False
-                    self._cancel(victims.pop()[-1])
+                    self._cancel(victim)
                     promised += not self.pool.wants(1)
                 if self.pool.wants(1):
                     self._start(outlook, layer, identity, is_guess)
@@ -104,29 +88,26 @@ class LookAhead:
                     promised -= 1
         return not self.pool.freeing
 
-    def _review(self) -> list[tuple[Prospect, int, float, int, _Job]]:
-        """End what is known to be wrong. Returns what else may be, the least promising last."""
-        victims = []
-        for number, job in list(self._doubtful.items()) if self.abort != "never" else ():
-            prospect = job.outlook.prospect(*job.place[1:])
-            if prospect == Prospect.CERTAIN:
-                del self._doubtful[number]
-            elif prospect == Prospect.WRONG:
-                self._cancel(job)
-            elif self.abort == "any":
-                victims.append(
-                    (prospect, job.outlook.generation - job.place[1], -job.began, number, job)
-                )
-        return sorted(victims, reverse=True)
+    def _least_likely(self, for_a_guess: bool) -> Job | None:
+        if for_a_guess or self.abort != "any":
+            return None
+        jobs = filter(None, (outlook.least_likely() for outlook in self.outlooks.values()))
+        return max(
+            jobs,
+            key=lambda job: job.generation - self.outlooks[job.island].generation,
+            default=None,
+        )
 
     def _wishes(self, is_guess: bool) -> Iterator[tuple[Outlook, Layer, Identity]]:
         """All islands' work that is not running, the nearest to the real run first."""
 
         def of(outlook: Outlook) -> Iterator[tuple[Outlook, Layer, Identity]]:
-            index, places = outlook.island.index, self._places
-            for layer, identity in outlook.likely() if is_guess else outlook.certain():
-                if (index, layer.generation, identity) not in places:
-                    yield outlook, layer, identity
+            wishes = outlook.likely() if is_guess else outlook.certain()
+            return (
+                (outlook, layer, each)
+                for layer, each in wishes
+                if not (is_guess and layer.is_sure_of(each))
+            )
 
         each = [of(outlook) for outlook in self.outlooks.values() if outlook.batch]
         return merge(
@@ -134,53 +115,51 @@ class LookAhead:
         )
 
     def _start(self, outlook: Outlook, layer: Layer, identity: Identity, is_guess: bool) -> None:
-        row, batch = layer.pending[identity], layer.batch
-        one, place = slice(row, row + 1), (outlook.island.index, layer.generation, identity)
+        one, batch = [layer.pending[identity]], layer.batch
         task = Task(
-            next(self._numbers), layer.key, batch.slots[one].copy(), batch.genomes[one].copy()
+            next(self._numbers), layer.key, batch.slots.take(one), batch.genomes.take(one, 0)
         )
-        job = _Job(outlook, place, task, self.pool.submit(task), self.pool.now(), is_guess)
-        self._running[task.number] = job
-        self._places.add(place)
-        if is_guess:
-            self._doubtful[task.number] = job
-            self.tally.guesses += 1
+        place = outlook.island.index, layer.generation, identity
+        job = self._running[task.number] = Job(
+            *place, task, self.pool.submit(task), self.pool.now(), is_guess
+        )
+        outlook.running[layer.generation][identity] = job
+        self.tally.guesses += is_guess
 
-    def _cancel(self, job: _Job) -> None:
+    def _cancel(self, job: Job) -> None:
         self.pool.cancel(job.task.number)
         self._end(Outcome(job.task.number, np.empty(0), [], self.pool.now() - job.began, job.rank))
 
-    def _end(self, outcome: Outcome) -> _Job:
+    def _end(self, outcome: Outcome) -> Job:
         """Every evaluation counts as waste until the run uses it."""
         job = self._running.pop(outcome.number)
-        self._doubtful.pop(outcome.number, None)
-        self._places.remove(job.place)
+        outlook = self.outlooks[job.island]
+        del outlook.running[job.generation][job.identity]
         job.seconds = outcome.seconds
-        job.row = note_time(job.outlook.island, job.place[1], outcome, job.is_guess, is_unused=True)
+        job.row = note_time(outlook.island, job.generation, outcome, job.is_guess, is_unused=True)
         self.tally.wasted += outcome.seconds
         self.tally.wasted_evaluations += 1
         return job
 
     def _take_in(self, outcome: Outcome) -> Outlook:
         job, self._has_news = self._end(outcome), True
-        outlook, task, (index, generation, identity) = job.outlook, job.task, job.place
-        is_real = (
-            outlook.batch and generation == outlook.generation and identity in outlook.real.pending
-        )
-        if is_real and outcome.failures and outcome.failures[0].is_fatal:
+        outlook, task, generation = self.outlooks[job.island], job.task, job.generation
+        is_real = outlook.batch and generation == outlook.generation
+        is_fatal = any(failure.is_fatal for failure in outcome.failures)
+        if is_fatal and is_real and job.identity in outlook.real.pending:
             raise fatal(outlook.island, outcome.failures[0], task.genomes[0])
-        if generation > outlook.island.counters.generation:
-            self._unused.setdefault((index, generation), {})[identity] = job
+        if is_real or generation > outlook.generation:
+            outlook.unused.setdefault(generation, {})[job.identity] = job
         evaluated = task.slots, task.genomes, outcome.fitness, outcome.failures, outcome.seconds
-        record = Record(index, generation, task.key.value, *evaluated)
+        record = Record(job.island, generation, task.key.value, *evaluated)
         self.ledger.note(record, self.pool.is_costly, is_ahead=True)
-        outlook.note(generation, identity, task.genomes[0], outcome.fitness.item())
+        outlook.note(generation, job.identity, task.genomes[0], outcome.fitness.item())
         return outlook
 
     def _complete(self, outlook: Outlook) -> Scores:
         index, generation, batch = outlook.island.index, outlook.generation, outlook.real.batch
         scores, tally = Scores(outlook.real.fitness.copy(), 0, []), self.tally
-        unused = self._unused.pop((index, generation), {})
+        unused = outlook.unused.pop(generation, {})
         for identity in recall(batch, self.ledger.page(index, generation), scores)[1]:
             if job := unused.get(identity):  # and not from an earlier launch's journal
                 tally.useful += job.seconds

@@ -2,13 +2,16 @@
 
 import sys
 from collections import Counter
-from collections.abc import Iterator
-from enum import IntEnum
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field
+from itertools import chain, filterfalse
+from typing import TypeAlias
 
 from pga.algorithms.algorithm import Batch
 from pga.core.arrays import Array
 from pga.islands.island import Island
 from pga.islands.stop import Referee
+from pga.pools.pool import Task
 from pga.scheduling.guesser import Guesser
 from pga.scheduling.ledger import Identity, Ledger
 from pga.scheduling.parallel import Parallel
@@ -17,14 +20,23 @@ from pga.scheduling.replay import Layer, Replay
 DEPTH = 6
 
 
-class Prospect(IntEnum):
-    """Whether the run will use an evaluation."""
+Wish: TypeAlias = tuple[Layer, Identity]
 
-    WRONG = 0
-    #: No replay asks for it any more, but it cannot be ruled out.
-    UNLIKELY = 1
-    LIKELY = 2
-    CERTAIN = 3
+
+@dataclass(slots=True)
+class Job:
+    """One evaluation that has been started."""
+
+    island: int
+    generation: int
+    identity: Identity
+    task: Task
+    rank: int
+    began: float
+    is_guess: bool
+    #: Once it has ended: how long it took, and its row of the timeline.
+    seconds: float = 0.0
+    row: list[float] = field(default_factory=list)
 
 
 class Outlook:
@@ -44,12 +56,16 @@ class Outlook:
         #: The real generation's batch; None while the island is in a meeting.
         self.batch: Batch | None = None
         self.generation = 0
+        #: By generation: the jobs that are running, and those that ended and have yet to be used.
+        self.running: dict[int, dict[Identity, Job]] = {}
+        self.unused: dict[int, dict[Identity, Job]] = {}
         self._horizon = 0
         self._target_met = sys.maxsize
 
     def begin(self, batch: Batch) -> None:
         island = self.island
         self.batch, self.generation = batch, island.counters.generation + 1
+        self.running = {generation: jobs for generation, jobs in self.running.items() if jobs}
         self._horizon = min(self.generation + self.depth, self.referee.horizon(island))
         self._target_met = sys.maxsize
         migrations = [each.generation for each in island.appointments[: self.routes]]
@@ -69,55 +85,73 @@ class Outlook:
     def layers(self, replay: int = 0) -> Iterator[Layer]:
         """A replay's generations, as far as no stop condition is expected to end the run."""
         allowance = self.referee.allowance(self.island)
-        for generation in range(self.generation, min(self._horizon, self._target_met) + 1):
+        for generation in range(
+            self.generation, max(min(self._horizon, self._target_met), self.generation) + 1
+        ):
             layer = self.replays[replay].layer(generation)
             if (allowance := allowance - len(layer.batch.fresh)) < 0:
                 return
             yield layer
 
-    def certain(self) -> Iterator[tuple[Layer, Identity]]:
-        """Older generations first."""
-        yield from ((self.real, identity) for identity in self.real.pending)
+    def certain(self) -> Iterator[Wish]:
+        """What is sure to be wanted and is not running, older generations first."""
         for layer in self.layers():
             if layer.is_certain is None:
                 return
-            if layer.generation > self.generation:
-                is_certain = layer.is_certain.tolist()
-                yield from ((layer, each) for each, row in layer.pending.items() if is_certain[row])
+            is_certain, pending = layer.is_certain.tolist(), layer.pending
+            yield from [
+                (layer, each) for each in self._not_running(layer) if is_certain[pending[each]]
+            ]
 
-    def likely(self) -> Iterator[tuple[Layer, Identity]]:
-        """Those that more replays ask for come first, and then older generations."""
+    def likely(self) -> Iterator[Wish]:
+        """The rest. Those that more replays ask for come first, and then older generations."""
         if not self.speculates:
             return
-        if len(self.replays) == 1:
-            yield from ((layer, each) for layer in self.layers() for each in layer.pending)
-            return
-        votes: Counter[tuple[int, Identity]] = Counter()
-        layers = {}
-        for layer in (each for replay in range(len(self.replays)) for each in self.layers(replay)):
-            wishes = [(layer.generation, identity) for identity in layer.pending]
-            votes.update(wishes)
-            layers.update(dict.fromkeys(wishes, layer))
-        for wish in sorted(votes, key=lambda wish: (-votes[wish], wish[0])):
-            yield layers[wish], wish[1]
+        guesses, disputed = len(self.replays), []
+        for layers in zip(*map(self.layers, range(guesses)), strict=False):
+            agreed = self._not_running(layers[0])
+            for other in layers[1:]:
+                agreed = filter(other.pending.__contains__, agreed)
+            yield from ((layers[0], each) for each in agreed)
+            disputed.append(layers)
+        for votes in range(guesses - 1, 0, -1):
+            for layers in disputed:
+                asked = Counter(chain.from_iterable(map(self._not_running, layers)))
+                for identity in [each for each, count in asked.items() if count == votes]:
+                    yield next(each for each in layers if identity in each.pending), identity
 
-    def prospect(self, generation: int, identity: Identity) -> Prospect:
-        """Of an evaluation that is running."""
-        if self.batch is None:
-            return Prospect.LIKELY if generation > self.generation else Prospect.WRONG
-        if generation < self.generation:
-            return Prospect.WRONG
-        layer = self.replays[0].layer(generation)
-        if (row := layer.pending.get(identity)) is not None:
-            is_certain = layer.is_certain is not None and layer.is_certain[row]
-            return Prospect.CERTAIN if is_certain else Prospect.LIKELY
-        if generation == self.generation:
-            return Prospect.WRONG
-        if layer.is_certain is not None and identity[0] in layer.batch.slots[layer.is_certain]:
-            return Prospect.WRONG  # another genome is sure to have its slot
-        others = (replay.layer(generation) for replay in self.replays[1:])
-        return (
-            Prospect.LIKELY
-            if any(identity in each.pending for each in others)
-            else Prospect.UNLIKELY
+    def unwanted(self) -> Iterator[tuple[Job, bool]]:
+        """The running jobs that no replay asks for, and whether each is sure to be wrong."""
+        for generation, jobs in sorted(self.running.items()):
+            if generation < self.generation + (self.batch is None):
+                yield from [(job, True) for job in jobs.values()]
+            elif jobs and self.batch:
+                layers = [replay.layer(generation) for replay in self.replays]
+                stale: Iterable[Identity] = jobs
+                for layer in layers:
+                    stale = filterfalse(layer.pending.__contains__, stale)
+                if stale := list(stale):
+                    first = layers[0]
+                    taken = first.batch.slots[
+                        slice(0) if first.is_certain is None else first.is_certain
+                    ].tolist()
+                    # Another genome is sure to have its slot, or the real run has no such slot.
+                    is_real = generation == self.generation
+                    yield from [
+                        (jobs[i], is_real or jobs[i].task.slots.item() in taken) for i in stale
+                    ]
+
+    def least_likely(self) -> Job | None:
+        """Of the running jobs that are not certain, the youngest of the furthest generation."""
+        for generation, jobs in sorted(self.running.items(), reverse=True):
+            if generation > self.generation and jobs:
+                layer = self.replays[0].layer(generation) if self.batch else None
+                for identity, job in reversed(jobs.items()):
+                    if job.is_guess and not (layer and layer.is_sure_of(identity)):
+                        return job
+        return None
+
+    def _not_running(self, layer: Layer) -> Iterator[Identity]:
+        return filterfalse(
+            self.running.setdefault(layer.generation, {}).__contains__, layer.pending
         )

@@ -28,6 +28,7 @@ class Layer:
     batch: Batch
     #: Evaluated, inherited or guessed.
     fitness: Floats
+    is_guessed: Bools
     #: Each fresh row's identity, and the rows among those that have not been evaluated.
     named: dict[int, Identity]
     pending: dict[Identity, int]
@@ -35,11 +36,15 @@ class Layer:
     is_certain: Bools | None = None
     doubts: Array | None = None
 
+    def is_sure_of(self, identity: Identity) -> bool:
+        row = self.pending.get(identity)
+        return row is not None and self.is_certain is not None and self.is_certain.item(row)
+
     def partial(self) -> Partial:
         assert self.is_certain is not None
-        is_known = self.is_certain.copy()
-        is_known[list(self.pending.values())] = False
-        return Partial(self.batch, self.fitness, self.is_certain, is_known)
+        return Partial(
+            self.batch, self.fitness, self.is_certain, self.is_certain & ~self.is_guessed
+        )
 
 
 class Replay:
@@ -72,6 +77,7 @@ class Replay:
             return None
         row = layer.pending.pop(identity)
         guessed, layer.fitness[row] = layer.fitness.item(row), fitness
+        layer.is_guessed[row] = False
         self._valid = min(self._valid, generation)
         return guessed
 
@@ -103,7 +109,9 @@ class Replay:
         """A layer for `batch`. Most of its rows are as in the last one, and keep what that knew."""
         old, count = self._layers.get(generation), len(batch.slots)
         fitness = np.empty(count) if batch.inherited is None else batch.inherited.copy()
-        layer = self._layers[generation] = Layer(generation, key, state, batch, fitness, {}, {})
+        layer = self._layers[generation] = Layer(
+            generation, key, state, batch, fitness, np.zeros(count, bool), {}, {}
+        )
         is_new = np.zeros(count, bool)
         is_new[batch.fresh] = True
         if old and old.batch.genomes.shape == batch.genomes.shape:
@@ -117,6 +125,7 @@ class Replay:
                 layer.pending.pop(layer.named.pop(row), None)
             np.copyto(fitness, old.fitness, where=is_kept)
             is_new &= ~is_kept
+            layer.is_guessed = old.is_guessed & is_kept
         if len(rows := is_new.nonzero()[0]):
             entries, unknown = self.ledger.page(self.island.index, generation).entries, []
             names = identities(batch.slots[rows], batch.genomes[rows])
@@ -132,4 +141,5 @@ class Replay:
 
     def _guess(self, layer: Layer, rows: list[int]) -> None:
         if rows:
+            layer.is_guessed[rows] = True
             layer.fitness[rows] = self.guesser.guess(layer.batch.genomes[rows], self.number)

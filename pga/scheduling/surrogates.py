@@ -3,15 +3,15 @@
 import copy
 import importlib.util
 import math
-import zlib
 from typing import Annotated, Any, Protocol, TypeAlias
 
 import numpy as np
 from pydantic import PlainValidator
 
-from pga.core.arrays import Array, Floats
+from pga.core.arrays import Array, Floats, Ints
 from pga.core.errors import InputError, suggestion
-from pga.core.random import Key
+from pga.core.kernel import kernel
+from pga.core.random import Key, bits, uniform
 from pga.core.references import is_passed, is_reference, load
 from pga.core.settings import spelled
 from pga.core.values import shown
@@ -34,7 +34,18 @@ class Model(Protocol):
 
 def luck(genomes: Array, salt: int = 0) -> Floats:
     """A number in [0, 1) for each genome, which is the same whenever it is asked for."""
-    return np.array([Key(zlib.crc32(row.tobytes())).at(salt).value / 2**63 for row in genomes])
+    return _hashed(np.ascontiguousarray(genomes, np.float64).view(np.int64), salt)
+
+
+@kernel
+def _hashed(rows: Ints, salt: int) -> Floats:
+    numbers = np.empty(len(rows))
+    for i in range(len(rows)):
+        word = np.uint64(salt)
+        for gene in rows[i]:
+            word = bits(word, gene)
+        numbers[i] = uniform(word, 0)
+    return numbers
 
 
 class Static:

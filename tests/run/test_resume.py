@@ -15,7 +15,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import pga
-from tests.run.test_same_answer import ALGORITHMS, everything, migrations, stops
+from tests.run.test_same_answer import ALGORITHMS, CLOCKED, everything, migrations, stops
 from tests.support.cluster import Cluster, KilledError, simulate
 from tests.support.ranks import ROOT
 
@@ -51,6 +51,7 @@ def _no_syncing(monkeypatch):
     islands=st.integers(1, 4),
     algorithm=st.sampled_from(ALGORITHMS),
     migration=migrations,
+    parallel=st.sampled_from([{}, {"mode": "speculative", "depth": 2}, {"mode": "interleaved"}]),
     stop=stops.map(
         lambda stop: stop | ({"target": -stop["target"] / 10} if "target" in stop else {})
     ),
@@ -75,9 +76,7 @@ def test_any_run_ends_the_same_across_kills_and_pauses(cuts, **tables):
     assert result.failures == expected.failures
     for ours, theirs in zip(last.snapshots, whole.snapshots, strict=True):
         assert ours.keys() == theirs.keys()
-        assert all(
-            ours[name].tobytes() == theirs[name].tobytes() for name in ours.keys() - {"history"}
-        )
+        assert all(ours[name].tobytes() == theirs[name].tobytes() for name in ours.keys() - CLOCKED)
 
 
 @pytest.mark.parametrize("order", range(6))

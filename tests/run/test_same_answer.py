@@ -15,6 +15,9 @@ ALGORITHMS = [
     {"kind": "de", "population": 6},
 ]
 
+# The parts of an island's snapshot that have the clock in them.
+CLOCKED = {"history", "timing/durations"}
+
 
 def everything(result):
     fields = (result.fingerprint, result.evaluations, result.generations, result.reason)
@@ -78,7 +81,7 @@ def test_any_experiment_ends_as_it_does_in_one_process(ranks, order, parallel, *
     assert everything(spread.run()) == everything(alone.run())
     for ours, theirs in zip(spread.snapshots, alone.snapshots, strict=True):
         assert ours.keys() == theirs.keys()
-        for name in ours.keys() - {"history"}:  # which has the clock in it
+        for name in ours.keys() - CLOCKED:
             assert ours[name].tobytes() == theirs[name].tobytes(), name
 
 

@@ -1,0 +1,206 @@
+"""Interleaving and speculation, on Záboj's (100,200) GA and 10-D Rastrigin.
+
+    python benchmarks/speculation.py [table] [planning] [real] [figure]
+
+`figure` draws docs/utilisation.png. With no argument it does all four.
+"""
+
+import itertools
+import json
+import statistics
+import subprocess
+import sys
+import tempfile
+from concurrent.futures import ProcessPoolExecutor
+from pathlib import Path
+from time import perf_counter
+from typing import Any
+from unittest.mock import patch
+
+from timing import machine, ratio
+
+from pga.analysis.simulation import simulate_experiment
+from pga.pools.durations import DURATIONS
+from pga.pools.simulated import SimulatedCrew
+from pga.run.experiment import Experiment
+from pga.scheduling.guesser import Guesser
+from pga.scheduling.look_ahead import LookAhead
+
+# The thesis crosses with probability 0.8 and mutates by N(0, 2.5) with probability 0.1. It names
+# no crossover, and does not say whether 0.1 is for each gene or for each individual.
+GAUSSIAN = {"kind": "gaussian", "sigma": 2.5 / 10.24}
+READINGS = {
+    "one-point, 0.1 a gene": {"crossover": "one-point", "mutation": GAUSSIAN | {"gene_rate": 0.1}},
+    "SBX, 0.1 an individual": {"mutation": GAUSSIAN | {"gene_rate": 1}, "mutation_rate": 0.1},
+}
+SPECULATIVE = {"mode": "speculative"}
+MODES = {
+    "generational": {},
+    "interleaved": {"mode": "interleaved"},
+    "static": SPECULATIVE,
+    "static, abort wrong": SPECULATIVE | {"abort": "wrong"},
+    "static, abort never": SPECULATIVE | {"abort": "never"},
+    "random": SPECULATIVE | {"surrogate": "random"},
+    "comparator": SPECULATIVE | {"surrogate": "comparator"},
+    "regression": SPECULATIVE | {"surrogate": "regression"},
+    "oracle": SPECULATIVE | {"surrogate": "oracle"},
+    "steady-state": {"mode": "steady-state"},
+}
+
+
+def thesis(mode: str, seed: int, reading: int = 0, **changes: Any) -> Experiment:
+    algorithm = {"kind": "ga", "population": 100, "crossover_rate": 0.8}
+    stop = {"generations": 40}  # of 100 births each
+    if mode != "steady-state":
+        algorithm, stop = algorithm | {"offspring": 200, "survival": "comma"}, {"generations": 20}
+    return Experiment(
+        seed=seed,
+        problem={"objective": "rastrigin"},
+        space={"size": 10},
+        algorithm=algorithm | list(READINGS.values())[reading] | changes,
+        parallel=MODES[mode],
+        stop=stop,
+    )
+
+
+def utilisation(mode: str, seed: int, reading: int, workers: int, durations: str) -> float:
+    return simulate_experiment(thesis(mode, seed, reading), workers, durations).utilisation
+
+
+def utilisations(*choices: Any) -> dict[tuple[Any, ...], float]:
+    cases = list(itertools.product(*choices))
+    with ProcessPoolExecutor() as pool:
+        return dict(zip(cases, pool.map(utilisation, *zip(*cases, strict=True)), strict=True))
+
+
+def table() -> None:
+    seeds = range(101, 121)
+    found = utilisations(MODES, seeds, [0], [100], ["exponential"])
+    chief = ["generational", "interleaved", "static", "regression", "oracle"]
+    found |= utilisations(chief, seeds, [1], [100], ["exponential"])
+    print(f"\n| 100 workers, exponential, 20 seeds | {' | '.join(READINGS)} |\n| --- | --- | --- |")
+    for mode in MODES:
+        cells = []
+        for reading in range(1 + (mode in chief)):
+            values = [found[mode, seed, reading, 100, "exponential"] for seed in seeds]
+            error = statistics.stdev(values) / len(values) ** 0.5
+            cells.append(f"{statistics.mean(values):.3f} ± {error:.3f}")
+        print(f"| {mode} | {' | '.join([*cells, ''][:2])} |")
+
+
+def planning() -> None:
+    """The scheduler's own time, less the simulated evaluations and the background's training."""
+    spent: dict[str, float] = {}
+
+    def timed(owner: type, name: str) -> Any:
+        method = getattr(owner, name)
+
+        def wrapper(*arguments: Any) -> Any:
+            began, result = perf_counter(), method(*arguments)
+            spent[name] = spent.get(name, 0) + perf_counter() - began
+            return result
+
+        return patch.object(owner, name, wrapper)
+
+    print("\n| planning | ms a finished evaluation, median of 5 |\n| --- | --- |")
+    with (
+        timed(LookAhead, "step"),
+        timed(LookAhead, "add"),
+        timed(SimulatedCrew, "submit"),
+        timed(Guesser, "_train"),
+        patch.object(LookAhead, "_take_in", autospec=True, side_effect=LookAhead._take_in) as taken,
+    ):
+        for mode in ("interleaved", "static", "regression"):
+            times = []
+            for seed in range(5):
+                spent.clear()
+                taken.reset_mock()
+                simulate_experiment(thesis(mode, seed), 100)
+                own = spent["step"] + spent["add"] - spent["submit"] - spent["_train"]
+                times.append(own / taken.call_count)
+            print(f"| {mode} | {statistics.median(times) * 1e3:.2f} |")
+
+
+SLEEPER = """
+import time
+import numpy as np
+
+def rastrigin(x):
+    time.sleep(np.random.default_rng(x.view(np.uint64)).exponential(0.1))
+    return (x * x + 20 * np.sin(np.pi * x) ** 2).sum()
+"""
+SMALL = """
+islands = 1
+problem.objective = "sleeper.py:rastrigin"
+space = {low = -5.12, high = 5.12, size = 10}
+stop.generations = 20
+[algorithm]
+kind = "ga"
+population = 12
+offspring = 24
+crossover_rate = 0.8
+crossover = "one-point"
+mutation = {kind = "gaussian", sigma = 0.244140625, gene_rate = 0.1}
+"""
+
+
+def real() -> None:
+    """(12+24) on 12 ranks, whose evaluations sleep for an exponential time with a mean of 0.1 s."""
+    seeds, modes = range(1, 6), ("generational", "speculative")
+    with tempfile.TemporaryDirectory() as folder:
+        Path(folder, "sleeper.py").write_text(SLEEPER)
+        Path(folder, "s.toml").write_text(SMALL)
+
+        def seconds(mode: str, seed: int, *command: str) -> float:
+            changes = [f"--set=parallel.mode={mode}", f"--set=seed={seed}", "--json", "--quiet"]
+            printed = subprocess.check_output(
+                [sys.executable, "-m", "pga", *command, *changes], cwd=folder
+            )
+            return json.loads(printed)["seconds"]
+
+        run = ["run", "s.toml", "-n12", "--overwrite"]
+        simulate = [
+            "simulate",
+            "s.toml",
+            "--workers=12",
+            "--unit=0.1",
+            "--set=problem.objective=rastrigin",
+        ]
+        taken = {mode: [seconds(mode, seed, *run) for seed in seeds] for mode in modes}
+        predicted = {mode: [seconds(mode, seed, *simulate) for seed in seeds] for mode in modes}
+    print("\n| 12 real ranks, 5 seeds | mean seconds | simulated | real over simulated |")
+    print("| --- | --- | --- | --- |")
+    for mode in modes:
+        ours, theirs = statistics.mean(taken[mode]), statistics.mean(predicted[mode])
+        print(f"| {mode} | {ours:.2f} | {theirs:.2f} | {ours / theirs:.2f} |")
+    print(f"\nSpeculation's speed-up: {ratio(*taken.values())}")
+
+
+def figure() -> None:
+    import matplotlib.pyplot as plt
+
+    modes = [mode for mode in MODES if mode not in ("random", "comparator")]
+    workers = [10, 40, 70, 100]
+    found = utilisations(modes, [1], [0], workers, DURATIONS)
+    canvas, panels = plt.subplots(
+        2, 4, figsize=(12, 6), sharex=True, sharey=True, layout="constrained"
+    )
+    for panel, durations in zip(panels.flat, DURATIONS, strict=True):
+        for mode in modes:
+            line = [found[mode, 1, 0, count, durations] for count in workers]
+            panel.plot(
+                [1, *workers], [1, *line], "--" if "abort" in mode else "-", marker=".", label=mode
+            )
+        panel.set(title=durations, ylim=(0, 1.03))
+        panel.grid(alpha=0.3)
+    canvas.supxlabel("workers")
+    canvas.supylabel("useful utilisation")
+    canvas.legend(*panels.flat[0].get_legend_handles_labels(), loc="outside upper center", ncols=8)
+    canvas.savefig(Path(__file__).parents[1] / "docs/utilisation.png", dpi=80)
+
+
+if __name__ == "__main__":
+    print(machine())
+    parts = {part.__name__: part for part in (table, planning, real, figure)}
+    for name in sys.argv[1:] or parts:
+        parts[name]()
