@@ -1,0 +1,149 @@
+"""Write docs/reference.md from the settings classes: python docs/make_reference.py
+
+It starts at `Experiment` and follows each key that holds settings. Where those come in kinds, the
+classes are the members of a module's tuple such as `SPACES`, so a new kind needs no change here.
+"""
+
+import inspect
+import json
+import sys
+from collections.abc import Iterator
+from pathlib import Path
+from types import NoneType, UnionType
+from typing import Annotated, Any, Literal, Union, get_args, get_origin
+
+from pydantic.fields import FieldInfo
+
+from pga.core.settings import Settings
+from pga.core.values import count, seconds
+from pga.run.experiment import Experiment
+
+PAGE = Path(__file__).with_name("reference.md")
+INTRODUCTION = """\
+# Reference
+<!-- Generated from the settings classes. Edit those, then run: python docs/make_reference.py -->
+Every key of the experiment file. In Python they are keywords of `pga.minimize` and of the \
+[classes of the same names](commands.md#python).
+
+- Keys and choices ignore letter case, and `-` and `_` are interchangeable. An unknown key is an \
+error.
+- A component that has a `kind` is a table, or only its kind: `selection = "ranking"` means \
+`selection = { kind = "ranking" }`.
+- A whole number may be written as `1e6`.
+- A duration is a number of seconds, `"90s"`, `"1h30m"`, `"01:30:00"` or `"2-00:00:00"`. The units \
+are `ms`, `s`, `m`, `h` and `d`.
+- Paths count from the experiment file, also in `--set`. In Python they count from the working \
+folder.
+- Section and formula numbers are those of Golub, *Genetic algorithm*, part two.
+"""
+WORDS = {bool: "true or false", int: "whole number", float: "number", str: "text", dict: "table"}
+LIMITS = {"gt": ">", "ge": "≥", "lt": "<", "le": "≤"}
+
+Kinds = tuple[type[Settings], ...]
+
+
+def is_settings(value: object) -> bool:
+    return inspect.isclass(value) and get_origin(value) is None and issubclass(value, Settings)
+
+
+def alternatives(annotation: Any, notes: tuple[Any, ...] = ()) -> Iterator[tuple[Any, tuple]]:
+    """Each type that a key may have, with the validators and limits that apply to it."""
+    origin, arguments = get_origin(annotation), get_args(annotation)
+    if origin is Annotated:
+        yield from alternatives(arguments[0], (*arguments[1:], *notes))
+    elif origin in (Union, UnionType):
+        for each in arguments:
+            yield from alternatives(each, notes)
+    elif annotation is not NoneType:
+        yield annotation, notes
+
+
+def kinds_of(field: FieldInfo) -> Kinds:
+    """The settings classes that a key may hold; none for a plain value."""
+    bases = tuple(each for each, _ in alternatives(field.annotation) if is_settings(each))
+    modules = (module for name, module in sys.modules.items() if name.startswith("pga."))
+    listed = (
+        kind
+        for module in modules
+        for name, value in vars(module).items()
+        if name.isupper() and not name.startswith("_") and isinstance(value, tuple)
+        for kind in value
+        if is_settings(kind) and issubclass(kind, bases)
+    )
+    return tuple(dict.fromkeys(listed)) or bases
+
+
+def type_text(annotation: Any, notes: tuple[Any, ...] = ()) -> str:
+    origin, arguments = get_origin(annotation), get_args(annotation)
+    if origin is Literal:
+        return ", ".join(map(literal, arguments))
+    if origin is tuple:
+        return "list"
+    if (word := WORDS.get(origin or annotation)) is None:
+        return ""
+    limits = {}
+    for note in (each for outer in notes for each in getattr(outer, "metadata", [outer])):
+        validator = getattr(note, "func", None)
+        if validator is seconds:
+            return "duration"
+        if getattr(validator, "func", validator) is count:
+            limits["g"] = f"≥ {getattr(validator, 'keywords', {}).get('least', 1)}"
+        for name, sign in LIMITS.items():
+            if hasattr(note, name):
+                limits[name[0]] = f"{sign} {getattr(note, name):,}"
+    return f"{word} {', '.join(limits[side] for side in sorted(limits))}".strip()
+
+
+def literal(value: Any) -> str:
+    return f"`{json.dumps(value)}`"
+
+
+def default_text(field: FieldInfo) -> str:
+    if field.is_required():
+        return "required"
+    value = field.get_default(call_default_factory=True)
+    if isinstance(value, Settings):
+        value = getattr(value, "every", None) if getattr(value, "kind", "") == "fixed" else value
+    if isinstance(value, Settings):
+        value = getattr(value, "kind", None)
+    return "" if value is None else literal(value)
+
+
+def anchor(path: str) -> str:
+    return "#" + path.replace(".", "")
+
+
+def sections(path: str, kinds: Kinds, seen: dict[Kinds, str]) -> Iterator[str]:
+    """The section of one table, and then those of the tables in it that are not yet `seen`."""
+    yield f"## `{path}`" if path else "## Top level"
+    inner: dict[str, Kinds] = {}
+    for kind in kinds:
+        fields = dict(kind.model_fields)
+        if name := fields.pop("kind", None):
+            yield f"### {path.rpartition('.')[2].capitalize()} {type_text(name.annotation)}"
+        if kind.__doc__:
+            yield "\n\n".join(" ".join(part.split()) for part in kind.__doc__.split("\n\n"))
+        rows = ["| key | value | default | meaning |", "| --- | --- | --- | --- |"]
+        for key, field in fields.items():
+            if held := kinds_of(field):
+                if held not in seen:
+                    seen[held] = f"{path}.{key}".lstrip(".")
+                    inner[seen[held]] = held
+                value = f"[{seen[held]}]({anchor(seen[held])})"
+            else:
+                types = alternatives(field.annotation, tuple(field.metadata))
+                value = " or ".join(filter(None, (type_text(*each) for each in types)))
+            meaning = " ".join((field.description or "").split()).replace("|", r"\|")
+            rows.append(f"| `{key}` | {value} | {default_text(field)} | {meaning} |")
+        if fields:
+            yield "\n".join(rows)
+    for key, held in inner.items():
+        yield from sections(key, held, seen)
+
+
+def page() -> str:
+    return "\n\n".join([INTRODUCTION.rstrip(), *sections("", (Experiment,), {})]) + "\n"
+
+
+if __name__ == "__main__":
+    PAGE.write_text(page(), encoding="utf-8")
