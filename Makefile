@@ -10,7 +10,7 @@ demo: .venv/ready
 	.venv/bin/pga run examples/rastrigin.toml -n 4 -o demo.h5 --overwrite
 
 test: .venv-dev/ready
-	$(DEV)/python -m pytest -n 2 $(ARGS)
+	$(DEV)/python -m pytest -n 2 --dist worksteal $(ARGS)
 
 # As root, with Debian's slurm-wlm, munge and iproute2 installed.
 test-slurm: .venv-dev/ready

@@ -22,9 +22,7 @@ from pga.run.rehearsal import rehearse
 from pga.run.roles import equipped
 
 #: What a master spends on one task, in seconds: about the figure of benchmarks/workers.py.
-MESSAGE_SECONDS = 5e-5
-# One evaluation that is quicker than this mostly measures the call, so a whole batch is timed.
-_TOO_QUICK_TO_TIME = 1e-3
+MESSAGE_SECONDS = 1e-4
 
 
 @dataclass(frozen=True)
@@ -61,7 +59,7 @@ def check_experiment(
 def _check_up(plan: Plan) -> Checkup:
     placement, mpi = plan.placement, load_mpi()
     rehearse(plan)
-    value, evaluation = _time_evaluation(plan)
+    value, evaluation, trouble = _time_evaluation(plan)
     busiest = len(placement.islands_of(0)) * plan.algorithm.batch_size
     return Checkup(
         mpi=mpi and library_name(mpi),
@@ -78,26 +76,29 @@ def _check_up(plan: Plan) -> Checkup:
         evaluation_seconds=evaluation,
         expected_seconds=_expected_seconds(plan, evaluation),
         useful_workers=useful_workers(busiest, evaluation, MESSAGE_SECONDS),
-        advice=advise(plan),
+        advice=trouble + advise(plan),
     )
 
 
-def _time_evaluation(plan: Plan) -> tuple[float, float]:
+def _time_evaluation(plan: Plan) -> tuple[float, float, list[str]]:
+    """A random genome's value, the seconds that one takes, and what went wrong."""
     island = plan.new_island(0)
     batch = island.ask()
     with one_thread_each(), equipped(plan, World()) as objective:
         objective.prepare()
-        for rows in (1, len(batch.genomes)):
+        for rows, long_enough in ((1, 0.2), (1, 1e-3), (len(batch.genomes), 0)):
             began = perf_counter()
             fitness, failures = objective.evaluate(
                 batch.genomes[:rows], batch.slots[:rows], island.key
             )
             seconds = (perf_counter() - began) / rows
+            trouble = [f"The trial evaluation failed.\n{each.message}" for each in failures[:1]]
             if failures and failures[0].is_fatal:
-                raise RunError(f"The trial evaluation failed.\n{failures[0].message}")
-            if seconds > _TOO_QUICK_TO_TIME:
+                raise RunError(trouble[0])
+            # A quick first call mostly measures starting up, and a very quick one the call itself.
+            if seconds > long_enough or failures:
                 break
-    return objective.sign * float(fitness[0]), seconds
+    return objective.sign * float(fitness[0]), seconds, trouble
 
 
 def _time_breeding(plan: Plan) -> float:

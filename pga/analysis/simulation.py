@@ -40,7 +40,11 @@ def simulate_experiment(
     except InputError as error:
         raise InputError(f"--unit: {error}") from None
     with ExitStack() as stack:
-        store = stack.enter_context(closing(open_store(output, overwrite))) if output else None
+        store = (
+            stack.enter_context(closing(open_store(output, "overwrite" if overwrite else "refuse")))
+            if output
+            else None
+        )
         plan = _plan(experiment, workers, output)
         stack.enter_context(one_thread_each())
         plan = replace(

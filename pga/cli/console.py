@@ -1,5 +1,7 @@
 """Standard output for results, standard error for everything else, and exit statuses."""
 
+import atexit
+import gc
 import json
 import logging
 import os
@@ -26,6 +28,12 @@ def reporting(command: Callable[..., None]) -> Callable[..., None]:
             sys.exit(error.status)
 
     return reported
+
+
+def spare_the_collector() -> None:
+    """Imports make many objects and no garbage; searching them is a fifth of a short run."""
+    gc.set_threshold(100_000)
+    atexit.register(gc.freeze)
 
 
 def speak(quiet: bool) -> None:

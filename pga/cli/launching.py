@@ -12,10 +12,12 @@ from pga.cli.views import result_text
 from pga.cluster.launch import become_launcher
 from pga.cluster.startup import open_world, refusal
 from pga.cluster.world import World
-from pga.core.errors import PAUSED_STATUS, RunError, in_file
+from pga.core.errors import in_file
 
 if TYPE_CHECKING:
     from pga.run.result import Result
+
+Announce = Callable[["Result"], None]
 
 
 def run_experiment(
@@ -31,7 +33,7 @@ def run_experiment(
     if resume and overwrite:
         raise refusal("Give --resume or --overwrite, but not both.")
 
-    def start(world: World) -> "Result":
+    def start(world: World, announce: Announce) -> "Result":
         from pga.run.execute import execute
         from pga.run.experiment_file import read_experiment
         from pga.run.opening import Output
@@ -39,39 +41,47 @@ def run_experiment(
         with in_file(experiment):
             target = Output.of(output, resume, overwrite)
             return execute(
-                lambda: read_experiment(experiment, overrides), world, target, None, True
+                lambda: read_experiment(experiment, overrides), world, target, None, announce
             )
 
     _launch(start, output, **how)
 
 
 def resume_run(path: Path, overrides: tuple[str, ...], **how: Any) -> None:
-    def start(world: World) -> "Result":
+    def start(world: World, announce: Announce) -> "Result":
         from pga.run.execute import execute
         from pga.run.opening import Output
         from pga.run.stored import describe_stored
 
         with in_file(path):
             describe = describe_stored(path, overrides, world)
-            return execute(describe, world, Output(path, "continue"), None, True)
+            return execute(describe, world, Output(path, "continue"), None, announce)
 
     _launch(start, path, **how)
 
 
 def _launch(
-    start: Callable[[World], "Result"], output: Path, ranks: int | None, as_json: bool, quiet: bool
+    start: Callable[[World, Announce], "Result"],
+    output: Path,
+    ranks: int | None,
+    as_json: bool,
+    quiet: bool,
 ) -> None:
     become_launcher(ranks, sys.argv[1:])
     speak(quiet)
     if as_json:
         keep_standard_output()
+
+    def announce(result: "Result") -> None:
+        if as_json or not (quiet or result.error):
+            emit(result.to_json() if as_json else result_text(result, output))
+        if result.error:
+            print(result.error, file=sys.stderr, flush=True)
+        elif result.status == "paused" and not quiet:
+            print(
+                f"Continue with: pga resume {shlex.quote(str(output))}", file=sys.stderr, flush=True
+            )
+
     with closing(open_world()) as world:
-        result = start(world)
-    if world.rank == 0 and (as_json or not (quiet or result.error)):
-        emit(result.to_json() if as_json else result_text(result, output))
-    if result.error:
-        raise world.agreed(RunError(result.error))
-    if result.status == "paused":
-        if world.rank == 0 and not quiet:
-            print(f"Continue with: pga resume {shlex.quote(str(output))}", file=sys.stderr)
-        sys.exit(PAUSED_STATUS)
+        result = start(world, announce)
+    sys.exit(result.exit_status)

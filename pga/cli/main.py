@@ -7,7 +7,7 @@ from typing import Any
 
 import click
 
-from pga.cli.console import emit, keep_standard_output, reporting, speak
+from pga.cli.console import emit, keep_standard_output, reporting, spare_the_collector, speak
 from pga.core.errors import RunError, in_file
 from pga.core.version import VERSION
 
@@ -53,6 +53,7 @@ def main() -> None:
     Exit status: 0 finished, 1 the run failed, 2 bad input and nothing was started, 75 paused and
     resumable.
     """
+    spare_the_collector()
 
 
 @main.command()
@@ -200,7 +201,9 @@ def job(experiment: Path, output: Path | None, overrides: tuple[str, ...], **opt
     from pga.cluster.job import Job
     from pga.cluster.job_script import job_script
     from pga.run.experiment_file import read_experiment
+    from pga.run.plan import preview
 
     request = Job.from_options(options)
-    read_experiment(experiment, overrides)  # a typo should not have to wait in the queue
+    with in_file(experiment):  # a typo should not have to wait in the queue
+        preview(read_experiment(experiment, overrides), request.ranks)
     emit(job_script(request, experiment, _output_of(experiment, output), overrides))

@@ -18,7 +18,13 @@ _FROM_USER = re.compile(
     r"OMPI_ALLOW_|OMPI_(CC|CXX|FC)$|PRTE_MCA_(rmaps|plm|oob)|PMIX_MCA_(psec|gds)"
     r"|OMPI_MCA_(btl|pml|mtl|coll|osc|io|oob|plm|rmaps|hwloc|opal|mca_base)"
 )
-_THREAD_COUNTS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "BLIS_NUM_THREADS")
+# The variable that each BLAS reads before OMP_NUM_THREADS.
+_THREAD_COUNTS = {
+    "openblas": "OPENBLAS_NUM_THREADS",
+    "mkl": "MKL_NUM_THREADS",
+    "blis": "BLIS_NUM_THREADS",
+    "openmp": "OMP_NUM_THREADS",
+}
 
 
 def forget_launcher() -> None:
@@ -35,13 +41,14 @@ def one_thread_each() -> Iterator[None]:
     That keeps ranks from fighting for cores. It is one thread on any number of ranks, since a
     threaded sum's last bits depend on how many threads there are.
     """
-    if any(name in os.environ for name in _THREAD_COUNTS):
+    if "OMP_NUM_THREADS" in os.environ:
         yield
         return
+    unchosen = [library for library, name in _THREAD_COUNTS.items() if name not in os.environ]
     # The variable reaches programs, and libraries that the objective loads later.
     os.environ["OMP_NUM_THREADS"] = "1"
     try:
-        with _loaded_libraries(len(sys.modules)).limit(limits=1):
+        with _loaded_libraries(len(sys.modules)).select(internal_api=unchosen).limit(limits=1):
             yield
     finally:
         os.environ.pop("OMP_NUM_THREADS", None)

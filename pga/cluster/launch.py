@@ -6,14 +6,24 @@ import signal
 import subprocess
 import sys
 from contextlib import suppress
+from functools import cache
 from pathlib import Path
 
 from pga.cluster.processes import die_with_parent
 from pga.cluster.startup import NO_MPI, is_launched, library_name, load_mpi, refusal
-from pga.core.errors import InputError
+from pga.core.errors import PAUSED_STATUS, InputError
 
 MAX_LOCAL_RANKS = 1024
 _RELAUNCHED = "PGA_RELAUNCHED"
+#: Rank 0 sends one of these to the command that started it, to have all ranks ended with that
+#: status. Not every launcher ends the others when one exits.
+STATUS_SIGNALS = {0: signal.SIGALRM, 1: signal.SIGVTALRM, PAUSED_STATUS: signal.SIGUSR2}
+
+
+@cache
+def parent_command() -> int:
+    """The process of the `pga -n` command that started this rank, or 0."""
+    return int(os.environ.pop(_RELAUNCHED, 0))
 
 
 def local_launcher(ranks: int) -> tuple[list[str], dict[str, str]]:
@@ -55,7 +65,7 @@ def become_launcher(ranks: int | None, arguments: list[str]) -> None:
     Launchers differ in what they make of a signal, and most kill on Ctrl-C before a checkpoint can
     be written. So this process stays, and turns each signal into the one that pauses a run.
     """
-    if os.environ.pop(_RELAUNCHED, None):
+    if parent_command():
         die_with_parent()
         return
     if ranks is None:
@@ -67,11 +77,11 @@ def become_launcher(ranks: int | None, arguments: list[str]) -> None:
     if ranks == 1:
         return
     command, environment = local_launcher(ranks)
-    environment[_RELAUNCHED] = "1"
+    environment[_RELAUNCHED] = str(os.getpid())
     # -P keeps a user's random.py or select.py in the working folder from shadowing Python's.
     command += [sys.executable, "-P", "-m", "pga", *arguments]
     signals: list[int] = []
-    for number in (signal.SIGINT, signal.SIGTERM, signal.SIGUSR1):
+    for number in (signal.SIGINT, signal.SIGTERM, signal.SIGUSR1, *STATUS_SIGNALS.values()):
         signal.signal(number, lambda number, _: signals.append(number))
     launcher = subprocess.Popen(
         command,
@@ -81,6 +91,7 @@ def become_launcher(ranks: int | None, arguments: list[str]) -> None:
         preexec_fn=_set_up,
     )
     status = _attend(launcher, signals, forwards=not command[0].endswith("gforker"))
+    status = next((each for each, number in STATUS_SIGNALS.items() if number in signals), status)
     sys.exit(status if status >= 0 else 128 - status)
 
 
@@ -96,7 +107,7 @@ def _attend(launcher: "subprocess.Popen[bytes]", signals: list[int], forwards: b
         with suppress(subprocess.TimeoutExpired):
             return launcher.wait(0.2)
         with suppress(ProcessLookupError):
-            if signals.count(signal.SIGINT) > 1:
+            if signals.count(signal.SIGINT) > 1 or set(signals) & set(STATUS_SIGNALS.values()):
                 os.killpg(launcher.pid, signal.SIGKILL)
             elif signals and not forwards:
                 os.killpg(launcher.pid, signal.SIGUSR1)  # again and again, until the ranks listen

@@ -1,9 +1,9 @@
 """Hearing the signals that ask a run to pause, even while the objective holds the interpreter.
 
 Python runs a signal handler only on the main thread, and only between two of its own steps. So a
-compiled thread that needs no GIL listens too. On rank 0 it is also the last resort: if a pause
-makes no headway, because some rank cannot be got out of its evaluation, it ends the process. The
-last checkpoint and the journal then hold all that was finished.
+compiled thread that needs no GIL listens too. On rank 0 it is also the last resort: if a run that
+is ending makes no headway, because some rank cannot be got out of its evaluation, it ends the job.
+The last checkpoint and the journal then hold all that was finished.
 """
 
 import os
@@ -17,23 +17,23 @@ from typing import Any
 
 import numpy as np
 
+from pga.cluster.launch import STATUS_SIGNALS, parent_command
 from pga.core.arrays import Array, Ints
 from pga.core.atomic import fenced_load
 from pga.core.errors import PAUSED_STATUS
 from pga.core.kernel import instruction, kernel
 
 _INT, _TERM, _USR1 = int(signal.SIGINT), int(signal.SIGTERM), int(signal.SIGUSR1)
-_SIGNAL, _IS_PAUSING, _HEADWAY, _IS_DONE = range(4)
+_IS_DONE, _SIGNAL, _IS_ENDING, _HEADWAY, _STATUS, _PARENT, _PARENTS_SIGNAL = range(7)
 _NEVER = 2**62
-_LAST_WORDS = (
-    b"Paused without waiting for an evaluation that cannot be interrupted. The run resumes from "
-    b"its last checkpoint and its journal.\n"
-)
+_LAST_WORDS = b"Leaving without waiting for an evaluation that cannot be interrupted.\n"
 
 
 class Signals:
     def __init__(self) -> None:
-        self._state = np.zeros(4, np.int64)
+        self._state = np.zeros(7, np.int64)
+        self._state[_PARENT] = parent_command()
+        self.leave_with(PAUSED_STATUS)
         self._is_caught = False
         self._interrupted = np.inf
 
@@ -42,8 +42,13 @@ class Signals:
         """The signal that came, or 0."""
         return self._state.item(_SIGNAL)
 
-    def note_pausing(self) -> None:
-        self._state[_IS_PAUSING] = 1
+    def leave_with(self, status: int | None) -> None:
+        """Set the last resort's exit status. None forbids it."""
+        self._state[_PARENTS_SIGNAL] = 0 if status is None else STATUS_SIGNALS[status]
+        self._state[_STATUS] = -1 if status is None else status
+
+    def note_ending(self) -> None:
+        self._state[_IS_ENDING] = 1
 
     def note_headway(self) -> None:
         self._state[_HEADWAY] += 1
@@ -60,7 +65,7 @@ class Signals:
 
     @contextmanager
     def watched(self, pause_at: float | None, patience: float | None) -> Iterator[None]:
-        """Listen without the GIL. With `patience`, exit after a pause has stalled for so long.
+        """Listen without the GIL. With `patience`, exit after an ending has stalled for so long.
 
         `pause_at` is by `time.time`.
         """
@@ -74,7 +79,7 @@ class Signals:
             np.frombuffer(_LAST_WORDS, np.uint8),
             *limits,
         )
-        _watch(np.ones(4, np.int64), *arguments)  # returns at once, compiled
+        _watch(np.ones(7, np.int64), *arguments)  # returns at once, compiled
         thread = threading.Thread(target=_watch, args=(self._state, *arguments), daemon=True)
         with ExitStack() as undo:
             undo.callback(os.close, source)
@@ -119,7 +124,7 @@ def _c_function(name: str) -> Any:
 
 
 _poll, _read, _write = _c_function("poll"), _c_function("read"), _c_function("write")
-_time, _exit = _c_function("time"), _c_function("_exit")
+_time, _kill, _exit = _c_function("time"), _c_function("kill"), _c_function("_exit")
 
 
 @kernel
@@ -132,9 +137,11 @@ def _watch(
         if has_byte and byte[0] in (_INT, _TERM, _USR1):
             state[_SIGNAL] = byte[0]
         now = _time(0, 0, 0)
-        if state[_SIGNAL] or fenced_load(state, _IS_PAUSING) or now >= pause_at:
+        if state[_SIGNAL] or fenced_load(state, _IS_ENDING) or now >= pause_at:
             if fenced_load(state, _HEADWAY) != headway:
                 headway, since = state[_HEADWAY], now
-            elif now - since >= patience:
+            elif now - since >= patience and state[_STATUS] >= 0:
                 _write(2, last_words, len(last_words))
-                _exit(PAUSED_STATUS, 0, 0)
+                if state[_PARENT]:
+                    _kill(state[_PARENT], state[_PARENTS_SIGNAL], 0)
+                _exit(state[_STATUS], 0, 0)

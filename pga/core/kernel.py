@@ -103,6 +103,7 @@ def _cache_in(folder: Path, dispatcher: Any) -> None:
         return
     finally:
         numba.config.CACHE_DIR = users_choice
+    _load_without_registries(dispatcher._cache)
     numbas_own = dispatcher.compile
 
     def load_or_compile(signature: Any) -> Any:
@@ -125,6 +126,21 @@ def _cache_in(folder: Path, dispatcher: Any) -> None:
         return entry_point
 
     dispatcher.compile = take_turns
+
+
+def _load_without_registries(cache: Any) -> None:
+    """Machine code needs only Numba's runtime, not all that it takes to compile more.
+
+    Importing that is half of a warm start-up. A kernel that has to be compiled still does.
+    """
+    from numba.core.runtime import rtsys
+
+    def load_overload(signature: Any, context: Any) -> Any:
+        rtsys.initialize(context)
+        return cache._load_overload(signature, context)
+
+    if hasattr(cache, "_load_overload"):
+        cache.load_overload = load_overload
 
 
 @contextmanager

@@ -111,7 +111,11 @@ class Island:
     def standing(self) -> Standing:
         counters = self.counters
         return Standing(
-            self.best_fitness, counters.found, counters.generation, counters.evaluations
+            self.best_fitness,
+            counters.found,
+            counters.generation,
+            counters.evaluations,
+            self.reason == "callback",
         )
 
     def ask(self) -> Batch:

@@ -24,6 +24,8 @@ class Standing(NamedTuple):
     found: int
     generation: int
     evaluations: int
+    #: Whether a callback has asked for the run to end.
+    is_called_off: bool = False
 
     def merged(self, other: "Standing") -> "Standing":
         if is_better(self.best, other.best):
@@ -33,7 +35,10 @@ class Standing(NamedTuple):
         else:
             best, found = self.best, min(self.found, other.found)
         generation = max(self.generation, other.generation)
-        return Standing(best, found, generation, self.evaluations + other.evaluations)
+        evaluations = self.evaluations + other.evaluations
+        return Standing(
+            best, found, generation, evaluations, self.is_called_off or other.is_called_off
+        )
 
 
 class Network(Protocol):

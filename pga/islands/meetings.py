@@ -124,10 +124,15 @@ class Census(Meeting):
     def __init__(self, index: int, migration: Migration, referee: Referee, key: Key) -> None:
         super().__init__(index, migration.interval, key)
         self.referee = referee
+        self.delay = None if migration.delay == "any" else migration.delay
         #: How many censuses old a result is when an island waits for it; None if none waits.
-        self.lag: int | None = None
-        if migration.delay != "any":
-            self.lag = migration.delay + (0 if referee.needs_census else _DRIFT)
+        self.lag = None if self.delay is None else self.delay + _DRIFT
+        if referee.needs_census:
+            self.listen()
+
+    def listen(self) -> None:
+        """Have islands wait for each result as they do for migrants, since it may stop them."""
+        self.lag = self.delay
 
     def hold(self, island: Island, network: Network) -> Iterator[None]:
         number = island.appointments[self.index].number

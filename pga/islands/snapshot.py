@@ -24,7 +24,7 @@ def snapshot(island: Island) -> Arrays:
     arrays = {
         "counters": np.array(tuple(counters.values()), [(name, "i8") for name in counters]),
         "appointments": np.array(appointments, np.int64).reshape(-1, 2),
-        "reports": np.array([(n, *report) for n, report in island.reports.items()], _REPORTS),
+        "reports": np.array([(n, *report[:4]) for n, report in island.reports.items()], _REPORTS),
         "history": island.history.to_array(island.history_row() if island.state else None),
         **island.log.to_arrays(),
         **nest("timing", island.timing.to_arrays()),

@@ -93,6 +93,8 @@ class Referee:
 
     def verdict(self, everyone: Standing) -> str | None:
         """The reason to stop that all islands' standing gives, if any."""
+        if everyone.is_called_off:
+            return "callback"
         if everyone.best <= self.target:
             return "target"
         patience = self.stop.stagnation

@@ -41,7 +41,7 @@ class Team:
         self.post = post
         self.chunk = chunk
         self.is_journaled = is_journaled
-        #: Seconds an evaluation, as a moving average.
+        #: Seconds an evaluation, by the slowest of the recent tasks.
         self.cost: float | None = None
         self.is_costly = False
         # The most genomes in a task, and the most that are evaluated with no task made of them.
@@ -134,16 +134,21 @@ class Team:
 
     def _measure(self, outcome: Outcome) -> None:
         cost = outcome.seconds / len(outcome.fitness) + 1e-9
-        self.cost = cost if self.cost is None else self.cost + (cost - self.cost) / 4
-        self.is_costly = cost >= _COSTLY or self.cost >= _COSTLY
+        # Quick to rise and slow to fall, since many objectives are cheap for some genomes only.
+        self.cost = max(cost, (self.cost or 0) * 7 / 8)
+        self.is_costly = self.cost >= _COSTLY
         if self.chunk:
             self._largest = self.chunk
         elif self.is_costly and self.is_journaled:
             # As few as the master can keep up with, so that a kill loses next to nothing.
             self._largest, self._at_once = int(len(self.workers) * _MESSAGE / self.cost) + 1, 0
         else:
-            self._largest = math.ceil(_LONGEST_TASK / self.cost)
-            self._at_once = (_SHORTEST_TASK if self.workers else _LONGEST_TASK) / self.cost
+            # Tasks grow gradually, for the same reason.
+            trusted = max(self._largest, 2 * len(outcome.fitness))
+            self._largest = min(trusted, math.ceil(_LONGEST_TASK / self.cost))
+            self._at_once = min(
+                2 * trusted, (_SHORTEST_TASK if self.workers else _LONGEST_TASK) / self.cost
+            )
         if self.workers:
             # Tasks that are shorter than a message's round trip need a longer queue to hide it.
             self._stock = 2 if outcome.seconds > _MESSAGE or self.is_costly else 6

@@ -13,7 +13,13 @@ from pga.core.errors import InputError, in_table
 from pga.core.random import Key, Purpose
 from pga.core.text import folder_of, locate, read_bytes, read_text
 from pga.problems.objective import Caller, EvaluationError, Mishap, ending
-from pga.problems.placeholders import check_argument, fill, fill_arguments, names_in
+from pga.problems.placeholders import (
+    check_argument,
+    fill,
+    fill_arguments,
+    first_unused_gene,
+    names_in,
+)
 from pga.problems.program import Program
 from pga.problems.readout import Readout, tail_of
 from pga.problems.scratch import Scratch
@@ -22,6 +28,7 @@ from pga.spaces.space import Space
 TEMPLATE_LIMIT = 16 * 2**20
 _STDOUT, _STDERR = "pga.stdout", "pga.stderr"
 _KEEP_FAILED = 10
+_SCRIPTS = (".py", ".sh", ".jl", ".r", ".m", ".pl", ".rb", ".js", ".jar", ".awk", ".lua", ".tcl")
 
 
 @dataclass(frozen=True)
@@ -44,7 +51,8 @@ class Command(Caller):
         self.input = program.input or (
             path.name.removesuffix(".template") if path else "input.json"
         )
-        self.files = [locate(file).absolute() for file in program.files or ()]
+        #: What each scratch folder gets, by its name there.
+        self.copies = {locate(f).absolute().name: locate(f).absolute() for f in program.files or ()}
         names = names_in(" ".join([*program.command, self.template or ""]))
         self.takes_rng = "seed" in names
         self.readout = program.result or Readout()
@@ -55,7 +63,7 @@ class Command(Caller):
             self.arguments += map(self._anchored, program.command[1:])
         self._check(names)
         named = [Path(each) for each in self.arguments if each.startswith(str(self.folder))]
-        self.sources = [*named, *self.files, *filter(None, [path])]
+        self.sources = [*named, *self.copies.values(), *filter(None, [path])]
 
     def prepare(self) -> None:
         program = self.program
@@ -88,8 +96,11 @@ class Command(Caller):
 
     def _evaluate(self, x: list[Any], key: Key) -> float:
         folder = self.scratch.new_folder()
-        for file in self.files:
-            (shutil.copytree if file.is_dir() else shutil.copy)(file, folder / file.name)
+        for name, file in self.copies.items():
+            (folder / name).parent.mkdir(parents=True, exist_ok=True)
+            (shutil.copytree if file.is_dir() else shutil.copy)(file, folder / name)
+        if self.readout.file:  # a copy of an earlier result is no result
+            (folder / self.readout.file).unlink(missing_ok=True)
         values = self._values(x, key)
         text = json.dumps({"x": x}) + "\n" if self.template is None else fill(self.template, values)
         (folder / self.input).parent.mkdir(parents=True, exist_ok=True)
@@ -142,15 +153,20 @@ class Command(Caller):
         return str(beside)
 
     def _anchored(self, argument: str) -> str:
-        """The full path of a file beside the experiment, since the program runs elsewhere."""
+        """Make an argument that names a file beside the experiment work in the scratch folder.
+
+        A script is run where it is. Anything else is copied, since the program may write to it.
+        """
         check_argument(argument)
-        in_scratch = {self.input, self.readout.file, *(file.name for file in self.files)}
-        is_path = ("." in argument or "/" in argument) and os.path.normpath(
-            argument
-        ) not in in_scratch
         # Path.is_file raises on an argument that is too long for a name, such as a whole script.
-        is_file = is_path and os.path.isfile(self.folder / argument)  # noqa: PTH113
-        return str(self.folder / argument) if is_file else argument
+        is_file = os.path.isfile(path := self.folder / argument)
+        name = os.path.normpath(argument)
+        if not is_file or os.path.isabs(name) or name in (self.input, self.readout.file):  # noqa: PTH117
+            return argument
+        if name.startswith("..") or path.suffix.lower() in _SCRIPTS or os.access(path, os.X_OK):
+            return str(path) if "." in argument or "/" in argument else argument
+        self.copies.setdefault(name, path)
+        return argument
 
     def _check(self, names: set[str]) -> None:
         values = self._values(self.space.decode(self.space.sample(1, Key(0)))[0].tolist(), Key(0))
@@ -166,7 +182,14 @@ class Command(Caller):
                 "input or a file of its own choosing, name that file with input.",
                 "command",
             )
-        for file in self.files:
+        has_json = self.template is None and ("input" in names or self.program.input)
+        texts = [*self.arguments, self.template or ""]
+        if not has_json and (gene := first_unused_gene(texts, self.space.width)) is not None:
+            where = "command" if self.template is None else "template"
+            raise InputError(
+                f"has no {{x{gene}}}, so that gene would never reach the program.", where
+            )
+        for file in self.copies.values():
             if not file.exists():
                 raise InputError(f"{file}: no such file or folder.", "files")
 
@@ -179,4 +202,8 @@ def _read_template(path: Path) -> str:
     content = read_bytes(path, TEMPLATE_LIMIT)
     if b"\0" in content:
         return read_text(path, TEMPLATE_LIMIT)
-    return content.decode("utf-8-sig", errors="surrogateescape").replace("\r\n", "\n")
+    return (
+        content.decode("utf-8-sig", errors="surrogateescape")
+        .replace("\r\n", "\n")
+        .replace("\r", "\n")
+    )

@@ -21,6 +21,14 @@ def names_in(text: str) -> set[str]:
     return {found["name"] or "x" for found in _PLACEHOLDER.finditer(text)}
 
 
+def first_unused_gene(texts: Sequence[str], genes: int) -> int | None:
+    found = [each for text in texts for each in _PLACEHOLDER.finditer(text)]
+    if any(each["name"] == "x" for each in found):
+        return None
+    used = {int(each["gene"].strip("[]")[:20]) for each in found if each["gene"]}
+    return next((gene for gene in range(genes) if gene not in used), None)
+
+
 def fill(text: str, values: Mapping[str, Any]) -> str:
     """`text` with its placeholders replaced. What goes in is not searched for more of them."""
     return _PLACEHOLDER.sub(lambda found: " ".join(_words(found, values)), text)

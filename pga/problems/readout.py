@@ -23,10 +23,13 @@ _NUMBER = (
     r"|(?P<special>[-+]?(?:nan|inf(?:inity)?))"
 )
 _WHOLE_NUMBER = re.compile(_NUMBER, re.IGNORECASE | re.ASCII)
-# Not a part of a name, a version or a longer number.
-_IN_TEXT = re.compile(
-    rf"(?<![\w.])(?:{_NUMBER})(?![\d_]|\.\d|(?<=[a-z])[a-z])", _WHOLE_NUMBER.flags
+_WORD = re.compile(
+    r"\d+(?::\d\d)+|(?<![\w.])[-+]?\d+(?:,\d+)+(?:\.\d+)?(?:[eE]\S+)?|[^\s=:,;|()\[\]{}\"']+"
 )
+# What may follow a number in its word: a unit, a per cent sign, or the end of a sentence.
+_TRAILER = re.compile(r"(?![dDeEqQ]$)[^\W\d_]*%?[.!]*")
+# A word that stands where a value should, and is none. Fortran fills too narrow a field with stars.
+_NO_VALUE = re.compile(r"[-+.]*\d.*|\*{3,}|none|null|n/?a|[de][-+]\d+", re.IGNORECASE)
 _COLOUR = re.compile(r"\x1b\[[\d;]*m")
 
 
@@ -86,22 +89,28 @@ def tail_of(path: Path, size: int = SEARCHED) -> str:
 
 
 def _last_number(text: str) -> float:
+    """An earlier number is never taken in place of a later one that cannot be read."""
     for line in reversed(text.splitlines()):
-        found = list(_IN_TEXT.finditer(line))
-        # An earlier number must not be taken for one that cannot be read.
-        if re.search(r"[=:]\s*\*{3,}\s*$", line):
-            raise _bad(f"a number too wide for its Fortran format: {shown(line.strip())}")
-        if not found:
-            continue
-        if len(found) > 1 and re.fullmatch(
-            r"[-+]?\d+,\d+(?:[eE].*)?", line[found[-2].start() : found[-1].end()]
-        ):
-            raise _bad(
-                f"{shown(line.strip())}, which may have a decimal comma. Give the program "
-                "LC_ALL=C, or pick the number with result.pattern"
-            )
-        return _as_float(found[-1])
+        for word in reversed(_WORD.findall(line)):
+            if (value := _number_in(word)) is not None:
+                return value
+            if _NO_VALUE.fullmatch(word):
+                hint = "If that is a decimal comma, give the program LC_ALL=C. " * ("," in word)
+                raise _bad(
+                    f"{shown(word)} where the last number should be. {hint}result.pattern can say "
+                    "which number is meant"
+                )
     raise _bad("no number")
+
+
+def _number_in(word: str) -> float | None:
+    """The number that a word is or, where Fortran's columns touch, the last of several."""
+    found = _WHOLE_NUMBER.match(word)
+    while found and found["point"] and word.startswith(("-", "+"), found.end()):
+        found = _WHOLE_NUMBER.match(word, found.end())
+    if not found or not _TRAILER.fullmatch(rest := word[found.end() :]):
+        return None
+    return None if found["special"] and rest.strip(".!") else _as_float(found)
 
 
 def _only_number(text: str) -> float:

@@ -14,13 +14,8 @@ def advise(plan: Plan) -> list[str]:
             f"The run ends before the first migration, at generation {first_migration}. "
             "Lower migration.interval."
         )
-    if (
-        stop.generations is None
-        and stop.evaluations is None
-        and stop.stagnation is None
-        and stop.target is not None
-    ):
-        advice.append("Only the target ends this run, so it may never end. Add a limit to [stop].")
+    if stop.generations is None and stop.evaluations is None and stop.stagnation is None:
+        advice.append("Nothing in [stop] is sure to come, so this run may never end.")
     shapes = [(len(placement.islands_of(team[0])), len(team)) for team in placement.teams]
     tasks = -(-batch // (plan.objective.block or 1))
     idle = sum(max(0, size - hosted * tasks) for hosted, size in shapes)

@@ -127,5 +127,7 @@ def _check_keywords(given: dict[str, Any]) -> None:
         faults.append(Fault("callback", "must be a function."))
     if given.get("resume") and "output" not in given:
         faults.append(Fault("resume", "needs an output file."))
+    flags = [key for key in ("resume", "overwrite") if given.get(key) not in (None, True, False)]
+    faults += [Fault(key, "must be True or False.") for key in flags]
     if faults:
         raise InputError(faults)

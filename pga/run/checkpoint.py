@@ -14,7 +14,8 @@ def _every(value: Any) -> int | str:
         return count(value)
     if generations := re.fullmatch(r"(\d+)\s*(generations?)?", str(value).strip().lower()):
         return count(int(generations[1]))
-    return f"{seconds(value):.3f}".rstrip("0").rstrip(".") + "s"
+    seconds(value)
+    return value if isinstance(value, str) else f"{seconds(value):.3f}s"
 
 
 class Checkpoint(Settings):

@@ -3,6 +3,7 @@
 import time
 from collections.abc import Callable
 from contextlib import ExitStack, closing
+from functools import partial
 from typing import cast
 
 from pga.cluster.backoff import Backoff
@@ -10,6 +11,7 @@ from pga.cluster.environment import one_thread_each
 from pga.cluster.message import Message
 from pga.cluster.signals import Signals
 from pga.cluster.world import World
+from pga.core.errors import InputError
 from pga.pools.attendant import Attendant
 from pga.pools.desk import Desk
 from pga.pools.together import Together
@@ -31,11 +33,13 @@ def execute(
     world: World,
     output: Output | None = None,
     callback: Callback | None = None,
-    owns_process: bool = False,
+    announce: Callable[[Result], None] | None = None,
 ) -> Result:
     """Run the experiment that `describe` gives. Every rank calls this, and gets the result.
 
-    With `owns_process`, or with several ranks, a pause that stalls may end the process.
+    A command gives `announce`, which rank 0 calls with the result. Nothing more is then needed of
+    the job, so it is ended if a rank is stuck. Without it, only a stalled pause of several ranks
+    is.
     """
     launched, signals, rank = time.time(), Signals(), world.rank
     with ExitStack() as stack:
@@ -56,6 +60,10 @@ def execute(
         if plan.experiment.parallel.mode == "shared":
             shared = among(team if is_speaker else (rank,)).shared_memory(live_bytes(plan, rank))
         world.agree(lambda: _prepare(plan, objective, rank) if is_speaker else None)
+        if output and output.existing == "overwrite" and world.first_of(signals.received):
+            raise world.agreed(InputError(f"Interrupted at the start; {output.path} is as it was."))
+        if world.first_of(callback is not None):
+            plan.census.listen()
         estate = opening.estate()
 
         walltime, alarm = plan.experiment.stop.walltime, Alarm(signals)
@@ -67,18 +75,29 @@ def execute(
             )
         if files:
             stack.enter_context(
-                alarm.watching(may_exit=rank == 0 and (owns_process or world.size > 1))
+                alarm.watching(may_exit=rank == 0 and bool(announce or world.size > 1))
             )
         is_attended = world.allows_threads and bool(world.size > 1 or files or walltime)
         desk = Desk(objective, rank, Attendant(plan.experiment.parallel.looks_ahead))
         if is_speaker:
-            _play(take_role(plan, estate, desk, world, alarm, callback, shared), desk, is_attended)
+            role = take_role(plan, estate, desk, world, alarm, callback, shared)
+            if isinstance(role, Master):
+                role.on_result = partial(_conclude, signals, announce)
+            _play(role, desk, is_attended)
             world.meet()
         else:
             _follow(desk, team[0], world, alarm, is_attended)
         list(world.drain())
         result = estate.archivist.result if estate and estate.archivist else None
     return cast(Result, world.share(result))
+
+
+def _conclude(signals: Signals, announce: Callable[[Result], None] | None, result: Result) -> None:
+    if announce:
+        announce(result)
+    signals.leave_with(result.exit_status if announce or result.status == "paused" else None)
+    signals.note_headway()
+    signals.note_ending()
 
 
 def _prepare(plan: Plan, objective: Objective, rank: int) -> None:

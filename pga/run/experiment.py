@@ -24,7 +24,8 @@ class Experiment(Settings):
     seed: Whole | None = None
     """Left out: drawn once, printed and stored."""
     islands: Annotated[Count, Field(le=MAX_ISLANDS)] | None = None
-    """Left out: one for each rank, or as many as your own graph has nodes."""
+    """Left out: as many as your own graph has nodes; or else one for each rank in generational
+    mode, and one in all in the others."""
     initial: Any = None
     """Starting points, as a list of genomes. They are dealt to the islands in turn."""
     problem: Problem

@@ -22,6 +22,7 @@ from pga.run.pause import PAUSES, Alarm
 from pga.run.plan import Plan
 from pga.run.post_office import PostOffice
 from pga.run.records import Records
+from pga.run.result import Result
 from pga.run.summary import FAILED, Account
 from pga.scheduling.scheduler import Scheduler
 
@@ -79,6 +80,8 @@ class Master:
         self.is_finished = False
         #: What the rank does when its desk is empty, if it finds its own work.
         self.own_work: Callable[[], bool] = bool
+        #: Told of the result as soon as there is one, while other ranks may still be evaluating.
+        self.on_result: Callable[[Result], None] = lambda _: None
         self._lives = {
             index: evolve(island, plan.meetings, plan.referee, self.office, partial(observe, self))
             for index, island in self.islands.items()
@@ -107,7 +110,7 @@ class Master:
         if self.archivist:
             is_busy |= self._guarded(self._archive)
         if self.council.halted in PAUSES:
-            self.alarm.signals.note_pausing()
+            self.alarm.signals.note_ending()
             if is_busy:
                 self.alarm.signals.note_headway()
         if self.council.is_over:
@@ -153,6 +156,7 @@ class Master:
         is_busy = self.archivist.step(self.cut, self._furthest, is_last=self.council.is_quiet)
         self.alarm.checkpoint_seconds = self.archivist.seconds
         if self.archivist.result:
+            self.on_result(self.archivist.result)
             self.council.close()
         return is_busy
 
@@ -187,8 +191,8 @@ class Master:
         self.scheduler.bring_up_to_date(island)
         self.scheduler.drop(island)
         if self.plan.census.lag is None:
-            if island.reason == "target":
-                self.council.halt("target")  # nobody would wait for the census to say so
+            if island.reason in ("target", "callback"):
+                self.council.halt(island.reason)  # nobody would wait for the census to say so
         elif not self.council.halted:
             self.office.take_leave(island.index)
         self.council.retire(island.index, island.standing)

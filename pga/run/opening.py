@@ -12,6 +12,7 @@ from pga.core.errors import InputError, RunError
 from pga.problems.scratch import discard_kept
 from pga.run.advice import advise
 from pga.run.archivist import Archivist, versions
+from pga.run.checkpoint import Checkpoint
 from pga.run.experiment import Experiment
 from pga.run.handover import hand_over
 from pga.run.master import Estate
@@ -59,8 +60,9 @@ class Opening:
         self.token = ""
         if output:
             self.files, self.token, self.stored = world.on_first(lambda: self._open(output))
-        elif experiment.checkpoint.keep_evaluations:
-            raise world.agreed(InputError("needs an output file.", "checkpoint.keep_evaluations"))
+        elif experiment.checkpoint != Checkpoint() or experiment.parallel.timeline:
+            key = "parallel.timeline" if experiment.parallel.timeline else "checkpoint"
+            raise world.agreed(InputError("needs an output file.", key))
         path = self.files.path if self.files else None
         is_trusted = output is not None and output.existing == "continue"
         self.plan: Plan = agree_on_plan(experiment, world, None, path, self.stored, is_trusted)
@@ -88,7 +90,7 @@ class Opening:
         from pga.storage.run_file import read_last_whole
 
         files = RunFiles.of(output.path)
-        self.store = open_store(output.path, may_exist=output.existing != "refuse")
+        self.store = open_store(output.path, output.existing)
         self.stack.callback(self.store.close)
         is_resumed = output.existing in ("resume", "continue") and files.path.exists()
         stored = read_last_whole(files, Stored.read) if is_resumed else None
@@ -104,15 +106,25 @@ class Opening:
         return archivist
 
 
-def open_store(path: Path, may_exist: bool) -> "Store":
+def open_store(path: Path, existing: str) -> "Store":
     from pga.storage.store import Store
 
-    if path.is_file() and not may_exist:
+    files = RunFiles.of(path)
+    try:
+        is_there, has_orphans = path.is_file(), files.evaluations.exists()
+    except OSError as error:
+        raise InputError(f"{path}: cannot be written: {error.strerror}.") from None
+    if is_there and existing == "refuse":
         raise InputError(
             f"{path}: exists already. Continue it with --resume, replace it with --overwrite "
             "(resume=True or overwrite=True in Python), or name another file."
         )
-    return Store(RunFiles.of(path))
+    if has_orphans and not is_there and existing != "overwrite":
+        raise InputError(
+            f"{files.evaluations}: holds another run's evaluations. Move it to where that run's "
+            "file is, or let --overwrite delete it."
+        )
+    return Store(files)
 
 
 def begin(

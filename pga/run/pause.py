@@ -66,5 +66,5 @@ class Alarm:
         return None
 
     def watching(self, may_exit: bool) -> AbstractContextManager[None]:
-        patience = min(PATIENCE, max(self.margin / 2, 2.0)) if may_exit else None
+        patience = min(PATIENCE, max(self.margin / 2, 3.0)) if may_exit else None
         return self.signals.watched(None if self.pause_at == math.inf else self.pause_at, patience)

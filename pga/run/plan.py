@@ -17,7 +17,9 @@ from pga.cluster.world import World
 from pga.core.arrays import Array
 from pga.core.errors import InputError, in_table
 from pga.core.random import Key, Purpose
+from pga.core.references import file_of
 from pga.core.settings import differences
+from pga.core.text import locate
 from pga.islands.island import Breeder, Island
 from pga.islands.meetings import Census, Meeting, Route
 from pga.islands.routes import draw_graphs, make_routes
@@ -184,6 +186,22 @@ def make_plan(given: Experiment, layout: Layout, rank: int) -> Plan:
     census = Census(len(routes), experiment.migration, referee, key)
     initial = _starting_points(experiment, islands)
     return Plan(experiment, layout, placement, objective, referee, routes, census, initial)
+
+
+def preview(experiment: Experiment, ranks: int) -> None:
+    """Refuse what could not start on so many ranks, without importing the objective."""
+    problem = _resolved(experiment, lay_out(experiment, ["node"] * ranks)).problem
+    if problem.command:
+        with in_table("problem"):
+            for path in filter(None, [problem.template, *(problem.files or ())]):
+                if not locate(path).exists():
+                    raise InputError(f"{locate(path)}: no such file.")
+    elif (
+        isinstance(problem.objective, str)
+        and (file := file_of(problem.objective))
+        and not file.exists()
+    ):
+        raise InputError(f"{file}: no such file.", "problem.objective")
 
 
 def memory_needed(experiment: Experiment, placement: Placement, nodes: list[str], rank: int) -> int:

@@ -5,6 +5,8 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from time import perf_counter
 
+import numpy as np
+
 from pga.core.arrays import Array
 from pga.islands.island import Island
 from pga.run.master import Master
@@ -41,8 +43,10 @@ class Observer:
         self._next_line = self._began + _FIRST_GAP
 
     def __call__(self, master: Master, island: Island) -> None:
-        if self.callback and bool(self.callback(self._progress(island))):
-            master.council.halt("callback")
+        if self.callback:
+            answer = self.callback(self._progress(island))
+            if isinstance(answer, bool | np.bool_) and answer:
+                island.reason = "callback"  # the others hear of it as they would of the target
         if island.index == 0 and (now := perf_counter()) >= self._next_line:
             elapsed, standing = island.clock(), island.standing
             self._next_line = now + min(max((now - self._began) / 4, _FIRST_GAP), _LONGEST_GAP)

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from pga.core.arrays import Array, Arrays
-from pga.core.errors import InputError
+from pga.core.errors import PAUSED_STATUS, InputError
 from pga.islands.records import HISTORY, MIGRATIONS
 from pga.storage.files import RunFiles
 from pga.storage.journal import read_records
@@ -56,6 +56,10 @@ class Result:
     migrations: Array = field(repr=False)
     #: The experiment, with every default filled in.
     settings: dict[str, Any] = field(repr=False)
+
+    @property
+    def exit_status(self) -> int:
+        return {"failed": 1, "paused": PAUSED_STATUS}.get(self.status, 0)
 
     def to_json(self) -> dict[str, Any]:
         """The object that `--json` prints."""

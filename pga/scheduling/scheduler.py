@@ -81,5 +81,5 @@ def fatal(island: Island, failure: Failure, genome: Array) -> RunError:
     return RunError(
         f"An evaluation failed on rank {failure.rank} (island {island.index}, generation "
         f"{island.counters.generation + 1}).\n{failure.message}\nThe genome was {shown}.\n"
-        'With problem.on_error = "worst", such a genome ranks last and the run goes on.'
+        'Mend the objective and resume, or start anew with problem.on_error = "worst".'
     )

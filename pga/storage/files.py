@@ -17,7 +17,7 @@ class RunFiles:
     @classmethod
     def of(cls, path: Path) -> "RunFiles":
         """A link is followed, so that a rename replaces the file and not the link."""
-        return cls(path.resolve() if path.is_symlink() else path)
+        return cls(path.resolve() if os.path.islink(path) else path)
 
     def beside(self, suffix: str) -> Path:
         return self.path.parent / f"{self.path.name}.{suffix}"

@@ -1,6 +1,7 @@
 """Files of finished evaluations, to which one master appends. docs/run-file.md has the format."""
 
 import json
+import logging
 import os
 import struct
 import time
@@ -74,14 +75,20 @@ def read_records(folder: Path, since: int = 0) -> Iterator[Record]:
     """The records that follow checkpoint `since`. A file ends at its first torn record."""
     for serial, path in _files(folder):
         if serial >= since:
-            with suppress(FileNotFoundError):  # a running job may have just removed it
+            try:
                 yield from _records_in(path)
+            except OSError as error:
+                log = logging.getLogger("pga")
+                log.warning(
+                    "Warning: %s cannot be read and is left out: %s.", path, cause_of(error)
+                )
 
 
 def remove_records(folder: Path, before: float = float("inf")) -> None:
     for serial, path in _files(folder):
         if serial < before:
-            path.unlink(missing_ok=True)
+            with suppress(FileNotFoundError, IsADirectoryError):
+                path.unlink()
     if before == float("inf"):
         with suppress(OSError):
             folder.rmdir()

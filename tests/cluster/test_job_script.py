@@ -132,6 +132,7 @@ def test_the_batch_shell_passes_its_warning_on_and_waits_for_the_ranks(cli, expe
 def test_users_text_stays_text(cli, write, play, tmp_path, scheduler):
     nasty = "a b;$(touch ran)`touch ran`'\"@run"
     write(f"{nasty}.toml", EXPERIMENT)
+    write(f"{nasty}.py", "")
     change = f"problem.objective={nasty}.py:f"
     changes = ["--set", change, "--set", "space={low=0, high=1, size=1}"]
     _, notes = play(
@@ -150,6 +151,7 @@ def test_users_text_stays_text(cli, write, play, tmp_path, scheduler):
         ("--nodes=3", "--nodes: 4 ranks do not fill 3 nodes evenly."),
         ("--launcher=srun", "--launcher: srun is Slurm's."),
         ("--scheduler=slrum", '--scheduler: unknown choice "slrum". Did you mean "slurm"?'),
+        ("--set=migration.rate=999", "s.toml: migration.rate: 999 is more"),
         ("--set=stop.generation=1", "s.toml: stop.generation: unknown key."),
     ],
 )

@@ -110,7 +110,7 @@ def test_settings_change_only_by_a_validated_copy():
 def test_settings_come_back_from_json_with_code_given_by_name():
     sample = Sample(shape=Star(hub=4), function=json.dumps)
     stored = json.loads(json.dumps(sample.to_table()))
-    assert Sample(**stored) == sample.changed(function="json:dumps")
+    assert Sample(**stored) == sample.changed(function="<json:dumps>")
 
 
 def test_differences_are_dotted_keys():

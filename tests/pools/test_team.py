@@ -25,7 +25,7 @@ def deal(cost, waiting, workers, is_attended=True):
     desk, outbox = Desk(None, 0, Attendant()), Outbox()
     desk.attendant.is_starved = not is_attended
     team = Team(desk, tuple(range(1, workers + 1)), outbox, None, False)
-    desk.outcomes.append(Outcome(0, np.zeros(100), [], 100 * cost))
+    desk.outcomes.append(Outcome(0, np.zeros(1000), [], 1000 * cost))
     team.next_finished()
     while waiting and (size := min(team.wants(waiting), waiting)):
         team.submit(Task(waiting, Key(0), np.arange(size), np.zeros((size, 1))))
@@ -164,8 +164,9 @@ def test_blas_has_one_thread_unless_the_user_chose_a_number(monkeypatch):
     for name in ("OMP", "OPENBLAS", "MKL", "BLIS"):
         monkeypatch.delenv(f"{name}_NUM_THREADS", raising=False)
     before = {library["num_threads"] for library in threadpool_info()}
+    monkeypatch.setenv("MKL_NUM_THREADS", "2")
     assert threads_seen() == {1}
-    monkeypatch.setenv("OPENBLAS_NUM_THREADS", "2")
+    monkeypatch.setenv("OMP_NUM_THREADS", "2")
     assert threads_seen() == before
 
 
@@ -181,3 +182,13 @@ def test_a_cancelled_evaluation_is_interrupted_and_never_reported():
         while desk.work():
             pass
     assert [outcome.number for outcome in desk.outcomes] == [2]
+
+
+def test_one_cheap_evaluation_does_not_put_a_whole_generation_into_one_task():
+    desk = Desk(None, 0, Attendant())
+    team, sizes = Team(desk, (), Outbox(), None, True), []
+    for count, seconds in [(1, 1e-6), (2, 0.3), (1, 1e-6), (1, 1e-6)]:
+        desk.outcomes.append(Outcome(0, np.zeros(count), [], seconds))
+        team.next_finished()
+        sizes.append(team.wants(100))
+    assert sizes == [2, 1, 1, 1]

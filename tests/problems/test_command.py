@@ -121,7 +121,7 @@ FAILS_ON_THE_RIGHT = 'case "$0" in -*) echo "$0";; *) echo "$0" > note; %s;; esa
 def test_a_failure_stops_the_run_and_names_the_folder_that_is_kept(
     tmp_path, failing, cause, message
 ):
-    command = ["sh", "-c", FAILS_ON_THE_RIGHT % failing, "{x0}"]
+    command = ["sh", "-c", FAILS_ON_THE_RIGHT % failing, "{x}"]
     options = {"initial": [[-1, 0]] * 4 + [[0.5, 0]], "timeout": "1s", "output": "run.h5"}
     with pytest.raises(pga.RunError, match=re.escape(message)) as caught:
         run(command, **options)
@@ -133,7 +133,7 @@ def test_a_failure_stops_the_run_and_names_the_folder_that_is_kept(
 
 
 def test_only_so_many_failed_folders_are_kept(tmp_path):
-    command = ["sh", "-c", FAILS_ON_THE_RIGHT % "exit 1", "{x0}"]
+    command = ["sh", "-c", FAILS_ON_THE_RIGHT % "exit 1", "{x}"]
     result = run(command, on_error="worst", keep_failed=2, output="run.h5", islands=3)
     assert result.failed > 2
     assert sorted(each.name for each in (tmp_path / "run.h5.failed").iterdir()) == ["1", "2"]
@@ -151,6 +151,7 @@ def test_only_so_many_failed_folders_are_kept(tmp_path):
             {},
             'problem.command: {inptu} is no placeholder. Did you mean "input"',
         ),
+        (["echo", "{x0}", "--b={X1}"], {}, "problem.command: has no {x1}, so that gene"),
         (["echo"], {}, "problem.command: is given no genes."),
         (["cat"], {"template": "plain"}, "problem.template: has no placeholder for a gene"),
         (["cat"], {"template": "absent"}, "problem.template: absent: no such file."),
@@ -184,3 +185,15 @@ def test_the_program_and_its_files_are_found_from_the_experiment(cli, write):
         """,
     )
     assert "gave the value 4.25" in cli("check", "far away/s.toml").out
+
+
+def test_a_program_cannot_write_over_a_file_beside_the_experiment(write):
+    mine = write("results.csv", "1")
+    assert run(["sh", "-c", 'cat "$0" && echo 2 > "$0"', "results.csv", "{x}"]).fitness == 1
+    assert mine.read_text() == "1"
+
+
+def test_a_result_that_was_copied_in_is_not_taken_for_the_programs(write):
+    write("case/out.txt", "42")
+    with pytest.raises(pga.RunError, match=r"did not write case/out\.txt"):
+        run(["true", "{x}"], files=["case"], result={"file": "case/out.txt"})

@@ -133,3 +133,16 @@ def test_the_default_algorithm_suits_the_space(space, objective, optimum):
     result = pga.minimize(objective, space, stop=pga.Stop(target=0, generations=2000), seed=1)
     assert result.x.tolist() == optimum
     assert result.x.dtype == np.int64
+
+
+@pytest.mark.parametrize("topology", ["ring", "none"])
+def test_a_callback_on_one_island_ends_the_run_at_the_same_point_every_time(topology):
+    def callback(progress):
+        return (progress.island, progress.generation) == (0, 40) or "not a boolean"
+
+    options = {"islands": 4, "migration": {"topology": topology}, "callback": callback, "seed": 1}
+    results = [pga.minimize("rastrigin", BOX, **options) for _ in range(3)]
+    assert {(each.reason, each.evaluations) for each in results} == {
+        ("callback", 30 * (41 + 3 * 51))
+    }
+    assert len({each.fingerprint for each in results}) == 1

@@ -131,6 +131,35 @@ def test_an_evaluation_that_keeps_the_gil_does_not_outlast_the_deadline(
     assert_resumes()
 
 
+def test_a_failure_is_reported_and_ends_the_job_while_a_rank_cannot_be_interrupted(command, write):
+    write("s.toml", EXPERIMENT)
+    write(
+        "model.py",
+        """
+        import os, time
+        import pga.run.pause
+        pga.run.pause.PATIENCE = 1
+
+        def loss(x):
+            while pga.rank() == 1:
+                os.system("touch stuck; exec sleep 3600")
+            while not os.path.exists("stuck"):
+                time.sleep(0.01)
+            return 1 / 0
+        """,
+    )
+    ran = command("run", "s.toml", "-n", "2")
+    assert (ran.status, ran.err.count("ZeroDivisionError")) == (1, 1)
+
+
+def test_ctrl_c_at_the_start_of_an_overwrite_loses_nothing(cli, write, tmp_path):
+    write("s.toml", EXPERIMENT.replace("model.py", "slow_import.py"))
+    write("slow_import.py", "import signal\nsignal.raise_signal(signal.SIGINT)\nloss = sum")
+    write("s.h5", "the finished run")
+    assert cli("run", "s.toml", "--overwrite").status == 2
+    assert (tmp_path / "s.h5").read_text() == "the finished run"
+
+
 def test_the_ranks_die_with_the_command_that_started_them(stuck, assert_resumes):
     job = stuck("-n", "2")
     job.process.kill()

@@ -90,6 +90,13 @@ def test_overwriting_leaves_nothing_of_the_old_run_to_fall_back_to(tmp_path):
     run(path, 5, overwrite=True, callback=look)
 
 
+def test_kept_evaluations_whose_run_file_has_moved_are_not_deleted_unasked(tmp_path):
+    run(tmp_path / "run.h5", 1, checkpoint={"keep_evaluations": True})
+    (tmp_path / "run.h5").rename(tmp_path / "kept.h5")
+    with pytest.raises(pga.InputError, match="another run's evaluations"):
+        run(tmp_path / "run.h5", 1, resume=True)
+
+
 @contextmanager
 def files_up_to(size):
     """Writes past this fail, as they do on a full disk."""
