@@ -11,6 +11,7 @@ import statistics
 import subprocess
 import sys
 import tempfile
+from collections import Counter
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 from time import perf_counter
@@ -40,7 +41,6 @@ MODES = {
     "static": SPECULATIVE,
     "static, abort wrong": SPECULATIVE | {"abort": "wrong"},
     "static, abort never": SPECULATIVE | {"abort": "never"},
-    "random": SPECULATIVE | {"surrogate": "random"},
     "comparator": SPECULATIVE | {"surrogate": "comparator"},
     "regression": SPECULATIVE | {"surrogate": "regression"},
     "oracle": SPECULATIVE | {"surrogate": "oracle"},
@@ -75,22 +75,22 @@ def utilisations(*choices: Any) -> dict[tuple[Any, ...], float]:
 
 def table() -> None:
     seeds = range(101, 121)
-    found = utilisations(MODES, seeds, [0], [100], ["exponential"])
-    chief = ["generational", "interleaved", "static", "regression", "oracle"]
-    found |= utilisations(chief, seeds, [1], [100], ["exponential"])
+    modes = ["generational", "interleaved", "static", "comparator", "regression", "oracle"]
+    found = utilisations(modes, seeds, range(len(READINGS)), [100], ["exponential"])
     print(f"\n| 100 workers, exponential, 20 seeds | {' | '.join(READINGS)} |\n| --- | --- | --- |")
-    for mode in MODES:
+    for mode in modes:
         cells = []
-        for reading in range(1 + (mode in chief)):
+        for reading in range(len(READINGS)):
             values = [found[mode, seed, reading, 100, "exponential"] for seed in seeds]
             error = statistics.stdev(values) / len(values) ** 0.5
             cells.append(f"{statistics.mean(values):.3f} ± {error:.3f}")
-        print(f"| {mode} | {' | '.join([*cells, ''][:2])} |")
+        print(f"| {mode} | {' | '.join(cells)} |")
 
 
 def planning() -> None:
     """The scheduler's own time, less the simulated evaluations and the background's training."""
     spent: dict[str, float] = {}
+    calls: Counter[str] = Counter()
 
     def timed(owner: type, name: str) -> Any:
         method = getattr(owner, name)
@@ -98,6 +98,7 @@ def planning() -> None:
         def wrapper(*arguments: Any) -> Any:
             began, result = perf_counter(), method(*arguments)
             spent[name] = spent.get(name, 0) + perf_counter() - began
+            calls[name] += 1
             return result
 
         return patch.object(owner, name, wrapper)
@@ -108,16 +109,16 @@ def planning() -> None:
         timed(LookAhead, "add"),
         timed(SimulatedCrew, "submit"),
         timed(Guesser, "_train"),
-        patch.object(LookAhead, "_take_in", autospec=True, side_effect=LookAhead._take_in) as taken,
+        timed(LookAhead, "_take_in"),
     ):
         for mode in ("interleaved", "static", "regression"):
             times = []
             for seed in range(5):
                 spent.clear()
-                taken.reset_mock()
+                calls.clear()
                 simulate_experiment(thesis(mode, seed), 100)
                 own = spent["step"] + spent["add"] - spent["submit"] - spent["_train"]
-                times.append(own / taken.call_count)
+                times.append(own / calls["_take_in"])
             print(f"| {mode} | {statistics.median(times) * 1e3:.2f} |")
 
 
@@ -179,9 +180,13 @@ def real() -> None:
 def figure() -> None:
     import matplotlib.pyplot as plt
 
-    modes = [mode for mode in MODES if mode not in ("random", "comparator")]
-    workers = [10, 40, 70, 100]
+    modes = [mode for mode in MODES if mode != "comparator"]
+    workers = [30, 65, 100]
     found = utilisations(modes, [1], [0], workers, DURATIONS)
+    ratios = [
+        found["static", *case[1:]] / found[case] for case in found if case[0] == "interleaved"
+    ]
+    print(f"\nStatic over interleaved, at the worst of {len(ratios)} points: {min(ratios):.3f}")
     canvas, panels = plt.subplots(
         2, 4, figsize=(12, 6), sharex=True, sharey=True, layout="constrained"
     )

@@ -156,8 +156,10 @@ class _Family:
         self._signal_group(signal.SIGTERM)
         warned, deadline = set(), time.monotonic() + _GRACE
         while self.reap():
-            time.sleep(0.002)
+            time.sleep(0.0005)
             is_late = time.monotonic() > deadline
+            if self.status is None and not is_late:
+                continue  # usually the evaluator is all there is, and searching is slow
             if is_late:
                 self._signal_group(signal.SIGKILL)
             for child in children():

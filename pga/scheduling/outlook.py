@@ -18,6 +18,9 @@ from pga.scheduling.parallel import Parallel
 from pga.scheduling.replay import Layer, Replay
 
 DEPTH = 6
+# With many evaluations running, outcomes come thick and fast and one changes little. So replays are
+# bred again only after one outcome for every so many that run.
+_RUNNING_A_NOTE = 20
 
 
 Wish: TypeAlias = tuple[Layer, Identity]
@@ -59,7 +62,7 @@ class Outlook:
         #: By generation: the jobs that are running, and those that ended and have yet to be used.
         self.running: dict[int, dict[Identity, Job]] = {}
         self.unused: dict[int, dict[Identity, Job]] = {}
-        self._horizon = 0
+        self._horizon = self._notes = 0
         self._target_met = sys.maxsize
 
     def begin(self, batch: Batch) -> None:
@@ -78,6 +81,11 @@ class Outlook:
 
     def note(self, generation: int, identity: Identity, genome: Array, fitness: float) -> None:
         guesses = [replay.note(generation, identity, fitness) for replay in self.replays]
+        self._notes += 1
+        if self._notes * _RUNNING_A_NOTE >= sum(map(len, self.running.values())):
+            self._notes = 0
+            for replay in self.replays:
+                replay.refresh()
         self.guesser.learn(genome, fitness, guesses[0])
         if fitness <= self.referee.target and guesses[0] is not None:
             self._target_met = min(self._target_met, generation)

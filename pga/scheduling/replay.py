@@ -4,6 +4,7 @@ The algorithm is pure and its draws are keyed, so a replay whose guesses order t
 rightly breeds exactly the genomes that the real run will ask for. The real run never sees a guess.
 """
 
+import sys
 from dataclasses import dataclass
 
 import numpy as np
@@ -60,12 +61,13 @@ class Replay:
         self._version = guesser.version
         # The real generation, the last that is up to date, and the last that nothing interrupts.
         self._first = self._valid = self._uninterrupted = 0
+        self._changed = sys.maxsize
 
     def begin(self, batch: Batch, uninterrupted: int) -> None:
         """Start from the real batch. Migrants may come after generation `uninterrupted`."""
         island = self.island
         self._first = self._valid = island.counters.generation + 1
-        self._uninterrupted = uninterrupted
+        self._uninterrupted, self._changed = uninterrupted, sys.maxsize
         self._layers = {g: layer for g, layer in self._layers.items() if g >= self._first}
         self._lay(self._first, island.key, island.state, batch).is_certain = np.ones(
             len(batch.slots), bool
@@ -78,8 +80,12 @@ class Replay:
         row = layer.pending.pop(identity)
         guessed, layer.fitness[row] = layer.fitness.item(row), fitness
         layer.is_guessed[row] = False
-        self._valid = min(self._valid, generation)
+        self._changed = min(self._changed, generation)
         return guessed
+
+    def refresh(self) -> None:
+        """Have the layers bred again from what has been noted. What was certain stays so."""
+        self._valid, self._changed = min(self._valid, self._changed), sys.maxsize
 
     def layer(self, generation: int) -> Layer:
         if self._version != self.guesser.version and generation > self._first:
