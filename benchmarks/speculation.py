@@ -7,6 +7,7 @@
 
 import itertools
 import json
+import runpy
 import statistics
 import subprocess
 import sys
@@ -24,6 +25,7 @@ from pga.analysis.simulation import simulate_experiment
 from pga.pools.durations import DURATIONS
 from pga.pools.simulated import SimulatedCrew
 from pga.run.experiment import Experiment
+from pga.run.experiment_file import read_experiment
 from pga.scheduling.guesser import Guesser
 from pga.scheduling.look_ahead import LookAhead
 
@@ -122,13 +124,20 @@ def planning() -> None:
             print(f"| {mode} | {statistics.median(times) * 1e3:.2f} |")
 
 
+# The time is a hash of the value, so that the simulator can be given the very same durations.
 SLEEPER = """
-import time
+import math, struct, time, zlib
 import numpy as np
 
+def value(x):
+    return float((x * x + 20 * np.sin(np.pi * x) ** 2).sum())
+
+def duration(_, value):
+    return -0.1 * math.log((zlib.crc32(struct.pack("d", value)) + 0.5) / 2**32)
+
 def rastrigin(x):
-    time.sleep(np.random.default_rng(x.view(np.uint64)).exponential(0.1))
-    return (x * x + 20 * np.sin(np.pi * x) ** 2).sum()
+    time.sleep(duration(None, value(x)))
+    return value(x)
 """
 SMALL = """
 islands = 1
@@ -147,29 +156,41 @@ mutation = {kind = "gaussian", sigma = 0.244140625, gene_rate = 0.1}
 
 def real() -> None:
     """(12+24) on 12 ranks, whose evaluations sleep for an exponential time with a mean of 0.1 s."""
-    seeds, modes = range(1, 6), ("generational", "speculative")
+    seeds, modes = range(1, 5), ("generational", "speculative")
     with tempfile.TemporaryDirectory() as folder:
         Path(folder, "sleeper.py").write_text(SLEEPER)
         Path(folder, "s.toml").write_text(SMALL)
 
-        def seconds(mode: str, seed: int, *command: str) -> float:
-            changes = [f"--set=parallel.mode={mode}", f"--set=seed={seed}", "--json", "--quiet"]
-            printed = subprocess.check_output(
-                [sys.executable, "-m", "pga", *command, *changes], cwd=folder
-            )
-            return json.loads(printed)["seconds"]
+        sleeper = runpy.run_path(f"{folder}/sleeper.py")
 
-        run = ["run", "s.toml", "-n12", "--overwrite"]
-        simulate = [
-            "simulate",
-            "s.toml",
-            "--workers=12",
-            "--unit=0.1",
-            "--set=problem.objective=rastrigin",
-        ]
-        taken = {mode: [seconds(mode, seed, *run) for seed in seeds] for mode in modes}
-        predicted = {mode: [seconds(mode, seed, *simulate) for seed in seeds] for mode in modes}
-    print("\n| 12 real ranks, 5 seeds | mean seconds | simulated | real over simulated |")
+        def run(*changes: str) -> float:
+            command = [
+                sys.executable,
+                "-m",
+                "pga",
+                "run",
+                "s.toml",
+                "-n12",
+                "--overwrite",
+                "--json",
+            ]
+            options = ["--quiet", *(f"--set={each}" for each in changes)]
+            return json.loads(subprocess.check_output([*command, *options], cwd=folder))["seconds"]
+
+        def simulate(*changes: str) -> float:
+            experiment = read_experiment(Path(folder, "s.toml"), changes)
+            experiment = experiment.changed(problem={"objective": sleeper["value"]})
+            with patch.dict(DURATIONS, sleeper=sleeper["duration"]):
+                return simulate_experiment(experiment, 12, "sleeper").seconds
+
+        taken, predicted = (
+            {
+                mode: [how(f"parallel.mode={mode}", f"seed={seed}") for seed in seeds]
+                for mode in modes
+            }
+            for how in (run, simulate)
+        )
+    print("\n| 12 real ranks, 4 seeds | mean seconds | simulated | real over simulated |")
     print("| --- | --- | --- | --- |")
     for mode in modes:
         ours, theirs = statistics.mean(taken[mode]), statistics.mean(predicted[mode])

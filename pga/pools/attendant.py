@@ -17,6 +17,7 @@ T = TypeVar("T")
 
 #: Seconds between looks when no long evaluation is expected.
 RELAXED = 0.05
+_ALERT = 1e-3
 # Ignored by default and used by no launcher.
 _INTERRUPT = signal.SIGURG
 # Each MPI call gives up the GIL, and by default a busy objective then keeps it for 5 ms.
@@ -32,7 +33,7 @@ class Attendant:
         """With `is_alert` it never relaxes, since any evaluation may be aborted."""
         self.is_alert = is_alert
         #: Seconds between two looks at the messages during an evaluation.
-        self.period = 5e-3 if is_alert else RELAXED
+        self.period = 3 * _ALERT if is_alert else RELAXED
         #: Whether the thread cannot be counted on, as under an objective that keeps the GIL.
         self.is_starved = True
         self._duty = threading.Lock()
@@ -44,9 +45,10 @@ class Attendant:
 
     def expect(self, seconds: float | None) -> None:
         """Look often enough for evaluations that take so long; with None, only now and then."""
-        if seconds is None and self.is_alert:
-            seconds = 0.0
-        self.period = RELAXED if seconds is None else min(max(seconds / 50, 1e-3), 5e-3)
+        if self.is_alert:
+            self.period = _ALERT
+        else:
+            self.period = RELAXED if seconds is None else min(max(seconds / 50, _ALERT), 5e-3)
 
     @contextmanager
     def serving(self, serve: Callable[[], bool], may_interrupt: bool) -> Iterator[None]:

@@ -3,6 +3,7 @@
 import sys
 import time
 from contextlib import suppress
+from importlib import import_module
 from multiprocessing.connection import Connection
 
 import numpy as np
@@ -28,7 +29,9 @@ class Isolated(Caller):
 
     def prepare(self) -> None:
         self.inner.prepare()
+        import_module("numpy.random")  # which NumPy would otherwise import in every new child
         self._keeper = Keeper(self._serve, self.inner.close)
+        self._line = self._keeper.start()
 
     def call(self, genomes: Array, slots: Ints, key: Key, values: Floats) -> Mishap | None:
         try:
@@ -38,6 +41,9 @@ class Isolated(Caller):
             return mishap
         except BaseException:
             self._kill(is_failure=False)  # the evaluation was interrupted
+            self._line = (
+                self._keeper.start() if self._keeper else None
+            )  # while the next task is on its way
             raise
 
     def close(self) -> None:

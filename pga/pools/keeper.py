@@ -132,10 +132,14 @@ class _Family:
             # MPI libraries catch some of these, to print a backtrace of their own.
             for name in ("TERM", "HUP", "SEGV", "BUS", "FPE", "ILL", "ABRT"):
                 signal.signal(signal.Signals[f"SIG{name}"], signal.SIG_DFL)
+            signal.pthread_sigmask(signal.SIG_UNBLOCK, [signal.SIGTERM])
             evaluate(connection)
 
         self.end()
+        # An abort may follow at once, and must not meet the handler that the child inherits.
+        signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGTERM])
         self.evaluator, self.status = _fork(live), None
+        signal.pthread_sigmask(signal.SIG_UNBLOCK, [signal.SIGTERM])
         with suppress(OSError):
             os.setpgid(self.evaluator, self.evaluator)  # here too, whichever of us runs first
         connection.close()

@@ -5,6 +5,8 @@ algorithm or operator works before any evaluation is spent. Algorithms are pure,
 trace.
 """
 
+import sys
+
 import numpy as np
 
 from pga.algorithms.algorithm import Batch
@@ -14,8 +16,12 @@ from pga.core.random import Key
 from pga.islands.island import Island, Scores
 from pga.pools.pool import Outcome
 from pga.run.plan import Plan
+from pga.scheduling.guesser import Guesser
+from pga.scheduling.ledger import Ledger
 from pga.scheduling.live import Count, LivePopulation
 from pga.scheduling.nursery import Nursery
+from pga.scheduling.replay import Replay
+from pga.scheduling.surrogates import Random
 
 
 def rehearse(plan: Plan) -> None:
@@ -27,6 +33,10 @@ def rehearse(plan: Plan) -> None:
             island.advance(batch, Scores(Key(0).uniform(len(batch.genomes)), 1, []))
         if isinstance(plan.algorithm, SteadyGA):
             _rehearse_births(island)
+        if plan.experiment.parallel.looks_ahead:
+            replay = Replay(island, Ledger(), Guesser(Random(), in_background=False), 0)
+            replay.begin(island.ask(), sys.maxsize)
+            replay.layer(island.counters.generation + 2)
     except PgaError:
         raise
     except Exception as error:
