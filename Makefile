@@ -48,5 +48,5 @@ clean:
 
 .venv-%/ready: setup.cfg
 	$(PYTHON) -m venv .venv-$*
-	.venv-$*/bin/python -m pip install --quiet -e '.[$*]'
+	.venv-$*/bin/python -m pip install --quiet --no-compile -e '.[$*]'
 	touch $@

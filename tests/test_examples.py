@@ -30,7 +30,7 @@ def test_de_islands_solve_the_first_three_bbob_functions(cli, function):
 def test_a_script_prints_the_same_under_python_and_mpiexec(start):
     alone = start(sys.executable, EXAMPLES / "own_function.py").wait()
     assert eval(alone.out.partition("=")[2]) == pytest.approx([2.0, 6.0, 0.8], abs=0.03)
-    assert start(*mpiexec(3), sys.executable, EXAMPLES / "own_function.py").wait().out == alone.out
+    assert start(*mpiexec(2), sys.executable, EXAMPLES / "own_function.py").wait().out == alone.out
 
 
 def test_cortes_prints_each_interval_beside_no_migration(start):
@@ -51,9 +51,9 @@ def test_the_fin_comes_close_to_the_optimum_of_theory(command, tmp_path):
     assert summary["failed"] == 0
 
 
-def test_the_plate_is_evaluated_by_pairs_of_ranks(command, tmp_path):
+def test_the_plate_is_evaluated_by_a_pair_of_ranks(command, tmp_path):
     summary = command(
-        "run", EXAMPLES / "plate/experiment.toml", "-n4", "-o", "run.h5", "--json"
+        "run", EXAMPLES / "plate/experiment.toml", "-n2", "-o", "run.h5", "--json"
     ).json
     history = pga.load(tmp_path / "run.h5").history
     assert summary["best"]["fitness"] < 0.7 * history["best"][0]

@@ -15,10 +15,11 @@ from pga.core.values import seconds
 from pga.pools.durations import DURATIONS, Durations, recorded
 from pga.pools.simulated import SimulatedCrew, Simulation
 from pga.run.experiment import Experiment
+from pga.run.layout import lay_out
 from pga.run.master import Master
 from pga.run.opening import begin, new_estate, open_store
 from pga.run.pause import Alarm
-from pga.run.plan import Plan, lay_out, make_plan
+from pga.run.plan import Plan, make_plan
 from pga.run.rehearsal import rehearse
 from pga.run.result import Result
 from pga.run.roles import equipped, scheduler_for

@@ -201,7 +201,7 @@ def job(experiment: Path, output: Path | None, overrides: tuple[str, ...], **opt
     from pga.cluster.job import Job
     from pga.cluster.job_script import job_script
     from pga.run.experiment_file import read_experiment
-    from pga.run.plan import preview
+    from pga.run.vetting import preview
 
     request = Job.from_options(options)
     with in_file(experiment):  # a typo should not have to wait in the queue

@@ -21,7 +21,7 @@ from pga.scheduling.ledger import Ledger
 from pga.scheduling.live import Count, LivePopulation
 from pga.scheduling.nursery import Nursery
 from pga.scheduling.replay import Replay
-from pga.scheduling.surrogates import Random
+from pga.scheduling.surrogates import LEARNED, Random, new_model
 
 
 def rehearse(plan: Plan) -> None:
@@ -34,13 +34,22 @@ def rehearse(plan: Plan) -> None:
         if isinstance(plan.algorithm, SteadyGA):
             _rehearse_births(island)
         if plan.experiment.parallel.looks_ahead:
-            replay = Replay(island, Ledger(), Guesser(Random(), in_background=False), 0)
-            replay.begin(island.ask(), sys.maxsize)
-            replay.layer(island.counters.generation + 2)
+            _rehearse_looking_ahead(island, plan)
     except PgaError:
         raise
     except Exception as error:
         raise RunError(f"The algorithm failed.\n{users_traceback(error)}") from None
+
+
+def _rehearse_looking_ahead(island: Island, plan: Plan) -> None:
+    replay = Replay(island, Ledger(), Guesser(Random(), in_background=False), 0)
+    replay.begin(island.ask(), sys.maxsize)
+    replay.layer(island.counters.generation + 2)
+    if (surrogate := plan.experiment.parallel.surrogate) in LEARNED:
+        # Importing scikit-learn takes seconds, which no worker should have to wait through.
+        genomes = island.breeder.space.sample(8, Key(0))
+        model = new_model(surrogate, None, plan.objective, island.breeder.space)
+        model.fitted(genomes, Key(0).uniform(8)).predict(genomes)
 
 
 def _rehearse_births(island: Island) -> None:

@@ -18,7 +18,8 @@ from pga.core.values import shown
 from pga.core.version import VERSION
 from pga.run.experiment import Experiment
 from pga.run.experiment_file import experiment_from
-from pga.run.plan import RESUME_RULE, Plan
+from pga.run.layout import RESUME_RULE
+from pga.run.plan import Plan
 from pga.run.summary import Effort
 from pga.scheduling.parallel import Parallel
 from pga.storage.files import RunFiles

@@ -19,7 +19,7 @@ from pga.problems.objective import Objective
 from pga.spaces.space import Space
 
 _NAMES = ("static", "random", "regression", "comparator", "oracle")
-_LEARNED = ("regression", "comparator")
+LEARNED = ("regression", "comparator")
 
 
 class Model(Protocol):
@@ -117,7 +117,7 @@ def new_model(surrogate: Any, accuracy: float | None, objective: Objective, spac
         return Random()
     if surrogate == "oracle":
         return Oracle(objective, accuracy or 1.0)
-    if surrogate in _LEARNED:
+    if surrogate in LEARNED:
         from pga.scheduling.learned import Comparator, Regression
 
         return Regression() if surrogate == "regression" else Comparator()
@@ -125,7 +125,7 @@ def new_model(surrogate: Any, accuracy: float | None, objective: Objective, spac
 
 
 def check_surrogate(surrogate: Any) -> None:
-    if surrogate in _LEARNED and not importlib.util.find_spec("sklearn"):
+    if surrogate in LEARNED and not importlib.util.find_spec("sklearn"):
         raise InputError(f'"{surrogate}" needs scikit-learn: pip install scikit-learn')
     if surrogate is not None and surrogate not in _NAMES:
         _users(surrogate)

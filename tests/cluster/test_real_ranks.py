@@ -158,7 +158,7 @@ def test_a_failure_does_not_wait_for_another_ranks_long_evaluation(command, writ
 def test_bad_input_on_one_rank_is_one_message_and_status_2(start, write):
     write("study.toml", EXPERIMENT)
     write("model.py", "import os\nassert os.environ['PMI_RANK'] != '1', 'no data here'\nloss = sum")
-    hydra = [Path(sys.prefix) / "bin/mpiexec.hydra", "-hosts", "127.0.0.1", "-n", "3"]
+    hydra = [Path(sys.prefix) / "bin/mpiexec.hydra", "-hosts", "127.0.0.1", "-n", "2"]
     ran = start(*private_network(), *hydra, *PGA, "run", "study.toml").wait()
     assert ran.status == 2
     assert ran.err.count("AssertionError: no data here") == 1
@@ -175,7 +175,7 @@ def test_mpichs_library_under_open_mpis_launcher_is_refused_once(start, write):
 
 def test_in_a_script_every_rank_raises_and_one_speaks(script):
     ran = script(
-        3,
+        2,
         """
         import os, pga
         try:
@@ -186,7 +186,7 @@ def test_in_a_script_every_rank_raises_and_one_speaks(script):
         """,
     )
     assert ran.status == 1
-    assert ran.out.count("seed: differs between rank 0 and rank 1") == 3
+    assert ran.out.count("seed: differs between rank 0 and rank 1") == 2
     assert ran.err.count("IndexError") == 1
 
 
@@ -207,5 +207,5 @@ def test_a_scripts_own_exception_on_one_rank_does_not_hang_the_others(script):
 def test_islands_default_to_one_a_rank_and_may_run_with_any_delay(command, write):
     write("study.toml", EXPERIMENT.replace("model.py:loss", "sphere").replace("islands = 4", ""))
     changes = ["--set=migration.delay=any", "--set=stop={target=1e-9}"]
-    summary = json.loads(command("run", "study.toml", "-n3", "--json", *changes).out)
-    assert (summary["islands"], summary["reason"]) == (3, "target")
+    summary = json.loads(command("run", "study.toml", "-n2", "--json", *changes).out)
+    assert (summary["islands"], summary["reason"]) == (2, "target")

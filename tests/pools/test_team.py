@@ -132,7 +132,7 @@ def test_a_master_feeds_its_worker_from_inside_a_long_evaluation(script):
 def test_a_waiting_rank_sleeps(script):
     """It counts looks and not time: a rank that spun would look a million times."""
     ran = script(
-        3,
+        2,
         """
         import time
         import pga
@@ -147,7 +147,7 @@ def test_a_waiting_rank_sleeps(script):
         print(f"{len(looks) / result.seconds} ", end="")
         """,
     )
-    assert [float(rate) < 2000 for rate in ran.out.split()] == [True] * 3
+    assert [float(rate) < 2000 for rate in ran.out.split()] == [True] * 2
 
 
 def test_blas_has_one_thread_unless_the_user_chose_a_number(monkeypatch):

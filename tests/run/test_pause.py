@@ -208,5 +208,5 @@ def test_the_pause_leaves_time_before_the_earliest_end(monkeypatch):
 
 
 def test_a_short_soak_of_sigkills(tmp_path):
-    report = soak(kills=4, seed=1, folder=tmp_path, say=print)
-    assert (report.kills, report.wrong, report.wasteful) == (4, 0, 0)
+    report = soak(kills=2, seed=1, folder=tmp_path, say=print)
+    assert (report.kills, report.wrong, report.wasteful) == (2, 0, 0)

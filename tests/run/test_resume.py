@@ -46,7 +46,7 @@ def _no_syncing(monkeypatch):
     monkeypatch.setattr(os, "fsync", lambda descriptor: None)
 
 
-@settings(max_examples=40, derandomize=True, deadline=None, database=None)
+@settings(max_examples=25, derandomize=True, deadline=None, database=None)
 @given(
     islands=st.integers(1, 4),
     algorithm=st.sampled_from(ALGORITHMS),

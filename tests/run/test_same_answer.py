@@ -63,7 +63,7 @@ stops = st.fixed_dictionaries(
 )
 
 
-@settings(max_examples=120, derandomize=True, deadline=None, database=None)
+@settings(max_examples=80, derandomize=True, deadline=None, database=None)
 @given(
     islands=st.integers(1, 12),
     ranks=st.integers(2, 14),

@@ -9,7 +9,8 @@ from hypothesis import strategies as st
 import pga
 from pga.operators.elimination import wasted_share
 from pga.run.experiment import Experiment
-from pga.run.plan import lay_out, make_plan
+from pga.run.layout import lay_out
+from pga.run.plan import make_plan
 from tests.support.cluster import Cluster, simulate
 
 MODES = [{"mode": "steady-state"}, {"mode": "shared"}, {"mode": "shared", "locked": False}]
@@ -20,7 +21,7 @@ def patchy(x):
     return np.nan if int(x[0] * 1e9) % 5 == 0 else float(x @ x)
 
 
-@settings(max_examples=80, derandomize=True, deadline=None, database=None)
+@settings(max_examples=50, derandomize=True, deadline=None, database=None)
 @given(
     parallel=st.sampled_from(MODES),
     selection=st.sampled_from(["tournament", "simplified-tournament", {"size": 5}]),

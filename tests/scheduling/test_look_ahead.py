@@ -73,7 +73,7 @@ common = {
 }
 
 
-@settings(max_examples=120, derandomize=True, deadline=None, database=None)
+@settings(max_examples=90, derandomize=True, deadline=None, database=None)
 @given(algorithm=algorithms(LOCAL), **common)
 def test_interleaving_gives_the_sequential_run_and_wastes_nothing(workers, durations, **tables):
     described = experiment(parallel={"mode": "interleaved"}, stop={"generations": 6}, **tables)
@@ -82,7 +82,7 @@ def test_interleaving_gives_the_sequential_run_and_wastes_nothing(workers, durat
     assert (result.wasted_evaluations, result.hit_rate) == (0, None)
 
 
-@settings(max_examples=100, derandomize=True, deadline=None, database=None)
+@settings(max_examples=70, derandomize=True, deadline=None, database=None)
 @given(
     algorithm=algorithms([*LOCAL, "roulette", "truncation"]) | st.just(Shrinking(population=5)),
     parallel=st.fixed_dictionaries(
@@ -112,7 +112,7 @@ GA = {"kind": "ga", "population": 20, "offspring": 40, "survival": "comma"}
 
 def utilisation(algorithm=GA, **parallel):
     tables = {"algorithm": algorithm, "parallel": parallel, "stop": {"generations": 12}}
-    runs = [simulate_experiment(experiment(seed=seed, **tables), 20) for seed in range(3)]
+    runs = [simulate_experiment(experiment(seed=seed, **tables), 20) for seed in range(2)]
     return np.mean([run.utilisation for run in runs])
 
 

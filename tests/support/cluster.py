@@ -14,10 +14,11 @@ from pga.pools.attendant import Attendant
 from pga.pools.desk import Desk
 from pga.run.experiment import Experiment
 from pga.run.handover import parcels, unpack
+from pga.run.layout import lay_out
 from pga.run.master import Master
 from pga.run.opening import begin, new_estate
 from pga.run.pause import Alarm
-from pga.run.plan import lay_out, make_plan
+from pga.run.plan import make_plan
 from pga.run.roles import live_bytes, take_role
 from pga.run.stored import Stored
 from pga.storage.files import RunFiles
