@@ -2,9 +2,11 @@
 
 import os
 from contextlib import suppress
+from functools import cache
 from pathlib import Path
 
 
+@cache
 def memory() -> int:
     """The bytes that this process may use: the machine's, or less inside a job's control group."""
     limits = [os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")]
@@ -17,10 +19,3 @@ def memory() -> int:
                 with suppress(OSError, ValueError):  # absent, or "max"
                     limits.append(int((each / file).read_text()))
     return min(limits)
-
-
-def cores() -> int:
-    """The cores that this process may run on."""
-    if hasattr(os, "sched_getaffinity"):
-        return len(os.sched_getaffinity(0))
-    return os.cpu_count() or 1

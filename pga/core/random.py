@@ -18,7 +18,6 @@ from pga.core.kernel import inline, kernel
 _GAMMA = 0x9E3779B97F4A7C15
 _FIRST_MULTIPLIER = 0xBF58476D1CE4E5B9
 _SECOND_MULTIPLIER = 0x94D049BB133111EB
-_WORD = 2**64 - 1
 _BITS_OF_ONE = 0x3FF << 52
 
 # Where a coin for each gene is all that is needed, one draw is cut into several.
@@ -61,11 +60,7 @@ class Key:
         """The independent key that lies at `path` below this one."""
         word = self.value
         for step in path:
-            # `bits` on Python's integers, which is quicker for one word than calling a kernel.
-            word = word + (int(step) + 1) * _GAMMA & _WORD
-            word = (word ^ word >> 30) * _FIRST_MULTIPLIER & _WORD
-            word = (word ^ word >> 27) * _SECOND_MULTIPLIER & _WORD
-            word = (word ^ word >> 31) >> 1
+            word = _child(word, int(step))
         return type(self)(word)
 
     def rng(self, *path: int) -> np.random.Generator:
@@ -136,3 +131,8 @@ def _uniforms(key: int, count: int) -> Floats:
     for n in range(count):
         numbers[n] = uniform(draws, n)
     return numbers
+
+
+@kernel
+def _child(key: int, step: int) -> int:
+    return int(np.int64(bits(np.uint64(key), step) >> np.uint64(1)))

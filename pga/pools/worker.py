@@ -24,7 +24,7 @@ class Worker:
         self.own_work: Callable[[], bool] = bool
 
     def serve(self) -> bool:
-        """Send what is done and take in what has come. Says whether there was anything."""
+        """Send what is done and take in what has come. Says whether to look again at once."""
         if not self._is_pausing and (reason := self.alarm()):
             # Before any outcome, since an evaluation that the signal killed is no failure.
             self.post.send(self.master, Message("halt", (reason,)))
@@ -42,7 +42,7 @@ class Worker:
             else:
                 self.is_finished = True
                 self.desk.close()
-        return is_busy
+        return is_busy and not self.desk.tasks
 
     def work(self) -> bool:
         return not self.is_finished and (self.desk.work() or self.own_work())

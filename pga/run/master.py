@@ -27,7 +27,7 @@ from pga.run.summary import FAILED, Account
 from pga.scheduling.scheduler import Scheduler
 
 # Seconds for which an island with a cheap objective runs before the master looks up.
-_TURN = 1e-3
+_TURN = 3e-3
 
 
 class Estate(NamedTuple):
