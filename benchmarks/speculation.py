@@ -14,11 +14,14 @@ import sys
 import tempfile
 from collections import Counter
 from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 from pathlib import Path
 from time import perf_counter
 from typing import Any
 from unittest.mock import patch
 
+import h5py
+import numpy as np
 from timing import machine, ratio
 
 from pga.analysis.simulation import simulate_experiment
@@ -154,6 +157,18 @@ mutation = {kind = "gaussian", sigma = 0.244140625, gene_rate = 0.1}
 """
 
 
+def overheads(pilot: Path) -> dict[str, float]:
+    """The median gaps in a timeline, after an evaluation that ended and after one that was ended."""
+    with h5py.File(pilot) as file:
+        rows = np.sort(file["islands/0/timing/timeline"][()], order=["rank", "start"])
+    gaps, is_same_rank = rows["start"][1:] - rows["end"][:-1], np.diff(rows["rank"]) == 0
+    was_aborted = rows["evaluations"][:-1] == 0
+    ended, aborted = (
+        np.median(gaps[is_same_rank & (was_aborted == each)]) for each in (False, True)
+    )
+    return {"latency": ended, "abort_time": aborted - ended}
+
+
 def real() -> None:
     """(12+24) on 12 ranks, whose evaluations sleep for an exponential time with a mean of 0.1 s."""
     seeds, modes = range(1, 5), ("generational", "speculative")
@@ -177,24 +192,30 @@ def real() -> None:
             options = ["--quiet", *(f"--set={each}" for each in changes)]
             return json.loads(subprocess.check_output([*command, *options], cwd=folder))["seconds"]
 
-        def simulate(*changes: str) -> float:
+        def simulate(*changes: str, **times: float) -> float:
             experiment = read_experiment(Path(folder, "s.toml"), changes)
             experiment = experiment.changed(problem={"objective": sleeper["value"]})
             with patch.dict(DURATIONS, sleeper=sleeper["duration"]):
-                return simulate_experiment(experiment, 12, "sleeper").seconds
+                return simulate_experiment(experiment, 12, "sleeper", **times).seconds
 
-        taken, predicted = (
+        run("parallel={mode='speculative', timeline=true}", "seed=0")
+        pilot = overheads(Path(folder, "s.h5"))
+        taken, *predictions = (
             {
                 mode: [how(f"parallel.mode={mode}", f"seed={seed}") for seed in seeds]
                 for mode in modes
             }
-            for how in (run, simulate)
+            for how in (run, simulate, partial(simulate, **pilot))
         )
-    print("\n| 12 real ranks, 4 seeds | mean seconds | simulated | real over simulated |")
+    measured = ", ".join(f"{name} {value * 1e3:.1f} ms" for name, value in pilot.items())
+    print(
+        f"\n| 12 real ranks, 4 seeds | mean seconds | over simulated | the same, with {measured} |"
+    )
     print("| --- | --- | --- | --- |")
     for mode in modes:
-        ours, theirs = statistics.mean(taken[mode]), statistics.mean(predicted[mode])
-        print(f"| {mode} | {ours:.2f} | {theirs:.2f} | {ours / theirs:.2f} |")
+        ours = statistics.mean(taken[mode])
+        ratios = " | ".join(f"{ours / statistics.mean(each[mode]):.2f}" for each in predictions)
+        print(f"| {mode} | {ours:.2f} | {ratios} |")
     print(f"\nSpeculation's speed-up: {ratio(*taken.values())}")
 
 

@@ -87,7 +87,7 @@ def lock_free() -> str:
 def handing_out() -> str:
     """Single evaluations a second that a master hands to 1 worker, besides those that it makes"""
     calls, rates = [], []
-    for seed in range(5):
+    for seed in range(15):
         calls.clear()
         result = pga.minimize(
             lambda x: calls.append(None) or 0.0,
@@ -99,7 +99,8 @@ def handing_out() -> str:
             seed=seed,
         )
         rates.append((result.evaluations - len(calls)) / result.seconds)
-    return f"{statistics.median(rates):,.0f}"
+    low, median, high = statistics.quantiles(rates, n=4)
+    return f"{median:,.0f} ({low:,.0f} to {high:,.0f})"
 
 
 def idle() -> str:

@@ -13,7 +13,7 @@ from pga.core.errors import InputError, suggestion
 from pga.core.settings import spelled
 from pga.core.values import seconds
 from pga.pools.durations import DURATIONS, Durations, recorded
-from pga.pools.simulated import SimulatedCrew, Simulation
+from pga.pools.simulated import SimulatedCrew, Simulation, Times
 from pga.run.experiment import Experiment
 from pga.run.layout import lay_out
 from pga.run.master import Master
@@ -30,16 +30,21 @@ def simulate_experiment(
     experiment: Experiment,
     workers: int,
     durations: str = "exponential",
-    unit: str | float | None = None,
     output: Path | None = None,
     overwrite: bool = False,
+    **times: str | float | None,
 ) -> Result:
-    """The result of the real run, with the times that `workers` evaluators would take."""
+    """The result of the real run, with the times that `workers` evaluators would take.
+
+    `times` are those of `Times`.
+    """
     model = _durations(durations)
-    try:
-        unit = 1.0 if unit is None else seconds(unit)
-    except InputError as error:
-        raise InputError(f"--unit: {error}") from None
+    given = {}
+    for name, value in times.items():
+        try:
+            given |= {} if value is None else {name: seconds(value)}
+        except InputError as error:
+            raise InputError(f"--{name.replace('_', '-')}: {error}") from None
     with ExitStack() as stack:
         store = (
             stack.enter_context(closing(open_store(output, "overwrite" if overwrite else "refuse")))
@@ -53,7 +58,7 @@ def simulate_experiment(
         )
         rehearse(plan)
         plan.objective.prepare()
-        simulation, masters = Simulation(plan.objective, model, unit), {}
+        simulation, masters = Simulation(plan.objective, model, Times(**given)), {}
         for team in plan.placement.teams:
             crew = SimulatedCrew(simulation, team)
             archivist = None if crew.rank else begin(plan, crew, store, None, None)

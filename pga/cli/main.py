@@ -117,6 +117,8 @@ def show(run_file: Path, as_json: bool) -> None:
     "rising, falling, or a run file.",
 )
 @click.option("--unit", help="How long a duration of 1 is, as in 10m. Default: 1s.")
+@click.option("--latency", help="What handing out a task takes, as in 5ms. Default: no time.")
+@click.option("--abort-time", help="What restarting an aborted evaluator takes. Default: no time.")
 @click.option("-o", "--output", type=FILE, help="A run file to write.")
 @click.option("--overwrite", is_flag=True, help="Replace the run file if there is one.")
 @set_option

@@ -6,6 +6,7 @@ import zlib
 from collections import deque
 from collections.abc import Callable
 from itertools import count
+from typing import NamedTuple
 
 from pga.cluster.message import Message, Post
 from pga.core.arrays import Array, Ints
@@ -15,11 +16,19 @@ from pga.pools.pool import Outcome, Task
 from pga.problems.objective import Objective
 
 
-class Simulation:
-    """The clock, and a network on which messages and planning take no time."""
+class Times(NamedTuple):
+    """In seconds: a duration of 1, handing out a task, and restarting an aborted evaluator."""
 
-    def __init__(self, objective: Objective, durations: Durations, unit: float) -> None:
-        self.objective, self.durations, self.unit = objective, durations, unit
+    unit: float = 1.0
+    latency: float = 0.0
+    abort_time: float = 0.0
+
+
+class Simulation:
+    """The clock, and a network on which masters' messages take no time."""
+
+    def __init__(self, objective: Objective, durations: Durations, times: Times) -> None:
+        self.objective, self.durations, self.times = objective, durations, times
         self.time = 0.0
         self.crews: dict[int, SimulatedCrew] = {}
         #: The masters that have something to look at, as an ordered set.
@@ -27,7 +36,7 @@ class Simulation:
         self._events: list[tuple[float, int, int, int]] = []
         self._order = count()
 
-    def schedule(self, master: int, task: Task) -> Outcome:
+    def schedule(self, master: int, task: Task, earliest: float) -> Outcome:
         fitness, failures = self.objective.evaluate(task.genomes, task.slots, task.key)
         seconds = 0.0
         for slot, genome, value in zip(
@@ -36,8 +45,9 @@ class Simulation:
             # Keyed, so that one evaluation takes the same time in every mode, and when repeated.
             word = task.key.at(Purpose.DURATION, slot, zlib.crc32(genome.tobytes())).value
             value = 0.0 if math.isnan(value) else self.objective.sign * value
-            seconds += self.unit * self.durations(((word >> 11) + 0.5) / 2**52, value)
-        heapq.heappush(self._events, (self.time + seconds, next(self._order), master, task.number))
+            seconds += self.times.unit * self.durations(((word >> 11) + 0.5) / 2**52, value)
+        end = max(self.time, earliest) + self.times.latency + seconds
+        heapq.heappush(self._events, (end, next(self._order), master, task.number))
         return Outcome(task.number, fitness, failures, seconds)
 
     def advance(self) -> None:
@@ -61,6 +71,8 @@ class SimulatedCrew:
         self.handlers: dict[str, Callable[[int, Message], None]] = {}
         self._idle = list(reversed(ranks))
         self._running: dict[int, Outcome] = {}
+        #: When each evaluator that was aborted can begin again.
+        self._restarted: dict[int, float] = {}
         self._finished: deque[Outcome] = deque()
         self._mail: deque[tuple[int, Message]] = deque()
         simulation.crews[self.rank] = self
@@ -76,12 +88,14 @@ class SimulatedCrew:
         return min(len(self._idle), 1)
 
     def submit(self, task: Task) -> int:
-        outcome = self._running[task.number] = self.simulation.schedule(self.rank, task)
-        outcome.rank = self._idle.pop()
-        return outcome.rank
+        rank = self._idle.pop()
+        outcome = self.simulation.schedule(self.rank, task, self._restarted.pop(rank, 0.0))
+        outcome.rank, self._running[task.number] = rank, outcome
+        return rank
 
     def cancel(self, number: int) -> None:
-        self.finish(number)
+        if self.finish(number):
+            self._restarted[self._idle[-1]] = self.now() + self.simulation.times.abort_time
         self._finished = deque(each for each in self._finished if each.number != number)
 
     def finish(self, number: int) -> bool:

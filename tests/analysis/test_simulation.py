@@ -121,3 +121,14 @@ def test_what_cannot_be_simulated_is_refused(cli, write, option, message):
     refused = cli("simulate", write("s.toml", EXPERIMENT), "--workers=4", option)
     assert refused.status == 2
     assert message in refused.err
+
+
+def test_latency_is_paid_for_each_task_and_abort_time_only_for_aborts():
+    def seconds(parallel, durations, **times):
+        tables = {"space": {"size": 3}, "seed": 1, "stop": {"generations": 9}, "parallel": parallel}
+        described = Experiment(problem={"objective": "sphere"}, **tables)
+        return simulate_experiment(described, 20, durations, **times).seconds
+
+    assert seconds({}, "constant", latency="250ms", abort_time="1h") == 10 * 2 * 1.25
+    speculative = {"mode": "speculative"}, "exponential"
+    assert seconds(*speculative, abort_time=5) > 1.5 * seconds(*speculative)
