@@ -158,7 +158,7 @@ mutation = {kind = "gaussian", sigma = 0.244140625, gene_rate = 0.1}
 
 
 def overheads(pilot: Path) -> dict[str, float]:
-    """The median gaps in a timeline, after an evaluation that ended and after one that was ended."""
+    """The median gaps in a timeline, after a finished evaluation and after an aborted one."""
     with h5py.File(pilot) as file:
         rows = np.sort(file["islands/0/timing/timeline"][()], order=["rank", "start"])
     gaps, is_same_rank = rows["start"][1:] - rows["end"][:-1], np.diff(rows["rank"]) == 0

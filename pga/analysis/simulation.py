@@ -14,6 +14,7 @@ from pga.core.settings import spelled
 from pga.core.values import seconds
 from pga.pools.durations import DURATIONS, Durations, recorded
 from pga.pools.simulated import SimulatedCrew, Simulation, Times
+from pga.run.advice import log_advice
 from pga.run.experiment import Experiment
 from pga.run.layout import lay_out
 from pga.run.master import Master
@@ -39,7 +40,7 @@ def simulate_experiment(
     `times` are those of `Times`.
     """
     model = _durations(durations)
-    given = {}
+    given: dict[str, float] = {}
     for name, value in times.items():
         try:
             given |= {} if value is None else {name: seconds(value)}
@@ -56,6 +57,7 @@ def simulate_experiment(
         plan = replace(
             plan, objective=stack.enter_context(equipped(plan, World(), is_simulated=True))
         )
+        log_advice(plan)
         rehearse(plan)
         plan.objective.prepare()
         simulation, masters = Simulation(plan.objective, model, Times(**given)), {}

@@ -1,12 +1,14 @@
 """What is allowed in a plan but probably not what the user wants."""
 
+import logging
+
 from pga.run.plan import Plan
 
 
 def advise(plan: Plan) -> list[str]:
     experiment, placement, stop = plan.experiment, plan.placement, plan.experiment.stop
     islands, batch = plan.layout.islands, plan.algorithm.batch_size
-    advice = []
+    advice = [f"parallel.{key} has no effect unless {need}." for key, need in plan.unused.items()]
     first_migration = min(route.first_appointment().generation for route in plan.routes)
     has_edges = any(len(edges) for edges in plan.layout.graphs)
     if has_edges and stop.generations is not None and stop.generations < first_migration:
@@ -38,3 +40,8 @@ def advise(plan: Plan) -> list[str]:
     elif experiment.migration.delay == "any":
         advice.append('With migration.delay = "any" the result is not reproducible.')
     return advice
+
+
+def log_advice(plan: Plan) -> None:
+    for advice in advise(plan):
+        logging.getLogger("pga").info("Note: %s", advice)

@@ -10,7 +10,7 @@ from pga.cluster.message import Post
 from pga.cluster.world import World
 from pga.core.errors import InputError, RunError
 from pga.problems.scratch import discard_kept
-from pga.run.advice import advise
+from pga.run.advice import log_advice
 from pga.run.archivist import Archivist, versions
 from pga.run.checkpoint import Checkpoint
 from pga.run.experiment import Experiment
@@ -66,7 +66,7 @@ class Opening:
         path = self.files.path if self.files else None
         is_trusted = output is not None and output.existing == "continue"
         self.plan: Plan = agree_on_plan(experiment, world, None, path, self.stored, is_trusted)
-        if experiment.parallel.surrogate == "oracle":
+        if self.plan.experiment.parallel.surrogate == "oracle":
             cause = '"oracle" looks at the answer, so only `pga simulate` has it.'
             raise world.agreed(InputError(cause, "parallel.surrogate"))
         if stored := self.stored:
@@ -99,8 +99,7 @@ class Opening:
     def _begin(self) -> Archivist:
         archivist = begin(self.plan, self.world, self.store, self.stored, self.world.library)
         log.info("%s%s", "Resuming " * bool(self.stored), self.plan)
-        for advice in advise(self.plan):
-            log.info("Note: %s", advice)
+        log_advice(self.plan)
         for warning in self._warnings if self.stored else ():
             log.warning("Warning: %s", warning)
         return archivist

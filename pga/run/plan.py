@@ -35,6 +35,8 @@ class Plan:
     routes: list[Route]
     census: Census
     initial: Array | None
+    #: The keys of [parallel] that were dropped, and what each would have needed.
+    unused: dict[str, str]
 
     @property
     def algorithm(self) -> Algorithm:
@@ -112,7 +114,8 @@ def make_plan(given: Experiment, layout: Layout, rank: int) -> Plan:
     referee = Referee(experiment.stop, islands, problem.sign, problem.failure_limit)
     census = Census(len(routes), experiment.migration, referee, key)
     initial = starting_points(experiment, islands)
-    return Plan(experiment, layout, placement, objective, referee, routes, census, initial)
+    unused = given.parallel.unused()
+    return Plan(experiment, layout, placement, objective, referee, routes, census, initial, unused)
 
 
 def _check_same(own: dict[str, Any], first: dict[str, Any], rank: int) -> None:

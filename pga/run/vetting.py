@@ -40,6 +40,7 @@ def resolved(experiment: Experiment, layout: Layout) -> Experiment:
         problem=experiment.problem.resolved(),
         algorithm=algorithm,
         migration=migration,
+        parallel=parallel.changed(**dict.fromkeys(parallel.unused())),
         stop=experiment.stop.resolved(),
     )
 

@@ -15,7 +15,7 @@ _MODES_OF = {
     "chunk": ("generational",),
     "locked": ("shared",),
     "depth": ("interleaved", "speculative"),
-    **dict.fromkeys(("surrogate", "abort", "guesses"), ("speculative",)),
+    **dict.fromkeys(("surrogate", "accuracy", "abort", "guesses"), ("speculative",)),
 }
 
 
@@ -54,12 +54,6 @@ class Parallel(Settings):
 
     @model_validator(mode="after")
     def _agree(self) -> Self:
-        for key, modes in _MODES_OF.items():
-            if getattr(self, key) is not None and self.mode not in modes:
-                choices = " or ".join(f'"{mode}"' for mode in modes)
-                raise InputError(f"has no effect unless mode = {choices}.", key)
-        if self.accuracy is not None and self.surrogate != "oracle":
-            raise InputError('has no effect unless surrogate = "oracle".', "accuracy")
         if self.timeline and self.mode == "shared":
             raise InputError("is kept by a master, and shared mode has none.", "timeline")
         return self
@@ -71,6 +65,20 @@ class Parallel(Settings):
     @property
     def looks_ahead(self) -> bool:
         return self.mode in _MODES_OF["depth"]
+
+    def unused(self) -> dict[str, str]:
+        """The keys that have no effect, and what would give them one.
+
+        They are not refused, so that one `--set` can try the same file in another mode.
+        """
+        needs = {
+            key: "mode = " + " or ".join(f'"{mode}"' for mode in modes)
+            for key, modes in _MODES_OF.items()
+            if self.mode not in modes
+        }
+        if self.surrogate != "oracle":
+            needs["accuracy"] = 'surrogate = "oracle"'
+        return {key: need for key, need in needs.items() if getattr(self, key) is not None}
 
     def default_islands(self, ranks: int) -> int:
         if ranks % self.ranks_per_evaluation:

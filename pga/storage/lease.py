@@ -64,7 +64,9 @@ class Lease:
         seen = holder, touched = _read(self.path)
         if touched is None:
             return
-        is_alive = _lives_here(holder)
+        deadline = time.monotonic() + HEARTBEAT  # a job that was just killed takes a moment to die
+        while (is_alive := _lives_here(holder)) and time.monotonic() < deadline:
+            time.sleep(HEARTBEAT / 20)
         if is_alive is None:
             if holder:
                 logging.getLogger("pga").info(

@@ -165,7 +165,6 @@ def test_on_real_ranks_all_evaluate_and_every_fitness_is_its_genomes(script):
         (pga.GA(selection={"size": 2}), MODES[0], "algorithm.selection.size: must be at least 3"),
         (pga.GA(population=2), MODES[0], "algorithm.selection.size: 3 different entrants"),
         (pga.GA(selection="simplified-tournament"), {}, "algorithm.selection: needs parallel.mode"),
-        ("ga", {"locked": False}, "parallel.locked: has no effect"),
     ],
 )
 def test_settings_that_do_not_fit_the_mode_are_refused(algorithm, parallel, message):

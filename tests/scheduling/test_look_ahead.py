@@ -286,14 +286,6 @@ def test_guessing_goes_on_while_a_model_trains_on_a_bounded_set():
             {"parallel": {"mode": "speculative", "surrogate": 3}},
             "parallel.surrogate: must be a func",
         ),
-        (
-            {"parallel": {"mode": "speculative", "accuracy": 0.7}},
-            "parallel.accuracy: has no effect",
-        ),
-        (
-            {"parallel": {"abort": "any"}},
-            'parallel.abort: has no effect unless mode = "speculative"',
-        ),
         ({"parallel": {"mode": "speculative"}, "vectorized": True}, "problem.block: "),
         (
             {"algorithm": {"kind": "ga", "offspring": 9, "clever_tournament": True}},
