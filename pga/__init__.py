@@ -7,9 +7,16 @@ from pga.core.version import VERSION as __version__
 
 if TYPE_CHECKING:
     from pga.algorithms.algorithm import Algorithm, Batch, State
+    from pga.algorithms.cellular import CellularGA
+    from pga.algorithms.cmaes import CMAES
     from pga.algorithms.de import DE
     from pga.algorithms.es import ES
     from pga.algorithms.ga import GA
+    from pga.algorithms.hybrid import Hybrid
+    from pga.algorithms.portfolio import Portfolio
+    from pga.algorithms.pso import PSO
+    from pga.algorithms.shade import SHADE
+    from pga.algorithms.soma import SOMA
     from pga.cluster.startup import rank
     from pga.core.errors import InputError, RunError
     from pga.core.population import Population
@@ -18,25 +25,33 @@ if TYPE_CHECKING:
     from pga.islands.stop import Stop
     from pga.run.api import maximize, minimize
     from pga.run.checkpoint import Checkpoint
+    from pga.run.evaluations import load_evaluations
     from pga.run.progress import Progress
-    from pga.run.result import Result, load, load_evaluations
+    from pga.run.result import Result, load
     from pga.scheduling.parallel import Parallel
     from pga.spaces.box import Binary, Integer, Real
 
 __all__ = [
+    "CMAES",
     "DE",
     "ES",
     "GA",
+    "PSO",
+    "SHADE",
+    "SOMA",
     "Algorithm",
     "Batch",
     "Binary",
+    "CellularGA",
     "Checkpoint",
+    "Hybrid",
     "InputError",
     "Integer",
     "Key",
     "Migration",
     "Parallel",
     "Population",
+    "Portfolio",
     "Progress",
     "Real",
     "Result",
@@ -54,9 +69,16 @@ __all__ = [
 # Names load on first use, so that `pga --help` does not wait for NumPy and pydantic.
 _HOMES = {
     "algorithms.algorithm": ("Algorithm", "Batch", "State"),
+    "algorithms.cellular": ("CellularGA",),
+    "algorithms.cmaes": ("CMAES",),
     "algorithms.de": ("DE",),
     "algorithms.es": ("ES",),
     "algorithms.ga": ("GA",),
+    "algorithms.hybrid": ("Hybrid",),
+    "algorithms.portfolio": ("Portfolio",),
+    "algorithms.pso": ("PSO",),
+    "algorithms.shade": ("SHADE",),
+    "algorithms.soma": ("SOMA",),
     "cluster.startup": ("rank",),
     "core.errors": ("InputError", "RunError"),
     "core.population": ("Population",),
@@ -64,9 +86,10 @@ _HOMES = {
     "islands.migration": ("Migration",),
     "islands.stop": ("Stop",),
     "run.api": ("maximize", "minimize"),
-    "run.progress": ("Progress",),
-    "run.result": ("Result", "load", "load_evaluations"),
     "run.checkpoint": ("Checkpoint",),
+    "run.evaluations": ("load_evaluations",),
+    "run.progress": ("Progress",),
+    "run.result": ("Result", "load"),
     "scheduling.parallel": ("Parallel",),
     "spaces.box": ("Binary", "Integer", "Real"),
 }

@@ -7,18 +7,22 @@ make. So an old state stays usable, and any generation can be bred again, on any
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, field
-from typing import ClassVar
+from typing import ClassVar, Self
 
 import numpy as np
 
-from pga.core.arrays import Array, Arrays, Bools, Floats, Ints, first_numbers
+from pga.core.arrays import Array, Arrays, Bools, Floats, Ints, first_numbers, nest, unnest
 from pga.core.errors import InputError
+from pga.core.ordering import best_of, merit
 from pga.core.population import Population
 from pga.core.random import Key
 from pga.core.references import passed
 from pga.core.settings import Settings
 from pga.core.values import Count
 from pga.spaces.space import Space
+
+#: The default of a size that `suited_to` works out from the space.
+LEFT_OUT = 0
 
 
 @dataclass(slots=True)
@@ -29,12 +33,32 @@ class State:
     population: Population
     #: Arrays that belong to the search and not to an individual. They do not migrate.
     memory: Arrays = field(default_factory=dict)
+    #: The states of the algorithms that this one runs, by their numbers.
+    inner: dict[int, "State"] = field(default_factory=dict)
+
+    def to_arrays(self) -> Arrays:
+        arrays = nest("population", self.population.to_arrays())
+        arrays |= nest("memory", {name: np.asarray(each) for name, each in self.memory.items()})
+        for number, state in self.inner.items():
+            arrays |= nest(f"inner/{number}", state.to_arrays())
+        return arrays
+
+    @classmethod
+    def from_arrays(cls, space: Space, arrays: Arrays) -> Self:
+        nested = unnest("inner", arrays)
+        numbers = sorted({int(path.partition("/")[0]) for path in nested})
+        return cls(
+            space,
+            Population.from_arrays(unnest("population", arrays)),
+            unnest("memory", arrays),
+            {number: State.from_arrays(space, unnest(str(number), nested)) for number in numbers},
+        )
 
 
 class Batch:
     """The genomes that a generation wants evaluated."""
 
-    __slots__ = ("fresh", "genomes", "inherited", "memory", "skipped", "slots", "traits")
+    __slots__ = ("fresh", "genomes", "inherited", "memory", "parts", "skipped", "slots", "traits")
 
     def __init__(
         self,
@@ -55,8 +79,14 @@ class Batch:
         #: Whatever else `tell` will need.
         self.memory = memory or {}
         #: The rows that have to be evaluated.
-        self.fresh = rows if inherited is None else np.isnan(inherited).nonzero()[0]
+        self.fresh = rows
+        if inherited is not None:
+            self.fresh = np.isnan(inherited if inherited.ndim == 1 else inherited[:, 0]).nonzero()[
+                0
+            ]
         self.skipped: Bools | None = None
+        #: The batches of inner algorithms that this one was joined from, by their numbers.
+        self.parts: dict[int, Batch] = {}
 
     def skip(self, is_skipped: Bools) -> None:
         """Leave some rows unevaluated, with what they inherit, since nothing will look at them."""
@@ -75,32 +105,54 @@ class Algorithm(Settings, ABC):
 
     #: The kinds of space that the algorithm can search.
     spaces: ClassVar[tuple[str, ...]] = ("real", "integer", "binary")
+    #: Whether it is for several objectives, and so gets fitness with a column for each.
+    is_multiobjective: ClassVar[bool] = False
 
     kind: str = "custom"
     population: Count = 50
     """μ, the number of individuals on each island."""
 
-    def suited_to(self, space: Space) -> "Algorithm":
-        """These settings with every default filled in. Refuses what cannot work on `space`."""
+    def suited_to(self, space: Space, objectives: int = 1) -> Self:
+        """These settings with every default filled in. Refuses what cannot work on the problem."""
+        named = self.changed(kind=passed(type(self))) if self.kind == "custom" else self
         if space.kind not in self.spaces:
             raise InputError(
-                f'"{self.kind}" searches {" and ".join(self.spaces)} spaces, but the space is '
-                f'{space.kind}. Use "ga".',
+                f'"{named.kind}" searches {" and ".join(self.spaces)} spaces, but the space is '
+                f'{space.kind}. Use "auto".',
                 "kind",
             )
-        return self.changed(kind=passed(type(self))) if self.kind == "custom" else self
+        if self.is_multiobjective != (objectives > 1):
+            wanted = "several objectives" if objectives == 1 else "one objective"
+            raise InputError(
+                f'"{named.kind}" is for {wanted}, but the problem has {objectives}. Use "auto".',
+                "kind",
+            )
+        return named.changed(**named.defaults_for(space, objectives))
+
+    def defaults_for(self, space: Space, objectives: int) -> dict[str, object]:
+        """The settings that depend on the problem."""
+        return {}
 
     @property
     def batch_size(self) -> int:
-        """The most genomes that a generation asks for."""
+        """The most genomes that a generation asks for or, if it `varies`, the usual number."""
         return self.population
+
+    @property
+    def varies(self) -> bool:
+        """Whether its generations differ in size by design."""
+        return False
 
     def memory_needed(self, space: Space) -> int:
         """About how many bytes an island needs at its peak."""
         return 3 * (self.population + self.batch_size) * space.width * space.dtype().itemsize
 
+    def first_genomes(self, space: Space, key: Key) -> Array:
+        """The `population` genomes of generation 0."""
+        return space.sample(self.population, key)
+
     def start(self, space: Space, first: Population) -> State:
-        """The state that follows generation 0: `population` evaluated, uniformly drawn genomes."""
+        """The state that follows generation 0."""
         return State(space, first)
 
     @abstractmethod
@@ -113,4 +165,19 @@ class Algorithm(Settings, ABC):
 
     def admit(self, state: State, rows: Ints, migrants: Population) -> State:
         """The state in which `migrants` have replaced `rows` of the population."""
-        return State(state.space, state.population.put(rows, migrants), state.memory)
+        return State(state.space, state.population.put(rows, migrants), state.memory, state.inner)
+
+    def is_spent(self, state: State) -> bool:
+        """Whether the search has nothing more to give, so that new first genomes should follow."""
+        return False
+
+    def restart(self, spent: State, first: Population, key: Key) -> State:
+        """As `start`, for a search that follows another."""
+        return self.start(spent.space, first)
+
+
+def as_residents(strangers: Population, residents: Population) -> Population:
+    """Another algorithm's individuals, with the best resident's traits for those they lack."""
+    if not residents.traits and not strangers.traits:
+        return strangers
+    return strangers.dressed_like(residents, best_of(merit(residents.fitness)))

@@ -11,20 +11,18 @@ from pga.algorithms.certainty import Interleaving, Partial
 from pga.core.arrays import Array, Bools, Floats, Ints
 from pga.core.errors import InputError
 from pga.core.kernel import inline, kernel
-from pga.core.ordering import best_of, is_better
-from pga.core.population import Population
+from pga.core.ordering import best_of
 from pga.core.random import (
     COIN_SIDES,
-    COINS_A_DRAW,
     Key,
     Purpose,
     below,
-    bits,
     stream,
     uniform,
 )
 from pga.core.values import Count, Positive, Share
 from pga.operators.doubts import OPEN, SURE, UNSCORED
+from pga.operators.trials import duel, gene_coins
 
 # A mutant is row 0 + f (row 1 - row 2), and with five rows also + f (row 3 - row 4).
 _RANDOM, _BEST, _CURRENT = range(3)
@@ -38,9 +36,9 @@ _ROWS = {
 
 
 class DE(Interleaving):
-    """Differential evolution, for real spaces."""
+    """Differential evolution, with a fixed weight and crossover probability."""
 
-    spaces: ClassVar = ("real",)
+    spaces: ClassVar = ("real", "mixed")
 
     kind: Literal["de"] = "de"
     population: Count = 50
@@ -87,10 +85,7 @@ class DE(Interleaving):
         return batch
 
     def tell(self, state: State, batch: Batch, fitness: Floats) -> State:
-        parents = state.population
-        survivors = Population(np.empty(parents.genomes.shape), fitness.copy())
-        _duel(parents.genomes, parents.fitness, batch.genomes, survivors.genomes, survivors.fitness)
-        return State(state.space, survivors, state.memory)
+        return State(state.space, duel(state.population, batch.genomes, fitness), state.memory)
 
     def why_not_interleaved(self) -> str | None:
         if _BEST in self._roles:
@@ -125,7 +120,7 @@ def _breed(
     rows = _donors(fitness, roles, key)
     # A gene comes from the mutant if its coin is below `heads`.
     heads = max(1, int(cr * COIN_SIDES))
-    coins = _binomial(count, size, key) if is_binomial else _exponential(count, size, cr, key)
+    coins = gene_coins(count, size, key) if is_binomial else _exponential(count, size, cr, key)
     for slot in range(count):
         base, plus, minus = rows[slot, 0], rows[slot, 1], rows[slot, 2]
         if len(roles) == 3:
@@ -163,19 +158,6 @@ def _donors(fitness: Floats, roles: Ints, key: int) -> Ints:
 
 
 @inline
-def _binomial(count: int, size: int, key: int) -> Array:
-    """A coin for each gene. One in each row is zero, so that a trial is never its parent."""
-    words = np.empty((count, size // COINS_A_DRAW + 1), np.uint64)
-    coins = words.view(np.uint16)
-    for slot in range(count):
-        draws = stream(key, slot, Purpose.CROSS)
-        for n in range(words.shape[1]):
-            words[slot, n] = bits(draws, n)
-        coins[slot, below(draws, size + 1, size)] = 0
-    return coins
-
-
-@inline
 def _exponential(count: int, size: int, cr: float, key: int) -> Array:
     """Zeros over a run of genes, which goes on with probability `cr` and wraps around."""
     coins = np.empty((count, size), np.uint16)
@@ -188,19 +170,3 @@ def _exponential(count: int, size: int, cr: float, key: int) -> Array:
             is_in_run = (j - first if j >= first else j - first + size) < length
             coins[slot, j] = 0 if is_in_run else COIN_SIDES - 1
     return coins
-
-
-@kernel
-def _duel(
-    parents: Floats, parent_fitness: Floats, trials: Floats, winners: Floats, fitness: Floats
-) -> None:
-    """`fitness` goes in as the trials', and comes out as the winners'.
-
-    A trial wins a tie, so that a plateau can be crossed.
-    """
-    for i in range(len(parents)):
-        stays = is_better(parent_fitness[i], fitness[i])
-        fitness[i] = parent_fitness[i] if stays else fitness[i]
-        for j in range(parents.shape[1]):
-            parent, trial = parents[i, j], trials[i, j]
-            winners[i, j] = parent if stays else trial

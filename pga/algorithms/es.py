@@ -25,7 +25,7 @@ _NONE, _DISCRETE, _INTERMEDIATE = range(3)
 _RECOMBINATIONS = {"none": _NONE, "discrete": _DISCRETE, "intermediate": _INTERMEDIATE}
 _ANY_PARENT = Uniform()
 # Keeps steps and their squares out of the subnormal numbers, where arithmetic is slow.
-_SMALLEST_STEP = 1e-140
+SMALLEST_STEP = 1e-140
 
 
 class ES(Seated):
@@ -44,9 +44,9 @@ class ES(Seated):
     """Whether an individual has a step size for each gene, or one for all."""
     sigma: Annotated[Positive, Field(le=1)] = 0.1
     """The first step size, as a share of each gene's range."""
-    recombination: Literal["discrete", "intermediate", "none"] = "discrete"
-    """Each gene comes from one of two parents, or is their mean, or there is only one parent.
-    Two parents' step sizes are always averaged."""
+    recombination: Literal["discrete", "intermediate", "global", "none"] = "discrete"
+    """Each gene comes from one of two parents, or is their mean, or the mean of all μ, or there is
+    only one parent. Several parents' step sizes are always averaged."""
 
     @model_validator(mode="after")
     def _agree(self) -> Self:
@@ -58,9 +58,13 @@ class ES(Seated):
         staying = self.population if self.survival == "plus" else 0
         return Seating(self.population, self.offspring or 5 * self.population, staying)
 
-    def suited_to(self, space: Space) -> Self:
-        super().suited_to(space)
-        return self.changed(offspring=self.seating.offspring)
+    def defaults_for(self, space: Space, objectives: int) -> dict[str, object]:
+        return {"offspring": self.seating.offspring}
+
+    def why_not_interleaved(self) -> str | None:
+        if self.recombination == "global":
+            return 'recombination = "global" needs all the survivors'
+        return None
 
     def memory_needed(self, space: Space) -> int:
         return super().memory_needed(space) * (1 if self.step_sizes == "one" else 2)
@@ -73,12 +77,14 @@ class ES(Seated):
     def ask(self, state: State, key: Key) -> Batch:
         space, table, population = cast(Box, state.space), state.memory["table"], state.population
         slots = self.seating.vacancies(table, population.fitness)
-        parents = _ANY_PARENT.select(population.fitness, table, 2 * len(table), key)
-        recombination = _RECOMBINATIONS[self.recombination]
-        genomes, steps = _recombine(
-            population.genomes, population.traits["steps"], parents, slots, recombination, key.value
-        )
-        _mutate(genomes, steps, space.highs - space.lows, slots, key.value)
+        genomes, steps = population.genomes, population.traits["steps"]
+        if self.recombination == "global":
+            genomes, steps = (np.tile(each.mean(0), (len(slots), 1)) for each in (genomes, steps))
+        else:
+            parents = _ANY_PARENT.select(population.fitness, table, 2 * len(table), key)
+            way = _RECOMBINATIONS[self.recombination]
+            genomes, steps = _recombine(genomes, steps, parents, slots, way, key.value)
+        _mutate(genomes, steps, space.spans, slots, key.value)
         space.repair(genomes, slots, key)
         return Batch(genomes, slots, {"steps": steps})
 
@@ -138,4 +144,4 @@ def _mutate(genomes: Floats, steps: Floats, spans: Floats, slots: Ints, key: int
 @inline
 def _scaled(step: float, exponent: float) -> float:
     # A step beyond the whole range explores no more, and could grow without limit.
-    return min(max(step * exp(exponent), _SMALLEST_STEP), 1.0)
+    return min(max(step * exp(exponent), SMALLEST_STEP), 1.0)

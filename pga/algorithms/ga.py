@@ -7,30 +7,20 @@ import numpy as np
 from pydantic import model_validator
 
 from pga.algorithms.algorithm import Batch, State
+from pga.algorithms.genetic import Genetic
 from pga.algorithms.seated import Seated
-from pga.core.arrays import Array, Bools, Floats, Ints
+from pga.core.arrays import Array, Bools, Ints
 from pga.core.errors import InputError, in_table
-from pga.core.kernel import kernel
 from pga.core.population import Population
 from pga.core.random import Key, Purpose
-from pga.core.values import Count, Flag, Share, Whole
-from pga.operators.crossover import SBX, AnyCrossover, UniformCrossover
+from pga.core.values import Count, Flag, Whole
 from pga.operators.doubts import SURE
-from pga.operators.mutation import AnyMutation, BitFlip, Gaussian, GeneWise, Polynomial
 from pga.operators.seating import VACANT, Seating
 from pga.operators.selection import AnySelection, LocalSelection, Tournament
-from pga.operators.variation import Variation
-from pga.spaces.box import Box
 from pga.spaces.space import Space
 
-_DEFAULT_OPERATORS = {
-    "real": (SBX, Polynomial),
-    "integer": (UniformCrossover, Gaussian),
-    "binary": (UniformCrossover, BitFlip),
-}
 
-
-class GA(Seated):
+class GA(Genetic, Seated):
     """A genetic algorithm, for any space."""
 
     kind: Literal["ga"] = "ga"
@@ -45,14 +35,6 @@ class GA(Seated):
     """How many of the best parents stay. Left out: 1 if generational, and 0 for "comma"."""
     selection: AnySelection = Tournament()
     """How parents are chosen."""
-    crossover: AnyCrossover | None = None
-    """Left out: "sbx" for real genes, and "uniform" for the others."""
-    crossover_rate: Share = 0.9
-    """The probability that a pair of parents is crossed."""
-    mutation: AnyMutation | None = None
-    """Left out: "polynomial" for real genes, "gaussian" for integers and "bit-flip" for bits."""
-    mutation_rate: Share = 1.0
-    """The probability that an offspring is mutated."""
     clever_tournament: Flag = False
     """Do not evaluate an offspring that no tournament will look at. All offspring must survive."""
 
@@ -98,28 +80,15 @@ class GA(Seated):
         elite = min(1, size - 1) if self.elitism is None else self.elitism
         return Seating(size, size - elite, elite)
 
-    def suited_to(self, space: Space) -> Self:
-        return self.changed(
-            survival=self._survival,
-            offspring=None if self._survival == "generational" else self.seating.offspring,
-            elitism=None if self._survival == "plus" else self.seating.staying,
-            **self.operators_for(space),
-        )
-
-    def operators_for(self, space: Space) -> dict[str, Variation]:
-        default_crossover, default_mutation = _DEFAULT_OPERATORS[space.kind]
-        crossover = self.crossover or default_crossover()
-        mutation = self.mutation or default_mutation()
-        with in_table("crossover"):
-            crossover.check(space)
-        with in_table("mutation"):
-            mutation.check(space)
-        if isinstance(mutation, GeneWise):
-            mutation = mutation.changed(gene_rate=mutation.rate_for(space))
-        return {"crossover": crossover, "mutation": mutation}
+    def defaults_for(self, space: Space, objectives: int) -> dict[str, object]:
+        return super().defaults_for(space, objectives) | {
+            "survival": self._survival,
+            "offspring": None if self._survival == "generational" else self.seating.offspring,
+            "elitism": None if self._survival == "plus" else self.seating.staying,
+        }
 
     def ask(self, state: State, key: Key) -> Batch:
-        space, table = cast(Box, state.space), state.memory["table"]
+        space, table = state.space, state.memory["table"]
         genomes, fitness = state.population.genomes, state.population.fitness
         slots = self.seating.vacancies(table, fitness)
         count = len(table) + len(table) % 2
@@ -156,34 +125,6 @@ class GA(Seated):
         is_bred, is_sure = self.certain_of(state, doubts, selection, count, key, SURE)
         return is_bred[batch.slots] & is_sure[batch.slots] & is_sure[batch.slots ^ 1]
 
-    def vary(
-        self, space: Box, genomes: Array, fitness: Floats, parents: Ints, slots: Ints, key: Key
-    ) -> Batch:
-        """An offspring for each slot, from the rows `parents[slot]` and `parents[slot ^ 1]`."""
-        assert self.crossover and self.mutation  # filled in by suited_to
-        offspring = self.crossover.cross(space, genomes, parents, slots, self.crossover_rate, key)
-        self.mutation.mutate(space, offspring, slots, self.mutation_rate, key)
-        space.repair(offspring, slots, key)
-        return Batch(offspring, slots, {}, _inherited(offspring, slots, parents, genomes, fitness))
-
 
 def _key_of_tournaments(state: State, key: Key) -> Key:
     return Key(int(state.memory["tournaments"])) if "tournaments" in state.memory else key
-
-
-@kernel
-def _inherited(
-    offspring: Array, slots: Ints, parents: Ints, genomes: Array, fitness: Floats
-) -> Floats:
-    """The fitness of the parent that each offspring is a copy of, or NaN."""
-    inherited = np.empty(len(slots))
-    for i, slot in enumerate(slots):
-        inherited[i] = np.nan
-        for parent in (parents[slot], parents[slot ^ 1]):
-            differences = 0
-            for j in range(offspring.shape[1]):
-                differences += offspring[i, j] != genomes[parent, j]
-            if differences == 0:
-                inherited[i] = fitness[parent]
-                break
-    return inherited

@@ -1,54 +1,68 @@
-"""The algorithms that an experiment can name, and the choice made when it names none."""
+"""The algorithms that an experiment can name."""
 
 from collections.abc import Mapping
-from typing import Annotated, Any, Literal, TypeAlias
+from typing import Annotated, Any, TypeAlias, cast
 
 from pydantic import PlainValidator
 
 from pga.algorithms.algorithm import Algorithm
+from pga.algorithms.auto import Auto
+from pga.algorithms.cellular import CellularGA
+from pga.algorithms.cmaes import CMAES, CSAES
+from pga.algorithms.coordinate import CoordinateSearch
 from pga.algorithms.de import DE
 from pga.algorithms.es import ES
 from pga.algorithms.ga import GA
+from pga.algorithms.hooke_jeeves import HookeJeeves
+from pga.algorithms.hybrid import Hybrid
+from pga.algorithms.mutative import MetaEP, OnePlusOne
+from pga.algorithms.nelder_mead import NelderMead
+from pga.algorithms.portfolio import Portfolio
+from pga.algorithms.pso import PSO
+from pga.algorithms.quasi_newton import QuasiNewton
+from pga.algorithms.shade import SHADE
+from pga.algorithms.soma import SOMA
 from pga.core.errors import InputError, in_table
 from pga.core.references import is_reference, load
-from pga.core.settings import Settings, one_of
-from pga.core.values import Count
-from pga.spaces.space import Space
+from pga.core.settings import one_of
 
-
-class Auto(Settings):
-    """The default: DE for a real space, and the GA for the others."""
-
-    kind: Literal["auto"] = "auto"
-    population: Count | None = None
-    """The number of individuals on each island. Left out: chosen from the number of genes."""
-
-    def suited_to(self, space: Space) -> Algorithm:
-        chosen = DE if space.kind == "real" else GA
-        return chosen(population=self.population_for(space)).suited_to(space)
-
-    def population_for(self, space: Space) -> int:
-        return self.population or min(max(5 * space.width, 30), 100)
-
-
-ALGORITHMS = (Auto, DE, ES, GA)
+ALGORITHMS = (
+    *(Auto, CMAES, CSAES, ES, OnePlusOne, MetaEP, DE, SHADE, PSO, SOMA, GA, CellularGA),
+    *(QuasiNewton, NelderMead, HookeJeeves, CoordinateSearch, Hybrid, Portfolio),
+)
 _built_in = one_of(*ALGORITHMS, default="auto")
 
 
-def _algorithm(value: Any) -> Any:
-    if isinstance(value, list | tuple):
-        if len(value) != 1:
-            raise InputError("all islands run the same algorithm, so give only one.")
-        (value,) = value
+def algorithm_from(value: Any) -> Algorithm | Auto:
+    """From an instance, a name or a table. A user's class is named as in "file.py:Class"."""
     if isinstance(value, Algorithm):
         return value
+    value = {"kind": value} if is_reference(value) else value
     if isinstance(value, Mapping) and is_reference(value.get("kind")):
         with in_table("kind"):
             users = load(value["kind"])
             if not (isinstance(users, type) and issubclass(users, Algorithm)):
                 raise InputError(f"{value['kind']} is not a subclass of pga.Algorithm.")
         return users(**value)
-    return _built_in(value)
+    return cast(Algorithm | Auto, _built_in(value))
 
 
-AnyAlgorithm: TypeAlias = Annotated[Algorithm | Auto, PlainValidator(_algorithm)]
+def _one_or_several(value: Any) -> Any:
+    if not isinstance(value, list | tuple):
+        return algorithm_from(value)
+    if len(value) < 2:
+        return algorithm_from(value[0] if value else {})
+    several, faults = [], []
+    for number, each in enumerate(value):
+        try:
+            several.append(algorithm_from(each))
+        except InputError as error:
+            faults += error.under(str(number)).faults
+    if faults:
+        raise InputError(faults)
+    return tuple(several)
+
+
+AnyAlgorithm: TypeAlias = Annotated[
+    Algorithm | Auto | tuple[Algorithm | Auto, ...], PlainValidator(_one_or_several)
+]

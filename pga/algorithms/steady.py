@@ -4,19 +4,19 @@ Its scheduler breeds, since it alone knows when an evaluator is free. To the isl
 is μ births: `ask` hands the scheduler the population, and `tell` adopts what has become of it.
 """
 
-from typing import Self, cast
+from typing import Self
 
 import numpy as np
 
 from pga.algorithms.algorithm import Algorithm, Batch, State
+from pga.algorithms.auto import Auto
 from pga.algorithms.ga import GA
-from pga.algorithms.kinds import Auto
+from pga.algorithms.genetic import Genetic
 from pga.core.arrays import Array, Floats, first_numbers
 from pga.core.errors import InputError, in_table
 from pga.core.population import Population
 from pga.core.random import Key
 from pga.operators.selection import SimplifiedTournament, Tournament
-from pga.spaces.box import Box
 from pga.spaces.space import Space
 
 
@@ -34,7 +34,7 @@ class SteadyGA(GA):
         with in_table("selection"):
             selection = _eliminating(algorithm.selection, mode)
         given = {key: getattr(algorithm, key) for key in algorithm.model_fields_set}
-        given |= {"selection": selection, **algorithm.operators_for(space)}
+        given |= {"selection": selection, **Genetic.defaults_for(algorithm, space, 1)}
         return cls(**given)
 
     @property
@@ -55,7 +55,7 @@ class SteadyGA(GA):
 
     def breed(self, space: Space, parents: Array, fitness: Floats, count: int, key: Key) -> Batch:
         """One offspring of two parents, or two siblings."""
-        return self.vary(cast(Box, space), parents, fitness, _BOTH, first_numbers(count), key)
+        return self.vary(space, parents, fitness, _BOTH, first_numbers(count), key)
 
 
 _BOTH = np.arange(2)

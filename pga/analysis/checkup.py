@@ -1,6 +1,5 @@
 """What `pga check` finds out about an experiment, without running it."""
 
-import math
 from collections.abc import Callable
 from dataclasses import asdict, dataclass
 from time import perf_counter
@@ -13,12 +12,13 @@ from pga.cluster import machine
 from pga.cluster.environment import one_thread_each
 from pga.cluster.startup import library_name, load_mpi
 from pga.cluster.world import World
+from pga.core.arrays import Floats
 from pga.core.errors import RunError
-from pga.islands.island import Scores
+from pga.core.ordering import value_of
 from pga.run.advice import advise
 from pga.run.experiment import Experiment
 from pga.run.plan import Plan, agree_on_experiment, agree_on_plan
-from pga.run.rehearsal import rehearse
+from pga.run.rehearsal import pretend, rehearse
 from pga.run.roles import equipped
 from pga.run.vetting import memory_needed
 
@@ -36,8 +36,8 @@ class Checkup:
     placement: list[dict[str, Any]]
     memory_needed: int
     memory_available: int
-    #: The value of one random genome; None if it was not finite.
-    value: float | None
+    #: The value of one random genome; None if it was not finite, or not feasible.
+    value: float | list[float] | None
     evaluation_seconds: float
     #: None if only a target or stagnation ends the run.
     expected_seconds: float | None
@@ -61,10 +61,10 @@ def _check_up(plan: Plan) -> Checkup:
     placement, mpi = plan.placement, load_mpi()
     rehearse(plan)
     value, evaluation, trouble = _time_evaluation(plan)
-    busiest = len(placement.islands_of(0)) * plan.algorithm.batch_size
+    busiest = len(placement.islands_of(0)) * plan.algorithms[0].batch_size
     return Checkup(
         mpi=mpi and library_name(mpi),
-        algorithm=plan.algorithm.kind,
+        algorithm=plan.kinds,
         islands=plan.layout.islands,
         ranks=len(plan.layout.nodes),
         placement=[
@@ -73,7 +73,7 @@ def _check_up(plan: Plan) -> Checkup:
         ],
         memory_needed=memory_needed(plan.experiment, placement, plan.layout.nodes, 0),
         memory_available=machine.memory(),
-        value=None if math.isnan(value) else value,
+        value=None if np.isnan(value).any() else value.tolist(),
         evaluation_seconds=evaluation,
         expected_seconds=_expected_seconds(plan, evaluation),
         useful_workers=useful_workers(busiest, evaluation, MESSAGE_SECONDS),
@@ -81,7 +81,7 @@ def _check_up(plan: Plan) -> Checkup:
     )
 
 
-def _time_evaluation(plan: Plan) -> tuple[float, float, list[str]]:
+def _time_evaluation(plan: Plan) -> tuple[Floats, float, list[str]]:
     """A random genome's value, the seconds that one takes, and what went wrong."""
     island = plan.new_island(0)
     batch = island.ask()
@@ -99,20 +99,19 @@ def _time_evaluation(plan: Plan) -> tuple[float, float, list[str]]:
             # A quick first call mostly measures starting up, and a very quick one the call itself.
             if seconds > long_enough or failures:
                 break
-    return objective.sign * float(fitness[0]), seconds, trouble
+    return value_of(fitness[0], objective.sign), seconds, trouble
 
 
 def _time_breeding(plan: Plan) -> float:
     island = plan.new_island(0)
     for _ in range(3):
         began = perf_counter()
-        batch = island.ask()
-        island.advance(batch, Scores(np.arange(float(len(batch.genomes))), 1, []))
+        pretend(island, island.ask())
     return perf_counter() - began
 
 
 def _expected_seconds(plan: Plan, evaluation: float) -> float | None:
-    stop, batch = plan.experiment.stop, plan.algorithm.batch_size
+    stop, batch = plan.experiment.stop, plan.algorithms[0].batch_size
     limits = [] if stop.generations is None else [stop.generations + 1.0]
     if stop.evaluations is not None:
         limits.append(stop.evaluations / (plan.layout.islands * batch))

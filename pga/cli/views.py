@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from pga.analysis.checkup import Checkup
@@ -13,6 +13,8 @@ _MASTERS_SHOWN = 8
 
 
 def result_text(result: "Result", path: Path | str) -> str:
+    from pga.run.result import kinds_in
+
     rows = [
         (
             "run",
@@ -21,12 +23,19 @@ def result_text(result: "Result", path: Path | str) -> str:
         )
     ]
     if result.x is not None:
-        genes = ", ".join(f"{gene:.6g}" for gene in result.x[:_GENES_SHOWN])
-        more = f", ... {len(result.x)} genes" if len(result.x) > _GENES_SHOWN else ""
-        rows += [("best", f"{result.fitness:.12g}"), ("x", f"[{genes}{more}]")]
+        best = (
+            _numbers(result.fitness, 12)
+            if result.feasible
+            else f"none is feasible; the least violation is {result.violation:.6g}"
+        )
+        rows += [("best", best), ("x", _genome(result.to_json()["best"]["x"]))]
+    if result.front is not None:
+        rows.append(
+            ("front", f"{_counted(len(result.front.x), 'point')}; the best is their compromise")
+        )
     causes = ", ".join(f"{count:,} {cause}" for cause, count in result.failures.items())
     rows += [
-        ("algorithm", f"{result.settings['algorithm']['kind']}, seed {result.seed}"),
+        ("algorithm", f"{kinds_in(result.settings['algorithm'])}, seed {result.seed}"),
         ("islands", f"{result.islands} on {_counted(result.ranks, 'rank')}"),
         ("generations", f"{result.generations:,}"),
         ("evaluations", f"{result.evaluations:,}" + f" (failed: {causes})" * bool(causes)),
@@ -58,7 +67,7 @@ def checkup_text(checkup: "Checkup", path: Path) -> str:
         rows.append(("", f"rank {team['master']}: {_listed(team['islands'], 'island')}{workers}"))
     if (hidden := len(checkup.placement) - _MASTERS_SHOWN) > 0:
         rows.append(("", f"and {_counted(hidden, 'more master')}"))
-    value = "no finite value" if checkup.value is None else f"the value {checkup.value:.6g}"
+    value = "no value" if checkup.value is None else f"the value {_numbers(checkup.value, 6)}"
     expected = checkup.expected_seconds
     rows += [
         ("memory", f"{_size(checkup.memory_needed)} of {_size(checkup.memory_available)}"),
@@ -68,6 +77,23 @@ def checkup_text(checkup: "Checkup", path: Path) -> str:
         *(("note", advice) for advice in checkup.advice),
     ]
     return _table(rows)
+
+
+def _numbers(values: Any, digits: int) -> str:
+    return ", ".join(
+        f"{each:.{digits}g}" for each in ([values] if isinstance(values, float) else values)
+    )
+
+
+def _genome(x: Any) -> str:
+    if isinstance(x, dict):
+        return ", ".join(
+            f"{k} = {v:.6g}" if isinstance(v, float) else f"{k} = {v}" for k, v in x.items()
+        )
+    if isinstance(x, str):
+        return x
+    more = f", ... {len(x)} genes" if len(x) > _GENES_SHOWN else ""
+    return f"[{_numbers(x[:_GENES_SHOWN], 6)}{more}]"
 
 
 def _table(rows: list[tuple[str, str]]) -> str:

@@ -11,6 +11,8 @@ Bools: TypeAlias = NDArray[np.bool_]
 Floats: TypeAlias = NDArray[np.float64]
 Ints: TypeAlias = NDArray[np.int64]
 Arrays: TypeAlias = dict[str, Array]
+#: One number, or with several objectives one for each.
+Value: TypeAlias = float | Floats
 
 
 @lru_cache(maxsize=16)

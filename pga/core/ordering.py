@@ -1,13 +1,70 @@
 """Which of two individuals is better. Nothing else in pga decides that.
 
-Inside pga everything minimises, and the fitness of a failed evaluation is NaN, which ranks last.
-Ties go to the lower index.
+Inside pga everything minimises, and one number orders all individuals: first the feasible ones by
+their value, then those that violate a constraint by how much, and last the failures, which are
+NaN. Ties go to the lower index. So whatever compares fitness applies Deb's feasibility rules.
+
+With several objectives, fitness has a column for each, and `merit` gives it such an order.
 """
 
 import numpy as np
 
-from pga.core.arrays import Floats, Ints
+from pga.core.arrays import Floats, Ints, Value
+from pga.core.dominance import by_dominance
 from pga.core.kernel import inline, kernel
+
+#: The floats from here on, which are the last octave, stand for violations.
+INFEASIBLE = 2.0**1023
+WORST_FEASIBLE = float(np.nextafter(INFEASIBLE, 0))
+_FIRST_CODE = np.float64(INFEASIBLE).view(np.int64)
+# A positive float's 63 bits are in the order of its size, and an octave has room for 52.
+_BITS_LOST = 11
+_WORST_VIOLATION = 1e300
+
+
+def _infeasible(violation: Floats) -> Floats:
+    """The fitness of positive violations, which are rounded up to 12 digits."""
+    bits = np.fmin(violation, _WORST_VIOLATION).view(np.int64)
+    return np.asarray(_FIRST_CODE + ((bits + 2**_BITS_LOST - 1) >> _BITS_LOST)).view(np.float64)
+
+
+def violation_of(fitness: Value) -> Floats:
+    """0 for a feasible individual, and for a failure."""
+    codes = np.where(np.less(fitness, np.inf), np.fmax(fitness, INFEASIBLE), INFEASIBLE)
+    return np.asarray((codes.view(np.int64) - _FIRST_CODE) << _BITS_LOST).view(np.float64)
+
+
+def value_of(fitness: Value, sign: Value = 1.0) -> Floats:
+    """The objective's own value, and NaN where there is none."""
+    return np.where(np.less(fitness, INFEASIBLE) | np.isinf(fitness), sign * fitness, np.nan)
+
+
+def fitness_of(values: Floats, violation: Floats, sign: Value = 1.0) -> Floats:
+    """The inverse of `value_of` and `violation_of`."""
+    signed = np.where(np.isnan(values), np.nan, sign * values)
+    return np.where(violation > 0, _infeasible(np.asarray(abs(violation))), signed)
+
+
+def merit(fitness: Floats) -> Floats:
+    """One number for each individual, in their order, whose size means something too.
+
+    An infeasible one lies its violation behind the worst feasible one, as Deb has it.
+    """
+    if fitness.ndim == 2:
+        return by_dominance(fitness)
+    if not (is_infeasible := fitness >= INFEASIBLE).any():
+        return fitness
+    feasible = fitness[fitness < INFEASIBLE]
+    worst = feasible.max() if len(feasible) else 0.0
+    behind = np.maximum(worst + violation_of(fitness), np.nextafter(worst, np.inf))
+    return np.where(is_infeasible, behind, fitness)
+
+
+def rise(fitness: Floats, base: float) -> Floats:
+    """How much worse each is than `base`, in value or in violation. NaN if there is no telling."""
+    if base >= INFEASIBLE:
+        return np.where(np.isnan(fitness), np.nan, violation_of(fitness) - violation_of(base))
+    return np.clip(value_of(fitness), -_WORST_VIOLATION, _WORST_VIOLATION) - base
 
 
 @inline
@@ -32,7 +89,7 @@ def best_of(fitness: Floats) -> int:
 
 @kernel
 def moments(fitness: Floats) -> tuple[float, float]:
-    """The mean and the standard deviation of the individuals that did not fail."""
+    """The mean and the standard deviation of the feasible individuals' values."""
     mean, deviation = _scaled_moments(fitness, 1.0)
     # Objectives return penalties such as 1e300, whose squares overflow.
     return (mean, deviation) if deviation < np.inf else _scaled_moments(fitness, 2.0**-600)
@@ -42,7 +99,7 @@ def moments(fitness: Floats) -> tuple[float, float]:
 def _scaled_moments(fitness: Floats, scale: float) -> tuple[float, float]:
     count, mean, squares = 0, 0.0, 0.0
     for value in fitness:
-        if value == value:
+        if value < INFEASIBLE:
             # Welford's form, which gives exactly 0 for equal values.
             count += 1
             step = scale * value - mean

@@ -14,6 +14,7 @@ class Population:
     """Individuals and their fitness. Nobody changes a population; each step makes a new one."""
 
     genomes: Array
+    #: With several objectives, a column for each.
     fitness: Floats
     #: What else an individual carries, also when it migrates, such as its step sizes.
     traits: Arrays = field(default_factory=dict)
@@ -30,6 +31,15 @@ class Population:
         source = np.arange(len(self))
         source[rows] = len(self) + np.arange(len(newcomers))
         return Population.join([self, newcomers]).take(source)
+
+    def dressed_like(self, model: "Population", row: int) -> "Population":
+        """These individuals with the traits of `model`. What they lack, they get from its `row`."""
+        traits = {}
+        for name, theirs in model.traits.items():
+            own = self.traits.get(name)
+            fits = own is not None and own.shape[1:] == theirs.shape[1:]
+            traits[name] = self.traits[name] if fits else theirs[[row] * len(self)]
+        return Population(self.genomes, self.fitness, traits)
 
     @classmethod
     def join(cls, parts: Sequence["Population"]) -> Self:

@@ -46,6 +46,8 @@ class Purpose(IntEnum):
     USER = 16
     BIRTH = 17
     DURATION = 18
+    RESTART = 19
+    MEMBER = 20
 
 
 class Key:
@@ -70,6 +72,10 @@ class Key:
     def uniform(self, count: int) -> Floats:
         """The first `count` numbers in [0, 1) of this key."""
         return _uniforms(self.value, count)
+
+    def normal(self, rows: int, columns: int) -> Floats:
+        """A matrix of standard normal numbers."""
+        return _normals(self.value, rows, columns)
 
     def permutation(self, count: int) -> Ints:
         return np.argsort(self.uniform(count), kind="stable")
@@ -131,6 +137,15 @@ def _uniforms(key: int, count: int) -> Floats:
     for n in range(count):
         numbers[n] = uniform(draws, n)
     return numbers
+
+
+@kernel
+def _normals(key: int, rows: int, columns: int) -> Floats:
+    draws, pairs = stream(key, 0, Purpose.MUTATE), (rows * columns + 1) // 2
+    numbers = np.empty(2 * pairs)
+    for n in range(pairs):
+        numbers[2 * n], numbers[2 * n + 1] = normals(draws, n)
+    return numbers[: rows * columns].reshape(rows, columns)
 
 
 @kernel

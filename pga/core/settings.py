@@ -166,12 +166,20 @@ def _plain(value: Any) -> Any:
     return value if isinstance(value, str | int | float | None) else passed(value)
 
 
+def as_table(value: Any) -> dict[str, Any] | None:
+    """A table, or a list of tables by their numbers. None for any other value."""
+    if isinstance(value, list) and value and all(isinstance(each, dict) for each in value):
+        return {str(number): each for number, each in enumerate(value)}
+    return value if isinstance(value, dict) else None
+
+
 def differences(one: dict[str, Any], other: dict[str, Any]) -> list[str]:
     """The dotted keys at which two tables differ."""
     keys = []
     for key in one | other:
-        if isinstance(one.get(key), dict) and isinstance(other.get(key), dict):
-            keys += [f"{key}.{inner}" for inner in differences(one[key], other[key])]
+        ours, theirs = as_table(one.get(key)), as_table(other.get(key))
+        if ours is not None and theirs is not None and type(one[key]) is type(other[key]):
+            keys += [f"{key}.{inner}" for inner in differences(ours, theirs)]
         elif repr(one.get(key)) != repr(other.get(key)):  # so that NaN equals NaN
             keys.append(key)
     return keys

@@ -5,9 +5,9 @@ from functools import cache
 
 from pga.core.settings import Settings
 from pga.core.values import Count
+from pga.graphs.topologies import AnyTopology, Shape
 from pga.islands.intervals import AnyInterval, Interval
 from pga.islands.links import Links
-from pga.islands.topologies import AnyTopology, Shape
 
 
 class Groups(Settings):

@@ -16,10 +16,10 @@ class Interval(Settings):
 
     kind: Literal["fixed"] = "fixed"
     every: Count = 25
-    """Generations."""
+    """In the migration's `unit`."""
 
     def gap(self, number: int, key: Key) -> int:
-        """The generations between migration `number` and the one before."""
+        """The time between migration `number` and the one before."""
         return self.every
 
     def lets_leave(self, fitness: Floats) -> bool:
@@ -28,7 +28,7 @@ class Interval(Settings):
 
 
 class RandomInterval(Interval):
-    """Gaps that are uniform from 1 to 2 × `every` - 1 generations."""
+    """Gaps that are uniform from 1 to 2 × `every` - 1."""
 
     kind: Literal["random"] = "random"  # type: ignore[assignment]
     every: Count = 25
@@ -45,7 +45,7 @@ class SpreadInterval(Interval):
     below: Positive
     """The standard deviation of fitness under which it does."""
     every: Count = 1
-    """The generations between two looks."""
+    """The gap between two looks."""
 
     def lets_leave(self, fitness: Floats) -> bool:
         return moments(fitness)[1] < self.below

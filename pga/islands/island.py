@@ -2,46 +2,19 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
-from pga.algorithms.algorithm import Algorithm, Batch, State
+from pga.algorithms.algorithm import Batch, State
+from pga.algorithms.breeder import Breeder
 from pga.core.arrays import Array, Floats, Ints
 from pga.core.failure import Failure
-from pga.core.ordering import best_of, is_better, moments
+from pga.core.ordering import INFEASIBLE, best_of, is_better, moments, value_of, violation_of
 from pga.core.population import Population
 from pga.core.random import Key
 from pga.islands.mail import Inbox, Standing
 from pga.islands.records import FailureLog, History, HistoryRow, MigrationLog, Timing
-from pga.spaces.space import Space
-
-
-@dataclass(frozen=True, slots=True)
-class Breeder:
-    """An island's algorithm with its keys: any generation's batch, from the state before it."""
-
-    algorithm: Algorithm
-    space: Space
-    key: Key
-    #: The user's starting points, which take the first rows of generation 0.
-    initial: Array | None = None
-    noisy: bool = False
-
-    def ask(self, state: State | None, key: Key) -> Batch:
-        if state is None:
-            genomes = self.space.sample(self.algorithm.population, key)
-            if self.initial is not None:
-                genomes[: len(self.initial)] = self.initial
-            return Batch(genomes)
-        batch = self.algorithm.ask(state, key)
-        if self.noisy:
-            batch.distrust_inheritance()
-        return batch
-
-    def tell(self, state: State | None, batch: Batch, fitness: Floats) -> State:
-        if state is None:
-            return self.algorithm.start(self.space, Population(batch.genomes, fitness))
-        return self.algorithm.tell(state, batch, fitness)
 
 
 @dataclass(slots=True)
@@ -62,6 +35,8 @@ class Counters:
     failed: int = 0
     #: The generation in which the best individual was first seen here.
     found: int = 0
+    #: The evaluations by then.
+    found_after: int = 0
     #: The last generation that had anything to evaluate.
     busy: int = 0
     #: The counts at which the current window of the failure limit opened.
@@ -74,30 +49,39 @@ class Appointment:
     """The next of an island's recurring meetings with the others."""
 
     number: int
-    generation: int
+    #: The island's `age` from which it is due.
+    due: int
 
 
 class Island:
-    def __init__(self, index: int, breeder: Breeder) -> None:
+    def __init__(self, index: int, breeder: Breeder, root: Key, objectives: int = 1) -> None:
         self.index = index
         self.breeder = breeder
+        #: Each generation's key lies below this one.
+        self.root = root
+        #: That of one individual's fitness.
+        self.shape = (objectives,) if objectives > 1 else ()
+        #: Whether the timetable of meetings counts evaluations, and not generations.
+        self.counts_evaluations = False
         self.state: State | None = None
         self.counters = Counters()
-        #: The best individual that the island has ever held, bred here or not.
+        #: The best individual that the island has ever held, bred here or not. With several
+        #: objectives there is none, and `ideal` has the best fitness in each.
         self.best_genome: Array | None = None
         self.best_fitness = np.nan
+        self.ideal = np.full(self.shape, np.nan)
         #: One for each migration route, and a last one for the census.
         self.appointments: list[Appointment] = []
         self.inbox: Inbox = {}
         #: What the island said at the latest censuses, by their number.
         self.reports: dict[int, Standing] = {}
-        self.history = History()
+        self.history = History(self.shape)
         self.log = MigrationLog()
         self.failures = FailureLog()
         #: Why the island stopped, once it has.
         self.reason: str | None = None
         #: The key of the generation that is being bred, or was last.
-        self.key = breeder.key
+        self.key = root
         self.timing = Timing()
         #: The seconds that the run has been running, over all its launches.
         self.clock: Callable[[], float] = float
@@ -108,18 +92,35 @@ class Island:
         return self.state.population
 
     @property
+    def age(self) -> int:
+        return self.counters.evaluations if self.counts_evaluations else self.counters.generation
+
+    @property
     def standing(self) -> Standing:
         counters = self.counters
-        return Standing(
-            self.best_fitness,
-            counters.found,
-            counters.generation,
-            counters.evaluations,
-            self.reason == "callback",
-        )
+        found = counters.found_after if self.counts_evaluations else counters.found
+        is_called_off = self.reason == "callback"
+        return Standing(self.best_fitness, found, self.age, counters.evaluations, is_called_off)
+
+    def meeting_due(self) -> int | None:
+        """One long generation can pass several. All islands hold them in the same order."""
+        age = self.age
+        due = [(each.due, index) for index, each in enumerate(self.appointments) if each.due <= age]
+        return min(due)[1] if due else None
+
+    def earliest(self, appointment: Appointment) -> int:
+        """The first generation after which an appointment can be due."""
+        pace = self.breeder.algorithm.batch_size if self.counts_evaluations else 1
+        return self.counters.generation - (self.age - appointment.due) // pace
+
+    def known_fitness(self, batch: Batch) -> Floats:
+        """A new array for a batch's fitness, which holds what is inherited."""
+        if batch.inherited is None:
+            return np.empty((len(batch.slots), *self.shape))
+        return batch.inherited.copy()
 
     def ask(self) -> Batch:
-        self.key = self.breeder.key.at(self.counters.generation + 1)
+        self.key = self.root.at(self.counters.generation + 1)
         return self.breeder.ask(self.state, self.key)
 
     def advance(self, batch: Batch, scores: Scores, generations: int = 1) -> None:
@@ -144,12 +145,24 @@ class Island:
         self._note_best(migrants.genomes, migrants.fitness)
 
     def history_row(self) -> HistoryRow:
-        counters, seconds = self.counters, self.clock()
-        mean, spread = moments(self.population.fitness)
-        return counters.generation, counters.evaluations, self.best_fitness, mean, spread, seconds
+        counters, population = self.counters, self.population
+        best: Any = self.ideal if self.shape else self.best_fitness
+        if self.shape:
+            mean, spread = zip(*map(moments, population.fitness.T.copy()), strict=True)
+        else:
+            mean, spread = moments(population.fitness)  # type: ignore[assignment]
+        violation = 0.0
+        if self.shape or best >= INFEASIBLE:
+            best, violation = value_of(best), violation_of(best).item(0)
+        diversity = self.breeder.space.diversity(population.genomes)
+        counts = counters.generation, counters.evaluations
+        return *counts, best, mean, spread, violation, diversity, self.clock()
 
     def _note_best(self, genomes: Array, fitness: Floats) -> None:
-        best = best_of(fitness)
+        if self.shape:
+            self.ideal = np.fmin(self.ideal, np.fmin.reduce(fitness))
+            return
+        best, counters = best_of(fitness), self.counters
         if is_better(value := fitness.item(best), self.best_fitness):
             self.best_genome, self.best_fitness = genomes[best].copy(), value
-            self.counters.found = self.counters.generation
+            counters.found, counters.found_after = counters.generation, counters.evaluations

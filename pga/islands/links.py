@@ -1,6 +1,5 @@
 """A topology as the islands use it: who sends to whom at each migration."""
 
-import re
 from functools import lru_cache
 from typing import Any
 
@@ -10,7 +9,8 @@ from pga.core.arrays import Array, Ints
 from pga.core.errors import InputError
 from pga.core.random import Key, Purpose
 from pga.core.values import is_number, shown
-from pga.islands.topologies import Topology, check_edges, check_nodes
+from pga.graphs.numbering import numbered
+from pga.graphs.topologies import Topology, check_edges, check_nodes
 
 EDGES = np.dtype([("source", "i8"), ("target", "i8"), ("probability", "f8")])
 
@@ -29,7 +29,7 @@ def edges_of(topology: Topology, islands: int | None, ranks: int, key: Key) -> t
         raise InputError(f"{topology} has {len(graph)} nodes, but islands = {islands}.")
     check_nodes(len(graph))
     check_edges(graph.number_of_edges() * (1 if graph.is_directed() else 2))
-    index = {node: i for i, node in enumerate(_in_order(list(graph)))}
+    index = numbered(graph)
     probabilities: dict[tuple[int, int], float] = {}
     for source, target, weight in graph.edges(data="weight", default=1.0):
         if not is_number(weight) or not 0 <= weight <= 1:
@@ -43,30 +43,6 @@ def edges_of(topology: Topology, islands: int | None, ranks: int, key: Key) -> t
             if not graph.is_directed():
                 probabilities[index[target], index[source]] = weight
     return len(graph), np.array([(*e, p) for e, p in sorted(probabilities.items())], EDGES)
-
-
-def _in_order(nodes: list[Any]) -> list[Any]:
-    """Sorted by name, digits as numbers, so that the order of a file's lines does not matter."""
-
-    def natural(node: Any) -> list[Any]:
-        parts = re.split(r"([0-9]+)", str(node))
-        return [
-            (len(each.lstrip("0")), each.lstrip("0")) if i % 2 else each
-            for i, each in enumerate(parts)
-        ]
-
-    if all(map(is_number, nodes)):
-        return sorted(nodes)
-    if not all(map(_has_name, nodes)):
-        return nodes
-    return sorted(nodes, key=lambda node: (natural(node), repr(node)))
-
-
-def _has_name(node: Any) -> bool:
-    """Another object's text may hold its address, which differs from run to run."""
-    if isinstance(node, tuple):
-        return all(map(_has_name, node))
-    return isinstance(node, str) or is_number(node)
 
 
 class Links:

@@ -20,9 +20,9 @@ class Standing(NamedTuple):
     """How an island is doing or, merged, how several are."""
 
     best: float
-    #: The generation in which `best` was first seen.
+    #: The age at which `best` was first seen, and the age now.
     found: int
-    generation: int
+    age: int
     evaluations: int
     #: Whether a callback has asked for the run to end.
     is_called_off: bool = False
@@ -34,11 +34,8 @@ class Standing(NamedTuple):
             best, found = other.best, other.found
         else:
             best, found = self.best, min(self.found, other.found)
-        generation = max(self.generation, other.generation)
-        evaluations = self.evaluations + other.evaluations
-        return Standing(
-            best, found, generation, evaluations, self.is_called_off or other.is_called_off
-        )
+        age, evaluations = max(self.age, other.age), self.evaluations + other.evaluations
+        return Standing(best, found, age, evaluations, self.is_called_off or other.is_called_off)
 
 
 class Network(Protocol):

@@ -9,6 +9,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from pga.algorithms.algorithm import as_residents
+from pga.core.ordering import merit
 from pga.core.population import Population
 from pga.core.random import Key, Purpose
 from pga.islands.groups import Tiled
@@ -43,7 +45,7 @@ class Meeting(ABC):
     def _book_next(self, island: Island) -> None:
         appointment = island.appointments[self.index]
         appointment.number += 1
-        appointment.generation += self.interval.gap(appointment.number, self.timetable)
+        appointment.due += self.interval.gap(appointment.number, self.timetable)
 
 
 class Route(Meeting):
@@ -57,10 +59,8 @@ class Route(Meeting):
         self.settings = settings
 
     def hold(self, island: Island, network: Network) -> Iterator[None]:
-        number, key = (
-            island.appointments[self.index].number,
-            island.key.at(Purpose.TRAVEL, self.index),
-        )
+        number = island.appointments[self.index].number
+        key = island.key.at(Purpose.TRAVEL, self.index, number)
         self._send(island, number, key, network)
         letters = island.inbox
         if self.settings.delay == "any":
@@ -96,19 +96,20 @@ class Route(Meeting):
     def _send(self, island: Island, number: int, key: Key, network: Network) -> None:
         population, settings = island.population, self.settings
         if targets := self.links.targets(island.index, number):
-            is_leaving = self.interval.lets_leave(population.fitness)
-            count = settings.migrants(len(population)) if is_leaving else 0
-            rows = choose_emigrants(settings.emigrants, population.fitness, count, key)
-            emigrants = population.take(rows)
+            merits = merit(population.fitness)
+            count = settings.migrants(len(population)) if self.interval.lets_leave(merits) else 0
+            emigrants = population.take(choose_emigrants(settings.emigrants, merits, count, key))
             for target in targets:
                 network.send(Letter(self.index, number, island.index, target, emigrants))
 
     def _admit(self, island: Island, arrivals: dict[int, Population], key: Key) -> None:
         if not (arrivals := {source: party for source, party in arrivals.items() if len(party)}):
             return
-        migrants = Population.join(list(arrivals.values()))
+        residents = island.population
+        migrants = Population.join([as_residents(each, residents) for each in arrivals.values()])
+        merits = merit(np.concatenate([residents.fitness, migrants.fitness]))
         accepted, rows = choose_replaced(
-            self.settings.replace, island.population.fitness, migrants.fitness, key
+            self.settings.replace, merits[: len(residents)], merits[len(residents) :], key
         )
         if len(rows):
             island.admit(rows, migrants.take(accepted))

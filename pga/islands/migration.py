@@ -7,10 +7,10 @@ from pydantic import PlainValidator
 from pga.core.errors import InputError
 from pga.core.settings import Settings, spelled
 from pga.core.values import count, is_number, shown
+from pga.graphs.topologies import AnyTopology, Shape
 from pga.islands.groups import Groups
 from pga.islands.intervals import AnyInterval, Interval
 from pga.islands.policies import Emigrants, Replace
-from pga.islands.topologies import AnyTopology, Shape
 
 MAX_DELAY = 1000
 
@@ -38,6 +38,9 @@ class Migration(Settings):
     """A name, a table, a graph file, "file.py:function", or in Python a networkx graph."""
     interval: AnyInterval = Interval()
     """The generations between two migrations, or a table."""
+    unit: Literal["generations", "evaluations"] | None = None
+    """What intervals count, on each island. Left out: generations; but where those differ in size,
+    an interval is turned into the evaluations of so many of the smallest."""
     rate: Annotated[int | float, PlainValidator(_rate)] | None = None
     """How many individuals go to each neighbour; below 1, a share of the population.
     Left out: 2."""
@@ -45,12 +48,22 @@ class Migration(Settings):
     """The best, random ones, or random ones among those no worse than the mean."""
     replace: Replace = "worst"
     """Whom they replace: the worst, random ones, or random ones among those no better than the
-    mean.    With "compete", the best μ of residents and migrants stay."""
+    mean. With "compete", the best μ of residents and migrants stay."""
     delay: Annotated[int | Literal["any"], PlainValidator(_delay)] = 0
     """Migrants that leave at migration k arrive at migration k + delay, so islands can drift that
     far apart in time. With "any", nobody waits and the result is not reproducible."""
     groups: Groups | None = None
     """Groups of islands, with a topology and an interval of their own between them."""
+
+    def in_evaluations(self, pace: int) -> "Migration":
+        """With each interval that was meant in generations multiplied by their size."""
+
+        def scaled(table: "Migration | Groups") -> Interval:
+            is_as_meant = self.unit == "evaluations" and "interval" in table.model_fields_set
+            return table.interval.changed(every=table.interval.every * (1 if is_as_meant else pace))
+
+        groups = self.groups and self.groups.changed(interval=scaled(self.groups))
+        return self.changed(unit="evaluations", interval=scaled(self), groups=groups)
 
     def migrants(self, population: int) -> int:
         """How many individuals leave a population of this size."""

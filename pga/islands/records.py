@@ -1,6 +1,7 @@
 """What an island writes down as it goes. Each record has a bounded size."""
 
 from collections import Counter, deque
+from typing import Any
 
 import numpy as np
 
@@ -14,16 +15,6 @@ DURATIONS = 256
 TIMELINE_ROWS = 20_000
 _MESSAGE_BYTES = 2000
 
-HISTORY = np.dtype(
-    [
-        ("generation", "i8"),
-        ("evaluations", "i8"),
-        ("best", "f8"),
-        ("mean", "f8"),
-        ("spread", "f8"),
-        ("seconds", "f8"),
-    ]
-)
 MIGRATIONS = np.dtype(
     [("generation", "i8"), ("source", "i8"), ("arrived", "i8"), ("accepted", "i8")]
 )
@@ -41,13 +32,19 @@ TIMELINE = np.dtype(
     ]
 )
 
-HistoryRow = tuple[int, int, float, float, float, float]
+HistoryRow = tuple[int, int, Any, Any, Any, float, float, float]
 
 
 class History:
     """Evenly spaced generations. When it is full, every other one goes and the spacing doubles."""
 
-    def __init__(self) -> None:
+    def __init__(self, shape: tuple[int, ...] = ()) -> None:
+        """`shape` is that of one individual's fitness."""
+        self.columns: list[Any] = [
+            *((name, "i8") for name in ("generation", "evaluations")),
+            *((name, "f8", shape) for name in ("best", "mean", "spread")),
+            *((name, "f8") for name in ("violation", "diversity", "seconds")),
+        ]
         self.rows: list[HistoryRow] = []
         self.stride = 1
 
@@ -60,7 +57,7 @@ class History:
     def to_array(self, latest: HistoryRow | None) -> Array:
         """The rows, ending with `latest` whether or not it falls on the spacing."""
         ending = [latest] if latest and latest[0] % self.stride else []
-        return np.array(self.rows + ending, HISTORY)
+        return np.array(self.rows + ending, self.columns)
 
     def restore(self, rows: Array, stride: int) -> None:
         self.rows, self.stride = rows[rows["generation"] % stride == 0].tolist(), stride

@@ -5,16 +5,15 @@ from dataclasses import asdict, astuple
 import numpy as np
 
 from pga.algorithms.algorithm import State
-from pga.core.arrays import Array, Arrays, nest, unnest
+from pga.core.arrays import Array, Arrays, Floats, Value, nest, unnest
+from pga.core.ordering import fitness_of, value_of, violation_of
 from pga.core.population import Population
 from pga.islands.island import Appointment, Counters, Island
 from pga.islands.mail import Letter, Standing
 
 _REPORTS = np.dtype(
-    [("census", "i8"), ("best", "f8"), ("found", "i8"), ("generation", "i8"), ("evaluations", "i8")]
+    [("census", "i8"), ("best", "f8"), ("found", "i8"), ("age", "i8"), ("evaluations", "i8")]
 )
-# The columns of records that hold fitness.
-_FITNESS_COLUMNS = {"history": ("best", "mean"), "reports": ("best",)}
 
 
 def snapshot(island: Island) -> Arrays:
@@ -33,8 +32,9 @@ def snapshot(island: Island) -> Arrays:
     for address, migrants in island.inbox.items():
         arrays |= letter_arrays(address, migrants)
     if island.state:
-        arrays |= nest("population", island.population.to_arrays())
-        arrays |= nest("memory", {k: np.asarray(v) for k, v in island.state.memory.items()})
+        arrays |= island.state.to_arrays()
+    if island.shape:
+        arrays["ideal/fitness"] = island.ideal
     if island.best_genome is not None:
         arrays |= {"best/genome": island.best_genome, "best/fitness": np.array(island.best_fitness)}
     return arrays
@@ -51,15 +51,15 @@ def restore(island: Island, arrays: Arrays) -> list[Letter]:
     )
     island.history.restore(arrays["history"], counters.pop("history_stride"))
     island.counters = Counters(**counters)
-    island.key = island.breeder.key.at(island.counters.generation)
+    island.key = island.root.at(island.counters.generation)
     island.appointments = [Appointment(*each) for each in arrays["appointments"].tolist()]
     island.reports = {row[0]: Standing(*row[1:]) for row in arrays["reports"].tolist()}
     island.log.restore(arrays)
     island.timing.restore(unnest("timing", arrays))
     island.failures.restore(unnest("failures", arrays))
-    if population := unnest("population", arrays):
-        space, memory = island.breeder.space, unnest("memory", arrays)
-        island.state = State(space, Population.from_arrays(population), memory)
+    if "population/genomes" in arrays:
+        island.state = State.from_arrays(island.breeder.space, arrays)
+    island.ideal = arrays.get("ideal/fitness", island.ideal)
     if "best/genome" in arrays:
         island.best_genome, island.best_fitness = (
             arrays["best/genome"],
@@ -73,22 +73,34 @@ def restore(island: Island, arrays: Arrays) -> list[Letter]:
     return sorted(letters, key=lambda letter: letter[:3])
 
 
-def oriented(arrays: Arrays, sign: float) -> Arrays:
-    """Turn fitness into the objective's own values, as the run file has them, or back."""
-    if sign > 0:
-        return arrays
-    turned = {
-        name: _negative(values)
-        for name, values in arrays.items()
-        if name.endswith("/fitness") and not name.startswith("memory/")
-    }
-    for name, columns in _FITNESS_COLUMNS.items():
-        turned[name] = arrays[name].copy()
-        for column in columns:
-            turned[name][column] = _negative(arrays[name][column])
+def for_file(arrays: Arrays, sign: Value) -> Arrays:
+    """Turn fitness into the objective's own values and, where there is any, the violation."""
+    turned = {"history": _turned(arrays["history"], sign)}
+    for group in _with_fitness(arrays):
+        turned[f"{group}/fitness"] = value_of(fitness := arrays[f"{group}/fitness"], sign)
+        if (violation := violation_of(fitness)).any():
+            turned[f"{group}/violation"] = violation
     return arrays | turned
 
 
-def _negative(values: Array) -> Array:
-    # Negating a NaN flips a bit of it, which the fingerprint would see.
-    return np.where(np.isnan(values), np.nan, -values)
+def from_file(arrays: Arrays, sign: Value) -> Arrays:
+    turned = {f"{each}/fitness": fitness_in(arrays, each, sign) for each in _with_fitness(arrays)}
+    return arrays | turned | {"history": _turned(arrays["history"], sign)}
+
+
+def fitness_in(arrays: Arrays, group: str, sign: Value) -> Floats:
+    """The fitness of a group in the run file."""
+    violation = arrays.get(f"{group}/violation", np.zeros(()))
+    return fitness_of(arrays[f"{group}/fitness"], violation, sign)
+
+
+def _with_fitness(arrays: Arrays) -> list[str]:
+    groups = (name.removesuffix("/fitness") for name in arrays if name.endswith("/fitness"))
+    return [each for each in groups if {"memory", "traits"}.isdisjoint(each.split("/"))]
+
+
+def _turned(history: Array, sign: Value) -> Array:
+    history = history.copy()
+    for column in ("best", "mean"):
+        history[column] = value_of(history[column], sign)
+    return history

@@ -8,6 +8,7 @@ import math
 import sys
 
 from pga.algorithms.algorithm import Batch
+from pga.core.arrays import Value
 from pga.core.errors import RunError
 from pga.core.settings import Settings
 from pga.core.values import Count, Duration, Number, Whole
@@ -48,13 +49,16 @@ class Stop(Settings):
 
 
 class Referee:
-    def __init__(self, stop: Stop, islands: int, sign: float, failure_limit: float) -> None:
-        self.stop = stop
+    def __init__(
+        self, stop: Stop, islands: int, sign: Value, failure_limit: float, pace: int = 1
+    ) -> None:
+        """An island ages by `pace` in what `stop.stagnation` counts as a generation."""
+        self.stop, self.pace = stop, pace
         self.islands = islands
         self.failure_limit = failure_limit
         self.needs_census = stop.target is not None or stop.stagnation is not None
         self.last_generation = sys.maxsize if stop.generations is None else stop.generations
-        self.target = -math.inf if stop.target is None else sign * stop.target
+        self.target = -math.inf if stop.target is None else float(sign) * stop.target
         self._share, self._odd = divmod(stop.evaluations or sys.maxsize, islands)
 
     def reached(self, island: Island) -> bool:
@@ -98,7 +102,7 @@ class Referee:
         if everyone.best <= self.target:
             return "target"
         patience = self.stop.stagnation
-        if patience is not None and everyone.generation - everyone.found >= patience:
+        if patience is not None and everyone.age - everyone.found >= patience * self.pace:
             return "stagnation"
         return None
 

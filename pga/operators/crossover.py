@@ -18,12 +18,12 @@ from pga.core.settings import one_of
 from pga.core.values import Count, Number
 from pga.operators.custom import Custom, as_genome
 from pga.operators.variation import Variation
-from pga.spaces.box import Box
+from pga.spaces.space import Space
 
 
 class Crossover(Variation, ABC):
     def cross(
-        self, space: Box, genomes: Array, parents: Ints, slots: Ints, rate: float, key: Key
+        self, space: Space, genomes: Array, parents: Ints, slots: Ints, rate: float, key: Key
     ) -> Array:
         """An offspring for each slot, from the rows `parents[slot]` and `parents[slot ^ 1]`.
 
@@ -36,7 +36,7 @@ class Crossover(Variation, ABC):
 
     @abstractmethod
     def mix(
-        self, space: Box, offspring: Array, genomes: Array, mates: Ints, slots: Ints, key: Key
+        self, space: Space, offspring: Array, genomes: Array, mates: Ints, slots: Ints, key: Key
     ) -> None:
         """Mix `genomes[mates[i]]` into `offspring[i]`, unless that mate is `UNMATED`."""
 
@@ -64,7 +64,7 @@ class OnePoint(Crossover):
     kind: Literal["one-point"] = "one-point"
 
     def mix(
-        self, space: Box, offspring: Array, genomes: Array, mates: Ints, slots: Ints, key: Key
+        self, space: Space, offspring: Array, genomes: Array, mates: Ints, slots: Ints, key: Key
     ) -> None:
         _swap_segments(offspring, genomes, mates, slots, 1, key.value)
 
@@ -77,7 +77,7 @@ class NPoint(Crossover):
     """The number of cuts. A genome with fewer gaps is cut at each of them."""
 
     def mix(
-        self, space: Box, offspring: Array, genomes: Array, mates: Ints, slots: Ints, key: Key
+        self, space: Space, offspring: Array, genomes: Array, mates: Ints, slots: Ints, key: Key
     ) -> None:
         _swap_segments(offspring, genomes, mates, slots, self.points, key.value)
 
@@ -110,7 +110,7 @@ class UniformCrossover(Crossover):
     kind: Literal["uniform"] = "uniform"
 
     def mix(
-        self, space: Box, offspring: Array, genomes: Array, mates: Ints, slots: Ints, key: Key
+        self, space: Space, offspring: Array, genomes: Array, mates: Ints, slots: Ints, key: Key
     ) -> None:
         _swap_genes(offspring, genomes, mates, slots, key.value)
 
@@ -133,9 +133,9 @@ class Arithmetic(Crossover):
     kind: Literal["arithmetic"] = "arithmetic"
 
     def mix(
-        self, space: Box, offspring: Array, genomes: Array, mates: Ints, slots: Ints, key: Key
+        self, space: Space, offspring: Array, genomes: Array, mates: Ints, slots: Ints, key: Key
     ) -> None:
-        _interpolate(offspring, genomes, mates, slots, space.integral, key.value)
+        _interpolate(offspring, genomes, mates, slots, offspring.dtype.kind != "f", key.value)
 
 
 @inline
@@ -165,9 +165,9 @@ class SBX(Crossover):
     """The distribution index: the larger, the nearer offspring stay to a parent."""
 
     def mix(
-        self, space: Box, offspring: Array, genomes: Array, mates: Ints, slots: Ints, key: Key
+        self, space: Space, offspring: Array, genomes: Array, mates: Ints, slots: Ints, key: Key
     ) -> None:
-        _spread(offspring, genomes, mates, slots, self.eta, space.integral, key.value)
+        _spread(offspring, genomes, mates, slots, self.eta, offspring.dtype.kind != "f", key.value)
 
 
 @kernel
@@ -197,7 +197,7 @@ class CustomCrossover(Custom, Crossover):
     kind: Literal["custom"] = "custom"
 
     def mix(
-        self, space: Box, offspring: Array, genomes: Array, mates: Ints, slots: Ints, key: Key
+        self, space: Space, offspring: Array, genomes: Array, mates: Ints, slots: Ints, key: Key
     ) -> None:
         for i in np.flatnonzero(mates != UNMATED):
             parents = space.decode(offspring[i]), space.decode(genomes[mates[i]])

@@ -2,7 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
-from typing import Annotated, ClassVar, Literal, TypeAlias
+from typing import Annotated, ClassVar, Literal, TypeAlias, cast
 
 import numpy as np
 from pydantic import Field, PlainValidator
@@ -23,12 +23,12 @@ _FLIP, _RESET, _GAUSSIAN, _POLYNOMIAL = range(4)
 
 
 class Mutation(Variation, ABC):
-    def mutate(self, space: Box, genomes: Array, slots: Ints, rate: float, key: Key) -> None:
+    def mutate(self, space: Space, genomes: Array, slots: Ints, rate: float, key: Key) -> None:
         """Mutate each genome with probability `rate`, in place. Genes may leave their bounds."""
         self.change(space, genomes, _rows_due(slots, rate, key.value), slots, key)
 
     @abstractmethod
-    def change(self, space: Box, genomes: Array, rows: Ints, slots: Ints, key: Key) -> None: ...
+    def change(self, space: Space, genomes: Array, rows: Ints, slots: Ints, key: Key) -> None: ...
 
 
 class GeneWise(Mutation):
@@ -45,10 +45,10 @@ class GeneWise(Mutation):
     def rate_for(self, space: Space) -> float:
         return self.gene_rate or 1 / max(space.width, 2)
 
-    def change(self, space: Box, genomes: Array, rows: Ints, slots: Ints, key: Key) -> None:
-        gene_rate = self.rate_for(space)
+    def change(self, space: Space, genomes: Array, rows: Ints, slots: Ints, key: Key) -> None:
+        box, gene_rate = cast(Box, space), self.rate_for(space)
         _change_genes(
-            genomes, rows, slots, space.limits, space.integral, gene_rate, *self.law, key.value
+            genomes, rows, slots, box.limits, box.integral, gene_rate, *self.law, key.value
         )
 
 
@@ -104,7 +104,7 @@ class CustomMutation(Custom, Mutation):
 
     kind: Literal["custom"] = "custom"
 
-    def change(self, space: Box, genomes: Array, rows: Ints, slots: Ints, key: Key) -> None:
+    def change(self, space: Space, genomes: Array, rows: Ints, slots: Ints, key: Key) -> None:
         for i in rows:
             mutant = self.loaded(space.decode(genomes[i]), key.rng(Purpose.MUTATE, slots[i]))
             genomes[i] = as_genome(mutant, genomes[i], "mutation")

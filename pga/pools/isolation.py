@@ -6,8 +6,6 @@ from contextlib import suppress
 from importlib import import_module
 from multiprocessing.connection import Connection
 
-import numpy as np
-
 from pga.core.arrays import Array, Floats, Ints
 from pga.core.random import Key
 from pga.pools.keeper import Keeper
@@ -22,7 +20,7 @@ _ECHO = 0.05
 
 class Isolated(Caller):
     def __init__(self, inner: Caller, timeout: float | None) -> None:
-        self.inner = inner
+        self.inner, self.outputs = inner, inner.outputs
         self.timeout = timeout
         self._keeper: Keeper | None = None
         self._line: Connection | None = None
@@ -88,7 +86,7 @@ class Isolated(Caller):
             while True:
                 genomes, slots, key = line.recv()
                 for rows in self.inner.steps(len(genomes)):
-                    values = np.empty(len(slots[rows]))
+                    values = self.blank(len(slots[rows]))
                     mishap = self.inner.call(genomes[rows], slots[rows], Key(key), values)
                     sys.stdout.flush()
                     line.send((values, mishap))

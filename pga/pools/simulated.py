@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 from pga.cluster.message import Message, Post
 from pga.core.arrays import Array, Ints
+from pga.core.ordering import value_of
 from pga.core.random import Key, Purpose
 from pga.pools.durations import Durations
 from pga.pools.pool import Outcome, Task
@@ -39,12 +40,11 @@ class Simulation:
     def schedule(self, master: int, task: Task, earliest: float) -> Outcome:
         fitness, failures = self.objective.evaluate(task.genomes, task.slots, task.key)
         seconds = 0.0
-        for slot, genome, value in zip(
-            task.slots.tolist(), task.genomes, fitness.tolist(), strict=True
-        ):
+        values = value_of(fitness, self.objective.sign).reshape(len(fitness), -1)[:, 0].tolist()
+        for slot, genome, value in zip(task.slots.tolist(), task.genomes, values, strict=True):
             # Keyed, so that one evaluation takes the same time in every mode, and when repeated.
             word = task.key.at(Purpose.DURATION, slot, zlib.crc32(genome.tobytes())).value
-            value = 0.0 if math.isnan(value) else self.objective.sign * value
+            value = 0.0 if math.isnan(value) else value
             seconds += self.times.unit * self.durations(((word >> 11) + 0.5) / 2**52, value)
         end = max(self.time, earliest) + self.times.latency + seconds
         heapq.heappush(self._events, (end, next(self._order), master, task.number))

@@ -1,15 +1,11 @@
 """An objective that several ranks evaluate together, on a communicator of their own."""
 
-from functools import partial
 from time import perf_counter
 from typing import Any
-
-import numpy as np
 
 from pga.cluster.world import World
 from pga.core.arrays import Array, Floats, Ints
 from pga.core.random import Key
-from pga.problems.functions import OneByOne
 from pga.problems.objective import Caller, Mishap
 
 # The least seconds that a rank whose call failed waits for the others to come out of theirs.
@@ -21,11 +17,11 @@ class Together(Caller):
 
     takes_comm = True
 
-    def __init__(self, inner: OneByOne, unit: World, comm: Any) -> None:
-        self.inner = inner
+    def __init__(self, inner: Caller, unit: World, comm: Any) -> None:
+        self.inner, self.outputs = inner, inner.outputs
         self.unit = unit
         self._longest = 0.0
-        inner.function = partial(inner.function, comm=comm)
+        inner.give_comm(comm)
 
     def call(self, genomes: Array, slots: Ints, key: Key, values: Floats) -> Mishap | None:
         self.unit.share((genomes, slots, key.value))
@@ -35,7 +31,7 @@ class Together(Caller):
         """Take part in the first rank's calls, until it has made its last."""
         while call := self.unit.share(None):
             genomes, slots, key = call
-            self._evaluate(genomes, slots, Key(key), np.empty(len(genomes)))
+            self._evaluate(genomes, slots, Key(key), self.blank(len(genomes)))
 
     def dismiss(self) -> None:
         self.unit.share(None)

@@ -98,6 +98,21 @@ def _griewank(points: Floats, values: Floats) -> None:
         values[i] = _total(terms, 0, size) / 4000.0 + (1.0 - product)
 
 
+@kernel
+def _lennard_jones(points: Floats, values: Floats) -> None:
+    """The energy of atoms, with three genes each, in units of a pair's well depth."""
+    for i, x in enumerate(points):
+        energy = 0.0
+        for a in range(3, len(x) - 2, 3):
+            for b in range(0, a, 3):
+                square = (
+                    (x[a] - x[b]) ** 2 + (x[a + 1] - x[b + 1]) ** 2 + (x[a + 2] - x[b + 2]) ** 2
+                )
+                attraction = 1.0 / max(square, 1e-20) ** 3
+                energy += 4.0 * attraction * (attraction - 1.0)
+        values[i] = energy
+
+
 def _onemax(points: Floats, values: Floats) -> None:
     points.sum(axis=1, out=values)
 
@@ -108,6 +123,8 @@ class BuiltIn(NamedTuple):
     #: The space's keys that a user may leave out.
     space: dict[str, Any]
     direction: Literal["minimize", "maximize"] = "minimize"
+    #: How many objectives it can have, the usual number first.
+    objectives: tuple[int, ...] = (1,)
 
 
 def _cube(half_width: float) -> dict[str, Any]:
@@ -121,5 +138,6 @@ BUILT_INS = {
     "schwefel": BuiltIn(partial(_sums, _SCHWEFEL), _cube(500.0)),
     "ackley": BuiltIn(_ackley, _cube(32.768)),
     "griewank": BuiltIn(_griewank, _cube(600.0)),
+    "lennard-jones": BuiltIn(_lennard_jones, _cube(2.0)),
     "onemax": BuiltIn(_onemax, {"kind": "binary"}, "maximize"),
 }

@@ -1,6 +1,7 @@
 """Calling an external program, once for each genome."""
 
 import json
+import math
 import os
 import shutil
 import subprocess
@@ -13,13 +14,7 @@ from pga.core.errors import InputError, in_table
 from pga.core.random import Key, Purpose
 from pga.core.text import folder_of, locate, read_bytes, read_text
 from pga.problems.objective import Caller, EvaluationError, Mishap, ending
-from pga.problems.placeholders import (
-    check_argument,
-    fill,
-    fill_arguments,
-    first_unused_gene,
-    names_in,
-)
+from pga.problems.placeholders import Placeholders
 from pga.problems.program import Program
 from pga.problems.readout import Readout, tail_of
 from pga.problems.scratch import Scratch
@@ -41,9 +36,11 @@ class Site:
 
 
 class Command(Caller):
-    def __init__(self, program: Program, space: Space, site: Site) -> None:
+    def __init__(self, program: Program, space: Space, site: Site, outputs: int) -> None:
         assert program.command
-        self.program, self.space, self.site = program, space, site
+        self.program, self.space, self.site, self.outputs = program, space, site, outputs
+        with in_table("command"):
+            self.placeholders = Placeholders(space.columns)
         self.folder = folder_of(program.command[0]).resolve()
         with in_table("template"):
             path = locate(program.template) if program.template else None
@@ -53,9 +50,11 @@ class Command(Caller):
         )
         #: What each scratch folder gets, by its name there.
         self.copies = {locate(f).absolute().name: locate(f).absolute() for f in program.files or ()}
-        names = names_in(" ".join([*program.command, self.template or ""]))
+        names = self.placeholders.names_in(" ".join([*program.command, self.template or ""]))
         self.takes_rng = "seed" in names
         self.readout = program.result or Readout()
+        with in_table("result"):
+            self.readout.check(outputs)
         if "output" in names and self.readout.file is None:
             self.readout = self.readout.changed(file="output.txt")
         with in_table("command"):
@@ -76,15 +75,16 @@ class Command(Caller):
         self.scratch = Scratch(base, self.site.failed, keep)
 
     def call(self, genomes: Array, slots: Ints, key: Key, values: Floats) -> Mishap | None:
-        for row, x in enumerate(self.space.decode(genomes)):
+        for row, genome in enumerate(genomes):
             try:
-                values[row] = self._evaluate(x.tolist(), key.at(Purpose.EVALUATE, slots[row]))
+                numbers = self._evaluate(genome, key.at(Purpose.EVALUATE, slots[row]))
             except EvaluationError as error:
                 return Mishap(row, error.cause, f"{error}{self.scratch.clear(is_failure=True)}")
             except OSError as error:
                 self.scratch.clear(is_failure=False)
                 return Mishap(row, "exception", f"The program could not be run: {error}.")
-            self.scratch.clear(is_failure=not abs(values[row]) < float("inf"))
+            values[row] = numbers if self.outputs > 1 else numbers[0]
+            self.scratch.clear(is_failure=not all(map(math.isfinite, numbers)))
         return None
 
     def after_kill(self, is_failure: bool) -> str:
@@ -94,15 +94,18 @@ class Command(Caller):
         if hasattr(self, "scratch"):
             self.scratch.close()
 
-    def _evaluate(self, x: list[Any], key: Key) -> float:
+    def _evaluate(self, genome: Array, key: Key) -> list[float]:
         folder = self.scratch.new_folder()
         for name, file in self.copies.items():
             (folder / name).parent.mkdir(parents=True, exist_ok=True)
             (shutil.copytree if file.is_dir() else shutil.copy)(file, folder / name)
         if self.readout.file:  # a copy of an earlier result is no result
             (folder / self.readout.file).unlink(missing_ok=True)
-        values = self._values(x, key)
-        text = json.dumps({"x": x}) + "\n" if self.template is None else fill(self.template, values)
+        values = self._values(genome, key)
+        if self.template is None:
+            text = json.dumps({"x": self.space.plain(genome)}) + "\n"
+        else:
+            text = self.placeholders.fill(self.template, values)
         (folder / self.input).parent.mkdir(parents=True, exist_ok=True)
         (folder / self.input).write_bytes(text.encode(errors="surrogateescape"))
         with (
@@ -111,7 +114,7 @@ class Command(Caller):
             (folder / _STDERR).open("wb") as stderr,
         ):
             status = subprocess.call(
-                fill_arguments(self.arguments, values),
+                self.placeholders.fill_arguments(self.arguments, values),
                 cwd=folder,
                 env={**os.environ, "PWD": str(folder), **(self.program.environment or {})},
                 stdin=stdin,
@@ -128,11 +131,11 @@ class Command(Caller):
             )
         if not (result := folder / (self.readout.file or _STDOUT)).is_file():
             raise EvaluationError("bad-value", f"The program did not write {self.readout.file}.")
-        return self.readout.value_in(tail_of(result))
+        return self.readout.values_in(tail_of(result), self.outputs)
 
-    def _values(self, x: list[Any], key: Key) -> dict[str, Any]:
+    def _values(self, genome: Array, key: Key) -> dict[str, Any]:
         return {
-            "x": x,
+            "x": self.space.cells(genome),
             "input": self.input,
             "output": self.readout.file,
             "folder": str(self.folder),
@@ -157,7 +160,7 @@ class Command(Caller):
 
         A script is run where it is. Anything else is copied, since the program may write to it.
         """
-        check_argument(argument)
+        self.placeholders.check_argument(argument)
         # Path.is_file raises on an argument that is too long for a name, such as a whole script.
         is_file = os.path.isfile(path := self.folder / argument)
         name = os.path.normpath(argument)
@@ -169,13 +172,15 @@ class Command(Caller):
         return argument
 
     def _check(self, names: set[str]) -> None:
-        values = self._values(self.space.decode(self.space.sample(1, Key(0)))[0].tolist(), Key(0))
+        values = self._values(self.space.sample(1, Key(0))[0], Key(0))
         with in_table("command"):
-            fill_arguments(self.arguments, values)
+            self.placeholders.fill_arguments(self.arguments, values)
         with in_table("template"):
-            fill(self.template or "", values)
+            self.placeholders.fill(self.template or "", values)
         if self.template is not None and "x" not in names:
-            raise InputError("has no placeholder for a gene, such as {x0}.", "template")
+            raise InputError(
+                f"has no placeholder for a gene, such as {{{self.space.columns[0]}}}.", "template"
+            )
         if not names & {"x", "input"} and self.program.input is None:
             raise InputError(
                 "is given no genes. Add {x} or {input} to it or, if the program reads standard "
@@ -184,10 +189,11 @@ class Command(Caller):
             )
         has_json = self.template is None and ("input" in names or self.program.input)
         texts = [*self.arguments, self.template or ""]
-        if not has_json and (gene := first_unused_gene(texts, self.space.width)) is not None:
+        if not has_json and (gene := self.placeholders.first_unused_gene(texts)) is not None:
             where = "command" if self.template is None else "template"
+            name = self.space.columns[gene]
             raise InputError(
-                f"has no {{x{gene}}}, so that gene would never reach the program.", where
+                f"has no {{{name}}}, so that gene would never reach the program.", where
             )
         for file in self.copies.values():
             if not file.exists():

@@ -2,18 +2,20 @@
 
 import inspect
 from collections.abc import Callable
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 
-from pga.core.arrays import Array, Floats, Ints
+from pga.core.arrays import Array, Floats, Ints, Value
 from pga.core.errors import InputError
 from pga.core.random import Key, Purpose
 from pga.core.references import name_of
 from pga.core.values import shown
 from pga.problems.objective import Caller, EvaluationError, Mishap
 from pga.spaces.space import Space
+
+_UNDECLARED = " Declare any others with problem.objectives, inequalities or equalities."
 
 
 def extras_of(function: Callable[..., Any]) -> set[str]:
@@ -37,22 +39,28 @@ def extras_of(function: Callable[..., Any]) -> set[str]:
 class OneByOne(Caller):
     """A function of one genome."""
 
-    def __init__(self, space: Space, function: Callable[..., Any], extras: set[str]) -> None:
-        self.space = space
-        self.function = function
+    def __init__(
+        self, space: Space, function: Callable[..., Any], extras: set[str], outputs: int = 1
+    ) -> None:
+        self.space, self.function, self.outputs = space, function, outputs
         self.takes_rng, self.takes_comm = "rng" in extras, "comm" in extras
 
+    def give_comm(self, comm: Any) -> None:
+        self.function = partial(self.function, comm=comm)
+
     def call(self, genomes: Array, slots: Ints, key: Key, values: Floats) -> Mishap | None:
-        function, takes_rng = self.function, self.takes_rng
-        done: list[float] = []
+        function, takes_rng, outputs = self.function, self.takes_rng, self.outputs
+        plain_type = float if outputs == 1 else ()
+        done: list[Any] = []
         try:
-            for x in self.space.decode(genomes):
+            for x in self.space.points(genomes):
                 value = function(x, rng=_rng(key, slots[len(done)])) if takes_rng else function(x)
-                done.append(value if isinstance(value, float) else _one_number(value))
+                done.append(value if isinstance(value, plain_type) else _exactly(value, outputs))
         except (Exception, SystemExit) as error:
             return Mishap.of(len(done), error)
         finally:
-            values[: len(done)] = done
+            if done:
+                values[: len(done)] = done
         return None
 
 
@@ -102,12 +110,12 @@ class Vectorized(OneByOne):
         try:
             extras = {"rng": _rng(key, slots[0])} if self.takes_rng else {}
             given = self.function(self.space.decode(genomes), **extras)
-            # A lone number is refused even for one row: it is a sum that lacks its axis.
-            if (numbers := _numbers(given, len(genomes))) is None or np.ndim(given) == 0:
-                raise _bad_value(given, "one number for each row")
+            table = as_table(given, len(genomes))
+            if table is None or table.shape[1] != self.outputs:
+                raise _bad_value(given, f"{_counted(self.outputs)} for each row")
         except (Exception, SystemExit) as error:
             return Mishap.of(None, error)
-        values[:] = numbers
+        values[:] = table.reshape(values.shape)
         return None
 
 
@@ -115,27 +123,54 @@ def _rng(key: Key, slot: int) -> np.random.Generator:
     return key.rng(Purpose.EVALUATE, slot)
 
 
-def _one_number(value: Any) -> float:
-    if isinstance(value, int | np.integer):
+def _exactly(value: Any, count: int) -> Value:
+    if isinstance(value, int | np.integer) and count == 1:
         return float(value)
-    if (numbers := _numbers(value, 1)) is None:
-        raise _bad_value(value, "one real number")
-    return numbers[0]
+    if (numbers := as_row(value)) is None or len(numbers) != count:
+        is_more = numbers is not None and len(numbers) > count
+        raise _bad_value(value, _counted(count), _UNDECLARED * is_more)
+    return numbers[0] if count == 1 else numbers
 
 
-def _numbers(given: Any, count: int) -> Floats | None:
-    """`count` real numbers, from any shape that is plainly a list of them."""
+def as_row(given: Any) -> Floats | None:
+    """The real numbers in a number, an array, or a list of those."""
+    if (numbers := _real(given)) is None and isinstance(given, list | tuple):
+        parts = [each for each in map(_real, given) if each is not None]
+        numbers = np.concatenate(parts, axis=None) if len(parts) == len(given) else None
+    return None if numbers is None else numbers.ravel()
+
+
+def as_table(given: Any, rows: int) -> Floats | None:
+    """A row for each genome, from an array of them or a tuple of such arrays."""
+    if isinstance(given, tuple) and given and all(hasattr(each, "__len__") for each in given):
+        parts = [each for each in (as_table(each, rows) for each in given) if each is not None]
+        return np.hstack(parts) if len(parts) == len(given) else None
+    # A lone number is refused even for one row: it is a sum that lacks its axis.
+    if (numbers := _real(given)) is None or numbers.ndim == 0:
+        return None
+    is_table = len(numbers) == rows or numbers.shape == (1, rows)
+    return numbers.reshape(rows, -1) if is_table and numbers.size else None
+
+
+def _real(given: Any) -> Floats | None:
     try:
         values = np.asarray(given)
         if values.dtype == object:  # a Fraction or a Decimal; or None, which has no __float__
             values = np.array([each.__float__() for each in values.flat]).reshape(values.shape)
     except (AttributeError, TypeError, ValueError):
         return None
-    is_list = values.size == count == max(values.shape, default=1)
-    return values.astype(np.float64).ravel() if is_list and values.dtype.kind in "biuf" else None
+    return values.astype(np.float64) if values.dtype.kind in "biuf" else None
 
 
-def _bad_value(given: Any, wanted: str) -> EvaluationError:
+def _counted(count: int) -> str:
+    return "one real number" if count == 1 else f"{count} real numbers"
+
+
+def described(given: Any) -> str:
     shape = getattr(given, "shape", ())
-    what = f"an array of shape {tuple(shape)}" if shape else shown(given)
-    return EvaluationError("bad-value", f"The objective must return {wanted}, not {what}.")
+    return f"an array of shape {tuple(shape)}" if shape else shown(given)
+
+
+def _bad_value(given: Any, wanted: str, hint: str = "") -> EvaluationError:
+    message = f"The objective must return {wanted}, not {described(given)}.{hint}"
+    return EvaluationError("bad-value", message)

@@ -5,14 +5,15 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Literal, NamedTuple
+from typing import Any, Literal, NamedTuple, cast
 
 import numpy as np
 
-from pga.core.arrays import Array, Floats, Ints
+from pga.core.arrays import Array, Floats, Ints, Value
 from pga.core.errors import users_traceback
 from pga.core.failure import NOT_FINITE, Failure
 from pga.core.kernel import kernel
+from pga.core.ordering import WORST_FEASIBLE, fitness_of
 from pga.core.random import Key
 from pga.spaces.space import Space
 
@@ -66,6 +67,15 @@ class Caller(ABC):
     takes_comm = False
     #: The files, or the function, whose change would make this another objective.
     sources: Sequence[Path | Callable[..., object]] = ()
+    #: How many numbers an evaluation gives.
+    outputs = 1
+
+    def blank(self, count: int) -> Floats:
+        """Room for the values of so many genomes: a vector, or a row for each if there are more."""
+        return np.empty(count if self.outputs == 1 else (count, self.outputs))
+
+    def give_comm(self, comm: Any) -> None:  # noqa: B027
+        """Hand a caller that `takes_comm` its communicator."""
 
     def prepare(self) -> None:  # noqa: B027
         """Do whatever would make the first call slow, without evaluating anything."""
@@ -88,12 +98,13 @@ class Caller(ABC):
 
 
 class BuiltInCaller(Caller):
-    def __init__(self, space: Space, function: Callable[[Floats, Floats], None]) -> None:
-        self.space = space
-        self.function = function
+    def __init__(
+        self, space: Space, function: Callable[[Array, Floats], None], outputs: int
+    ) -> None:
+        self.space, self.function, self.outputs = space, function, outputs
 
     def prepare(self) -> None:
-        self.call(self.space.sample(0, Key(0)), np.arange(0), Key(0), np.empty(0))
+        self.call(self.space.sample(0, Key(0)), np.arange(0), Key(0), self.blank(0))
 
     def call(self, genomes: Array, slots: Ints, key: Key, values: Floats) -> None:
         self.function(np.ascontiguousarray(genomes, np.float64), values)
@@ -104,7 +115,8 @@ class Objective:
     """Gives genomes their fitness, which is minimised, and NaN where an evaluation failed."""
 
     caller: Caller
-    sign: float = 1.0
+    #: What turns a value into a fitness to minimise, and back.
+    sign: Value = 1.0
     on_error: OnError = "auto"
     retries: int = 0
     #: Whether the same genome may have another value when it is evaluated again.
@@ -112,28 +124,45 @@ class Objective:
     #: If set, the objective sees a batch in blocks of this many rows, however it is scheduled.
     block: int | None = None
 
+    @property
+    def objectives(self) -> int:
+        return np.size(self.sign)
+
     def prepare(self) -> None:
-        _orient(np.empty(0), self.sign)
+        self._fitness(self.caller.blank(0))
         self.caller.prepare()
 
     def evaluate(self, genomes: Array, slots: Ints, key: Key) -> tuple[Floats, list[Failure]]:
         """Each genome's fitness, and why some have none. A fatal failure ends the evaluating."""
-        fitness = np.empty(len(genomes))
+        values = self.caller.blank(len(genomes))
         failures: list[Failure] = []
         if self.block is None or len(genomes) <= self.block:
-            self._fill(genomes, slots, key, fitness, failures)
+            self._fill(genomes, slots, key, values, failures)
         else:
             for start in range(0, len(genomes), self.block):
                 rows = slice(start, start + self.block)
-                self._fill(genomes[rows], slots[rows], key, fitness[rows], failures)
-        if _orient(fitness, self.sign) > len(failures) and not _is_cut_short(failures):
+                self._fill(genomes[rows], slots[rows], key, values[rows], failures)
+        fitness, failed = self._fitness(values)
+        if failed > len(failures) and not _is_cut_short(failures):
             explained = {failure.slot for failure in failures}
             failures += [
                 Failure(slot, NOT_FINITE, _NOT_FINITE, self.on_error == "stop")
-                for slot in slots[np.isnan(fitness)].tolist()
+                for slot in slots[np.isnan(fitness.reshape(len(slots), -1)[:, 0])].tolist()
                 if slot not in explained
             ]
         return fitness, failures
+
+    def _fitness(self, values: Floats) -> tuple[Floats, int]:
+        """The fitness, and how many failed. A column after the objectives' is the violation."""
+        if values.ndim == 1:
+            return values, _orient(values, cast(float, self.sign))
+        own, violation = np.hsplit(values, [self.objectives])
+        violation = violation.sum(axis=1, keepdims=True)
+        is_whole = np.isfinite(own).all(axis=1, keepdims=True) & ~np.isnan(violation)
+        signed = np.where(is_whole, np.minimum(self.sign * own, WORST_FEASIBLE), np.nan)
+        fitness = fitness_of(signed, violation) if violation.any() else signed
+        failed = int(np.isnan(fitness[:, 0]).sum())
+        return fitness if self.objectives > 1 else fitness.ravel(), failed
 
     def _fill(
         self, genomes: Array, slots: Ints, key: Key, values: Floats, failures: list[Failure]
@@ -171,6 +200,6 @@ def _orient(values: Floats, sign: float) -> int:
     failed = 0
     for i, value in enumerate(values):
         is_finite = abs(value) < np.inf
-        values[i] = sign * value if is_finite else np.nan
+        values[i] = min(sign * value, WORST_FEASIBLE) if is_finite else np.nan
         failed += not is_finite
     return failed

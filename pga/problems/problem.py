@@ -1,23 +1,38 @@
 """The [problem] table: what is optimised, and in which direction."""
 
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import PlainValidator, model_validator
+import numpy as np
+from pydantic import Field, PlainValidator, model_validator
 
+from pga.core.arrays import Value
 from pga.core.errors import InputError, in_table, suggestion
 from pga.core.references import file_of, is_reference, load
 from pga.core.settings import spelled
 from pga.core.text import Written, folder_of
-from pga.core.values import Count, Duration, Flag, Share, Whole, shown
+from pga.core.values import Count, Duration, Flag, Number, Share, Whole, shown
 from pga.problems.builtin import BUILT_INS, BuiltIn
 from pga.problems.command import Command, Site
+from pga.problems.constraints import Constrained, Rule, Source
 from pga.problems.functions import Compiled, OneByOne, Vectorized, extras_of
 from pga.problems.objective import BuiltInCaller, Caller, Objective, OnError
 from pga.problems.program import Program
 from pga.spaces.space import Space
+
+Direction = Literal["minimize", "maximize"]
+MOST_OBJECTIVES = 32
+_SIGNS = {"minimize": 1.0, "maximize": -1.0}
+_TOLERANCE = 1e-4
+
+
+def sign_of(direction: str | Sequence[str]) -> Value:
+    """What turns a value of the objective into a fitness to minimise, and back."""
+    if isinstance(direction, str):
+        return _SIGNS[direction]
+    return np.array([_SIGNS[each] for each in direction])
 
 
 def _objective(value: Any) -> Any:
@@ -34,6 +49,15 @@ def _objective(value: Any) -> Any:
     )
 
 
+def _direction(value: Any) -> Any:
+    if isinstance(value, list | tuple) and 1 <= len(value) <= MOST_OBJECTIVES:
+        directions = tuple(_direction(str(each)) for each in value)
+        return directions if len(directions) > 1 else directions[0]
+    if (word := spelled(str(value)).replace("ise", "ize")) not in _SIGNS:
+        raise InputError(f"unknown choice {shown(value)}. {suggestion(str(value), _SIGNS)}")
+    return word
+
+
 def built_in(objective: object) -> BuiltIn | None:
     return BUILT_INS.get(spelled(objective)) if isinstance(objective, str) else None
 
@@ -44,8 +68,20 @@ class Problem(Program):
     objective: Annotated[str | Callable[..., Any], PlainValidator(_objective)] | None = None
     """Either "file.py:function", "package.module:function", or a built-in's name; in Python,
     also the function itself."""
-    direction: Literal["minimize", "maximize"] | None = None
-    """Left out: "minimize", except for a built-in that is maximised."""
+    direction: Annotated[Direction | tuple[Direction, ...], PlainValidator(_direction)] | None = (
+        None
+    )
+    """Or a list, with one for each objective. Left out: "minimize", except for a built-in that is
+    maximised."""
+    objectives: Annotated[Count, Field(le=MOST_OBJECTIVES)] | None = None
+    """How many values the objective returns. Left out: as many as there are directions."""
+    inequalities: Source | None = None
+    """A function whose values must all be 0 or less; or how many such values the objective returns
+    after its own."""
+    equalities: Source | None = None
+    """Likewise, for values that must be 0. The objective returns them last."""
+    tolerance: Annotated[Number, Field(ge=0)] | None = None
+    """How far from 0 an equality may be. Left out: 1e-4."""
     vectorized: Flag = False
     """The function takes a matrix, one genome a row, and returns a value for each row."""
     block: Count | None = None
@@ -75,16 +111,33 @@ class Problem(Program):
             raise InputError("a command evaluates one genome at a time.", "vectorized")
         if self.block is not None and not self.vectorized:
             raise InputError("needs vectorized = true.", "block")
+        if isinstance(self.direction, tuple) and self.objectives not in (None, len(self.direction)):
+            raise InputError(f"differs from the {len(self.direction)} directions.", "objectives")
+        if self.tolerance is not None and not self.equalities:
+            raise InputError("has no effect without equalities.", "tolerance")
+        if built_in(self.objective) and self._returned:
+            key = "inequalities" if isinstance(self.inequalities, int) else "equalities"
+            raise InputError("a built-in objective returns none. Name a function.", key)
         return self
 
     def resolved(self) -> "Problem":
         known = built_in(self.objective)
-        return self.changed(direction=self.direction or (known.direction if known else "minimize"))
+        direction = self.direction or (known.direction if known else "minimize")
+        if isinstance(direction, str):
+            direction = (direction,) * (self.objectives or (known.objectives[0] if known else 1))
+        if known and len(direction) not in known.objectives:
+            raise InputError(f"{self.objective} cannot have {len(direction)}.", "objectives")
+        tolerance = _TOLERANCE if self.equalities and self.tolerance is None else self.tolerance
+        return self.changed(direction=direction, objectives=len(direction), tolerance=tolerance)
 
     @property
-    def sign(self) -> float:
-        """What turns a value of the objective into a fitness to minimise, and back."""
-        return -1.0 if self.direction == "maximize" else 1.0
+    def sign(self) -> Value:
+        return sign_of(self.direction or "minimize")
+
+    @property
+    def _returned(self) -> int:
+        """How many constraints' values come with the objective's."""
+        return sum(each for each in (self.inequalities, self.equalities) if isinstance(each, int))
 
     @property
     def folder(self) -> Path:
@@ -97,7 +150,7 @@ class Problem(Program):
 
     def load(self, space: Space, site: Site | None = None) -> Objective:
         """The objective. This runs the code of the user's module."""
-        caller = self._caller(space, site or Site())
+        caller = self._constrained(self._caller(space, site or Site()), space)
         if caller.takes_comm and self.is_isolated:
             raise InputError(
                 "an objective that takes comm runs in the ranks themselves, which cannot be "
@@ -109,16 +162,33 @@ class Problem(Program):
         return Objective(caller, self.sign, self.on_error, self.retries, noisy, block)
 
     def _caller(self, space: Space, site: Site) -> Caller:
+        outputs = (self.objectives or 1) + self._returned
         if self.objective is None:
-            return Command(self, space, site)
+            return Command(self, space, site, outputs)
         if known := built_in(self.objective):
-            return BuiltInCaller(space, known.function)
+            return BuiltInCaller(space, known.function, outputs)
         with in_table("objective"):
             function = load(self.objective)
             extras = extras_of(function)
-        is_compiled = type(function).__module__.startswith("numba.") and not extras
+        is_compiled = type(function).__module__.startswith("numba.") and not extras and outputs == 1
         way = Vectorized if self.vectorized else Compiled if is_compiled else OneByOne
-        caller = way(space, function, extras)
-        file = file_of(self.objective) if isinstance(self.objective, str) else None
-        caller.sources = [file or function]
+        caller = way(space, function, extras, outputs)
+        caller.sources = [_source_of(self.objective)]
         return caller
+
+    def _constrained(self, caller: Caller, space: Space) -> Caller:
+        rules = []
+        for key, tolerance in (("inequalities", None), ("equalities", self.tolerance)):
+            if isinstance(given := getattr(self, key) or 0, int):
+                rules += [Rule(given, tolerance)] if given else []
+                continue
+            with in_table(key):
+                if extras := extras_of(function := load(given)):
+                    raise InputError(f"cannot take {extras.pop()}. Let the objective return them.")
+            rules.append(Rule(function, tolerance))
+            caller.sources = [*caller.sources, _source_of(given)]
+        return Constrained(caller, space, self.objectives or 1, rules) if rules else caller
+
+
+def _source_of(function: str | Callable[..., Any]) -> Path | Callable[..., Any]:
+    return (file_of(function) if isinstance(function, str) else None) or load(function)

@@ -2,7 +2,9 @@
 
 import json
 import re
+from collections.abc import Iterator
 from contextlib import suppress
+from itertools import islice
 from pathlib import Path, PurePath
 from typing import Annotated, Any, Literal, Self
 
@@ -50,7 +52,8 @@ class Readout(Settings):
     """The path to the value in JSON, as in "fit.errors.0". Left out: the JSON is the value, or
     holds it as its only one."""
     pattern: Text | None = None
-    """A regular expression. The value is its one group, at its last match."""
+    """A regular expression. The value is its one group, at its last match. Several values are its
+    several groups, or one group's last matches."""
 
     @model_validator(mode="after")
     def _agree(self) -> Self:
@@ -59,8 +62,8 @@ class Readout(Settings):
         if (self.pattern is not None) != (self._format == "pattern"):
             raise InputError('goes with format = "pattern", and only with that.', "pattern")
         try:
-            if self.pattern is not None and re.compile(self.pattern).groups != 1:
-                raise InputError("needs exactly one (group), around the number.", "pattern")
+            if self.pattern is not None and not re.compile(self.pattern).groups:
+                raise InputError("needs a (group) around the number.", "pattern")
         except (re.error, OverflowError, RecursionError) as error:
             raise InputError(f"is not a regular expression: {error}.", "pattern") from None
         return self
@@ -70,14 +73,27 @@ class Readout(Settings):
         implied = "json" if self.key is not None else "pattern" if self.pattern else "last-number"
         return self.format or implied
 
-    def value_in(self, text: str) -> float:
+    def check(self, count: int) -> None:
+        if self.pattern is not None and re.compile(self.pattern).groups not in (1, count):
+            wanted = "exactly one (group)" if count == 1 else f"one (group) or {count}"
+            raise InputError(f"needs {wanted}, around the number.", "pattern")
+
+    def values_in(self, text: str, count: int) -> list[float]:
         if self._format == "json":
-            return _from_json(text, self.key)
+            return _from_json(text, self.key, count)
         if self.pattern is None:
-            return _last_number(text)
+            values = list(islice(_numbers_from_last(text), count))[::-1]
+            if len(values) < count:
+                raise _bad(f"only {len(values)} of {count} numbers" if values else "no number")
+            return values
         if not (matches := re.findall(self.pattern, text, re.MULTILINE)):
             raise _bad(f"nothing that matches {shown(self.pattern)}")
-        return _only_number(matches[-1])
+        if (
+            len(words := matches[-1] if isinstance(matches[-1], tuple) else matches[-count:])
+            < count
+        ):
+            raise _bad(f"only {len(words)} of {count} matches of {shown(self.pattern)}")
+        return list(map(_only_number, words))
 
 
 def tail_of(path: Path, size: int = SEARCHED) -> str:
@@ -88,29 +104,29 @@ def tail_of(path: Path, size: int = SEARCHED) -> str:
     return _COLOUR.sub("", text).replace("\r\n", "\n").replace("\u2212", "-")
 
 
-def _last_number(text: str) -> float:
+def _numbers_from_last(text: str) -> Iterator[float]:
     """An earlier number is never taken in place of a later one that cannot be read."""
     for line in reversed(text.splitlines()):
         for word in reversed(_WORD.findall(line)):
-            if (value := _number_in(word)) is not None:
-                return value
-            if _NO_VALUE.fullmatch(word):
+            if values := _numbers_in(word):
+                yield from reversed(values)
+            elif _NO_VALUE.fullmatch(word):
                 hint = "If that is a decimal comma, give the program LC_ALL=C. " * ("," in word)
                 raise _bad(
                     f"{shown(word)} where the last number should be. {hint}result.pattern can say "
                     "which number is meant"
                 )
-    raise _bad("no number")
 
 
-def _number_in(word: str) -> float | None:
-    """The number that a word is or, where Fortran's columns touch, the last of several."""
-    found = _WHOLE_NUMBER.match(word)
+def _numbers_in(word: str) -> list[float]:
+    """The number that a word is or, where Fortran's columns touch, the several."""
+    found, earlier = _WHOLE_NUMBER.match(word), []
     while found and found["point"] and word.startswith(("-", "+"), found.end()):
+        earlier.append(_as_float(found))
         found = _WHOLE_NUMBER.match(word, found.end())
     if not found or not _TRAILER.fullmatch(rest := word[found.end() :]):
-        return None
-    return None if found["special"] and rest.strip(".!") else _as_float(found)
+        return []
+    return [] if found["special"] and rest.strip(".!") else [*earlier, _as_float(found)]
 
 
 def _only_number(text: str) -> float:
@@ -124,18 +140,24 @@ def _as_float(found: re.Match[str]) -> float:
     return float(found["special"] or f"{found['digits']}e{exponent}")
 
 
-def _from_json(text: str, key: str | None) -> float:
+def _from_json(text: str, key: str | None, count: int) -> list[float]:
     value = _last_document(text)
     try:
         for step in key.split(".") if key else ():
             value = value[int(step)] if isinstance(value, list) else value[step]
     except (LookupError, TypeError, ValueError):
         raise _bad(f"JSON with no {shown(key)}") from None
-    if not key and isinstance(value, dict | list) and len(value) == 1:
-        (value,) = value.values() if isinstance(value, dict) else value
-    if not is_number(value):
-        raise _bad(f"{shown(value)} where a number should be. Name it with result.key")
-    return _only_number(str(value))
+    # The order of an object's members is nothing to rely on.
+    if not key and isinstance(value, dict) and len(value) == 1:
+        (value,) = value.values()
+    parts = value if isinstance(value, list) and (count > 1 or not key) else [value]
+    values = (
+        parts if count == 1 else [x for p in parts for x in (p if isinstance(p, list) else [p])]
+    )
+    if len(values) != count or not all(map(is_number, values)):
+        wanted = "a number" if count == 1 else f"a list of {count} numbers"
+        raise _bad(f"{shown(value)} where {wanted} should be. Name it with result.key")
+    return [_only_number(str(each)) for each in values]
 
 
 def _last_document(text: str) -> Any:

@@ -7,21 +7,31 @@ from pga.run.plan import Plan
 
 def advise(plan: Plan) -> list[str]:
     experiment, placement, stop = plan.experiment, plan.placement, plan.experiment.stop
-    islands, batch = plan.layout.islands, plan.algorithm.batch_size
+    islands, batch = plan.layout.islands, max(each.batch_size for each in plan.algorithms)
     advice = [f"parallel.{key} has no effect unless {need}." for key, need in plan.unused.items()]
-    first_migration = min(route.first_appointment().generation for route in plan.routes)
+    first_migration = (
+        min(route.first_appointment().due for route in plan.routes) // plan.referee.pace
+    )
     has_edges = any(len(edges) for edges in plan.layout.graphs)
-    if has_edges and stop.generations is not None and stop.generations < first_migration:
+    is_regular = not any(algorithm.varies for algorithm in plan.algorithms)
+    if (
+        has_edges
+        and is_regular
+        and stop.generations is not None
+        and stop.generations < first_migration
+    ):
         advice.append(
             f"The run ends before the first migration, at generation {first_migration}. "
             "Lower migration.interval."
         )
     if stop.generations is None and stop.evaluations is None and stop.stagnation is None:
         advice.append("Nothing in [stop] is sure to come, so this run may never end.")
+    if experiment.parallel.mode == "interleaved" and "portfolio" in plan.kinds:
+        advice.append('A portfolio has nothing to interleave. Try parallel.mode = "speculative".')
     shapes = [(len(placement.islands_of(team[0])), len(team)) for team in placement.teams]
     tasks = -(-batch // (plan.objective.block or 1))
     idle = sum(max(0, size - hosted * tasks) for hosted, size in shapes)
-    if idle and experiment.parallel.mode == "generational":
+    if idle and is_regular and experiment.parallel.mode == "generational":
         cure = "Set problem.block to share out a vectorised generation." * (tasks < batch)
         advice.append(
             f"{idle} of the evaluators can never have work: a generation has only {tasks} "

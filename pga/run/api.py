@@ -37,12 +37,18 @@ class Options(TypedDict, total=False):
     seed: int | None
     islands: int | None
     initial: ArrayLike | None
-    algorithm: Algorithm | Table | str | None
+    algorithm: Algorithm | Table | str | Sequence[Algorithm | Table | str] | None
     migration: Migration | Table | None
     parallel: Parallel | Table | None
     stop: Stop | Table | None
     checkpoint: Checkpoint | Table | None
     # The keys of [problem].
+    objectives: int | None
+    #: One for each of several objectives, in place of the function's own.
+    direction: Sequence[str] | None
+    inequalities: Callable[..., Any] | str | int | None
+    equalities: Callable[..., Any] | str | int | None
+    tolerance: float | None
     vectorized: bool
     block: int | None
     noisy: bool
@@ -95,7 +101,10 @@ def _optimize(objective: Any, space: Any, direction: str, options: dict[str, Any
         problem = {key: value for key, value in given.items() if key in Problem.model_fields}
         tables = {key: value for key, value in given.items() if key in Experiment.model_fields}
         is_command = isinstance(objective, list | tuple)
-        problem |= {"command" if is_command else "objective": objective, "direction": direction}
+        problem = {
+            "command" if is_command else "objective": objective,
+            "direction": direction,
+        } | problem
         tables |= {"problem": problem, "space": space}
         return Experiment(**tables)
 
@@ -125,6 +134,8 @@ def _check_keywords(given: dict[str, Any]) -> None:
         faults.append(Fault("output", "must be a path."))
     if not callable(given.get("callback", print)):
         faults.append(Fault("callback", "must be a function."))
+    if isinstance(given.get("direction"), str):
+        faults.append(Fault("direction", "is a list, for several objectives. Call pga.maximize."))
     if given.get("resume") and "output" not in given:
         faults.append(Fault("resume", "needs an output file."))
     flags = [key for key in ("resume", "overwrite") if given.get(key) not in (None, True, False)]

@@ -17,7 +17,7 @@ from pga.core.arrays import Arrays
 from pga.core.errors import RunError
 from pga.core.values import seconds
 from pga.core.version import VERSION
-from pga.islands.snapshot import oriented, snapshot
+from pga.islands.snapshot import for_file, snapshot
 from pga.run.cut import Cut
 from pga.run.plan import Plan
 from pga.run.result import Result, Tables
@@ -52,7 +52,7 @@ class Archivist:
         self._period = seconds(every) if store and isinstance(every, str) else math.inf
         self._taken = perf_counter()
         self._period_number = 0
-        island_bytes = plan.algorithm.memory_needed(plan.experiment.space)
+        island_bytes = max(each.memory_needed(plan.experiment.space) for each in plan.algorithms)
         self._ahead = max(1, min(_ISLANDS_AHEAD, _BYTES_AHEAD // island_bytes))
         # The checkpoint that is being taken.
         self._summary: Summary | None = None
@@ -65,7 +65,7 @@ class Archivist:
         """Before any evaluation, so that a journal never lacks the settings that it belongs to."""
         summary = Summary(self.plan, self.before, 0.0)
         for index in range(self.plan.layout.islands):
-            arrays = oriented(snapshot(self.plan.new_island(index)), self.plan.objective.sign)
+            arrays = for_file(snapshot(self.plan.new_island(index)), self.plan.objective.sign)
             self._write(summary, index, arrays, Account([], None, None, ()))
         self._commit(0, summary, summary.to_json(is_last=False))
         if self._error:

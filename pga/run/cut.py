@@ -10,7 +10,7 @@ from collections.abc import Callable
 from pga.cluster.message import Message, Post
 from pga.core.arrays import Arrays
 from pga.islands.mail import Letter
-from pga.islands.snapshot import letter_arrays, oriented
+from pga.islands.snapshot import for_file, letter_arrays
 from pga.run.post_office import PostOffice
 from pga.run.summary import Account
 
@@ -44,7 +44,7 @@ class Cut:
         """An island's picture, which is given only once. None while a marker is still to come."""
         if self._unmarked:
             return None
-        return oriented(self._pictures.pop(island), self.office.plan.objective.sign), self._account
+        return for_file(self._pictures.pop(island), self.office.plan.objective.sign), self._account
 
     def _on_marker(self, sender: int, message: Message) -> None:
         self.join(message.values[0])

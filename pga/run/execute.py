@@ -102,7 +102,7 @@ def _conclude(signals: Signals, announce: Callable[[Result], None] | None, resul
 
 def _prepare(plan: Plan, objective: Objective, rank: int) -> None:
     if rank in plan.placement.masters or plan.experiment.parallel.mode == "shared":
-        rehearse(plan)
+        rehearse(plan, rank)
     objective.prepare()
 
 

@@ -5,13 +5,15 @@ from typing import Annotated, Any
 
 from pydantic import Field, model_validator
 
-from pga.algorithms.kinds import AnyAlgorithm, Auto
+from pga.algorithms.algorithm import Algorithm
+from pga.algorithms.auto import Auto
+from pga.algorithms.kinds import AnyAlgorithm
 from pga.core.references import is_reference
 from pga.core.settings import Settings, spelled
 from pga.core.values import Count, Whole
+from pga.graphs.topologies import MAX_ISLANDS
 from pga.islands.migration import Migration
 from pga.islands.stop import Stop
-from pga.islands.topologies import MAX_ISLANDS
 from pga.problems.problem import Problem, built_in
 from pga.run.checkpoint import Checkpoint
 from pga.scheduling.parallel import Parallel
@@ -31,10 +33,19 @@ class Experiment(Settings):
     problem: Problem
     space: AnySpace
     algorithm: AnyAlgorithm = Auto()
+    """Several, as `[[algorithm]]` tables, are dealt to the islands in turn."""
     migration: Migration = Migration()
     parallel: Parallel = Parallel()
     stop: Stop = Stop()
     checkpoint: Checkpoint = Checkpoint()
+
+    @property
+    def algorithms(self) -> tuple[Any, ...]:
+        return self.algorithm if isinstance(self.algorithm, tuple) else (self.algorithm,)
+
+    def algorithm_of(self, island: int) -> Algorithm:
+        """Once the experiment is resolved."""
+        return self.algorithms[island % len(self.algorithms)]
 
     @model_validator(mode="before")
     @classmethod

@@ -56,15 +56,19 @@ def _override(table: dict[str, Any], override: str, folder: Path) -> None:
         value = tomllib.loads(f"value = {text}")["value"]
     except (ValueError, RecursionError):
         value = text.strip()  # a bare word
-    for key in keys[:-1]:
-        key = _as_written(key, table)
-        if isinstance(inner := table.setdefault(key, {}), list) and len(inner) == 1:
-            inner = inner[0]
+    path = keys[:-1]
+    while path:
+        holder: Any = table
+        key: Any = _as_written(path.pop(0), table)
+        if isinstance(inner := table.setdefault(key, {}), list):
+            number = path.pop(0) if path and path[0].isdecimal() else "0" * (len(inner) == 1)
+            if not number or int(number) >= len(inner):
+                raise InputError(f"--set {override}: say which of {len(inner)}, as in {key}.0.")
+            holder, key, inner = inner, int(number), inner[int(number)]
         # A component that was given by its name alone gains a table.
-        table[key] = inner = {"kind": inner} if isinstance(inner, str) else inner
-        if not isinstance(inner, dict):
+        holder[key] = table = {"kind": inner} if isinstance(inner, str) else inner
+        if not isinstance(table, dict):
             raise InputError(f"--set {override}: {key} is not a table.")
-        table = inner
     table[_as_written(keys[-1], table)] = _anchored(value, folder)
 
 

@@ -7,7 +7,7 @@ from pathlib import Path
 from pga.cluster.backoff import Backoff
 from pga.cluster.message import Message
 from pga.cluster.world import World
-from pga.islands.snapshot import oriented, restore
+from pga.islands.snapshot import from_file, restore
 from pga.run.master import Estate
 from pga.run.plan import Plan
 from pga.run.stored import Stored
@@ -35,7 +35,7 @@ def unpack(message: Message, plan: Plan, stored: Stored, estate: Estate) -> None
         estate.records.ledger.add(Record.from_message(message)._replace(seconds=0.0))
         return
     island = estate.islands[message.values[0]]
-    for letter in restore(island, oriented(message.arrays, plan.objective.sign)):
+    for letter in restore(island, from_file(message.arrays, plan.objective.sign)):
         plan.routes[letter.route].deliver(letter, island)
     if stored.has_failed:  # the user has presumably mended the cause
         counters = island.counters

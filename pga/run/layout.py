@@ -27,6 +27,8 @@ class Layout:
     failed: Path
     #: How many came before this one.
     launches: int
+    #: The first launch's `stop.evaluations`, which "auto" chooses by.
+    budget: int | None
 
 
 class Earlier(Protocol):
@@ -38,6 +40,8 @@ class Earlier(Protocol):
     def graphs(self) -> list[Array]: ...
     @property
     def launches(self) -> int: ...
+    @property
+    def budget(self) -> int | None: ...
 
 
 def lay_out(
@@ -50,6 +54,7 @@ def lay_out(
     """What the experiment leaves out is taken from the `earlier` run, if there is one."""
     with in_table("parallel"):
         default, seed = experiment.parallel.default_islands(len(nodes)), secrets.randbits(32)
+    default = max(default, len(experiment.algorithms))
     if earlier:
         default, seed = earlier.settings["islands"], earlier.settings["seed"]
     seed = seed if experiment.seed is None else experiment.seed
@@ -71,7 +76,8 @@ def lay_out(
         graphs = earlier.graphs  # the user's function draws with a generator of its own
     run = output or Path(tempfile.gettempdir(), f"pga-{secrets.token_hex(6)}")
     failed = run.absolute().with_name(f"{run.name}.failed")
-    return Layout(seed, islands, graphs, nodes, failed, earlier.launches if earlier else 0)
+    past = (earlier.launches, earlier.budget) if earlier else (0, experiment.stop.evaluations)
+    return Layout(seed, islands, graphs, nodes, failed, *past)
 
 
 def _are_equal(graphs: list[Array], others: list[Array]) -> bool:

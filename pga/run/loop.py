@@ -20,12 +20,10 @@ def evolve(
     network: Network,
     observe: Callable[[Island], None],
 ) -> Life:
-    calendar = list(zip(meetings, island.appointments, strict=True))
     while True:
         # First, so that an island that was resumed in the middle of a meeting goes on with it.
-        for meeting, appointment in calendar:
-            if appointment.generation == island.counters.generation and not island.reason:
-                yield from meeting.hold(island, network)
+        while meetings and not island.reason and (due := island.meeting_due()) is not None:
+            yield from meetings[due].hold(island, network)
         if referee.reached(island):
             return
         batch = island.ask()

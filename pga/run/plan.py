@@ -4,16 +4,17 @@ import socket
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, cast
+from typing import Any
 
 from pga.algorithms.algorithm import Algorithm
+from pga.algorithms.breeder import Breeder
 from pga.cluster.placement import Placement, place
 from pga.cluster.world import World
 from pga.core.arrays import Array
 from pga.core.errors import InputError, in_table
 from pga.core.random import Key, Purpose
 from pga.core.settings import differences
-from pga.islands.island import Breeder, Island
+from pga.islands.island import Island
 from pga.islands.meetings import Census, Meeting, Route
 from pga.islands.routes import make_routes
 from pga.islands.stop import Referee
@@ -21,7 +22,8 @@ from pga.problems.command import Site
 from pga.problems.objective import Objective
 from pga.run.experiment import Experiment
 from pga.run.layout import Earlier, Layout, lay_out
-from pga.run.vetting import check_looking_ahead, check_memory, resolved, starting_points
+from pga.run.result import kinds_in
+from pga.run.vetting import check_looking_ahead, check_memory, pace_of, resolved, starting_points
 
 
 @dataclass(frozen=True)
@@ -39,8 +41,13 @@ class Plan:
     unused: dict[str, str]
 
     @property
-    def algorithm(self) -> Algorithm:
-        return cast(Algorithm, self.experiment.algorithm)
+    def algorithms(self) -> tuple[Algorithm, ...]:
+        """They are dealt to the islands in turn."""
+        return self.experiment.algorithms
+
+    @property
+    def kinds(self) -> str:
+        return kinds_in(self.experiment.to_table()["algorithm"])
 
     @property
     def meetings(self) -> list[Meeting]:
@@ -55,17 +62,21 @@ class Plan:
     def __str__(self) -> str:
         islands, ranks = self.layout.islands, len(self.layout.nodes)
         return (
-            f"{self.algorithm.kind} on {islands} island{'s' * (islands > 1)} and "
+            f"{self.kinds} on {islands} island{'s' * (islands > 1)} and "
             f"{ranks} rank{'s' * (ranks > 1)}, seed {self.layout.seed}"
         )
 
+    def key_of(self, island: int) -> Key:
+        return Key(self.layout.seed).at(Purpose.ISLAND, island)
+
     def breeder(self, island: int) -> Breeder:
-        key = Key(self.layout.seed).at(Purpose.ISLAND, island)
         initial = None if self.initial is None else self.initial[island :: self.layout.islands]
-        return Breeder(self.algorithm, self.experiment.space, key, initial, self.objective.noisy)
+        algorithm = self.experiment.algorithm_of(island)
+        return Breeder(algorithm, self.experiment.space, initial, self.objective.noisy)
 
     def new_island(self, index: int) -> Island:
-        island = Island(index, self.breeder(index))
+        island = Island(index, self.breeder(index), self.key_of(index), self.objective.objectives)
+        island.counts_evaluations = self.experiment.migration.unit == "evaluations"
         island.appointments = [meeting.first_appointment() for meeting in self.meetings]
         island.timing.has_timeline = self.experiment.parallel.timeline
         return island
@@ -111,7 +122,9 @@ def make_plan(given: Experiment, layout: Layout, rank: int) -> Plan:
         check_looking_ahead(experiment, objective)
     key = Key(layout.seed)
     routes = make_routes(experiment.migration, islands, layout.graphs, key)
-    referee = Referee(experiment.stop, islands, problem.sign, problem.failure_limit)
+    referee = Referee(
+        experiment.stop, islands, problem.sign, problem.failure_limit, pace_of(experiment)
+    )
     census = Census(len(routes), experiment.migration, referee, key)
     initial = starting_points(experiment, islands)
     unused = given.parallel.unused()
@@ -121,5 +134,5 @@ def make_plan(given: Experiment, layout: Layout, rank: int) -> Plan:
 def _check_same(own: dict[str, Any], first: dict[str, Any], rank: int) -> None:
     for key in differences(own, first):
         # A function's name may differ where the function does not; its effect cannot be compared.
-        if key != "problem.objective":
+        if key not in ("problem.objective", "problem.inequalities", "problem.equalities"):
             raise InputError(f"differs between rank 0 and rank {rank}; all must agree.", key)

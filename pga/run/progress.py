@@ -4,10 +4,13 @@ import logging
 from collections.abc import Callable
 from dataclasses import dataclass
 from time import perf_counter
+from typing import Any
 
 import numpy as np
 
-from pga.core.arrays import Array
+from pga.core.arrays import Value
+from pga.core.dominance import compromise, undominated
+from pga.core.ordering import value_of, violation_of
 from pga.islands.island import Island
 from pga.run.master import Master
 from pga.run.plan import Plan
@@ -26,9 +29,11 @@ class Progress:
     generation: int
     #: On this island.
     evaluations: int
-    #: The island's best genome so far and its value; None and NaN while there is none.
-    x: Array | None
-    fitness: float
+    #: The island's best genome so far and its value; None and NaN while there is none. With several
+    #: objectives, the member of its front that is nearest to the ideal, and its values.
+    x: Any
+    fitness: Any
+    violation: float
 
 
 #: Returning True ends the run.
@@ -51,11 +56,27 @@ class Observer:
             elapsed, standing = island.clock(), island.standing
             self._next_line = now + min(max((now - self._began) / 4, _FIRST_GAP), _LONGEST_GAP)
             best = standing.merged(master.council.latest or standing).best
-            value = self.plan.objective.sign * best
-            log.info("%.0f s: generation %d, best %.8g", elapsed, standing.generation, value)
+            text = value_text(island.ideal if island.shape else best, self.plan.objective.sign)
+            log.info("%.0f s: generation %d, best %s", elapsed, island.counters.generation, text)
 
     def _progress(self, island: Island) -> Progress:
         genome, counters = island.best_genome, island.counters
-        x = None if genome is None else self.plan.experiment.space.decode(genome)
-        fitness = self.plan.objective.sign * island.best_fitness
-        return Progress(island.index, counters.generation, counters.evaluations, x, fitness)
+        fitness: Value = island.ideal if island.shape else island.best_fitness
+        if island.shape and (
+            front := island.population.take(undominated(island.population.fitness))
+        ):
+            genome, fitness = front.genomes[row := compromise(front.fitness)], front.fitness[row]
+        return Progress(
+            island.index,
+            counters.generation,
+            counters.evaluations,
+            None if genome is None else self.plan.experiment.space.decode(genome),
+            value_of(fitness, self.plan.objective.sign)[()],
+            violation_of(fitness).item(0),
+        )
+
+
+def value_text(fitness: Value, sign: Value) -> str:
+    if violation := violation_of(fitness).item(0):
+        return f"infeasible by {violation:.4g}"
+    return ", ".join(f"{each:.8g}" for each in value_of(fitness, sign).flat)

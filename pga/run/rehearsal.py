@@ -5,6 +5,7 @@ algorithm or operator works before any evaluation is spent. Algorithms are pure,
 trace.
 """
 
+import math
 import sys
 
 import numpy as np
@@ -16,33 +17,48 @@ from pga.core.random import Key
 from pga.islands.island import Island, Scores
 from pga.pools.pool import Outcome
 from pga.run.plan import Plan
-from pga.scheduling.guesser import Guesser
+from pga.scheduling.guesser import Panel
 from pga.scheduling.ledger import Ledger
 from pga.scheduling.live import Count, LivePopulation
 from pga.scheduling.nursery import Nursery
 from pga.scheduling.replay import Replay
 from pga.scheduling.surrogates import LEARNED, Random, new_model
 
+# An algorithm with several phases or members needs a few to have been through them.
+_GENERATIONS = 8
 
-def rehearse(plan: Plan) -> None:
-    island = plan.new_island(0)
+
+def rehearse(plan: Plan, rank: int = 0) -> None:
+    """Each algorithm that the rank's team runs."""
+    hosted = plan.placement.islands_of(plan.placement.team_of(rank)[0])
     try:
-        for _ in range(2):
-            batch = island.ask()
-            _check(batch, plan)
-            island.advance(batch, Scores(Key(0).uniform(len(batch.genomes)), 1, []))
-        if isinstance(plan.algorithm, SteadyGA):
-            _rehearse_births(island)
-        if plan.experiment.parallel.looks_ahead:
-            _rehearse_looking_ahead(island, plan)
+        for index in hosted[: len(plan.algorithms)]:
+            _rehearse_island(plan.new_island(index), plan)
     except PgaError:
         raise
     except Exception as error:
         raise RunError(f"The algorithm failed.\n{users_traceback(error)}") from None
 
 
+def pretend(island: Island, batch: Batch) -> None:
+    """Complete a generation with made-up fitness."""
+    shape = (len(batch.genomes), *island.shape)
+    island.advance(batch, Scores(island.key.uniform(math.prod(shape)).reshape(shape), 1, []))
+
+
+def _rehearse_island(island: Island, plan: Plan) -> None:
+    algorithm = island.breeder.algorithm
+    for _ in range(_GENERATIONS if algorithm.varies else 2):
+        _check(batch := island.ask(), plan)
+        pretend(island, batch)
+    if isinstance(algorithm, SteadyGA):
+        _rehearse_births(island)
+    if plan.experiment.parallel.looks_ahead:
+        _rehearse_looking_ahead(island, plan)
+
+
 def _rehearse_looking_ahead(island: Island, plan: Plan) -> None:
-    replay = Replay(island, Ledger(), Guesser(Random(), in_background=False), 0)
+    replay = Replay(island, Ledger(), Panel([Random()] * plan.objective.objectives, False), 0)
     replay.begin(island.ask(), sys.maxsize)
     replay.layer(island.counters.generation + 2)
     if (surrogate := plan.experiment.parallel.surrogate) in LEARNED:

@@ -1,18 +1,24 @@
 """What a run gives back, and what `load` reads from its file."""
 
+import copy
 import math
 import os
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from pga.core.arrays import Array, Arrays
-from pga.core.errors import PAUSED_STATUS, InputError
-from pga.islands.records import HISTORY, MIGRATIONS
+from pga.core.errors import PAUSED_STATUS
 from pga.storage.files import RunFiles
-from pga.storage.journal import read_records
+
+
+class Front(NamedTuple):
+    #: A matrix with a row for each member or, in a mixed or tree space, a list.
+    x: Any
+    #: A row for each member, and a column for each objective.
+    fitness: Array
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,9 +37,16 @@ class Result:
     #: The evaluations that failed, in all and by cause.
     failed: int
     failures: dict[str, int]
-    #: The best genome ever evaluated, and its value. None and NaN if no evaluation succeeded.
-    x: Array | None
-    fitness: float
+    #: The best genome ever evaluated, and its value: None and NaN if no evaluation succeeded. With
+    #: several objectives, the member of the front that is nearest to the ideal, and its values.
+    x: Any
+    fitness: Any
+    #: Whether `x` meets the constraints. If not, it is the one that violates them least, by
+    #: `violation`, and has no fitness.
+    feasible: bool
+    violation: float
+    #: With several objectives, the feasible individuals of all islands that none dominates.
+    front: Front | None = field(repr=False)
     #: SHA-256 of every island's final genomes and fitness, in island order.
     fingerprint: str
     #: Over all launches, less their start-up.
@@ -50,12 +63,13 @@ class Result:
     #: What ended a failed run.
     error: str | None
     #: A row for each island and recorded generation: island, generation, evaluations, best (so
-    #: far), mean and spread (of the population's fitness).
+    #: far), mean and spread (of the population's fitness), violation (of the best) and diversity.
     history: Array = field(repr=False)
     #: A row for each recorded arrival: island, generation, source, arrived, accepted.
     migrations: Array = field(repr=False)
     #: The experiment, with every default filled in.
     settings: dict[str, Any] = field(repr=False)
+    _summary: dict[str, Any] = field(repr=False)
 
     @property
     def exit_status(self) -> int:
@@ -63,23 +77,42 @@ class Result:
 
     def to_json(self) -> dict[str, Any]:
         """The object that `--json` prints."""
-        summary = {name: getattr(self, name) for name in _SUMMARY}
-        fitness = None if math.isnan(self.fitness) else self.fitness
-        return summary | {
-            "best": {"fitness": fitness, "x": None if self.x is None else self.x.tolist()}
-        }
+        return copy.deepcopy(self._summary)
 
     @classmethod
     def from_json(cls, summary: dict[str, Any], tables: "Tables", settings: Any) -> "Result":
-        x, fitness = summary["best"]["x"], summary["best"]["fitness"]
+        best, objectives, front = summary["best"], settings["problem"]["objectives"], None
+        fitness = (
+            np.full(objectives, np.nan) if best["fitness"] is None else np.ravel(best["fitness"])
+        )
+        if (members := summary.get("front")) is not None:
+            values = np.reshape([each["fitness"] for each in members], (-1, objectives))
+            points = [_point(each["x"], settings) for each in members]
+            is_matrix = all(isinstance(each, np.ndarray) for each in points)
+            front = Front(np.array(points) if is_matrix else points, values)
         return cls(
             **{name: summary[name] for name in _SUMMARY},
-            x=None if x is None else np.array(x),
-            fitness=math.nan if fitness is None else fitness,
+            x=_point(best["x"], settings),
+            fitness=fitness if objectives > 1 else fitness.item(),
+            feasible=best["feasible"],
+            violation=math.nan if best["violation"] is None else best["violation"],
+            front=front,
+            _summary=summary,
             history=np.concatenate(tables.history),
             migrations=np.concatenate(tables.migrations),
             settings=settings,
         )
+
+
+def _point(plain: Any, settings: dict[str, Any]) -> Any:
+    """A genome as the objective saw it."""
+    return np.array(plain) if isinstance(plain, list) else plain
+
+
+def kinds_in(algorithm: dict[str, Any] | list[dict[str, Any]]) -> str:
+    """The algorithms that the settings name, in a few words."""
+    tables = algorithm if isinstance(algorithm, list) else [algorithm]
+    return " and ".join(dict.fromkeys(table["kind"] for table in tables))
 
 
 _SUMMARY = (
@@ -93,9 +126,8 @@ class Tables:
     """The islands' records, stacked."""
 
     def __init__(self) -> None:
-        # Times stay in the file: they are the one column that would differ between equal runs.
-        self.history = [_labelled(0, np.empty(0, HISTORY))]
-        self.migrations = [_labelled(0, np.empty(0, MIGRATIONS))]
+        self.history: list[Array] = []
+        self.migrations: list[Array] = []
 
     def add(self, island: int, arrays: Arrays) -> None:
         self.history.append(_labelled(island, arrays["history"]))
@@ -103,6 +135,7 @@ class Tables:
 
 
 def _labelled(island: int, rows: Array) -> Array:
+    # Times stay in the file: they are the one column that would differ between equal runs.
     columns = [column for column in rows.dtype.descr if column[0] != "seconds"]
     table = np.empty(len(rows), [("island", "i8"), *columns])
     table["island"] = island
@@ -127,27 +160,3 @@ def load(path: str | os.PathLike[str]) -> Result:
     files = RunFiles.of(Path(path))
     was_held = is_held(files)  # the job may end, in good order, just after the file is opened
     return read_last_whole(files, read)
-
-
-def load_evaluations(path: str | os.PathLike[str]) -> Array:
-    """A row for each evaluation of a run with `checkpoint.keep_evaluations`.
-
-    The columns are island, generation, slot, fitness (NaN for a failure), seconds and x.
-    """
-    settings, folder = load(path).settings, RunFiles.of(Path(path)).evaluations
-    sign = -1.0 if settings["problem"]["direction"] == "maximize" else 1.0
-    rows, genes = {}, None
-    for record in read_records(folder):
-        genes, seconds = record.genomes, record.seconds / len(record.slots)
-        for slot, genome, fitness in zip(record.slots, genes, record.fitness, strict=True):
-            # What a kill made the run repeat is there twice.
-            row = record.island, record.generation, slot, sign * fitness, seconds, genome
-            rows[record.island, record.key, slot, genome.tobytes()] = row
-    if genes is None:
-        raise InputError(
-            f"{path}: has no evaluations. Run it with checkpoint.keep_evaluations = true."
-        )
-    columns = [(name, "i8") for name in ("island", "generation", "slot")]
-    columns += [("fitness", "f8"), ("seconds", "f8")]
-    dtype = [*columns, ("x", "f8" if genes.dtype.kind == "f" else "i8", genes.shape[1:])]
-    return np.array(sorted(rows.values(), key=lambda row: row[:3]), dtype)

@@ -21,14 +21,13 @@ from pga.pools.pool import Crew
 from pga.pools.team import Team
 from pga.pools.together import Together
 from pga.pools.worker import Worker
-from pga.problems.functions import OneByOne
 from pga.problems.objective import BuiltInCaller, Objective
 from pga.run.master import Estate, Master
 from pga.run.pause import Alarm
 from pga.run.plan import Plan
 from pga.run.progress import Callback, Observer
 from pga.scheduling.generational import Generational
-from pga.scheduling.guesser import Guesser
+from pga.scheduling.guesser import Panel
 from pga.scheduling.ledger import Ledger
 from pga.scheduling.live import LivePopulation
 from pga.scheduling.look_ahead import LookAhead
@@ -48,7 +47,7 @@ def equipped(plan: Plan, unit: World, is_simulated: bool = False) -> Iterator[Ob
     has_workers = len(plan.placement.units) > len(plan.placement.teams) and not is_simulated
     is_aborted = plan.abort != "never" and has_workers and not isinstance(caller, BuiltInCaller)
     if caller.takes_comm:
-        caller = Together(cast(OneByOne, caller), unit, unit.communicator())
+        caller = Together(caller, unit, unit.communicator())
     elif problem.is_isolated or is_aborted:
         caller = Isolated(caller, problem.timeout)
     with closing(caller):
@@ -57,7 +56,7 @@ def equipped(plan: Plan, unit: World, is_simulated: bool = False) -> Iterator[Ob
 
 def live_bytes(plan: Plan, rank: int) -> int:
     """The memory for the live populations of this rank's team."""
-    each = LivePopulation.bytes_needed(plan.algorithm.population, plan.experiment.space)
+    each = LivePopulation.bytes_needed(plan.algorithms[0].population, plan.experiment.space)
     return each * len(plan.placement.islands_of(plan.placement.team_of(rank)[0]))
 
 
@@ -106,10 +105,9 @@ def scheduler_for(plan: Plan, crew: Crew, ledger: Ledger, in_background: bool) -
         return Generational(crew, ledger, block)
 
     def outlook(island: Island) -> Outlook:
-        guesser = Guesser(
-            new_model(parallel.surrogate, parallel.accuracy, plan.objective, island.breeder.space),
-            in_background,
-        )
+        model = partial(new_model, parallel.surrogate, parallel.accuracy, plan.objective)
+        columns = range(plan.objective.objectives)
+        guesser = Panel([model(island.breeder.space, k) for k in columns], in_background)
         return Outlook(island, ledger, plan.referee, guesser, parallel, len(plan.routes))
 
     return LookAhead(crew, ledger, outlook, plan.abort)
@@ -120,9 +118,9 @@ def _nurseries(plan: Plan, rank: int, memory: Array) -> dict[int, Nursery]:
     islands = plan.placement.islands_of(team[0])
     for index, part in zip(islands, np.split(memory, len(islands)), strict=True):
         breeder = plan.breeder(index)
-        live = LivePopulation(part, plan.algorithm.population, breeder.space)
+        live = LivePopulation(part, plan.algorithms[0].population, breeder.space)
         # Each rank, in each launch, has births of its own.
-        key = breeder.key.at(0, Purpose.BIRTH, plan.layout.launches, team.index(rank))
+        key = plan.key_of(index).at(0, Purpose.BIRTH, plan.layout.launches, team.index(rank))
         nurseries[index] = Nursery(
             live, breeder, key, parallel.mode == "shared" and parallel.locked is not False
         )
@@ -130,5 +128,7 @@ def _nurseries(plan: Plan, rank: int, memory: Array) -> dict[int, Nursery]:
 
 
 def _wasted(plan: Plan, ranks: int, islands: int) -> float:
-    entrants, losers = cast(SteadyGA, plan.algorithm).contest
-    return wasted_share(plan.algorithm.population, entrants // losers, -(-ranks // islands), losers)
+    entrants, losers = cast(SteadyGA, plan.algorithms[0]).contest
+    return wasted_share(
+        plan.algorithms[0].population, entrants // losers, -(-ranks // islands), losers
+    )

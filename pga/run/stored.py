@@ -13,7 +13,7 @@ from pga.cluster.world import World
 from pga.core.arrays import Array
 from pga.core.errors import Fault, InputError
 from pga.core.references import is_passed
-from pga.core.settings import differences
+from pga.core.settings import as_table, differences
 from pga.core.values import shown
 from pga.core.version import VERSION
 from pga.run.experiment import Experiment
@@ -66,6 +66,10 @@ class Stored:
     def launches(self) -> int:
         return self.effort.launches
 
+    @property
+    def budget(self) -> int | None:
+        return self.origin["budget"]
+
     def check(self, plan: Plan) -> list[str]:
         """Refuse a plan that is another experiment. Returns what the user should be warned of."""
         now, before = plan.experiment.to_table(), self.settings
@@ -109,6 +113,7 @@ def origin_of(plan: Plan, output: Path) -> dict[str, Any]:
         "folder": str(folder),
         "relative_folder": os.path.relpath(folder, output.resolve().parent),
         "sources": sources_of(plan),
+        "budget": plan.layout.budget,
     }
 
 
@@ -121,6 +126,7 @@ def sources_of(plan: Plan) -> dict[str, str]:
                     digests[source.name] = hashlib.file_digest(file, "sha256").hexdigest()
             else:
                 code = inspect.getsource(getattr(source, "py_func", source))
+                code = digests.get("The objective", "") + code  # constraints add theirs
                 digests["The objective"] = hashlib.sha256(code.encode()).hexdigest()
     return digests
 
@@ -159,15 +165,15 @@ def _experiment_of(
 
 def _leaves(table: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
     for key, value in table.items():
-        if isinstance(value, dict):
-            yield from _leaves(value, f"{prefix}{key}.")
+        if (inner := as_table(value)) is not None:
+            yield from _leaves(inner, f"{prefix}{key}.")
         else:
             yield prefix + key, value
 
 
 def _at(table: Any, key: str) -> Any:
     for step in key.split("."):
-        table = table.get(step) if isinstance(table, dict) else None
+        table = (as_table(table) or {}).get(step)
     return table
 
 

@@ -6,7 +6,8 @@ from collections import Counter
 from dataclasses import asdict, fields
 from typing import Any, NamedTuple
 
-from pga.core.arrays import Array, Arrays
+from pga.core.arrays import Arrays
+from pga.run.champions import Champions
 from pga.run.pause import PAUSES
 from pga.run.plan import Plan
 from pga.scheduling.scheduler import Tally
@@ -52,8 +53,7 @@ class Summary:
         self.generations = self.evaluations = 0
         self.failures: Counter[str] = Counter()
         self._digest = hashlib.sha256()
-        self._best: tuple[float, int] = (math.inf, 0)
-        self._genome: Array | None = None
+        self._champions = Champions(plan.experiment.space, plan.objective.sign)
 
     def add(self, island: int, arrays: Arrays, account: Account) -> None:
         self.accounts[self.plan.placement.rank_of(island)] = account
@@ -65,13 +65,7 @@ class Summary:
         if "population/genomes" in arrays:
             self._digest.update(arrays["population/genomes"].tobytes())
             self._digest.update(arrays["population/fitness"].tobytes())
-        if "best/genome" in arrays:
-            best = (
-                self.plan.objective.sign * float(arrays["best/fitness"]),
-                int(counters["found"]),
-            )
-            if best < self._best:
-                self._best, self._genome = best, arrays["best/genome"].copy()
+        self._champions.add(arrays)
 
     @property
     def effort(self) -> Effort:
@@ -85,10 +79,6 @@ class Summary:
 
     def to_json(self, is_last: bool) -> dict[str, Any]:
         status, reason, error = self._ending() if is_last else ("running", None, None)
-        best: dict[str, Any] = {"fitness": None, "x": None}
-        if self._genome is not None:
-            x = self.plan.experiment.space.decode(self._genome).tolist()
-            best = {"fitness": self.plan.objective.sign * self._best[0], "x": x}
         effort = self.effort
         tally, capacity = effort.tally, effort.capacity or math.inf
         return {
@@ -101,7 +91,7 @@ class Summary:
             "evaluations": self.evaluations,
             "failed": self.failures.total(),
             "failures": dict(sorted(self.failures.items())),
-            "best": best,
+            **self._champions.to_json(),
             "fingerprint": self._digest.hexdigest(),
             "seconds": effort.seconds,
             "utilisation": tally.useful / capacity,
@@ -120,7 +110,7 @@ class Summary:
         reasons = {reason for account in accounts for reason in account.reasons}
         if None in reasons and halts.isdisjoint(_REASONS):
             return "paused", next(pause for pause in PAUSES if pause in halts), None
-        if self.evaluations and self._genome is None:
+        if self.evaluations and not self._champions.held:
             causes = ", ".join(f"{count} {cause}" for cause, count in self.failures.most_common())
             return FAILED, FAILED, f"All {self.evaluations} evaluations failed: {causes}."
         return "finished", next(each for each in _REASONS if each in reasons | halts), None

@@ -1,48 +1,98 @@
 """Filling in an experiment's defaults, and refusing tables that do not fit together."""
 
-from typing import cast
-
 from pga.algorithms.algorithm import Algorithm
+from pga.algorithms.auto import Auto, Situation
 from pga.algorithms.certainty import why_not_interleaved
 from pga.algorithms.steady import SteadyGA
 from pga.cluster import machine
 from pga.cluster.placement import Placement
 from pga.core.arrays import Array
-from pga.core.errors import InputError, in_table
+from pga.core.errors import Fault, InputError, in_table
 from pga.core.references import file_of
 from pga.core.text import locate
+from pga.islands.intervals import SpreadInterval
+from pga.islands.migration import Migration
 from pga.problems.objective import Objective
+from pga.problems.problem import Problem
 from pga.run.experiment import Experiment
 from pga.run.layout import Layout, lay_out
 from pga.scheduling.surrogates import check_surrogate
 
 
 def resolved(experiment: Experiment, layout: Layout) -> Experiment:
-    space, migration, parallel = experiment.space, experiment.migration, experiment.parallel
-    algorithm: Algorithm
-    with in_table("algorithm"):
-        if parallel.is_asynchronous:
-            algorithm = SteadyGA.of(experiment.algorithm, space, parallel.mode)
-        else:
-            algorithm = experiment.algorithm.suited_to(space)
-    with in_table("migration"):
-        migration = migration.changed(rate=migration.migrants(algorithm.population))
-    budget = experiment.stop.evaluations
-    if budget is not None and budget < layout.islands * algorithm.population:
+    parallel = experiment.parallel
+    with in_table("problem"):
+        problem = experiment.problem.resolved()
+    if problem.objectives != 1:
+        _check_several_objectives(experiment)
+    algorithms = _algorithms(experiment, problem, layout)
+    first = sum(algorithms[n % len(algorithms)].population for n in range(layout.islands))
+    if (budget := experiment.stop.evaluations) is not None and budget < first:
         raise InputError(
             f"{budget} is less than the first populations need: {layout.islands} × "
-            f"{algorithm.population}.",
+            f"{first / layout.islands:g}.",
             "stop.evaluations",
         )
+    with in_table("migration"):
+        migration = _migration(experiment.migration, algorithms, layout.islands)
     return experiment.changed(
         seed=layout.seed,
         islands=layout.islands,
-        problem=experiment.problem.resolved(),
-        algorithm=algorithm,
+        problem=problem,
+        algorithm=algorithms,
         migration=migration,
         parallel=parallel.changed(**dict.fromkeys(parallel.unused())),
         stop=experiment.stop.resolved(),
     )
+
+
+def pace_of(experiment: Experiment) -> int:
+    """By how much an island ages in a generation of the smallest size."""
+    smallest = min(algorithm.batch_size for algorithm in experiment.algorithms)
+    return smallest if experiment.migration.unit == "evaluations" else 1
+
+
+def _algorithms(experiment: Experiment, problem: Problem, layout: Layout) -> list[Algorithm]:
+    given, space, mode = experiment.algorithms, experiment.space, experiment.parallel.mode
+    if len(given) > layout.islands:
+        raise InputError(f"there are {len(given)}, but islands = {layout.islands}.", "algorithm")
+    if experiment.parallel.is_asynchronous:
+        with in_table("algorithm"):
+            if len(given) > 1:
+                raise InputError(f'parallel.mode = "{mode}" runs the same on all islands.')
+            return [SteadyGA.of(given[0], space, mode)]
+    # With one table among several, "auto" chooses as if for a lone island.
+    islands = layout.islands if len(given) == 1 else 1
+    share = layout.budget and layout.budget // layout.islands
+    situation, algorithms = Situation(space, problem.objectives or 1, islands, share), []
+    for number, each in enumerate(given):
+        with in_table(f"algorithm.{number}" if len(given) > 1 else "algorithm"):
+            chosen = each.chosen(situation) if isinstance(each, Auto) else [each]
+            algorithms += [one.suited_to(space, situation.objectives) for one in chosen]
+    return algorithms
+
+
+def _migration(migration: Migration, algorithms: list[Algorithm], islands: int) -> Migration:
+    sizes = {algorithm.batch_size for algorithm in algorithms}
+    is_uneven = len(sizes) > 1 or any(algorithm.varies for algorithm in algorithms)
+    if islands > 1 and (migration.unit == "evaluations" or (is_uneven and not migration.unit)):
+        migration = migration.in_evaluations(min(sizes))
+    else:
+        migration = migration.changed(unit="generations")
+    rates = {migration.migrants(algorithm.population) for algorithm in algorithms}
+    return migration.changed(rate=rates.pop()) if len(rates) == 1 else migration
+
+
+def _check_several_objectives(experiment: Experiment) -> None:
+    needs_one = {
+        "stop.target": experiment.stop.target is not None,
+        "stop.stagnation": experiment.stop.stagnation is not None,
+        "parallel.mode": experiment.parallel.is_asynchronous,
+        "migration.interval": isinstance(experiment.migration.interval, SpreadInterval),
+    }
+    cause = "needs a single best value, but the problem has several objectives."
+    if faults := [Fault(key, cause) for key, is_set in needs_one.items() if is_set]:
+        raise InputError(faults)
 
 
 def preview(experiment: Experiment, ranks: int) -> None:
@@ -64,15 +114,16 @@ def preview(experiment: Experiment, ranks: int) -> None:
 def memory_needed(experiment: Experiment, placement: Placement, nodes: list[str], rank: int) -> int:
     """About how many bytes the islands on a rank's node need."""
     masters = [master for master in placement.masters if nodes[master] == nodes[rank]]
-    islands = sum(len(placement.islands_of(master)) for master in masters)
-    return islands * cast(Algorithm, experiment.algorithm).memory_needed(experiment.space)
+    needs = [algorithm.memory_needed(experiment.space) for algorithm in experiment.algorithms]
+    return sum(needs[i % len(needs)] for master in masters for i in placement.islands_of(master))
 
 
 def check_memory(experiment: Experiment, placement: Placement, nodes: list[str], rank: int) -> None:
     needed, available = memory_needed(experiment, placement, nodes, rank), machine.memory()
     if needed > available:
+        size = max(each.population for each in experiment.algorithms)
         raise InputError(
-            f"{experiment.algorithm.population:,} individuals of {experiment.space.width:,} genes "
+            f"{size:,} individuals of {experiment.space.width:,} genes "
             f"on each island need about {needed / 2**30:,.1f} GiB on this machine, which has "
             f"{available / 2**30:,.1f}.",
             "algorithm.population",
@@ -80,13 +131,15 @@ def check_memory(experiment: Experiment, placement: Placement, nodes: list[str],
 
 
 def check_looking_ahead(experiment: Experiment, objective: Objective) -> None:
-    algorithm, parallel = experiment.algorithm, experiment.parallel
+    parallel = experiment.parallel
     if (objective.block or 1) > 1:
         raise InputError(
             f'parallel.mode = "{parallel.mode}" evaluates one genome at a time. Set it to 1.',
             "problem.block",
         )
-    if parallel.mode == "interleaved" and (reason := why_not_interleaved(algorithm)):
+    # "auto" picks a portfolio whatever the mode, so that gets a note and not a refusal.
+    reasons = (why_not_interleaved(a) for a in experiment.algorithms if a.kind != "portfolio")
+    if parallel.mode == "interleaved" and (reason := next(filter(None, reasons), None)):
         raise InputError(
             f'"interleaved" has nothing to begin early, since {reason}. Use "speculative".',
             "parallel.mode",
@@ -102,6 +155,7 @@ def starting_points(experiment: Experiment, islands: int) -> Array | None:
         return None
     with in_table("initial"):
         genomes = experiment.space.encode(experiment.initial)
-        if len(genomes) > (room := islands * (experiment.algorithm.population or 0)):
+        room = min(n + islands * experiment.algorithm_of(n).population for n in range(islands))
+        if len(genomes) > room:
             raise InputError(f"has {len(genomes)} points, but the islands hold only {room}.")
     return genomes

@@ -6,8 +6,6 @@ from dataclasses import dataclass
 from functools import partial
 from itertools import count
 
-import numpy as np
-
 from pga.algorithms.algorithm import Batch
 from pga.core.arrays import Array, Ints
 from pga.core.random import Key
@@ -51,8 +49,7 @@ class Generational:
             self.tally.useful += outcome.seconds
             return Scores(outcome.fitness, len(slots), vetted(island, batch, outcome.failures))
 
-        fitness = np.empty(len(slots)) if batch.inherited is None else batch.inherited.copy()
-        order = _Order(island, batch, Scores(fitness, 0, []), batch.fresh)
+        order = _Order(island, batch, Scores(island.known_fitness(batch), 0, []), batch.fresh)
         if page:
             order.waiting = recall(batch, page, order.scores)[0]
         if not len(rows := order.waiting):

@@ -6,8 +6,9 @@ from collections import deque
 
 import numpy as np
 
-from pga.core.arrays import Array, Floats
+from pga.core.arrays import Array, Floats, Value
 from pga.core.errors import users_traceback
+from pga.core.ordering import merit
 from pga.scheduling.surrogates import Model, Static, luck
 
 #: A model learns from at most this many of the latest evaluations, anew after so many more.
@@ -15,13 +16,29 @@ TRAINING_SET, RETRAIN_AFTER = 500, 50
 _FIRST_TRAINING = 8
 
 
+class Panel:
+    """A guesser for each objective."""
+
+    def __init__(self, models: list[Model], in_background: bool) -> None:
+        self.guessers = [Guesser(model, in_background) for model in models]
+        #: Changes whenever the guesses do.
+        self.version = 0
+
+    def guess(self, genomes: Array, number: int) -> Floats:
+        columns = [guesser.guess(genomes, number) for guesser in self.guessers]
+        return columns[0] if len(columns) == 1 else np.column_stack(columns)
+
+    def learn(self, genome: Array, fitness: Value, guessed: Value | None) -> None:
+        for k, guesser in enumerate(self.guessers):
+            own_guess = None if guessed is None else np.asarray(guessed).item(k)
+            self.version += guesser.learn(genome, np.asarray(fitness).item(k), own_guess)
+
+
 class Guesser:
     def __init__(self, model: Model, in_background: bool) -> None:
         self.untrained = model
         self.in_background = in_background and model.is_slow
         self.model: Model = Static() if model.is_slow else model
-        #: Changes whenever the guesses do.
-        self.version = 0
         self._examples: deque[tuple[Array, float]] = deque(maxlen=TRAINING_SET)
         self._unseen = 0
         self._trained: Model | None = None
@@ -38,7 +55,8 @@ class Guesser:
             values = self.model.predict(genomes)
         return values + self._noise * (4 * luck(genomes, 1 + number) - 2) if number else values
 
-    def learn(self, genome: Array, fitness: float, guessed: float | None) -> None:
+    def learn(self, genome: Array, fitness: float, guessed: float | None) -> bool:
+        """Says whether the guesses have changed."""
         if fitness == fitness:
             self._examples.append((genome, fitness))
             self._unseen += 1
@@ -53,13 +71,17 @@ class Guesser:
                 self._trainer.start()
             else:
                 self._train(*examples)
-        if self._trained:
-            self.model, self._trained, self._noise = self._trained, None, self._error
-            self.version += 1
+        if not self._trained:
+            return False
+        self.model, self._trained, self._noise = self._trained, None, self._error
+        return True
 
     def _train(self, genomes: Array, fitness: Floats) -> None:
         try:
-            self._trained = self.untrained.fitted(genomes, fitness)
+            # A model that learns needs sizes, where the others need only an order.
+            self._trained = self.untrained.fitted(
+                genomes, merit(fitness) if self.untrained.is_slow else fitness
+            )
         except Exception as error:
             self._give_up(error)
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from pga.algorithms.algorithm import Batch
 from pga.cluster.message import Message
-from pga.core.arrays import Array, Floats, Ints
+from pga.core.arrays import Array, Floats, Ints, Value
 from pga.core.failure import Failure
 from pga.islands.island import Scores
 
@@ -52,7 +52,7 @@ def identities(slots: Ints, genomes: Array) -> list[Identity]:
 
 
 class Entry(NamedTuple):
-    fitness: float
+    fitness: Value
     failure: Failure | None
 
 
@@ -69,7 +69,7 @@ class Page:
         failures = {failure.slot: failure for failure in record.failures}
         for row, identity in enumerate(identities(record.slots, record.genomes)):
             self.entries[identity] = Entry(
-                record.fitness.item(row), failures.get(record.slots.item(row))
+                record.fitness[row], failures.get(record.slots.item(row))
             )
 
 

@@ -153,7 +153,7 @@ class LookAhead:
         evaluated = task.slots, task.genomes, outcome.fitness, outcome.failures, outcome.seconds
         record = Record(job.island, generation, task.key.value, *evaluated)
         self.ledger.note(record, self.pool.is_costly, is_ahead=True)
-        outlook.note(generation, job.identity, task.genomes[0], outcome.fitness.item())
+        outlook.note(generation, job.identity, task.genomes[0], outcome.fitness[0])
         return outlook
 
     def _complete(self, outlook: Outlook) -> Scores:

@@ -3,10 +3,10 @@
 from itertools import count
 from typing import NamedTuple, cast
 
+from pga.algorithms.breeder import Breeder
 from pga.algorithms.steady import SteadyGA
 from pga.core.arrays import Array, Ints
 from pga.core.random import Key
-from pga.islands.island import Breeder
 from pga.pools.pool import Outcome
 from pga.scheduling.ledger import Record
 from pga.scheduling.live import Count, LivePopulation

@@ -8,11 +8,11 @@ from itertools import chain, filterfalse
 from typing import TypeAlias
 
 from pga.algorithms.algorithm import Batch
-from pga.core.arrays import Array
+from pga.core.arrays import Array, Value
 from pga.islands.island import Island
 from pga.islands.stop import Referee
 from pga.pools.pool import Task
-from pga.scheduling.guesser import Guesser
+from pga.scheduling.guesser import Panel
 from pga.scheduling.ledger import Identity, Ledger
 from pga.scheduling.parallel import Parallel
 from pga.scheduling.replay import Layer, Replay
@@ -48,7 +48,7 @@ class Outlook:
         island: Island,
         ledger: Ledger,
         referee: Referee,
-        guesser: Guesser,
+        guesser: Panel,
         parallel: Parallel,
         routes: int,
     ) -> None:
@@ -71,7 +71,7 @@ class Outlook:
         self.running = {generation: jobs for generation, jobs in self.running.items() if jobs}
         self._horizon = min(self.generation + self.depth, self.referee.horizon(island))
         self._target_met = sys.maxsize
-        migrations = [each.generation for each in island.appointments[: self.routes]]
+        migrations = [island.earliest(each) for each in island.appointments[: self.routes]]
         for replay in self.replays:
             replay.begin(batch, min(migrations, default=sys.maxsize))
 
@@ -79,7 +79,7 @@ class Outlook:
     def real(self) -> Layer:
         return self.replays[0].layer(self.generation)
 
-    def note(self, generation: int, identity: Identity, genome: Array, fitness: float) -> None:
+    def note(self, generation: int, identity: Identity, genome: Array, fitness: Value) -> None:
         guesses = [replay.note(generation, identity, fitness) for replay in self.replays]
         self._notes += 1
         if self._notes * _RUNNING_A_NOTE >= sum(map(len, self.running.values())):
@@ -87,7 +87,7 @@ class Outlook:
             for replay in self.replays:
                 replay.refresh()
         self.guesser.learn(genome, fitness, guesses[0])
-        if fitness <= self.referee.target and guesses[0] is not None:
+        if isinstance(fitness, float) and fitness <= self.referee.target and guesses[0] is not None:
             self._target_met = min(self._target_met, generation)
 
     def layers(self, replay: int = 0) -> Iterator[Layer]:

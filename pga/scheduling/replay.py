@@ -11,10 +11,10 @@ import numpy as np
 
 from pga.algorithms.algorithm import Batch, State
 from pga.algorithms.certainty import Interleaving, Partial, why_not_interleaved
-from pga.core.arrays import Array, Bools, Floats
+from pga.core.arrays import Array, Bools, Floats, Value
 from pga.core.random import Key
 from pga.islands.island import Island
-from pga.scheduling.guesser import Guesser
+from pga.scheduling.guesser import Panel
 from pga.scheduling.ledger import Identity, Ledger, identities
 
 
@@ -51,7 +51,7 @@ class Layer:
 class Replay:
     """One guess. Its first layer is the real generation; the others are bred when asked for."""
 
-    def __init__(self, island: Island, ledger: Ledger, guesser: Guesser, number: int) -> None:
+    def __init__(self, island: Island, ledger: Ledger, guesser: Panel, number: int) -> None:
         self.island, self.ledger, self.guesser, self.number = island, ledger, guesser, number
         algorithm = island.breeder.algorithm
         # What is certain is the same in every replay, so only the first works it out.
@@ -73,12 +73,12 @@ class Replay:
             len(batch.slots), bool
         )
 
-    def note(self, generation: int, identity: Identity, fitness: float) -> float | None:
+    def note(self, generation: int, identity: Identity, fitness: Value) -> Value | None:
         """Put an evaluation in its guess's place. Returns that guess, if there was one."""
         if not (layer := self._layers.get(generation)) or identity not in layer.pending:
             return None
         row = layer.pending.pop(identity)
-        guessed, layer.fitness[row] = layer.fitness.item(row), fitness
+        guessed, layer.fitness[row] = layer.fitness[row].copy(), fitness
         layer.is_guessed[row] = False
         self._changed = min(self._changed, generation)
         return guessed
@@ -97,7 +97,7 @@ class Replay:
             before = self._layers[self._valid]
             # A copy, since a state may keep the array, and guesses are replaced in place.
             state = breeder.tell(before.state, before.batch, before.fitness.copy())
-            key = breeder.key.at(before.generation + 1)
+            key = self.island.root.at(before.generation + 1)
             layer = self._lay(before.generation + 1, key, state, breeder.ask(state, key))
             self._find_certain(before, layer, state)
             self._valid += 1
@@ -114,7 +114,7 @@ class Replay:
     def _lay(self, generation: int, key: Key, state: State | None, batch: Batch) -> Layer:
         """A layer for `batch`. Most of its rows are as in the last one, and keep what that knew."""
         old, count = self._layers.get(generation), len(batch.slots)
-        fitness = np.empty(count) if batch.inherited is None else batch.inherited.copy()
+        fitness = self.island.known_fitness(batch)
         layer = self._layers[generation] = Layer(
             generation, key, state, batch, fitness, np.zeros(count, bool), {}, {}
         )
@@ -129,7 +129,7 @@ class Replay:
             layer.named, layer.pending = old.named, old.pending
             for row in old.batch.fresh[~is_kept[old.batch.fresh]].tolist():
                 layer.pending.pop(layer.named.pop(row), None)
-            np.copyto(fitness, old.fitness, where=is_kept)
+            np.copyto(fitness.T, old.fitness.T, where=is_kept)
             is_new &= ~is_kept
             layer.is_guessed = old.is_guessed & is_kept
         if len(rows := is_new.nonzero()[0]):

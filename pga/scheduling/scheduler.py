@@ -76,8 +76,12 @@ def vetted(island: Island, batch: Batch, failures: list[Failure]) -> list[tuple[
 
 def fatal(island: Island, failure: Failure, genome: Array) -> RunError:
     """The error that ends a run at a failed evaluation."""
-    genes = island.breeder.space.decode(genome).tolist()
-    shown = str(genes) if len(genes) <= 100 else f"{str(genes[:100])[:-1]}, ...]"
+    genes = island.breeder.space.plain(genome)
+    shown = (
+        str(genes)
+        if not isinstance(genes, list) or len(genes) <= 100
+        else f"{str(genes[:100])[:-1]}, ...]"
+    )
     return RunError(
         f"An evaluation failed on rank {failure.rank} (island {island.index}, generation "
         f"{island.counters.generation + 1}).\n{failure.message}\nThe genome was {shown}.\n"

@@ -63,7 +63,7 @@ class Static:
 
     def predict(self, genomes: Array) -> Floats:
         best, worst = self.known.item(0), self.known.item(-1)
-        return np.full(len(genomes), min(worst + (worst - best) + 1.0, 1e308))
+        return np.full(len(genomes), min(worst + (worst - best) + 1.0, 1.7e308))
 
 
 class Random(Static):
@@ -76,15 +76,16 @@ class Random(Static):
 class Oracle(Random):
     """Evaluates some genomes at no cost, and guesses the others at random."""
 
-    def __init__(self, objective: Objective, accuracy: float) -> None:
+    def __init__(self, objective: Objective, column: int, accuracy: float) -> None:
         super().__init__()
-        self.objective = objective
+        self.objective, self.column = objective, column
         # Two guesses are in the right order always, 2/3 or 1/2 of the time, as both, one or neither
         # is true. This share of true ones makes that `accuracy`.
         self.share = math.sqrt(6 * accuracy - 2) - 1
 
     def predict(self, genomes: Array) -> Floats:
         truth = self.objective.evaluate(genomes, np.arange(len(genomes)), Key(0))[0]
+        truth = truth.reshape(len(genomes), -1)[:, self.column]
         if self.share >= 1:
             return truth
         return np.where(luck(genomes, salt=1) < self.share, truth, super().predict(genomes))
@@ -93,8 +94,8 @@ class Oracle(Random):
 class Users:
     """A user's function of one genome, or an estimator with `fit` and `predict`."""
 
-    def __init__(self, given: Any, space: Space, sign: float) -> None:
-        self.given, self.space, self.sign = given, space, sign
+    def __init__(self, given: Any, space: Space, column: int, sign: float) -> None:
+        self.given, self.space, self.column, self.sign = given, space, column, sign
         self.is_slow = hasattr(given, "fit")
 
     def fitted(self, genomes: Array, fitness: Floats) -> "Users":
@@ -102,26 +103,31 @@ class Users:
             return self
         estimator = copy.deepcopy(self.given)
         estimator.fit(self.space.decode(genomes), self.sign * fitness)
-        return Users(estimator, self.space, self.sign)
+        return Users(estimator, self.space, self.column, self.sign)
 
     def predict(self, genomes: Array) -> Floats:
-        points = self.space.decode(genomes)
-        values = self.given.predict(points) if self.is_slow else [self.given(x) for x in points]
+        if self.is_slow:
+            values = self.given.predict(self.space.decode(genomes))
+        else:
+            values = [np.ravel(self.given(x))[self.column] for x in self.space.points(genomes)]
         return self.sign * np.asarray(values, np.float64).reshape(len(genomes))
 
 
-def new_model(surrogate: Any, accuracy: float | None, objective: Objective, space: Space) -> Model:
+def new_model(
+    surrogate: Any, accuracy: float | None, objective: Objective, space: Space, column: int = 0
+) -> Model:
+    """The model of one objective's fitness."""
     if surrogate is None or surrogate == "static":
         return Static()
     if surrogate == "random":
         return Random()
     if surrogate == "oracle":
-        return Oracle(objective, accuracy or 1.0)
+        return Oracle(objective, column, accuracy or 1.0)
     if surrogate in LEARNED:
         from pga.scheduling.learned import Comparator, Regression
 
         return Regression() if surrogate == "regression" else Comparator()
-    return Users(_users(surrogate), space, objective.sign)
+    return Users(_users(surrogate), space, column, np.ravel(objective.sign).item(column))
 
 
 def check_surrogate(surrogate: Any) -> None:

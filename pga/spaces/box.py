@@ -67,6 +67,31 @@ class Box(Space):
     def highs(self) -> Floats:
         return self.limits[1]
 
+    @cached_property
+    def spans(self) -> Floats:
+        return self.highs - self.lows
+
+    @cached_property
+    def _scales(self) -> Floats:
+        return 1 / np.maximum(self.spans, 1e-300)
+
+    @cached_property
+    def free(self) -> Ints:
+        """The genes whose bounds differ, or else just the first."""
+        return np.flatnonzero(self.spans) if self.spans.any() else np.arange(1)
+
+    def narrowed(self, genomes: Floats) -> Floats:
+        """Only the `free` genes, of a genome or a matrix."""
+        return genomes if len(self.free) == self.width else genomes.take(self.free, axis=-1)
+
+    def widened(self, points: Floats) -> Floats:
+        """The genomes with these `free` genes, which may be `points` itself."""
+        if len(self.free) == self.width:
+            return points
+        genomes = np.tile(self.lows, (len(points), 1))
+        genomes[:, self.free] = points
+        return genomes
+
     def sample(self, count: int, key: Key) -> Array:
         genomes = np.empty((count, self.width), self.dtype)
         bounds.sample(genomes, self.lows, self.highs, self.integral, key.value)

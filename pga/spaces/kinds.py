@@ -10,3 +10,4 @@ from pga.spaces.space import Space
 
 SPACES = (Real, Integer, Binary)
 AnySpace: TypeAlias = Annotated[Space, PlainValidator(one_of(*SPACES, default="real"))]
+KINDS = ("real", "integer", "binary")

@@ -20,8 +20,8 @@ from pga.storage.files import cause_of
 _MAGIC = b"pga-journal-1\n"
 # The length and the CRC-32 of what follows.
 _FRAME = struct.Struct("<QI")
-# Island, generation, key, rows, genes, the genes' type, seconds.
-_HEAD = struct.Struct("<qqqqq4sd")
+# Island, generation, key, rows, genes, objectives, the genes' type, seconds.
+_HEAD = struct.Struct("<qqqqqq4sd")
 # A write outlives its process at once, but a dead node only once it has been synced.
 _SECONDS_BETWEEN_SYNCS = 5.0
 
@@ -120,7 +120,9 @@ def _encoded(record: Record) -> bytes:
     failures = [failure[:3] for failure in record.failures]
     body = b"".join(
         [
-            _HEAD.pack(*place, *record.genomes.shape, dtype, record.seconds),
+            _HEAD.pack(
+                *place, *record.genomes.shape, record.fitness[0].size, dtype, record.seconds
+            ),
             *(array.tobytes() for array in (record.slots, record.fitness, record.genomes)),
             json.dumps(failures).encode() if failures else b"",
         ]
@@ -129,10 +131,11 @@ def _encoded(record: Record) -> bytes:
 
 
 def _decoded(body: bytes) -> Record:
-    island, generation, key, rows, genes, dtype, seconds = _HEAD.unpack_from(body)
+    island, generation, key, rows, genes, objectives, dtype, seconds = _HEAD.unpack_from(body)
     slots = np.frombuffer(body, "<i8", rows, _HEAD.size).copy()
-    fitness = np.frombuffer(body, "<f8", rows, _HEAD.size + 8 * rows).copy()
-    start = _HEAD.size + 16 * rows
+    fitness = np.frombuffer(body, "<f8", rows * objectives, _HEAD.size + slots.nbytes).copy()
+    fitness = fitness if objectives == 1 else fitness.reshape(rows, objectives)
+    start = _HEAD.size + slots.nbytes + fitness.nbytes
     genomes = np.frombuffer(body, dtype.rstrip(b"\0").decode(), rows * genes, start).copy()
     failures = [Failure(*each) for each in json.loads(body[start + genomes.nbytes :] or b"[]")]
     return Record(

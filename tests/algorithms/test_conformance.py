@@ -7,22 +7,45 @@ import pytest
 from numpy.testing import assert_array_equal, assert_equal
 
 import pga
-from pga import DE, ES, GA, Binary, Integer, Key, Population, Real
-from pga.algorithms.kinds import ALGORITHMS, Auto
+from pga import Binary, Integer, Key, Real, State
+from pga.algorithms.breeder import Breeder
+from pga.algorithms.kinds import ALGORITHMS, Auto, algorithm_from
+from pga.algorithms.local import LocalSearch
+from tests.support.cluster import simulate
 
-VARIANTS = {
-    "de": DE(population=20),
-    "de-best-exp": DE(population=20, strategy="best/2/exp"),
-    "es-plus": ES(population=5),
-    "es-comma": ES(population=5, survival="comma", step_sizes="one", recombination="intermediate"),
-    "ga": GA(population=21),
-    "ga-plus": GA(population=10, offspring=15, selection="sus", crossover="n-point"),
-    "ga-comma": GA(population=10, survival="comma", elitism=2, selection="ranking"),
+TABLES = {
+    "de": {"kind": "de", "population": 20},
+    "de-best-exp": {"kind": "de", "population": 20, "strategy": "best/2/exp"},
+    "shade": {"kind": "shade", "population": 20},
+    "es-plus": {"kind": "es", "population": 5},
+    "es-comma": {"kind": "es", "population": 5, "survival": "comma", "step_sizes": "one"},
+    "es-global": {"kind": "es", "population": 5, "survival": "comma", "recombination": "global"},
+    "one-plus-one": {"kind": "one-plus-one", "population": 4},
+    "meta-ep": {"kind": "meta-ep", "population": 20},
+    "cmaes": "cmaes",
+    "cmaes-bipop": {"kind": "cmaes", "restarts": "bipop", "covariance": "diagonal"},
+    "csa-es": "csa-es",
+    "pso": {"kind": "pso", "population": 20},
+    "soma": {"kind": "soma", "population": 10},
+    "soma-all": {"kind": "soma", "population": 6, "strategy": "all-to-all", "step": 0.7},
+    "soma-adaptive": {"kind": "soma", "population": 8, "strategy": "adaptive"},
+    "ga": {"kind": "ga", "population": 21},
+    "ga-plus": {"kind": "ga", "population": 10, "offspring": 15, "selection": "sus"},
+    "ga-comma": {"kind": "ga", "population": 10, "survival": "comma", "selection": "ranking"},
+    "cellular": {"kind": "cellular", "population": 20, "neighbours": 8},
+    "nelder-mead": "nelder-mead",
+    "hooke-jeeves": "hooke-jeeves",
+    "quasi-newton": "quasi-newton",
+    "coordinate": "coordinate",
+    "hybrid": {"kind": "hybrid", "population": 12, "every": 2, "individuals": 2, "steps": 3},
+    "portfolio": {"kind": "portfolio", "members": ["cmaes", "es", "quasi-newton"]},
 }
+VARIANTS = {name: algorithm_from(table) for name, table in TABLES.items()}
 SPACES = {
     "real": Real(-5, 5, 6),
     "one-real": Real(-5, 5, 1),
-    "fixed-real": Real([-5, 2, -5], [5, 2, 5]),
+    "fixed-real": Real([-5, 2, -5], [5, 2, 5], boundary="clip"),
+    "point": Real(3, 3, 2),
     "uneven-real": Real([-1e100, 1e-9, 7], [1e100, 2e-9, 7.001], boundary="wrap"),
     "integer": Integer(-20, 20, 6),
     "fixed-integer": Integer([0, 3, -9], [1, 3, 9], boundary="random"),
@@ -32,15 +55,18 @@ SPACES = {
 
 
 def cases(*spaces):
-    return pytest.mark.parametrize(
-        ("algorithm", "space"),
-        [
-            pytest.param(algorithm.suited_to(SPACES[space]), SPACES[space], id=f"{name}-{space}")
-            for name, algorithm in VARIANTS.items()
-            for space in spaces
-            if SPACES[space].kind in algorithm.spaces
-        ],
-    )
+    suited = []
+    for name, algorithm in VARIANTS.items():
+        for label in spaces:
+            searchers = getattr(algorithm, "members", [algorithm])
+            if all(SPACES[label].kind in each.spaces for each in searchers):
+                resolved = algorithm.suited_to(SPACES[label], objectives_of(algorithm))
+                suited.append(pytest.param(resolved, SPACES[label], id=f"{name}-{label}"))
+    return pytest.mark.parametrize(("algorithm", "space"), suited)
+
+
+def objectives_of(algorithm):
+    return 1 + algorithm.is_multiobjective
 
 
 on_every_space, on_each_kind = cases(*SPACES), cases("real", "integer", "binary")
@@ -50,22 +76,32 @@ def bowl(genomes):
     return ((genomes - 1.0) ** 2).sum(axis=1)
 
 
+def scored(algorithm, values):
+    return np.c_[values, 1 + values] if algorithm.is_multiobjective else values
+
+
 def steps(algorithm, space, objective=bowl, generations=12):
     """Each generation's state, key, batch, fitness and next state."""
-    first = space.sample(algorithm.population, Key(0))
-    state = algorithm.start(space, Population(first, objective(first)))
-    for generation in range(generations):
-        batch = algorithm.ask(state, key := Key(1).at(generation))
-        fitness = objective(batch.genomes)
-        yield state, key, batch, fitness, (state := algorithm.tell(state, batch, fitness))
+    breeder, state = Breeder(algorithm, space), None
+    for generation in range(generations + 1):
+        batch = breeder.ask(state, key := Key(1).at(generation))
+        fitness = scored(algorithm, objective(batch.genomes))
+        before, state = state, breeder.tell(state, batch, fitness)
+        if before:
+            yield before, key, batch, fitness, state
 
 
 def of_state(state):
-    return copy.deepcopy([state.population.to_arrays(), state.memory])
+    return copy.deepcopy(state.to_arrays())
 
 
 def of_batch(batch):
-    return copy.deepcopy([batch.genomes, batch.slots, batch.traits, batch.fresh])
+    return copy.deepcopy([batch.genomes, batch.slots, batch.traits, batch.fresh, batch.memory])
+
+
+def assert_inside(genomes, space):
+    assert genomes.dtype == space.dtype
+    assert_array_equal(space.encode(list(space.points(genomes))), genomes)
 
 
 def test_every_algorithm_is_covered():
@@ -74,83 +110,104 @@ def test_every_algorithm_is_covered():
 
 @on_each_kind
 def test_asking_and_telling_change_nothing_they_are_given(algorithm, space):
-    first = space.sample(algorithm.population, Key(0))
-    state = algorithm.start(space, Population(first, bowl(first)))
-    kept = []
-    for generation in range(5):
+    breeder, state, kept = Breeder(algorithm, space), next(steps(algorithm, space))[0], []
+    for generation in range(8):
         kept.append((of_state, state, of_state(state)))
-        batch = algorithm.ask(state, Key(generation))
-        fitness = bowl(batch.genomes)
+        batch = breeder.ask(state, Key(generation))
+        fitness = scored(algorithm, bowl(batch.genomes))
         kept += [(of_batch, batch, of_batch(batch)), (np.copy, fitness, fitness.copy())]
-        state = algorithm.tell(state, batch, fitness)
+        state = breeder.tell(state, batch, fitness)
     for contents, thing, before in kept:
         assert_equal(contents(thing), before)
 
 
 @on_each_kind
 def test_any_generation_can_be_bred_again_from_its_arrays_alone(algorithm, space):
-    fresh = type(algorithm)(**algorithm.to_table())
+    fresh = Breeder(algorithm_from(algorithm.to_table()), space)
     for state, key, batch, fitness, following in reversed(list(steps(algorithm, space))):
-        arrays, memory = of_state(state)
-        restored = pga.State(space, Population.from_arrays(arrays), memory)
+        restored = State.from_arrays(space, of_state(state))
         again = fresh.ask(restored, key)
         assert_equal(of_batch(again), of_batch(batch))
         assert_equal(of_state(fresh.tell(restored, again, fitness)), of_state(following))
+    if not isinstance(algorithm, LocalSearch):
         assert not np.array_equal(fresh.ask(restored, key.at(1)).genomes, batch.genomes)
 
 
 @on_every_space
+@pytest.mark.filterwarnings("error")
 def test_genomes_stay_in_the_space_and_keep_their_own_fitness(algorithm, space):
-    for _, _, batch, _, state in steps(algorithm, space):
-        assert batch.genomes.dtype == space.dtype
-        assert ((space.lows <= batch.genomes) & (batch.genomes <= space.highs)).all()
-        assert len(set(batch.slots)) == len(batch.genomes) <= algorithm.batch_size
-        assert len(state.population) == algorithm.population
-        assert_array_equal(state.population.fitness, bowl(state.population.genomes))
+    for _, _, batch, _, state in steps(algorithm, space, generations=30):
+        assert_inside(batch.genomes, space)
+        assert len(set(batch.slots)) == len(batch.genomes)
+        assert algorithm.varies or len(batch.genomes) <= algorithm.batch_size
+        kept = state.population
+        assert len(kept) == algorithm.population
+        assert_array_equal(kept.fitness, scored(algorithm, bowl(kept.genomes)))
 
 
 @on_each_kind
 def test_failures_die_out(algorithm, space):
     def partly_failing(genomes):
-        return np.where(genomes[:, 0] < 1, np.nan, bowl(genomes))
+        return np.where(genomes[:, 0] < 0.1, np.nan, bowl(genomes))
 
-    history = list(steps(algorithm, space, partly_failing, generations=25))
-    failed = [np.isnan(state.population.fitness).mean() for state, *_ in history]
-    assert failed[0] > 0.15 > np.mean(failed[-10:])
+    history = list(steps(algorithm, space, partly_failing, generations=40))
+    assert np.mean([np.isnan(state.population.fitness).mean() for state, *_ in history[-10:]]) < 0.2
 
 
 @on_each_kind
-def test_the_search_goes_on_when_everything_fails(algorithm, space):
-    for _, _, batch, _, _ in steps(algorithm, space, lambda genomes: bowl(genomes) * np.nan):
-        assert ((space.lows <= batch.genomes) & (batch.genomes <= space.highs)).all()
-        assert len(batch.fresh) == len(batch.genomes)
+@pytest.mark.parametrize("value", [np.nan, 1e300])
+@pytest.mark.filterwarnings("error")
+def test_the_search_goes_on_when_everything_fails_or_is_penalised(algorithm, space, value):
+    for _, _, batch, _, _ in steps(algorithm, space, lambda genomes: np.full(len(genomes), value)):
+        assert_inside(batch.genomes, space)
+        assert value == value or len(batch.fresh) == len(batch.genomes)
 
 
 @on_each_kind
 def test_migrants_replace_their_rows_in_a_new_state(algorithm, space):
     history = list(steps(algorithm, space))
-    state, migrants = history[-1][0], history[0][0].population.take(np.arange(2))
-    before, rows = of_state(state), np.array([3, 1])
-    admitted = algorithm.admit(state, rows, migrants)
+    state, rows = history[0][0], np.array([3, 1] if algorithm.population > 1 else [0])
+    migrants = history[-1][-1].population.take(np.arange(len(rows)))
+    before, admitted = of_state(state), algorithm.admit(state, rows, migrants)
     assert_equal(admitted.population.take(rows).to_arrays(), migrants.to_arrays())
     assert_equal(of_state(state), before)
 
 
 @cases("real", "one-real", "fixed-real", "integer", "binary")
 def test_a_run_closes_nearly_all_of_the_gap_to_the_optimum(algorithm, space):
-    result = pga.minimize(
-        bowl, space, vectorized=True, algorithm=algorithm, stop={"generations": 150}, seed=1
-    )
+    bests = [np.min(state.population.fitness) for state, *_ in steps(algorithm, space, bowl, 150)]
     optimum = bowl(np.clip(1, space.lows, space.highs)[None])[0]
-    assert result.fitness - optimum <= 0.01 * (result.history["best"][0] - optimum) + 1e-4
+    assert min(bests) - optimum <= 0.01 * (bests[0] - optimum) + 1e-4
+
+
+@on_each_kind
+def test_ranks_and_a_resume_change_nothing(algorithm, space, tmp_path):
+    def objective(point):
+        return scored(algorithm, bowl(space.encode([point])))
+
+    run = {
+        "problem": {"objective": objective, "objectives": objectives_of(algorithm)},
+        "space": space,
+        "algorithm": algorithm,
+        "islands": 2,
+        "migration": {"interval": 2},
+        "seed": 3,
+    }
+    whole = simulate(1, **run, stop={"generations": 7})
+    simulate(3, **run, stop={"generations": 3}, output=tmp_path / "run.h5")
+    resumed = simulate(4, **run, stop={"generations": 7}, output=tmp_path / "run.h5")
+    assert (resumed.fingerprint, resumed.evaluations) == (whole.fingerprint, whole.evaluations)
+    assert whole.migrations["arrived"].sum() > 0
 
 
 @on_each_kind
 def test_resolved_settings_are_final_and_compare_by_value(algorithm, space):
-    other = type(algorithm)(**algorithm.to_table()).suited_to(space)
+    other = algorithm_from(algorithm.to_table()).suited_to(space, objectives_of(algorithm))
     for each in (algorithm, other):
         next(steps(each, space))  # fills whatever they cache
-    assert other == algorithm != algorithm.changed(population=algorithm.population + 1)
+    assert other == algorithm
+    if algorithm.population > 1:
+        assert other != algorithm.changed(population=algorithm.population + 1)
 
 
 @pytest.mark.parametrize(

@@ -25,6 +25,7 @@ stop.generations = 8
 MODEL = """
 import ctypes, os, pathlib, time
 calls = []
+pathlib.Path(f"rank-{{os.environ.get('PMI_RANK')}}").write_text(str(os.getpid()))
 
 def loss(x):
     calls.append(time.sleep(0.003))
@@ -90,8 +91,7 @@ def test_a_signal_pauses_one_process_in_the_middle_of_an_evaluation(
 
 def test_all_ranks_pause_when_only_one_worker_saw_the_signal(stuck, assert_resumes):
     job = stuck("-n", "3", "--set=parallel.masters=1")
-    assert eventually(lambda: len(job.stuck_ranks()) == 3)
-    os.kill(max(job.stuck_ranks()), signal.SIGUSR1)
+    os.kill(int((job.folder / "rank-2").read_text()), signal.SIGUSR1)
     ran = job.wait()
     assert (ran.status, ran.json["reason"]) == (75, "signal")
     assert_resumes()

@@ -10,8 +10,8 @@ import networkx as nx
 
 from pga.core.errors import InputError
 from pga.core.text import read_text
-from pga.islands.edge_lists import join, parse_edge_list, probability
-from pga.islands.topologies import check_nodes
+from pga.graphs.edge_lists import join, parse_edge_list, probability
+from pga.graphs.topologies import check_nodes
 
 SIZE_LIMIT = 16 * 2**20
 

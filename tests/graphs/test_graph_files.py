@@ -7,7 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import pga
-from pga.islands.graph_files import SIZE_LIMIT
+from pga.graphs.graph_files import SIZE_LIMIT
 from pga.islands.links import edges_of
 
 FOLDER = Path(__file__).parents[2] / "topologies"

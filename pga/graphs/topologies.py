@@ -177,7 +177,7 @@ class GraphFile(Topology):
         return os.fspath(self.path)
 
     def graph(self, islands: int, key: Key) -> "Graph":
-        from pga.islands.graph_files import read_graph
+        from pga.graphs.graph_files import read_graph
 
         return read_graph(locate(self.path), self.one_way)
 

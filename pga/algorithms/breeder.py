@@ -1,0 +1,76 @@
+"""Taking algorithms through their steps: the first generation, the others, and restarts."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from pga.algorithms.algorithm import Algorithm, Batch, State
+from pga.core.arrays import Array, Floats
+from pga.core.population import Population
+from pga.core.random import Key, Purpose
+from pga.spaces.space import Space
+
+
+@dataclass(frozen=True, slots=True)
+class Breeder:
+    """Any generation's batch, from the state before it. No state stands before generation 0."""
+
+    algorithm: Algorithm
+    space: Space
+    #: The user's starting points, which take the first rows of generation 0.
+    initial: Array | None = None
+    noisy: bool = False
+
+    def ask(self, state: State | None, key: Key) -> Batch:
+        if state is None:
+            genomes = self.algorithm.first_genomes(self.space, key)
+            if self.initial is not None:
+                genomes[: len(self.initial)] = self.initial
+            return Batch(genomes)
+        if self.algorithm.is_spent(state):
+            return self.ask_anew(key)
+        batch = self.algorithm.ask(state, key)
+        if self.noisy:
+            batch.distrust_inheritance()
+        return batch
+
+    def ask_anew(self, key: Key) -> Batch:
+        """The batch that `tell` takes for a restart."""
+        memory = {"restart": np.array(key.at(Purpose.RESTART).value)}
+        return Batch(self.algorithm.first_genomes(self.space, key), memory=memory)
+
+    def tell(self, state: State | None, batch: Batch, fitness: Floats) -> State:
+        if state is None:
+            return self.algorithm.start(self.space, Population(batch.genomes, fitness))
+        if "restart" in batch.memory:
+            key = Key(int(batch.memory["restart"]))
+            return self.algorithm.restart(state, Population(batch.genomes, fitness), key)
+        return self.algorithm.tell(state, batch, fitness)
+
+
+def joined(parts: dict[int, Batch]) -> Batch:
+    """One generation for several algorithms, so that workers can share all of it."""
+    batches = parts.values()
+    inherited = None
+    if any(each.inherited is not None for each in batches):
+        inherited = np.concatenate(
+            [np.full(len(b.slots), np.nan) if b.inherited is None else b.inherited for b in batches]
+        )
+    batch = Batch(np.concatenate([each.genomes for each in batches]), inherited=inherited)
+    if any(each.skipped is not None for each in batches):
+        flags = [np.zeros(len(b.slots), bool) if b.skipped is None else b.skipped for b in batches]
+        batch.skip(np.concatenate(flags))
+    batch.parts = parts
+    return batch
+
+
+def tell_parts(
+    algorithms: Mapping[int, Algorithm], state: State, batch: Batch, fitness: Floats
+) -> dict[int, State]:
+    """The inner states that follow a `joined` batch."""
+    inner, start = dict(state.inner), 0
+    for number, part in batch.parts.items():
+        own = fitness[start : (start := start + len(part.slots))]
+        inner[number] = Breeder(algorithms[number], state.space).tell(inner.get(number), part, own)
+    return inner

@@ -1,0 +1,125 @@
+"""A global algorithm whose best individuals are polished by local search (Golub 3.6).
+
+Inner state 0 is the global algorithm's. The others are the local searches that are under way, each
+under 1 + the row that it set out from.
+"""
+
+from collections import defaultdict
+from typing import Annotated, ClassVar, Literal, Self, cast
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from pga.algorithms.algorithm import LEFT_OUT, Algorithm, Batch, State, as_residents
+from pga.algorithms.breeder import Breeder, joined, tell_parts
+from pga.algorithms.de import DE
+from pga.algorithms.inner import InnerAlgorithm
+from pga.algorithms.local import LocalSearch
+from pga.algorithms.quasi_newton import QuasiNewton
+from pga.core.arrays import Array, Floats, Ints
+from pga.core.errors import InputError, in_table
+from pga.core.ordering import best_first, is_better
+from pga.core.population import Population
+from pga.core.random import Key, Purpose
+from pga.core.values import Count
+from pga.spaces.space import Space
+
+
+class Hybrid(Algorithm):
+    """Generations of a global algorithm alternate with local searches from its best individuals,
+    whose results take those individuals' places."""
+
+    spaces: ClassVar = ("real",)
+
+    kind: Literal["hybrid"] = "hybrid"
+    population: Count = LEFT_OUT
+    """Left out: that of `algorithm`."""
+    algorithm: InnerAlgorithm = DE()
+    """The global algorithm."""
+    local: InnerAlgorithm = QuasiNewton()
+    """"quasi-newton", "nelder-mead", "hooke-jeeves" or "coordinate"."""
+    every: Count = 20
+    """The global algorithm's generations between two rounds of local search."""
+    individuals: Annotated[Count, Field(le=10_000)] = 1
+    """How many are polished side by side: the best of those that have not been."""
+    steps: Count = 200
+    """The most generations of one round."""
+
+    @model_validator(mode="after")
+    def _agree(self) -> Self:
+        if not isinstance(self.local, LocalSearch):
+            raise InputError(f'"{self.local.kind}" is not a local search.', "local")
+        return self
+
+    def defaults_for(self, space: Space, objectives: int) -> dict[str, object]:
+        algorithm, size = self.algorithm, self.population
+        if size and "population" in algorithm.model_fields_set and algorithm.population != size:
+            raise InputError(f"differs from its algorithm's, {algorithm.population}.", "population")
+        with in_table("algorithm"):
+            algorithm = (algorithm.changed(population=size) if size else algorithm).suited_to(space)
+        if self.individuals > algorithm.population:
+            raise InputError(f"is more than the population, {algorithm.population}.", "individuals")
+        return {"algorithm": algorithm, "population": algorithm.population}
+
+    @property
+    def batch_size(self) -> int:
+        return self.algorithm.batch_size
+
+    @property
+    def varies(self) -> bool:
+        return True
+
+    def memory_needed(self, space: Space) -> int:
+        local = self.individuals * self.local.memory_needed(space)
+        return self.algorithm.memory_needed(space) + local
+
+    def first_genomes(self, space: Space, key: Key) -> Array:
+        return self.algorithm.first_genomes(space, key)
+
+    def start(self, space: Space, first: Population) -> State:
+        return _state({0: self.algorithm.start(space, first)}, 0, np.empty(0))
+
+    def ask(self, state: State, key: Key) -> Batch:
+        if len(state.inner) == 1:
+            return joined({0: Breeder(self.algorithm, state.space).ask(state.inner[0], key)})
+        searches = sorted(state.inner.items())[1:]
+        return joined({n: self.local.ask(each, key.at(Purpose.MEMBER, n)) for n, each in searches})
+
+    def tell(self, state: State, batch: Batch, fitness: Floats) -> State:
+        algorithms = defaultdict(lambda: self.local, {0: self.algorithm})
+        inner = tell_parts(algorithms, state, batch, fitness)
+        age, polished = int(state.memory["age"]) + 1, state.memory["polished"]
+        if len(inner) == 1:
+            if age < self.every:
+                return _state(inner, age, polished)
+            return _state(inner | self._searches(inner[0], polished), 0, polished)
+        for number in sorted(inner)[1:]:
+            if age >= self.steps or self.local.is_spent(inner[number]):
+                found = inner.pop(number).population
+                inner[0] = self._put_back(inner[0], number - 1, found)
+                polished = np.concatenate([polished, found.fitness])[-self.population :]
+        return _state(inner, age if len(inner) > 1 else 0, polished)
+
+    def admit(self, state: State, rows: Ints, migrants: Population) -> State:
+        inner = state.inner | {0: self.algorithm.admit(state.inner[0], rows, migrants)}
+        return State(state.space, inner[0].population, state.memory, inner)
+
+    def _searches(self, state: State, polished: Floats) -> dict[int, State]:
+        genomes, fitness = state.population.genomes, state.population.fitness
+        rows = best_first(fitness)
+        rows = rows[~np.isin(fitness[rows], polished) & ~np.isnan(fitness[rows])]
+        return {
+            1 + row: self.local.start(state.space, Population(genomes[[row]], fitness[[row]]))
+            for row in cast(list[int], rows[: self.individuals].tolist())
+        }
+
+    def _put_back(self, state: State, row: int, found: Population) -> State:
+        if not is_better(found.fitness.item(0), state.population.fitness.item(row)):
+            return state
+        return self.algorithm.admit(state, np.array([row]), as_residents(found, state.population))
+
+
+def _state(inner: dict[int, State], age: int, polished: Floats) -> State:
+    """`age` counts the generations of this phase, and `polished` holds the latest results."""
+    memory = {"age": np.array(age), "polished": polished}
+    return State(inner[0].space, inner[0].population, memory, inner)

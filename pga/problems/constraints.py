@@ -1,0 +1,117 @@
+"""Constraints, which turn into one violation for each genome."""
+
+from collections.abc import Callable
+from typing import Annotated, Any, NamedTuple, TypeAlias
+
+import numpy as np
+from pydantic import PlainValidator
+
+from pga.core.arrays import Array, Floats, Ints
+from pga.core.errors import InputError
+from pga.core.random import Key
+from pga.core.references import is_passed, is_reference
+from pga.core.values import count, is_number, shown
+from pga.problems.functions import as_row, as_table, described
+from pga.problems.objective import Caller, EvaluationError, Mishap
+from pga.spaces.space import Space
+
+
+def _source(value: Any) -> Any:
+    if is_number(value):
+        return count(value, least=0)
+    if not (callable(value) or is_reference(value) or is_passed(value)):
+        raise InputError(
+            f'must be a count, or a function as in "file.py:name", not {shown(value)}.'
+        )
+    return value
+
+
+#: A function that gives the constraints' values, or how many of them the objective returns.
+Source: TypeAlias = Annotated[int | str | Callable[..., Any], PlainValidator(_source)]
+
+
+class Rule(NamedTuple):
+    """The inequalities or the equalities."""
+
+    source: int | Callable[..., Any]
+    #: None for inequalities.
+    tolerance: float | None
+
+    def violation(self, values: Floats) -> Floats:
+        """Summed over the last axis."""
+        excess = values if self.tolerance is None else abs(values) - self.tolerance
+        with np.errstate(over="ignore"):
+            return np.maximum(excess, 0.0).sum(axis=-1)
+
+
+class Constrained(Caller):
+    """Gives the objectives' values and then the violation.
+
+    A genome that a constraint's own function rejects is not shown to the objective, whose value
+    would not count, unless that takes whole matrices.
+    """
+
+    def __init__(self, inner: Caller, space: Space, objectives: int, rules: list[Rule]) -> None:
+        self.inner, self.space, self.rules, self.outputs = inner, space, rules, objectives + 1
+        self.is_all_or_nothing, self.sources = inner.is_all_or_nothing, inner.sources
+        self.takes_rng, self.takes_comm = inner.takes_rng, inner.takes_comm
+
+    def give_comm(self, comm: Any) -> None:
+        self.inner.give_comm(comm)
+
+    def prepare(self) -> None:
+        self.inner.prepare()
+
+    def after_kill(self, is_failure: bool) -> str:
+        return self.inner.after_kill(is_failure)
+
+    def close(self) -> None:
+        self.inner.close()
+
+    def call(self, genomes: Array, slots: Ints, key: Key, values: Floats) -> Mishap | None:
+        values[:] = np.nan
+        first = self._own_functions(genomes, values[:, -1])
+        if first and first.row is None:
+            return first
+        rows = np.flatnonzero((values[:, -1] == 0) | self.is_all_or_nothing)
+        returned = self.inner.blank(len(rows))
+        if len(rows) and (mishap := self.inner.call(genomes[rows], slots[rows], key, returned)):
+            if mishap.row is None:
+                return mishap
+            first, rows = mishap._replace(row=rows.item(mishap.row)), rows[: mishap.row]
+        returned, start = returned.reshape(-1, self.inner.outputs)[: len(rows)], self.outputs - 1
+        values[rows, :-1] = returned[:, :start]
+        for rule in self.rules:
+            if isinstance(rule.source, int):
+                columns = returned[:, start : (start := start + rule.source)]
+                values[rows, -1] += rule.violation(columns)
+        return first
+
+    def _own_functions(self, genomes: Array, violation: Floats) -> Mishap | None:
+        """Fill in `violation`, as far as the first genome at which one fails."""
+        functions = [(rule, rule.source) for rule in self.rules if callable(rule.source)]
+        if not functions:
+            violation[:] = 0.0
+            return None
+        for rows in self.steps(len(genomes)):
+            try:
+                violation[rows] = sum(
+                    rule.violation(self._values(function, genomes[rows]))
+                    for rule, function in functions
+                )
+            except (Exception, SystemExit) as error:
+                return Mishap.of(None if self.is_all_or_nothing else rows.start, error)
+        return None
+
+    def _values(self, function: Callable[..., Any], genomes: Array) -> Floats:
+        if self.is_all_or_nothing:
+            values = as_table(given := function(self.space.decode(genomes)), len(genomes))
+        else:
+            values = as_row(given := function(self.space.decode(genomes[0])))
+        if values is None or isinstance(given, bool | np.bool_):
+            raise EvaluationError(
+                "bad-value",
+                f"A constraint must return numbers{' for each row' * self.is_all_or_nothing}, "
+                f"such as x[0] - 1 for x[0] ≤ 1, not {described(given)}.",
+            )
+        return values
