@@ -34,6 +34,7 @@ bench: .venv-bench/ready
 	$(BENCH)/python benchmarks/workers.py
 	$(BENCH)/python benchmarks/checkpoints.py
 	$(BENCH)/python benchmarks/speculation.py
+	$(BENCH)/python benchmarks/quality.py
 
 clean:
 	rm -rf .venv .venv-dev .venv-bench build dist *.egg-info demo.h5*

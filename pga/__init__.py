@@ -13,6 +13,9 @@ if TYPE_CHECKING:
     from pga.algorithms.es import ES
     from pga.algorithms.ga import GA
     from pga.algorithms.hybrid import Hybrid
+    from pga.algorithms.mo_cmaes import MOCMAES
+    from pga.algorithms.moead import MOEAD
+    from pga.algorithms.nsga2 import NSGA2
     from pga.algorithms.portfolio import Portfolio
     from pga.algorithms.pso import PSO
     from pga.algorithms.shade import SHADE
@@ -26,16 +29,24 @@ if TYPE_CHECKING:
     from pga.run.api import maximize, minimize
     from pga.run.checkpoint import Checkpoint
     from pga.run.evaluations import load_evaluations
+    from pga.run.front import Front
     from pga.run.progress import Progress
     from pga.run.result import Result, load
     from pga.scheduling.parallel import Parallel
     from pga.spaces.box import Binary, Integer, Real
+    from pga.spaces.formula import Formula
+    from pga.spaces.mixed import Mixed
+    from pga.spaces.permutation import Permutation
+    from pga.spaces.tree import Tree
 
 __all__ = [
     "CMAES",
     "DE",
     "ES",
     "GA",
+    "MOCMAES",
+    "MOEAD",
+    "NSGA2",
     "PSO",
     "SHADE",
     "SOMA",
@@ -44,12 +55,16 @@ __all__ = [
     "Binary",
     "CellularGA",
     "Checkpoint",
+    "Formula",
+    "Front",
     "Hybrid",
     "InputError",
     "Integer",
     "Key",
     "Migration",
+    "Mixed",
     "Parallel",
+    "Permutation",
     "Population",
     "Portfolio",
     "Progress",
@@ -58,6 +73,7 @@ __all__ = [
     "RunError",
     "State",
     "Stop",
+    "Tree",
     "__version__",
     "load",
     "load_evaluations",
@@ -75,6 +91,9 @@ _HOMES = {
     "algorithms.es": ("ES",),
     "algorithms.ga": ("GA",),
     "algorithms.hybrid": ("Hybrid",),
+    "algorithms.mo_cmaes": ("MOCMAES",),
+    "algorithms.moead": ("MOEAD",),
+    "algorithms.nsga2": ("NSGA2",),
     "algorithms.portfolio": ("Portfolio",),
     "algorithms.pso": ("PSO",),
     "algorithms.shade": ("SHADE",),
@@ -88,10 +107,15 @@ _HOMES = {
     "run.api": ("maximize", "minimize"),
     "run.checkpoint": ("Checkpoint",),
     "run.evaluations": ("load_evaluations",),
+    "run.front": ("Front",),
     "run.progress": ("Progress",),
     "run.result": ("Result", "load"),
     "scheduling.parallel": ("Parallel",),
     "spaces.box": ("Binary", "Integer", "Real"),
+    "spaces.formula": ("Formula",),
+    "spaces.mixed": ("Mixed",),
+    "spaces.permutation": ("Permutation",),
+    "spaces.tree": ("Tree",),
 }
 
 

@@ -52,7 +52,7 @@ seed = 1
 islands = 2
 problem.objective = "model.py:loss"
 space = {low = -1, high = 1, size = 3}
-algorithm.population = 8
+algorithm = {kind = "de", population = 8}
 migration = {interval = 3, delay = 1}
 stop.generations = 30
 """

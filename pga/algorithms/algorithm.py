@@ -12,13 +12,14 @@ from typing import ClassVar, Self
 import numpy as np
 
 from pga.core.arrays import Array, Arrays, Bools, Floats, Ints, first_numbers, nest, unnest
-from pga.core.errors import InputError
+from pga.core.errors import InputError, listed
 from pga.core.ordering import best_of, merit
 from pga.core.population import Population
 from pga.core.random import Key
 from pga.core.references import passed
 from pga.core.settings import Settings
 from pga.core.values import Count
+from pga.spaces.kinds import KINDS
 from pga.spaces.space import Space
 
 #: The default of a size that `suited_to` works out from the space.
@@ -104,7 +105,7 @@ class Algorithm(Settings, ABC):
     """An algorithm's settings, and its three steps. Lower fitness is better; NaN is a failure."""
 
     #: The kinds of space that the algorithm can search.
-    spaces: ClassVar[tuple[str, ...]] = ("real", "integer", "binary")
+    spaces: ClassVar[tuple[str, ...]] = KINDS
     #: Whether it is for several objectives, and so gets fitness with a column for each.
     is_multiobjective: ClassVar[bool] = False
 
@@ -117,7 +118,7 @@ class Algorithm(Settings, ABC):
         named = self.changed(kind=passed(type(self))) if self.kind == "custom" else self
         if space.kind not in self.spaces:
             raise InputError(
-                f'"{named.kind}" searches {" and ".join(self.spaces)} spaces, but the space is '
+                f'"{named.kind}" searches {listed(self.spaces)} spaces, but the space is '
                 f'{space.kind}. Use "auto".',
                 "kind",
             )

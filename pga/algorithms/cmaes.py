@@ -19,7 +19,7 @@ from pga.core.population import Population
 from pga.core.random import Key
 from pga.core.values import Count, Flag, Positive
 from pga.operators import gaussian
-from pga.spaces.box import Bounded
+from pga.spaces.box import Bounded, Box
 from pga.spaces.space import Space
 
 FULL_UP_TO = 200
@@ -52,33 +52,33 @@ class PathStrategy(Algorithm, ABC):
         return self.restarts in ("ipop", "bipop")
 
     def defaults_for(self, space: Space, objectives: int) -> dict[str, object]:
-        return {"population": self.population or usual_offspring(len(cast(Bounded, space).free))}
+        return {"population": self.population or usual_offspring(len(cast(Box, space).free))}
 
     def memory_needed(self, space: Space) -> int:
         matrices = 0 if self.form[0] else 5 * space.width
         return 8 * space.width * (5 * self._most_offspring(space) + matrices)
 
     def start(self, space: Space, first: Population) -> State:
-        return self._begin(cast(Bounded, space), first, Course(self.population), self.sigma)
+        return self._begin(cast(Box, space), first, Course(self.population), self.sigma)
 
     def is_spent(self, state: State) -> bool:
         return self.restarts != "none" and bool(Course.of(state.memory["course"]).is_over)
 
     def restart(self, spent: State, first: Population, key: Key) -> State:
-        space, past = cast(Bounded, spent.space), Course.of(spent.memory["course"])
+        space, past = cast(Box, spent.space), Course.of(spent.memory["course"])
         course, scale = past.next_run(
             self.restarts, self.population, self._most_offspring(space), key
         )
         return self._begin(space, first, course, scale * self.sigma)
 
     def ask(self, state: State, key: Key) -> Batch:
-        space, memory = cast(Bounded, state.space), state.memory
+        space, memory = cast(Box, state.space), state.memory
         white = key.normal(int(Course.of(memory["course"]).offspring), len(memory["mean"]))
         steps = gaussian.coloured(white, memory["factor"])
         batch = Batch(space.widened(memory["mean"] + steps * _scales(space, memory)))
-        # A reflection only folds the landscape, so the distribution need not hear of it. A gene
-        # that is clipped or drawn anew says nothing of where it was sent, so its step is corrected.
-        drawn = batch.genomes.copy() if space.boundary in ("clip", "random") else None
+        # The distribution learns from where a stray gene was put. If it saw a reflection as a
+        # mirrored landscape, a wide search would lose the trend that leads it between local optima.
+        drawn = None if _wraps(space) else batch.genomes.copy()
         space.repair(batch.genomes, batch.slots, key)
         if drawn is not None:
             rows = np.flatnonzero(((drawn < space.lows) | (drawn > space.highs)).any(axis=1))
@@ -87,7 +87,7 @@ class PathStrategy(Algorithm, ABC):
         return batch
 
     def tell(self, state: State, batch: Batch, fitness: Floats) -> State:
-        space, memory = cast(Bounded, state.space), state.memory
+        space, memory = cast(Box, state.space), state.memory
         course, genes = Course.of(memory["course"]), len(memory["mean"])
         steps, white = batch.memory["steps"], batch.memory["white"]
         order = own_order = best_first(fitness)
@@ -128,7 +128,7 @@ class PathStrategy(Algorithm, ABC):
     @abstractmethod
     def _adapted(self, covariance: Floats, paths: Floats, lesson: "Lesson") -> Floats: ...
 
-    def _begin(self, space: Bounded, first: Population, course: Course, sigma: float) -> State:
+    def _begin(self, space: Box, first: Population, course: Course, sigma: float) -> State:
         genes = len(space.free)
         unit = np.ones((1, genes)) if self.form[0] else np.eye(genes)
         memory = {
@@ -187,18 +187,22 @@ class CSAES(PathStrategy):
         return gaussian.stretch_along(covariance, paths[0])
 
 
-def _scales(space: Bounded, memory: Arrays) -> Floats:
+def _wraps(space: Box) -> bool:
+    return isinstance(space, Bounded) and space.boundary == "wrap"
+
+
+def _scales(space: Box, memory: Arrays) -> Floats:
     return memory["sigma"] * space.narrowed(space.spans)
 
 
-def _steps_to(genomes: Floats, space: Bounded, memory: Arrays) -> tuple[Floats, Floats]:
+def _steps_to(genomes: Floats, space: Box, memory: Arrays) -> tuple[Floats, Floats]:
     with np.errstate(all="ignore"):
         steps = np.nan_to_num((space.narrowed(genomes) - memory["mean"]) / _scales(space, memory))
     return steps, gaussian.tamed(steps, memory["factor"])
 
 
-def _held_inside(mean: Floats, space: Bounded) -> Floats:
+def _held_inside(mean: Floats, space: Box) -> Floats:
     lows, highs = space.narrowed(space.limits)
-    if space.boundary == "wrap" and space.spans.any():
+    if _wraps(space) and space.spans.any():
         mean = mean - (highs - lows) * np.floor((mean - lows) / (highs - lows))
     return np.minimum(np.maximum(mean, lows), highs)

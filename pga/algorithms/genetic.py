@@ -1,59 +1,89 @@
 """What all algorithms that cross and mutate share: their operators, and breeding with them."""
 
 from abc import ABC
-from typing import ClassVar
+from typing import Any, Literal
 
 import numpy as np
 
 from pga.algorithms.algorithm import Algorithm, Batch
 from pga.core.arrays import Array, Floats, Ints
-from pga.core.errors import in_table
+from pga.core.errors import InputError, in_table
 from pga.core.kernel import kernel
 from pga.core.random import Key
 from pga.core.values import Share
-from pga.operators.crossover import SBX, AnyCrossover, UniformCrossover
-from pga.operators.mutation import AnyMutation, BitFlip, Gaussian, GeneWise, Polynomial
+from pga.operators import tours
+from pga.operators.crossover import SBX, UniformCrossover
+from pga.operators.kinds import AnyCrossover, AnyMutation
+from pga.operators.mutation import BitFlip, Gaussian, GeneWise, Polynomial
+from pga.operators.orders import OrderCrossover, Reordering
+from pga.operators.subtrees import SubtreeCrossover, TreeMutation
+from pga.spaces.permutation import Tours
 from pga.spaces.space import Space
 
-_DEFAULT_OPERATORS = {
-    "real": (SBX, Polynomial),
-    "integer": (UniformCrossover, Gaussian),
-    "binary": (UniformCrossover, BitFlip),
+#: For each kind of space: the crossover, the mutation, and how often that is made.
+_DEFAULTS: dict[str, tuple[Any, Any, float]] = {
+    "real": (SBX, Polynomial, 1.0),
+    "integer": (UniformCrossover, Gaussian, 1.0),
+    "binary": (UniformCrossover, BitFlip, 1.0),
+    "mixed": (SBX, Polynomial, 1.0),
+    "permutation": (OrderCrossover, Reordering, 0.5),
+    "tree": (SubtreeCrossover, TreeMutation, 0.3),
 }
+_STARTS = {"nearest": tours.go_to_nearest, "insertion": tours.insert_cheaply}
 
 
 class Genetic(Algorithm, ABC):
-    spaces: ClassVar = tuple(_DEFAULT_OPERATORS)
-
     crossover: AnyCrossover | None = None
-    """Left out: "sbx" for real genes, and "uniform" for the others."""
+    """Left out: the space's [usual one](algorithms.md#operators)."""
     crossover_rate: Share = 0.9
     """The probability that a pair of parents is crossed."""
     mutation: AnyMutation | None = None
-    """Left out: "polynomial" for real genes, "gaussian" for integers and "bit-flip" for bits."""
-    mutation_rate: Share = 1.0
-    """The probability that an offspring is mutated."""
+    """Left out: the space's usual one."""
+    mutation_rate: Share | None = None
+    """The probability that an offspring is mutated. Left out: 0.5 for a permutation, 0.3 for a
+    tree, and else 1."""
+    starts: Literal["nearest", "insertion"] | None = None
+    """For `tsp`: how the first tours are built. Left out: at random."""
+    local_search: Literal["2-opt", "or-opt"] | None = None
+    """For `tsp`: every tour is improved before it is evaluated. "or-opt" makes 2-opt moves too."""
 
     def defaults_for(self, space: Space, objectives: int) -> dict[str, object]:
-        default_crossover, default_mutation = _DEFAULT_OPERATORS[space.kind]
+        default_crossover, default_mutation, rate = _DEFAULTS[space.kind]
         crossover = self.crossover or default_crossover()
         mutation = self.mutation or default_mutation()
         with in_table("crossover"):
             crossover.check(space)
         with in_table("mutation"):
             mutation.check(space)
+        for key in ("starts", "local_search"):
+            if getattr(self, key) and not isinstance(space, Tours):
+                raise InputError('needs the distances of problem.objective = "tsp".', key)
         if isinstance(mutation, GeneWise):
             mutation = mutation.changed(gene_rate=mutation.rate_for(space))
-        return {"crossover": crossover, "mutation": mutation}
+        rate = rate if self.mutation_rate is None else self.mutation_rate
+        return {"crossover": crossover, "mutation": mutation, "mutation_rate": rate}
+
+    def first_genomes(self, space: Space, key: Key) -> Array:
+        genomes = space.sample(self.population, key)
+        if isinstance(space, Tours):
+            if self.starts:
+                _STARTS[self.starts](genomes, space.distances)
+            self._finish(space, genomes, np.arange(len(genomes)), key)
+        return genomes
+
+    def _finish(self, space: Space, genomes: Array, slots: Ints, key: Key) -> None:
+        if self.local_search and isinstance(space, Tours):
+            tours.improve(genomes, space.distances, space.neighbours, self.local_search == "or-opt")
+        space.repair(genomes, slots, key)
 
     def vary(
         self, space: Space, genomes: Array, fitness: Floats, parents: Ints, slots: Ints, key: Key
     ) -> Batch:
         """An offspring for each slot, from the rows `parents[slot]` and `parents[slot ^ 1]`."""
-        assert self.crossover and self.mutation  # filled in by suited_to
+        assert self.crossover and self.mutation and self.mutation_rate is not None  # by suited_to
         offspring = self.crossover.cross(space, genomes, parents, slots, self.crossover_rate, key)
         self.mutation.mutate(space, offspring, slots, self.mutation_rate, key)
-        space.repair(offspring, slots, key)
+        self._finish(space, offspring, slots, key)
         originals = _originals(offspring, slots, parents, genomes)
         inherited = fitness.take(originals, axis=0)
         inherited[originals < 0] = np.nan

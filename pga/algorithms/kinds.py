@@ -15,8 +15,11 @@ from pga.algorithms.es import ES
 from pga.algorithms.ga import GA
 from pga.algorithms.hooke_jeeves import HookeJeeves
 from pga.algorithms.hybrid import Hybrid
+from pga.algorithms.mo_cmaes import MOCMAES
+from pga.algorithms.moead import MOEAD
 from pga.algorithms.mutative import MetaEP, OnePlusOne
 from pga.algorithms.nelder_mead import NelderMead
+from pga.algorithms.nsga2 import NSGA2
 from pga.algorithms.portfolio import Portfolio
 from pga.algorithms.pso import PSO
 from pga.algorithms.quasi_newton import QuasiNewton
@@ -29,6 +32,7 @@ from pga.core.settings import one_of
 ALGORITHMS = (
     *(Auto, CMAES, CSAES, ES, OnePlusOne, MetaEP, DE, SHADE, PSO, SOMA, GA, CellularGA),
     *(QuasiNewton, NelderMead, HookeJeeves, CoordinateSearch, Hybrid, Portfolio),
+    *(NSGA2, MOEAD, MOCMAES),
 )
 _built_in = one_of(*ALGORITHMS, default="auto")
 

@@ -6,7 +6,7 @@ individuals so far.
 """
 
 import math
-from typing import ClassVar, Literal, NamedTuple, Self
+from typing import Literal, NamedTuple, Self
 
 import numpy as np
 from pydantic import model_validator
@@ -22,7 +22,6 @@ from pga.core.ordering import best_first, is_better
 from pga.core.population import Population
 from pga.core.random import Key, Purpose
 from pga.core.values import Count, Positive
-from pga.spaces.kinds import KINDS
 from pga.spaces.space import Space
 
 # A run is judged after at least so many generations, and so many evaluations for each gene.
@@ -51,8 +50,6 @@ class Account(NamedTuple):
 
 class Portfolio(Algorithm):
     """Algorithms that share an island's evaluations, and restart when they have fallen behind."""
-
-    spaces: ClassVar = KINDS
 
     kind: Literal["portfolio"] = "portfolio"
     population: Count = LEFT_OUT

@@ -25,7 +25,7 @@ class SteadyGA(GA):
     def of(cls, algorithm: Algorithm | Auto, space: Space, mode: str) -> Self:
         """The user's algorithm for that mode, with every default filled in."""
         if isinstance(algorithm, Auto):
-            algorithm = GA(population=algorithm.population_for(space))
+            algorithm = GA(**algorithm.genetic(space))
         if not isinstance(algorithm, GA):
             raise InputError(f'parallel.mode = "{mode}" runs only "ga".', "kind")
         for key in ("offspring", "survival", "elitism", "clever_tournament"):

@@ -74,7 +74,8 @@ def is_better(one: float, other: float) -> bool:
 
 def best_first(fitness: Floats) -> Ints:
     """The indices from the best individual to the worst."""
-    return fitness.argsort(kind="stable")  # NumPy sorts NaN last
+    order = fitness if fitness.ndim == 1 else by_dominance(fitness)
+    return order.argsort(kind="stable")  # NumPy sorts NaN last
 
 
 @kernel

@@ -24,7 +24,7 @@ class Population:
 
     def take(self, rows: Ints) -> "Population":
         traits = {name: values.take(rows, axis=0) for name, values in self.traits.items()}
-        return Population(self.genomes.take(rows, axis=0), self.fitness.take(rows), traits)
+        return Population(self.genomes.take(rows, axis=0), self.fitness.take(rows, axis=0), traits)
 
     def put(self, rows: Ints, newcomers: "Population") -> "Population":
         """A copy in which `newcomers` have replaced `rows`."""

@@ -7,7 +7,7 @@ table of the experiment file and the source of the reference page.
 import os
 from collections.abc import Callable, Mapping
 from functools import cache
-from typing import Any, Literal, Self, get_args, get_origin
+from typing import Any, Literal, Self, cast, get_args, get_origin
 
 import numpy as np
 from pydantic import BaseModel, ConfigDict, ValidationError
@@ -44,10 +44,8 @@ class Settings(BaseModel):
 
     def __eq__(self, other: object) -> bool:
         # The inherited comparison would trip over an array in a cached property.
-        fields = type(self).model_fields
-        return type(other) is type(self) and all(
-            getattr(self, f) == getattr(other, f) for f in fields
-        )
+        is_alike = isinstance(other, Settings) and type(other) is type(self)
+        return is_alike and self._values() == cast(Settings, other)._values()
 
     def __hash__(self) -> int:
         return hash(type(self))
@@ -58,8 +56,11 @@ class Settings(BaseModel):
 
     def to_table(self) -> dict[str, Any]:
         """The settings as plain data, with code given by name."""
-        values = {name: getattr(self, name) for name in type(self).model_fields}
-        return {name: _plain(value) for name, value in values.items() if value is not None}
+        return {name: _plain(value) for name, value in self._values().items() if value is not None}
+
+    def _values(self) -> dict[str, Any]:
+        fields = type(self).model_fields.items()
+        return {name: getattr(self, name) for name, field in fields if not field.exclude}
 
 
 def spelled(word: str, separator: str = "-") -> str:

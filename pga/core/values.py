@@ -112,3 +112,5 @@ Flag: TypeAlias = Annotated[bool, BeforeValidator(_flag)]
 Function: TypeAlias = Annotated[str | Callable[..., Any], PlainValidator(_function)]
 Duration: TypeAlias = Annotated[float, BeforeValidator(seconds)]
 Text: TypeAlias = Annotated[str, PlainValidator(_text)]
+#: What a built-in problem has read from its file. It is no setting, and is not stored.
+Data: TypeAlias = Annotated[Any, Field(exclude=True, repr=False)]

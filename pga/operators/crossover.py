@@ -5,19 +5,19 @@ two parents in opposite order, so they are complementary, yet either can be bred
 """
 
 from abc import ABC, abstractmethod
-from typing import Annotated, ClassVar, Literal, TypeAlias
+from typing import Annotated, ClassVar, Literal
 
 import numpy as np
-from pydantic import Field, PlainValidator
+from pydantic import Field
 
 from pga.core.arrays import Array, Ints
 from pga.core.elementary import exp, log
 from pga.core.kernel import inline, kernel
 from pga.core.random import Key, Purpose, below, stream, uniform
-from pga.core.settings import one_of
 from pga.core.values import Count, Number
 from pga.operators.custom import Custom, as_genome
 from pga.operators.variation import Variation
+from pga.spaces.kinds import KINDS
 from pga.spaces.space import Space
 
 
@@ -54,7 +54,7 @@ def _mates(parents: Ints, slots: Ints, rate: float, key: int) -> Ints:
 
 
 @inline
-def _pair_draws(key: int, slot: int) -> np.uint64:
+def pair_draws(key: int, slot: int) -> np.uint64:
     return stream(key, slot >> 1, Purpose.CROSS)
 
 
@@ -91,7 +91,7 @@ def _swap_segments(
     for i, mate in enumerate(mates):
         if mate == UNMATED:
             continue
-        draws = _pair_draws(key, slots[i])
+        draws = pair_draws(key, slots[i])
         # Floyd's way to draw different numbers, with no retries.
         for last in range(max(gaps - points, 0), gaps):
             gap = below(draws, last, last + 1)
@@ -119,7 +119,7 @@ class UniformCrossover(Crossover):
 def _swap_genes(offspring: Array, genomes: Array, mates: Ints, slots: Ints, key: int) -> None:
     for i, mate in enumerate(mates):
         if mate != UNMATED:
-            draws = _pair_draws(key, slots[i])
+            draws = pair_draws(key, slots[i])
             child, other = offspring[i], genomes[mate]
             for j in range(len(child)):
                 own, theirs = child[j], other[j]
@@ -129,7 +129,7 @@ def _swap_genes(offspring: Array, genomes: Array, mates: Ints, slots: Ints, key:
 class Arithmetic(Crossover):
     """A random point on the line between the parents; integers are rounded."""
 
-    spaces: ClassVar = ("real", "integer")
+    spaces: ClassVar = ("real", "integer", "mixed")
     kind: Literal["arithmetic"] = "arithmetic"
 
     def mix(
@@ -150,7 +150,7 @@ def _interpolate(
 ) -> None:
     for i, mate in enumerate(mates):
         if mate != UNMATED:
-            share = uniform(_pair_draws(key, slots[i]), 0)
+            share = uniform(pair_draws(key, slots[i]), 0)
             child, other = offspring[i], genomes[mate]
             for j in range(len(child)):
                 child[j] = _towards(child[j], other[j], share, integral)
@@ -159,7 +159,7 @@ def _interpolate(
 class SBX(Crossover):
     """Deb and Agrawal's simulated binary crossover, on each gene with probability one half."""
 
-    spaces: ClassVar = ("real", "integer")
+    spaces: ClassVar = ("real", "integer", "mixed")
     kind: Literal["sbx"] = "sbx"
     eta: Annotated[Number, Field(ge=0)] = 15.0
     """The distribution index: the larger, the nearer offspring stay to a parent."""
@@ -178,7 +178,7 @@ def _spread(
     for i, mate in enumerate(mates):
         if mate == UNMATED:
             continue
-        draws = _pair_draws(key, slots[i])
+        draws = pair_draws(key, slots[i])
         child, other = offspring[i], genomes[mate]
         for j in range(len(child)):
             # One draw's first three bits are coins, and the rest is the uniform number.
@@ -194,6 +194,7 @@ def _spread(
 class CustomCrossover(Custom, Crossover):
     """`function(first, second, rng)` gives one offspring; its sibling has the parents swapped."""
 
+    spaces: ClassVar = KINDS
     kind: Literal["custom"] = "custom"
 
     def mix(
@@ -202,10 +203,4 @@ class CustomCrossover(Custom, Crossover):
         for i in np.flatnonzero(mates != UNMATED):
             parents = space.decode(offspring[i]), space.decode(genomes[mates[i]])
             child = self.loaded(*parents, key.rng(Purpose.CROSS, slots[i] >> 1))
-            offspring[i] = as_genome(child, offspring[i], "crossover")
-
-
-CROSSOVERS = (OnePoint, NPoint, UniformCrossover, Arithmetic, SBX, CustomCrossover)
-AnyCrossover: TypeAlias = Annotated[
-    Crossover, PlainValidator(one_of(*CROSSOVERS, custom=CustomCrossover.of))
-]
+            offspring[i] = as_genome(child, space, "crossover")

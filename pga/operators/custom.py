@@ -7,10 +7,12 @@ from typing import Any, Self
 import numpy as np
 
 from pga.core.arrays import Array
-from pga.core.errors import RunError
+from pga.core.errors import InputError, RunError
 from pga.core.references import load
 from pga.core.settings import Settings
 from pga.core.values import Function, shown
+from pga.spaces.box import Box
+from pga.spaces.space import Space
 
 _LARGEST_WHOLE = 2**53
 
@@ -31,8 +33,14 @@ class Custom(Settings):
         load(self.function)
 
 
-def as_genome(given: Any, like: Array, operator: str) -> Array:
-    """What a user's operator returned, as a genome."""
+def as_genome(given: Any, space: Space, operator: str) -> Array:
+    """What a user's operator returned, as a genome. Only a vector's bounds can be enforced."""
+    if not (isinstance(space, Box) and space.is_vector):
+        try:
+            return space.encode([given])[0]
+        except InputError as error:
+            raise RunError(f"The {operator} returned a genome outside the space: {error}") from None
+    like = np.empty(space.width, space.dtype)
     try:
         genome = np.asarray(given)
     except ValueError:  # parts of unequal length

@@ -2,21 +2,21 @@
 
 import math
 from abc import ABC, abstractmethod
-from typing import Annotated, ClassVar, Literal, TypeAlias, cast
+from typing import Annotated, ClassVar, Literal, cast
 
 import numpy as np
-from pydantic import Field, PlainValidator
+from pydantic import Field
 
 from pga.core.arrays import Array, Floats, Ints
 from pga.core.elementary import exp, log
 from pga.core.kernel import inline, kernel
 from pga.core.random import Key, Purpose, normals, stream, uniform
-from pga.core.settings import one_of
 from pga.core.values import Number, Positive, Share
 from pga.operators.custom import Custom, as_genome
 from pga.operators.variation import Variation
-from pga.spaces.bounds import anywhere
+from pga.spaces.bounds import Grain, anywhere
 from pga.spaces.box import Box
+from pga.spaces.kinds import KINDS
 from pga.spaces.space import Space
 
 _FLIP, _RESET, _GAUSSIAN, _POLYNOMIAL = range(4)
@@ -47,9 +47,7 @@ class GeneWise(Mutation):
 
     def change(self, space: Space, genomes: Array, rows: Ints, slots: Ints, key: Key) -> None:
         box, gene_rate = cast(Box, space), self.rate_for(space)
-        _change_genes(
-            genomes, rows, slots, box.limits, box.integral, gene_rate, *self.law, key.value
-        )
+        _change_genes(genomes, rows, slots, box.limits, box.grains, gene_rate, *self.law, key.value)
 
 
 class BitFlip(GeneWise):
@@ -76,7 +74,7 @@ class Reset(GeneWise):
 class Gaussian(GeneWise):
     """A gene takes a normally distributed step; an integer moves by at least one."""
 
-    spaces: ClassVar = ("real", "integer")
+    spaces: ClassVar = ("real", "integer", "mixed")
     kind: Literal["gaussian"] = "gaussian"
     sigma: Annotated[Positive, Field(le=1)] = 0.1
     """The standard deviation, as a share of the gene's range."""
@@ -89,7 +87,7 @@ class Gaussian(GeneWise):
 class Polynomial(GeneWise):
     """Deb and Goyal's polynomial step; an integer moves by at least one."""
 
-    spaces: ClassVar = ("real", "integer")
+    spaces: ClassVar = ("real", "integer", "mixed")
     kind: Literal["polynomial"] = "polynomial"
     eta: Annotated[Number, Field(ge=0)] = 20.0
     """The distribution index: the larger, the shorter the steps."""
@@ -102,18 +100,13 @@ class Polynomial(GeneWise):
 class CustomMutation(Custom, Mutation):
     """`function(genome, rng)` gives the mutated genome."""
 
+    spaces: ClassVar = KINDS
     kind: Literal["custom"] = "custom"
 
     def change(self, space: Space, genomes: Array, rows: Ints, slots: Ints, key: Key) -> None:
         for i in rows:
             mutant = self.loaded(space.decode(genomes[i]), key.rng(Purpose.MUTATE, slots[i]))
-            genomes[i] = as_genome(mutant, genomes[i], "mutation")
-
-
-MUTATIONS = (BitFlip, Gaussian, Reset, Polynomial, CustomMutation)
-AnyMutation: TypeAlias = Annotated[
-    Mutation, PlainValidator(one_of(*MUTATIONS, custom=CustomMutation.of))
-]
+            genomes[i] = as_genome(mutant, space, "mutation")
 
 
 @kernel
@@ -132,7 +125,7 @@ def _change_genes(
     rows: Ints,
     slots: Ints,
     limits: Floats,
-    integral: bool,
+    grains: Ints,
     gene_rate: float,
     law: int,
     parameter: float,
@@ -150,11 +143,14 @@ def _change_genes(
             j += 1 + int(min(gap, size))
             if j >= size:
                 break
-            low, high = limits[0, j], limits[1, j]
+            low, high, integral = limits[0, j], limits[1, j], grains[j] != Grain.REAL
             if law == _FLIP:
                 genomes[i, j] = 1 - genomes[i, j]
             elif law == _RESET:
                 genomes[i, j] = anywhere(low, high, integral, uniform(draws, j))
+            elif grains[j] == Grain.CHOICE:
+                other = genomes[i, j] + 1.0 + np.floor(uniform(draws, 2 * j) * high)
+                genomes[i, j] = other - (high + 1.0) if other > high else other
             else:
                 step = (high - low) * _step(law, parameter, draws, j)
                 if integral:

@@ -2,20 +2,20 @@
 
 from typing import ClassVar
 
-from pga.core.errors import InputError
+from pga.core.errors import InputError, listed
 from pga.core.settings import Settings
 from pga.spaces.space import Space
 
 
 class Variation(Settings):
     #: The kinds of space that the operator works on.
-    spaces: ClassVar[tuple[str, ...]] = ("real", "integer", "binary")
+    spaces: ClassVar[tuple[str, ...]] = ("real", "integer", "binary", "mixed")
 
     kind: str
 
     def check(self, space: Space) -> None:
         if space.kind not in self.spaces:
             raise InputError(
-                f'"{self.kind}" works on {" and ".join(self.spaces)} spaces, '
+                f'"{self.kind}" works on {listed(self.spaces)} spaces, '
                 f"but the space is {space.kind}."
             )

@@ -1,15 +1,18 @@
-"""Built-in test functions. Each has its optimum at 0, except OneMax, whose optimum is its size."""
+"""Built-in test functions."""
 
 import math
-from collections.abc import Callable
 from functools import partial
-from typing import Any, Literal, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from pga.core.arrays import Floats
 from pga.core.elementary import sin_pi
+from pga.core.errors import InputError
 from pga.core.kernel import inline, kernel
+from pga.problems.known import BuiltIn
+from pga.problems.trade_offs import TRADE_OFFS
+from pga.spaces.space import Space
 
 # The largest value of x sin √|x| on [-500, 500], at x = 420.9687...
 _SCHWEFEL_PEAK = 418.9828872724337
@@ -117,14 +120,10 @@ def _onemax(points: Floats, values: Floats) -> None:
     points.sum(axis=1, out=values)
 
 
-class BuiltIn(NamedTuple):
-    #: Takes a matrix of genomes, and a vector to put their values in.
-    function: Callable[[Floats, Floats], None]
-    #: The space's keys that a user may leave out.
-    space: dict[str, Any]
-    direction: Literal["minimize", "maximize"] = "minimize"
-    #: How many objectives it can have, the usual number first.
-    objectives: tuple[int, ...] = (1,)
+def _in_atoms(space: Space, _: int) -> Space:
+    if space.width % 3:
+        raise InputError(f"must be three times the number of atoms, not {space.width}.", "size")
+    return space
 
 
 def _cube(half_width: float) -> dict[str, Any]:
@@ -138,6 +137,7 @@ BUILT_INS = {
     "schwefel": BuiltIn(partial(_sums, _SCHWEFEL), _cube(500.0)),
     "ackley": BuiltIn(_ackley, _cube(32.768)),
     "griewank": BuiltIn(_griewank, _cube(600.0)),
-    "lennard-jones": BuiltIn(_lennard_jones, _cube(2.0)),
+    "lennard-jones": BuiltIn(_lennard_jones, _cube(2.0), adapt=_in_atoms),
     "onemax": BuiltIn(_onemax, {"kind": "binary"}, "maximize"),
+    **TRADE_OFFS,
 }

@@ -15,7 +15,6 @@ from pga.core.failure import NOT_FINITE, Failure
 from pga.core.kernel import kernel
 from pga.core.ordering import WORST_FEASIBLE, fitness_of
 from pga.core.random import Key
-from pga.spaces.space import Space
 
 OnError = Literal["auto", "stop", "worst"]
 
@@ -95,19 +94,6 @@ class Caller(ABC):
 
     def close(self) -> None:  # noqa: B027
         """Release what `prepare` took."""
-
-
-class BuiltInCaller(Caller):
-    def __init__(
-        self, space: Space, function: Callable[[Array, Floats], None], outputs: int
-    ) -> None:
-        self.space, self.function, self.outputs = space, function, outputs
-
-    def prepare(self) -> None:
-        self.call(self.space.sample(0, Key(0)), np.arange(0), Key(0), self.blank(0))
-
-    def call(self, genomes: Array, slots: Ints, key: Key, values: Floats) -> None:
-        self.function(np.ascontiguousarray(genomes, np.float64), values)
 
 
 @dataclass(frozen=True, slots=True)

@@ -2,6 +2,7 @@
 
 import sys
 from collections.abc import Callable, Sequence
+from functools import cached_property
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
@@ -9,16 +10,18 @@ import numpy as np
 from pydantic import Field, PlainValidator, model_validator
 
 from pga.core.arrays import Value
-from pga.core.errors import InputError, in_table, suggestion
+from pga.core.errors import InputError, in_table, listed, suggestion
 from pga.core.references import file_of, is_reference, load
 from pga.core.settings import spelled
-from pga.core.text import Written, folder_of
-from pga.core.values import Count, Duration, Flag, Number, Share, Whole, shown
-from pga.problems.builtin import BUILT_INS, BuiltIn
+from pga.core.text import Written, folder_of, locate
+from pga.core.values import Count, Duration, Flag, Number, Share, Text, Whole, shown
+from pga.problems.builtin import BUILT_INS
+from pga.problems.catalogue import FROM_FILES, NAMES, OWN_KEYS, from_file
 from pga.problems.command import Command, Site
 from pga.problems.constraints import Constrained, Rule, Source
 from pga.problems.functions import Compiled, OneByOne, Vectorized, extras_of
-from pga.problems.objective import BuiltInCaller, Caller, Objective, OnError
+from pga.problems.known import BuiltIn, BuiltInCaller
+from pga.problems.objective import Caller, Objective, OnError
 from pga.problems.program import Program
 from pga.spaces.space import Space
 
@@ -40,12 +43,12 @@ def _objective(value: Any) -> Any:
         return value
     if not isinstance(value, str):
         raise InputError(f"must be a function or a name, not {shown(value)}.")
-    if spelled(value) in BUILT_INS:
+    if spelled(value) in NAMES:
         return Written(spelled(value), folder_of(value))
     if value.endswith(".py"):
         raise InputError(f'names a file but no function. Write "{value}:function".')
     raise InputError(
-        f'{shown(value)} is neither "file.py:function" nor built in. {suggestion(value, BUILT_INS)}'
+        f'{shown(value)} is neither "file.py:function" nor built in. {suggestion(value, NAMES)}'
     )
 
 
@@ -58,16 +61,18 @@ def _direction(value: Any) -> Any:
     return word
 
 
-def built_in(objective: object) -> BuiltIn | None:
-    return BUILT_INS.get(spelled(objective)) if isinstance(objective, str) else None
-
-
 class Problem(Program):
     """The objective, and what is known about it."""
 
     objective: Annotated[str | Callable[..., Any], PlainValidator(_objective)] | None = None
     """Either "file.py:function", "package.module:function", or a built-in's name; in Python,
     also the function itself."""
+    file: Text | None = None
+    """The data of "tsp", "knapsack", "flow-shop", "job-shop" or "regression"."""
+    capacity: Annotated[Number, Field(ge=0)] | None = None
+    """For "knapsack". Left out: the one in its file."""
+    column: Text | None = None
+    """For "regression": the heading of the column to be explained. Left out: the last."""
     direction: Annotated[Direction | tuple[Direction, ...], PlainValidator(_direction)] | None = (
         None
     )
@@ -115,13 +120,32 @@ class Problem(Program):
             raise InputError(f"differs from the {len(self.direction)} directions.", "objectives")
         if self.tolerance is not None and not self.equalities:
             raise InputError("has no effect without equalities.", "tolerance")
-        if built_in(self.objective) and self._returned:
+        if (self.file is None) == (self._name in FROM_FILES):
+            cause = "is missing." if self.file is None else f"is only for {listed(FROM_FILES)}."
+            raise InputError(cause, "file")
+        for key, owner in OWN_KEYS.items():
+            if getattr(self, key) is not None and self._name != owner:
+                raise InputError(f'is only for objective = "{owner}".', key)
+        if self._name and self._returned:
             key = "inequalities" if isinstance(self.inequalities, int) else "equalities"
             raise InputError("a built-in objective returns none. Name a function.", key)
         return self
 
+    @property
+    def _name(self) -> str:
+        """That of a built-in."""
+        return self.objective if isinstance(self.objective, str) and self.objective in NAMES else ""
+
+    @cached_property
+    def known(self) -> BuiltIn | None:
+        if self.file is None:
+            return BUILT_INS.get(self._name)
+        keys = {key: getattr(self, key) for key, name in OWN_KEYS.items() if name == self._name}
+        with in_table("file"):
+            return from_file(self._name, locate(self.file), **keys)
+
     def resolved(self) -> "Problem":
-        known = built_in(self.objective)
+        known = self.known
         direction = self.direction or (known.direction if known else "minimize")
         if isinstance(direction, str):
             direction = (direction,) * (self.objectives or (known.objectives[0] if known else 1))
@@ -165,12 +189,15 @@ class Problem(Program):
         outputs = (self.objectives or 1) + self._returned
         if self.objective is None:
             return Command(self, space, site, outputs)
-        if known := built_in(self.objective):
-            return BuiltInCaller(space, known.function, outputs)
+        if self.known:
+            built_in = BuiltInCaller(space, self.known.function, outputs)
+            built_in.sources = [locate(self.file)] if self.file else []
+            return built_in
         with in_table("objective"):
             function = load(self.objective)
             extras = extras_of(function)
-        is_compiled = type(function).__module__.startswith("numba.") and not extras and outputs == 1
+        is_compiled = type(function).__module__.startswith("numba.") and space.is_vector
+        is_compiled &= not extras and outputs == 1
         way = Vectorized if self.vectorized else Compiled if is_compiled else OneByOne
         caller = way(space, function, extras, outputs)
         caller.sources = [_source_of(self.objective)]

@@ -43,6 +43,9 @@ class Options(TypedDict, total=False):
     stop: Stop | Table | None
     checkpoint: Checkpoint | Table | None
     # The keys of [problem].
+    file: FilePath | None
+    capacity: float | None
+    column: str | None
     objectives: int | None
     #: One for each of several objectives, in place of the function's own.
     direction: Sequence[str] | None
@@ -76,7 +79,9 @@ class Options(TypedDict, total=False):
     callback: Callback | None
 
 
-def minimize(objective: Objective, space: Space | Table, **options: Unpack[Options]) -> Result:
+def minimize(
+    objective: Objective, space: Space | Table | None = None, **options: Unpack[Options]
+) -> Result:
     """Search `space` for the genome with the lowest value of `objective`.
 
     The same call works under `python` and under `mpiexec`, where every rank makes it and every
@@ -87,7 +92,9 @@ def minimize(objective: Objective, space: Space | Table, **options: Unpack[Optio
     return _optimize(objective, space, "minimize", dict(options))
 
 
-def maximize(objective: Objective, space: Space | Table, **options: Unpack[Options]) -> Result:
+def maximize(
+    objective: Objective, space: Space | Table | None = None, **options: Unpack[Options]
+) -> Result:
     """As `minimize`, for the highest value."""
     return _optimize(objective, space, "maximize", dict(options))
 
@@ -105,7 +112,7 @@ def _optimize(objective: Any, space: Any, direction: str, options: dict[str, Any
             "command" if is_command else "objective": objective,
             "direction": direction,
         } | problem
-        tables |= {"problem": problem, "space": space}
+        tables |= {"problem": problem} | ({} if space is None else {"space": space})
         return Experiment(**tables)
 
     with closing(open_world(given.get("comm"))) as world:

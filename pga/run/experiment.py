@@ -8,13 +8,13 @@ from pydantic import Field, model_validator
 from pga.algorithms.algorithm import Algorithm
 from pga.algorithms.auto import Auto
 from pga.algorithms.kinds import AnyAlgorithm
-from pga.core.references import is_reference
+from pga.core.errors import InputError
 from pga.core.settings import Settings, spelled
 from pga.core.values import Count, Whole
 from pga.graphs.topologies import MAX_ISLANDS
 from pga.islands.migration import Migration
 from pga.islands.stop import Stop
-from pga.problems.problem import Problem, built_in
+from pga.problems.problem import Problem
 from pga.run.checkpoint import Checkpoint
 from pga.scheduling.parallel import Parallel
 from pga.spaces.kinds import AnySpace
@@ -50,16 +50,17 @@ class Experiment(Settings):
     @model_validator(mode="before")
     @classmethod
     def _with_built_in_space(cls, given: Any) -> Any:
-        """A built-in objective brings its own kind of space and its bounds."""
+        """A built-in objective brings its own kind of space, and its bounds or its size."""
         problem, space = given.get("problem"), given.get("space", {})
-        if isinstance(problem, Problem):
-            problem = {"objective": problem.objective}
-        if isinstance(problem, Mapping) and isinstance(space, Mapping):
-            objective = {spelled(str(key)): v for key, v in problem.items()}.get("objective")
-            known = built_in(objective)
-            if not known and isinstance(objective, str) and not is_reference(objective):
-                known = built_in("sphere")  # so that a misspelt name is the only fault reported
-            own = {spelled(key, "_"): value for key, value in space.items()}
-            if known and spelled(str(own.get("kind", ""))) in ("", known.space["kind"]):
-                return given | {"space": known.space | own}
+        if not isinstance(space, Mapping) or not isinstance(problem, Problem | Mapping):
+            return given
+        try:
+            known = (problem if isinstance(problem, Problem) else Problem(**problem)).known
+        except InputError:
+            # The fault is reported in its turn. What the space may lack because of it is not.
+            usual = {"low": 0, "high": 0, "size": 1} if set(space) <= {"size"} else {}
+            return given | {"space": usual | dict(space)}
+        own = {spelled(key, "_"): value for key, value in space.items()}
+        if known and spelled(str(own.get("kind", ""))) in ("", known.space["kind"]):
+            return given | {"space": known.space | own}
         return given

@@ -5,20 +5,15 @@ import math
 import os
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from pga.core.arrays import Array, Arrays
 from pga.core.errors import PAUSED_STATUS
+from pga.run.front import Front
+from pga.spaces.kinds import space_from
 from pga.storage.files import RunFiles
-
-
-class Front(NamedTuple):
-    #: A matrix with a row for each member or, in a mixed or tree space, a list.
-    x: Any
-    #: A row for each member, and a column for each objective.
-    fitness: Array
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,12 +82,12 @@ class Result:
         )
         if (members := summary.get("front")) is not None:
             values = np.reshape([each["fitness"] for each in members], (-1, objectives))
-            points = [_point(each["x"], settings) for each in members]
-            is_matrix = all(isinstance(each, np.ndarray) for each in points)
-            front = Front(np.array(points) if is_matrix else points, values)
+            points = _points([each["x"] for each in members], settings)
+            direction = settings["problem"]["direction"]
+            front = Front(values, points, direction)
         return cls(
             **{name: summary[name] for name in _SUMMARY},
-            x=_point(best["x"], settings),
+            x=None if best["x"] is None else _points([best["x"]], settings)[0],
             fitness=fitness if objectives > 1 else fitness.item(),
             feasible=best["feasible"],
             violation=math.nan if best["violation"] is None else best["violation"],
@@ -104,9 +99,12 @@ class Result:
         )
 
 
-def _point(plain: Any, settings: dict[str, Any]) -> Any:
-    """A genome as the objective saw it."""
-    return np.array(plain) if isinstance(plain, list) else plain
+def _points(plains: list[Any], settings: dict[str, Any]) -> Any:
+    """Genomes as the objective saw them."""
+    space = space_from(settings["space"])
+    if space.is_vector:
+        return np.array(plains).reshape(-1, space.width)
+    return list(space.points(space.encode(plains)))
 
 
 def kinds_in(algorithm: dict[str, Any] | list[dict[str, Any]]) -> str:

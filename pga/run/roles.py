@@ -21,7 +21,8 @@ from pga.pools.pool import Crew
 from pga.pools.team import Team
 from pga.pools.together import Together
 from pga.pools.worker import Worker
-from pga.problems.objective import BuiltInCaller, Objective
+from pga.problems.known import BuiltInCaller
+from pga.problems.objective import Objective
 from pga.run.master import Estate, Master
 from pga.run.pause import Alarm
 from pga.run.plan import Plan

@@ -23,6 +23,10 @@ def resolved(experiment: Experiment, layout: Layout) -> Experiment:
     parallel = experiment.parallel
     with in_table("problem"):
         problem = experiment.problem.resolved()
+    if problem.known:
+        with in_table("space"):
+            space = problem.known.fitted(experiment.space, problem.objectives or 1)
+        experiment = experiment.changed(space=space)
     if problem.objectives != 1:
         _check_several_objectives(experiment)
     algorithms = _algorithms(experiment, problem, layout)

@@ -102,15 +102,18 @@ class Users:
         if not self.is_slow:
             return self
         estimator = copy.deepcopy(self.given)
-        estimator.fit(self.space.decode(genomes), self.sign * fitness)
+        estimator.fit(self._matrix(genomes), self.sign * fitness)
         return Users(estimator, self.space, self.column, self.sign)
 
     def predict(self, genomes: Array) -> Floats:
         if self.is_slow:
-            values = self.given.predict(self.space.decode(genomes))
+            values = self.given.predict(self._matrix(genomes))
         else:
             values = [np.ravel(self.given(x))[self.column] for x in self.space.points(genomes)]
         return self.sign * np.asarray(values, np.float64).reshape(len(genomes))
+
+    def _matrix(self, genomes: Array) -> Array:
+        return self.space.decode(genomes) if self.space.is_vector else genomes.copy()
 
 
 def new_model(

@@ -16,6 +16,13 @@ class Boundary(IntEnum):
     WRAP = 3
 
 
+class Grain(IntEnum):
+    REAL = 0
+    WHOLE = 1
+    #: The number of a choice, which is no nearer to one than to another.
+    CHOICE = 2
+
+
 @inline
 def anywhere(low: float, high: float, integral: bool, u: float) -> float:
     """The gene that the uniform number `u` stands for."""

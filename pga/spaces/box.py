@@ -19,7 +19,7 @@ _LARGEST_REAL = 1e300
 _LARGEST_INTEGER = 1e15
 
 
-def _exactly(value: float) -> str:
+def exactly(value: float) -> str:
     """With all its digits, or a message could say that 1 is above 1."""
     return repr(float(value)).removesuffix(".0")
 
@@ -27,7 +27,7 @@ def _exactly(value: float) -> str:
 def _each_gene(convert: Callable[[Any], Any], largest: float) -> PlainValidator:
     def bound(value: Any) -> Any:
         if abs(converted := convert(value)) > largest:
-            raise InputError(f"must lie within ±{largest:g}, not at {_exactly(converted)}.")
+            raise InputError(f"must lie within ±{largest:g}, not at {exactly(converted)}.")
         return converted
 
     def validate(value: Any) -> Any:
@@ -46,13 +46,10 @@ class Box(Space):
 
     integral: ClassVar[bool]
 
-    size: Count | None = None
-    """The number of genes. Left out: the length of the bounds."""
-
-    @property
-    def width(self) -> int:
-        assert self.size is not None  # validation fills it in
-        return self.size
+    @cached_property
+    def grains(self) -> Ints:
+        """Each gene's `Grain`."""
+        return np.full(self.width, bounds.Grain.WHOLE if self.integral else bounds.Grain.REAL)
 
     @cached_property
     def limits(self) -> Floats:
@@ -114,9 +111,9 @@ class Box(Space):
         if not valid.all():
             point, gene = np.argwhere(~valid)[0]
             raise InputError(
-                f"gene {gene} of point {point} is {_exactly(rows[point, gene])}, but must be a "
-                f"{'whole ' * self.integral}number from {_exactly(self.lows[gene])} to "
-                f"{_exactly(self.highs[gene])}."
+                f"gene {gene} of point {point} is {exactly(rows[point, gene])}, but must be a "
+                f"{'whole ' * self.integral}number from {exactly(self.lows[gene])} to "
+                f"{exactly(self.highs[gene])}."
             )
         return rows.astype(self.dtype, order="C")
 
@@ -124,6 +121,8 @@ class Box(Space):
 class Bounded(Box):
     """A box whose bounds the user gives."""
 
+    size: Count | None = None
+    """The number of genes. Left out: the length of the bounds."""
     low: Any
     high: Any
     boundary: Literal["reflect", "clip", "random", "wrap"] = "reflect"
@@ -147,10 +146,15 @@ class Bounded(Box):
             gene = int(np.argmax(low > high))
             where = f" for gene {gene}" if lists else ""
             raise InputError(
-                f"{_exactly(low[gene])} is above high = {_exactly(high[gene])}{where}.", "low"
+                f"{exactly(low[gene])} is above high = {exactly(high[gene])}{where}.", "low"
             )
         object.__setattr__(self, "size", size)
         return self
+
+    @property
+    def width(self) -> int:
+        assert self.size is not None  # validation fills it in
+        return self.size
 
     @cached_property
     def limits(self) -> Floats:
@@ -204,6 +208,10 @@ class Binary(Box):
 
     def __init__(self, size: Any = None, **others: Any) -> None:
         super().__init__(**({} if size is None else {"size": size}), **others)
+
+    @property
+    def width(self) -> int:
+        return self.size
 
     def repair(self, genomes: Array, slots: Ints, key: Key) -> None:
         np.minimum(genomes, 1, out=genomes)

@@ -19,6 +19,9 @@ class Space(Settings, ABC):
     """The set that is searched. A genome is a row of `width` numbers of type `dtype`."""
 
     dtype: ClassVar[type[np.generic]]
+    #: Whether `decode` gives an array.
+    is_vector: ClassVar[bool] = True
+
     kind: str
 
     @property

@@ -36,4 +36,6 @@ def test_it_spreads_along_the_edges_of_any_graph():
 
 def test_a_graph_of_another_size_is_refused():
     with pytest.raises(pga.InputError, match=r"algorithm\.graph: has 10 cells, but population = 8"):
-        pga.minimize("sphere", {"size": 2}, algorithm=CellularGA(population=8, graph=nx.petersen_graph()))
+        pga.minimize(
+            "sphere", {"size": 2}, algorithm=CellularGA(population=8, graph=nx.petersen_graph())
+        )

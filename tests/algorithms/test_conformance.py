@@ -4,13 +4,14 @@ import copy
 
 import numpy as np
 import pytest
-from numpy.testing import assert_array_equal, assert_equal
+from numpy.testing import assert_allclose, assert_array_equal, assert_equal
 
 import pga
-from pga import Binary, Integer, Key, Real, State
+from pga import Binary, Integer, Key, Mixed, Permutation, Real, State, Tree
 from pga.algorithms.breeder import Breeder
 from pga.algorithms.kinds import ALGORITHMS, Auto, algorithm_from
 from pga.algorithms.local import LocalSearch
+from pga.spaces.kinds import KINDS
 from tests.support.cluster import simulate
 
 TABLES = {
@@ -39,6 +40,9 @@ TABLES = {
     "coordinate": "coordinate",
     "hybrid": {"kind": "hybrid", "population": 12, "every": 2, "individuals": 2, "steps": 3},
     "portfolio": {"kind": "portfolio", "members": ["cmaes", "es", "quasi-newton"]},
+    "nsga2": {"kind": "nsga2", "population": 15},
+    "moead": {"kind": "moead", "population": 15, "neighbours": 5},
+    "mo-cmaes": {"kind": "mo-cmaes", "population": 6},
 }
 VARIANTS = {name: algorithm_from(table) for name, table in TABLES.items()}
 SPACES = {
@@ -51,6 +55,20 @@ SPACES = {
     "fixed-integer": Integer([0, 3, -9], [1, 3, 9], boundary="random"),
     "binary": Binary(24),
     "one-bit": Binary(1),
+    "permutation": Permutation(9),
+    "one-thing": Permutation(1),
+    "mixed": Mixed(
+        {
+            "real": {"low": -5, "high": 5},
+            "rate": {"low": 1e-9, "high": 1e3, "log": True},
+            "count": {"kind": "integer", "low": -3, "high": 4},
+            "name": ["a", "b", "c"],
+            "only": ["one"],
+            "flag": "boolean",
+        }
+    ),
+    "tree": Tree(["x", "y"], size=15, functions=["+", "/", "sin"]),
+    "leaf": Tree(size=1),
 }
 
 
@@ -69,11 +87,12 @@ def objectives_of(algorithm):
     return 1 + algorithm.is_multiobjective
 
 
-on_every_space, on_each_kind = cases(*SPACES), cases("real", "integer", "binary")
+on_every_space, on_each_kind = cases(*SPACES), cases(*KINDS)
 
 
 def bowl(genomes):
-    return ((genomes - 1.0) ** 2).sum(axis=1)
+    # The weights tell permutations apart.
+    return ((genomes - 1.0) ** 2 * np.linspace(1, 2, genomes.shape[1])).sum(axis=1)
 
 
 def scored(algorithm, values):
@@ -101,7 +120,8 @@ def of_batch(batch):
 
 def assert_inside(genomes, space):
     assert genomes.dtype == space.dtype
-    assert_array_equal(space.encode(list(space.points(genomes))), genomes)
+    again = space.encode(list(space.points(genomes)))
+    assert_allclose(again, genomes, rtol=0, atol=1e-12 * (space.kind == "mixed"))
 
 
 def test_every_algorithm_is_covered():
@@ -148,7 +168,7 @@ def test_genomes_stay_in_the_space_and_keep_their_own_fitness(algorithm, space):
 @on_each_kind
 def test_failures_die_out(algorithm, space):
     def partly_failing(genomes):
-        return np.where(genomes[:, 0] < 0.1, np.nan, bowl(genomes))
+        return np.where(genomes[:, 0] < 0.1 + 20 * (space.kind == "tree"), np.nan, bowl(genomes))
 
     history = list(steps(algorithm, space, partly_failing, generations=40))
     assert np.mean([np.isnan(state.population.fitness).mean() for state, *_ in history[-10:]]) < 0.2

@@ -9,10 +9,14 @@ from pga import Key, Population, Real
 from pga.algorithms.kinds import algorithm_from
 from pga.algorithms.restarts import Course
 from pga.operators import gaussian
-from tests.algorithms.test_conformance import bowl, steps
+from tests.algorithms.test_conformance import steps
 
 ROTATION = np.linalg.qr(np.random.default_rng(0).normal(size=(6, 6)))[0]
 AXES = 10.0 ** np.linspace(0, 2, 6)
+
+
+def bowl(x):
+    return ((x - 1) ** 2).sum(axis=1)
 
 
 def ellipsoid(x):
@@ -69,7 +73,7 @@ def test_ipop_doubles_the_population_at_each_restart():
 def test_bipop_spends_as_much_on_small_runs_as_on_large_ones():
     course, spent = Course(10), {True: 0, False: 0}
     for run in range(60):
-        age = min(100, -(-course.allowance // course.offspring)) if run and is_small(course) else 100
+        age = np.ceil(min(100, course.allowance / course.offspring))
         spent[is_small(course)] += age * course.offspring
         large_cost = course.large_cost if is_small(course) else age * course.offspring
         course, _ = course._replace(age=age).next_run("bipop", 10, 10**6, Key(run))
@@ -88,7 +92,9 @@ def test_cmaes_follows_a_good_migrant_and_survives_an_absurd_one():
     means = []
     for genes in (-1e6, 1e6):
         migrant = Population(np.full((1, 6), genes), np.array([-1.0]))
-        after = algorithm.tell(algorithm.admit(state, np.array([0]), migrant), batch, bowl(batch.genomes))
+        after = algorithm.tell(
+            algorithm.admit(state, np.array([0]), migrant), batch, bowl(batch.genomes)
+        )
         assert after.memory["sigma"] < 3 * state.memory["sigma"]
         assert abs(after.memory["mean"] - 1).max() < 10 * abs(batch.genomes - 1).max()
         means.append(after.memory["mean"].sum())
@@ -145,7 +151,9 @@ def test_coordinate_search_solves_a_rugged_sum():
 
 def test_a_hybrid_counts_its_local_searches_and_gains_by_them():
     rows = []
-    result = solve(lambda x: rows.append(len(x)) or ellipsoid(x), pga.Hybrid(every=3, individuals=4))
+    result = solve(
+        lambda x: rows.append(len(x)) or ellipsoid(x), pga.Hybrid(every=3, individuals=4)
+    )
     assert (result.reason, result.evaluations) == ("target", sum(rows))
     assert 4 * 6 in rows  # four gradients in one generation, for workers to share
     assert solve(ellipsoid, "de", budget=result.evaluations).fitness > 1

@@ -31,7 +31,11 @@ def check(ranks, monkeypatch, **tables):
         return 1.5 + 0 * x.sum(axis=-1)
 
     monkeypatch.setattr(checkup, "perf_counter", lambda: clock.now)
-    tables = {"algorithm": {"population": 40}, "stop": {"generations": 99}, "problem": {}} | tables
+    tables = {
+        "algorithm": {"kind": "de", "population": 40},
+        "stop": {"generations": 99},
+        "problem": {},
+    } | tables
     tables["problem"] |= {"objective": objective}
     experiment = Experiment(space={"low": [0], "high": 1}, **tables)
     return checkup.check_experiment(lambda: experiment, World(), ranks), clock.now / 60

@@ -126,7 +126,9 @@ def test_what_cannot_be_simulated_is_refused(cli, write, option, message):
 def test_latency_is_paid_for_each_task_and_abort_time_only_for_aborts():
     def seconds(parallel, durations, **times):
         tables = {"space": {"size": 3}, "seed": 1, "stop": {"generations": 9}, "parallel": parallel}
-        described = Experiment(problem={"objective": "sphere"}, **tables)
+        described = Experiment(
+            problem={"objective": "sphere"}, algorithm=pga.DE(population=30), **tables
+        )
         return simulate_experiment(described, 20, durations, **times).seconds
 
     assert seconds({}, "constant", latency="250ms", abort_time="1h") == 10 * 2 * 1.25

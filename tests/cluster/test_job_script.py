@@ -189,7 +189,12 @@ def test_a_script_carries_a_real_run_through_several_allocations(
     cli, write, start, tmp_path, scheduler
 ):
     write("stalling.py", STALLING)
-    options = {"seed": 1, "islands": 1, "algorithm": {"population": 4}, "stop": {"generations": 2}}
+    options = {
+        "seed": 1,
+        "islands": 1,
+        "algorithm": {"kind": "de", "population": 4},
+        "stop": {"generations": 2},
+    }
     write(
         "s.toml",
         """
@@ -197,7 +202,7 @@ def test_a_script_carries_a_real_run_through_several_allocations(
         islands = 1
         problem.objective = "stalling.py:loss"
         space = {low = -1, high = 1, size = 3}
-        algorithm.population = 4
+        algorithm = {kind = "de", population = 4}
         stop.generations = 2
         """,
     )

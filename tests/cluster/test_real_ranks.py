@@ -14,6 +14,7 @@ seed = 1
 islands = 4
 problem.objective = "model.py:loss"
 space = {low = -1, high = 1, size = 3}
+algorithm = {kind = "de", population = 30}
 migration.interval = 2
 stop.generations = 30
 """

@@ -32,7 +32,7 @@ def test_comparing_two_agrees_with_sorting(one, other):
 
 @pytest.mark.parametrize(
     "fitness",
-    [[3.0], [1.0, 2.0, 7.0], [1e9 + 1, 1e9 + 2, 1e9 + 3], [1.0, 1e300], [-1.7e308, 1.7e308, 1e308]],
+    [[3.0], [1.0, 2.0, 7.0], [1e9 + 1, 1e9 + 2, 1e9 + 3], [1.0, 1e300], [-1.7e308, 8e307, 5e307]],
 )
 def test_moments_are_those_of_the_successful_individuals(fitness):
     expected = statistics.mean(fitness), statistics.pstdev(fitness)

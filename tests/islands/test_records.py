@@ -30,7 +30,7 @@ def run(generations, islands=4, **migration):
 def test_history_is_bounded_evenly_spaced_and_keeps_both_ends(last):
     history = History()
     for generation in range(last + 1):
-        row = (generation, 0, 0.0, 0.0, 0.0, 0.0)
+        row = (generation, 0, *[0.0] * 6)
         if generation % history.stride == 0:
             history.add(row)
     kept = history.to_array(row)["generation"]

@@ -4,7 +4,12 @@ import pytest
 import pga
 from tests.support.cluster import Cluster, simulate
 
-SPHERE = {"problem": {"objective": "sphere"}, "space": {"size": 3}, "seed": 2}
+SPHERE = {
+    "problem": {"objective": "sphere"},
+    "space": {"size": 3},
+    "seed": 2,
+    "algorithm": {"kind": "de", "population": 30},
+}
 
 
 def test_generations_follow_the_first_population():

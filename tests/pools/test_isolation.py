@@ -138,7 +138,7 @@ def test_a_program_can_start_mpi_itself(start, write, library):
         islands = 1
         problem.command = {[*inner, sys.executable, "solver.py", "{x}"]}
         space = {{low = [0], high = 1}}
-        algorithm.population = 4
+        algorithm = {{kind = "de", population = 4}}
         stop.generations = 0
         """,
     )

@@ -25,7 +25,7 @@ TEXTBOOK = {
     "ackley": (ackley, 0, 32.768),
     "griewank": (griewank, 0, 600),
 }
-every_real_function = pytest.mark.parametrize("name", sorted(BUILT_INS.keys() - {"onemax"}))
+every_real_function = pytest.mark.parametrize("name", TEXTBOOK)
 
 
 def evaluate(name, points):
@@ -77,3 +77,45 @@ def test_a_built_in_brings_its_bounds_to_a_run():
     result = pga.minimize("griewank", {"size": 3}, stop={"generations": 2}, seed=1)
     assert result.settings["space"]["high"] == 600
     assert result.fitness == pytest.approx(griewank(result.x))
+
+
+def test_four_atoms_at_their_ideal_distance_have_six_bonds():
+    corners = np.array([[1, 1, 1], [1, -1, -1], [-1, 1, -1], [-1, -1, 1]]) * 2 ** (1 / 6) / 8**0.5
+    assert evaluate("lennard-jones", [corners.ravel()]) == pytest.approx([-6])
+
+
+# Distance genes at their best, and what then holds on the front.
+FRONTS = {
+    "zdt1": (0, lambda f: f[:, 1] + f[:, 0] ** 0.5),
+    "zdt2": (0, lambda f: f[:, 1] + f[:, 0] ** 2),
+    "zdt3": (0, lambda f: f[:, 1] + f[:, 0] ** 0.5 + f[:, 0] * np.sin(10 * np.pi * f[:, 0])),
+    "zdt4": (0, lambda f: f[:, 1] + f[:, 0] ** 0.5),
+    "zdt6": (0, lambda f: f[:, 1] + f[:, 0] ** 2),
+    "dtlz1": (0.5, lambda f: 2 * f.sum(1)),
+    **{f"dtlz{n}": (0.5 * (n != 6), lambda f: (f**2).sum(1)) for n in range(2, 7)},
+    "dtlz7": (0, lambda f: (f[:, 2] + (f * (1 + np.sin(3 * np.pi * f)))[:, :2].sum(1)) / 6),
+}
+
+
+@pytest.mark.parametrize("name", FRONTS)
+def test_trade_offs_have_their_published_fronts(name):
+    known, (best, one) = BUILT_INS[name], FRONTS[name]
+    points = np.random.default_rng(1).random((20, known.space["size"]))
+    known.function(points, behind := np.empty((20, known.objectives[0])))
+    points[:, known.objectives[0] - 1 :] = best
+    known.function(points, front := np.empty_like(behind))
+    assert_allclose(one(front), 1)
+    assert (one(behind) > 1.01).all()
+
+
+@pytest.mark.parametrize(
+    ("name", "space", "message"),
+    [
+        ("lennard-jones", {"size": 10}, "space.size: must be three times"),
+        ("dtlz2", {"size": 2}, "at least the 3 objectives"),
+        ("sphere", pga.Tree(), "space.kind: this objective takes only real, integer and binary"),
+    ],
+)
+def test_a_space_that_does_not_fit_is_refused(name, space, message):
+    with pytest.raises(pga.InputError, match=message):
+        pga.minimize(name, space)

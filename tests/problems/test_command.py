@@ -6,7 +6,7 @@ import sys
 import pytest
 
 import pga
-from pga.problems.placeholders import fill, fill_arguments
+from pga.problems.placeholders import Placeholders
 
 BOX = pga.Real(-1, 1, size=2)
 SHORT = {"algorithm": pga.DE(population=5), "stop": pga.Stop(generations=3), "seed": 1}
@@ -75,10 +75,10 @@ def test_placeholders_leave_a_programs_own_braces_alone():
     values = {"x": [1.5, -2.0], "input": "{x0}", "ranks": 4}
     text = '{"x": [{x0}, {x1:8.3f}], "f": "{input}"} block { x 1; } ${x} {y} {x:>4}'
     assert (
-        fill(text, values)
+        Placeholders(["x0", "x1"]).fill(text, values)
         == '{"x": [1.5,   -2.000], "f": "{x0}"} block { x 1; } ${x} {y}  1.5 -2.0'
     )
-    assert fill_arguments(["-n{ranks}", "{x}", "--x={x}"], values) == [
+    assert Placeholders(["x0", "x1"]).fill_arguments(["-n{ranks}", "{x}", "--x={x}"], values) == [
         "-n4",
         "1.5",
         "-2.0",

@@ -20,11 +20,15 @@ def outside_disc(x):
 
 
 @settings(derandomize=True, max_examples=100, deadline=None)
-@given(st.lists(st.tuples(st.floats(-1e300, 1e300), st.sampled_from([0, 0, 1e-300, 1e-9, 3, 1e99]))))
+@given(
+    st.lists(st.tuples(st.floats(-1e300, 1e300), st.sampled_from([0, 0, 1e-300, 1e-9, 3, 1e99])))
+)
 def test_one_number_orders_individuals_by_debs_rules(pairs):
     values, violations = np.array(pairs, float).reshape(-1, 2).T
     fitness = fitness_of(values, violations)
-    by_rules = sorted(range(len(pairs)), key=lambda i: (violations[i], values[i] * (not violations[i])))
+    by_rules = sorted(
+        range(len(pairs)), key=lambda i: (violations[i], values[i] * (not violations[i]))
+    )
     assert best_first(fitness).tolist() == by_rules
     assert violation_of(fitness) == pytest.approx(violations, rel=1e-11, abs=0)
     np.testing.assert_array_equal(value_of(fitness), np.where(violations, np.nan, values))
@@ -49,7 +53,9 @@ def test_every_way_to_give_a_constraint_finds_the_optimum_on_its_edge(objective,
 
 
 def test_an_equality_is_met_within_its_tolerance_also_when_maximising():
-    result = run(np.sum, pga.maximize, equalities=outside_disc, tolerance=0.21, stop={"generations": 400})
+    result = run(
+        np.sum, pga.maximize, equalities=outside_disc, tolerance=0.21, stop={"generations": 400}
+    )
     assert result.fitness == pytest.approx(1.1 * 2**0.5, abs=1e-6)
 
 
@@ -62,7 +68,12 @@ def test_a_constraints_own_function_spares_the_objective_infeasible_genomes():
 
 def test_with_nothing_feasible_the_result_is_the_least_violation(tmp_path):
     path = tmp_path / "run.h5"
-    run(np.sum, inequalities=lambda x: [5 - x[0], 3 + x[1]], output=path, stop={"target": 1e9, "generations": 150})
+    run(
+        np.sum,
+        inequalities=lambda x: [5 - x[0], 3 + x[1]],
+        output=path,
+        stop={"target": 1e9, "generations": 150},
+    )
     result = pga.load(path)
     assert (result.status, result.reason, result.feasible) == ("finished", "generations", False)
     assert np.isnan(result.fitness) and result.to_json()["best"]["fitness"] is None

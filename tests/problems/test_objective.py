@@ -11,7 +11,7 @@ import pga
 from pga.problems.problem import Problem
 
 BOX = pga.Real(-1, 1, size=3)
-SHORT = {"stop": pga.Stop(generations=15), "seed": 1}
+SHORT = {"algorithm": pga.DE(population=30), "stop": pga.Stop(generations=15), "seed": 1}
 
 
 def plain(x):
@@ -206,8 +206,8 @@ def test_a_failed_evaluation_is_tried_again_as_often_as_asked(retries):
         (lambda x: 1j, {}, "one real number, not 1j"),
         (lambda x: x, {}, "one real number, not an array of shape (3,)"),
         (numba.njit(lambda x: x * 2), {}, "one real number, not an array of shape (3,)"),
-        (lambda points: points.sum(), {"vectorized": True}, "one number for each row"),
-        (lambda points: points.sum(axis=0), {"vectorized": True}, "one number for each row"),
+        (lambda points: points.sum(), {"vectorized": True}, "one real number for each row"),
+        (lambda points: points.sum(axis=0), {"vectorized": True}, "one real number for each row"),
         (lambda x: exit(3), {}, "SystemExit: 3"),
     ],
 )

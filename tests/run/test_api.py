@@ -72,7 +72,7 @@ def test_the_callback_sees_every_generation_and_can_end_the_run():
         seen.append(progress)
         return progress.generation == 4
 
-    result = pga.maximize(np.sum, BOX, callback=callback, seed=1)
+    result = pga.maximize(np.sum, BOX, algorithm=pga.DE(population=30), callback=callback, seed=1)
     assert (result.status, result.reason, result.generations) == ("finished", "callback", 4)
     assert [(each.generation, each.evaluations) for each in seen] == [
         (generation, 30 * (generation + 1)) for generation in range(5)

@@ -17,7 +17,7 @@ seed = 1
 islands = 2
 problem.objective = "model.py:loss"
 space = {low = -1, high = 1, size = 3}
-algorithm.population = 6
+algorithm = {kind = "de", population = 6}
 migration.interval = 2
 stop.generations = 8
 """
@@ -40,7 +40,7 @@ def loss(x):
 @pytest.fixture(scope="module")
 def uninterrupted():
     options = {
-        "algorithm": {"population": 6},
+        "algorithm": {"kind": "de", "population": 6},
         "migration": {"interval": 2},
         "stop": {"generations": 8},
     }

@@ -220,7 +220,11 @@ def test_a_failed_run_resumes_once_the_objective_is_mended(path):
 def test_an_asynchronous_run_resumes_from_its_populations(path, mode):
     values = []
     tables = {"problem": {"objective": lambda x: values.append(x @ x) or values[-1]}, "space": BOX}
-    tables |= {"islands": 2, "algorithm": {"population": 40}, "parallel": {"mode": mode}}
+    tables |= {
+        "islands": 2,
+        "algorithm": {"kind": "de", "population": 40},
+        "parallel": {"mode": mode},
+    }
     tables |= {"stop": {"evaluations": 600}, "output": path}
 
     def pause(cluster):

@@ -257,14 +257,12 @@ def test_guessing_goes_on_while_a_model_trains_on_a_bounded_set():
             return super().fitted(genomes, fitness)
 
     learner = guesser.Guesser(Slow(), in_background=True)
-    for value in range(2000):
-        learner.learn(np.zeros(1), float(value), None)
-    assert (len(learner.guess(np.zeros((3, 1)), 0)), learner.version, sizes) == (3, 0, [])
+    changes = [learner.learn(np.zeros(1), float(value), None) for value in range(2000)]
+    assert (len(learner.guess(np.zeros((3, 1)), 0)), any(changes), sizes) == (3, False, [])
     may_finish.set()
-    while len(sizes) < 2:
-        learner.learn(np.zeros(1), 0.0, None)
-    assert learner.version > 0
-    assert sizes == [8, guesser.TRAINING_SET]
+    while len(sizes) < 2 or not any(changes):
+        changes.append(learner.learn(np.zeros(1), 0.0, None))
+    assert sizes[:2] == [8, guesser.TRAINING_SET]
 
 
 @pytest.mark.parametrize(

@@ -107,7 +107,9 @@ def test_a_failed_run_leaves_a_file_that_says_so(path):
 
     calls = []
     with pytest.raises(pga.RunError):
-        pga.minimize(objective, pga.Real(0, 1, 2), output=path, seed=1)
+        pga.minimize(
+            objective, pga.Real(0, 1, 2), algorithm=pga.DE(population=30), output=path, seed=1
+        )
     result = pga.load(path)
     assert (result.status, result.generations, result.evaluations) == ("failed", 5, 180)
     assert "ZeroDivisionError" in result.error

@@ -1,0 +1,130 @@
+"""What can be done for a tour when the distances are known: a good start, and local search."""
+
+import numpy as np
+
+from pga.core.arrays import Floats, Ints
+from pga.core.kernel import inline, kernel
+
+_LONGEST_SEGMENT = 3
+# A gain below this share of the edges that go may be only rounding, and could be made for ever.
+_ROUNDING = 1e-12
+
+
+@kernel
+def go_to_nearest(tours: Ints, distances: Floats) -> None:
+    """Each tour sets out from its middle city, always to the nearest that is left."""
+    for tour in tours:
+        tour[0], tour[len(tour) // 2] = tour[len(tour) // 2], tour[0]
+        for j in range(1, len(tour)):
+            row, nearest = distances[tour[j - 1]], j
+            for k in range(j + 1, len(tour)):
+                nearest = k if row[tour[k]] < row[tour[nearest]] else nearest
+            tour[j], tour[nearest] = tour[nearest], tour[j]
+
+
+@kernel
+def insert_cheaply(tours: Ints, distances: Floats) -> None:
+    """Each city in turn goes where it lengthens the tour of those before it least."""
+    for tour in tours:
+        for j in range(3, len(tour)):
+            city, before, place, least = tour[j], tour[j - 1], 0, np.inf
+            for k in range(j):
+                detour = distances[city, before] + distances[city, tour[k]]
+                if (cost := detour - distances[before, tour[k]]) < least:
+                    place, least = k, cost
+                before = tour[k]
+            for k in range(j, place, -1):
+                tour[k] = tour[k - 1]
+            tour[place] = city
+
+
+@kernel
+def improve(tours: Ints, distances: Floats, neighbours: Ints, moves_segments: bool) -> None:
+    """Make 2-opt moves, and Or-opt ones if wanted, until none towards a near neighbour gains."""
+    size = tours.shape[1]
+    places, stack = np.empty(size, np.int64), np.empty(size, np.int64)
+    is_due, touched = np.empty(size, np.bool_), np.empty(6, np.int64)
+    for tour in tours:
+        for j in range(size):
+            places[tour[j]], stack[j], is_due[j] = j, tour[j], True
+        # Bentley's bits: a city is looked at again only when one of its edges has changed.
+        due = size if size > 3 else 0
+        while due:
+            city, due = stack[due - 1], due - 1
+            is_due[city] = False
+            count = _two_opt(tour, places, distances, neighbours[city], city, touched)
+            if not count and moves_segments and size > _LONGEST_SEGMENT + 3:
+                count = _or_opt(tour, places, distances, neighbours[city], city, touched)
+            for k in range(count):
+                if not is_due[touched[k]]:
+                    is_due[touched[k]], stack[due], due = True, touched[k], due + 1
+
+
+@inline
+def _next(tour: Ints, places: Ints, city: int, way: int) -> int:
+    place = places[city] + way
+    return tour[0 if place == len(tour) else place]
+
+
+@inline
+def _two_opt(tour: Ints, places: Ints, distances: Floats, near: Ints, a: int, touched: Ints) -> int:
+    """Make the first move that gains. Returns how many cities it has put in `touched`."""
+    for way in (1, -1):
+        b = _next(tour, places, a, way)
+        for c in near:
+            if distances[a, c] >= distances[a, b]:
+                break
+            d = _next(tour, places, c, way)
+            lost = distances[a, b] + distances[c, d]
+            if lost - distances[a, c] - distances[b, d] > _ROUNDING * lost:
+                _exchange(tour, places, a, b, c)
+                touched[0], touched[1], touched[2], touched[3] = a, b, c, d
+                return 4
+    return 0
+
+
+@inline
+def _or_opt(tour: Ints, places: Ints, distances: Floats, near: Ints, a: int, touched: Ints) -> int:
+    """Move the segment from `a` to `z`, which lies between `p` and `q`, to between `c` and `d`."""
+    size = len(tour)
+    for way in (1, -1):
+        p, z = _next(tour, places, a, -way), a
+        for length in range(1, _LONGEST_SEGMENT + 1):
+            q = _next(tour, places, z, way)
+            ends = distances[p, a] + distances[z, q]
+            for c in near:
+                if distances[a, c] >= ends - distances[p, q]:
+                    break
+                for side in (1, -1):
+                    d = _next(tour, places, c, side * way)
+                    along = (places[c] - places[a]) * way % size
+                    if along < length or (places[d] - places[a]) * way % size < length:
+                        continue
+                    lost = ends + distances[c, d]
+                    gain = lost - distances[p, q] - distances[a, c] - distances[z, d]
+                    if gain > _ROUNDING * lost:
+                        first = c if side == 1 else d
+                        _exchange(tour, places, p, a, first)
+                        _exchange(tour, places, p, first, q)
+                        if side == 1:
+                            _exchange(tour, places, c, z, a)
+                        touched[0], touched[1], touched[2] = a, z, p
+                        touched[3], touched[4], touched[5] = q, c, d
+                        return 6
+            z = q
+    return 0
+
+
+@kernel
+def _exchange(tour: Ints, places: Ints, a: int, b: int, c: int) -> None:
+    """Reverse the path from `b` to `c` that leads away from `a`, or all else if that is less."""
+    size, left, right = len(tour), places[b], places[c]
+    if _next(tour, places, a, 1) != b:
+        left, right = right, left
+    length = (right - left) % size + 1
+    if 2 * length > size:
+        left, right, length = (right + 1) % size, (left - 1) % size, size - length
+    for _ in range(length // 2):
+        tour[left], tour[right] = tour[right], tour[left]
+        places[tour[left]], places[tour[right]] = left, right
+        left, right = left + 1 if left + 1 < size else 0, right - 1 if right else size - 1

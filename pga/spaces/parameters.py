@@ -1,0 +1,166 @@
+"""The named parameters of a mixed space. Each is one gene, which is a float between two limits."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from typing import Annotated, Any, ClassVar, Literal, Self
+
+import numpy as np
+from pydantic import BeforeValidator, Field, PlainValidator, model_validator
+
+from pga.core.errors import InputError
+from pga.core.settings import Settings, one_of, spelled
+from pga.core.values import Flag, Number, is_number, number, shown, whole
+from pga.spaces.bounds import Grain
+from pga.spaces.box import exactly
+
+
+class Parameter(Settings, ABC):
+    grain: ClassVar[Grain]
+    kind: str
+
+    @property
+    @abstractmethod
+    def limits(self) -> tuple[float, float]: ...
+
+    @abstractmethod
+    def value_of(self, gene: float) -> Any: ...
+
+    @abstractmethod
+    def gene_of(self, value: Any) -> float: ...
+
+
+class _Range(Parameter):
+    low: Any
+    high: Any
+
+    @model_validator(mode="after")
+    def _agree(self) -> Self:
+        if self.low > self.high:
+            raise InputError(f"{exactly(self.low)} is above high = {exactly(self.high)}.", "low")
+        return self
+
+    @property
+    def limits(self) -> tuple[float, float]:
+        return self.gene_of(self.low), self.gene_of(self.high)
+
+    def gene_of(self, value: Any) -> float:
+        if not self.low <= number(value) <= self.high:
+            raise InputError(f"{shown(value)} is not from {self.low} to {self.high}.")
+        return float(value)
+
+
+class RealParameter(_Range):
+    """A float."""
+
+    grain: ClassVar = Grain.REAL
+
+    kind: Literal["real"] = "real"
+    low: Annotated[Number, Field(ge=-1e300)]
+    high: Annotated[Number, Field(le=1e300)]
+    log: Flag = False
+    """Search its logarithm, so that every decade gets equal attention."""
+
+    @model_validator(mode="after")
+    def _is_positive(self) -> Self:
+        if self.log and self.low <= 0:
+            raise InputError(f"must be above 0 on a logarithmic scale, not {self.low:g}.", "low")
+        return self
+
+    def value_of(self, gene: float) -> float:
+        # Rounded, so that 0.001 comes back from its logarithm as 0.001.
+        return min(max(float(f"{math.exp(gene):.13g}"), self.low), self.high) if self.log else gene
+
+    def gene_of(self, value: Any) -> float:
+        return math.log(super().gene_of(value)) if self.log else super().gene_of(value)
+
+
+class IntegerParameter(_Range):
+    """An int, with both bounds included."""
+
+    grain: ClassVar = Grain.WHOLE
+
+    kind: Literal["integer"] = "integer"
+    low: Annotated[int, BeforeValidator(whole), Field(ge=-(10**15))]
+    high: Annotated[int, BeforeValidator(whole), Field(le=10**15)]
+
+    def value_of(self, gene: float) -> int:
+        return int(gene)
+
+    def gene_of(self, value: Any) -> float:
+        return super().gene_of(whole(value))
+
+
+def _choice(value: Any) -> Any:
+    value = value.tolist() if isinstance(value, np.ndarray | np.generic) else value
+    if isinstance(value, list | tuple):
+        return tuple(map(_choice, value))
+    if is_number(value):
+        return value if isinstance(value, int) else number(value)
+    if not isinstance(value, str | bool | None):
+        raise InputError(f"a run file cannot hold {shown(value)}. Give it a name, and list that.")
+    return str(value) if isinstance(value, str) else value
+
+
+def _choices(value: Any) -> tuple[Any, ...]:
+    if not isinstance(choices := _choice(value), tuple) or not choices:
+        raise InputError(f"must be a list with something in it, not {shown(value)}.")
+    if len(set(map(repr, choices))) < len(choices):
+        raise InputError("has a choice twice.")
+    return choices
+
+
+class Categorical(Parameter):
+    """One of several values. A plain list stands for this."""
+
+    grain: ClassVar = Grain.CHOICE
+
+    kind: Literal["categorical"] = "categorical"
+    choices: Annotated[tuple[Any, ...], PlainValidator(_choices)]
+    """Texts, numbers, truth values, or lists of those, which the objective gets as tuples."""
+
+    @property
+    def limits(self) -> tuple[float, float]:
+        return 0, len(self.choices) - 1
+
+    def value_of(self, gene: float) -> Any:
+        return self.choices[int(gene)]
+
+    def gene_of(self, value: Any) -> float:
+        if (choice := _choice(value)) not in self.choices:
+            raise InputError(f"{shown(value)} is not one of {shown(list(self.choices))}.")
+        # 1, 1.0 and True are equal, and may all be choices.
+        equals = (n for n, each in enumerate(self.choices) if each == choice)
+        return min(equals, key=lambda n: repr(self.choices[n]) != repr(choice))
+
+
+class Boolean(Parameter):
+    """True or False."""
+
+    grain: ClassVar = Grain.CHOICE
+
+    kind: Literal["boolean"] = "boolean"
+
+    @property
+    def limits(self) -> tuple[float, float]:
+        return 0, 1
+
+    def value_of(self, gene: float) -> bool:
+        return bool(gene)
+
+    def gene_of(self, value: Any) -> float:
+        return Categorical(choices=(False, True)).gene_of(value)
+
+
+PARAMETERS = (RealParameter, IntegerParameter, Categorical, Boolean)
+_of_kind = one_of(*PARAMETERS, default="real")
+
+
+def parameter_from(value: Any) -> Parameter:
+    if isinstance(value, tuple) and len(value) == 2 and all(map(is_number, value)):
+        raise InputError('write two choices as a list, and a range as {"low": ..., "high": ...}.')
+    if isinstance(value, list | tuple):
+        return Categorical(choices=tuple(value))
+    if isinstance(value, Mapping) and {spelled(str(key)) for key in value} == {"choices"}:
+        return Categorical(**value)
+    return _of_kind(value)

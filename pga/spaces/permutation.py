@@ -1,0 +1,101 @@
+"""Orders of the numbers from 0 up, and among them round trips, whose distances are known."""
+
+from functools import cached_property
+from typing import Any, Literal
+
+import numpy as np
+
+from pga.core.arrays import Array, Ints
+from pga.core.errors import InputError
+from pga.core.kernel import kernel
+from pga.core.random import Key, Purpose, below, stream
+from pga.core.values import Count, Data
+from pga.spaces.box import Integer
+from pga.spaces.space import Space
+
+_NEIGHBOURS = 10
+
+
+class Permutation(Space):
+    """Each of the numbers from 0 to `size` - 1, once: `Permutation(52)`."""
+
+    dtype = np.int64
+
+    kind: Literal["permutation"] = "permutation"
+    size: Count
+    """The number of things to be ordered."""
+
+    def __init__(self, size: Any = None, **others: Any) -> None:
+        super().__init__(**({} if size is None else {"size": size}), **others)
+
+    @property
+    def width(self) -> int:
+        return self.size
+
+    def sample(self, count: int, key: Key) -> Array:
+        genomes = _shuffled(count, self.size, key.value)
+        self.repair(genomes, np.arange(count), key)
+        return genomes
+
+    def repair(self, genomes: Array, slots: Ints, key: Key) -> None:
+        """Operators keep a permutation one."""
+
+    def decode(self, genomes: Array) -> Array:
+        return genomes.copy()
+
+    def encode(self, points: Any) -> Array:
+        genomes = Integer(low=0, high=self.size - 1, size=self.size).encode(points)
+        for point, genome in enumerate(genomes):
+            if len(missing := np.flatnonzero(np.bincount(genome, minlength=self.size) == 0)):
+                raise InputError(f"point {point} is no permutation: it lacks {missing[0]}.")
+        self.repair(genomes, np.arange(len(genomes)), Key(0))
+        return genomes
+
+
+class Tours(Permutation):
+    """A tour is written in one way only: from city 0, towards the lower of its two neighbours."""
+
+    #: A symmetric matrix.
+    distances: Data
+
+    @cached_property
+    def neighbours(self) -> Ints:
+        """For each city the nearest others, from the nearest on."""
+        rows = enumerate(row.argsort(kind="stable")[: _NEIGHBOURS + 1] for row in self.distances)
+        return np.array([row[row != city][: len(row) - 1] for city, row in rows])
+
+    def repair(self, genomes: Array, slots: Ints, key: Key) -> None:
+        _turn(genomes)
+
+    def diversity(self, genomes: Array) -> float:
+        """The share of the first tour's edges that the middle one lacks."""
+        one, other = genomes[0], genomes[len(genomes) // 2]
+        places = other.argsort()[one]
+        gaps = abs(places - np.roll(places, 1))
+        return float(((gaps > 1) & (gaps < self.size - 1)).mean())
+
+
+@kernel
+def _shuffled(count: int, size: int, key: int) -> Ints:
+    genomes = np.empty((count, size), np.int64)
+    for slot in range(count):
+        draws, genome = stream(key, slot, Purpose.SAMPLE), genomes[slot]
+        for j in range(size):
+            other = below(draws, j, j + 1)
+            genome[j] = genome[other]
+            genome[other] = j
+    return genomes
+
+
+@kernel
+def _turn(tours: Ints) -> None:
+    size = tours.shape[1]
+    twice = np.empty(2 * size, np.int64)
+    for tour in tours:
+        home = 0
+        for j in range(size):
+            twice[j] = twice[size + j] = tour[j]
+            home = j if tour[j] == 0 else home
+        is_forwards = twice[home + 1] < twice[home + size - 1]
+        for j in range(size):
+            tour[j] = twice[home + j if is_forwards else home + size - j]
