@@ -14,6 +14,7 @@ from typing import Annotated, Any, Literal, Union, get_args, get_origin
 
 from pydantic.fields import FieldInfo
 
+from pga.algorithms.algorithm import LEFT_OUT
 from pga.core.settings import Settings
 from pga.core.values import count, seconds
 from pga.run.experiment import Experiment
@@ -60,7 +61,9 @@ def alternatives(annotation: Any, notes: tuple[Any, ...] = ()) -> Iterator[tuple
 
 def kinds_of(field: FieldInfo) -> Kinds:
     """The settings classes that a key may hold; none for a plain value."""
-    bases = tuple(each for each, _ in alternatives(field.annotation) if is_settings(each))
+    types = [each for each, _ in alternatives(field.annotation)]
+    types += [get_args(each)[-1] for each in types if get_origin(each) is dict]
+    bases = tuple(filter(is_settings, types))
     modules = (module for name, module in sys.modules.items() if name.startswith("pga."))
     listed = (
         kind
@@ -106,7 +109,8 @@ def default_text(field: FieldInfo) -> str:
         value = getattr(value, "every", None) if getattr(value, "kind", "") == "fixed" else value
     if isinstance(value, Settings):
         value = getattr(value, "kind", None)
-    return "" if value is None else literal(value)
+    is_left_out = value is None or (value is LEFT_OUT and "Left out" in (field.description or ""))
+    return "" if is_left_out else literal(value)
 
 
 def anchor(path: str) -> str:
@@ -118,14 +122,16 @@ def sections(path: str, kinds: Kinds, seen: dict[Kinds, str]) -> Iterator[str]:
     yield f"## `{path}`" if path else "## Top level"
     inner: dict[str, Kinds] = {}
     for kind in kinds:
-        fields = dict(kind.model_fields)
+        fields = {key: each for key, each in kind.model_fields.items() if not each.exclude}
         if name := fields.pop("kind", None):
-            yield f"### {path.rpartition('.')[2].capitalize()} {type_text(name.annotation)}"
+            yield f"### {path.rpartition('.')[2].capitalize().removesuffix('s')} {type_text(name.annotation)}"
         if kind.__doc__:
             yield "\n\n".join(" ".join(part.split()) for part in kind.__doc__.split("\n\n"))
         rows = ["| key | value | default | meaning |", "| --- | --- | --- | --- |"]
         for key, field in fields.items():
             if held := kinds_of(field):
+                # An inner algorithm is of any kind but one, and needs no section of its own.
+                held = next((other for other in seen if len(held) > 1 and {*held} < {*other}), held)
                 if held not in seen:
                     seen[held] = f"{path}.{key}".lstrip(".")
                     inner[seen[held]] = held

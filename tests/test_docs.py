@@ -2,6 +2,7 @@ import re
 import runpy
 import sys
 
+import numpy as np
 import pytest
 
 from tests.support.ranks import ROOT
@@ -37,6 +38,23 @@ def test_relative_links_resolve(page):
 def test_the_readme_lists_every_page():
     readme = prose(ROOT / "README.md")
     assert [p.name for p in ROOT.glob("docs/*.md") if f"(docs/{p.name})" not in readme] == []
+
+
+def programs():
+    """The blocks of Python that make a whole run."""
+    for page in sorted(ROOT.glob("docs/*.md")):
+        for number, (language, code) in enumerate(CODE_BLOCK.findall(page.read_text("utf-8"))):
+            if language == "python" and "import pga" in code and "result = pga.m" in code:
+                yield pytest.param(code, id=f"{page.stem}-{number}")
+
+
+@pytest.mark.parametrize("code", list(programs()))
+def test_the_manuals_programs_improve_on_their_first_generation(code, write, monkeypatch, tmp_path):
+    monkeypatch.chdir(tmp_path)
+    result = runpy.run_path(str(write("program.py", code)))["result"]
+    best = result.history["best"]
+    assert result.status == "finished"
+    assert result.reason == "target" or np.all(best[-1] < best[0])
 
 
 def test_the_readmes_example_finds_the_minimum(start, write):
