@@ -1,5 +1,6 @@
 """The choice that is made for a user who names no algorithm."""
 
+import math
 from typing import Any, Literal, NamedTuple, cast
 
 from pga.algorithms.algorithm import Algorithm
@@ -18,8 +19,9 @@ from pga.spaces.box import Box
 from pga.spaces.permutation import Tours
 from pga.spaces.space import Space
 
-# Below so many evaluations for each gene, an island's large populations would not converge.
-_AMPLE = 1000
+# A large CMA-ES needs about so many generations for each gene to converge, and DE so many
+# evaluations for each gene. A member that could not converge is left out.
+_LARGE_GENERATIONS, _DE_EVALUATIONS = 35, 1000
 _MOST_FOR_DOMINANCE = 3
 
 
@@ -68,16 +70,30 @@ class Auto(Settings):
         return table | {"population": self.population or _affordable(size, budget)}
 
     def _portfolios(self, situation: Situation) -> list[Algorithm]:
-        genes = len(cast(Box, situation.space).free)
-        small = max(self.population or 2 * usual_offspring(genes), 4)
-        quick: list[tuple[Algorithm, float]] = [(CMAES(population=small, restarts="local"), 2.5)]
+        """One for all islands or, if no island can afford a full one, two that share the work."""
+        genes, budget = len(cast(Box, situation.space).free), situation.budget or math.inf
+        usual, least = usual_offspring(genes), max(self.population or 0, 4)
+        small = max(least, usual * (2 if budget >= _DE_EVALUATIONS * genes else 1))
+
+        def large(share: float) -> int:
+            return int(min(15 * usual, share * budget / (_LARGE_GENERATIONS * genes)))
+
+        def portfolio(*members: tuple[Algorithm, float]) -> Portfolio:
+            algorithms, shares = zip(*members, strict=True)
+            population = self.population or min(small, situation.budget or small)
+            return Portfolio(members=algorithms, shares=shares, population=population)
+
         # A generation of either local search is a matrix of genes × genes.
-        if genes <= 5 * FULL_UP_TO:
-            quick += [(QuasiNewton(), 0.7), (CoordinateSearch(), 0.3)]
-        wide = CMAES(population=max(small, 50), sigma=0.3, restarts="ipop")
-        members = [*quick, (wide, 4.0), (DE(population=max(small, 25), cr=0.2), 2.5)]
-        algorithms, shares = zip(*members, strict=True)
-        return [Portfolio(members=algorithms, shares=shares, population=self.population or small)]
+        local = [(QuasiNewton(), 0.7), (CoordinateSearch(), 0.2)] * (genes <= 5 * FULL_UP_TO)
+        de = [(DE(population=max(least, 25), cr=0.2), 3.2)] * (budget >= _DE_EVALUATIONS * genes)
+        quick = CMAES(population=small, restarts="local")
+        is_split = situation.islands > 1 and large(0.55) < 15 * usual
+        if (size := large(0.9 if is_split else 0.55)) < 2 * small:
+            return [portfolio((quick.changed(restarts="bipop"), 4.0), *de, *local)]
+        wide = CMAES(population=size, sigma=0.3, restarts="bipop"), 6.0
+        if is_split:
+            return [portfolio((quick, 1.5), *de, *local), portfolio(wide, *local[:1])]
+        return [portfolio((quick, 0.8), wide, *de, *local)]
 
 
 def _affordable(population: int, budget: int | None) -> int:

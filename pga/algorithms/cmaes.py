@@ -23,6 +23,8 @@ from pga.spaces.box import Bounded, Box
 from pga.spaces.space import Space
 
 FULL_UP_TO = 200
+# An offspring whose genes lie a twentieth of their range outside falls from first to nearly last.
+_STRAY_PENALTY = 300.0
 # Restarts double λ at most nine times, and only while a generation has at most so many genes.
 _MOST_GROWTH, _MOST_GENES = 2**9, 2**22
 
@@ -76,14 +78,10 @@ class PathStrategy(Algorithm, ABC):
         white = key.normal(int(Course.of(memory["course"]).offspring), len(memory["mean"]))
         steps = gaussian.coloured(white, memory["factor"])
         batch = Batch(space.widened(memory["mean"] + steps * _scales(space, memory)))
-        # The distribution learns from where a stray gene was put. If it saw a reflection as a
-        # mirrored landscape, a wide search would lose the trend that leads it between local optima.
-        drawn = None if _wraps(space) else batch.genomes.copy()
-        space.repair(batch.genomes, batch.slots, key)
-        if drawn is not None:
-            rows = np.flatnonzero(((drawn < space.lows) | (drawn > space.highs)).any(axis=1))
-            steps[rows], white[rows] = _steps_to(batch.genomes[rows], space, memory)
         batch.memory = {"steps": steps, "white": white}
+        if not _wraps(space):
+            batch.memory["strays"] = gaussian.strays(batch.genomes, space.lows, space.highs)
+        space.repair(batch.genomes, batch.slots, key)
         return batch
 
     def tell(self, state: State, batch: Batch, fitness: Floats) -> State:
@@ -91,11 +89,14 @@ class PathStrategy(Algorithm, ABC):
         course, genes = Course.of(memory["course"]), len(memory["mean"])
         steps, white = batch.memory["steps"], batch.memory["white"]
         order = own_order = best_first(fitness)
+        strays = batch.memory.get("strays", fitness[:0])
         if len(rows := memory["migrants"]):
             migrants = state.population.take(rows)
             foreign = _steps_to(migrants.genomes, space, memory)
             steps, white = np.vstack([steps, foreign[0]]), np.vstack([white, foreign[1]])
             order = best_first(np.concatenate([fitness, migrants.fitness]))
+        if strays.any():
+            order = _demoted(order, strays)
 
         weights, rates = gaussian.rates_for(genes, len(fitness), *self.form)
         paths, ranked = memory["paths"].copy(), (steps, white, order, weights, rates)
@@ -185,6 +186,18 @@ class CSAES(PathStrategy):
 
     def _adapted(self, covariance: Floats, paths: Floats, lesson: Lesson) -> Floats:
         return gaussian.stretch_along(covariance, paths[0])
+
+
+def _demoted(order: Ints, strays: Floats) -> Ints:
+    """Offspring lose places for how far outside they were drawn.
+
+    Beyond the bounds the landscape is mirrored or flat, and a wide search would lose there the
+    trend that leads it between local optima. A narrow one hardly notices the penalty, and so can
+    converge on a bound. It could not if it learned from the repaired steps, which all lean inwards.
+    """
+    penalties = np.append(strays, np.zeros(len(order) - len(strays)))[order]
+    places = np.arange(len(order)) + _STRAY_PENALTY * len(order) * penalties
+    return order[places.argsort(kind="stable")]
 
 
 def _wraps(space: Box) -> bool:

@@ -3,6 +3,8 @@
 Importing Numba takes a good part of a second, so `@kernel` only records the function. Kernels
 release the GIL and never use fastmath: LLVM may vectorise them but not reorder their arithmetic,
 so a result does not depend on the width of the processor's vectors.
+
+A kernel must not use `:=`, which Numba 0.68 fails to type in a condition.
 """
 
 import fcntl

@@ -69,6 +69,18 @@ def coloured(white: Floats, factor: Floats) -> Floats:
 
 
 @kernel
+def strays(genomes: Floats, lows: Floats, highs: Floats) -> Floats:
+    """For each genome, the mean square of how far its genes lie outside, in their ranges."""
+    squares = np.zeros(len(genomes))
+    for i, genome in enumerate(genomes):
+        for j in range(len(genome)):
+            excess = max(lows[j] - genome[j], genome[j] - highs[j])
+            if excess > 0:
+                squares[i] += min(excess / (highs[j] - lows[j]), 1.0) ** 2 / len(genome)
+    return squares
+
+
+@kernel
 def tamed(steps: Floats, factor: Floats) -> Floats:
     """The normal vectors of steps that were not drawn. Both are cut, in place, to a likely length.
 

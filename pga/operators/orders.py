@@ -93,7 +93,8 @@ def keep_order(child: Ints, places: Ints, mate: Ints, start: int, stop: int, fir
 
 @inline
 def keep_cycle(child: Ints, places: Ints, mate: Ints, start: int) -> None:
-    while (following := places[mate[start]]) >= 0:
+    while places[mate[start]] >= 0:
+        following = places[mate[start]]
         places[mate[start]], start = -1, following
     for j in range(len(child)):
         child[j] = child[j] if places[mate[j]] < 0 else mate[j]

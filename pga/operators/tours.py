@@ -27,15 +27,21 @@ def insert_cheaply(tours: Ints, distances: Floats) -> None:
     """Each city in turn goes where it lengthens the tour of those before it least."""
     for tour in tours:
         for j in range(3, len(tour)):
-            city, before, place, least = tour[j], tour[j - 1], 0, np.inf
-            for k in range(j):
-                detour = distances[city, before] + distances[city, tour[k]]
-                if (cost := detour - distances[before, tour[k]]) < least:
-                    place, least = k, cost
-                before = tour[k]
+            city, place = tour[j], _cheapest_place(tour[:j], distances, tour[j])
             for k in range(j, place, -1):
                 tour[k] = tour[k - 1]
             tour[place] = city
+
+
+@kernel
+def _cheapest_place(tour: Ints, distances: Floats, city: int) -> int:
+    place, least = 0, np.inf
+    for k in range(len(tour)):
+        detour = distances[city, tour[k - 1]] + distances[city, tour[k]]
+        cost = detour - distances[tour[k - 1], tour[k]]
+        if cost < least:
+            place, least = k, cost
+    return place
 
 
 @kernel

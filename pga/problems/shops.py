@@ -143,7 +143,8 @@ def _renumber(genomes: Ints, firsts: Ints) -> None:
 @kernel
 def _makespan(firsts: Ints, machines: Ints, times: Floats, orders: Ints, values: Floats) -> None:
     """Each operation starts as soon as its job and its machine are free."""
-    _renumber(orders := orders.copy(), firsts)
+    orders = orders.copy()
+    _renumber(orders, firsts)
     for i, order in enumerate(orders):
         jobs, stations, last = np.zeros(len(order)), np.zeros(len(order)), 0.0
         for step in order:

@@ -164,3 +164,17 @@ def test_a_portfolio_deals_evaluations_by_its_shares():
     runs = history(table, lambda x: np.zeros(len(x)), 8 * 8)
     spent = [sum(len(b.parts[n].slots) for _, _, b, *_ in runs if n in b.parts) for n in (0, 1)]
     assert spent[0] / spent[1] == pytest.approx(4, rel=0.25)
+
+
+@pytest.mark.parametrize("boundary", ["reflect", "clip"])
+@pytest.mark.parametrize("kind", ["cmaes", "csa-es"])
+def test_a_distribution_converges_into_a_corner(kind, boundary):
+    result = pga.minimize(
+        lambda x: (5 - x) @ np.geomspace(1, 10, 10),
+        pga.Real(-5, 5, 10, boundary=boundary),
+        vectorized=True,
+        algorithm=kind,
+        stop={"target": 1e-8, "evaluations": 20_000},
+        seed=1,
+    )
+    assert result.reason == "target"
