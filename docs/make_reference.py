@@ -124,14 +124,15 @@ def sections(path: str, kinds: Kinds, seen: dict[Kinds, str]) -> Iterator[str]:
     for kind in kinds:
         fields = {key: each for key, each in kind.model_fields.items() if not each.exclude}
         if name := fields.pop("kind", None):
-            yield f"### {path.rpartition('.')[2].capitalize().removesuffix('s')} {type_text(name.annotation)}"
+            noun = path.rpartition(".")[2].capitalize().removesuffix("s")
+            yield f"### {noun} {type_text(name.annotation)}"
         if kind.__doc__:
             yield "\n\n".join(" ".join(part.split()) for part in kind.__doc__.split("\n\n"))
         rows = ["| key | value | default | meaning |", "| --- | --- | --- | --- |"]
         for key, field in fields.items():
             if held := kinds_of(field):
                 # An inner algorithm is of any kind but one, and needs no section of its own.
-                held = next((other for other in seen if len(held) > 1 and {*held} < {*other}), held)
+                held = next((more for more in seen if {*held} < {*more} and held[1:]), held)
                 if held not in seen:
                     seen[held] = f"{path}.{key}".lstrip(".")
                     inner[seen[held]] = held

@@ -1,7 +1,9 @@
+import runpy
 import shutil
 import subprocess
 import sys
 
+import numpy as np
 import pytest
 
 import pga
@@ -57,3 +59,42 @@ def test_the_plate_is_evaluated_by_a_pair_of_ranks(command, tmp_path):
     ).json
     history = pga.load(tmp_path / "run.h5").history
     assert summary["best"]["fitness"] < 0.7 * history["best"][0]
+
+
+def result_of(script):
+    return runpy.run_path(str(EXAMPLES / script))["result"]
+
+
+def test_the_spring_is_as_light_as_the_published_one():
+    result = result_of("spring.py")
+    assert result.feasible
+    assert result.fitness == pytest.approx(0.012665, rel=1e-3)
+
+
+def test_the_controller_holds_the_pole_from_starts_that_it_has_not_seen():
+    assert runpy.run_path(str(EXAMPLES / "controller.py"))["held"] >= 90
+
+
+def test_the_hybrid_finds_the_icosahedron(cli):
+    assert cli("run", EXAMPLES / "lennard_jones.toml", "-o", "run.h5").status == 0
+    assert pga.load("run.h5").fitness == pytest.approx(-44.326801, abs=2e-6)
+
+
+def test_the_quartic_is_recovered(cli):
+    assert cli("run", EXAMPLES / "quartic/experiment.toml", "-o", "run.h5").status == 0
+    formula = eval(str(pga.load("run.h5").x), {"x": np.polynomial.Polynomial([0, 1])})
+    assert formula.trim().coef.tolist() == [0, 1, 1, 1, 1]
+
+
+def test_the_timetable_has_no_clash():
+    periods = result_of("timetable.py").x.reshape(3, 15)
+    assert (np.sort(periods) == np.arange(15)).all()
+    assert len(set(periods[:, :4].ravel())) == len(set(periods[:, 8:12].ravel())) == 12
+
+
+def test_the_perceptron_is_tuned_alike_with_and_without_speculation(start):
+    small = ["algorithm.population=2", "algorithm.offspring=4", "stop.generations=2"]
+    arguments = ["--workers=4", *(f"--set={each}" for each in small)]
+    ran = start(sys.executable, EXAMPLES / "perceptron/gain.py", *arguments).wait()
+    assert "same result   True" in ran.out, ran.err
+    assert float(ran.out.split("error")[1].split("%")[0]) < 20

@@ -33,6 +33,8 @@ class Situation(NamedTuple):
     islands: int
     #: An island's share of `stop.evaluations`, as it was at the run's first launch.
     budget: int | None
+    #: The most starting points that an island gets.
+    initial: int = 0
 
 
 class Auto(Settings):
@@ -44,7 +46,15 @@ class Auto(Settings):
 
     def chosen(self, situation: Situation) -> list[Algorithm]:
         """The algorithms to deal to the islands."""
-        space, objectives, _, budget = situation
+        return [
+            each.changed(population=max(each.population, situation.initial))
+            if self.population is None
+            else each
+            for each in self._algorithms(situation)
+        ]
+
+    def _algorithms(self, situation: Situation) -> list[Algorithm]:
+        space, objectives, budget = situation.space, situation.objectives, situation.budget
         if space.kind == "real" and objectives == 1:
             return self._portfolios(situation)
         genetic = self.genetic(space, budget)

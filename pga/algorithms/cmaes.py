@@ -111,7 +111,7 @@ class PathStrategy(Algorithm, ABC):
         survivors = Population(batch.genomes, fitness).take(own_order[: self.population])
         has_collapsed = sigma < RESOLUTION or not is_sound
         following = {
-            "mean": _held_inside(memory["mean"] + shift * _scales(space, memory), space),
+            "mean": _held_near(memory["mean"] + shift * _scales(space, memory), space),
             "sigma": np.array(sigma),
             "covariance": covariance,
             "factor": factor,
@@ -214,8 +214,10 @@ def _steps_to(genomes: Floats, space: Box, memory: Arrays) -> tuple[Floats, Floa
     return steps, gaussian.tamed(steps, memory["factor"])
 
 
-def _held_inside(mean: Floats, space: Box) -> Floats:
+def _held_near(mean: Floats, space: Box) -> Floats:
     lows, highs = space.narrowed(space.limits)
     if _wraps(space) and space.spans.any():
-        mean = mean - (highs - lows) * np.floor((mean - lows) / (highs - lows))
-    return np.minimum(np.maximum(mean, lows), highs)
+        return mean - (highs - lows) * np.floor((mean - lows) / (highs - lows))
+    # Held at the bound itself, it would be pushed against it for ever, and the path would grow.
+    slack = 0.1 * (highs - lows)
+    return np.minimum(np.maximum(mean, lows - slack), highs + slack)

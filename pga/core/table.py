@@ -57,7 +57,10 @@ def rows_of(text: str) -> list[Row]:
 
 def _delimiter(lines: list[str]) -> str:
     spaced = [each for each in lines if _SPACED.fullmatch(each)]
-    if 2 * len(spaced) > len(lines) and any(" " in each.strip() for each in spaced):
+    # Tabs part the cells if they agree on how many there are, and spaces do not.
+    tabs, words = ({len(each.strip().split(mark)) for each in spaced} for mark in ("\t", None))
+    is_tabbed = len(tabs) == 1 and tabs != {1} and (tabs == words or len(words) > 1)
+    if 2 * len(spaced) > len(lines) and not is_tabbed:
         return " "
     return next((m for m in "\t;|," if 2 * sum(m in each for each in lines) > len(lines)), " ")
 

@@ -6,6 +6,7 @@ import zlib
 from collections import deque
 from collections.abc import Callable
 from itertools import count
+from time import perf_counter
 from typing import NamedTuple
 
 from pga.cluster.message import Message, Post
@@ -38,14 +39,15 @@ class Simulation:
         self._order = count()
 
     def schedule(self, master: int, task: Task, earliest: float) -> Outcome:
+        began = perf_counter()
         fitness, failures = self.objective.evaluate(task.genomes, task.slots, task.key)
-        seconds = 0.0
+        seconds, real = 0.0, (perf_counter() - began) / len(fitness)
         values = value_of(fitness, self.objective.sign).reshape(len(fitness), -1)[:, 0].tolist()
         for slot, genome, value in zip(task.slots.tolist(), task.genomes, values, strict=True):
             # Keyed, so that one evaluation takes the same time in every mode, and when repeated.
             word = task.key.at(Purpose.DURATION, slot, zlib.crc32(genome.tobytes())).value
             value = 0.0 if math.isnan(value) else value
-            seconds += self.times.unit * self.durations(((word >> 11) + 0.5) / 2**52, value)
+            seconds += self.times.unit * self.durations(((word >> 11) + 0.5) / 2**52, value, real)
         end = max(self.time, earliest) + self.times.latency + seconds
         heapq.heappush(self._events, (end, next(self._order), master, task.number))
         return Outcome(task.number, fitness, failures, seconds)

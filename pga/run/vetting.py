@@ -1,5 +1,7 @@
 """Filling in an experiment's defaults, and refusing tables that do not fit together."""
 
+import numpy as np
+
 from pga.algorithms.algorithm import Algorithm
 from pga.algorithms.auto import Auto, Situation
 from pga.algorithms.certainty import why_not_interleaved
@@ -68,7 +70,8 @@ def _algorithms(experiment: Experiment, problem: Problem, layout: Layout) -> lis
     # With one table among several, "auto" chooses as if for a lone island.
     islands = layout.islands if len(given) == 1 else 1
     share = layout.budget and layout.budget // layout.islands
-    situation, algorithms = Situation(space, problem.objectives or 1, islands, share), []
+    initial = -(-len(_initial(experiment)) // layout.islands)
+    situation, algorithms = Situation(space, problem.objectives or 1, islands, share, initial), []
     for number, each in enumerate(given):
         with in_table(f"algorithm.{number}" if len(given) > 1 else "algorithm"):
             chosen = each.chosen(situation) if isinstance(each, Auto) else [each]
@@ -155,11 +158,15 @@ def check_looking_ahead(experiment: Experiment, objective: Objective) -> None:
 
 
 def starting_points(experiment: Experiment, islands: int) -> Array | None:
+    genomes = _initial(experiment)
+    room = min(n + islands * experiment.algorithm_of(n).population for n in range(islands))
+    if len(genomes) > room:
+        raise InputError(f"has {len(genomes)} points, but the islands hold only {room}.", "initial")
+    return genomes if len(genomes) else None
+
+
+def _initial(experiment: Experiment) -> Array:
     if experiment.initial is None:
-        return None
+        return np.empty(0)
     with in_table("initial"):
-        genomes = experiment.space.encode(experiment.initial)
-        room = min(n + islands * experiment.algorithm_of(n).population for n in range(islands))
-        if len(genomes) > room:
-            raise InputError(f"has {len(genomes)} points, but the islands hold only {room}.")
-    return genomes
+        return experiment.space.encode(experiment.initial)

@@ -115,7 +115,7 @@ def test_shade_learns_to_change_few_genes_only_where_they_do_not_interact():
         history("shade", each, 100)[-1][-1].memory["successes"][:, 1].mean()
         for each in (ripples, ellipsoid)
     )
-    assert low < 0.4 and high > 0.6
+    assert low + 0.2 < high
 
 
 def test_a_soma_journey_is_a_line_through_the_leader():

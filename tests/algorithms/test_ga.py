@@ -92,7 +92,7 @@ def test_survival_and_offspring_follow_from_each_other(settings, survival, offsp
         ({"elitism": 10}, "elitism: must be below the population, 10"),
         ({"survival": "comma", "offspring": 9}, "offspring: .* cannot fill"),
         ({"selection": {"size": 11, "duplicates": False}}, "selection.size: 11 different"),
-        ({"crossover": "sbx"}, 'crossover: "sbx" works on real and integer spaces'),
+        ({"crossover": "sbx"}, 'crossover: "sbx" works on real, integer and mixed spaces'),
         ({"mutation": "gaussian"}, "mutation: .* but the space is binary"),
         ({"mutation": {"kind": "reset", "gene_rate": 0}}, "mutation.gene_rate: must be above 0"),
         ({"crossover": "one-piont"}, 'crossover: .* Did you mean "one-point"'),

@@ -55,6 +55,12 @@ def test_no_member_of_the_default_is_smaller_than_a_given_population():
     assert min(size for kind, size in chosen if kind in ("cmaes", "de")) == 64
 
 
+def test_the_default_makes_room_for_all_starting_points():
+    points = np.linspace(1, 0, 200).reshape(100, 2) ** 2
+    result = pga.minimize("sphere", {"size": 2}, initial=points, stop={"generations": 0})
+    assert (result.evaluations, result.x.tolist()) == (100, points[-1].tolist())
+
+
 def test_the_default_keeps_its_choice_when_a_budget_is_extended(tmp_path):
     def launch(evaluations):
         stop, output = {"evaluations": evaluations}, tmp_path / "run.h5"

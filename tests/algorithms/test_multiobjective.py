@@ -24,8 +24,8 @@ def test_fronts_are_moocores(count, objectives, seed):
 
 
 def test_ends_come_first_and_then_the_least_crowded():
-    points = np.array([[0, 10], [1, 9], [2, 8], [9, 1], [10, 0], [np.nan] * 2, [5, 11]], float)
-    assert by_dominance(points).argsort(kind="stable").tolist() == [0, 4, 2, 3, 1, 6, 5]
+    points = np.array([[0, 10], [1, 9], [2, 8], [9, 1.5], [10, 0], [np.nan] * 2, [5, 11]], float)
+    assert by_dominance(points).argsort(kind="stable").tolist() == [0, 4, 3, 2, 1, 6, 5]
 
 
 def test_migrants_are_chosen_and_replace_by_dominance():
@@ -92,7 +92,7 @@ def test_a_weighted_sum_finds_only_the_ends_of_a_concave_front():
 @pytest.mark.parametrize("algorithm", ["nsga2", "moead", "mo-cmaes"])
 def test_constraints_failures_and_speculation_leave_the_sequential_front(algorithm):
     def objective(x):
-        return x[0], np.nan if x[1] > 0.8 else 1 - x[0] + x[1], 0.6 - x[0]
+        return x[0], np.nan if x[1] > 0.5 else 1 - x[0] + x[1], 0.6 - x[0]
 
     run = {
         "problem": {"objective": objective, "objectives": 2, "inequalities": 1},

@@ -63,7 +63,7 @@ def test_one_timed_evaluation_gives_the_run_time_and_the_useful_workers(monkeypa
         (1, {"stop": {"target": 0}}, "may never end"),
         (1, {"parallel": {"surrogate": "oracle"}}, 'surrogate has no effect unless mode = "spec'),
         (1, {"parallel": {"mode": "speculative", "accuracy": 0.7}}, "accuracy has no effect"),
-        (2, {"parallel": {"mode": "steady-state"}}, "not reproducible"),
+        (2, {"parallel": {"mode": "steady-state"}, "algorithm": "ga"}, "not reproducible"),
     ],
 )
 def test_a_poor_use_of_ranks_gets_advice(monkeypatch, ranks, tables, advice):

@@ -114,7 +114,7 @@ def test_long_messages_travel_in_pieces_and_keep_their_order(script):
 
 @pytest.mark.parametrize("guilty", ["rank == 2", "True"])
 def test_an_exception_on_any_rank_ends_the_job_with_one_message(command, write, tmp_path, guilty):
-    write("study.toml", EXPERIMENT.replace("= 30", "= 1e9"))
+    write("study.toml", EXPERIMENT.replace("generations = 30", "generations = 1e9"))
     write(
         "model.py",
         f"""

@@ -19,7 +19,7 @@ def first_generation_at_zero(result, island):
 
 
 def test_by_default_migrants_move_and_are_logged():
-    result = pga.minimize("sphere", {"size": 3}, islands=3, stop={"generations": 50}, seed=1)
+    result = simulate(1, islands=3, stop={"generations": 50}, **SPHERE)
     assert result.migrations.tolist() == [
         (island, generation, (island - 1) % 3, 2, 2)
         for island in range(3)
@@ -48,10 +48,9 @@ def test_migrants_carry_their_step_sizes():
     cluster = Cluster(
         2,
         islands=2,
-        algorithm=pga.ES(population=5),
         migration=pga.Migration(topology=nx.DiGraph([(0, 1)]), interval=6, rate=1),
         stop={"generations": 6},
-        **SPHERE,
+        **SPHERE | {"algorithm": pga.ES(population=5)},
     )
     cluster.run()
     source, target = (island.population for island in cluster.islands)

@@ -11,7 +11,9 @@ import pga
 from pga.problems.problem import Problem
 
 BOX = pga.Real(-1, 1, size=3)
-SHORT = {"algorithm": pga.DE(population=30), "stop": pga.Stop(generations=15), "seed": 1}
+DE = pga.DE(population=30)
+BRIEF = {"stop": pga.Stop(generations=15), "seed": 1}
+SHORT = BRIEF | {"algorithm": DE}
 
 
 def plain(x):
@@ -81,7 +83,7 @@ def test_maximising_mirrors_minimising():
 
 
 def test_bits_reach_the_objective_as_integers_that_do_not_overflow():
-    result = pga.maximize(lambda x: sum(2 * x - 1), pga.Binary(600), initial=[[1] * 600], **SHORT)
+    result = pga.maximize(lambda x: sum(2 * x - 1), pga.Binary(600), initial=[[1] * 600], **BRIEF)
     assert result.fitness == 600
 
 
@@ -90,7 +92,7 @@ def test_an_unchanged_offspring_is_evaluated_again_only_under_noise(options, is_
     calls = []
     algorithm = pga.GA(population=20, elitism=0, crossover_rate=0.2, mutation_rate=0.2)
     result = pga.minimize(
-        lambda x: calls.append(1) or plain(x), BOX, algorithm=algorithm, **SHORT, **options
+        lambda x: calls.append(1) or plain(x), BOX, algorithm=algorithm, **BRIEF, **options
     )
     assert result.evaluations == len(calls)
     assert len(calls) < 160 if is_spared else len(calls) == 320
@@ -107,7 +109,7 @@ def test_the_best_is_finite_when_three_values_in_ten_are_not(optimize, kind):
         return [np.nan, np.inf, -np.inf][digit] if digit < 3 else plain(x)
 
     migration = pga.Migration(interval=2, emigrants="random")
-    result = optimize(objective, BOX, algorithm=kind, islands=3, migration=migration, **SHORT)
+    result = optimize(objective, BOX, algorithm=kind, islands=3, migration=migration, **BRIEF)
     assert result.failures == {"not-finite": sum(spoiled)}
     assert 0 < result.failed < result.evaluations
     assert np.isfinite(result.fitness)
@@ -117,19 +119,23 @@ def test_the_best_is_finite_when_three_values_in_ten_are_not(optimize, kind):
 def test_a_run_of_nothing_but_nan_stops_soon_and_says_why():
     calls = []
     with pytest.raises(pga.RunError, match=r"120 of the last 120 evaluations(?s:.*)NaN"):
-        pga.minimize(lambda x: calls.append(1) or np.nan, BOX)
+        pga.minimize(lambda x: calls.append(1) or np.nan, BOX, algorithm=DE)
     assert len(calls) == 120
 
 
 def test_a_short_run_of_nothing_but_nan_is_no_success():
     with pytest.raises(pga.RunError, match="All 60 evaluations failed: 60 not-finite"):
-        pga.minimize(lambda x: np.nan, BOX, stop={"generations": 1})
+        pga.minimize(lambda x: np.nan, BOX, algorithm=DE, stop={"generations": 1})
 
 
 def test_a_run_stops_when_evaluations_begin_to_fail_halfway():
     calls = []
     with pytest.raises(pga.RunError, match="failure_limit"):
-        pga.minimize(lambda x: calls.append(1) or (plain(x) if len(calls) < 5000 else np.nan), BOX)
+        pga.minimize(
+            lambda x: calls.append(1) or (plain(x) if len(calls) < 5000 else np.nan),
+            BOX,
+            algorithm=DE,
+        )
     assert len(calls) < 5300
 
 

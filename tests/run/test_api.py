@@ -34,7 +34,7 @@ def test_the_command_line_starts_without_the_heavy_imports():
         ({"comm": "world"}, "comm: must be an mpi4py intracommunicator"),
         ({"initial": [[0, 0]]}, "initial: each point must be a list of 3 numbers."),
         ({"initial": [[0, 0, 2]]}, "initial: gene 2 of point 0 is 2, but must be a number from -1"),
-        ({"initial": np.zeros((31, 3))}, "initial: has 31 points, but the islands hold only 30."),
+        ({"initial": np.zeros((51, 3)), "algorithm": "de"}, "initial: has 51 points, but the isl"),
         ({"block": 4}, "problem.block: needs vectorized = true."),
         (
             {"islands": 4, "migration": pga.Migration(topology=nx.cycle_graph(6))},
@@ -141,7 +141,9 @@ def test_a_callback_on_one_island_ends_the_run_at_the_same_point_every_time(topo
         return (progress.island, progress.generation) == (0, 40) or "not a boolean"
 
     options = {"islands": 4, "migration": {"topology": topology}, "callback": callback, "seed": 1}
-    results = [pga.minimize("rastrigin", BOX, **options) for _ in range(3)]
+    results = [
+        pga.minimize("rastrigin", BOX, algorithm=pga.DE(population=30), **options) for _ in range(3)
+    ]
     assert {(each.reason, each.evaluations) for each in results} == {
         ("callback", 30 * (41 + 3 * 51))
     }
