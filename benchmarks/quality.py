@@ -1,6 +1,6 @@
 """How well the search does, beside its peers. Every run is seeded, so the figures repeat.
 
-    python benchmarks/quality.py [bbob10] [bbob20] [cmaes]
+    python benchmarks/quality.py [bbob10] [bbob20] [cmaes] [nsga2]
 
 With no argument it does them all.
 """
@@ -13,14 +13,16 @@ from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
 from contextlib import suppress
 from functools import partial
+from time import perf_counter
 from typing import Any
 
 import cocoex
 import numpy as np
+from timing import machine, paired, ratio
 
 import pga
 
-BUDGET = 100_000
+BUDGET, FRONT_BUDGET = 100_000, 25_000
 TARGETS = 10.0 ** np.linspace(2, -8, 51)
 # The portfolio was put together on instances 1 to 15, and these were kept out of that.
 INSTANCES = (101, 102, 103)
@@ -123,7 +125,47 @@ def cmaes() -> None:
         print(f"| {name}, {genes}-D | {own:,} | {theirs:,} | {own / theirs:.2f} |", flush=True)
 
 
+def our_front(name: str, genes: int, seed: int) -> np.ndarray:
+    algorithm, stop = pga.NSGA2(population=100), pga.Stop(evaluations=FRONT_BUDGET)
+    return pga.minimize(
+        name, {"size": genes}, algorithm=algorithm, stop=stop, seed=seed
+    ).front.fitness
+
+
+def pymoos_front(name: str, genes: int, seed: int) -> np.ndarray:
+    from pymoo.algorithms.moo.nsga2 import NSGA2
+    from pymoo.optimize import minimize
+    from pymoo.problems import get_problem
+
+    return minimize(
+        get_problem(name, n_var=genes), NSGA2(100), ("n_eval", FRONT_BUDGET), seed=seed
+    ).F
+
+
+def nsga2() -> None:
+    def timed(search: Callable[..., np.ndarray], volumes: list[float], seed: int) -> float:
+        began, front = perf_counter(), pga.Front(search(seed + 1))
+        seconds = perf_counter() - began
+        volumes.append(front.hypervolume(np.full(front.fitness.shape[1], 1.1)))
+        return seconds
+
+    print("\n| NSGA-II | median hypervolume | pymoo's | ratio | times pymoo's speed |")
+    print("| --- | --- | --- | --- | --- |")
+    for name, genes in {"zdt1": 30, "zdt2": 30, "zdt3": 30, "dtlz2": 12}.items():
+        searches = {each: partial(each, name, genes) for each in (our_front, pymoos_front)}
+        volumes: dict[Any, list[float]] = {each: [] for each in searches}
+        for search in searches.values():
+            search(0)  # to compile and import
+        runs = {each.__name__: partial(timed, searches[each], volumes[each]) for each in searches}
+        own_seconds, their_seconds = paired(runs, 11).values()
+        own, theirs = map(statistics.median, volumes.values())
+        speed = ratio(their_seconds, own_seconds, 1)
+        print(f"| {name} | {own:.4f} | {theirs:.4f} | {own / theirs:.3f} | {speed} |", flush=True)
+
+
 if __name__ == "__main__":
-    parts = {"bbob10": partial(bbob, 10), "bbob20": partial(bbob, 20), "cmaes": cmaes}
+    print(machine())
+    parts = {"bbob10": partial(bbob, 10), "bbob20": partial(bbob, 20)}
+    parts |= {part.__name__: partial(part) for part in (cmaes, nsga2)}
     for name in sys.argv[1:] or parts:
         parts[name]()

@@ -135,7 +135,7 @@ import numpy as np
 def value(x):
     return float((x * x + 20 * np.sin(np.pi * x) ** 2).sum())
 
-def duration(_, value):
+def duration(_, value, real=None):
     return -0.1 * math.log((zlib.crc32(struct.pack("d", value)) + 0.5) / 2**32)
 
 def rastrigin(x):
@@ -224,7 +224,8 @@ def figure() -> None:
 
     modes = [mode for mode in MODES if mode != "comparator"]
     workers = [30, 65, 100]
-    found = utilisations(modes, [1], [0], workers, DURATIONS)
+    models = [name for name in DURATIONS if name != "measured"]
+    found = utilisations(modes, [1], [0], workers, models)
     ratios = [
         found["static", *case[1:]] / found[case] for case in found if case[0] == "interleaved"
     ]
@@ -232,7 +233,7 @@ def figure() -> None:
     canvas, panels = plt.subplots(
         2, 4, figsize=(12, 6), sharex=True, sharey=True, layout="constrained"
     )
-    for panel, durations in zip(panels.flat, DURATIONS, strict=True):
+    for panel, durations in zip(panels.flat, models, strict=True):
         for mode in modes:
             line = [found[mode, 1, 0, count, durations] for count in workers]
             panel.plot(

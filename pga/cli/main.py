@@ -114,7 +114,7 @@ def show(run_file: Path, as_json: bool) -> None:
     "--durations",
     default="exponential",
     help="constant, uniform-10, uniform-100, uniform-1000, exponential (the default), log-normal, "
-    "rising, falling, or a run file.",
+    "rising, falling, measured (what each evaluation takes here), or a run file.",
 )
 @click.option("--unit", help="How long a duration of 1 is, as in 10m. Default: 1s.")
 @click.option("--latency", help="What handing out a task takes, as in 5ms. Default: no time.")

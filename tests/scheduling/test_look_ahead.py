@@ -66,7 +66,7 @@ def sequential(described):
 common = {
     "objective": st.sampled_from(sorted(OBJECTIVES)),
     "workers": st.integers(2, 40),
-    "durations": st.sampled_from(sorted(DURATIONS)),
+    "durations": st.sampled_from(sorted(DURATIONS.keys() - {"measured"})),
     "islands": st.integers(1, 2),
     "migration": st.fixed_dictionaries({"interval": st.integers(1, 4), "delay": st.integers(0, 1)}),
     "seed": st.integers(0, 99),
