@@ -6,7 +6,7 @@ is also dominance under constraints.
 
 import numpy as np
 
-from pga.core.arrays import Floats, Ints
+from pga.core.arrays import Array, Floats, Ints
 from pga.core.kernel import inline, kernel
 
 
@@ -37,35 +37,55 @@ def compromise(front: Floats) -> int:
     return int(((above / np.maximum(above.max(axis=0), 1e-300)) ** 2).sum(axis=1).argmin())
 
 
-@inline
-def dominates(fitness: Floats, one: int, other: int) -> bool:
-    is_no_worse, is_better = True, False
-    for k in range(fitness.shape[1]):
-        is_no_worse &= fitness[one, k] <= fitness[other, k]
-        is_better |= fitness[one, k] < fitness[other, k]
-    has_failed = fitness[other, 0] != fitness[other, 0] and fitness[one, 0] == fitness[one, 0]
-    return (is_no_worse and is_better) or has_failed
-
-
 @kernel
 def _fronts(fitness: Floats, order: Ints) -> Ints:
-    """Zhang and others' efficient sort: in lexical order, only earlier ones can dominate."""
-    count = len(order)
-    # Each front is a chain from its latest member back to its first.
-    levels, latest, before = np.empty_like(order), np.empty_like(order), np.empty_like(order)
-    depth = 0
-    for n in range(count):
-        row, low, high = order[n], 0, depth
-        while low < high:
-            middle = (low + high) // 2
-            member = latest[middle]
-            while member >= 0 and not dominates(fitness, member, row):
-                # With two objectives, the latest member dominates whatever an earlier one does.
-                member = before[member] if fitness.shape[1] > 2 else -1
-            low, high = (middle + 1, high) if member >= 0 else (low, middle)
-        levels[row], before[row] = low, latest[low] if low < depth else -1
-        latest[low], depth = row, max(depth, low + 1)
-    return levels
+    """In lexical order only earlier ones can dominate, and the first objective needs no look."""
+    count, objectives = fitness.shape
+    columns, levels = np.empty((objectives, count)), np.empty(count, np.int32)
+    lowest, behind = np.empty(count), np.empty(count, np.int32)
+    by_row, depth = np.empty_like(order), 0
+    for n, row in enumerate(order):
+        is_twin = n > 0
+        for k in range(objectives):
+            columns[k, n] = fitness[row, k]
+            is_twin = is_twin and columns[k, n] == columns[k, n - 1]
+        if columns[0, n] != columns[0, n]:  # failures come last, and share a front
+            by_row[row] = depth
+            continue
+        if is_twin:
+            levels[n] = levels[n - 1]
+        elif objectives == 2:
+            levels[n] = _first_above(lowest, depth, columns[1, n])
+            lowest[levels[n]] = columns[1, n]
+        else:
+            levels[n] = _behind_dominators(columns, levels, n, behind)
+        by_row[row], depth = levels[n], max(depth, levels[n] + 1)
+    return by_row
+
+
+@inline
+def _first_above(lowest: Floats, depth: int, value: float) -> int:
+    """With two objectives, a front's latest member dominates whatever an earlier one does."""
+    low, high = 0, depth
+    while low < high:
+        middle = (low + high) // 2
+        low, high = (middle + 1, high) if lowest[middle] <= value else (low, middle)
+    return low
+
+
+@inline
+def _behind_dominators(columns: Floats, levels: Array, n: int, behind: Array) -> int:
+    """Looking at all earlier ones vectorises, which is quicker than searching among them."""
+    for m in range(n):
+        behind[m] = levels[m] + 1
+    for k in range(1, len(columns)):
+        column, own = columns[k], columns[k, n]
+        for m in range(n):
+            behind[m] *= column[m] <= own
+    level = np.int32(0)
+    for m in range(n):
+        level = max(level, behind[m])
+    return int(level)
 
 
 @kernel

@@ -31,6 +31,7 @@ def resolved(experiment: Experiment, layout: Layout) -> Experiment:
         experiment = experiment.changed(space=space)
     if problem.objectives != 1:
         _check_several_objectives(experiment)
+        experiment = experiment.changed(space=experiment.space.for_several_objectives())
     algorithms = _algorithms(experiment, problem, layout)
     first = sum(algorithms[n % len(algorithms)].population for n in range(layout.islands))
     if (budget := experiment.stop.evaluations) is not None and budget < first:

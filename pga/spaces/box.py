@@ -126,7 +126,8 @@ class Bounded(Box):
     low: Any
     high: Any
     boundary: Literal["reflect", "clip", "random", "wrap"] = "reflect"
-    """What becomes of a gene that is bred outside its bounds."""
+    """What becomes of a gene that is bred outside its bounds. With several objectives, the default
+    is to clip."""
 
     def __init__(self, low: Any = None, high: Any = None, size: Any = None, **others: Any) -> None:
         given = {"low": low, "high": high, "size": size}
@@ -159,6 +160,10 @@ class Bounded(Box):
     @cached_property
     def limits(self) -> Floats:
         return np.array([np.full(self.width, bound, float) for bound in (self.low, self.high)])
+
+    def for_several_objectives(self) -> Self:
+        # The ends of a front usually lie on bounds, which a reflected gene only approaches.
+        return self if "boundary" in self.model_fields_set else self.changed(boundary="clip")
 
     @cached_property
     def _boundary(self) -> int:

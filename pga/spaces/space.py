@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Iterable
 from functools import cached_property
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Self
 
 import numpy as np
 
@@ -43,6 +43,10 @@ class Space(Settings, ABC):
     @abstractmethod
     def encode(self, points: Any) -> Array:
         """The genomes of a user's points. Refuses any that lies outside the space."""
+
+    def for_several_objectives(self) -> Self:
+        """With the defaults that suit a front."""
+        return self
 
     def points(self, genomes: Array) -> Iterable[Any]:
         """Each row, decoded."""

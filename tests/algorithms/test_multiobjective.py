@@ -119,3 +119,11 @@ def test_constraints_failures_and_speculation_leave_the_sequential_front(algorit
 def test_what_needs_one_objective_is_refused(options, message):
     with pytest.raises(pga.InputError, match=message):
         pga.minimize("zdt1", **options)
+
+
+def test_several_objectives_clip_unless_told_otherwise():
+    def boundary(**space):
+        result = pga.minimize("zdt1", space, stop={"generations": 0})
+        return result.settings["space"]["boundary"]
+
+    assert (boundary(), boundary(boundary="reflect")) == ("clip", "reflect")
