@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from pga.algorithms.pso import PSO
     from pga.algorithms.shade import SHADE
     from pga.algorithms.soma import SOMA
+    from pga.analysis import plot
     from pga.cluster.startup import rank
     from pga.core.errors import InputError, RunError
     from pga.core.population import Population
@@ -79,6 +80,7 @@ __all__ = [
     "load_evaluations",
     "maximize",
     "minimize",
+    "plot",
     "rank",
 ]
 
@@ -120,6 +122,8 @@ _HOMES = {
 
 
 def __getattr__(name: str) -> object:
+    if name == "plot":
+        return import_module("pga.analysis.plot")
     for module, names in _HOMES.items():
         if name in names:
             return globals().setdefault(name, getattr(import_module(f"pga.{module}"), name))

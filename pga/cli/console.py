@@ -5,12 +5,18 @@ import gc
 import json
 import logging
 import os
+import signal
 import sys
 from collections.abc import Callable
+from contextlib import suppress
 from functools import wraps
 from typing import Any, TextIO
 
 from pga.core.errors import PgaError
+
+#: Begins a line that is meant for the live view.
+MARK = "\x1e"
+_LIVE = "PGA_LIVE_VIEW"
 
 _results: TextIO | None = None
 
@@ -37,9 +43,59 @@ def spare_the_collector() -> None:
 
 
 def speak(quiet: bool) -> None:
-    log = logging.getLogger("pga")
-    log.handlers, log.propagate = [logging.StreamHandler(sys.stderr)], False
+    """Send the log to standard error, and the progress to the live view if there is one."""
+    log, handler = logging.getLogger("pga"), logging.StreamHandler(sys.stderr)
+    log.handlers, log.propagate = [handler], False
     log.setLevel(logging.WARNING if quiet else logging.INFO)
+    if os.environ.get(_LIVE) and not quiet:
+        handler.setFormatter(_Marking())
+        log.setLevel(logging.DEBUG)
+
+
+class _Marking(logging.Formatter):
+    def format(self, record: logging.LogRecord) -> str:
+        view = getattr(record, "view", None)
+        return MARK + json.dumps(view) if view else super().format(record)
+
+
+def open_live_view(quiet: bool) -> None:
+    """In a terminal, pass all output of this process and its children through the live view."""
+    if quiet or _LIVE in os.environ or not _is_watched():
+        return
+    import subprocess
+
+    def be_deaf() -> None:
+        for number in (signal.SIGINT, signal.SIGTERM, signal.SIGUSR1):
+            signal.signal(number, signal.SIG_IGN)
+
+    source, sink = os.pipe()
+    command = [sys.executable, "-P", "-m", "pga.cli.live"]
+    viewer = subprocess.Popen(command, stdin=source, stdout=2, preexec_fn=be_deaf)
+    os.close(source)
+    terminal, owner = os.dup(2), os.getpid()
+    taken = [each for each in (1, 2) if os.isatty(each)]
+    for descriptor in taken:
+        os.dup2(sink, descriptor)
+    os.environ[_LIVE] = "1"
+
+    @atexit.register
+    def close() -> None:
+        if os.getpid() == owner:
+            with suppress(OSError, ValueError):
+                sys.stdout.flush()
+                sys.stderr.flush()
+                os.write(sink, f"{MARK}\n".encode())  # a stray child may keep the pipe open
+            for descriptor in taken:
+                os.dup2(terminal, descriptor)
+            viewer.wait()
+
+
+def _is_watched() -> bool:
+    """Whether standard error is a capable terminal, with this command in its foreground."""
+    try:
+        return os.tcgetpgrp(2) == os.getpgrp() and os.environ.get("TERM", "dumb") != "dumb"
+    except OSError:
+        return False
 
 
 def keep_standard_output() -> None:

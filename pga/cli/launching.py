@@ -7,10 +7,10 @@ from contextlib import closing
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from pga.cli.console import emit, keep_standard_output, speak
+from pga.cli.console import emit, keep_standard_output, open_live_view, speak
 from pga.cli.views import result_text
 from pga.cluster.launch import become_launcher
-from pga.cluster.startup import open_world, refusal
+from pga.cluster.startup import is_launched, open_world, refusal
 from pga.cluster.world import World
 from pga.core.errors import in_file
 
@@ -67,6 +67,7 @@ def _launch(
     as_json: bool,
     quiet: bool,
 ) -> None:
+    open_live_view(quiet or is_launched())
     become_launcher(ranks, sys.argv[1:])
     speak(quiet)
     if as_json:

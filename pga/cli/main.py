@@ -103,6 +103,39 @@ def show(run_file: Path, as_json: bool) -> None:
 
 
 @main.command()
+@click.argument("run_file", type=FILE)
+@click.option(
+    "--what",
+    default="history",
+    help="history (the default), population, evaluations, front or migrations.",
+)
+@click.option("-o", "--output", type=FILE, help="The CSV file. Default: standard output.")
+@reporting
+def export(run_file: Path, what: str, output: Path | None) -> None:
+    """Write one of a run's tables as CSV, with all digits."""
+    from pga.analysis.export import export
+
+    speak(quiet=False)
+    export(run_file, what, output)
+
+
+@main.command()
+@click.argument("run_files", type=FILE, nargs=-1, required=True)
+@click.option("-o", "--output", type=FILE, help="The page. Default: the first run with .html.")
+@quiet_option
+@reporting
+def report(run_files: tuple[Path, ...], output: Path | None, quiet: bool) -> None:
+    """Write one HTML page about a run, or one that compares several."""
+    from pga.analysis.report import write_report
+
+    speak(quiet)
+    output = output or run_files[0].parent / f"{run_files[0].stem}.html"
+    write_report(run_files, output)
+    if not quiet:
+        emit(f"Wrote {output}.")
+
+
+@main.command()
 @experiment_argument
 @click.option(
     "--workers",

@@ -5,7 +5,7 @@ table of the experiment file and the source of the reference page.
 """
 
 import os
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from functools import cache
 from typing import Any, Literal, Self, cast, get_args, get_origin
 
@@ -184,3 +184,12 @@ def differences(one: dict[str, Any], other: dict[str, Any]) -> list[str]:
         elif repr(one.get(key)) != repr(other.get(key)):  # so that NaN equals NaN
             keys.append(key)
     return keys
+
+
+def leaves(table: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
+    """Each value that is no table, under its dotted key."""
+    for key, value in table.items():
+        if (inner := as_table(value)) is not None:
+            yield from leaves(inner, f"{prefix}{key}.")
+        else:
+            yield prefix + key, value

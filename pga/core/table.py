@@ -33,12 +33,12 @@ class Row(NamedTuple):
         return InputError(f"line {self.line}: {cause}")
 
 
-def rows_of(text: str) -> list[Row]:
-    """Without blank rows, remarks, and the empty cells that end a row."""
+def rows_of(text: str, mark: str | None = None) -> list[Row]:
+    """Without blank rows, remarks, and the empty cells that end a row. `mark` parts the cells."""
     lines = [
         "" if _REMARK.match(each) else each for each in text.translate(_TYPOGRAPHY).split("\n")
     ]
-    if (mark := _delimiter([each for each in lines if each.strip()][-_SAMPLE:])) == " ":
+    if (mark := mark or _delimiter([each for each in lines if each.strip()][-_SAMPLE:])) == " ":
         lines = [each.replace("\t", " ").strip() for each in lines]
     reader, rows = csv.reader(lines, delimiter=mark, skipinitialspace=True), []
     try:

@@ -63,7 +63,8 @@ def seconds(value: Any) -> float:
     """A duration: seconds, "90s", "1h30m", "01:30:00", or Slurm's "2-00:00:00"."""
     if isinstance(value, datetime.timedelta):
         value = value.total_seconds()
-    text = str(value).strip().lower()  # TOML reads an unquoted 01:30:00 as a time of day
+    # TOML reads an unquoted 01:30:00 as a time of day. 1,500 may be either of two numbers.
+    text = re.sub(r",(?=\d\d?(?!\d))", ".", str(value).strip().lower())
     if is_number(value) or re.fullmatch(_DECIMAL, text):
         total = number(float(text))
     elif clock := re.fullmatch(rf"(?:(\d+)-)?(\d+):([0-5]?\d):({_DECIMAL})", text):

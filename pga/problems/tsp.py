@@ -17,13 +17,15 @@ _EARTH_RADIUS = 6371.0088
 
 def tsp(text: str) -> BuiltIn:
     with np.errstate(over="ignore"):
-        distances, _ = read_tsplib(text) if is_tsplib(text) else _read_places(Table(rows_of(text)))
+        distances, places = (
+            read_tsplib(text) if is_tsplib(text) else _read_places(Table(rows_of(text)))
+        )
     if not 0 <= distances.min() <= distances.max() < 1e300:
         raise InputError("has a distance that is negative, or too large to add up.")
-    tours, space = Tours(size=len(distances), distances=distances), {"kind": "permutation"}
+    tours = Tours(size=len(distances), distances=distances, places=places)
     return BuiltIn(
         partial(_lengths, distances),
-        space | {"size": tours.size},
+        {"kind": "permutation", "size": tours.size},
         adapt=lambda *_: tours,
         fixed=("size",),
     )

@@ -36,7 +36,7 @@ class Options(TypedDict, total=False):
 
     seed: int | None
     islands: int | None
-    initial: ArrayLike | None
+    initial: ArrayLike | FilePath | None
     algorithm: Algorithm | Table | str | Sequence[Algorithm | Table | str] | None
     migration: Migration | Table | None
     parallel: Parallel | Table | None

@@ -20,8 +20,9 @@ from pga.core.version import VERSION
 from pga.islands.snapshot import for_file, snapshot
 from pga.run.cut import Cut
 from pga.run.plan import Plan
-from pga.run.result import Result, Tables
+from pga.run.result import Result
 from pga.run.summary import FAILED, Account, Effort, Summary
+from pga.run.tables import Tables
 
 if TYPE_CHECKING:
     from pga.storage.store import Store
@@ -150,7 +151,10 @@ class Archivist:
             # The search's outcome is not lost with its file.
             message = "\n".join(filter(None, (document["error"], str(error))))
             document |= {"status": FAILED, "reason": FAILED, "error": message}
-        self.result = Result.from_json(document, self._tables, self.plan.experiment.to_table())
+        experiment = self.plan.experiment
+        self.result = Result.from_json(
+            document, self._tables, experiment.to_table(), experiment.space.backdrop
+        )
 
     def _commit(self, serial: int, summary: Summary, document: dict[str, Any]) -> None:
         if not self.store or self._error:
@@ -162,6 +166,7 @@ class Archivist:
         }
         try:
             self.store.put("topology", {str(n): g for n, g in enumerate(self.plan.layout.graphs)})
+            self.store.put("problem", self.plan.experiment.space.backdrop)
             self.store.commit(serial, documents, is_finished=document["status"] == "finished")
         except RunError as error:
             self._error = error

@@ -1,5 +1,6 @@
 """A launch from start to end, as one rank sees it."""
 
+import logging
 import time
 from collections.abc import Callable
 from contextlib import ExitStack, closing
@@ -11,6 +12,7 @@ from pga.cluster.environment import one_thread_each
 from pga.cluster.message import Message
 from pga.cluster.signals import Signals
 from pga.cluster.world import World
+from pga.core.bulletin import log
 from pga.core.errors import InputError
 from pga.pools.attendant import Attendant
 from pga.pools.desk import Desk
@@ -64,6 +66,7 @@ def execute(
             raise world.agreed(InputError(f"Interrupted at the start; {output.path} is as it was."))
         if world.first_of(callback is not None):
             plan.census.listen()
+        is_heard = world.share(log.isEnabledFor(logging.INFO))
         estate = opening.estate()
 
         walltime, alarm = plan.experiment.stop.walltime, Alarm(signals)
@@ -83,6 +86,7 @@ def execute(
             role = take_role(plan, estate, desk, world, alarm, callback, shared)
             if isinstance(role, Master):
                 role.on_result = partial(_conclude, signals, announce)
+                role.has_pulse = is_heard
             _play(role, desk, is_attended)
             world.meet()
         else:

@@ -29,7 +29,7 @@ class Experiment(Settings):
     """Left out: as many as your own graph has nodes; or else one for each rank in generational
     mode, and one in all in the others."""
     initial: Any = None
-    """Starting points, as a list of genomes. They are dealt to the islands in turn."""
+    """Starting points, which are dealt to the islands in turn: a list, or a CSV file."""
     problem: Problem
     space: AnySpace
     algorithm: AnyAlgorithm = Auto()

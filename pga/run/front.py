@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from pga.core.arrays import Floats
 from pga.core.errors import InputError
+from pga.core.extras import extra
 from pga.problems.problem import sign_of
 
 
@@ -27,10 +28,7 @@ class Front:
 
     def hypervolume(self, reference: ArrayLike) -> float:
         """The volume that the members dominate, as far as a point that is worse than they are."""
-        try:
-            import moocore
-        except ImportError:
-            raise InputError("The hypervolume needs moocore: pip install moocore") from None
+        moocore = extra("moocore", "multi", "The hypervolume needs")
         corner = self._signed([reference])[0]
         return float(moocore.hypervolume(self._signed(self), ref=corner)) if len(self) else 0.0
 

@@ -3,7 +3,6 @@
 from collections import deque
 from collections.abc import Callable
 from dataclasses import astuple
-from functools import partial
 from time import perf_counter
 from typing import NamedTuple
 
@@ -17,10 +16,12 @@ from pga.pools.pool import Crew
 from pga.run.archivist import Archivist
 from pga.run.council import Council
 from pga.run.cut import Cut
+from pga.run.herald import Herald
 from pga.run.loop import evolve
 from pga.run.pause import PAUSES, Alarm
 from pga.run.plan import Plan
 from pga.run.post_office import PostOffice
+from pga.run.pulse import Heart
 from pga.run.records import Records
 from pga.run.result import Result
 from pga.run.summary import FAILED, Account
@@ -54,7 +55,7 @@ class Master:
         team: Crew,
         scheduler: Scheduler,
         alarm: Alarm,
-        observe: Callable[["Master", Island], None],
+        observe: Callable[[Island], None],
     ) -> None:
         self.plan, self.team, self.scheduler, self.alarm = plan, team, scheduler, alarm
         self.islands, self.records, self.archivist = (
@@ -68,7 +69,11 @@ class Master:
         self.council = Council(tree, self.islands, plan.census.lag or 0, estate.census, self.post)
         self.office = PostOffice(plan, self.rank, self.post, self.islands, self.council)
         self.cut = Cut(self.office, self.post, estate.serial, self._take_pictures)
+        self.heart = Heart(
+            tree, self.post, self.islands.values(), scheduler.tally, Herald(plan, alarm)
+        )
         self.handlers: dict[str, Callable[[int, Message], None]] = {
+            "pulse": self.heart.on_pulse,
             **team.handlers,
             **self.council.handlers,
             **self.office.handlers,
@@ -78,12 +83,14 @@ class Master:
         #: What went wrong on this rank, if anything did.
         self.error: str | None = None
         self.is_finished = False
+        #: Whether anybody wants to hear how it is doing.
+        self.has_pulse = False
         #: What the rank does when its desk is empty, if it finds its own work.
         self.own_work: Callable[[], bool] = bool
         #: Told of the result as soon as there is one, while other ranks may still be evaluating.
         self.on_result: Callable[[Result], None] = lambda _: None
         self._lives = {
-            index: evolve(island, plan.meetings, plan.referee, self.office, partial(observe, self))
+            index: evolve(island, plan.meetings, plan.referee, self.office, observe)
             for index, island in self.islands.items()
         }
         self._ready: deque[tuple[int, Scores | None]] = deque((i, None) for i in self.islands)
@@ -116,6 +123,8 @@ class Master:
         if self.council.is_over:
             self.team.dismiss()
             self.is_finished = True
+        elif self.has_pulse and not self.council.is_quiet:
+            self.heart.beat()
         return is_busy
 
     def work(self) -> bool:

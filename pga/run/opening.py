@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Literal
 
 from pga.cluster.message import Post
 from pga.cluster.world import World
+from pga.core.bulletin import log
 from pga.core.errors import InputError, RunError
 from pga.problems.scratch import discard_kept
 from pga.run.advice import log_advice
@@ -17,7 +18,6 @@ from pga.run.experiment import Experiment
 from pga.run.handover import hand_over
 from pga.run.master import Estate
 from pga.run.plan import Plan, agree_on_experiment, agree_on_plan
-from pga.run.progress import log
 from pga.run.records import Records
 from pga.run.stored import Stored, origin_of
 from pga.run.summary import Effort

@@ -20,9 +20,9 @@ from pga.islands.routes import make_routes
 from pga.islands.stop import Referee
 from pga.problems.command import Site
 from pga.problems.objective import Objective
+from pga.run.digest import kinds_in
 from pga.run.experiment import Experiment
 from pga.run.layout import Earlier, Layout, lay_out
-from pga.run.result import kinds_in
 from pga.run.vetting import check_looking_ahead, check_memory, pace_of, resolved, starting_points
 
 

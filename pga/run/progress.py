@@ -1,9 +1,7 @@
-"""Telling the user how a run is going: log lines, and the callback."""
+"""The user's callback, and what it is told."""
 
-import logging
 from collections.abc import Callable
 from dataclasses import dataclass
-from time import perf_counter
 from typing import Any
 
 import numpy as np
@@ -12,13 +10,7 @@ from pga.core.arrays import Value
 from pga.core.dominance import compromise, undominated
 from pga.core.ordering import value_of, violation_of
 from pga.islands.island import Island
-from pga.run.master import Master
 from pga.run.plan import Plan
-
-log = logging.getLogger("pga")
-
-# Lines come often at first, when a user is watching, and seldom in a run of days.
-_FIRST_GAP, _LONGEST_GAP = 2.0, 600.0
 
 
 @dataclass(frozen=True)
@@ -44,20 +36,12 @@ class Observer:
     def __init__(self, plan: Plan, callback: Callback | None) -> None:
         self.plan = plan
         self.callback = callback
-        self._began = perf_counter()
-        self._next_line = self._began + _FIRST_GAP
 
-    def __call__(self, master: Master, island: Island) -> None:
+    def __call__(self, island: Island) -> None:
         if self.callback:
             answer = self.callback(self._progress(island))
             if isinstance(answer, bool | np.bool_) and answer:
                 island.reason = "callback"  # the others hear of it as they would of the target
-        if island.index == 0 and (now := perf_counter()) >= self._next_line:
-            elapsed, standing = island.clock(), island.standing
-            self._next_line = now + min(max((now - self._began) / 4, _FIRST_GAP), _LONGEST_GAP)
-            best = standing.merged(master.council.latest or standing).best
-            text = value_text(island.ideal if island.shape else best, self.plan.objective.sign)
-            log.info("%.0f s: generation %d, best %s", elapsed, island.counters.generation, text)
 
     def _progress(self, island: Island) -> Progress:
         genome, counters = island.best_genome, island.counters
@@ -74,9 +58,3 @@ class Observer:
             value_of(fitness, self.plan.objective.sign)[()],
             violation_of(fitness).item(0),
         )
-
-
-def value_text(fitness: Value, sign: Value) -> str:
-    if violation := violation_of(fitness).item(0):
-        return f"infeasible by {violation:.4g}"
-    return ", ".join(f"{each:.8g}" for each in value_of(fitness, sign).flat)

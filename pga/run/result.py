@@ -11,7 +11,9 @@ import numpy as np
 
 from pga.core.arrays import Array, Arrays
 from pga.core.errors import PAUSED_STATUS
+from pga.run.digest import as_html, as_text, digest
 from pga.run.front import Front
+from pga.run.tables import Tables
 from pga.spaces.kinds import space_from
 from pga.storage.files import RunFiles
 
@@ -60,8 +62,19 @@ class Result:
     #: A row for each island and recorded generation: island, generation, evaluations, best (so
     #: far), mean and spread (of the population's fitness), violation (of the best) and diversity.
     history: Array = field(repr=False)
+    #: For each row of `history`, the seconds of running by then.
+    history_seconds: Array = field(repr=False)
     #: A row for each recorded arrival: island, generation, source, arrived, accepted.
     migrations: Array = field(repr=False)
+    #: The totals of all arrivals: island, source, arrived, accepted.
+    flows: Array = field(repr=False)
+    #: With `parallel.timeline`, a row for each task: island, rank, generation, evaluations, start,
+    #: end, speculative, wasted.
+    timeline: Array = field(repr=False)
+    #: Each island's first failures: island, generation, slot, cause, message.
+    first_failures: Array = field(repr=False)
+    #: The x and y of a tour's cities, if the problem's file has them.
+    places: Array | None = field(repr=False)
     #: The experiment, with every default filled in.
     settings: dict[str, Any] = field(repr=False)
     _summary: dict[str, Any] = field(repr=False)
@@ -74,8 +87,16 @@ class Result:
         """The object that `--json` prints."""
         return copy.deepcopy(self._summary)
 
+    def __str__(self) -> str:
+        return as_text(digest(self._summary, self.settings))
+
+    def _repr_html_(self) -> str:
+        return as_html(digest(self._summary, self.settings))
+
     @classmethod
-    def from_json(cls, summary: dict[str, Any], tables: "Tables", settings: Any) -> "Result":
+    def from_json(
+        cls, summary: dict[str, Any], tables: Tables, settings: Any, problem: Arrays
+    ) -> "Result":
         best, objectives, front = summary["best"], settings["problem"]["objectives"], None
         fitness = (
             np.full(objectives, np.nan) if best["fitness"] is None else np.ravel(best["fitness"])
@@ -93,8 +114,8 @@ class Result:
             violation=math.nan if best["violation"] is None else best["violation"],
             front=front,
             _summary=summary,
-            history=np.concatenate(tables.history),
-            migrations=np.concatenate(tables.migrations),
+            **tables.stacked(),
+            places=problem.get("places"),
             settings=settings,
         )
 
@@ -107,39 +128,11 @@ def _points(plains: list[Any], settings: dict[str, Any]) -> Any:
     return list(space.points(space.encode(plains)))
 
 
-def kinds_in(algorithm: dict[str, Any] | list[dict[str, Any]]) -> str:
-    """The algorithms that the settings name, in a few words."""
-    tables = algorithm if isinstance(algorithm, list) else [algorithm]
-    return " and ".join(dict.fromkeys(table["kind"] for table in tables))
-
-
 _SUMMARY = (
     *("status", "reason", "seed", "islands", "ranks", "generations", "evaluations", "failed"),
     *("failures", "fingerprint", "seconds", "utilisation", "error"),
     *("waste", "idle", "wasted_evaluations", "hit_rate"),
 )
-
-
-class Tables:
-    """The islands' records, stacked."""
-
-    def __init__(self) -> None:
-        self.history: list[Array] = []
-        self.migrations: list[Array] = []
-
-    def add(self, island: int, arrays: Arrays) -> None:
-        self.history.append(_labelled(island, arrays["history"]))
-        self.migrations.append(_labelled(island, arrays["migrations"]))
-
-
-def _labelled(island: int, rows: Array) -> Array:
-    # Times stay in the file: they are the one column that would differ between equal runs.
-    columns = [column for column in rows.dtype.descr if column[0] != "seconds"]
-    table = np.empty(len(rows), [("island", "i8"), *columns])
-    table["island"] = island
-    for column in columns:
-        table[column[0]] = rows[column[0]]
-    return table
 
 
 def load(path: str | os.PathLike[str]) -> Result:
@@ -153,7 +146,7 @@ def load(path: str | os.PathLike[str]) -> Result:
             summary |= {"status": "paused", "reason": "killed"}
         for island in range(summary["islands"]):
             tables.add(island, file.group(f"islands/{island}"))
-        return Result.from_json(summary, tables, file.document("settings"))
+        return Result.from_json(summary, tables, file.document("settings"), file.group("problem"))
 
     files = RunFiles.of(Path(path))
     was_held = is_held(files)  # the job may end, in good order, just after the file is opened

@@ -3,7 +3,7 @@
 import hashlib
 import inspect
 import os
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
@@ -13,7 +13,7 @@ from pga.cluster.world import World
 from pga.core.arrays import Array
 from pga.core.errors import Fault, InputError
 from pga.core.references import is_passed
-from pga.core.settings import as_table, differences
+from pga.core.settings import as_table, differences, leaves
 from pga.core.values import shown
 from pga.core.version import VERSION
 from pga.run.experiment import Experiment
@@ -150,7 +150,7 @@ def _experiment_of(
     settings: dict[str, Any], origin: dict[str, Any], path: Path, overrides: Iterable[str]
 ) -> Experiment:
     if passed := next(
-        (k for k, value in _leaves(settings) if is_passed(value) and "topology" not in k), None
+        (k for k, value in leaves(settings) if is_passed(value) and "topology" not in k), None
     ):
         raise InputError(
             "was passed from Python, so the file cannot name it. Resume by running that script "
@@ -161,14 +161,6 @@ def _experiment_of(
     beside, absolute = path.resolve().parent / origin["relative_folder"], Path(origin["folder"])
     is_left = absolute.is_dir() and not any((beside / name).exists() for name in origin["sources"])
     return experiment_from(settings, absolute if is_left else beside, overrides)
-
-
-def _leaves(table: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
-    for key, value in table.items():
-        if (inner := as_table(value)) is not None:
-            yield from _leaves(inner, f"{prefix}{key}.")
-        else:
-            yield prefix + key, value
 
 
 def _at(table: Any, key: str) -> Any:

@@ -1,5 +1,7 @@
 """Filling in an experiment's defaults, and refusing tables that do not fit together."""
 
+import os
+
 import numpy as np
 
 from pga.algorithms.algorithm import Algorithm
@@ -19,6 +21,7 @@ from pga.problems.problem import Problem
 from pga.run.experiment import Experiment
 from pga.run.layout import Layout, lay_out
 from pga.scheduling.surrogates import check_surrogate
+from pga.spaces.point_files import read_points
 
 
 def resolved(experiment: Experiment, layout: Layout) -> Experiment:
@@ -29,6 +32,10 @@ def resolved(experiment: Experiment, layout: Layout) -> Experiment:
         with in_table("space"):
             space = problem.known.fitted(experiment.space, problem.objectives or 1)
         experiment = experiment.changed(space=space)
+    if _names_file(experiment):  # whose points are stored, so that a resume needs no file
+        with in_table("initial"):
+            points = read_points(locate(experiment.initial), experiment.space)
+        experiment = experiment.changed(initial=points)
     if problem.objectives != 1:
         _check_several_objectives(experiment)
         experiment = experiment.changed(space=experiment.space.for_several_objectives())
@@ -162,8 +169,16 @@ def starting_points(experiment: Experiment, islands: int) -> Array | None:
     genomes = _initial(experiment)
     room = min(n + islands * experiment.algorithm_of(n).population for n in range(islands))
     if len(genomes) > room:
-        raise InputError(f"has {len(genomes)} points, but the islands hold only {room}.", "initial")
+        cause = f"has {len(genomes)} points, but the islands hold only {room}. Leave out the last."
+        raise InputError(cause, "initial")
     return genomes if len(genomes) else None
+
+
+def _names_file(experiment: Experiment) -> bool:
+    initial = experiment.initial
+    if isinstance(initial, str) and experiment.space.kind == "tree":
+        return initial.lower().endswith((".csv", ".tsv", ".txt"))  # or else it is a formula
+    return isinstance(initial, str | os.PathLike)
 
 
 def _initial(experiment: Experiment) -> Array:

@@ -1,6 +1,6 @@
 """A space of named parameters of different kinds."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from functools import cached_property
 from typing import Annotated, Any, Literal
 
@@ -100,6 +100,10 @@ class Mixed(Box):
     def cells(self, genome: Array) -> list[Any]:
         pairs = zip(self.parameters.values(), genome.tolist(), strict=True)
         return [parameter.value_of(gene) for parameter, gene in pairs]
+
+    def point_in(self, cells: list[str], number: Callable[[str], float]) -> Any:
+        pairs = zip(self.parameters.items(), cells, strict=True)
+        return {name: parameter.value_in(cell, number) for (name, parameter), cell in pairs}
 
 
 def _column(values: list[Any]) -> Array:

@@ -2,14 +2,16 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Annotated, Any, ClassVar, Literal, Self
 
 import numpy as np
 from pydantic import BeforeValidator, Field, PlainValidator, model_validator
 
+from pga.core.cells import cell_of, text_of
 from pga.core.errors import InputError
 from pga.core.settings import Settings, one_of, spelled
+from pga.core.table import is_numeric
 from pga.core.values import Flag, Number, is_number, number, shown, whole
 from pga.spaces.bounds import Grain
 from pga.spaces.box import exactly
@@ -28,6 +30,9 @@ class Parameter(Settings, ABC):
 
     @abstractmethod
     def gene_of(self, value: Any) -> float: ...
+
+    def value_in(self, cell: str, number: Callable[[str], float]) -> Any:
+        return number(cell)
 
 
 class _Range(Parameter):
@@ -133,6 +138,14 @@ class Categorical(Parameter):
         equals = (n for n, each in enumerate(self.choices) if each == choice)
         return min(equals, key=lambda n: repr(self.choices[n]) != repr(choice))
 
+    def value_in(self, cell: str, number: Callable[[str], float]) -> Any:
+        """A spreadsheet changes letter case, and how numbers are written."""
+        for fold in (str.strip, lambda text: "".join(text.casefold().split())):
+            for choice in self.choices:
+                if fold(text_of(cell_of(choice))) == fold(cell):
+                    return choice
+        return number(cell) if is_numeric(cell) else cell
+
 
 class Boolean(Parameter):
     """True or False."""
@@ -150,6 +163,10 @@ class Boolean(Parameter):
 
     def gene_of(self, value: Any) -> float:
         return Categorical(choices=(False, True)).gene_of(value)
+
+    def value_in(self, cell: str, number: Callable[[str], float]) -> Any:
+        truths = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0": False}
+        return truths.get(cell.lower(), cell)
 
 
 PARAMETERS = (RealParameter, IntegerParameter, Categorical, Boolean)

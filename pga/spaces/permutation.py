@@ -5,7 +5,7 @@ from typing import Any, Literal
 
 import numpy as np
 
-from pga.core.arrays import Array, Ints
+from pga.core.arrays import Array, Arrays, Ints
 from pga.core.errors import InputError
 from pga.core.kernel import kernel
 from pga.core.random import Key, Purpose, below, stream
@@ -57,6 +57,12 @@ class Tours(Permutation):
 
     #: A symmetric matrix.
     distances: Data
+    #: The cities' x and y.
+    places: Data = None
+
+    @property
+    def backdrop(self) -> Arrays:
+        return {} if self.places is None else {"places": np.ascontiguousarray(self.places)}
 
     @cached_property
     def neighbours(self) -> Ints:

@@ -1,13 +1,13 @@
 """What every kind of genome offers."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from functools import cached_property
 from typing import Any, ClassVar, Self
 
 import numpy as np
 
-from pga.core.arrays import Array, Floats, Ints
+from pga.core.arrays import Array, Arrays, Floats, Ints
 from pga.core.kernel import kernel
 from pga.core.random import Key
 from pga.core.settings import Settings
@@ -57,12 +57,21 @@ class Space(Settings, ABC):
         return self.decode(genome).tolist()
 
     @property
+    def backdrop(self) -> Arrays:
+        """What a picture of a genome needs besides. It is stored with a run."""
+        return {}
+
+    @property
     def columns(self) -> list[str]:
         """The names of a genome's `cells` in a table."""
         return [f"x{gene}" for gene in range(self.width)]
 
     def cells(self, genome: Array) -> list[Any]:
         return self.plain(genome)
+
+    def point_in(self, cells: list[str], number: Callable[[str], float]) -> Any:
+        """The point that a table's row has under `columns`."""
+        return list(map(number, cells))
 
     @cached_property
     def _scales(self) -> Floats:

@@ -1,7 +1,7 @@
 """Formulas as genomes: genetic programming."""
 
 import keyword
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from functools import cached_property
 from typing import Annotated, Any, Literal, Self
 
@@ -108,3 +108,6 @@ class Tree(Space):
 
     def cells(self, genome: Array) -> list[Any]:
         return [self.plain(genome)]
+
+    def point_in(self, cells: list[str], number: Callable[[str], float]) -> Any:
+        return cells[0]

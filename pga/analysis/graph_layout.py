@@ -1,0 +1,35 @@
+"""Where the islands go in a picture of their topology."""
+
+import numpy as np
+
+from pga.core.arrays import Array
+
+
+def graph_layout(count: int, edges: list[tuple[int, int]]) -> Array:
+    """A circle for a ring, and for a graph that is too large, too dense or in pieces."""
+    import networkx as nx
+
+    angles = 2 * np.pi * np.arange(count) / count
+    circle = np.stack([np.sin(angles), np.cos(angles)], axis=1)
+    graph = nx.Graph(edges)
+    graph.add_nodes_from(range(count))
+    is_ring = all((one - other) % count in (1, count - 1) for one, other in edges)
+    is_dense = len(edges) > 12 * count or nx.density(graph) > 0.8
+    if is_ring or is_dense or count > 1024 or not nx.is_connected(graph):
+        return circle
+    hops = np.zeros((count, count))
+    for island, lengths in nx.all_pairs_shortest_path_length(graph):
+        hops[island, list(lengths)] = list(lengths.values())
+    return _relaxed(circle, hops)
+
+
+def _relaxed(places: Array, hops: Array) -> Array:
+    """Stress majorisation: distances on the page come close to those in the graph."""
+    places = places + 0.05 * np.cos(np.arange(places.size).reshape(-1, 2) ** 2)  # out of symmetry
+    weights = np.divide(1, hops**2, where=hops > 0, out=np.zeros_like(hops))
+    solver = np.linalg.inv(np.diag(weights.sum(axis=1)) - weights + 1 / len(hops))
+    for _ in range(150 if len(hops) < 300 else 40):
+        z = places[:, 0] + 1j * places[:, 1]
+        pull = weights * hops / np.maximum(abs(z[:, None] - z), 1e-9)
+        places = solver @ (pull.sum(axis=1)[:, None] * places - pull @ places)
+    return places

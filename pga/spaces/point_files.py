@@ -1,0 +1,76 @@
+"""Starting points from a table, such as an exported population."""
+
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from pga.core.cells import text_of
+from pga.core.errors import InputError, listed
+from pga.core.table import SIZE_LIMIT, Notation, Row, Table, rows_of
+from pga.core.text import read_text
+from pga.spaces.space import Space
+
+# A header is looked for in so many lines.
+_TOP = 30
+
+
+def read_points(path: Path, space: Space) -> list[Any]:
+    """Each as `Space.plain` gives it."""
+    text = read_text(path, SIZE_LIMIT)
+    try:
+        rows = _headed(text, space.columns) or _unheaded(text, space)
+        notation = Notation(cell for row in rows for cell in row.cells)
+        return [_point(row, space, partial(notation.number, row=row)) for row in rows]
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+
+
+def _point(row: Row, space: Space, number: Callable[[str], float]) -> Any:
+    point = space.point_in(row.cells, number)
+    try:
+        return space.plain(space.encode([point])[0])
+    except InputError as error:
+        key, cause, _ = error.faults[0]
+        cause = cause.replace(" of point 0", "").replace("point 0", "this")
+        raise row.error(": ".join(filter(None, (key.removeprefix("0."), cause)))) from None
+
+
+def _headed(text: str, names: list[str]) -> list[Row] | None:
+    """The cells under these headings, if the table has them all."""
+    top = "\n".join(text.split("\n", _TOP)[:_TOP])
+    # The comma comes late, since in a lone column it marks decimals.
+    marks = (m for m in "\t;,| " if any(_places(row, names) for row in rows_of(top, m)))
+    if not (mark := next(marks, None)):
+        return None
+    rows = rows_of(text, mark)
+    at, places = next((n, p) for n, row in enumerate(rows) if (p := _places(row, names)))
+    header, *body = rows[at:]
+    if names[-1] == f"x{len(names) - 1}" and _places(header, [f"x{len(names)}"]):
+        raise header.error(f"has more than the space's {len(names)} genes.")
+    if not body:
+        raise header.error("no row follows the header.")
+    for row in body:
+        if len(row.cells) > len(header.cells):
+            raise row.error(f"has {len(row.cells)} cells for {len(header.cells)} headings.")
+    return [Row(r.line, [text_of("".join(r.cells[k : k + 1])) for k in places]) for r in body]
+
+
+def _places(row: Row, names: list[str]) -> list[int] | None:
+    for fold in (str.strip, lambda text: "".join(text.casefold().split())):
+        headings = {fold(text_of(cell)): place for place, cell in enumerate(row.cells)}
+        if len(wanted := set(map(fold, names))) == len(names) and wanted <= headings.keys():
+            return [headings[fold(name)] for name in names]
+    return None
+
+
+def _unheaded(text: str, space: Space) -> list[Row]:
+    names, rows = space.columns, rows_of(text)
+    wanted = listed(names) if len(names) < 6 else f"{names[0]} to {names[-1]}"
+    if not space.is_vector:
+        raise InputError(f"needs a header with {wanted}.")
+    table = Table(rows)
+    if table.find("fitness") is not None or len(columns := table.measures) != len(names):
+        raise InputError(f"needs the columns {wanted}, or {len(names)} of numbers alone.")
+    cells = zip(table.rows, *map(table.texts, columns), strict=True)
+    return [Row(row.line, own) for row, *own in cells]
