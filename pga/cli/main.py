@@ -41,8 +41,8 @@ def launch_options(command: Callable[..., None]) -> Callable[..., None]:
     return starting(set_option(json_option(quiet_option(command))))
 
 
-def _output_of(experiment: Path, output: Path | None) -> Path:
-    return output or experiment.parent / f"{experiment.stem}.h5"
+def _output_of(source: Path, output: Path | None, suffix: str = ".h5") -> Path:
+    return output or source.parent / f"{source.stem}{suffix}"
 
 
 @click.group(context_settings={"help_option_names": ["-h", "--help"]})
@@ -129,7 +129,7 @@ def report(run_files: tuple[Path, ...], output: Path | None, quiet: bool) -> Non
     from pga.analysis.report import write_report
 
     speak(quiet)
-    output = output or run_files[0].parent / f"{run_files[0].stem}.html"
+    output = _output_of(run_files[0], output, ".html")
     write_report(run_files, output)
     if not quiet:
         emit(f"Wrote {output}.")
@@ -175,6 +175,21 @@ def simulate(
         emit(result.to_json() if as_json else result_text(result, f"{experiment}, simulated"))
     if result.error:
         raise RunError(result.error)
+
+
+@main.command()
+@click.argument("study_file", type=FILE)
+@click.option("-o", "--output", type=FILE, help="Its folder. Default: STUDY_FILE with .study.")
+@click.option("--show", is_flag=True, help="Run nothing, and give the results so far.")
+@click.option("--retry", is_flag=True, help="Resume the runs that have failed, too.")
+@click.option("--no-wait", is_flag=True, help="Do not wait for runs that other jobs have taken.")
+@launch_options
+@reporting
+def study(study_file: Path, output: Path | None, **options: Any) -> None:
+    """Run every setting with every seed, and compare them. It goes on where it left off."""
+    from pga.cli.studying import run_study
+
+    run_study(study_file, _output_of(study_file, output, ".study"), **options)
 
 
 @main.command()
@@ -227,18 +242,25 @@ def init(folder: Path) -> None:
 @click.option("--mpi", help="srun's --mpi: pmix for Open MPI, pmi2 for MPICH.")
 @click.option("--setup", multiple=True, metavar="LINE", help="A shell line to run first. Repeats.")
 @click.option("--max-restarts", type=int, help="How often it may resubmit itself. Default: 20.")
+@click.option("--array", type=int, metavar="N", help="For a study: an array of N such jobs.")
 @click.option("--portable", is_flag=True, help="Use pga from PATH, in the folder of submission.")
 @output_option
 @set_option
 @reporting
 def job(experiment: Path, output: Path | None, overrides: tuple[str, ...], **options: Any) -> None:
-    """Print a job script that resumes and resubmits itself until the run is finished."""
+    """Print a job script for an experiment or a study, which resubmits itself until it is done."""
+    from pga.analysis.study.design import is_study, read_study
     from pga.cluster.job import Job
     from pga.cluster.job_script import job_script
     from pga.run.experiment_file import read_experiment
     from pga.run.vetting import preview
 
-    request = Job.from_options(options)
+    request = Job.from_options(options | {"is_study": is_study(experiment)})
     with in_file(experiment):  # a typo should not have to wait in the queue
-        preview(read_experiment(experiment, overrides), request.ranks)
-    emit(job_script(request, experiment, _output_of(experiment, output), overrides))
+        if request.is_study:
+            for variant in read_study(experiment, overrides).variants:
+                preview(variant.experiment, 1)
+        else:
+            preview(read_experiment(experiment, overrides), request.ranks)
+    output = _output_of(experiment, output, ".study" if request.is_study else ".h5")
+    emit(job_script(request, experiment, output, overrides))

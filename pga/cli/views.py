@@ -46,6 +46,11 @@ def checkup_text(checkup: "Checkup", path: Path) -> str:
     return as_text(rows)
 
 
+def columns_text(rows: list[list[str]]) -> str:
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    return "\n".join("  ".join(map(str.ljust, row, widths)).rstrip() for row in rows)
+
+
 def _listed(numbers: Sequence[int], noun: str) -> str:
     if len(numbers) > 2 and list(numbers) == list(range(numbers[0], numbers[-1] + 1)):
         return f"{noun}s {numbers[0]} to {numbers[-1]}"

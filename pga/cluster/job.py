@@ -33,6 +33,8 @@ class Job(Settings):
     setup: tuple[str, ...] = ()
     max_restarts: Whole = 20
     portable: Flag = False
+    is_study: Flag = False
+    array: Count | None = None
 
     @classmethod
     def from_options(cls, options: dict[str, Any]) -> Self:
@@ -45,11 +47,15 @@ class Job(Settings):
     @model_validator(mode="after")
     def _agree(self) -> Self:
         if self.scheduler == "local":
-            for key in ("nodes", "account", "queue", "name", "launcher", "mpi"):
+            for key in ("nodes", "account", "queue", "name", "launcher", "mpi", "array"):
                 if getattr(self, key) is not None:
                     raise InputError("has no effect on a local script.", key)
         elif self.walltime < 60:
             raise InputError("must be at least a minute. Give a unit, as in 24h.", "walltime")
+        if self.array and not self.is_study:
+            raise InputError("is for a study, whose runs are independent.", "array")
+        if self.array == 1:
+            raise InputError("must be at least 2.", "array")
         if self.launcher == "srun" and self.scheduler != "slurm":
             raise InputError("srun is Slurm's.", "launcher")
         if self.mpi and self.starts_with != "srun":

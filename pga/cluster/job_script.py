@@ -62,6 +62,10 @@ fi
 
 _FORWARD = 'trapped=1; kill -USR1 "$launcher"'
 _QSUB = 'cd "$PBS_O_WORKDIR" && qsub -v "PGA_RESTARTS=$((restarts + 1))" "$script"'
+_ONCE = """\
+# qsub submits the whole array, so only the first of its tasks to get here does that.
+mkdir "$run/resubmitted-${PBS_JOBID%%[!0-9]*}" 2>/dev/null || exit "$status"
+"""
 _AGAIN = {
     "slurm": 'scontrol requeue "$SLURM_JOB_ID"  # --requeue alone does nothing at the time limit',
     "pbs": _QSUB,
@@ -75,8 +79,11 @@ def job_script(job: Job, experiment: Path, output: Path, overrides: Sequence[str
     name = job.name or re.sub(r"[^\w.-]", "_", f"pga-{experiment.stem}", flags=re.ASCII)[:64]
     is_local, is_slurm = job.scheduler == "local", job.scheduler == "slurm"
     pga = ["pga"] if job.portable else [sys.executable, "-P", "-m", "pga"]
-    arguments = [_path(experiment), "--resume", *(f"--set={each}" for each in overrides)]
-    command = [*pga, "run", *arguments, *(["-n", str(job.ranks)] if is_local else [])]
+    action = (
+        ["study", _path(experiment)] if job.is_study else ["run", _path(experiment), "--resume"]
+    )
+    arguments = [*action, *["--no-wait"] * bool(job.array), *(f"--set={o}" for o in overrides)]
+    command = [*pga, *arguments, *(["-n", str(job.ranks)] if is_local else [])]
     return _SCRIPT.substitute(
         directives=_lines(_directives(job, name)),
         submit=_SUBMIT[job.scheduler],
@@ -89,7 +96,7 @@ def job_script(job: Job, experiment: Path, output: Path, overrides: Sequence[str
         paused=PAUSED_STATUS,
         command=join([*_launcher(job), *command]),
         trap=f"'max_restarts=0; {_FORWARD}' USR1 INT TERM" if is_local else f"'{_FORWARD}' USR1",
-        again=_AGAIN[job.scheduler],
+        again=_ONCE * bool(job.array and not is_slurm) + _AGAIN[job.scheduler],
     )
 
 
@@ -110,6 +117,7 @@ def _directives(job: Job, name: str) -> list[str]:
             f"--time={clock}",
             job.account and f"--account={job.account}",
             job.queue and f"--partition={job.queue}",
+            job.array and f"--array=1-{job.array}",
             "--requeue --open-mode=append",
             is_warned and f"--signal=B:USR1@{_WARNING_SECONDS}",
         ]
@@ -128,6 +136,8 @@ def _directives(job: Job, name: str) -> list[str]:
         f"-l walltime={clock}",
         job.account and f"-A {job.account}",
         job.queue and f"-q {job.queue}",
+        # PBS refuses an array that may not be rerun.
+        job.array and (f"-J 1-{job.array} -r y" if job.scheduler == "pbs" else f"-t 1-{job.array}"),
         "-j oe",
     ]
     return [f"#PBS {option}" for option in options if option]

@@ -78,7 +78,7 @@ def lone_communicator() -> Any:
     return mpi.COMM_SELF
 
 
-def _launcher_rank() -> int:
+def launcher_rank() -> int:
     """This process's rank as its launcher gave it, which is known before MPI starts."""
     names = (*_RANKS, "SLURM_PROCID") if "SLURM_STEP_NUM_TASKS" in os.environ else _RANKS
     return next((_number(name) for name in names if name in os.environ), 0)
@@ -123,7 +123,7 @@ def _mismatch(claim: str, cause: str) -> InputError:
 def refusal(message: str) -> InputError:
     """An error that all launched processes raise without MPI, and that only the first prints."""
     error = InputError(message)
-    if _launcher_rank():
+    if launcher_rank():
         error.echo = True
         time.sleep(2)  # a launcher ends all processes when one fails; let the first speak
     return error

@@ -5,7 +5,7 @@ import math
 from time import perf_counter
 from typing import NamedTuple
 
-from pga.core.words import duration
+from pga.core.words import clock
 
 log = logging.getLogger("pga")
 
@@ -25,14 +25,12 @@ class View(NamedTuple):
 
     @property
     def timing(self) -> str:
-        spent = duration(max(round(self.seconds), 1))
-        if self.left is None:
-            return spent
-        return f"{spent}, {duration(max(math.ceil(self.left), 1))} left"
+        left = "" if self.left is None else f", {clock(math.ceil(self.left))} left"
+        return clock(round(self.seconds)) + left
 
     def __str__(self) -> str:
         share = "" if self.share is None else f"{math.floor(100 * self.share)}%, "
-        return f"{share}{self.timing}: " + ", ".join(" ".join(fact) for fact in self.facts)
+        return f"{share}{self.timing}; " + ", ".join(" ".join(fact) for fact in self.facts)
 
 
 class Bulletin:

@@ -22,3 +22,7 @@ def duration(seconds: float) -> str:
     units = (("days", 86400, 2), ("h", 3600, 2), ("min", 60, 2), ("s", 1, 1), ("ms", 1e-3, 1))
     unit, size = next(((u, s) for u, s, least in units if seconds >= least * s), ("µs", 1e-6))
     return f"{rounded(seconds / size)} {unit}"
+
+
+def clock(seconds: int) -> str:
+    return f"{seconds // 3600}:{seconds // 60 % 60:02}:{seconds % 60:02}"

@@ -31,6 +31,8 @@ def _with_home(fault: Fault) -> Fault:
     if not fault.cause.startswith("unknown key"):
         return fault
     key, fields = fault.key.rpartition(".")[2], Experiment.model_fields
+    if fault.key in ("grid", "settings", "experiment"):
+        return fault._replace(cause="is a key of a study. Run that with pga study.")
     if key in fields:
         cause = "unknown key here. It belongs at the top of the file, above the first [table]."
         return fault._replace(cause=cause)
