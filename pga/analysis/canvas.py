@@ -49,9 +49,17 @@ def literal(text: str) -> str:
 def legend(ax: Axes, entries: Iterable[tuple[Any, str]]) -> None:
     handles, labels = zip(*entries, strict=True) if (entries := list(entries)) else ((), ())
     if 1 < len(handles) <= 12:
-        columns = max(1, min(5, 70 // (max(map(len, labels)) + 6)))
+        widths = [min(len(label), 48) + 5 for label in labels]
+        columns = len(labels) if sum(widths) < 84 else max(1, min(5, 84 // max(widths)))
         place = {"loc": "lower left", "bbox_to_anchor": (0, 1), "frameon": False, "fontsize": 8.5}
-        ax.legend(handles, list(map(literal, labels)), ncols=columns, **place)
+        ax.legend(
+            handles,
+            list(map(literal, labels)),
+            ncols=columns,
+            handlelength=1.3,
+            columnspacing=1,
+            **place,
+        )
 
 
 def fit_scale(ax: Axes, values: Sequence[Array]) -> None:
@@ -92,9 +100,9 @@ def svg(draw: Callable[..., object], width: float, height: float) -> str:
 def lines(ax: Axes, curves: dict[str, Curve], crowd: str = "runs") -> Axes:
     """More curves than there are colours are drawn as a `crowd`."""
     curves = {name: Curve(x, drawable(y)) for name, (x, y) in curves.items()}
-    fit_scale(ax, [curve.y for curve in curves.values()])
     entries = []
     if len(curves) <= len(COLOURS):
+        fit_scale(ax, [curve.y for curve in curves.values()])
         for (name, curve), colour in zip(curves.items(), COLOURS, strict=False):
             marker = "o" if len(curve.x) < 3 else ""
             style = {"color": colour, "linewidth": 1.3, "marker": marker}
@@ -107,12 +115,13 @@ def lines(ax: Axes, curves: dict[str, Curve], crowd: str = "runs") -> Axes:
             y[np.rint(last * share).astype(int), np.arange(len(x))]
             for share in np.linspace(0, 1, 5)
         )
+        fit_scale(ax, [first, third])
         style = {"color": COLOURS[0], "linewidth": 0}
         entries = [
             (ax.plot(x, median, color=COLOURS[0])[0], f"median of {len(curves):,} {crowd}"),
             (ax.fill_between(x, first, third, alpha=0.35, **style), "middle half"),
             (ax.fill_between(x, low, high, alpha=0.13, **style), "all"),
         ]
-    ax.locator_params(axis="x", nbins=6)
+    ax.locator_params(axis="x", nbins=6, integer=ax.get_xlabel() != "seconds")
     legend(ax, entries)
     return ax

@@ -50,14 +50,12 @@ def _convergence(result: Result) -> Iterator[str]:
     if not is_open or result.generations < _SHORT:
         return
     x, y = overall(result)
-    found = x[np.argmax(y == y[-1])]
-    if found > 0.9 * x[-1]:
+    found = x[np.argmax(np.isclose(y, y[-1], 1e-6, 0))] / x[-1]
+    if found > 0.9:
         yield "The best value was still improving at the end: raise the limit in [stop] and resume."
-    elif found < 0.5 * x[-1]:
-        yield (
-            f"The best value did not improve in the last {1 - found / x[-1]:.0%} of the "
-            "evaluations: stop.stagnation would have saved them."
-        )
+    else:
+        cure = ": stop.stagnation can end a run sooner." if found < 0.5 else "."
+        yield f"The best value did not improve in the last {1 - found:.0%} of the evaluations{cure}"
 
 
 def _since(generations: Array, holds: Array) -> int | None:

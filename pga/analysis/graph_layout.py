@@ -17,10 +17,22 @@ def graph_layout(count: int, edges: list[tuple[int, int]]) -> Array:
     is_dense = len(edges) > 12 * count or nx.density(graph) > 0.8
     if is_ring or is_dense or count > 1024 or not nx.is_connected(graph):
         return circle
+    if (lattice := _lattice(count, np.array(edges))) is not None:
+        return lattice
     hops = np.zeros((count, count))
     for island, lengths in nx.all_pairs_shortest_path_length(graph):
         hops[island, list(lengths)] = list(lengths.values())
     return _relaxed(circle, hops)
+
+
+def _lattice(count: int, edges: Array) -> Array | None:
+    """Rows and columns, if every edge stays in one of them and joins neighbours or the two ends."""
+    for width in (each for each in range(2, count // 2 + 1) if count % each == 0):
+        places = np.stack(np.divmod(np.arange(count), width), axis=1)
+        steps = abs(places[edges[:, 0]] - places[edges[:, 1]])
+        if (np.minimum(steps, [count // width, width] - steps).sum(axis=1) == 1).all():
+            return places if width**2 < count else places[:, ::-1] * [1, -1]
+    return None
 
 
 def _relaxed(places: Array, hops: Array) -> Array:

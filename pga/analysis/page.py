@@ -19,7 +19,7 @@ figure { margin: 0 }
 figure svg { width: 100%; height: auto }
 figure text { font-family: "DejaVu Sans", system-ui, sans-serif }
 figcaption, .note { color: #59636e; font-size: .9rem }
-figcaption b { color: #1c232b }
+figcaption b { color: #1c232b; margin-right: .4rem }
 .table { overflow: auto; max-height: 34rem }
 table { border-collapse: collapse; font-variant-numeric: tabular-nums; font-size: .92rem }
 th, td { text-align: left; vertical-align: top; padding: .12rem 1.2rem .12rem 0 }

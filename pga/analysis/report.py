@@ -52,13 +52,14 @@ def _names(paths: Sequence[Path]) -> list[str]:
 
 
 def _account(result: Result) -> Iterator[Html]:
-    facts = [row for row in digest(result.to_json(), result.settings) if row[0] != "x"]
+    facts = dict(digest(result.to_json(), result.settings))
+    facts.pop("x", None)
     said = findings(result) or ["Nothing in this run calls for a change."]
-    yield columns(table(facts), tag("ul", *(tag("li", sentence) for sentence in said)))
+    yield columns(table(facts.items()), tag("ul", *(tag("li", sentence) for sentence in said)))
     if result.error:
         yield tag("pre", result.error)
     if result.x is not None:
-        yield from (tag("h2", "Best solution"), columns(*_solution(result)))
+        yield from (tag("h2", "Best solution"), _solution(result))
     if len(result.history):
         yield from (tag("h2", "Search"), columns(*_search(result)))
     if len(result.timeline) or result.ranks > result.islands:
@@ -70,17 +71,19 @@ def _account(result: Result) -> Iterator[Html]:
     yield from (tag("h2", "Settings"), columns(table(settings[:half]), table(settings[half:])))
 
 
-def _solution(result: Result) -> Iterator[Html]:
-    if result.front:
-        yield chart("Front", partial(plot.front, result), height=4.2)
-    elif result.places is not None:
-        yield chart("Tour", partial(plot.tour, result), height=4.8)
+def _solution(result: Result) -> Html:
     x = result.to_json()["best"]["x"]
     if isinstance(x, dict):
-        yield table(((name, _plain(value)) for name, value in x.items()), ("parameter", "value"))
+        genome = table(((name, _plain(value)) for name, value in x.items()), ("parameter", "value"))
     else:
-        note = "The member nearest to the ideal point:" if result.front else "With all its digits:"
-        yield tag("div", tag("div", note, css="note"), tag("pre", _plain(x, _LONGEST_GENOME)))
+        genome = tag("pre", _plain(x, _LONGEST_GENOME))
+    if result.front:
+        note = tag("div", "The member that is nearest to the ideal point", css="note")
+        front = chart("Front", partial(plot.front, result), height=4.2)
+        return columns(front, tag("div", note, genome))
+    if result.places is not None:
+        return columns(chart("Tour", partial(plot.tour, result), height=4.2), tag("div", genome))
+    return genome
 
 
 def _search(result: Result) -> Iterator[Html]:
@@ -92,10 +95,8 @@ def _search(result: Result) -> Iterator[Html]:
             yield chart(f"Objective {k}", partial(plot.convergence, result, objective=k))
     yield chart("Diversity", partial(plot.diversity, result), "within each island")
     if len(flows := result.flows):
-        note = (
-            f"{flows['accepted'].sum():,} of {flows['arrived'].sum():,} migrants were accepted, "
-            "more on wider edges. Darker islands ended better."
-        )
+        accepted, arrived = (flows[column].sum() for column in ("accepted", "arrived"))
+        note = f"{accepted:,} of {arrived:,} migrants were accepted. Darker islands ended better."
         yield chart("Topology", partial(plot.topology, result), note)
 
 

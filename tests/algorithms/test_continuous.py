@@ -178,3 +178,24 @@ def test_a_distribution_converges_into_a_corner(kind, boundary):
         seed=1,
     )
     assert result.reason == "target"
+
+
+@pytest.mark.parametrize("boundary", ["reflect", "clip"])
+def test_bounds_cost_little_in_a_valley_that_leaves_them(boundary):
+    turn = np.linalg.qr(np.random.default_rng(1).normal(size=(16, 16)))[0]
+
+    def cost(bound):
+        return sum(
+            pga.minimize(
+                lambda x: ((x - 3.5) @ turn) ** 2 @ np.geomspace(1, 1e6, 16),
+                pga.Real(-bound, bound, 16, boundary=boundary),
+                vectorized=True,
+                algorithm=pga.CMAES(sigma=2 / bound),
+                initial=np.zeros((12, 16)),
+                stop={"target": 1e-8, "evaluations": 30_000},
+                seed=seed,
+            ).evaluations
+            for seed in range(2)
+        )
+
+    assert cost(5) < 1.3 * cost(5000)

@@ -17,6 +17,7 @@ from pga.analysis.study.outcomes import Folder, Run
 from pga.analysis.study.standings import COLUMNS, Standing
 from pga.core.bulletin import log
 from pga.core.output import writing
+from pga.core.table import is_numeric
 
 _MOST_PROBLEMS = 8
 
@@ -88,7 +89,8 @@ def _charts(rows: list[Standing]) -> Iterator[Html]:
         if any(outcome.curve for outcome in row.outcomes.values()):
             problems[row.variant.problem].append(row)
     for group in list(problems.values())[:_MOST_PROBLEMS]:
-        yield chart("Convergence", partial(_convergence, group), "the median run", height=3.8)
+        note = "the median run" + f" of the {len(COLOURS)} best" * (len(group) > len(COLOURS))
+        yield chart("Convergence", partial(_convergence, group), note, height=3.8)
 
 
 def _quality(rows: list[Standing], key: str, ax: Axes) -> None:
@@ -97,8 +99,8 @@ def _quality(rows: list[Standing], key: str, ax: Axes) -> None:
     series: dict[str, list[list[float]]] = defaultdict(lambda: [[] for _ in labels])
     is_pooled = len(rows) > len(COLOURS) * len(labels)
     for row in rows:
-        others = (label for other, label in row.variant.labels.items() if other != key)
-        values = series["all others together" if is_pooled else ", ".join(others)]
+        others = {other: label for other, label in row.variant.labels.items() if other != key}
+        values = series["all others together" if is_pooled else _short(others)]
         values[labels.index(row.variant.labels[key])] += list(row.sign * row.losses)
     quartiles = {
         name: drawable(np.array([np.quantile(each or [np.nan], (0.25, 0.5, 0.75)) for each in v]).T)
@@ -118,9 +120,18 @@ def _quality(rows: list[Standing], key: str, ax: Axes) -> None:
 
 def _convergence(rows: list[Standing], ax: Axes) -> None:
     curves = {}
-    for row in rows:
+    for row in sorted(rows, key=lambda row: row.median_rank)[: len(COLOURS)]:
         runs = [each.best_so_far for each in row.outcomes.values() if each.curve]
         x = np.linspace(0, max(each.x[-1] for each in runs), 300)
-        name = ", ".join(row.variant.labels.values())
-        curves[name] = Curve(x, np.median([each.at(x) for each in runs], axis=0))
-    lines(prepared(ax, "evaluations", "best value"), curves, "settings")
+        curves[_short(row.variant.labels)] = Curve(
+            x, np.median([each.at(x) for each in runs], axis=0)
+        )
+    lines(prepared(ax, "evaluations", "best value"), curves)
+
+
+def _short(labels: dict[str, str]) -> str:
+    """A number says nothing without its key."""
+    return ", ".join(
+        f"{key.rpartition('.')[2]} {label}" if is_numeric(label) else label
+        for key, label in labels.items()
+    )

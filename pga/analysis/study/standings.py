@@ -30,6 +30,8 @@ class Standing:
     #: For each outcome, its value times the sign and its evaluations to the target, or infinity.
     losses: Floats
     costs: Floats | None
+    #: Among all runs of the same problem.
+    median_rank: float = 0.0
     is_best: bool = False
     p_value: float | None = None
 
@@ -94,7 +96,9 @@ def _compare(rows: list[Standing]) -> None:
     ranks = {key: rank for rank, key in enumerate(sorted(set(keys)))}
     ends = np.cumsum([len(row.losses) for row in rows])[:-1]
     samples = np.split(np.array([ranks[key] for key in keys], float), ends)
-    best = min(range(len(rows)), key=lambda n: (np.median(samples[n]), samples[n].mean()))
+    for row, sample in zip(rows, samples, strict=True):
+        row.median_rank = float(np.median(sample))
+    best = min(range(len(rows)), key=lambda n: (rows[n].median_rank, samples[n].mean()))
     rows[best].is_best = len(rows) > 1
     others = [n for n in range(len(rows)) if n != best]
     for n, p in zip(
