@@ -7,6 +7,8 @@ import numpy as np
 import pytest
 
 import pga
+from pga.analysis.study.conduct import vet
+from pga.analysis.study.design import read_study
 from tests.support.ranks import ROOT, mpiexec
 
 EXAMPLES = ROOT / "examples"
@@ -98,3 +100,9 @@ def test_the_perceptron_is_tuned_alike_with_and_without_speculation(start):
     ran = start(sys.executable, EXAMPLES / "perceptron/gain.py", *arguments).wait()
     assert "same result   True" in ran.out, ran.err
     assert float(ran.out.split("error")[1].split("%")[0]) < 20
+
+
+@pytest.mark.parametrize(("name", "rows"), [("cortes", 16), ("topologies", 15)])
+def test_the_studies_are_valid_and_their_settings_differ(name, rows):
+    design = read_study(ROOT / f"examples/studies/{name}.toml")
+    assert len(vet(design)) == rows

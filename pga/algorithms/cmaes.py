@@ -110,9 +110,10 @@ class PathStrategy(Algorithm, ABC):
 
         survivors = Population(batch.genomes, fitness).take(own_order[: self.population])
         has_collapsed = sigma < RESOLUTION or not is_sound
-        deviations = sigma * np.sqrt(covariance[0] if self.form[0] else covariance.diagonal())
+        # A full covariance would learn the mirrored or flat landscape outside, so it gets less.
+        slack = sigma * np.sqrt(covariance[0] if self.form[0] else covariance.diagonal() / 9)
         following = {
-            "mean": _held_near(memory["mean"] + shift * _scales(space, memory), space, deviations),
+            "mean": _held_near(memory["mean"] + shift * _scales(space, memory), space, slack),
             "sigma": np.array(sigma),
             "covariance": covariance,
             "factor": factor,
@@ -215,11 +216,11 @@ def _steps_to(genomes: Floats, space: Box, memory: Arrays) -> tuple[Floats, Floa
     return steps, gaussian.tamed(steps, memory["factor"])
 
 
-def _held_near(mean: Floats, space: Box, deviations: Floats) -> Floats:
+def _held_near(mean: Floats, space: Box, slack: Floats) -> Floats:
+    """The mean, no further outside the bounds than `slack`, a share of each range."""
     lows, highs = space.narrowed(space.limits)
     if _wraps(space) and space.spans.any():
         return mean - (highs - lows) * np.floor((mean - lows) / (highs - lows))
     # Held at the bound itself, it would be pushed against it for ever, and the path would grow.
-    # A whole deviation out, it would begin to lose sight of what lies inside.
-    slack = deviations / 3 * (highs - lows)
-    return np.minimum(np.maximum(mean, lows - slack), highs + slack)
+    margin = slack * (highs - lows)
+    return np.minimum(np.maximum(mean, lows - margin), highs + margin)

@@ -218,3 +218,20 @@ def test_a_script_carries_a_real_run_through_several_allocations(
     assert (ran.status, ran.out.count("paused"), ran.out.count("finished")) == (0, 1, 1), ran.err
     whole = pga.minimize(lambda x: x @ x, pga.Real(-1, 1, 3), **options)
     assert pga.load("s.h5").fingerprint == whole.fingerprint
+
+
+@pytest.mark.parametrize(
+    ("scheduler", "directive", "submissions"),
+    [("slurm", "--array=1-3", 2), ("pbs", "-J 1-3", 1), ("torque", "-t 1-3", 1)],
+)
+def test_an_array_shares_a_study_and_is_resubmitted_once(
+    cli, write, play, tmp_path, scheduler, directive, submissions
+):
+    write("s.toml", EXPERIMENT.replace("seed =", "seeds ="))
+    script = job(cli, scheduler, "--portable", "--array=3")
+    assert directive in script
+    assert subprocess.run([SHELLCHECK, write("array.sh", script)]).returncode == 0
+    (tmp_path / "s.study").mkdir()
+    notes = [play(script, STATUS="75", PBS_JOBID=f"17[{task}].server")[1] for task in (1, 2)]
+    assert notes[0][:6] == ["pga", "study", "s.toml", "--no-wait", "-o", "s.study"]
+    assert sum("qsub" in each or "scontrol" in each for each in notes) == submissions
