@@ -22,6 +22,7 @@ _REMARK = re.compile(r"\s*(#(?![A-Z/0]+[!?]|N/A|\s*[,;\t])|//|\"?sep=.\"?\s*$)")
 _NUMBER = re.compile(r"[-+]?(\d[\d.,' ]*|[.,]\d+)([ed][-+]?\d+)?", re.ASCII | re.IGNORECASE)
 _SPACED = re.compile(r"\s*[-+\d.e]+(,\d[-+\de]*)?(\s+[-+\d.e]+(,\d[-+\de]*)?)+\s*", re.IGNORECASE)
 _TYPOGRAPHY = str.maketrans("\u2212\u2019\u202f\u2009", "-'  ", "\u200b\ufeff")
+_TOTAL = re.compile(r"(grand )?(totals?|sum|summe|gesamt|celkem|ukupno):?", re.IGNORECASE)
 _COUNTERS = {"", "#", "id", "no", "nr", "index", "number", "row", "unnamed"}
 
 
@@ -110,7 +111,7 @@ def _grouped(marks: str, decimal: str) -> re.Pattern[str]:
 
 
 class Table:
-    """Rows of equal length, perhaps under a header, which may be under a title."""
+    """Rows of equal length, perhaps under a title and a header, and over a total."""
 
     def __init__(self, rows: list[Row]) -> None:
         sample = rows[-min(_SAMPLE, max(len(rows) // 2, 1)) :]
@@ -126,6 +127,8 @@ class Table:
         else:
             titles = next(n for n, row in enumerate(rows) if n == first or self._count(row))
             self.header, self.rows = [], rows[titles:]
+        if len(self.rows) > 1 and any(map(_TOTAL.fullmatch, self.rows[-1].cells)):
+            self.rows.pop()
         usual = Counter(len(row.cells) for row in self.rows).most_common(1)[0][0]
         self.width = max(usual, len(self.header))
         for row in self.rows:

@@ -2,6 +2,7 @@
 
 import codecs
 import os
+import re
 from pathlib import Path
 from typing import Self
 
@@ -14,6 +15,9 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+# For the bytes that are not UTF-8, as "surrogateescape" leaves them.
+_WESTERN = {0xDC00 + n: bytes([n]).decode("cp1252", errors="replace") for n in range(128, 256)}
+_FOREIGN_WORD = re.compile(r"^[^#\n]*?[\udc80-\udcff]{3}", re.MULTILINE)
 
 
 class Written(str):
@@ -51,14 +55,23 @@ def read_bytes(path: Path, limit: int) -> bytes:
     return content
 
 
-def read_text(path: Path, limit: int) -> str:
-    """A file's text with "\\n" line ends, whichever way an editor saved it."""
+def read_text(path: Path, limit: int, names_matter: bool = False) -> str:
+    """A file's text with "\\n" line ends, whichever way an editor saved it.
+
+    If `names_matter`, one that is plainly in another code page than the Western one is refused.
+    """
     content = read_bytes(path, limit)
     try:
         text = content.decode(_encoding(content))
     except UnicodeDecodeError:
         # A legacy code page. They agree on ASCII, which holds every keyword and number.
-        text = content.removeprefix(codecs.BOM_UTF8).decode("cp1252", errors="replace")
+        text = content.removeprefix(codecs.BOM_UTF8).decode("utf-8", errors="surrogateescape")
+        if names_matter and (found := _FOREIGN_WORD.search(text)) and "\0" not in text:
+            line = text.count("\n", 0, found.end()) + 1
+            raise InputError(
+                f"{path}: line {line} is in an unknown code page. Save it as UTF-8."
+            ) from None
+        text = text.translate(_WESTERN)
     # DOS ended a file with Ctrl-Z, and text pasted from a page brings no-break spaces.
     text = text.rstrip("\x1a").replace("\xa0", " ")
     if "\0" in text:

@@ -22,7 +22,7 @@ _DECIMAL_COMMA = re.compile(r"(?![-+]?[1-9]\d{0,2},\d{3}$)[-+]?\d+,\d+([eE][-+]?
 
 def read_toml(path: Path) -> dict[str, Any]:
     """Its texts remember the file's folder."""
-    lines = read_text(path, SIZE_LIMIT).split("\n")
+    lines = read_text(path, SIZE_LIMIT, names_matter=True).split("\n")
     faults, mended = [], {}
     for _ in range(max(1, min(_MOST_SLIPS, _MOST_REPARSED // (sum(map(len, lines)) + 1)))):
         try:

@@ -72,7 +72,8 @@ class Problem(Program):
     capacity: Annotated[Number, Field(ge=0)] | None = None
     """For "knapsack". Left out: the one in its file."""
     column: Text | None = None
-    """For "regression": the heading of the column to be explained. Left out: the last."""
+    """For "regression": the heading of the column to be explained. Left out: "y" where there is
+    no "z", and otherwise the last."""
     direction: Annotated[Direction | tuple[Direction, ...], PlainValidator(_direction)] | None = (
         None
     )

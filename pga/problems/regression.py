@@ -27,6 +27,7 @@ def regression(text: str, column: str | None = None) -> BuiltIn:
         raise InputError(f"has no numbers under {shown(column)}. {suggestion(column, by_name)}")
     if len(headings) < 2:
         raise table.rows[0].error("needs at least two columns of numbers.")
+    column = "y" if column is None and "y" in by_name and "z" not in by_name else column
     if column is None and table.numeric[-1] < len(table.header) - 1:
         raise InputError("its last column is not of numbers. Set problem.column.")
     wanted = table.numeric[-1] if column is None else by_name[column.casefold()]

@@ -132,3 +132,8 @@ def test_a_refusal_changes_no_file(cli, tmp_path, arguments, cause):
     refused = cli(*arguments, "run.h5")
     assert (refused.status, cause in refused.err) == (2, True), refused.err
     assert {path: path.read_bytes() for path in tmp_path.iterdir()} == before
+
+
+def test_a_spreadsheets_total_is_no_city(write):
+    cities = write("c.csv", "name,x,y\nA,0,0\nB,3,0\nC,3,4\nTotal,6,4\n")
+    assert pga.minimize("tsp", file=cities, stop={"generations": 0}).fitness == 12

@@ -85,3 +85,12 @@ def test_valid_toml_is_never_mended_and_the_rest_never_crashes(tmp_path_factory,
         assert tomllib.loads(text) == table
     except tomllib.TOMLDecodeError:
         assert table is None or "=" in text
+
+
+def test_a_value_in_an_unknown_code_page_is_refused_but_a_remark_is_not(tmp_path):
+    path = tmp_path / "s.toml"
+    path.write_bytes("# проба\n".encode("cp1251") + 'a = "größe"'.encode("cp1252"))
+    assert read_toml(path) == {"a": "größe"}
+    path.write_bytes('\na = "проба"'.encode("cp1251"))
+    with pytest.raises(pga.InputError, match="line 2 is in an unknown code page"):
+        read_toml(path)
