@@ -4,6 +4,9 @@ PYTHON ?= python3
 DEV := .venv-dev/bin
 BENCH := .venv-bench/bin
 
+# Every rank would otherwise compile every module that it imports, at every start.
+unexport PYTHONDONTWRITEBYTECODE
+
 .PHONY: demo test test-slurm soak lint format bench clean
 
 demo: .venv/ready

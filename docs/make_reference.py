@@ -4,10 +4,13 @@ It starts at `Experiment` and follows each key that holds settings. Where those 
 classes are the members of a module's tuple such as `SPACES`, so a new kind needs no change here.
 """
 
+import ast
 import inspect
+import itertools
 import json
 import sys
 from collections.abc import Iterator
+from functools import cache
 from pathlib import Path
 from types import NoneType, UnionType
 from typing import Annotated, Any, Literal, Union, get_args, get_origin
@@ -101,7 +104,21 @@ def literal(value: Any) -> str:
     return f"`{json.dumps(value)}`"
 
 
-def default_text(field: FieldInfo) -> str:
+@cache
+def meanings(kind: type) -> dict[str, str]:
+    """The text under each field. pydantic could read it, but would do so at every start."""
+    found: dict[str, str] = {}
+    for base in reversed(kind.__mro__):
+        if issubclass(base, Settings):
+            body = ast.parse(inspect.getsource(base)).body[0].body
+            for field, after in itertools.pairwise([*body, None]):
+                if isinstance(field, ast.AnnAssign):
+                    text = after.value.value if isinstance(after, ast.Expr) else ""
+                    found[field.target.id] = " ".join(text.split())
+    return found
+
+
+def default_text(field: FieldInfo, meaning: str) -> str:
     if field.is_required():
         return "required"
     value = field.get_default(call_default_factory=True)
@@ -109,7 +126,7 @@ def default_text(field: FieldInfo) -> str:
         value = getattr(value, "every", None) if getattr(value, "kind", "") == "fixed" else value
     if isinstance(value, Settings):
         value = getattr(value, "kind", None)
-    is_left_out = value is None or (value is LEFT_OUT and "Left out" in (field.description or ""))
+    is_left_out = value is None or (value is LEFT_OUT and "Left out" in meaning)
     return "" if is_left_out else literal(value)
 
 
@@ -140,8 +157,8 @@ def sections(path: str, kinds: Kinds, seen: dict[Kinds, str]) -> Iterator[str]:
             else:
                 types = alternatives(field.annotation, tuple(field.metadata))
                 value = " or ".join(filter(None, (type_text(*each) for each in types)))
-            meaning = " ".join((field.description or "").split()).replace("|", r"\|")
-            rows.append(f"| `{key}` | {value} | {default_text(field)} | {meaning} |")
+            meaning = meanings(kind)[key].replace("|", r"\|")
+            rows.append(f"| `{key}` | {value} | {default_text(field, meaning)} | {meaning} |")
         if fields:
             yield "\n".join(rows)
     for key, held in inner.items():

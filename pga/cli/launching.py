@@ -11,10 +11,10 @@ from pga.cli.console import emit, keep_standard_output, open_live_view, speak
 from pga.cli.views import result_text
 from pga.cluster.launch import become_launcher
 from pga.cluster.startup import is_launched, open_world, refusal
-from pga.cluster.world import World
 from pga.core.errors import in_file
 
 if TYPE_CHECKING:
+    from pga.cluster.world import World
     from pga.run.result import Result
 
 Announce = Callable[["Result"], None]
@@ -33,7 +33,7 @@ def run_experiment(
     if resume and overwrite:
         raise refusal("Give --resume or --overwrite, but not both.")
 
-    def start(world: World, announce: Announce) -> "Result":
+    def start(world: "World", announce: Announce) -> "Result":
         from pga.run.execute import execute
         from pga.run.experiment_file import read_experiment
         from pga.run.opening import Output
@@ -48,7 +48,7 @@ def run_experiment(
 
 
 def resume_run(path: Path, overrides: tuple[str, ...], **how: Any) -> None:
-    def start(world: World, announce: Announce) -> "Result":
+    def start(world: "World", announce: Announce) -> "Result":
         from pga.run.execute import execute
         from pga.run.opening import Output
         from pga.run.stored import describe_stored
@@ -61,7 +61,7 @@ def resume_run(path: Path, overrides: tuple[str, ...], **how: Any) -> None:
 
 
 def _launch(
-    start: Callable[[World, Announce], "Result"],
+    start: Callable[["World", Announce], "Result"],
     output: Path,
     ranks: int | None,
     as_json: bool,

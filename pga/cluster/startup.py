@@ -6,10 +6,12 @@ import time
 import warnings
 from functools import cache
 from types import TracebackType
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-from pga.cluster.world import World
 from pga.core.errors import InputError, PgaError
+
+if TYPE_CHECKING:
+    from pga.cluster.world import World
 
 # What launchers tell their processes. SLURM_NTASKS is absent: a batch script has it too.
 _SIZES = ("OMPI_COMM_WORLD_SIZE", "PMI_SIZE", "MV2_COMM_WORLD_SIZE", "SLURM_STEP_NUM_TASKS")
@@ -50,8 +52,10 @@ def library_name(mpi: Any) -> str:
     return f"{vendor} {'.'.join(map(str, version))}"
 
 
-def open_world(comm: Any = None) -> World:
+def open_world(comm: Any = None) -> "World":
     """The ranks of `comm`, or of the launcher if there is one, or this process alone."""
+    from pga.cluster.world import World  # and NumPy, which the process behind -n does not need
+
     if comm is None and not is_launched():
         return World()
     mpi = _started_mpi(check_launcher=comm is None)
