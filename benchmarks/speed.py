@@ -1,60 +1,120 @@
-"""Evaluations a second on one core: DE/rand/1/bin on Rastrigin, pga against pygmo.
+"""Microseconds an evaluation on one core, on Rastrigin, beside the peers.
 
-Both get the same problem and settings. pga's time is the whole `pga.minimize` call, after one
-call that compiles its kernels.
+    python benchmarks/speed.py [de] [ga] [pso] [cmaes] [es] [overhead]
+
+All get the same settings. pga's time is the whole `pga.minimize` call, after one that compiles.
 """
 
 import statistics
+import sys
 from collections import defaultdict
+from collections.abc import Callable
+from functools import partial
 from time import perf_counter
+from typing import Any
 
-import pygmo
+import numpy as np
+import peers
+from peers import BOUND, CR, Case, F, Found, pygmo, rastrigin
+from threadpoolctl import threadpool_limits
 from timing import machine, paired, ratio
 
 import pga
 
-POPULATION, GENES, GENERATIONS, F, CR = 100, 30, 2000, 0.5, 0.9
-ROUNDS = 15
-PYGMO_RAND_1_BIN = 7
-
-reached: dict[str, list[float]] = defaultdict(list)
+SMALL, LARGE = Case(100, 30, 2000), Case(1000, 1000, 20)
+ROUNDS = 7
+Search = Callable[[Case, int], Found]
 
 
-def ours(seed: int) -> float:
-    began = perf_counter()
+def ours(algorithm: dict[str, Any], case: Case, seed: int, objective: Any = "rastrigin") -> Found:
     result = pga.minimize(
-        "rastrigin",
-        pga.Real(-5.12, 5.12, size=GENES),
-        algorithm=pga.DE(population=POPULATION, strategy="rand/1/bin", f=F, cr=CR),
-        stop=pga.Stop(generations=GENERATIONS),
+        objective,
+        pga.Real(-BOUND, BOUND, case.genes),
+        algorithm={"population": case.population} | algorithm,
+        stop=pga.Stop(generations=case.generations),
         seed=seed,
     )
-    reached["pga"].append(result.fitness)
-    return (perf_counter() - began) / result.evaluations
+    return result.evaluations, result.fitness
 
 
-def theirs(seed: int) -> float:
-    began = perf_counter()
-    population = pygmo.population(pygmo.rastrigin(GENES), POPULATION, seed=seed)
-    de = pygmo.de(GENERATIONS, F, CR, PYGMO_RAND_1_BIN, ftol=0, xtol=0, seed=seed)
-    population = pygmo.algorithm(de).evolve(population)
-    reached["pygmo"].append(population.champion_f[0])
-    return (perf_counter() - began) / population.problem.get_fevals()
+def race(case: Case, searches: dict[str, Search]) -> tuple[dict[str, list[float]], ...]:
+    """Each one's seconds an evaluation, and its values."""
+    reached: dict[str, list[float]] = defaultdict(list)
+
+    def timed(name: str, number: int) -> float:
+        began, (evaluations, value) = perf_counter(), searches[name](case, number + 1)
+        reached[name].append(value)
+        return (perf_counter() - began) / evaluations
+
+    for search in searches.values():
+        search(case._replace(generations=2), 1)
+    return paired({name: partial(timed, name) for name in searches}, ROUNDS), reached
 
 
-def main() -> None:
-    ours(ROUNDS)
-    reached.clear()
-    seconds = paired({"pga": ours, "pygmo": theirs}, ROUNDS)
-    print(f"{machine()}; {POPULATION} × {GENES}, {GENERATIONS} generations, {ROUNDS} seeds\n")
-    print("| | µs an evaluation | median value reached | times pygmo's speed |")
-    print("| --- | --- | --- | --- |")
-    for name, times in seconds.items():
-        print(
-            f"| {name} | {statistics.median(times) * 1e6:.2f} "
-            f"| {statistics.median(reached[name]):.0f} | {ratio(seconds['pygmo'], times)} |"
-        )
+def compare(title: str, case: Case, own: Search, **others: Search) -> None:
+    seconds, reached = race(case, {"pga": own} | others)
+    for name in others:
+        times = (f"{statistics.median(seconds[each]) * 1e6:.3g}" for each in ("pga", name))
+        values = (f"{statistics.median(reached[each]):.5g}" for each in ("pga", name))
+        cells = f"{title}, {case.population} × {case.genes} × {case.generations}", name, *times
+        print("|", " | ".join([*cells, ratio(seconds[name], seconds["pga"], 1), *values]), "|", flush=True)
+
+
+def against_pygmo(title: str, algorithm: dict[str, Any]) -> None:
+    for case in SMALL, LARGE:
+        compare(title, case, partial(ours, algorithm), pygmo=partial(pygmo, algorithm["kind"]))
+
+
+def de() -> None:
+    against_pygmo("DE", algorithm := {"kind": "de", "f": F, "cr": CR})
+    case = SMALL._replace(generations=100)
+    compare("DE", case, partial(ours, algorithm), SciPy=peers.scipy_de, pymoo=peers.pymoo_de)
+
+
+def ga() -> None:
+    against_pygmo("GA", {"kind": "ga", "survival": "plus"})
+
+
+def pso() -> None:
+    against_pygmo("PSO", {"kind": "pso"})
+
+
+def cmaes() -> None:
+    own, case = partial(ours, {"kind": "cmaes"}), SMALL._replace(generations=200)
+    compare("CMA-ES", case, own, pygmo=partial(pygmo, "cmaes"), pycma=peers.pycma)
+
+
+def es() -> None:
+    algorithm = {"kind": "es", "population": 20, "offspring": 100, "recombination": "none"}
+    own = partial(ours, algorithm, objective=rastrigin)
+    compare("(20+100)-ES, Python objective", SMALL._replace(generations=150), own, DEAP=peers.deap_es)
+
+
+def overhead() -> None:
+    """DE's time on a Python function that does next to nothing, less that of the bare calls."""
+
+    def function(x: np.ndarray) -> float:
+        return x[0]
+
+    def bare(case: Case, _: int) -> Found:
+        x, count = np.ones(case.genes), case.population * case.generations
+        for _ in range(count):
+            function(x)
+        return count, 0.0
+
+    own = partial(ours, {"kind": "de", "f": F, "cr": CR}, objective=function)
+    searches = {"pga": own, "pygmo": partial(pygmo, "de", function=function), "bare": bare}
+    seconds = race(SMALL, searches)[0]
+    extra = [list(np.subtract(seconds[name], seconds["bare"])) for name in ("pga", "pygmo")]
+    times = " | ".join(f"{statistics.median(each) * 1e6:.3g}" for each in extra)
+    print(f"| overhead on a Python objective | pygmo | {times} | {ratio(*extra[::-1], 1)} | | |")
 
 
 if __name__ == "__main__":
-    main()
+    print(f"{machine()}; medians of {ROUNDS} seeds\n")
+    print("| population × genes × generations | peer | µs, pga | µs, peer ", end="")
+    print("| times its speed | value, pga | value, peer |\n" + "| --- " * 7 + "|")
+    parts = {part.__name__: part for part in (de, ga, pso, cmaes, es, overhead)}
+    with threadpool_limits(1):
+        for name in sys.argv[1:] or parts:
+            parts[name]()
