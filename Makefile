@@ -32,15 +32,18 @@ format: .venv-dev/ready
 	$(DEV)/ruff format .
 	$(DEV)/ruff check --fix .
 
-bench: .venv-bench/ready
+bench: .venv-bench/ready .venv-propulate/installed
 	$(BENCH)/python benchmarks/speed.py
+	$(BENCH)/python benchmarks/vectors.py
 	$(BENCH)/python benchmarks/workers.py
+	$(BENCH)/python benchmarks/workers.py against_propulate .venv-propulate/bin/python
+	$(BENCH)/python benchmarks/scale.py
 	$(BENCH)/python benchmarks/checkpoints.py
 	$(BENCH)/python benchmarks/speculation.py
 	$(BENCH)/python benchmarks/quality.py
 
 clean:
-	rm -rf .venv .venv-dev .venv-bench build dist *.egg-info demo.h5*
+	rm -rf .venv .venv-* build dist *.egg-info demo.h5*
 
 # The mpich extra goes in only where pga can start no other MPI, since it would shadow that one.
 .venv/ready: setup.cfg
@@ -48,6 +51,12 @@ clean:
 	.venv/bin/python -m pip install --quiet -e .
 	.venv/bin/python -c 'from pga.cluster.launch import local_launcher; local_launcher(2)' \
 		2>/dev/null || .venv/bin/python -m pip install --quiet -e '.[mpich]'
+	touch $@
+
+# It needs an older NumPy than pga does.
+.venv-propulate/installed:
+	$(PYTHON) -m venv .venv-propulate
+	.venv-propulate/bin/python -m pip install --quiet propulate mpich
 	touch $@
 
 .venv-%/ready: setup.cfg

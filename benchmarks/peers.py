@@ -18,8 +18,11 @@ class Case(NamedTuple):
 
 
 def rastrigin(x: np.ndarray) -> Any:
-    """Of one genome, or of each row."""
-    return (x * x - 10 * np.cos(2 * np.pi * x) + 10).sum(axis=-1)
+    return 10 * len(x) + x @ x - 10 * np.cos(2 * np.pi * x).sum()
+
+
+def rastrigin_of_rows(x: np.ndarray) -> np.ndarray:
+    return (x * x - 10 * np.cos(2 * np.pi * x) + 10).sum(axis=1)
 
 
 def pygmo(kind: str, case: Case, seed: int, function: Callable[..., float] | None = None) -> Found:
@@ -50,7 +53,7 @@ def scipy_de(case: Case, seed: int) -> Found:
     from scipy.optimize import differential_evolution
 
     result = differential_evolution(
-        lambda columns: rastrigin(columns.T),
+        lambda columns: rastrigin_of_rows(columns.T),
         [(-BOUND, BOUND)] * case.genes,
         strategy="rand1bin",
         maxiter=case.generations,
@@ -86,7 +89,7 @@ def pycma(case: Case, seed: int) -> Found:
     search = cma.CMAEvolutionStrategy(start, 0.4 * BOUND, options)
     for _ in range(case.generations):
         points = search.ask()
-        search.tell(points, rastrigin(np.array(points)).tolist())
+        search.tell(points, rastrigin_of_rows(np.array(points)).tolist())
     return search.countevals, search.result.fbest
 
 
@@ -98,14 +101,12 @@ def deap_es(case: Case, seed: int) -> Found:
         weights = (-1.0,)
 
     class Individual(list):
-        def __init__(self) -> None:
-            super().__init__(random.uniform(-BOUND, BOUND) for _ in range(case.genes))
-            self.strategy, self.fitness = [0.2 * BOUND] * case.genes, Fitness()
+        """What DEAP's creator makes."""
 
-        def __deepcopy__(self, _: Any) -> "Individual":  # the generic copy is far slower
-            twin = list.__new__(Individual)
-            twin[:], twin.strategy, twin.fitness = self, self.strategy[:], Fitness()
-            return twin
+    def newborn() -> Individual:
+        individual = Individual(random.uniform(-BOUND, BOUND) for _ in range(case.genes))
+        individual.strategy, individual.fitness = [0.2 * BOUND] * case.genes, Fitness()
+        return individual
 
     random.seed(seed)
     toolbox = base.Toolbox()
@@ -113,7 +114,7 @@ def deap_es(case: Case, seed: int) -> Found:
     toolbox.register("mutate", tools.mutESLogNormal, c=1, indpb=1)
     toolbox.register("select", tools.selBest)
     parents, log = algorithms.eaMuPlusLambda(
-        [Individual() for _ in range(20)],
+        [newborn() for _ in range(20)],
         toolbox,
         *(20, case.population, 0, 1, case.generations),
         verbose=False,

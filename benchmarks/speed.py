@@ -21,8 +21,8 @@ from timing import machine, paired, ratio
 
 import pga
 
-SMALL, LARGE = Case(100, 30, 2000), Case(1000, 1000, 20)
-ROUNDS = 7
+SMALL, LARGE = Case(100, 30, 2000), Case(1000, 1000, 40)
+ROUNDS = 5
 Search = Callable[[Case, int], Found]
 
 
@@ -57,7 +57,12 @@ def compare(title: str, case: Case, own: Search, **others: Search) -> None:
         times = (f"{statistics.median(seconds[each]) * 1e6:.3g}" for each in ("pga", name))
         values = (f"{statistics.median(reached[each]):.5g}" for each in ("pga", name))
         cells = f"{title}, {case.population} × {case.genes} × {case.generations}", name, *times
-        print("|", " | ".join([*cells, ratio(seconds[name], seconds["pga"], 1), *values]), "|", flush=True)
+        print(
+            "|",
+            " | ".join([*cells, ratio(seconds[name], seconds["pga"], 1), *values]),
+            "|",
+            flush=True,
+        )
 
 
 def against_pygmo(title: str, algorithm: dict[str, Any]) -> None:
@@ -80,14 +85,16 @@ def pso() -> None:
 
 
 def cmaes() -> None:
-    own, case = partial(ours, {"kind": "cmaes"}), SMALL._replace(generations=200)
+    own, case = partial(ours, {"kind": "cmaes"}), SMALL._replace(generations=350)
     compare("CMA-ES", case, own, pygmo=partial(pygmo, "cmaes"), pycma=peers.pycma)
 
 
 def es() -> None:
     algorithm = {"kind": "es", "population": 20, "offspring": 100, "recombination": "none"}
     own = partial(ours, algorithm, objective=rastrigin)
-    compare("(20+100)-ES, Python objective", SMALL._replace(generations=150), own, DEAP=peers.deap_es)
+    compare(
+        "(20+100)-ES, Python objective", SMALL._replace(generations=200), own, DEAP=peers.deap_es
+    )
 
 
 def overhead() -> None:

@@ -1,16 +1,20 @@
 """How well masters use their workers.
 
 With no argument it starts the ranks for each measure itself. Rank 0 runs the same experiment alone,
-while the others sleep, and then with them.
+while the others sleep, and then with them. `against_propulate PYTHON` takes a Python that has that.
 """
 
 import statistics
 import subprocess
 import sys
+import tempfile
 import time
 from collections.abc import Callable
+from functools import partial
+from pathlib import Path
 from typing import Any
 
+from peers import BOUND, rastrigin
 from timing import machine, paired, ratio
 
 import pga
@@ -117,10 +121,82 @@ def idle() -> str:
     return f"{max(world().allgather(time.process_time() - began)) / result.seconds:.1%}"
 
 
-MEASURES = {sleeping: 8, busy: 2, handing_out: 2, idle: 4, shared: 2, lock_free: 2}
+def large(**options: Any) -> pga.Result:
+    algorithm, stop = pga.DE(population=1000), pga.Stop(generations=100)
+    return pga.minimize("rastrigin", {"size": 1000}, algorithm=algorithm, stop=stop, **options)
+
+
+def threads() -> str:
+    """Speed-up of 2 threads, DE on Rastrigin, 1000 × 1000"""
+
+    def seconds(count: int, seed: int) -> float:
+        return large(parallel=pga.Parallel(threads=count), seed=seed).seconds
+
+    return ratio(*paired({str(count): partial(seconds, count) for count in (1, 2)}, 7).values())
+
+
+def two_islands() -> str:
+    """Speed-up of 2 such islands on 2 ranks"""
+    return speed_up(partial(large, islands=2), 5)
+
+
+def migrating() -> str:
+    """Speed of a (20+100)-ES on 2 ranks that migrates every 10 generations, over none"""
+
+    def seconds(topology: str, seed: int) -> float:
+        return pga.minimize(
+            "rastrigin",
+            {"size": 30},
+            algorithm=pga.ES(population=20, offspring=100),
+            migration=pga.Migration(topology=topology, interval=10, replace="compete"),
+            stop=pga.Stop(generations=3000),
+            seed=seed,
+        ).seconds
+
+    return ratio(*paired({name: partial(seconds, name) for name in ("none", "ring")}, 15).values())
+
+
+def against_propulate(python: str) -> None:
+    """Each has 2 ranks, a plain Python Rastrigin of 30 genes, and its checkpoints on."""
+    script, figures = Path(__file__).with_name("propulate_run.py"), {}
+    launcher, environment = local_launcher(2)
+    with tempfile.TemporaryDirectory() as folder:
+        for name, command in {
+            "Propulate": [python, script, "1000", folder],
+            "pga, as many evaluations": [sys.executable, __file__, "plain", "1000", folder],
+            "pga, 200,000": [sys.executable, __file__, "plain", "200000", folder],
+        }.items():
+            printed = subprocess.check_output([*launcher, *command], env=environment, timeout=600)
+            figures[name] = list(map(float, printed.split()[-2:]))
+    print(
+        "\n| 2 ranks | µs an evaluation | times Propulate's speed | value |\n" + "| --- " * 4 + "|"
+    )
+    for name, (seconds, value) in figures.items():
+        speed = figures["Propulate"][0] / seconds
+        print(f"| {name} | {seconds * 1e6:,.1f} | {speed:,.0f} | {value:.4g} |")
+
+
+def plain(evaluations: str, folder: str) -> None:
+    options = {"algorithm": pga.GA(population=20), "output": f"{folder}/run.h5", "overwrite": True}
+    for seed in range(2):  # the first loads the kernels
+        began, stop = time.perf_counter(), pga.Stop(evaluations=int(evaluations))
+        result = pga.minimize(
+            rastrigin, pga.Real(-BOUND, BOUND, 30), stop=stop, seed=seed, **options
+        )
+    if pga.rank() == 0:
+        print((time.perf_counter() - began) / result.evaluations, result.fitness)
+
+
+MEASURES = {
+    sleeping: 8, busy: 2, handing_out: 2, idle: 4, shared: 2, lock_free: 2,
+    threads: 1, two_islands: 2, migrating: 2,
+}
 
 
 def main() -> None:
+    if sys.argv[1:2] in (["against_propulate"], ["plain"]):
+        globals()[sys.argv[1]](*sys.argv[2:])
+        return
     if len(sys.argv) > 1:
         measure = next(each for each in MEASURES if each.__name__ == sys.argv[1])
         figure = measure()

@@ -82,9 +82,8 @@ class Batch:
         #: The rows that have to be evaluated.
         self.fresh = rows
         if inherited is not None:
-            self.fresh = np.isnan(inherited if inherited.ndim == 1 else inherited[:, 0]).nonzero()[
-                0
-            ]
+            values = inherited if inherited.ndim == 1 else inherited[:, 0]
+            self.fresh = np.isnan(values).nonzero()[0]
         self.skipped: Bools | None = None
         #: The batches of inner algorithms that this one was joined from, by their numbers.
         self.parts: dict[int, Batch] = {}

@@ -20,9 +20,10 @@ from pga.core.random import (
     stream,
     uniform,
 )
+from pga.core.threads import row_wise
 from pga.core.values import Count, Positive, Share
 from pga.operators.doubts import OPEN, SURE, UNSCORED
-from pga.operators.trials import duel, gene_coins
+from pga.operators.trials import coin_words, duel, toss
 
 # A mutant is row 0 + f (row 1 - row 2), and with five rows also + f (row 3 - row 4).
 _RANDOM, _BEST, _CURRENT = range(3)
@@ -74,13 +75,15 @@ class DE(Interleaving):
     def _roles(self) -> Ints:
         return np.array(_ROWS[self.strategy.rpartition("/")[0]])
 
+    @cached_property
+    def _recipe(self) -> tuple[Ints, float, float, bool]:
+        return self._roles, self.f, self.cr, self.strategy.endswith("bin")
+
     def ask(self, state: State, key: Key) -> Batch:
-        parents, is_binomial = state.population, self.strategy.endswith("bin")
-        batch = Batch(np.empty(parents.genomes.shape))
+        parents, batch = state.population, Batch(np.empty(state.population.genomes.shape))
         _breed(
-            batch.genomes, parents.genomes, parents.fitness, self._roles, self.f, self.cr,
-            is_binomial, key.value,
-        )  # fmt: skip
+            batch.genomes, batch.slots, parents.genomes, parents.fitness, *self._recipe, key.value
+        )
         state.space.repair(batch.genomes, batch.slots, key)
         return batch
 
@@ -100,14 +103,14 @@ class DE(Interleaving):
 
     def certain_rows(self, state: State, doubts: Array, batch: Batch, key: Key) -> Bools:
         is_open = doubts == OPEN
-        return ~(
-            is_open | is_open[_donors(state.population.fitness, self._roles, key.value)].any(axis=1)
-        )
+        donors = _donors(batch.slots, state.population.fitness, self._roles, key.value)
+        return ~(is_open | is_open[donors].any(axis=1))
 
 
-@kernel
+@row_wise(2)
 def _breed(
     trials: Floats,
+    slots: Ints,
     genomes: Floats,
     fitness: Floats,
     roles: Ints,
@@ -116,35 +119,37 @@ def _breed(
     is_binomial: bool,
     key: int,
 ) -> None:
-    count, size = genomes.shape
-    rows = _donors(fitness, roles, key)
+    size, rows = genomes.shape[1], _donors(slots, fitness, roles, key)
+    words = coin_words(size)
     # A gene comes from the mutant if its coin is below `heads`.
-    heads = max(1, int(cr * COIN_SIDES))
-    coins = gene_coins(count, size, key) if is_binomial else _exponential(count, size, cr, key)
-    for slot in range(count):
-        base, plus, minus = rows[slot, 0], rows[slot, 1], rows[slot, 2]
+    coins, heads = words.view(np.uint16), max(1, int(cr * COIN_SIDES))
+    for i in range(len(slots)):
+        slot, base, plus, minus = slots[i], rows[i, 0], rows[i, 1], rows[i, 2]
+        if is_binomial:
+            toss(words, coins, size, slot, key)
+        else:
+            _toss_a_run(coins, size, cr, stream(key, slot, Purpose.CROSS))
         if len(roles) == 3:
             for j in range(size):
                 own, gene = genomes[slot, j], genomes[base, j]
                 gene += f * (genomes[plus, j] - genomes[minus, j])
-                trials[slot, j] = gene if coins[slot, j] < heads else own
+                trials[i, j] = gene if coins[j] < heads else own
         else:
-            plus_too, minus_too = rows[slot, 3], rows[slot, 4]
+            plus_too, minus_too = rows[i, 3], rows[i, 4]
             for j in range(size):
                 own, gene = genomes[slot, j], genomes[base, j]
                 gene += f * (genomes[plus, j] - genomes[minus, j])
                 gene += f * (genomes[plus_too, j] - genomes[minus_too, j])
-                trials[slot, j] = gene if coins[slot, j] < heads else own
+                trials[i, j] = gene if coins[j] < heads else own
 
 
 @kernel
-def _donors(fitness: Floats, roles: Ints, key: int) -> Ints:
+def _donors(slots: Ints, fitness: Floats, roles: Ints, key: int) -> Ints:
     """The rows of each slot's mutant. Random ones differ from the slot and each other."""
     count, best = len(fitness), best_of(fitness)
-    rows = np.empty((count, len(roles)), np.int64)
-    for slot in range(count):
-        draws = stream(key, slot, Purpose.SELECT)
-        tries = 0
+    rows = np.empty((len(slots), len(roles)), np.int64)
+    for i in range(len(slots)):
+        slot, draws, tries = slots[i], stream(key, slots[i], Purpose.SELECT), 0
         for k in range(len(roles)):
             row, is_taken = best if roles[k] == _BEST else slot, roles[k] == _RANDOM
             while is_taken:
@@ -152,21 +157,17 @@ def _donors(fitness: Floats, roles: Ints, key: int) -> Ints:
                 tries += 1
                 is_taken = row == slot
                 for earlier in range(k):
-                    is_taken |= (rows[slot, earlier] == row) & (roles[earlier] == _RANDOM)
-            rows[slot, k] = row
+                    is_taken |= (rows[i, earlier] == row) & (roles[earlier] == _RANDOM)
+            rows[i, k] = row
     return rows
 
 
 @inline
-def _exponential(count: int, size: int, cr: float, key: int) -> Array:
+def _toss_a_run(coins: Array, size: int, cr: float, draws: np.uint64) -> None:
     """Zeros over a run of genes, which goes on with probability `cr` and wraps around."""
-    coins = np.empty((count, size), np.uint16)
-    for slot in range(count):
-        draws = stream(key, slot, Purpose.CROSS)
-        first, length = below(draws, 0, size), 1
-        while length < size and uniform(draws, length) < cr:
-            length += 1
-        for j in range(size):
-            is_in_run = (j - first if j >= first else j - first + size) < length
-            coins[slot, j] = 0 if is_in_run else COIN_SIDES - 1
-    return coins
+    first, length = below(draws, 0, size), 1
+    while length < size and uniform(draws, length) < cr:
+        length += 1
+    for j in range(size):
+        is_in_run = (j - first if j >= first else j - first + size) < length
+        coins[j] = 0 if is_in_run else COIN_SIDES - 1

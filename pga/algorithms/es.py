@@ -10,10 +10,11 @@ from pydantic import Field, model_validator
 from pga.algorithms.algorithm import Batch, State
 from pga.algorithms.seated import Seated
 from pga.core.arrays import Array, Bools, Floats, Ints
-from pga.core.elementary import exp
-from pga.core.kernel import inline, kernel
+from pga.core.elementary import exp, padded, use_widest_vectors
+from pga.core.kernel import inline
 from pga.core.population import Population
 from pga.core.random import Key, Purpose, normals, stream, uniform
+from pga.core.threads import row_wise
 from pga.core.values import Count, Positive
 from pga.operators.doubts import UNSCORED
 from pga.operators.seating import Seating
@@ -83,8 +84,10 @@ class ES(Seated):
         else:
             parents = _ANY_PARENT.select(population.fitness, table, 2 * len(table), key)
             way = _RECOMBINATIONS[self.recombination]
-            genomes, steps = _recombine(genomes, steps, parents, slots, way, key.value)
-        _mutate(genomes, steps, space.spans, slots, key.value)
+            new = [np.empty((len(slots), each.shape[1])) for each in (genomes, steps)]
+            _recombine(new[0], new[1], slots, genomes, steps, parents, way, key.value)
+            genomes, steps = new
+        _mutate(genomes, steps, slots, space.spans, key.value)
         space.repair(genomes, slots, key)
         return Batch(genomes, slots, {"steps": steps})
 
@@ -97,12 +100,17 @@ class ES(Seated):
         return (is_bred & is_sure[::2] & has_mate)[batch.slots]
 
 
-@kernel
+@row_wise(3)
 def _recombine(
-    genomes: Floats, steps: Floats, parents: Ints, slots: Ints, recombination: int, key: int
-) -> tuple[Floats, Floats]:
-    new_genomes = np.empty((len(slots), genomes.shape[1]))
-    new_steps = np.empty((len(slots), steps.shape[1]))
+    new_genomes: Floats,
+    new_steps: Floats,
+    slots: Ints,
+    genomes: Floats,
+    steps: Floats,
+    parents: Ints,
+    recombination: int,
+    key: int,
+) -> None:
     for i, slot in enumerate(slots):
         first = parents[2 * slot]
         second = first if recombination == _NONE else parents[2 * slot + 1]
@@ -115,33 +123,38 @@ def _recombine(
                 new_genomes[i, j] = 0.5 * (one + other)
         for j in range(steps.shape[1]):
             new_steps[i, j] = 0.5 * (steps[first, j] + steps[second, j])
-    return new_genomes, new_steps
 
 
-@kernel
-def _mutate(genomes: Floats, steps: Floats, spans: Floats, slots: Ints, key: int) -> None:
+@row_wise(3)
+def _mutate(genomes: Floats, steps: Floats, slots: Ints, spans: Floats, key: int) -> None:
     """Step sizes mutate first, so that selection judges them by the move they made."""
-    size = genomes.shape[1]
+    use_widest_vectors()
+    count, size = genomes.shape
     # Schwefel's learning rates: τ₀ for one step size; τ' and τ for one a gene.
     single_rate = 1.0 / math.sqrt(size)
     shared_rate = 1.0 / math.sqrt(2.0 * size)
     own_rate = 1.0 / math.sqrt(2.0 * math.sqrt(size))
-    for i, slot in enumerate(slots):
-        genome, sigma = genomes[i], steps[i]
-        shared = normals(stream(key, slot, Purpose.STEP), 0)[0]
-        draws = stream(key, slot, Purpose.MUTATE)
-        if len(sigma) == 1:
-            step = sigma[0] = _scaled(sigma[0], single_rate * shared)
+    shared, moves, factors = np.empty(count), np.empty(padded(size)), np.empty(padded(size))
+    for i in range(count):
+        shared[i] = normals(stream(key, slots[i], Purpose.STEP), 0)[0]
+    for i in range(count):
+        draws = stream(key, slots[i], Purpose.MUTATE)
+        for j in range(len(moves)):
+            moves[j], factors[j] = normals(draws, j)
+        if steps.shape[1] == 1:
+            step = steps[i, 0] = _held(steps[i, 0] * exp(single_rate * shared[i]))
             for j in range(size):
-                genome[j] += step * spans[j] * normals(draws, j)[0]
+                genomes[i, j] += step * spans[j] * moves[j]
         else:
+            common = shared_rate * shared[i]
+            for j in range(len(factors)):
+                factors[j] = exp(common + own_rate * factors[j])
             for j in range(size):
-                move, own = normals(draws, j)
-                step = sigma[j] = _scaled(sigma[j], shared_rate * shared + own_rate * own)
-                genome[j] += step * spans[j] * move
+                step = steps[i, j] = _held(steps[i, j] * factors[j])
+                genomes[i, j] += step * spans[j] * moves[j]
 
 
 @inline
-def _scaled(step: float, exponent: float) -> float:
+def _held(step: float) -> float:
     # A step beyond the whole range explores no more, and could grow without limit.
-    return min(max(step * exp(exponent), SMALLEST_STEP), 1.0)
+    return min(max(step, SMALLEST_STEP), 1.0)

@@ -8,8 +8,8 @@ import numpy as np
 from pga.algorithms.algorithm import Algorithm, Batch
 from pga.core.arrays import Array, Floats, Ints
 from pga.core.errors import InputError, in_table
-from pga.core.kernel import kernel
 from pga.core.random import Key
+from pga.core.threads import row_wise
 from pga.core.values import Share
 from pga.operators import tours
 from pga.operators.crossover import SBX, UniformCrossover
@@ -29,6 +29,8 @@ _DEFAULTS: dict[str, tuple[Any, Any, float]] = {
     "permutation": (OrderCrossover, Reordering, 0.5),
     "tree": (SubtreeCrossover, TreeMutation, 0.3),
 }
+# Compared as a vector, before it is asked whether any differed.
+_GENES_AT_ONCE = 16
 _STARTS = {"nearest": tours.go_to_nearest, "insertion": tours.insert_cheaply}
 
 
@@ -84,23 +86,25 @@ class Genetic(Algorithm, ABC):
         offspring = self.crossover.cross(space, genomes, parents, slots, self.crossover_rate, key)
         self.mutation.mutate(space, offspring, slots, self.mutation_rate, key)
         self._finish(space, offspring, slots, key)
-        originals = _originals(offspring, slots, parents, genomes)
-        inherited = fitness.take(originals, axis=0)
-        inherited[originals < 0] = np.nan
+        inherited = np.empty((len(slots), *fitness.shape[1:]))
+        _inherit(inherited, offspring, slots, parents, genomes, fitness)
         return Batch(offspring, slots, {}, inherited)
 
 
-@kernel
-def _originals(offspring: Array, slots: Ints, parents: Ints, genomes: Array) -> Ints:
-    """The parent that each offspring is a copy of, or -1."""
-    originals = np.empty_like(slots)
-    for i, slot in enumerate(slots):
-        originals[i] = -1
-        for parent in (parents[slot], parents[slot ^ 1]):
-            differences = 0
-            for j in range(offspring.shape[1]):
-                differences += offspring[i, j] != genomes[parent, j]
+@row_wise(3)
+def _inherit(
+    inherited: Floats, offspring: Array, slots: Ints, parents: Ints, genomes: Array, fitness: Floats
+) -> None:
+    """The fitness of the parent that each offspring is a copy of, or NaN."""
+    size = offspring.shape[1]
+    for i in range(len(slots)):
+        inherited[i] = np.nan
+        for side in range(2):
+            parent, start, differences = parents[slots[i] ^ side], 0, 0
+            while start < size and differences == 0:
+                for j in range(start, min(start + _GENES_AT_ONCE, size)):
+                    differences += offspring[i, np.uint64(j)] != genomes[parent, np.uint64(j)]
+                start += _GENES_AT_ONCE
             if differences == 0:
-                originals[i] = parent
+                inherited[i] = fitness[parent]
                 break
-    return originals

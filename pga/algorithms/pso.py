@@ -9,11 +9,12 @@ import numpy as np
 from pydantic import Field
 
 from pga.algorithms.algorithm import Algorithm, Batch, State
-from pga.core.arrays import Floats
-from pga.core.kernel import kernel
+from pga.core.arrays import Floats, Ints
+from pga.core.elementary import padded
 from pga.core.ordering import best_of, is_better
 from pga.core.population import Population
 from pga.core.random import Key, Purpose, bits, stream
+from pga.core.threads import row_wise
 from pga.core.values import Count, Number, Share
 from pga.operators.trials import duel
 from pga.spaces.box import Box
@@ -48,12 +49,13 @@ class PSO(Algorithm):
 
     def ask(self, state: State, key: Key) -> Batch:
         swarm, space = state.population, cast(Box, state.space)
-        position, velocity = _fly(
-            swarm.genomes, swarm.fitness, swarm.traits["position"], swarm.traits["velocity"],
-            space.limits, self.inertia, self.cognitive, self.social, self.neighbourhood == "ring",
-            key.value,
-        )  # fmt: skip
+        position, velocity = np.empty(swarm.genomes.shape), np.empty(swarm.genomes.shape)
         batch = Batch(position, traits={"position": position, "velocity": velocity})
+        _fly(
+            position, velocity, batch.slots, swarm.traits["position"], swarm.traits["velocity"],
+            swarm.genomes, swarm.fitness, space.limits, self.inertia, self.cognitive, self.social,
+            self.neighbourhood == "ring", key.value,
+        )  # fmt: skip
         space.repair(position, batch.slots, key)
         return batch
 
@@ -62,41 +64,42 @@ class PSO(Algorithm):
         return State(state.space, Population(bests.genomes, bests.fitness, batch.traits))
 
 
-@kernel
+@row_wise(5)
 def _fly(
-    bests: Floats,
-    fitness: Floats,
+    new_position: Floats,
+    new_velocity: Floats,
+    slots: Ints,
     position: Floats,
     velocity: Floats,
+    bests: Floats,
+    fitness: Floats,
     limits: Floats,
     inertia: float,
     cognitive: float,
     social: float,
     is_ring: bool,
     key: int,
-) -> tuple[Floats, Floats]:
+) -> None:
     count, size = bests.shape
-    new_position, new_velocity = np.empty((count, size)), np.empty((count, size))
     # A pull needs no more than 16 bits, so one draw serves two genes.
-    words = np.empty(size // 2 + 1, np.uint64)
+    words = np.empty(padded(size // 2 + 1), np.uint64)
     pulls, leader = words.view(np.uint16), best_of(fitness)
+    own, theirs = pulls[:size], pulls[size:]
     cognitive, social = cognitive / 2**16, social / 2**16
-    for slot in range(count):
+    for i in range(len(slots)):
+        slot = slots[i]
         if is_ring:
             leader = slot
-            for other in range(slot - 2, slot + 3):
-                leader = (
-                    other % count if is_better(fitness[other % count], fitness[leader]) else leader
-                )
+            for near in range(slot - 2, slot + 3):
+                other = near if 0 <= near < count else near % count  # which is slow
+                leader = other if is_better(fitness[other], fitness[leader]) else leader
         draws = stream(key, slot, Purpose.MUTATE)
         for n in range(len(words)):
             words[n] = bits(draws, n)
-        own, theirs = pulls[:size], pulls[size:]
         for j in range(size):
-            x, low, high = position[slot, j], limits[0, j], limits[1, j]
-            v = inertia * velocity[slot, j] + cognitive * own[j] * (bests[slot, j] - x)
+            x, low, high = position[i, j], limits[0, j], limits[1, j]
+            v = inertia * velocity[i, j] + cognitive * own[j] * (bests[slot, j] - x)
             v += social * theirs[j] * (bests[leader, j] - x)
-            new_position[slot, j] = x + v
+            new_position[i, j] = x + v
             # A particle that hits a wall loses that part of its velocity.
-            new_velocity[slot, j] = v if (x + v >= low) & (x + v <= high) else 0.0
-    return new_position, new_velocity
+            new_velocity[i, j] = v if (x + v >= low) & (x + v <= high) else 0.0

@@ -18,7 +18,7 @@ from pga.core.ordering import best_first, is_better
 from pga.core.population import Population
 from pga.core.random import COIN_SIDES, Key, Purpose, below, normals, stream, uniform
 from pga.core.values import Count, Share
-from pga.operators.trials import duel, gene_coins
+from pga.operators.trials import coin_words, duel, toss
 from pga.spaces.box import Box
 from pga.spaces.space import Space
 
@@ -81,8 +81,10 @@ def _settings(successes: Floats, count: int, key: int) -> Floats:
 def _breed(genomes: Floats, archive: Floats, elite: Ints, settings: Floats, key: int) -> Floats:
     """current-to-pbest/1/bin, with the last donor from the population or the archive."""
     count, size = genomes.shape
-    trials, coins = np.empty((count, size)), gene_coins(count, size, key)
+    trials, words = np.empty((count, size)), coin_words(size)
+    coins = words.view(np.uint16)
     for slot in range(count):
+        toss(words, coins, size, slot, key)
         draws = stream(key, slot, Purpose.SELECT)
         best, plus = elite[below(draws, 0, len(elite))], below(draws, 1, count - 1)
         plus += plus >= slot
@@ -94,7 +96,7 @@ def _breed(genomes: Floats, archive: Floats, elite: Ints, settings: Floats, key:
         for j in range(size):
             own = genomes[slot, j]
             gene = own + f * ((genomes[best, j] - own) + (genomes[plus, j] - last[j]))
-            trials[slot, j] = gene if coins[slot, j] < heads else own
+            trials[slot, j] = gene if coins[j] < heads else own
     return trials
 
 

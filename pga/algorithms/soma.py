@@ -6,15 +6,18 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from pga.algorithms.algorithm import Algorithm, Batch, State
-from pga.core.arrays import Floats, Ints
+from pga.core.arrays import Floats, Ints, first_numbers
 from pga.core.errors import InputError
 from pga.core.kernel import kernel
 from pga.core.ordering import best_of, is_better
 from pga.core.population import Population
 from pga.core.random import COIN_SIDES, Key
+from pga.core.threads import row_wise
 from pga.core.values import Count, Positive, Share
-from pga.operators.trials import gene_coins
+from pga.operators.trials import coin_words, toss
 from pga.spaces.space import Space
+
+_MOST_GENES = 2**24
 
 
 class SOMA(Algorithm):
@@ -34,6 +37,9 @@ class SOMA(Algorithm):
     """The length of a step, in the same unit."""
     prt: Share = 0.3
     """The probability that a gene takes part in a journey. At least one does."""
+    journeys: Count | None = None
+    """The most journeys in a generation; the others follow in turn. Left out: all, unless their
+    steps would have more than 16 million genes, and more than the population."""
 
     @model_validator(mode="after")
     def _agree(self) -> Self:
@@ -46,29 +52,43 @@ class SOMA(Algorithm):
         return int(self.path_length / self.step + 1e-9)
 
     @property
-    def batch_size(self) -> int:
+    def _all_journeys(self) -> int:
         count = self.population
-        journeys = {"all-to-one": count - 1, "all-to-all": count * (count - 1), "adaptive": count}
-        return journeys[self.strategy] * self._steps
+        return {"all-to-one": count - 1, "all-to-all": count * (count - 1)}.get(
+            self.strategy, count
+        )
+
+    @property
+    def batch_size(self) -> int:
+        return min(self.journeys or self._all_journeys, self._all_journeys) * self._steps
+
+    def defaults_for(self, space: Space, objectives: int) -> dict[str, object]:
+        room = max(max(self.population, _MOST_GENES // space.width) // self._steps, 1)
+        return {"journeys": self.journeys or min(room, self._all_journeys)}
 
     def start(self, space: Space, first: Population) -> State:
         return State(space, first, {"round": np.array(0)})
 
     def ask(self, state: State, key: Key) -> Batch:
-        population, everyone = state.population, np.arange(self.population)
+        population, count = state.population, self.batch_size // self._steps
+        numbers = int(state.memory["round"]) * count + np.arange(count)
+        lap, journey = np.divmod(numbers, self._all_journeys)
         if self.strategy == "all-to-one":
-            travellers = np.delete(everyone, leader := best_of(population.fitness))
-            leaders = np.full_like(travellers, leader)
+            leaders = np.full(count, best_of(population.fitness))
+            travellers = journey + (journey >= leaders)
         elif self.strategy == "all-to-all":
-            travellers, leaders = np.argwhere(everyone[:, None] != everyone).T.copy()
+            travellers, other = np.divmod(journey, self.population - 1)
+            leaders = other + (other >= travellers)
         else:
-            offset = 1 + int(state.memory["round"]) % (self.population - 1)
-            travellers, leaders = everyone, (everyone + offset) % self.population
-        points = _travel(
-            population.genomes, travellers, leaders, self._steps, self.step, self.prt, key.value
-        )
-        batch = Batch(points, memory={"travellers": travellers})
-        state.space.repair(points, batch.slots, key)
+            travellers = journey
+            leaders = (journey + 1 + lap % (self.population - 1)) % self.population
+        points = np.empty((count, self._steps, state.space.width))
+        _travel(
+            points, first_numbers(count), travellers, leaders, population.genomes, self.step,
+            self.prt, key.value,
+        )  # fmt: skip
+        batch = Batch(points.reshape(-1, state.space.width), memory={"travellers": travellers})
+        state.space.repair(batch.genomes, batch.slots, key)
         return batch
 
     def tell(self, state: State, batch: Batch, fitness: Floats) -> State:
@@ -77,20 +97,28 @@ class SOMA(Algorithm):
         return State(state.space, moved, {"round": np.array(state.memory["round"] + 1)})
 
 
-@kernel
+@row_wise(4)
 def _travel(
-    genomes: Floats, travellers: Ints, leaders: Ints, steps: int, step: float, prt: float, key: int
-) -> Floats:
+    points: Floats,
+    journeys: Ints,
+    travellers: Ints,
+    leaders: Ints,
+    genomes: Floats,
+    step: float,
+    prt: float,
+    key: int,
+) -> None:
     size, heads = genomes.shape[1], max(1, int(prt * COIN_SIDES))
-    points, coins = np.empty((len(travellers) * steps, size)), gene_coins(len(leaders), size, key)
-    for journey in range(len(travellers)):
-        own, leader = genomes[travellers[journey]], genomes[leaders[journey]]
-        for k in range(steps):
-            point, way = points[journey * steps + k], (k + 1) * step
+    words = coin_words(size)
+    coins = words.view(np.uint16)
+    for i in range(len(journeys)):
+        toss(words, coins, size, journeys[i], key)
+        own, leader = genomes[travellers[i]], genomes[leaders[i]]
+        for k in range(points.shape[1]):
+            way = (k + 1) * step
             for j in range(size):
                 gene = own[j] + way * (leader[j] - own[j])
-                point[j] = gene if coins[journey, j] < heads else own[j]
-    return points
+                points[i, k, j] = gene if coins[j] < heads else own[j]
 
 
 @kernel

@@ -258,9 +258,11 @@ def job(experiment: Path, output: Path | None, overrides: tuple[str, ...], **opt
     request = Job.from_options(options | {"is_study": is_study(experiment)})
     with in_file(experiment):  # a typo should not have to wait in the queue
         if request.is_study:
-            for variant in read_study(experiment, overrides).variants:
-                preview(variant.experiment, 1)
+            experiments = [each.experiment for each in read_study(experiment, overrides).variants]
         else:
-            preview(read_experiment(experiment, overrides), request.ranks)
+            experiments = [read_experiment(experiment, overrides)]
+        for each in experiments:
+            preview(each, 1 if request.is_study else request.ranks)
+    request = request.changed(threads=max(each.parallel.threads for each in experiments))
     output = _output_of(experiment, output, ".study" if request.is_study else ".h5")
     emit(job_script(request, experiment, output, overrides))

@@ -34,6 +34,7 @@ class Job(Settings):
     max_restarts: Whole = 20
     portable: Flag = False
     is_study: Flag = False
+    threads: Count = 1
     array: Count | None = None
 
     @classmethod

@@ -113,6 +113,7 @@ def _directives(job: Job, name: str) -> list[str]:
         options = [
             f"--job-name={name}",
             f"--ntasks={job.ranks}",
+            job.threads > 1 and f"--cpus-per-task={job.threads}",
             job.nodes and f"--nodes={nodes} --ntasks-per-node={each}",
             f"--time={clock}",
             job.account and f"--account={job.account}",
@@ -126,9 +127,13 @@ def _directives(job: Job, name: str) -> list[str]:
         return []
     if job.scheduler == "pbs":
         chunks, size = (nodes, each) if job.nodes else (job.ranks, 1)
-        resources = f"select={chunks}:ncpus={size}:mpiprocs={size}"
+        resources = f"select={chunks}:ncpus={size * job.threads}:mpiprocs={size}"
     else:
-        resources = f"nodes={nodes}:ppn={each}" if job.nodes else f"procs={job.ranks}"
+        resources = (
+            f"nodes={nodes}:ppn={each * job.threads}"
+            if job.nodes
+            else f"procs={job.ranks * job.threads}"
+        )
     options = [
         f"-N {name}",
         "-S /bin/bash",
@@ -155,7 +160,9 @@ def _launcher(job: Job) -> list[str]:
         return []
     if job.starts_with == "srun":
         # Without the first option, the other ranks would outlive one that crashed.
-        return ["srun", "--kill-on-bad-exit", *([f"--mpi={job.mpi}"] if job.mpi else [])]
+        # Some releases of srun do not take the number of cores from sbatch.
+        cores = [f"--cpus-per-task={job.threads}"] * (job.threads > 1)
+        return ["srun", "--kill-on-bad-exit", *cores, *([f"--mpi={job.mpi}"] if job.mpi else [])]
     own = Path(sys.prefix, "bin", job.starts_with)  # which the mpich extra's library needs
     program = str(own) if own.exists() and not job.portable else job.starts_with
     return [program, "-n", str(job.ranks)]

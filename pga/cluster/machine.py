@@ -19,3 +19,8 @@ def memory() -> int:
                 with suppress(OSError, ValueError):  # absent, or "max"
                     limits.append(int((each / file).read_text()))
     return min(limits)
+
+
+def cores() -> int:
+    """Those that this process may run on."""
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1

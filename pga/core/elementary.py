@@ -79,3 +79,22 @@ def log(x: float) -> float:
     mantissa = np.int64(bits - (octaves << _MANTISSA_BITS)).view(np.float64)  # in [√½, √2)
     s = (mantissa - 1.0) / (mantissa + 1.0)
     return octaves * _LN2_HEAD + (s * _polynomial(_AREA_TANGENT, s * s) + octaves * _LN2_TAIL)
+
+
+@instruction
+def use_widest_vectors(typing_context: Any) -> Any:
+    """Let the calling kernel use 512 bits, which LLVM avoids and long arithmetic is worth."""
+    from numba import types
+
+    def emit(context: Any, builder: Any, signature: Any, operands: Any) -> Any:
+        # llvmlite's own `add` knows no attributes with values.
+        set.add(builder.function.attributes, '"prefer-vector-width"="512"')
+        return context.get_dummy_value()
+
+    return types.none(), emit
+
+
+@inline
+def padded(size: int) -> int:
+    """A loop of this length has no remainder to do one by one."""
+    return (size + 7) & -8

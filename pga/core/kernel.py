@@ -25,12 +25,12 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 def kernel(function: Function) -> Function:
     """Compile `function` when it is first called, from Python or from another kernel."""
-    return cast(Function, _Kernel(function, inline=False))
+    return cast(Function, Kernel(function, inline=False))
 
 
 def inline(function: Function) -> Function:
     """A function that kernels merge into their loops. Called from Python, it runs as Python."""
-    return cast(Function, _Kernel(function, inline=True))
+    return cast(Function, Kernel(function, inline=True))
 
 
 def instruction(definition: Callable[..., Any]) -> Any:
@@ -38,7 +38,7 @@ def instruction(definition: Callable[..., Any]) -> Any:
     return _Instruction(definition, inline=True)
 
 
-class _Kernel:
+class Kernel:
     def __init__(self, function: Callable[..., Any], inline: bool) -> None:
         update_wrapper(self, function)
         self.function = function
@@ -77,12 +77,12 @@ class _Kernel:
         """Changes with this kernel's file, callees and constants; Numba watches only the first."""
         code = self.function.__code__
         used = [self.function.__globals__.get(name) for name in code.co_names]
-        callees = [each.digest for each in used if isinstance(each, _Kernel)]
+        callees = [each.digest for each in used if isinstance(each, Kernel)]
         constants = [repr(each) for each in used if isinstance(each, int | float | tuple)]
         return _digest(_source(code.co_filename), *callees, *constants)
 
 
-class _Instruction(_Kernel):
+class _Instruction(Kernel):
     @cached_property
     def _numba_type_(self) -> Any:
         from numba.core.registry import cpu_target

@@ -7,6 +7,8 @@ from typing import Self
 import numpy as np
 
 from pga.core.arrays import Array, Arrays, Floats, Ints, nest, unnest
+from pga.core.kernel import inline
+from pga.core.threads import row_wise
 
 
 @dataclass(slots=True)
@@ -30,7 +32,21 @@ class Population:
         """A copy in which `newcomers` have replaced `rows`."""
         source = np.arange(len(self))
         source[rows] = len(self) + np.arange(len(newcomers))
-        return Population.join([self, newcomers]).take(source)
+        return self.take_with(newcomers, source)
+
+    def take_with(self, others: "Population", rows: Ints) -> "Population":
+        """As if `others` had been joined on first, which would copy everyone."""
+
+        def taken(own: Array, theirs: Array) -> Array:
+            if own.ndim != 2 or own.dtype != theirs.dtype or own.dtype.char not in "dlB":
+                return np.concatenate([own, theirs]).take(rows, axis=0)
+            _gather(gathered := np.empty((len(rows), own.shape[1]), own.dtype), rows, own, theirs)
+            return gathered
+
+        traits = {name: taken(own, others.traits[name]) for name, own in self.traits.items()}
+        return Population(
+            taken(self.genomes, others.genomes), taken(self.fitness, others.fitness), traits
+        )
 
     def dressed_like(self, model: "Population", row: int) -> "Population":
         """These individuals with the traits of `model`. What they lack, they get from its `row`."""
@@ -55,3 +71,19 @@ class Population:
     @classmethod
     def from_arrays(cls, arrays: Arrays) -> Self:
         return cls(arrays["genomes"], arrays["fitness"], unnest("traits", arrays))
+
+
+@row_wise(2)
+def _gather(gathered: Array, rows: Ints, first: Array, second: Array) -> None:
+    for i in range(len(rows)):
+        if rows[i] < len(first):
+            copy_row(gathered, i, first, rows[i])
+        else:
+            copy_row(gathered, i, second, rows[i] - len(first))
+
+
+@inline
+def copy_row(target: Array, row: int, source: Array, source_row: int) -> None:
+    """Numba's own assignment of a slice is several times slower."""
+    for j in range(target.shape[1]):
+        target[row, j] = source[source_row, j]

@@ -12,7 +12,7 @@ from typing import Self
 import numpy as np
 
 from pga.core.arrays import Floats, Ints
-from pga.core.elementary import cos_pi, log, sin_pi
+from pga.core.elementary import cos_pi, log, sin_pi, use_widest_vectors
 from pga.core.kernel import inline, kernel
 
 _GAMMA = 0x9E3779B97F4A7C15
@@ -141,6 +141,7 @@ def _uniforms(key: int, count: int) -> Floats:
 
 @kernel
 def _normals(key: int, rows: int, columns: int) -> Floats:
+    use_widest_vectors()
     draws, pairs = stream(key, 0, Purpose.MUTATE), (rows * columns + 1) // 2
     numbers = np.empty(2 * pairs)
     for n in range(pairs):

@@ -11,9 +11,11 @@ import numpy as np
 from pydantic import Field
 
 from pga.core.arrays import Array, Ints
-from pga.core.elementary import exp, log
+from pga.core.elementary import exp, log, padded, use_widest_vectors
 from pga.core.kernel import inline, kernel
+from pga.core.population import copy_row
 from pga.core.random import Key, Purpose, below, stream, uniform
+from pga.core.threads import row_wise
 from pga.core.values import Count, Number
 from pga.operators.custom import Custom, as_genome
 from pga.operators.variation import Variation
@@ -29,8 +31,8 @@ class Crossover(Variation, ABC):
 
         A pair is crossed with probability `rate`; otherwise each offspring copies its first parent.
         """
-        offspring = genomes.take(parents.take(slots), axis=0)
-        mates = _mates(parents, slots, rate, key.value)
+        offspring = np.empty((len(slots), genomes.shape[1]), genomes.dtype)
+        _pair(offspring, mates := np.empty_like(slots), slots, genomes, parents, rate, key.value)
         self.mix(space, offspring, genomes, mates, slots, key)
         return offspring
 
@@ -44,13 +46,14 @@ class Crossover(Variation, ABC):
 UNMATED = -1
 
 
-@kernel
-def _mates(parents: Ints, slots: Ints, rate: float, key: int) -> Ints:
-    mates = np.empty_like(slots)
-    for i, slot in enumerate(slots):
-        is_crossed = uniform(stream(key, slot >> 1, Purpose.MATE), 0) < rate
-        mates[i] = parents[slot ^ 1] if is_crossed else UNMATED
-    return mates
+@row_wise(3)
+def _pair(
+    offspring: Array, mates: Ints, slots: Ints, genomes: Array, parents: Ints, rate: float, key: int
+) -> None:
+    for i in range(len(slots)):
+        copy_row(offspring, i, genomes, parents[slots[i]])
+        is_crossed = uniform(stream(key, slots[i] >> 1, Purpose.MATE), 0) < rate
+        mates[i] = parents[slots[i] ^ 1] if is_crossed else UNMATED
 
 
 @inline
@@ -112,11 +115,11 @@ class UniformCrossover(Crossover):
     def mix(
         self, space: Space, offspring: Array, genomes: Array, mates: Ints, slots: Ints, key: Key
     ) -> None:
-        _swap_genes(offspring, genomes, mates, slots, key.value)
+        _swap_genes(offspring, mates, slots, genomes, key.value)
 
 
-@kernel
-def _swap_genes(offspring: Array, genomes: Array, mates: Ints, slots: Ints, key: int) -> None:
+@row_wise(3)
+def _swap_genes(offspring: Array, mates: Ints, slots: Ints, genomes: Array, key: int) -> None:
     for i, mate in enumerate(mates):
         if mate != UNMATED:
             draws = pair_draws(key, slots[i])
@@ -167,28 +170,35 @@ class SBX(Crossover):
     def mix(
         self, space: Space, offspring: Array, genomes: Array, mates: Ints, slots: Ints, key: Key
     ) -> None:
-        _spread(offspring, genomes, mates, slots, self.eta, offspring.dtype.kind != "f", key.value)
+        _spread(offspring, mates, slots, genomes, self.eta, offspring.dtype.kind != "f", key.value)
 
 
-@kernel
+@row_wise(3)
 def _spread(
-    offspring: Array, genomes: Array, mates: Ints, slots: Ints, eta: float, integral: bool, key: int
+    offspring: Array, mates: Ints, slots: Ints, genomes: Array, eta: float, integral: bool, key: int
 ) -> None:
-    power = 1.0 / (eta + 1.0)
-    for i, mate in enumerate(mates):
+    use_widest_vectors()
+    size, power, pair = offspring.shape[1], 1.0 / (eta + 1.0), -1
+    # Short loops keep the processor's pipeline fuller than one long one would.
+    scaled, shares = np.empty(padded(size)), np.empty(padded(size))
+    for i in range(len(mates)):
+        mate = mates[i]
         if mate == UNMATED:
             continue
-        draws = pair_draws(key, slots[i])
-        child, other = offspring[i], genomes[mate]
-        for j in range(len(child)):
+        if slots[i] >> 1 != pair:  # or else its sibling has just had the same shares
+            pair, draws = slots[i] >> 1, pair_draws(key, slots[i])
             # One draw's first three bits are coins, and the rest is the uniform number.
-            scaled = 8.0 * uniform(draws, j)
-            coins = int(scaled)
-            exponent = power * log(1.0 - (scaled - coins))
-            beta = exp(exponent if coins & 1 else -exponent)  # contracting or expanding
-            beta = beta if coins & 2 else -beta  # on this parent's side or on the mate's
-            share = 0.5 * (1.0 - beta) if coins & 4 else 0.0
-            child[j] = _towards(child[j], other[j], share, integral)
+            for j in range(len(scaled)):
+                scaled[j] = 8.0 * uniform(draws, j)
+            for j in range(len(scaled)):
+                shares[j] = power * log(1.0 - (scaled[j] - np.floor(scaled[j])))
+            for j in range(len(scaled)):
+                coins, exponent = np.int32(scaled[j]), shares[j]
+                beta = exp(exponent if coins & 1 else -exponent)  # contracting or expanding
+                beta = beta if coins & 2 else -beta  # on this parent's side or on the mate's
+                shares[j] = 0.5 * (1.0 - beta) if coins & 4 else 0.0
+        for j in range(size):
+            offspring[i, j] = _towards(offspring[i, j], genomes[mate, j], shares[j], integral)
 
 
 class CustomCrossover(Custom, Crossover):

@@ -7,10 +7,11 @@ from typing import Annotated, ClassVar, Literal, cast
 import numpy as np
 from pydantic import Field
 
-from pga.core.arrays import Array, Floats, Ints
+from pga.core.arrays import Array, Floats, Ints, first_numbers
 from pga.core.elementary import exp, log
 from pga.core.kernel import inline, kernel
 from pga.core.random import Key, Purpose, normals, stream, uniform
+from pga.core.threads import row_wise
 from pga.core.values import Number, Positive, Share
 from pga.operators.custom import Custom, as_genome
 from pga.operators.variation import Variation
@@ -25,7 +26,8 @@ _FLIP, _RESET, _GAUSSIAN, _POLYNOMIAL = range(4)
 class Mutation(Variation, ABC):
     def mutate(self, space: Space, genomes: Array, slots: Ints, rate: float, key: Key) -> None:
         """Mutate each genome with probability `rate`, in place. Genes may leave their bounds."""
-        self.change(space, genomes, _rows_due(slots, rate, key.value), slots, key)
+        rows = first_numbers(len(slots)) if rate == 1 else _rows_due(slots, rate, key.value)
+        self.change(space, genomes, rows, slots, key)
 
     @abstractmethod
     def change(self, space: Space, genomes: Array, rows: Ints, slots: Ints, key: Key) -> None: ...
@@ -47,7 +49,7 @@ class GeneWise(Mutation):
 
     def change(self, space: Space, genomes: Array, rows: Ints, slots: Ints, key: Key) -> None:
         box, gene_rate = cast(Box, space), self.rate_for(space)
-        _change_genes(genomes, rows, slots, box.limits, box.grains, gene_rate, *self.law, key.value)
+        _change_genes(rows, genomes, slots, box.limits, box.grains, gene_rate, *self.law, key.value)
 
 
 class BitFlip(GeneWise):
@@ -119,10 +121,10 @@ def _rows_due(slots: Ints, rate: float, key: int) -> Ints:
     return rows[:count]
 
 
-@kernel
+@row_wise(1)
 def _change_genes(
-    genomes: Array,
     rows: Ints,
+    genomes: Array,
     slots: Ints,
     limits: Floats,
     grains: Ints,

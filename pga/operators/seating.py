@@ -15,7 +15,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pga.core.arrays import Floats, Ints
+from pga.core.arrays import Floats, Ints, first_numbers
 from pga.core.kernel import kernel
 from pga.core.ordering import best_first
 from pga.core.population import Population
@@ -39,58 +39,67 @@ class Seating(NamedTuple):
 
     def vacancies(self, table: Ints, fitness: Floats) -> Ints:
         """The seats that offspring are bred for."""
-        return _seats_of_others(table, self._stayers(fitness))
+        if self.staying == self.population:
+            return (table == VACANT).nonzero()[0]
+        seats = np.empty(self.offspring, np.int64)
+        _seats_of_others(seats, table, self._stayers(fitness))
+        return seats
 
     def survivors(
         self, table: Ints, parents: Population, offspring: Population, slots: Ints
     ) -> tuple[Ints, Population]:
         """The next table and population: the best of the offspring and the parents that stay."""
         stayers = self._stayers(parents.fitness)
-        # Offspring come first and so win ties, which lets a population drift over a plateau.
-        pool = Population.join([offspring, parents.take(stayers)]) if self.staying else offspring
-        winners = best_first(pool.fitness)[: self.population]
-        next_table, rows = _reseat(table, slots, stayers, winners)
-        return next_table, pool.take(rows)
+        if self.offspring + self.staying == self.population:
+            winners = first_numbers(self.population)
+        else:
+            # Offspring come first and so win ties, which lets a population drift over a plateau.
+            pool = np.concatenate([offspring.fitness, parents.fitness.take(stayers, axis=0)])
+            winners = best_first(pool)[: self.population]
+        next_table, rows = np.empty_like(table), np.empty_like(winners)
+        _reseat(next_table, rows, table, slots, stayers, winners)
+        return next_table, offspring.take_with(parents, rows) if self.staying else offspring.take(
+            rows
+        )
 
     def _stayers(self, fitness: Floats) -> Ints:
         if self.staying in (0, self.population):
-            return np.arange(self.staying)
+            return first_numbers(self.staying)
         return best_first(fitness)[: self.staying]
 
 
+# These fill in arrays that they are given, since returning one takes Numba longer than their work.
 @kernel
-def _seats_of_others(table: Ints, rows: Ints) -> Ints:
+def _seats_of_others(seats: Ints, table: Ints, rows: Ints) -> None:
     is_named = np.zeros(len(table), np.bool_)
     for row in rows:
         is_named[row] = True
-    seats = np.empty(len(table) - len(rows), np.int64)
     found = 0
     for seat in range(len(table)):
         if table[seat] == VACANT or not is_named[table[seat]]:
             seats[found] = seat
             found += 1
-    return seats
 
 
 @kernel
-def _reseat(table: Ints, slots: Ints, stayers: Ints, winners: Ints) -> tuple[Ints, Ints]:
-    """The table that holds `winners` of the pool (offspring, then stayers), and them in order."""
-    seat_of_parent = np.empty(len(table), np.int64)
-    next_table = np.empty_like(table)
+def _reseat(
+    next_table: Ints, rows: Ints, table: Ints, slots: Ints, stayers: Ints, winners: Ints
+) -> None:
+    """Seat the `winners` among offspring and stayers. `rows` count offspring, then all parents."""
+    # Vacant seats write to a spare last place, as a branch would be guessed wrong half the time.
+    seat_of_parent, order = np.empty(len(table) + 1, np.int64), np.empty(len(rows) + 1, np.int64)
     for seat in range(len(table)):
-        next_table[seat] = VACANT
-        if table[seat] != VACANT:
-            seat_of_parent[table[seat]] = seat
+        next_table[seat], seat_of_parent[table[seat]] = VACANT, seat
     for winner in winners:
         if winner < len(slots):
             next_table[slots[winner]] = winner
         else:
-            next_table[seat_of_parent[stayers[winner - len(slots)]]] = winner
-    rows = np.empty_like(winners)
+            parent = stayers[winner - len(slots)]
+            next_table[seat_of_parent[parent]] = len(slots) + parent
     row = 0
     for seat in range(len(table)):
-        if next_table[seat] != VACANT:
-            rows[row] = next_table[seat]
-            next_table[seat] = row
-            row += 1
-    return next_table, rows
+        order[row], is_taken = next_table[seat], next_table[seat] != VACANT
+        next_table[seat] = row if is_taken else VACANT
+        row += is_taken
+    for row in range(len(rows)):
+        rows[row] = order[row]

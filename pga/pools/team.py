@@ -93,7 +93,7 @@ class Team:
             self._taker = next(iter(self._unstocked))
         else:
             return 0
-        return size
+        return max(size, self.desk.objective.at_once)
 
     def submit(self, task: Task) -> int:
         if self._taker is None:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from pga.core.arrays import Floats
-from pga.core.elementary import sin_pi
+from pga.core.elementary import sin_pi, use_widest_vectors
 from pga.core.errors import InputError
 from pga.core.kernel import inline, kernel
 from pga.problems.known import BuiltIn
@@ -38,6 +38,7 @@ _SQUARE, _RASTRIGIN, _SCHWEFEL, _RIPPLE = range(4)
 @kernel
 def _sums(term: int, points: Floats, sums: Floats) -> None:
     """For each row, the sum of one term over its genes."""
+    use_widest_vectors()
     count, size = points.shape
     rows_at_once = max(1, _TERMS_AT_ONCE // size)
     genes, terms = points.reshape(count * size), np.empty(rows_at_once * size)

@@ -10,6 +10,7 @@ from pga.core.arrays import Array, Floats, Ints
 from pga.core.errors import InputError
 from pga.core.random import Key
 from pga.core.references import is_passed, is_reference
+from pga.core.threads import Threads
 from pga.core.values import count, is_number, shown
 from pga.problems.functions import as_row, as_table, described
 from pga.problems.objective import Caller, EvaluationError, Mishap
@@ -58,6 +59,9 @@ class Constrained(Caller):
 
     def give_comm(self, comm: Any) -> None:
         self.inner.give_comm(comm)
+
+    def give_threads(self, threads: Threads) -> bool:
+        return self.inner.give_threads(threads)
 
     def prepare(self) -> None:
         self.inner.prepare()

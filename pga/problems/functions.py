@@ -7,10 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from pga.core.arrays import Array, Floats, Ints, Value
+from pga.core.arrays import Array, Bools, Floats, Ints, Value
 from pga.core.errors import InputError
 from pga.core.random import Key, Purpose
 from pga.core.references import name_of
+from pga.core.threads import Threads
 from pga.core.values import shown
 from pga.problems.objective import Caller, EvaluationError, Mishap
 from pga.spaces.space import Space
@@ -67,24 +68,32 @@ class OneByOne(Caller):
 class Compiled(OneByOne):
     """A Numba function of one genome, called from a compiled loop."""
 
+    threads: Threads | None = None
+
     @cached_property
-    def loop(self) -> Callable[[Array, Floats, Ints], None] | None:
+    def loop(self) -> Callable[[Array, Floats, Bools], None] | None:
         """None if the function gives no plain number, which Python's loop then explains."""
         import numba
 
         function = self.function
 
-        def each_row(points: Array, values: Floats, done: Ints) -> None:
+        def each_row(points: Array, values: Floats, is_done: Bools) -> None:
             for row in range(len(points)):
-                done[0] = row
                 values[row] = function(points[row])
+                is_done[row] = True
 
         compiled = numba.njit(nogil=True)(each_row)
         try:
-            compiled(self.space.decode(self.space.sample(0, Key(0))), np.empty(0), np.arange(1))
+            compiled(
+                self.space.decode(self.space.sample(0, Key(0))), np.empty(0), np.empty(0, bool)
+            )
         except (numba.core.errors.NumbaError, TypeError):
             return None
-        return compiled
+        return self.threads.sharing(compiled, 3) if self.threads else compiled
+
+    def give_threads(self, threads: Threads) -> bool:
+        self.threads = threads
+        return True
 
     def prepare(self) -> None:
         _ = self.loop
@@ -92,12 +101,12 @@ class Compiled(OneByOne):
     def call(self, genomes: Array, slots: Ints, key: Key, values: Floats) -> Mishap | None:
         if self.loop is None:
             return super().call(genomes, slots, key, values)
-        done = np.zeros(1, np.int64)
+        is_done = np.zeros(len(genomes), bool)
         try:
-            self.loop(self.space.decode(genomes), values, done)
+            self.loop(self.space.decode(genomes), values, is_done)
         except Exception as error:
             message = f"{type(error).__name__}: {error} (in {name_of(self.function)})"
-            return Mishap(int(done[0]), "exception", message)
+            return Mishap(int(is_done.argmin()), "exception", message)
         return None
 
 

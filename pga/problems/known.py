@@ -8,6 +8,7 @@ import numpy as np
 from pga.core.arrays import Array, Floats
 from pga.core.errors import InputError, listed
 from pga.core.random import Key
+from pga.core.threads import Threads
 from pga.problems.objective import Caller
 from pga.spaces.box import Box
 from pga.spaces.space import Space
@@ -42,6 +43,10 @@ class BuiltInCaller(Caller):
     ) -> None:
         self.space, self.function, self.outputs = space, function, outputs
         self.dtype = np.float64 if isinstance(space, Box) else space.dtype
+
+    def give_threads(self, threads: Threads) -> bool:
+        self.function = threads.sharing(self.function, 2)
+        return True
 
     def prepare(self) -> None:
         self.call(self.space.sample(0, Key(0)), np.arange(0), Key(0), self.blank(0))

@@ -15,6 +15,7 @@ from pga.core.failure import NOT_FINITE, Failure
 from pga.core.kernel import kernel
 from pga.core.ordering import WORST_FEASIBLE, fitness_of
 from pga.core.random import Key
+from pga.core.threads import Threads
 
 OnError = Literal["auto", "stop", "worst"]
 
@@ -76,6 +77,10 @@ class Caller(ABC):
     def give_comm(self, comm: Any) -> None:  # noqa: B027
         """Hand a caller that `takes_comm` its communicator."""
 
+    def give_threads(self, threads: Threads) -> bool:
+        """Share calls among them, if that can be done without the GIL. Says whether it can."""
+        return False
+
     def prepare(self) -> None:  # noqa: B027
         """Do whatever would make the first call slow, without evaluating anything."""
 
@@ -109,6 +114,8 @@ class Objective:
     noisy: bool = False
     #: If set, the objective sees a batch in blocks of this many rows, however it is scheduled.
     block: int | None = None
+    #: How many genomes its threads evaluate side by side.
+    at_once: int = 1
 
     @property
     def objectives(self) -> int:

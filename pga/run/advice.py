@@ -2,6 +2,8 @@
 
 import logging
 
+from pga.cluster import machine
+from pga.core.words import counted
 from pga.run.plan import Plan
 
 
@@ -42,6 +44,11 @@ def advise(plan: Plan) -> list[str]:
         advice.append(
             f"The islands do not divide evenly, so ranks can be busy only {busy:.0%} of the time. "
             "For a costly objective, parallel.masters = 1 puts all ranks in one pool."
+        )
+    if (cores := machine.cores()) < experiment.parallel.threads:
+        advice.append(
+            f"parallel.threads = {experiment.parallel.threads}, but this rank may use only "
+            f"{counted(cores, 'core')}. Give each rank more, or have the launcher not bind it."
         )
     if experiment.parallel.is_asynchronous and len(placement.units) > len(placement.teams):
         advice.append(

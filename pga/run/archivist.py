@@ -46,6 +46,8 @@ class Archivist:
         self.plan, self.post, self.store = plan, post, store
         self.documents, self.before = documents, before
         self.result: Result | None = None
+        #: Without, the result has only the first island's, and so is small at any scale.
+        self.keeps_tables = True
         #: How long the last checkpoint took.
         self.seconds = 0.0
         every = plan.experiment.checkpoint.every
@@ -128,7 +130,7 @@ class Archivist:
 
     def _write(self, summary: Summary, index: int, arrays: Arrays, account: Account) -> None:
         summary.add(index, arrays, account)
-        if self._tables:
+        if self._tables and (self.keeps_tables or index == 0):
             self._tables.add(index, arrays)
         # After an error the other islands are still fetched, since their masters are holding them.
         if self.store and not self._error:

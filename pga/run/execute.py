@@ -39,9 +39,9 @@ def execute(
 ) -> Result:
     """Run the experiment that `describe` gives. Every rank calls this, and gets the result.
 
-    A command gives `announce`, which rank 0 calls with the result. Nothing more is then needed of
-    the job, so it is ended if a rank is stuck. Without it, only a stalled pause of several ranks
-    is.
+    A command gives `announce`, which rank 0 calls with the result, less the islands' tables.
+    Nothing more is then needed of the job, so it is ended if a rank is stuck. Without it, only a
+    stalled pause of several ranks is.
     """
     launched, signals, rank = time.time(), Signals(), world.rank
     with ExitStack() as stack:
@@ -68,6 +68,8 @@ def execute(
             plan.census.listen()
         is_heard = world.share(log.isEnabledFor(logging.INFO))
         estate = opening.estate()
+        if estate and estate.archivist:
+            estate.archivist.keeps_tables = announce is None
 
         walltime, alarm = plan.experiment.stop.walltime, Alarm(signals)
         if rank == 0:

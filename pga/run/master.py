@@ -172,9 +172,11 @@ class Master:
     def _collect(self) -> None:
         for island, scores in self.scheduler.step():
             self._ready.append((island.index, scores))
-        stirred = self._waiting if self.council.has_news else self._waiting & self.office.stirred
-        self._ready.extend((index, None) for index in stirred)
-        self._waiting = self._waiting - stirred if stirred else self._waiting
+        if self.council.has_news or self.office.stirred:
+            everyone = self.council.has_news
+            stirred = list(self._waiting if everyone else self._waiting & self.office.stirred)
+            self._ready.extend((index, None) for index in stirred)
+            self._waiting.difference_update(stirred)
         self.council.has_news = False
         self.office.stirred.clear()
 

@@ -51,8 +51,9 @@ class PostOffice:
             self.post.send(peer, message)
 
     def _on_left(self, _: int, message: Message) -> None:
-        self._left.add(message.values[0])
-        self.council.has_news = True
+        self._left.add(island := message.values[0])
+        for route in self.plan.routes:
+            self.stirred.update(route.links.neighbours(island))
 
     def _on_letter(self, sender: int, message: Message) -> None:
         letter = Letter._make((*message.values, Population.from_arrays(message.arrays)))

@@ -51,6 +51,8 @@ def _rehearse_island(island: Island, plan: Plan) -> None:
     for _ in range(_GENERATIONS if algorithm.varies else 2):
         _check(batch := island.ask(), plan)
         pretend(island, batch)
+    if plan.layout.islands > 1:
+        island.admit(np.arange(1), island.population.take(np.arange(1)))
     if isinstance(algorithm, SteadyGA):
         _rehearse_births(island)
     if plan.experiment.parallel.looks_ahead:

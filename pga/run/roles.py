@@ -13,6 +13,7 @@ from pga.cluster.message import Post
 from pga.cluster.world import World
 from pga.core.arrays import Array
 from pga.core.random import Purpose
+from pga.core.threads import threaded
 from pga.islands.island import Island
 from pga.operators.elimination import wasted_share
 from pga.pools.desk import Desk
@@ -47,12 +48,16 @@ def equipped(plan: Plan, unit: World, is_simulated: bool = False) -> Iterator[Ob
     # Only a process can be aborted cleanly, whatever a user's code is in the middle of.
     has_workers = len(plan.placement.units) > len(plan.placement.teams) and not is_simulated
     is_aborted = plan.abort != "never" and has_workers and not isinstance(caller, BuiltInCaller)
-    if caller.takes_comm:
-        caller = Together(caller, unit, unit.communicator())
-    elif problem.is_isolated or is_aborted:
-        caller = Isolated(caller, problem.timeout)
-    with closing(caller):
-        yield replace(plan.objective, caller=caller)
+    with threaded(plan.experiment.parallel.threads) as threads:
+        at_once = 1
+        if caller.takes_comm:
+            caller = Together(caller, unit, unit.communicator())
+        elif problem.is_isolated or is_aborted:
+            caller = Isolated(caller, problem.timeout)
+        elif threads.count > 1 and caller.give_threads(threads):
+            at_once = threads.count
+        with closing(caller):
+            yield replace(plan.objective, caller=caller, at_once=at_once)
 
 
 def live_bytes(plan: Plan, rank: int) -> int:

@@ -41,7 +41,7 @@ class Generational:
     def add(self, island: Island, batch: Batch) -> Scores | None:
         genomes, slots, ledger = batch.genomes, batch.slots, self.ledger
         page = ledger.pages and ledger.open_at(island.index, island.counters.generation + 1)
-        is_plain = batch.inherited is None and not (
+        is_plain = len(batch.fresh) == len(slots) and not (
             page or ledger.archive or island.timing.has_timeline
         )
         if is_plain and (outcome := self.pool.at_once(genomes, slots, island.key)):

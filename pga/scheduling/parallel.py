@@ -33,6 +33,9 @@ class Parallel(Settings):
     ranks_per_evaluation: Count = 1
     """How many ranks evaluate one genome together, for a command or an objective that takes
     `comm`."""
+    threads: Annotated[Count, Field(le=1024)] = 1
+    """The cores that each rank uses for breeding a large population, and for a built-in or
+    Numba-compiled objective."""
     chunk: Count | None = None
     """The genomes in one message to a worker. Left out: sized from their measured cost."""
     locked: Flag | None = None

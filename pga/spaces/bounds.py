@@ -7,6 +7,7 @@ import numpy as np
 from pga.core.arrays import Array, Floats, Ints
 from pga.core.kernel import inline, kernel
 from pga.core.random import Purpose, stream, uniform
+from pga.core.threads import row_wise
 
 
 class Boundary(IntEnum):
@@ -39,22 +40,32 @@ def sample(genomes: Array, low: Floats, high: Floats, integral: bool, key: int) 
             genomes[slot, j] = anywhere(low[j], high[j], integral, uniform(draws, j))
 
 
-@kernel
+@row_wise(2)
 def repair(
-    genomes: Array, low: Floats, high: Floats, integral: bool, boundary: int, slots: Ints, key: int
+    genomes: Array, slots: Ints, limits: Floats, integral: bool, boundary: int, key: int
 ) -> None:
-    for i in range(genomes.shape[0]):
+    low, high, size = limits[0], limits[1], genomes.shape[1]
+    for i in range(len(genomes)):
         # Counting vectorises, and most rows have no stray gene.
         inside = 0
-        for j in range(genomes.shape[1]):
+        for j in range(size):
             inside += (genomes[i, j] >= low[j]) & (genomes[i, j] <= high[j])
-        if inside == genomes.shape[1]:
-            continue
-        draws = stream(key, slots[i], Purpose.REPAIR)
-        for j in range(genomes.shape[1]):
-            gene = float(genomes[i, j])
-            if not low[j] <= gene <= high[j]:
-                genomes[i, j] = _brought_back(gene, low[j], high[j], integral, boundary, draws, j)
+        if inside < size and boundary == Boundary.REFLECT:
+            inside = 0
+            for j in range(size):  # so does a single reflection, which most strays need
+                gene, lowest, highest = float(genomes[i, j]), low[j], high[j]
+                wall = lowest if gene < lowest else highest if gene > highest else gene
+                mirrored = wall - (gene - wall)
+                is_back = (mirrored >= lowest) & (mirrored <= highest)
+                genomes[i, j] = mirrored if is_back else gene
+                inside += is_back
+        if inside < size:
+            draws = stream(key, slots[i], Purpose.REPAIR)
+            for j in range(size):
+                gene = float(genomes[i, j])
+                if not low[j] <= gene <= high[j]:
+                    back = _brought_back(gene, low[j], high[j], integral, boundary, draws, j)
+                    genomes[i, j] = back
 
 
 @inline

@@ -170,9 +170,7 @@ class Bounded(Box):
         return bounds.Boundary[self.boundary.upper()].value
 
     def repair(self, genomes: Array, slots: Ints, key: Key) -> None:
-        bounds.repair(
-            genomes, self.lows, self.highs, self.integral, self._boundary, slots, key.value
-        )
+        bounds.repair(genomes, slots, self.limits, self.integral, self._boundary, key.value)
 
 
 class Real(Bounded):

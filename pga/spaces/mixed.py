@@ -64,7 +64,7 @@ class Mixed(Box):
     def repair(self, genomes: Array, slots: Ints, key: Key) -> None:
         np.rint(genomes, out=genomes, where=self.grains != bounds.Grain.REAL)
         reflect = bounds.Boundary.REFLECT.value
-        bounds.repair(genomes, self.lows, self.highs, False, reflect, slots, key.value)
+        bounds.repair(genomes, slots, self.limits, False, reflect, key.value)
         genomes += 0.0  # no minus zero, which would make one genome look like two
 
     def decode(self, genomes: Array) -> Any:

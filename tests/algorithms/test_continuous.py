@@ -199,3 +199,16 @@ def test_bounds_cost_little_in_a_valley_that_leaves_them(boundary):
         )
 
     assert cost(5) < 1.3 * cost(5000)
+
+
+@pytest.mark.parametrize(("strategy", "all_of_them"), [("adaptive", 5), ("all-to-all", 20)])
+def test_somas_journeys_take_turns(strategy, all_of_them):
+    space = pga.Real(-1, 1, 3)
+    soma = pga.SOMA(population=5, strategy=strategy, journeys=1).suited_to(space)
+    state, travellers = soma.start(space, pga.Population(np.zeros((5, 3)), np.zeros(5))), []
+    for generation in range(all_of_them):
+        batch = soma.ask(state, pga.Key(generation))
+        travellers += batch.memory["travellers"].tolist()
+        state = soma.tell(state, batch, np.ones(len(batch.genomes)))
+    assert np.bincount(travellers).tolist() == [all_of_them // 5] * 5
+    assert pga.SOMA(population=5000).suited_to(pga.Real(0, 1, 5000)).batch_size <= 5000

@@ -235,3 +235,8 @@ def test_an_array_shares_a_study_and_is_resubmitted_once(
     notes = [play(script, STATUS="75", PBS_JOBID=f"17[{task}].server")[1] for task in (1, 2)]
     assert notes[0][:6] == ["pga", "study", "s.toml", "--no-wait", "-o", "s.study"]
     assert sum("qsub" in each or "scontrol" in each for each in notes) == submissions
+
+
+def test_threads_ask_for_cores(cli, experiment):
+    assert job(cli, "slurm", "--set=parallel.threads=3").count("--cpus-per-task=3") == 2
+    assert "select=4:ncpus=3:mpiprocs=1" in job(cli, "pbs", "--set=parallel.threads=3")
