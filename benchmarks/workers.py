@@ -162,8 +162,8 @@ def against_propulate(python: str) -> None:
     launcher, environment = local_launcher(2)
     with tempfile.TemporaryDirectory() as folder:
         for name, command in {
-            "Propulate": [python, script, "1000", folder],
-            "pga, as many evaluations": [sys.executable, __file__, "plain", "1000", folder],
+            "Propulate": [python, script, "4000", folder],
+            "pga, as many evaluations": [sys.executable, __file__, "plain", "4000", folder],
             "pga, 200,000": [sys.executable, __file__, "plain", "200000", folder],
         }.items():
             printed = subprocess.check_output([*launcher, *command], env=environment, timeout=600)
@@ -177,7 +177,7 @@ def against_propulate(python: str) -> None:
 
 
 def plain(evaluations: str, folder: str) -> None:
-    options = {"algorithm": pga.GA(population=20), "output": f"{folder}/run.h5", "overwrite": True}
+    options = {"algorithm": pga.GA(population=50), "output": f"{folder}/run.h5", "overwrite": True}
     for seed in range(2):  # the first loads the kernels
         began, stop = time.perf_counter(), pga.Stop(evaluations=int(evaluations))
         result = pga.minimize(
@@ -188,8 +188,15 @@ def plain(evaluations: str, folder: str) -> None:
 
 
 MEASURES = {
-    sleeping: 8, busy: 2, handing_out: 2, idle: 4, shared: 2, lock_free: 2,
-    threads: 1, two_islands: 2, migrating: 2,
+    sleeping: 8,
+    busy: 2,
+    handing_out: 2,
+    idle: 4,
+    shared: 2,
+    lock_free: 2,
+    threads: 1,
+    two_islands: 2,
+    migrating: 2,
 }
 
 

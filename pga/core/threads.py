@@ -1,5 +1,6 @@
 """Kernels whose rows are independent, and so can be shared among threads with no bit changed."""
 
+import math
 import os
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor, wait
@@ -8,7 +9,7 @@ from itertools import pairwise
 from time import perf_counter
 from typing import Any, cast
 
-from pga.core.kernel import Function, Kernel
+from pga.core.kernel import Function, Kernel, kernel
 
 # Seconds of work for each thread, below which waking one costs more than it gains.
 _WORTH_A_THREAD = 2e-4
@@ -46,25 +47,45 @@ class Threads:
 
         def shared(*arguments: Any) -> None:
             nonlocal cost
-            total = len(arguments[0])
+            total, errors = len(arguments[0]), dict[int, Exception]()
             # A forked child has none of the threads.
             most = min(self.count, total) if os.getpid() == self._owner else 1
-            parts = max(1, min(most, int(total * cost / _WORTH_A_THREAD)))
-            first, *others = (
-                (*(each[start:stop] for each in arguments[:rows]), *arguments[rows:])
-                for start, stop in pairwise(n * total // parts for n in range(parts + 1))
-            )
-            futures = [self.pool.submit(function, *part) for part in others]
-            try:
-                began = perf_counter()
-                function(*first)
-                cost = (perf_counter() - began) / max(len(first[0]), 1)
-            finally:
-                wait(futures)
-            for future in futures:
-                future.result()
+            threads = max(1, min(most, int(total * cost / _WORTH_A_THREAD)))
+            parts = iter(list(pairwise(_cuts(total, threads, cost))))
+
+            def work() -> None:
+                for start, stop in parts:
+                    try:
+                        function(*(a[start:stop] for a in arguments[:rows]), *arguments[rows:])
+                    except Exception as error:
+                        errors[start] = error
+
+            began, helpers = perf_counter(), [self.pool.submit(work) for _ in range(threads - 1)]
+            work()
+            # Sleeping would take longer than their last, short parts.
+            deadline = perf_counter() + 2 * _WORTH_A_THREAD
+            while not all(h.cancel() or h.done() for h in helpers) and perf_counter() < deadline:
+                _yield_gil()
+            wait([each for each in helpers if not each.cancelled()])
+            cost = threads * (perf_counter() - began) / max(total, 1)
+            if errors:
+                raise errors[min(errors)]
 
         return shared
+
+
+def _cuts(total: int, threads: int, cost: float) -> list[int]:
+    """Parts are taken on demand and grow shorter, so that threads end together however late they
+    wake."""
+    cuts, least = [0], total if threads == 1 else math.ceil(_WORTH_A_THREAD / 2 / cost)
+    while len(cuts) == 1 or cuts[-1] < total:
+        cuts.append(min(cuts[-1] + max((total - cuts[-1]) // (2 * threads), least), total))
+    return cuts
+
+
+@kernel
+def _yield_gil() -> None:
+    """As any kernel does."""
 
 
 @contextmanager

@@ -1,4 +1,5 @@
 import threading
+import time
 
 import numba
 import numpy as np
@@ -28,11 +29,16 @@ def test_the_result_does_not_depend_on_the_number_of_threads(kind):
 
 def test_each_row_goes_to_one_thread_and_several_have_some():
     seen = []
-    shared = Threads(3).sharing(lambda rows, _: seen.append((threading.get_ident(), list(rows))), 1)
+
+    def note(rows, _):
+        time.sleep(0.05)
+        seen.append((threading.get_ident(), list(rows)))
+
+    shared = Threads(3).sharing(note, 1)
     shared(range(10), None)  # which is measured
     seen.clear()
     shared(range(10), None)
-    assert sorted(rows for _, rows in seen) == [[0, 1, 2], [3, 4, 5], [6, 7, 8, 9]]
+    assert sorted(row for _, rows in seen for row in rows) == list(range(10))
     assert len({thread for thread, _ in seen}) > 1
 
 
