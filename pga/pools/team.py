@@ -33,7 +33,10 @@ class Team:
         post: Post,
         chunk: int | None,
         is_journaled: bool,
+        least: int = 1,
     ) -> None:
+        """A task has the `least` genomes that keep all of a rank's threads busy."""
+        self.least = least
         self.desk, self.rank, self.work = desk, desk.rank, desk.work
         self.handlers: dict[str, Callable[[int, Message], None]] = {"outcome": self._on_outcome}
         self._began = perf_counter()
@@ -93,7 +96,7 @@ class Team:
             self._taker = next(iter(self._unstocked))
         else:
             return 0
-        return max(size, self.desk.objective.at_once)
+        return max(size, self.least)
 
     def submit(self, task: Task) -> int:
         if self._taker is None:

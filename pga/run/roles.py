@@ -87,7 +87,9 @@ def take_role(
         return worker
 
     ledger, evaluators = estate.records.ledger, len(workers) + 1
-    team = Team(desk, tuple(workers), post, parallel.chunk, is_journaled=bool(ledger.journal))
+    team = Team(
+        desk, tuple(workers), post, parallel.chunk, bool(ledger.journal), desk.objective.at_once
+    )
     host = partial(Master, plan, estate, team, alarm=alarm, observe=Observer(plan, callback))
     if shared is None:
         return host(scheduler_for(plan, team, ledger, in_background=True))
