@@ -137,7 +137,11 @@ def on_ranks() -> None:
     row(RANKS, RANKS)  # to load the kernels
     rows = [row(*case) for case in ((2, 2), (8, 8), (32, 32), (32, 102), (32, 1024))]
     if world.rank == 0:
-        print("\n| islands | ranks | messages | most | bytes | µs | MiB |\n" + "| --- " * 7 + "|")
+        print(
+            "\n| islands | ranks | messages | most | bytes | microseconds | MiB |\n"
+            + "| --- " * 7
+            + "|"
+        )
         print(*rows, sep="\n")
 
 

@@ -127,7 +127,7 @@ def large(**options: Any) -> pga.Result:
 
 
 def threads() -> str:
-    """Speed-up of 2 threads, DE on Rastrigin, 1000 × 1000"""
+    """Speed-up of 2 threads, DE on Rastrigin, 1000 genes, 1000 individuals"""
 
     def seconds(count: int, seed: int) -> float:
         return large(parallel=pga.Parallel(threads=count), seed=seed).seconds

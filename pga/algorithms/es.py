@@ -11,7 +11,7 @@ from pga.algorithms.algorithm import Batch, State
 from pga.algorithms.seated import Seated
 from pga.core.arrays import Array, Bools, Floats, Ints
 from pga.core.elementary import exp, padded, use_widest_vectors
-from pga.core.kernel import inline
+from pga.core.kernel import inline, light
 from pga.core.population import Population
 from pga.core.random import Key, Purpose, normals, stream, uniform
 from pga.core.threads import row_wise
@@ -100,6 +100,7 @@ class ES(Seated):
         return (is_bred & is_sure[::2] & has_mate)[batch.slots]
 
 
+@light
 @row_wise(3)
 def _recombine(
     new_genomes: Floats,

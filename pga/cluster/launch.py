@@ -14,7 +14,7 @@ from pga.cluster.startup import NO_MPI, is_launched, library_name, load_mpi, ref
 from pga.core.errors import PAUSED_STATUS, InputError
 
 MAX_LOCAL_RANKS = 1024
-_RELAUNCHED = "PGA_RELAUNCHED"
+_RELAUNCHED, _OUTPUTS = "PGA_RELAUNCHED", "PGA_OUTPUTS"
 #: Rank 0 sends one of these to the command that started it, to have all ranks ended with that
 #: status. Not every launcher ends the others when one exits.
 STATUS_SIGNALS = {0: signal.SIGALRM, 1: signal.SIGVTALRM, PAUSED_STATUS: signal.SIGUSR2}
@@ -67,6 +67,7 @@ def become_launcher(ranks: int | None, arguments: list[str]) -> None:
     """
     if parent_command():
         die_with_parent()
+        _write_directly()
         return
     if ranks is None:
         return
@@ -80,6 +81,9 @@ def become_launcher(ranks: int | None, arguments: list[str]) -> None:
     environment[_RELAUNCHED] = str(os.getpid())
     # -P keeps a user's random.py or select.py in the working folder from shadowing Python's.
     command += [sys.executable, "-P", "-m", "pga", *arguments]
+    is_gforker = command[0].endswith("gforker")
+    outputs = [os.dup(1), os.dup(2)] if is_gforker else []
+    environment[_OUTPUTS] = " ".join(map(str, outputs))
     signals: list[int] = []
     for number in (signal.SIGINT, signal.SIGTERM, signal.SIGUSR1, *STATUS_SIGNALS.values()):
         signal.signal(number, lambda number, _: signals.append(number))
@@ -87,12 +91,21 @@ def become_launcher(ranks: int | None, arguments: list[str]) -> None:
         command,
         env=environment,
         stdin=subprocess.DEVNULL,
+        pass_fds=outputs,
         start_new_session=True,
         preexec_fn=_set_up,
     )
-    status = _attend(launcher, signals, forwards=not command[0].endswith("gforker"))
+    status = _attend(launcher, signals, forwards=not is_gforker)
     status = next((each for each, number in STATUS_SIGNALS.items() if number in signals), status)
     sys.exit(status if status >= 0 else 128 - status)
+
+
+def _write_directly() -> None:
+    """gforker closes a rank's output at the first byte that is not ASCII, so it is bypassed."""
+    for own, given in zip((1, 2), map(int, os.environ.pop(_OUTPUTS, "").split()), strict=False):
+        os.dup(own)  # which stays open, or gforker would take the rank for dead
+        os.dup2(given, own)
+        os.close(given)
 
 
 def _set_up() -> None:

@@ -28,6 +28,12 @@ def kernel(function: Function) -> Function:
     return cast(Function, Kernel(function, inline=False))
 
 
+def light(function: Function) -> Function:
+    """Mark a kernel that makes no array. It need not count references, so calls are quicker."""
+    cast(Kernel, function).allocates = False
+    return function
+
+
 def inline(function: Function) -> Function:
     """A function that kernels merge into their loops. Called from Python, it runs as Python."""
     return cast(Function, Kernel(function, inline=True))
@@ -39,6 +45,8 @@ def instruction(definition: Callable[..., Any]) -> Any:
 
 
 class Kernel:
+    allocates = True
+
     def __init__(self, function: Callable[..., Any], inline: bool) -> None:
         update_wrapper(self, function)
         self.function = function
@@ -63,6 +71,7 @@ class Kernel:
         compiled = numba.njit(
             nogil=True,
             error_model="numpy",
+            _nrt=self.allocates,
             forceinline=self.inline,
             # Wrappers take as long to compile as a small kernel does.
             no_cpython_wrapper=self.inline,

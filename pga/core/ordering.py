@@ -11,7 +11,7 @@ import numpy as np
 
 from pga.core.arrays import Floats, Ints, Value
 from pga.core.dominance import by_dominance
-from pga.core.kernel import inline, kernel
+from pga.core.kernel import inline, kernel, light
 
 #: The floats from here on, which are the last octave, stand for violations.
 INFEASIBLE = 2.0**1023
@@ -78,6 +78,7 @@ def best_first(fitness: Floats) -> Ints:
     return order.argsort(kind="stable")  # NumPy sorts NaN last
 
 
+@light
 @kernel
 def best_of(fitness: Floats) -> int:
     """The index of the best individual."""
@@ -88,6 +89,7 @@ def best_of(fitness: Floats) -> int:
     return best
 
 
+@light
 @kernel
 def moments(fitness: Floats) -> tuple[float, float]:
     """The mean and the standard deviation of the feasible individuals' values."""

@@ -7,7 +7,7 @@ from typing import Self
 import numpy as np
 
 from pga.core.arrays import Array, Arrays, Floats, Ints, nest, unnest
-from pga.core.kernel import inline
+from pga.core.kernel import inline, light
 from pga.core.threads import row_wise
 
 
@@ -73,6 +73,7 @@ class Population:
         return cls(arrays["genomes"], arrays["fitness"], unnest("traits", arrays))
 
 
+@light
 @row_wise(2)
 def _gather(gathered: Array, rows: Ints, first: Array, second: Array) -> None:
     for i in range(len(rows)):

@@ -12,7 +12,7 @@ from pydantic import Field
 
 from pga.core.arrays import Array, Ints
 from pga.core.elementary import exp, log, padded, use_widest_vectors
-from pga.core.kernel import inline, kernel
+from pga.core.kernel import inline, kernel, light
 from pga.core.population import copy_row
 from pga.core.random import Key, Purpose, below, stream, uniform
 from pga.core.threads import row_wise
@@ -46,6 +46,7 @@ class Crossover(Variation, ABC):
 UNMATED = -1
 
 
+@light
 @row_wise(3)
 def _pair(
     offspring: Array, mates: Ints, slots: Ints, genomes: Array, parents: Ints, rate: float, key: int

@@ -9,7 +9,7 @@ from pydantic import Field
 
 from pga.core.arrays import Array, Floats, Ints, first_numbers
 from pga.core.elementary import exp, log
-from pga.core.kernel import inline, kernel
+from pga.core.kernel import inline, kernel, light
 from pga.core.random import Key, Purpose, normals, stream, uniform
 from pga.core.threads import row_wise
 from pga.core.values import Number, Positive, Share
@@ -121,6 +121,7 @@ def _rows_due(slots: Ints, rate: float, key: int) -> Ints:
     return rows[:count]
 
 
+@light
 @row_wise(1)
 def _change_genes(
     rows: Ints,

@@ -3,7 +3,7 @@
 import numpy as np
 
 from pga.core.arrays import Array, Floats
-from pga.core.kernel import inline
+from pga.core.kernel import inline, light
 from pga.core.ordering import is_better
 from pga.core.population import Population, copy_row
 from pga.core.random import COINS_A_DRAW, Purpose, below, bits, stream
@@ -32,6 +32,7 @@ def duel(parents: Population, trials: Array, fitness: Floats) -> Population:
     return Population(genomes, values, {})
 
 
+@light
 @row_wise(5)
 def _duel(
     parents: Array, parent_fitness: Floats, trials: Array, winners: Array, fitness: Floats

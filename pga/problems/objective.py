@@ -12,7 +12,7 @@ import numpy as np
 from pga.core.arrays import Array, Floats, Ints, Value
 from pga.core.errors import users_traceback
 from pga.core.failure import NOT_FINITE, Failure
-from pga.core.kernel import kernel
+from pga.core.kernel import kernel, light
 from pga.core.ordering import WORST_FEASIBLE, fitness_of
 from pga.core.random import Key
 from pga.core.threads import Threads
@@ -187,6 +187,7 @@ def _is_cut_short(failures: list[Failure]) -> bool:
     return bool(failures) and failures[-1].is_fatal
 
 
+@light
 @kernel
 def _orient(values: Floats, sign: float) -> int:
     """Turn values into fitness, and count the failures."""

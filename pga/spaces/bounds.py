@@ -5,7 +5,7 @@ from enum import IntEnum
 import numpy as np
 
 from pga.core.arrays import Array, Floats, Ints
-from pga.core.kernel import inline, kernel
+from pga.core.kernel import inline, kernel, light
 from pga.core.random import Purpose, stream, uniform
 from pga.core.threads import row_wise
 
@@ -40,6 +40,7 @@ def sample(genomes: Array, low: Floats, high: Floats, integral: bool, key: int) 
             genomes[slot, j] = anywhere(low[j], high[j], integral, uniform(draws, j))
 
 
+@light
 @row_wise(2)
 def repair(
     genomes: Array, slots: Ints, limits: Floats, integral: bool, boundary: int, key: int

@@ -212,7 +212,7 @@ def test_an_objective_that_cannot_be_loaded_is_bad_input(cli, write, source, mes
 def test_files_that_are_absent_or_not_toml_are_named(cli, write):
     assert cli("run", "absent.toml").err == "absent.toml: no such file.\n"
     assert cli("show", "absent.h5").status == 2
-    refused = cli("run", write("study.toml", "[algorithm]\nkind = es\n").name)
+    refused = cli("run", write("study.toml", "[algorithm]\nkind = my own\n").name)
     assert refused.status == 2
     assert "line 2" in refused.err
     assert "quotes" in refused.err

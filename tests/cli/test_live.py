@@ -24,7 +24,7 @@ calls = itertools.count()
 def f(x):
     time.sleep(0.004)
     if next(calls) == 200:
-        os.write(1, b"from C\\n")
+        os.write(1, "from C, größe\\n".encode())
     return x @ x
 """
 # Makes a terminal the controlling one of a command, as a shell's is.
@@ -56,6 +56,7 @@ def test_a_terminal_shows_all_ranks_islands_and_ends_with_only_what_was_printed(
     ]
     assert all(int(line[1]) > 0 for line in view[-3:])
     assert [line[0] for line in frames[-1][:5]] == ["de", "from", "from", "from", "run"]
+    assert frames[-1][1][-1] == "größe"
     assert frames[-1][-1][0] == "fingerprint"
 
 
