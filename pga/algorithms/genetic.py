@@ -8,7 +8,6 @@ import numpy as np
 from pga.algorithms.algorithm import Algorithm, Batch
 from pga.core.arrays import Array, Floats, Ints
 from pga.core.errors import InputError, in_table
-from pga.core.kernel import light
 from pga.core.random import Key
 from pga.core.threads import row_wise
 from pga.core.values import Share
@@ -92,7 +91,6 @@ class Genetic(Algorithm, ABC):
         return Batch(offspring, slots, {}, inherited)
 
 
-@light
 @row_wise(3)
 def _inherit(
     inherited: Floats, offspring: Array, slots: Ints, parents: Ints, genomes: Array, fitness: Floats
