@@ -10,6 +10,7 @@ from collections.abc import Callable
 
 from pga.cluster.processes import die_with_parent
 from pga.core.errors import PgaError, RunError
+from pga.problems.objective import ending
 
 _LOOK = 0.1
 
@@ -31,12 +32,12 @@ def supervise(
             status = _wait(_start(work, say), must_pause)
             if not (name := board[:].decode().strip()):
                 if status and not must_pause():
-                    raise RunError(f"The study cannot go on: its process {_ending(status)}.")
+                    raise RunError(f"The study cannot go on: its process {ending(status)}.")
                 return
             if status == -signal.SIGKILL:
                 time.sleep(2)  # it is no fault of the work if the whole job is being killed
             if not must_pause():
-                on_crash(name, f"Its process {_ending(status)}.")
+                on_crash(name, f"Its process {ending(status)}.")
 
 
 def _start(work: Work, say: Callable[[str], None]) -> int:
@@ -66,7 +67,3 @@ def _wait(child: int, must_pause: Callable[[], object]) -> int:
             os.kill(child, signal.SIGUSR1)  # again and again, since a run that ends may swallow one
         time.sleep(_LOOK)
     return os.waitstatus_to_exitcode(ended[1])
-
-
-def _ending(status: int) -> str:
-    return f"exited with {status}" if status >= 0 else f"died: {signal.strsignal(-status)}"

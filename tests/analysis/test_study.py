@@ -87,7 +87,7 @@ def test_runs_that_fail_or_crash_do_not_end_it_and_can_be_retried(study, write, 
     write("s.toml", STUDY.replace("algorithm.f = [0.5, 1.9]", grid))
     first = command("study", study, "--set=seeds=1", "--json", env=QUICK)
     assert (first.status, [row["failed"] for row in first.json["table"]]) == (0, [1, 1, 0])
-    assert "2 runs failed" in first.err and "died: Aborted" in first.err
+    assert "2 runs failed" in first.err and "killed by signal 6" in first.err
     again = command(
         "study", study, "--set=seeds=1", "--json", "--retry", env=QUICK | {"MENDED": "1"}
     )
