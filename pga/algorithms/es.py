@@ -13,7 +13,7 @@ from pga.core.arrays import Array, Bools, Floats, Ints
 from pga.core.elementary import exp, padded, use_widest_vectors
 from pga.core.kernel import inline, light
 from pga.core.population import Population
-from pga.core.random import Key, Purpose, normals, stream, uniform
+from pga.core.random import Key, Purpose, fill_with_normals, normals, stream, uniform
 from pga.core.threads import row_wise
 from pga.core.values import Count, Positive
 from pga.operators.doubts import UNSCORED
@@ -139,9 +139,7 @@ def _mutate(genomes: Floats, steps: Floats, slots: Ints, spans: Floats, key: int
     for i in range(count):
         shared[i] = normals(stream(key, slots[i], Purpose.STEP), 0)[0]
     for i in range(count):
-        draws = stream(key, slots[i], Purpose.MUTATE)
-        for j in range(len(moves)):
-            moves[j], factors[j] = normals(draws, j)
+        fill_with_normals(moves, factors, stream(key, slots[i], Purpose.MUTATE))
         if steps.shape[1] == 1:
             step = steps[i, 0] = _held(steps[i, 0] * exp(single_rate * shared[i]))
             for j in range(size):

@@ -61,7 +61,8 @@ class PSO(Algorithm):
 
     def tell(self, state: State, batch: Batch, fitness: Floats) -> State:
         bests = duel(state.population, batch.genomes, fitness)
-        return State(state.space, Population(bests.genomes, bests.fitness, batch.traits))
+        bests.traits = batch.traits
+        return State(state.space, bests)
 
 
 @row_wise(5)
@@ -92,7 +93,7 @@ def _fly(
             leader = slot
             for near in range(slot - 2, slot + 3):
                 other = near if 0 <= near < count else near % count  # which is slow
-                leader = other if is_better(fitness[other], fitness[leader]) else leader
+                leader += (other - leader) * is_better(fitness[other], fitness[leader])
         draws = stream(key, slot, Purpose.MUTATE)
         for n in range(len(words)):
             words[n] = bits(draws, n)

@@ -26,6 +26,10 @@ _LOG2_E = 1.4426950408889634
 _MANTISSA_BITS = 52
 _EXPONENT_BIAS = 1023
 _BITS_OF_ROOT_HALF = int(np.float64(math.sqrt(0.5)).view(np.int64))
+# Added to a whole number of octaves, this leaves their exponent in the float's last bits. Before
+# AVX-512, no vector instruction converts between floats and 64-bit integers.
+_SHIFTER = 2.0**_MANTISSA_BITS + _EXPONENT_BIAS
+_BITS_OF_SHIFTER = int(np.float64(_SHIFTER).view(np.int64))
 
 
 @instruction
@@ -46,13 +50,21 @@ def _polynomial(coefficients: tuple[float, ...], x: float) -> float:
 
 
 @inline
+def _sine_near_zero(x: float) -> float:
+    return x * _polynomial(_SINE, x * x)
+
+
+@inline
 def sin_pi(x: float) -> float:
     """sin(πx)."""
     nearest = np.rint(x)
-    rest = x - nearest
-    value = rest * _polynomial(_SINE, rest * rest)
-    is_even = np.rint(0.5 * nearest) * 2.0 == nearest
+    value, is_even = _sine_near_zero(x - nearest), np.rint(0.5 * nearest) * 2.0 == nearest
     return value if is_even else -value
+
+
+@inline
+def sin_pi_squared(x: float) -> float:
+    return _sine_near_zero(x - np.rint(x)) ** 2
 
 
 @inline
@@ -67,16 +79,17 @@ def exp(x: float) -> float:
     x = min(max(x, -700.0), 700.0)
     octaves = np.rint(x * _LOG2_E)
     rest = (x - octaves * _LN2_HEAD) - octaves * _LN2_TAIL
-    scale = np.int64((np.int64(octaves) + _EXPONENT_BIAS) << _MANTISSA_BITS).view(np.float64)
-    return _polynomial(_EXPONENTIAL, rest) * scale
+    scale = np.float64(octaves + _SHIFTER).view(np.int64) << _MANTISSA_BITS
+    return _polynomial(_EXPONENTIAL, rest) * np.int64(scale).view(np.float64)
 
 
 @inline
 def log(x: float) -> float:
     """The natural logarithm of a positive, normal number."""
     bits = np.float64(x).view(np.int64)
-    octaves = (bits - _BITS_OF_ROOT_HALF) >> _MANTISSA_BITS
-    mantissa = np.int64(bits - (octaves << _MANTISSA_BITS)).view(np.float64)  # in [√½, √2)
+    whole = (bits - _BITS_OF_ROOT_HALF) >> _MANTISSA_BITS
+    mantissa = np.int64(bits - (whole << _MANTISSA_BITS)).view(np.float64)  # in [√½, √2)
+    octaves = np.int64(_BITS_OF_SHIFTER + whole).view(np.float64) - _SHIFTER
     s = (mantissa - 1.0) / (mantissa + 1.0)
     return octaves * _LN2_HEAD + (s * _polynomial(_AREA_TANGENT, s * s) + octaves * _LN2_TAIL)
 

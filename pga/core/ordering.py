@@ -20,6 +20,9 @@ _FIRST_CODE = np.float64(INFEASIBLE).view(np.int64)
 # A positive float's 63 bits are in the order of its size, and an octave has room for 52.
 _BITS_LOST = 11
 _WORST_VIOLATION = 1e300
+_LARGEST = float(np.finfo(np.float64).max)
+# Its multiples fall in no step with any pattern that a population may have.
+_GOLDEN = 0.6180339887498949
 
 
 def _infeasible(violation: Floats) -> Floats:
@@ -69,13 +72,51 @@ def rise(fitness: Floats, base: float) -> Floats:
 
 @inline
 def is_better(one: float, other: float) -> bool:
-    return one < other or (other != other and one == one)
+    return (one < other) | ((other != other) & (one == one))
 
 
 def best_first(fitness: Floats) -> Ints:
     """The indices from the best individual to the worst."""
     order = fitness if fitness.ndim == 1 else by_dominance(fitness)
     return order.argsort(kind="stable")  # NumPy sorts NaN last
+
+
+@kernel
+def best_few(fitness: Floats, count: int) -> Ints:
+    """The first `count` of `best_first`, in the order of their indices, and without sorting.
+
+    This is quickselect with no branch in its loops, since half of those would be guessed wrong.
+    """
+    values = np.empty((3, len(fitness)))
+    for i in range(len(fitness)):
+        values[0, i] = _last_if_failed(fitness[i])
+    # The candidates for the last place are row `held`, and `wanted` of them are among the best.
+    held, size, wanted, limit, rounds = 0, len(fitness), count, np.inf, 0
+    while wanted:
+        lower, higher, rounds = (held + 1) % 3, (held + 2) % 3, rounds + 1
+        limit = values[held, int(size * (rounds * _GOLDEN % 1.0))]
+        below = above = 0
+        for i in range(size):
+            value = values[lower, below] = values[higher, above] = values[held, i]
+            below, above = below + (value < limit), above + (value > limit)
+        if wanted <= below:
+            held, size = lower, below
+        elif wanted > size - above:
+            held, size, wanted = higher, above, wanted - (size - above)
+        else:
+            wanted -= below
+            break
+    rows, found = np.empty(count + 1, np.int64), 0
+    for i in range(len(fitness) if count else 0):
+        value, rows[found] = _last_if_failed(fitness[i]), i
+        is_tie = (value == limit) & (wanted > 0)
+        found, wanted = found + ((value < limit) | is_tie), wanted - is_tie
+    return rows[:count]
+
+
+@inline
+def _last_if_failed(fitness: float) -> float:
+    return min(fitness, _LARGEST) if fitness == fitness else np.inf
 
 
 @light

@@ -13,7 +13,7 @@ import numpy as np
 
 from pga.core.arrays import Floats, Ints
 from pga.core.elementary import cos_pi, log, sin_pi, use_widest_vectors
-from pga.core.kernel import inline, kernel
+from pga.core.kernel import inline, kernel, light
 
 _GAMMA = 0x9E3779B97F4A7C15
 _FIRST_MULTIPLIER = 0xBF58476D1CE4E5B9
@@ -116,9 +116,24 @@ def below(draws: np.uint64, n: int, bound: int) -> int:
 @inline
 def normals(draws: np.uint64, n: int) -> tuple[float, float]:
     """Two independent standard normal numbers (Box and Muller), from draws 2n and 2n + 1."""
-    radius = math.sqrt(-2.0 * log(1.0 - uniform(draws, 2 * n)))
-    angle = 2.0 * uniform(draws, 2 * n + 1)
+    radius, angle = _radius(uniform(draws, 2 * n)), 2.0 * uniform(draws, 2 * n + 1)
     return radius * sin_pi(angle), radius * cos_pi(angle)
+
+
+@inline
+def fill_with_normals(sines: Floats, cosines: Floats, draws: np.uint64) -> None:
+    """The first `normals` of a stream. Short loops keep the pipeline fuller than one long one."""
+    for n in range(len(sines)):
+        sines[n], cosines[n] = uniform(draws, 2 * n), 2.0 * uniform(draws, 2 * n + 1)
+    for n in range(len(sines)):
+        sines[n] = _radius(sines[n])
+    for n in range(len(sines)):
+        sines[n], cosines[n] = sines[n] * sin_pi(cosines[n]), sines[n] * cos_pi(cosines[n])
+
+
+@inline
+def _radius(u: float) -> float:
+    return math.sqrt(-2.0 * log(1.0 - u))
 
 
 @inline
@@ -143,12 +158,14 @@ def _uniforms(key: int, count: int) -> Floats:
 def _normals(key: int, rows: int, columns: int) -> Floats:
     use_widest_vectors()
     draws, pairs = stream(key, 0, Purpose.MUTATE), (rows * columns + 1) // 2
-    numbers = np.empty(2 * pairs)
+    sines, cosines, numbers = np.empty(pairs), np.empty(pairs), np.empty(2 * pairs)
+    fill_with_normals(sines, cosines, draws)
     for n in range(pairs):
-        numbers[2 * n], numbers[2 * n + 1] = normals(draws, n)
+        numbers[2 * n], numbers[2 * n + 1] = sines[n], cosines[n]
     return numbers[: rows * columns].reshape(rows, columns)
 
 
+@light
 @kernel
 def _child(key: int, step: int) -> int:
     return int(np.int64(bits(np.uint64(key), step) >> np.uint64(1)))

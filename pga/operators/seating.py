@@ -16,8 +16,9 @@ from typing import NamedTuple
 import numpy as np
 
 from pga.core.arrays import Floats, Ints, first_numbers
+from pga.core.dominance import by_dominance
 from pga.core.kernel import kernel
-from pga.core.ordering import best_first
+from pga.core.ordering import best_few
 from pga.core.population import Population
 
 VACANT = -1
@@ -39,8 +40,6 @@ class Seating(NamedTuple):
 
     def vacancies(self, table: Ints, fitness: Floats) -> Ints:
         """The seats that offspring are bred for."""
-        if self.staying == self.population:
-            return (table == VACANT).nonzero()[0]
         seats = np.empty(self.offspring, np.int64)
         _seats_of_others(seats, table, self._stayers(fitness))
         return seats
@@ -49,57 +48,60 @@ class Seating(NamedTuple):
         self, table: Ints, parents: Population, offspring: Population, slots: Ints
     ) -> tuple[Ints, Population]:
         """The next table and population: the best of the offspring and the parents that stay."""
-        stayers = self._stayers(parents.fitness)
-        if self.offspring + self.staying == self.population:
-            winners = first_numbers(self.population)
-        else:
-            # Offspring come first and so win ties, which lets a population drift over a plateau.
-            pool = np.concatenate([offspring.fitness, parents.fitness.take(stayers, axis=0)])
-            winners = best_first(pool)[: self.population]
-        next_table, rows = np.empty_like(table), np.empty_like(winners)
-        _reseat(next_table, rows, table, slots, stayers, winners)
-        return next_table, offspring.take_with(parents, rows) if self.staying else offspring.take(
-            rows
-        )
+        stayers, own, theirs = self._stayers(parents.fitness), offspring.fitness, parents.fitness
+        if own.ndim == 2:  # dominance is a matter of the whole pool, where all parents stay
+            own, theirs = np.split(by_dominance(np.concatenate([own, theirs])), [len(own)])
+        next_table, rows = np.empty(len(table), np.int64), np.empty(self.population, np.int64)
+        _reseat(next_table, rows, table, slots, stayers, own, theirs)
+        return next_table, offspring.take_with(parents, rows)
 
     def _stayers(self, fitness: Floats) -> Ints:
         if self.staying in (0, self.population):
             return first_numbers(self.staying)
-        return best_first(fitness)[: self.staying]
+        return best_few(fitness, self.staying)
 
 
 # These fill in arrays that they are given, since returning one takes Numba longer than their work.
+# They have no branch that would be guessed wrong half the time: what is not wanted is written to a
+# spare last place, or written over.
+
+
 @kernel
 def _seats_of_others(seats: Ints, table: Ints, rows: Ints) -> None:
-    is_named = np.zeros(len(table), np.bool_)
+    is_other, found = np.ones(len(table) + 1, np.bool_), 0
     for row in rows:
-        is_named[row] = True
-    found = 0
+        is_other[row] = False
     for seat in range(len(table)):
-        if table[seat] == VACANT or not is_named[table[seat]]:
+        if found < len(seats):
             seats[found] = seat
-            found += 1
+            found += is_other[table[seat]]
 
 
 @kernel
 def _reseat(
-    next_table: Ints, rows: Ints, table: Ints, slots: Ints, stayers: Ints, winners: Ints
+    next_table: Ints,
+    rows: Ints,
+    table: Ints,
+    slots: Ints,
+    stayers: Ints,
+    offspring: Floats,
+    parents: Floats,
 ) -> None:
-    """Seat the `winners` among offspring and stayers. `rows` count offspring, then all parents."""
-    # Vacant seats write to a spare last place, as a branch would be guessed wrong half the time.
-    seat_of_parent, order = np.empty(len(table) + 1, np.int64), np.empty(len(rows) + 1, np.int64)
+    """Seat the best of offspring and stayers. `rows` count the offspring, then all parents."""
+    seat_of_parent, size = np.empty(len(table) + 1, np.int64), len(slots) + len(stayers)
     for seat in range(len(table)):
         next_table[seat], seat_of_parent[table[seat]] = VACANT, seat
-    for winner in winners:
-        if winner < len(slots):
-            next_table[slots[winner]] = winner
-        else:
-            parent = stayers[winner - len(slots)]
-            next_table[seat_of_parent[parent]] = len(slots) + parent
+    # Offspring come first and so win ties, which lets a population drift over a plateau.
+    pool, seats, sources = np.empty(size), np.empty(size, np.int64), np.empty(size, np.int64)
+    for i in range(len(slots)):
+        pool[i], seats[i], sources[i] = offspring[i], slots[i], i
+    for i, row in enumerate(stayers, len(slots)):
+        pool[i], seats[i], sources[i] = parents[row], seat_of_parent[row], len(slots) + row
+    for winner in best_few(pool, len(rows)):
+        next_table[seats[winner]] = sources[winner]
     row = 0
     for seat in range(len(table)):
-        order[row], is_taken = next_table[seat], next_table[seat] != VACANT
-        next_table[seat] = row if is_taken else VACANT
-        row += is_taken
-    for row in range(len(rows)):
-        rows[row] = order[row]
+        if row < len(rows):
+            rows[row], is_taken = next_table[seat], next_table[seat] != VACANT
+            next_table[seat] = row if is_taken else VACANT
+            row += is_taken

@@ -12,15 +12,17 @@ from typing import Annotated, Literal, TypeAlias
 import numpy as np
 from pydantic import Field, PlainValidator
 
-from pga.core.arrays import Bools, Floats, Ints
+from pga.core.arrays import Array, Bools, Floats, Ints
 from pga.core.errors import InputError, RunError
-from pga.core.kernel import kernel
+from pga.core.kernel import inline, kernel
 from pga.core.ordering import best_first, is_better
 from pga.core.random import Key, Purpose, below, bits, is_among, stream, uniform
 from pga.core.settings import Settings, one_of
 from pga.core.values import Count, Flag, Number, Share, shown
 from pga.operators.custom import Custom
 from pga.operators.seating import VACANT
+
+_AT_ONCE = 256
 
 
 class Selection(Settings, ABC):
@@ -209,32 +211,62 @@ def _tournaments(
     entered: Bools,
 ) -> None:
     """Fill in `winners`. With probability `upsets` the worst entrant wins."""
-    is_sparse = len(fitness) ** 2 < len(table)
-    entrants = np.empty(size, np.int64)
-    occupied = np.empty_like(table)
-    seated = 0
+    occupied, seated = np.empty_like(table), 0
     for seat in range(len(table)):
         occupied[seated] = seat
         seated += table[seat] != VACANT
-    for slot in range(len(winners)):
-        draws = stream(key, slot, Purpose.SELECT)
-        is_upset = uniform(draws, 0) < upsets
+    # Many tournaments are drawn side by side, so that the processor need not guess at vacancies.
+    entrants = np.empty((_AT_ONCE, size), np.int64)
+    draws, seats = np.empty(_AT_ONCE, np.uint64), np.empty(_AT_ONCE, np.uint64)
+    unfilled = np.empty(_AT_ONCE, np.uint64)
+    for first in range(0, len(winners), _AT_ONCE):
+        count = min(_AT_ONCE, len(winners) - first)
+        for i in range(count):
+            draws[i] = stream(key, first + i, Purpose.SELECT)
         for k in range(size):
             # Each entrant has a sequence of its own, so that one's change cannot shift another.
-            seats = bits(draws, k + 1)
+            for i in range(count):
+                seats[i], unfilled[i] = bits(draws[i], k + 1), i
             excluded = 0 if duplicates else k
-            row, tries, highest = VACANT, 0, -1.0
-            for n in range(seated if is_sparse else 0):
-                priority = uniform(seats, occupied[n])
-                if priority > highest and not is_among(table[occupied[n]], entrants, excluded):
-                    row, highest = table[occupied[n]], priority
-            while row == VACANT or is_among(row, entrants, excluded):
-                row = table[below(seats, tries, len(table))]
-                tries += 1
-            entrants[k] = row
-            entered[row] = True
-        winner = entrants[0]
-        for k in range(1, size):
-            if is_better(fitness[entrants[k]], fitness[winner]) != is_upset:
-                winner = entrants[k]
-        winners[slot] = winner
+            if len(fitness) ** 2 < len(table):
+                _enter_highest(entrants, k, excluded, seats[:count], table, occupied[:seated])
+            else:
+                _enter_first(entrants, k, excluded, seats, table, unfilled[:count])
+        for i in range(count):
+            is_upset, winner = upsets > 0 and uniform(draws[i], 0) < upsets, entrants[i, 0]
+            entered[winner] = True
+            for k in range(1, size):
+                rival = entrants[i, k]
+                entered[rival] = True
+                winner += (rival - winner) * (is_better(fitness[rival], fitness[winner]) ^ is_upset)
+            winners[first + i] = winner
+
+
+@inline
+def _enter_first(
+    entrants: Ints, k: int, excluded: int, seats: Array, table: Ints, unfilled: Array
+) -> None:
+    """Entrant k of each tournament, who is none of its first `excluded`."""
+    left, tries = len(unfilled), 0
+    while left:
+        count, left = left, 0
+        for n in range(count):
+            i = unfilled[np.uint64(left)] = unfilled[n]
+            row = entrants[i, k] = table[np.uint64(below(seats[i], tries, len(table)))]
+            is_refused = row == VACANT
+            for earlier in range(excluded):
+                is_refused |= entrants[i, earlier] == row
+            left += is_refused
+        tries += 1
+
+
+@inline
+def _enter_highest(
+    entrants: Ints, k: int, excluded: int, seats: Array, table: Ints, occupied: Ints
+) -> None:
+    for i in range(len(seats)):
+        highest = -1.0
+        for seat in occupied:
+            priority = uniform(seats[i], seat)
+            if priority > highest and not is_among(table[seat], entrants[i], excluded):
+                entrants[i, k], highest = table[seat], priority

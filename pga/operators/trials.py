@@ -27,20 +27,22 @@ def toss(words: Array, coins: Array, size: int, slot: int, key: int) -> None:
 
 def duel(parents: Population, trials: Array, fitness: Floats) -> Population:
     """Each parent, or the trial in its row. A trial wins a tie, so that it can cross a plateau."""
-    genomes, values = np.empty_like(trials), fitness.copy()
-    _duel(parents.genomes, parents.fitness, trials, genomes, values)
+    genomes, values = np.empty(trials.shape, trials.dtype), np.empty(len(fitness))
+    _duel(parents.genomes, parents.fitness, trials, fitness, genomes, values)
     return Population(genomes, values, {})
 
 
 @light
-@row_wise(5)
+@row_wise(6)
 def _duel(
-    parents: Array, parent_fitness: Floats, trials: Array, winners: Array, fitness: Floats
+    parents: Array,
+    parent_fitness: Floats,
+    trials: Array,
+    trial_fitness: Floats,
+    winners: Array,
+    fitness: Floats,
 ) -> None:
-    """`fitness` goes in as the trials', and comes out as the winners'."""
     for i in range(len(parents)):
-        if is_better(parent_fitness[i], fitness[i]):
-            fitness[i] = parent_fitness[i]
-            copy_row(winners, i, parents, i)
-        else:
-            copy_row(winners, i, trials, i)
+        stays = is_better(parent_fitness[i], trial_fitness[i])
+        fitness[i] = parent_fitness[i] if stays else trial_fitness[i]
+        copy_row(winners, i, parents if stays else trials, i)

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from pga.core.arrays import Floats
-from pga.core.elementary import sin_pi, use_widest_vectors
+from pga.core.elementary import sin_pi, sin_pi_squared, use_widest_vectors
 from pga.core.errors import InputError
 from pga.core.kernel import inline, kernel
 from pga.problems.known import BuiltIn
@@ -24,11 +24,12 @@ _TERMS_AT_ONCE = 1024
 def _total(terms: Floats, start: int, count: int) -> float:
     """A sum in four lanes. Its order is fixed here, so it is quick without being reordered."""
     a = b = c = d = 0.0
-    row = terms[start : start + count]
     for k in range(count // 4):
-        a, b, c, d = a + row[4 * k], b + row[4 * k + 1], c + row[4 * k + 2], d + row[4 * k + 3]
-    for j in range(count - count % 4, count):
-        a += row[j]
+        at = np.uint64(start + 4 * k)  # which spares the test for a negative index
+        a, b = a + terms[at], b + terms[at + np.uint64(1)]
+        c, d = c + terms[at + np.uint64(2)], d + terms[at + np.uint64(3)]
+    for j in range(start + count - count % 4, start + count):
+        a += terms[np.uint64(j)]
     return (a + b) + (c + d)
 
 
@@ -51,13 +52,13 @@ def _sums(term: int, points: Floats, sums: Floats) -> None:
         elif term == _RASTRIGIN:
             # 10 - 10 cos 2πx, in a form that does not cancel near the optimum.
             for j in range(len(x)):
-                terms[j] = x[j] * x[j] + 20.0 * sin_pi(x[j]) ** 2
+                terms[j] = x[j] * x[j] + 20.0 * sin_pi_squared(x[j])
         elif term == _SCHWEFEL:
             for j in range(len(x)):
                 terms[j] = _SCHWEFEL_PEAK - x[j] * sin_pi(math.sqrt(abs(x[j])) * (1 / math.pi))
         else:
             for j in range(len(x)):
-                terms[j] = 2.0 * sin_pi(x[j]) ** 2  # 1 - cos 2πx
+                terms[j] = 2.0 * sin_pi_squared(x[j])  # 1 - cos 2πx
         for row in range(rows):
             sums[first + row] = _total(terms, row * size, size)
 
@@ -94,7 +95,7 @@ def _griewank(points: Floats, values: Floats) -> None:
     for i, x in enumerate(points):
         for j in range(size):
             # The cosine from the half angle's sine, so that it is exactly 1 at the optimum.
-            terms[j] = 1.0 - 2.0 * sin_pi(x[j] * scales[j]) ** 2
+            terms[j] = 1.0 - 2.0 * sin_pi_squared(x[j] * scales[j])
         product = 1.0
         for j in range(size):
             product *= terms[j]

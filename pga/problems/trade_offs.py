@@ -5,7 +5,7 @@ from functools import partial
 from typing import Any
 
 from pga.core.arrays import Floats
-from pga.core.elementary import cos_pi, exp, log, sin_pi
+from pga.core.elementary import cos_pi, exp, log, sin_pi, sin_pi_squared
 from pga.core.errors import InputError
 from pga.core.kernel import inline, kernel
 from pga.problems.known import BuiltIn
@@ -17,7 +17,7 @@ def _zdt(number: int, points: Floats, values: Floats) -> None:
     for i, x in enumerate(points):
         first, total = x[0], 0.0
         for gene in x[1:]:
-            total += gene * gene + 20.0 * sin_pi(2.0 * gene) ** 2 if number == 4 else gene
+            total += gene * gene + 20.0 * sin_pi_squared(2.0 * gene) if number == 4 else gene
         g = 1.0 + (total if number == 4 else 9.0 * total / (len(x) - 1))
         if number == 6:
             first = 1.0 - exp(-4.0 * first) * sin_pi(6.0 * first) ** 6
@@ -55,7 +55,7 @@ def _dtlz(number: int, points: Floats, values: Floats) -> None:
 def _distance(number: int, gene: float) -> float:
     """One gene's part of the way to the front."""
     if number in (1, 3):
-        return 100.0 * ((gene - 0.5) ** 2 + 2.0 * sin_pi(10.0 * (gene - 0.5)) ** 2)
+        return 100.0 * ((gene - 0.5) ** 2 + 2.0 * sin_pi_squared(10.0 * (gene - 0.5)))
     if number == 6:
         return exp(0.1 * log(gene)) if gene > 1e-300 else 0.0
     return gene if number == 7 else (gene - 0.5) ** 2
