@@ -178,6 +178,6 @@ class Algorithm(Settings, ABC):
 
 def as_residents(strangers: Population, residents: Population) -> Population:
     """Another algorithm's individuals, with the best resident's traits for those they lack."""
-    if not residents.traits and not strangers.traits:
+    if strangers.outfit == residents.outfit:
         return strangers
     return strangers.dressed_like(residents, best_of(merit(residents.fitness)))

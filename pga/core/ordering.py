@@ -55,7 +55,7 @@ def merit(fitness: Floats) -> Floats:
     """
     if fitness.ndim == 2:
         return by_dominance(fitness)
-    if not (is_infeasible := fitness >= INFEASIBLE).any():
+    if not np.count_nonzero(is_infeasible := fitness >= INFEASIBLE):
         return fitness
     feasible = fitness[fitness < INFEASIBLE]
     worst = feasible.max() if len(feasible) else 0.0

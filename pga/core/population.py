@@ -1,6 +1,6 @@
 """A population: one row for each individual, in every array."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import Self
 
@@ -30,9 +30,13 @@ class Population:
 
     def put(self, rows: Ints, newcomers: "Population") -> "Population":
         """A copy in which `newcomers` have replaced `rows`."""
-        source = np.arange(len(self))
-        source[rows] = len(self) + np.arange(len(newcomers))
-        return self.take_with(newcomers, source)
+
+        def replaced(own: Array, theirs: Array) -> Array:
+            own = own.copy()
+            own[rows] = theirs
+            return own
+
+        return self._merged(newcomers, replaced)
 
     def take_with(self, others: "Population", rows: Ints) -> "Population":
         """As if `others` had been joined on first, which would copy everyone."""
@@ -43,22 +47,31 @@ class Population:
             _gather(gathered := np.empty((len(rows), own.shape[1]), own.dtype), rows, own, theirs)
             return gathered
 
-        traits = {name: taken(own, others.traits[name]) for name, own in self.traits.items()}
-        return Population(
-            taken(self.genomes, others.genomes), taken(self.fitness, others.fitness), traits
-        )
+        return self._merged(others, taken)
+
+    def _merged(self, others: "Population", merge: Callable[[Array, Array], Array]) -> "Population":
+        traits = {name: merge(own, others.traits[name]) for name, own in self.traits.items()}
+        genomes, fitness = merge(self.genomes, others.genomes), merge(self.fitness, others.fitness)
+        return Population(genomes, fitness, traits)
+
+    @property
+    def outfit(self) -> dict[str, tuple[int, ...]]:
+        """The shape of each of an individual's traits."""
+        return {name: values.shape[1:] for name, values in self.traits.items()}
 
     def dressed_like(self, model: "Population", row: int) -> "Population":
         """These individuals with the traits of `model`. What they lack, they get from its `row`."""
-        traits = {}
-        for name, theirs in model.traits.items():
-            own = self.traits.get(name)
-            fits = own is not None and own.shape[1:] == theirs.shape[1:]
-            traits[name] = self.traits[name] if fits else theirs[[row] * len(self)]
+        fitting = dict(self.outfit.items() & model.outfit.items())
+        traits = {
+            name: self.traits[name] if name in fitting else theirs[[row] * len(self)]
+            for name, theirs in model.traits.items()
+        }
         return Population(self.genomes, self.fitness, traits)
 
     @classmethod
-    def join(cls, parts: Sequence["Population"]) -> Self:
+    def join(cls, parts: Sequence[Self]) -> Self:
+        if len(parts) == 1:
+            return parts[0]
         return cls(
             np.concatenate([part.genomes for part in parts]),
             np.concatenate([part.fitness for part in parts]),

@@ -1,7 +1,7 @@
 """Kernels whose rows are independent, and so can be shared among threads with no bit changed."""
 
-import math
 import os
+from collections import deque
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import contextmanager
@@ -9,10 +9,13 @@ from itertools import pairwise
 from time import perf_counter
 from typing import Any, cast
 
-from pga.core.kernel import Function, Kernel, kernel
+from pga.core.kernel import Function, Kernel
 
 # Seconds of work for each thread, below which waking one costs more than it gains.
 _WORTH_A_THREAD = 2e-4
+# Seconds of a part that is taken on demand. In a shorter call each thread keeps to its own rows,
+# which are then still in its cache.
+_PART = 4e-3
 
 _ROW_WISE: list["_RowWise"] = []
 
@@ -51,7 +54,8 @@ class Threads:
             # A forked child has none of the threads.
             most = min(self.count, total) if os.getpid() == self._owner else 1
             threads = max(1, min(most, int(total * cost / _WORTH_A_THREAD)))
-            parts = iter(list(pairwise(_cuts(total, threads, cost))))
+            count = max(threads, min(total, int(total * cost / _PART))) if threads > 1 else 1
+            parts = pairwise([total * n // count for n in range(count + 1)])
 
             def work() -> None:
                 for start, stop in parts:
@@ -61,31 +65,17 @@ class Threads:
                         errors[start] = error
 
             began, helpers = perf_counter(), [self.pool.submit(work) for _ in range(threads - 1)]
-            work()
-            # Sleeping would take longer than their last, short parts.
-            deadline = perf_counter() + 2 * _WORTH_A_THREAD
-            while not all(h.cancel() or h.done() for h in helpers) and perf_counter() < deadline:
-                _yield_gil()
-            wait([each for each in helpers if not each.cancelled()])
+            try:
+                work()
+            finally:
+                # After an interrupt too, since they write to the caller's arrays.
+                deque(parts, maxlen=0)
+                wait([each for each in helpers if not each.cancel()])
             cost = threads * (perf_counter() - began) / max(total, 1)
             if errors:
                 raise errors[min(errors)]
 
         return shared
-
-
-def _cuts(total: int, threads: int, cost: float) -> list[int]:
-    """Parts are taken on demand and grow shorter, so that threads end together however late they
-    wake."""
-    cuts, least = [0], total if threads == 1 else math.ceil(_WORTH_A_THREAD / 2 / cost)
-    while len(cuts) == 1 or cuts[-1] < total:
-        cuts.append(min(cuts[-1] + max((total - cuts[-1]) // (2 * threads), least), total))
-    return cuts
-
-
-@kernel
-def _yield_gil() -> None:
-    """As any kernel does."""
 
 
 @contextmanager

@@ -104,9 +104,11 @@ class Island:
 
     def meeting_due(self) -> int | None:
         """One long generation can pass several. All islands hold them in the same order."""
-        age = self.age
-        due = [(each.due, index) for index, each in enumerate(self.appointments) if each.due <= age]
-        return min(due)[1] if due else None
+        first, earliest = None, self.age + 1
+        for index, appointment in enumerate(self.appointments):
+            if appointment.due < earliest:
+                first, earliest = index, appointment.due
+        return first
 
     def earliest(self, appointment: Appointment) -> int:
         """The first generation after which an appointment can be due."""

@@ -113,8 +113,8 @@ class Route(Meeting):
         )
         if len(rows):
             island.admit(rows, migrants.take(accepted))
-        sources = np.repeat(list(arrivals), [len(party) for party in arrivals.values()])
-        admitted = sources[accepted].tolist()
+        sources = [source for source, party in arrivals.items() for _ in range(len(party))]
+        admitted = [sources[row] for row in accepted.tolist()]
         for source, party in arrivals.items():
             island.log.add(island.counters.generation, source, len(party), admitted.count(source))
 

@@ -1,11 +1,12 @@
 """Who leaves an island, and who makes room for those that arrive (Golub 3.2.3)."""
 
+import math
 from typing import Literal
 
 import numpy as np
 
-from pga.core.arrays import Floats, Ints
-from pga.core.ordering import best_first, moments
+from pga.core.arrays import Bools, Floats, Ints
+from pga.core.ordering import best_first, is_better, moments
 from pga.core.random import Key, Purpose
 
 Emigrants = Literal["best", "random", "above-average"]
@@ -15,8 +16,7 @@ Replace = Literal["worst", "random", "below-average", "compete"]
 def choose_emigrants(policy: Emigrants, fitness: Floats, count: int, key: Key) -> Ints:
     """At most `count` different rows. An individual that failed never leaves."""
     if policy == "best":
-        rows = best_first(fitness)[:count]
-        return rows[~np.isnan(fitness[rows])]
+        return _best(fitness, count)
     may_leave = fitness <= moments(fitness)[0] if policy == "above-average" else ~np.isnan(fitness)
     return _drawn(may_leave, count, key.at(Purpose.EMIGRATE))
 
@@ -28,7 +28,7 @@ def choose_replaced(
 
     Where there is not room for all, the best get it. A failure displaces nobody.
     """
-    accepted = best_first(arrivals)[: min(len(residents), np.count_nonzero(~np.isnan(arrivals)))]
+    accepted = _best(arrivals, len(residents))
     if policy == "random":
         rows = _drawn(np.ones(len(residents), bool), len(accepted), key.at(Purpose.REPLACE))
     elif policy == "below-average":
@@ -38,12 +38,17 @@ def choose_replaced(
     else:
         rows = best_first(residents)[::-1][: len(accepted)]
     if policy == "compete":
-        # The best μ of both stay (Cortes, section 3); residents come first and so win ties.
-        winners = best_first(np.concatenate([residents, arrivals]))[: len(residents)]
-        rows = rows[: np.count_nonzero(winners >= len(residents))]
+        # The best μ of both stay (Cortes, section 3); residents win ties.
+        rows = rows[: sum(map(is_better, arrivals[accepted].tolist(), residents[rows].tolist()))]
     return accepted[: len(rows)], rows
 
 
-def _drawn(allowed: np.ndarray, count: int, key: Key) -> Ints:
+def _best(fitness: Floats, count: int) -> Ints:
+    """At most so many rows, from the best on, and no failure."""
+    rows = best_first(fitness)[:count]
+    return rows[~np.isnan(fitness[rows])] if len(rows) and math.isnan(fitness[rows[-1]]) else rows
+
+
+def _drawn(allowed: Bools, count: int, key: Key) -> Ints:
     order = key.permutation(len(allowed))
     return order[allowed[order]][:count]

@@ -58,7 +58,8 @@ def repair(
                 wall = lowest if gene < lowest else highest if gene > highest else gene
                 mirrored = wall - (gene - wall)
                 is_back = (mirrored >= lowest) & (mirrored <= highest)
-                genomes[i, j] = mirrored if is_back else gene
+                # Adding 0 keeps LLVM from a masked store, which is slow on AMD's processors.
+                genomes[i, j] = mirrored if is_back else gene + 0.0
                 inside += is_back
         if inside < size:
             draws = stream(key, slots[i], Purpose.REPAIR)
