@@ -12,13 +12,14 @@ from typing import ClassVar, Self
 import numpy as np
 
 from pga.core.arrays import Array, Arrays, Bools, Floats, Ints, first_numbers, nest, unnest
-from pga.core.errors import InputError, listed
+from pga.core.errors import InputError
 from pga.core.ordering import best_of, merit
 from pga.core.population import Population
 from pga.core.random import Key
 from pga.core.references import passed
 from pga.core.settings import Settings
 from pga.core.values import Count
+from pga.core.words import listed
 from pga.spaces.kinds import KINDS
 from pga.spaces.space import Space
 

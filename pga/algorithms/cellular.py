@@ -16,8 +16,8 @@ from pga.core.ordering import is_better
 from pga.core.population import Population
 from pga.core.random import Key, Purpose, below, stream
 from pga.core.values import Count, count, shown
+from pga.graphs.kinds import AnyTopology
 from pga.graphs.numbering import numbered
-from pga.graphs.topologies import AnyTopology
 from pga.operators.trials import duel
 from pga.spaces.space import Space
 

@@ -17,10 +17,10 @@ from pga.core.errors import RunError
 from pga.core.ordering import value_of
 from pga.run.advice import advise
 from pga.run.experiment import Experiment
+from pga.run.memory import memory_needed
 from pga.run.plan import Plan, agree_on_experiment, agree_on_plan
 from pga.run.rehearsal import pretend, rehearse
 from pga.run.roles import equipped
-from pga.run.vetting import memory_needed
 
 #: What a master spends on one task, in seconds: about the figure of benchmarks/workers.py.
 MESSAGE_SECONDS = 1e-4

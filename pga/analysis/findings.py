@@ -6,8 +6,7 @@ import numpy as np
 
 from pga.analysis.curves import island_curves, overall
 from pga.core.arrays import Array
-from pga.core.errors import listed
-from pga.core.words import counted, duration
+from pga.core.words import counted, duration, listed
 from pga.run.result import Result
 from pga.spaces.box import Bounded
 from pga.spaces.kinds import space_from

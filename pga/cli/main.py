@@ -8,7 +8,9 @@ from typing import Any
 import click
 
 from pga.cli.console import emit, keep_standard_output, reporting, spare_the_collector, speak
+from pga.cluster.environment import one_thread_each
 from pga.core.errors import RunError, in_file
+from pga.core.output import named_after
 from pga.core.version import VERSION
 
 FILE = click.Path(path_type=Path, readable=False)
@@ -41,19 +43,18 @@ def launch_options(command: Callable[..., None]) -> Callable[..., None]:
     return starting(set_option(json_option(quiet_option(command))))
 
 
-def _output_of(source: Path, output: Path | None, suffix: str = ".h5") -> Path:
-    return output or source.parent / f"{source.stem}{suffix}"
-
-
 @click.group(context_settings={"help_option_names": ["-h", "--help"]})
 @click.version_option(VERSION, prog_name="pga")
-def main() -> None:
+@click.pass_context
+def main(context: click.Context) -> None:
     """Evolutionary optimisation on MPI clusters.
 
     Exit status: 0 finished, 1 the run failed, 2 bad input and nothing was started, 75 paused and
     resumable.
     """
     spare_the_collector()
+    # Before NumPy is imported, or every rank would start a thread for each of the node's cores.
+    context.with_resource(one_thread_each())
 
 
 @main.command()
@@ -74,7 +75,8 @@ def run(
     """Run an experiment, alone or under mpiexec or srun."""
     from pga.cli.launching import run_experiment
 
-    run_experiment(experiment, _output_of(experiment, output), resume, overwrite, overrides, **how)
+    output = output or named_after(experiment, ".h5")
+    run_experiment(experiment, output, resume, overwrite, overrides, **how)
 
 
 @main.command()
@@ -129,7 +131,7 @@ def report(run_files: tuple[Path, ...], output: Path | None, quiet: bool) -> Non
     from pga.analysis.report import write_report
 
     speak(quiet)
-    output = _output_of(run_files[0], output, ".html")
+    output = output or named_after(run_files[0], ".html")
     write_report(run_files, output)
     if not quiet:
         emit(f"Wrote {output}.")
@@ -189,7 +191,7 @@ def study(study_file: Path, output: Path | None, **options: Any) -> None:
     """Run every setting with every seed, and compare them. It goes on where it left off."""
     from pga.cli.studying import run_study
 
-    run_study(study_file, _output_of(study_file, output, ".study"), **options)
+    run_study(study_file, output or named_after(study_file, ".study"), **options)
 
 
 @main.command()
@@ -249,20 +251,6 @@ def init(folder: Path) -> None:
 @reporting
 def job(experiment: Path, output: Path | None, overrides: tuple[str, ...], **options: Any) -> None:
     """Print a job script for an experiment or a study, which resubmits itself until it is done."""
-    from pga.analysis.study.design import is_study, read_study
-    from pga.cluster.job import Job
-    from pga.cluster.job_script import job_script
-    from pga.run.experiment_file import read_experiment
-    from pga.run.vetting import preview
+    from pga.analysis.jobs import script_for
 
-    request = Job.from_options(options | {"is_study": is_study(experiment)})
-    with in_file(experiment):  # a typo should not have to wait in the queue
-        if request.is_study:
-            experiments = [each.experiment for each in read_study(experiment, overrides).variants]
-        else:
-            experiments = [read_experiment(experiment, overrides)]
-        for each in experiments:
-            preview(each, 1 if request.is_study else request.ranks)
-    request = request.changed(threads=max(each.parallel.threads for each in experiments))
-    output = _output_of(experiment, output, ".study" if request.is_study else ".h5")
-    emit(job_script(request, experiment, output, overrides))
+    emit(script_for(experiment, output, overrides, options))

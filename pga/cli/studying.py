@@ -9,6 +9,7 @@ from pga.cli.console import emit, keep_standard_output, open_live_view, speak
 from pga.cluster.environment import forget_launcher
 from pga.cluster.launch import become_launcher
 from pga.cluster.startup import is_launched, launcher_rank
+from pga.cluster.status import tell_status
 from pga.core.bulletin import log
 from pga.core.errors import PAUSED_STATUS, InputError, RunError, in_file
 from pga.core.words import counted
@@ -86,7 +87,9 @@ def run_study(
         log.info("%s of %s have not ended.", f"{left:,}", counted(len(folder.runs), "run"))
     else:
         log.info("The tables and curves are in %s.", output)
-    sys.exit(PAUSED_STATUS if status == "paused" else 0)
+    if status == "paused":
+        tell_status(PAUSED_STATUS)
+        sys.exit(PAUSED_STATUS)
 
 
 def _introduce(folder: "Folder", variants: int, sources: "Sources") -> None:

@@ -13,7 +13,10 @@ _FROM_LAUNCHER = re.compile(
     r"PMIX?_|PRTE_|HYDI_|MPI_LOCAL|MV2_COMM_WORLD_|PALS_|ALPS_APP_|OMPI_"
     r"|SLURM_(STEP|PMI|SRUN_|CPU_BIND|(PROC|LOCAL|NODE)ID|GTIDS|TASK_PID)"
 )
-# Among those, the ones that users set themselves.
+# What mpiexec knows an allocation by. It would start its ranks on the allocation's first nodes, and
+# not on this one. srun and users' scripts go by SLURM_JOB_ID and PBS_JOBID, which stay.
+_ALLOCATION = ("SLURM_JOBID", "SLURM_TASKS_PER_NODE", "PBS_NODEFILE", "PBS_ENVIRONMENT")
+# Among the launcher's variables, the ones that users set themselves.
 _FROM_USER = re.compile(
     r"OMPI_ALLOW_|OMPI_(CC|CXX|FC)$|PRTE_MCA_(rmaps|plm|oob)|PMIX_MCA_(psec|gds)"
     r"|OMPI_MCA_(btl|pml|mtl|coll|osc|io|oob|plm|rmaps|hwloc|opal|mca_base)"
@@ -27,11 +30,18 @@ _THREAD_COUNTS = {
 }
 
 
+def outside_job() -> dict[str, str]:
+    """This process's environment, such that a child can start MPI afresh on this node."""
+    return {
+        name: value
+        for name, value in os.environ.items()
+        if name not in _ALLOCATION and (_FROM_USER.match(name) or not _FROM_LAUNCHER.match(name))
+    }
+
+
 def forget_launcher() -> None:
-    """Clear this process's environment of the job, so that its children can start MPI afresh."""
-    for name in list(os.environ):
-        if _FROM_LAUNCHER.match(name) and not _FROM_USER.match(name):
-            del os.environ[name]
+    for name in os.environ.keys() - outside_job().keys():
+        del os.environ[name]
 
 
 @contextmanager

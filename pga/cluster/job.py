@@ -61,6 +61,12 @@ class Job(Settings):
             raise InputError("srun is Slurm's.", "launcher")
         if self.mpi and self.starts_with != "srun":
             raise InputError("is an option of srun.", "mpi")
+        if self.scheduler == "torque" and self.threads > 1 and self.nodes != 1:
+            raise InputError(
+                "must be 1 with parallel.threads: on Torque, mpiexec takes every core for a place "
+                "of a rank, and would fill only the first nodes.",
+                "nodes",
+            )
         if self.ranks % (self.nodes or 1):
             raise InputError(f"{self.ranks} ranks do not fill {self.nodes} nodes evenly.", "nodes")
         return self

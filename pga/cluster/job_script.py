@@ -39,6 +39,10 @@ if [ -e "$run.stop" ]; then
     exit @paused
 fi
 
+# A launcher that has had to kill a rank reports that, so pga writes its own status here.
+PGA_STATUS_FILE=$(mktemp)
+export PGA_STATUS_FILE
+
 # A shell runs a trap only while it waits, so the ranks run in the background.
 @command -o "$run" &
 launcher=$!
@@ -49,6 +53,10 @@ while
     status=$?
     [ -n "$trapped" ] && [ "$status" -gt 128 ]
 do :; done
+if read -r told < "$PGA_STATUS_FILE"; then
+    status=$told
+fi
+rm -f "$PGA_STATUS_FILE"
 
 # Only a pause leads to another allocation. A failure never does.
 if [ "$status" -ne @paused ] || [ -e "$run.stop" ]; then
@@ -66,6 +74,8 @@ _ONCE = """\
 # qsub submits the whole array, so only the first of its tasks to get here does that.
 mkdir "$run/resubmitted-${PBS_JOBID%%[!0-9]*}" 2>/dev/null || exit "$status"
 """
+# One task of an array has the array's own id, which stands for all of them.
+_REQUEUE_TASK = 'scontrol requeue "${SLURM_ARRAY_JOB_ID}_$SLURM_ARRAY_TASK_ID"'
 _AGAIN = {
     "slurm": 'scontrol requeue "$SLURM_JOB_ID"  # --requeue alone does nothing at the time limit',
     "pbs": _QSUB,
@@ -96,8 +106,14 @@ def job_script(job: Job, experiment: Path, output: Path, overrides: Sequence[str
         paused=PAUSED_STATUS,
         command=join([*_launcher(job), *command]),
         trap=f"'max_restarts=0; {_FORWARD}' USR1 INT TERM" if is_local else f"'{_FORWARD}' USR1",
-        again=_ONCE * bool(job.array and not is_slurm) + _AGAIN[job.scheduler],
+        again=_again(job),
     )
+
+
+def _again(job: Job) -> str:
+    if not job.array:
+        return _AGAIN[job.scheduler]
+    return _REQUEUE_TASK if job.scheduler == "slurm" else _ONCE + _QSUB
 
 
 def _lines(lines: list[str]) -> str:
@@ -138,6 +154,7 @@ def _directives(job: Job, name: str) -> list[str]:
         f"-N {name}",
         "-S /bin/bash",
         f"-l {resources}",
+        job.scheduler == "pbs" and nodes > 1 and "-l place=scatter",  # or chunks may share a node
         f"-l walltime={clock}",
         job.account and f"-A {job.account}",
         job.queue and f"-q {job.queue}",

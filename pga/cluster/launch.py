@@ -9,8 +9,9 @@ from contextlib import suppress
 from functools import cache
 from pathlib import Path
 
+from pga.cluster.environment import outside_job
 from pga.cluster.processes import die_with_parent
-from pga.cluster.startup import NO_MPI, is_launched, library_name, load_mpi, refusal
+from pga.cluster.startup import is_launched, library_name, load_mpi, no_mpi, refusal
 from pga.core.errors import PAUSED_STATUS, InputError
 
 MAX_LOCAL_RANKS = 1024
@@ -33,7 +34,7 @@ def local_launcher(ranks: int) -> tuple[list[str], dict[str, str]]:
     ranks' traffic in shared memory.
     """
     if (mpi := load_mpi()) is None:
-        raise InputError(f"-n {ranks} needs MPI, but {NO_MPI}")
+        raise InputError(f"-n {ranks} needs MPI, but {no_mpi()}")
     vendor, version = mpi.get_vendor()
     # mpi4py looks for its library in this environment first, so look there first for a launcher.
     folders = [str(Path(sys.prefix) / "bin"), os.environ.get("PATH", os.defpath)]
@@ -56,7 +57,7 @@ def local_launcher(ranks: int) -> tuple[list[str], dict[str, str]]:
         raise InputError(
             f"-n {ranks} needs the mpiexec of {library_name(mpi)}, which is not on PATH."
         )
-    return [launcher, *flags, "-n", str(ranks)], settings | dict(os.environ)
+    return [launcher, *flags, "-n", str(ranks)], settings | outside_job()
 
 
 def become_launcher(ranks: int | None, arguments: list[str]) -> None:

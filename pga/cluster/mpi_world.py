@@ -81,8 +81,9 @@ class MpiWorld(World):
         return source, decode(buffer)
 
     def drain(self) -> Iterator[tuple[int, Message]]:
-        expected = np.zeros(1, np.int64)
-        wait_until(self.comm.Ireduce_scatter_block(np.array(self._sent), expected).Test)
+        # Named, since for this call mpi4py does not keep the buffers alive until MPI has read them.
+        sent, expected = np.array(self._sent, np.int64), np.zeros(1, np.int64)
+        wait_until(self.comm.Ireduce_scatter_block(sent, expected).Test)
         backoff = Backoff()
         while self._received < expected[0] or self._sending:
             if arrival := self.receive():

@@ -18,21 +18,23 @@ from typing import Any
 import numpy as np
 
 from pga.cluster.launch import STATUS_SIGNALS, parent_command
+from pga.cluster.status import status_file, status_line
 from pga.core.arrays import Array, Ints
 from pga.core.atomic import fenced_load
 from pga.core.errors import PAUSED_STATUS
 from pga.core.kernel import instruction, kernel
 
 _INT, _TERM, _USR1 = int(signal.SIGINT), int(signal.SIGTERM), int(signal.SIGUSR1)
-_IS_DONE, _SIGNAL, _IS_ENDING, _HEADWAY, _STATUS, _PARENT, _PARENTS_SIGNAL = range(7)
+_IS_DONE, _SIGNAL, _IS_ENDING, _HEADWAY, _STATUS, _PARENT, _PARENTS_SIGNAL, _FILE = range(8)
 _NEVER = 2**62
 _LAST_WORDS = b"Leaving without waiting for an evaluation that cannot be interrupted.\n"
 
 
 class Signals:
     def __init__(self) -> None:
-        self._state = np.zeros(7, np.int64)
+        self._state = np.zeros(8, np.int64)
         self._state[_PARENT] = parent_command()
+        self._status_line = np.zeros(len(status_line(0)), np.uint8)
         self.leave_with(PAUSED_STATUS)
         self._is_caught = False
         self._interrupted = np.inf
@@ -46,6 +48,7 @@ class Signals:
         """Set the last resort's exit status. None forbids it."""
         self._state[_PARENTS_SIGNAL] = 0 if status is None else STATUS_SIGNALS[status]
         self._state[_STATUS] = -1 if status is None else status
+        self._status_line[:] = list(status_line(status or 0))
 
     def note_ending(self) -> None:
         self._state[_IS_ENDING] = 1
@@ -77,9 +80,11 @@ class Signals:
             poll,
             np.zeros(1, np.uint8),
             np.frombuffer(_LAST_WORDS, np.uint8),
+            self._status_line,
             *limits,
         )
-        _watch(np.ones(7, np.int64), *arguments)  # returns at once, compiled
+        self._state[_FILE] = -1 if patience is None else status_file()
+        _watch(np.ones_like(self._state), *arguments)  # returns at once, compiled
         thread = threading.Thread(target=_watch, args=(self._state, *arguments), daemon=True)
         with ExitStack() as undo:
             undo.callback(os.close, source)
@@ -129,7 +134,13 @@ _time, _kill, _exit = _c_function("time"), _c_function("kill"), _c_function("_ex
 
 @kernel
 def _watch(
-    state: Ints, poll: Array, byte: Array, last_words: Array, pause_at: int, patience: int
+    state: Ints,
+    poll: Array,
+    byte: Array,
+    last_words: Array,
+    line: Array,
+    pause_at: int,
+    patience: int,
 ) -> None:
     headway, since = -1, 0
     while not fenced_load(state, _IS_DONE):
@@ -142,6 +153,7 @@ def _watch(
                 headway, since = state[_HEADWAY], now
             elif now - since >= patience and state[_STATUS] >= 0:
                 _write(2, last_words, len(last_words))
+                _write(state[_FILE], line, len(line))
                 if state[_PARENT]:
                     _kill(state[_PARENT], state[_PARENTS_SIGNAL], 0)
                 _exit(state[_STATUS], 0, 0)

@@ -25,25 +25,37 @@ _RANKS = (
     "ALPS_APP_PE",
 )
 
-NO_MPI = (
-    "no MPI library was found. On a cluster, load its MPI module. On a laptop, install one into "
-    "this environment with: pip install mpich"
-)
-
 
 def load_mpi() -> Any | None:
     """mpi4py's MPI module, not yet initialised, or None where there is no library."""
-    if "mpi4py.MPI" not in sys.modules:
-        import mpi4py
-
-        # Nothing should start MPI for merely asking which one there is.
-        mpi4py.rc.initialize, mpi4py.rc.finalize = False, True
     try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # of a launcher mismatch, which is refused below
-            from mpi4py import MPI
+        return _imported_mpi()
     except (ImportError, RuntimeError):
         return None
+
+
+def no_mpi() -> str:
+    """Why `load_mpi` gives None, and the way out."""
+    try:
+        _imported_mpi()
+        cause = ""
+    except (ImportError, RuntimeError) as error:
+        cause = f"\nmpi4py says: {error}"
+    return (
+        "no MPI library was found. On a cluster, load its MPI module. On a laptop, install the "
+        f'one of the extra "mpich": pip install mpich{cause}'
+    )
+
+
+def _imported_mpi() -> Any:
+    import mpi4py
+
+    if "mpi4py.MPI" not in sys.modules:
+        # Nothing should start MPI for merely asking which one there is.
+        mpi4py.rc.initialize, mpi4py.rc.finalize = False, True
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # of a launcher mismatch, which is refused below
+        from mpi4py import MPI
     return MPI
 
 
@@ -78,7 +90,7 @@ def rank() -> int:
 def lone_communicator() -> Any:
     """A communicator of this process alone, for which MPI is started if need be."""
     if (mpi := _started_mpi(check_launcher=False)) is None:
-        raise InputError(f"takes comm, but {NO_MPI}", "problem.objective")
+        raise InputError(f"takes comm, but {no_mpi()}", "problem.objective")
     return mpi.COMM_SELF
 
 
@@ -92,7 +104,15 @@ def is_launched() -> bool:
     # Starting MPI takes time, and on some clusters aborts outside a job, so it needs a reason.
     if (mpi := sys.modules.get("mpi4py.MPI")) and mpi.Is_initialized():
         return True
+    if _is_typed_in_a_step():
+        return False
     return any(name in os.environ for name in _RANKS) or any(_number(n) > 1 for n in _SIZES)
+
+
+def _is_typed_in_a_step() -> bool:
+    """The shell of `srun -n 4 --pty bash` has a rank's variables, and hands them on."""
+    is_task = _number("SLURM_TASK_PID") == os.getpid()
+    return "SLURM_PTY_PORT" in os.environ and os.isatty(0) and not is_task
 
 
 def _started_mpi(check_launcher: bool) -> Any | None:
@@ -100,12 +120,12 @@ def _started_mpi(check_launcher: bool) -> Any | None:
     claim = next((name for name in _SIZES if _number(name) > 1), None) if check_launcher else None
     if mpi is None:
         if claim:
-            raise _mismatch(claim, NO_MPI)
+            raise _mismatch(claim, no_mpi())
         return None
     # MPICH would abort inside MPI_Init here, before anything could be explained.
     is_foreign = claim == "OMPI_COMM_WORLD_SIZE" and mpi.get_vendor()[0] == "MPICH"
     if not mpi.Is_initialized() and not is_foreign:
-        mpi.Init_thread()
+        mpi.Init_thread(_thread_level(mpi))
     if claim and (not mpi.Is_initialized() or mpi.COMM_WORLD.size == 1):
         raise _mismatch(
             claim,
@@ -116,6 +136,12 @@ def _started_mpi(check_launcher: bool) -> Any | None:
     if mpi.COMM_WORLD.size > 1:
         _abort_on_uncaught_errors(mpi)
     return mpi
+
+
+def _thread_level(mpi: Any) -> int:
+    """The one that mpi4py would ask for. Some transports are to be had only at a lower one."""
+    name = os.environ.get("MPI4PY_RC_THREAD_LEVEL") or sys.modules["mpi4py"].rc.thread_level
+    return getattr(mpi, f"THREAD_{name.upper()}", mpi.THREAD_MULTIPLE)
 
 
 def _mismatch(claim: str, cause: str) -> InputError:

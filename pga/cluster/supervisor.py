@@ -10,7 +10,7 @@ from collections.abc import Callable
 
 from pga.cluster.processes import die_with_parent
 from pga.core.errors import PgaError, RunError
-from pga.problems.objective import ending
+from pga.core.words import ending
 
 _LOOK = 0.1
 

@@ -24,6 +24,14 @@ def text_of(cell: str) -> str:
     return cell[1:] if cell[:1] == "'" and cell[1:].lstrip().startswith(_FORMULA_STARTS) else cell
 
 
+def _squeezed(text: str) -> str:
+    return "".join(text.casefold().split())
+
+
+#: Ways to compare a cell with a name, from the strictest: spreadsheets change case and spacing.
+FOLDS = (str.strip, _squeezed)
+
+
 def write_rows(file: TextIO, rows: Iterable[Sequence[Any]]) -> None:
     plain = csv.writer(file, lineterminator="\n")
     # Some spreadsheets split at these too, and what follows one might begin a formula.

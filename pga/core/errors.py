@@ -87,10 +87,6 @@ def suggestion(word: str, known: Iterable[str]) -> str:
     return f"Choose from {', '.join(choices)}."
 
 
-def listed(words: Iterable[str]) -> str:
-    return " and ".join(filter(None, ", ".join(words).rpartition(", ")[::2]))
-
-
 def users_traceback(error: BaseException) -> str:
     """The traceback of `error`, starting at the first frame that is not pga's own."""
     trace = error.__traceback__

@@ -1,19 +1,26 @@
 """Libraries that only some features need."""
 
 from importlib import import_module
+from importlib.util import find_spec
 from typing import Any
 
 from pga.core.errors import InputError
 
-_PACKAGES = {"plot": "matplotlib", "multi": "moocore", "surrogate": "scikit-learn"}
+#: Each extra's package, and the name that it is imported by.
+_EXTRAS = {
+    "plot": ("matplotlib", "matplotlib"),
+    "multi": ("moocore", "moocore"),
+    "surrogate": ("scikit-learn", "sklearn"),
+}
+
+
+def require(name: str, who_needs: str) -> None:
+    """Say how to install the extra if it is missing, without the time that importing it takes."""
+    package, module = _EXTRAS[name]
+    if not find_spec(module):
+        raise InputError(f'{who_needs} {package}, from the extra "{name}": pip install {package}')
 
 
 def extra(module: str, name: str, who_needs: str) -> Any:
-    """The module, or an error that says how to install the extra of that name."""
-    try:
-        return import_module(module)
-    except ImportError:
-        package = _PACKAGES[name]
-        raise InputError(
-            f'{who_needs} {package}, from the extra "{name}": pip install {package}'
-        ) from None
+    require(name, who_needs)
+    return import_module(module)

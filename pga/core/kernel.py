@@ -148,7 +148,9 @@ def _load_without_registries(cache: Any) -> None:
 
     def load_overload(signature: Any, context: Any) -> Any:
         rtsys.initialize(context)
-        return cache._load_overload(signature, context)
+        found = cache._load_overload(signature, context)
+        # Where locks do not reach across nodes, two signatures may have been saved under one name.
+        return found if found and found.signature.args == tuple(signature) else None
 
     if hasattr(cache, "_load_overload"):
         cache.load_overload = load_overload

@@ -128,25 +128,3 @@ def best_of(fitness: Floats) -> int:
         if is_better(fitness[i], fitness[best]):
             best = i
     return best
-
-
-@light
-@kernel
-def moments(fitness: Floats) -> tuple[float, float]:
-    """The mean and the standard deviation of the feasible individuals' values."""
-    mean, deviation = _scaled_moments(fitness, 1.0)
-    # Objectives return penalties such as 1e300, whose squares overflow.
-    return (mean, deviation) if deviation < np.inf else _scaled_moments(fitness, 2.0**-600)
-
-
-@inline
-def _scaled_moments(fitness: Floats, scale: float) -> tuple[float, float]:
-    count, mean, squares = 0, 0.0, 0.0
-    for value in fitness:
-        if value < INFEASIBLE:
-            # Welford's form, which gives exactly 0 for equal values.
-            count += 1
-            step = scale * value - mean
-            mean += step / count
-            squares += step * (scale * value - mean)
-    return (mean / scale, np.sqrt(squares / count) / scale) if count else (np.nan, np.nan)

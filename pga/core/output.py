@@ -9,6 +9,10 @@ from typing import TextIO
 from pga.core.errors import InputError
 
 
+def named_after(source: Path, suffix: str) -> Path:
+    return source.parent / f"{source.stem}{suffix}"
+
+
 def check_output(path: Path, *suffixes: str) -> None:
     """It can be made again, so one of its own kind is replaced; any other file is not."""
     if os.path.isdir(path):  # noqa: PTH112

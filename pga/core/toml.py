@@ -10,6 +10,8 @@ from pga.core.errors import Fault, InputError
 from pga.core.settings import spelled
 from pga.core.text import Written, read_text
 
+#: In TOML a key falls to the table above it, which is easily overlooked.
+ON_TOP = "belongs at the top of the file, above the first [table]."
 SIZE_LIMIT = 4 * 2**20
 # The file is parsed anew after each slip, so their number times its size is limited too.
 _MOST_SLIPS, _MOST_REPARSED = 200, 2**21

@@ -1,10 +1,23 @@
-"""Numbers as people read them."""
+"""Numbers, lists and endings as people read them."""
 
+import signal
+from collections.abc import Iterable
 from typing import Any
 
 
 def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'s' * (count != 1)}"
+
+
+def listed(words: Iterable[str]) -> str:
+    return " and ".join(filter(None, ", ".join(words).rpartition(", ")[::2]))
+
+
+def ending(status: int) -> str:
+    """How a process ended, from its exit code as `subprocess` gives it."""
+    if status < 0:
+        return f"was killed by signal {-status} ({signal.strsignal(-status)})"
+    return f"exited with status {status}"
 
 
 def figures(values: Any, digits: int) -> str:

@@ -12,7 +12,7 @@ import networkx as nx
 from pga.core.errors import InputError
 from pga.core.values import shown
 from pga.graphs.cells import Line, cut, has_arrow
-from pga.graphs.topologies import check_nodes
+from pga.graphs.topology import check_nodes
 
 MAX_LINES = 1_000_000
 MAX_LINE_LENGTH = 1000

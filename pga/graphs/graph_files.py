@@ -11,7 +11,7 @@ import networkx as nx
 from pga.core.errors import InputError
 from pga.core.text import read_text
 from pga.graphs.edge_lists import join, parse_edge_list, probability
-from pga.graphs.topologies import check_nodes
+from pga.graphs.topology import check_nodes
 
 SIZE_LIMIT = 16 * 2**20
 

@@ -5,7 +5,8 @@ from functools import cache
 
 from pga.core.settings import Settings
 from pga.core.values import Count
-from pga.graphs.topologies import AnyTopology, Shape
+from pga.graphs.kinds import AnyTopology
+from pga.graphs.shapes import Shape
 from pga.islands.intervals import AnyInterval, Interval
 from pga.islands.links import Links
 

@@ -5,7 +5,7 @@ from typing import Annotated, Any, Literal, TypeAlias
 from pydantic import PlainValidator
 
 from pga.core.arrays import Floats
-from pga.core.ordering import moments
+from pga.core.moments import moments
 from pga.core.random import Key
 from pga.core.settings import Settings, one_of
 from pga.core.values import Count, Positive, count, is_number

@@ -10,7 +10,8 @@ from pga.algorithms.algorithm import Batch, State
 from pga.algorithms.breeder import Breeder
 from pga.core.arrays import Array, Floats, Ints
 from pga.core.failure import Failure
-from pga.core.ordering import INFEASIBLE, best_of, is_better, moments, value_of, violation_of
+from pga.core.moments import moments
+from pga.core.ordering import INFEASIBLE, best_of, is_better, value_of, violation_of
 from pga.core.population import Population
 from pga.core.random import Key
 from pga.islands.mail import Inbox, Standing

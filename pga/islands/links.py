@@ -10,7 +10,7 @@ from pga.core.errors import InputError
 from pga.core.random import Key, Purpose
 from pga.core.values import is_number, shown
 from pga.graphs.numbering import numbered
-from pga.graphs.topologies import Topology, check_edges, check_nodes
+from pga.graphs.topology import Topology, check_edges, check_nodes
 
 EDGES = np.dtype([("source", "i8"), ("target", "i8"), ("probability", "f8")])
 

@@ -7,7 +7,8 @@ from pydantic import PlainValidator
 from pga.core.errors import InputError
 from pga.core.settings import Settings, spelled
 from pga.core.values import count, is_number, shown
-from pga.graphs.topologies import AnyTopology, Shape
+from pga.graphs.kinds import AnyTopology
+from pga.graphs.shapes import Shape
 from pga.islands.groups import Groups
 from pga.islands.intervals import AnyInterval, Interval
 from pga.islands.policies import Emigrants, Replace

@@ -6,7 +6,8 @@ from typing import Literal
 import numpy as np
 
 from pga.core.arrays import Bools, Floats, Ints
-from pga.core.ordering import best_first, is_better, moments
+from pga.core.moments import moments
+from pga.core.ordering import best_first, is_better
 from pga.core.random import Key, Purpose
 
 Emigrants = Literal["best", "random", "above-average"]

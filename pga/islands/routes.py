@@ -3,7 +3,7 @@
 from pga.core.arrays import Array
 from pga.core.errors import InputError, in_table
 from pga.core.random import Key, Purpose
-from pga.graphs.topologies import Topology
+from pga.graphs.topology import Topology
 from pga.islands.groups import Tiled
 from pga.islands.links import Links, ShuffledLinks, edges_of
 from pga.islands.meetings import Route

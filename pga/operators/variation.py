@@ -2,8 +2,9 @@
 
 from typing import ClassVar
 
-from pga.core.errors import InputError, listed
+from pga.core.errors import InputError
 from pga.core.settings import Settings
+from pga.core.words import listed
 from pga.spaces.space import Space
 
 

@@ -8,8 +8,9 @@ from multiprocessing.connection import Connection
 
 from pga.core.arrays import Array, Floats, Ints
 from pga.core.random import Key
+from pga.core.words import ending
 from pga.pools.keeper import Keeper
-from pga.problems.objective import Caller, Mishap, ending
+from pga.problems.objective import Caller, Mishap
 
 # poll(2) counts milliseconds in a C int.
 _LONGEST_WAIT = 2e6

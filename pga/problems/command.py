@@ -13,7 +13,8 @@ from pga.core.arrays import Array, Floats, Ints
 from pga.core.errors import InputError, in_table
 from pga.core.random import Key, Purpose
 from pga.core.text import folder_of, locate, read_bytes, read_text
-from pga.problems.objective import Caller, EvaluationError, Mishap, ending
+from pga.core.words import ending
+from pga.problems.objective import Caller, EvaluationError, Mishap
 from pga.problems.placeholders import Placeholders
 from pga.problems.program import Program
 from pga.problems.readout import Readout, tail_of

@@ -19,32 +19,32 @@ from pga.spaces.space import Space
 _UNDECLARED = " Declare any others with problem.objectives, inequalities or equalities."
 
 
-def extras_of(function: Callable[..., Any]) -> set[str]:
+def keywords_of(function: Callable[..., Any]) -> set[str]:
     """Which of `rng` and `comm` the function names. Refuses one that needs anything else."""
     try:
         signature = inspect.signature(getattr(function, "py_func", function))
     except (TypeError, ValueError):  # some functions written in C
         return set()
-    extras = {"rng", "comm"} & set(list(signature.parameters)[1:])
+    keywords = {"rng", "comm"} & set(list(signature.parameters)[1:])
     try:
-        signature.bind(None, **dict.fromkeys(extras))
+        signature.bind(None, **dict.fromkeys(keywords))
     except TypeError as error:
         # A decorator may supply what the function under it lacks; only a call can tell.
         if hasattr(function, "py_func") or not hasattr(function, "__wrapped__"):
             raise InputError(
                 f"{name_of(function).partition(':')[2]}{signature} must take one genome: {error}."
             ) from None
-    return extras
+    return keywords
 
 
 class OneByOne(Caller):
     """A function of one genome."""
 
     def __init__(
-        self, space: Space, function: Callable[..., Any], extras: set[str], outputs: int = 1
+        self, space: Space, function: Callable[..., Any], keywords: set[str], outputs: int = 1
     ) -> None:
         self.space, self.function, self.outputs = space, function, outputs
-        self.takes_rng, self.takes_comm = "rng" in extras, "comm" in extras
+        self.takes_rng, self.takes_comm = "rng" in keywords, "comm" in keywords
 
     def give_comm(self, comm: Any) -> None:
         self.function = partial(self.function, comm=comm)
@@ -117,8 +117,8 @@ class Vectorized(OneByOne):
 
     def call(self, genomes: Array, slots: Ints, key: Key, values: Floats) -> Mishap | None:
         try:
-            extras = {"rng": _rng(key, slots[0])} if self.takes_rng else {}
-            given = self.function(self.space.decode(genomes), **extras)
+            keywords = {"rng": _rng(key, slots[0])} if self.takes_rng else {}
+            given = self.function(self.space.decode(genomes), **keywords)
             table = as_table(given, len(genomes))
             if table is None or table.shape[1] != self.outputs:
                 raise _bad_value(given, f"{_counted(self.outputs)} for each row")

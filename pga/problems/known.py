@@ -6,9 +6,10 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 
 from pga.core.arrays import Array, Floats
-from pga.core.errors import InputError, listed
+from pga.core.errors import InputError
 from pga.core.random import Key
 from pga.core.threads import Threads
+from pga.core.words import listed
 from pga.problems.objective import Caller
 from pga.spaces.box import Box
 from pga.spaces.space import Space

@@ -1,6 +1,5 @@
 """Turning whatever an objective does into fitness."""
 
-import signal
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -47,13 +46,6 @@ class EvaluationError(Exception):
     def __init__(self, cause: str, message: str) -> None:
         super().__init__(message)
         self.cause = cause
-
-
-def ending(status: int) -> str:
-    """How a process ended, from its exit code as `subprocess` gives it."""
-    if status < 0:
-        return f"was killed by signal {-status} ({signal.strsignal(-status)})"
-    return f"exited with status {status}"
 
 
 class Caller(ABC):

@@ -10,16 +10,17 @@ import numpy as np
 from pydantic import Field, PlainValidator, model_validator
 
 from pga.core.arrays import Value
-from pga.core.errors import InputError, in_table, listed, suggestion
+from pga.core.errors import InputError, in_table, suggestion
 from pga.core.references import file_of, is_reference, load
 from pga.core.settings import spelled
 from pga.core.text import Written, folder_of, locate
 from pga.core.values import Count, Duration, Flag, Number, Share, Text, Whole, shown
+from pga.core.words import listed
 from pga.problems.builtin import BUILT_INS
 from pga.problems.catalogue import FROM_FILES, NAMES, OWN_KEYS, from_file
 from pga.problems.command import Command, Site
 from pga.problems.constraints import Constrained, Rule, Source
-from pga.problems.functions import Compiled, OneByOne, Vectorized, extras_of
+from pga.problems.functions import Compiled, OneByOne, Vectorized, keywords_of
 from pga.problems.known import BuiltIn, BuiltInCaller
 from pga.problems.objective import Caller, Objective, OnError
 from pga.problems.program import Program
@@ -115,6 +116,8 @@ class Problem(Program):
             raise InputError("needs either objective or command, and not both.")
         if self.command and self.vectorized:
             raise InputError("a command evaluates one genome at a time.", "vectorized")
+        if self._name and self.vectorized:
+            raise InputError("has no effect on a built-in objective.", "vectorized")
         if self.block is not None and not self.vectorized:
             raise InputError("needs vectorized = true.", "block")
         if isinstance(self.direction, tuple) and self.objectives not in (None, len(self.direction)):
@@ -196,11 +199,11 @@ class Problem(Program):
             return built_in
         with in_table("objective"):
             function = load(self.objective)
-            extras = extras_of(function)
+            keywords = keywords_of(function)
         is_compiled = type(function).__module__.startswith("numba.") and space.is_vector
-        is_compiled &= not extras and outputs == 1
+        is_compiled &= not keywords and outputs == 1
         way = Vectorized if self.vectorized else Compiled if is_compiled else OneByOne
-        caller = way(space, function, extras, outputs)
+        caller = way(space, function, keywords, outputs)
         caller.sources = [_source_of(self.objective)]
         return caller
 
@@ -211,8 +214,10 @@ class Problem(Program):
                 rules += [Rule(given, tolerance)] if given else []
                 continue
             with in_table(key):
-                if extras := extras_of(function := load(given)):
-                    raise InputError(f"cannot take {extras.pop()}. Let the objective return them.")
+                if keywords := keywords_of(function := load(given)):
+                    raise InputError(
+                        f"cannot take {keywords.pop()}. Let the objective return them."
+                    )
             rules.append(Rule(function, tolerance))
             caller.sources = [*caller.sources, _source_of(given)]
         return Constrained(caller, space, self.objectives or 1, rules) if rules else caller

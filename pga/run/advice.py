@@ -10,7 +10,7 @@ from pga.run.plan import Plan
 def advise(plan: Plan) -> list[str]:
     experiment, placement, stop = plan.experiment, plan.placement, plan.experiment.stop
     islands, batch = plan.layout.islands, max(each.batch_size for each in plan.algorithms)
-    advice = [f"parallel.{key} has no effect unless {need}." for key, need in plan.unused.items()]
+    advice = [f"{key} has no effect unless {need}." for key, need in plan.unused.items()]
     first_migration = (
         min(route.first_appointment().due for route in plan.routes) // plan.referee.pace
     )
@@ -36,8 +36,8 @@ def advise(plan: Plan) -> list[str]:
     if idle and is_regular and experiment.parallel.mode == "generational":
         cure = "Set problem.block to share out a vectorised generation." * (tasks < batch)
         advice.append(
-            f"{idle} of the evaluators can never have work: a generation has only {tasks} "
-            f"task{'s' * (tasks > 1)} on each island. {cure or 'Add islands or offspring.'}"
+            f"{idle} of the evaluators can never have work: a generation has only "
+            f"{counted(tasks, 'task')} on each island. {cure or 'Add islands or offspring.'}"
         )
     elif (even := islands / len(placement.units)) < 0.8 * max(n / size for n, size in shapes):
         busy = even / max(hosted / size for hosted, size in shapes)

@@ -22,7 +22,7 @@ from pga.run.cut import Cut
 from pga.run.plan import Plan
 from pga.run.result import Result
 from pga.run.summary import FAILED, Account, Effort, Summary
-from pga.run.tables import Tables
+from pga.run.tables import SHARED_ROWS, Tables
 
 if TYPE_CHECKING:
     from pga.storage.store import Store
@@ -46,8 +46,6 @@ class Archivist:
         self.plan, self.post, self.store = plan, post, store
         self.documents, self.before = documents, before
         self.result: Result | None = None
-        #: Without, the result has only the first island's, and so is small at any scale.
-        self.keeps_tables = True
         #: How long the last checkpoint took.
         self.seconds = 0.0
         every = plan.experiment.checkpoint.every
@@ -101,7 +99,7 @@ class Archivist:
             self._taken = perf_counter()
             self._period_number = max(generation, 0) // (self._generations or 1)
             self._summary = Summary(self.plan, self.before, self._clock())
-            self._tables = Tables() if is_last else None
+            self._tables = Tables(SHARED_ROWS // self.plan.layout.islands) if is_last else None
             self._fetched = self._written = 0
             cut.join(cut.serial + 1)
         before = self._written
@@ -130,7 +128,7 @@ class Archivist:
 
     def _write(self, summary: Summary, index: int, arrays: Arrays, account: Account) -> None:
         summary.add(index, arrays, account)
-        if self._tables and (self.keeps_tables or index == 0):
+        if self._tables:
             self._tables.add(index, arrays)
         # After an error the other islands are still fetched, since their masters are holding them.
         if self.store and not self._error:

@@ -11,6 +11,7 @@ from pga.cluster.backoff import Backoff
 from pga.cluster.environment import one_thread_each
 from pga.cluster.message import Message
 from pga.cluster.signals import Signals
+from pga.cluster.status import tell_status
 from pga.cluster.world import World
 from pga.core.bulletin import log
 from pga.core.errors import InputError
@@ -39,9 +40,8 @@ def execute(
 ) -> Result:
     """Run the experiment that `describe` gives. Every rank calls this, and gets the result.
 
-    A command gives `announce`, which rank 0 calls with the result, less the islands' tables.
-    Nothing more is then needed of the job, so it is ended if a rank is stuck. Without it, only a
-    stalled pause of several ranks is.
+    A command gives `announce`, which rank 0 calls with the result. Nothing more is then needed of
+    the job, so it is ended if a rank is stuck. Without it, only a stalled pause of several is.
     """
     launched, signals, rank = time.time(), Signals(), world.rank
     with ExitStack() as stack:
@@ -68,8 +68,6 @@ def execute(
             plan.census.listen()
         is_heard = world.share(log.isEnabledFor(logging.INFO))
         estate = opening.estate()
-        if estate and estate.archivist:
-            estate.archivist.keeps_tables = announce is None
 
         walltime, alarm = plan.experiment.stop.walltime, Alarm(signals)
         if rank == 0:
@@ -101,6 +99,7 @@ def execute(
 def _conclude(signals: Signals, announce: Callable[[Result], None] | None, result: Result) -> None:
     if announce:
         announce(result)
+        tell_status(result.exit_status)
     signals.leave_with(result.exit_status if announce or result.status == "paused" else None)
     signals.note_headway()
     signals.note_ending()

@@ -11,7 +11,7 @@ from pga.algorithms.kinds import AnyAlgorithm
 from pga.core.errors import InputError
 from pga.core.settings import Settings, spelled
 from pga.core.values import Count, Whole
-from pga.graphs.topologies import MAX_ISLANDS
+from pga.graphs.topology import MAX_ISLANDS
 from pga.islands.migration import Migration
 from pga.islands.stop import Stop
 from pga.problems.problem import Problem

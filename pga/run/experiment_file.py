@@ -6,7 +6,7 @@ from typing import Any
 
 from pga.core.errors import Fault, InputError, in_file
 from pga.core.settings import Settings
-from pga.core.toml import anchored, override, read_toml
+from pga.core.toml import ON_TOP, anchored, override, read_toml
 from pga.run.experiment import Experiment
 
 
@@ -27,15 +27,14 @@ def experiment_from(table: dict[str, Any], folder: Path, overrides: Iterable[str
 
 
 def _with_home(fault: Fault) -> Fault:
-    """In TOML a key falls to the table above it, which is easily overlooked."""
+    """An unknown key may be one of another table, or of a study."""
     if not fault.cause.startswith("unknown key"):
         return fault
     key, fields = fault.key.rpartition(".")[2], Experiment.model_fields
     if fault.key in ("grid", "settings", "experiment"):
         return fault._replace(cause="is a key of a study. Run that with pga study.")
     if key in fields:
-        cause = "unknown key here. It belongs at the top of the file, above the first [table]."
-        return fault._replace(cause=cause)
+        return fault._replace(cause=f"unknown key here. It {ON_TOP}")
     for name, field in fields.items():
         table = field.annotation
         if isinstance(table, type) and issubclass(table, Settings) and key in table.model_fields:

@@ -14,6 +14,7 @@ from pga.core.arrays import Array
 from pga.core.errors import InputError, in_table
 from pga.core.random import Key, Purpose
 from pga.core.settings import differences
+from pga.core.words import counted
 from pga.islands.island import Island
 from pga.islands.meetings import Census, Meeting, Route
 from pga.islands.routes import make_routes
@@ -22,8 +23,10 @@ from pga.problems.command import Site
 from pga.problems.objective import Objective
 from pga.run.digest import kinds_in
 from pga.run.experiment import Experiment
+from pga.run.initial import starting_points
 from pga.run.layout import Earlier, Layout, lay_out
-from pga.run.vetting import check_looking_ahead, check_memory, pace_of, resolved, starting_points
+from pga.run.memory import check_memory
+from pga.run.vetting import check_looking_ahead, pace_of, resolved, unused_keys
 
 
 @dataclass(frozen=True)
@@ -37,7 +40,7 @@ class Plan:
     routes: list[Route]
     census: Census
     initial: Array | None
-    #: The keys of [parallel] that were dropped, and what each would have needed.
+    #: The keys that have no effect in this launch, and what would give them one.
     unused: dict[str, str]
 
     @property
@@ -61,10 +64,8 @@ class Plan:
 
     def __str__(self) -> str:
         islands, ranks = self.layout.islands, len(self.layout.nodes)
-        return (
-            f"{self.kinds} on {islands} island{'s' * (islands > 1)} and "
-            f"{ranks} rank{'s' * (ranks > 1)}, seed {self.layout.seed}"
-        )
+        where = f"{counted(islands, 'island')} and {counted(ranks, 'rank')}"
+        return f"{self.kinds} on {where}, seed {self.layout.seed}"
 
     def key_of(self, island: int) -> Key:
         return Key(self.layout.seed).at(Purpose.ISLAND, island)
@@ -127,7 +128,7 @@ def make_plan(given: Experiment, layout: Layout, rank: int) -> Plan:
     )
     census = Census(len(routes), experiment.migration, referee, key)
     initial = starting_points(experiment, islands)
-    unused = given.parallel.unused()
+    unused = unused_keys(given, layout, placement)
     return Plan(experiment, layout, placement, objective, referee, routes, census, initial, unused)
 
 

@@ -1,5 +1,7 @@
 """The islands' records, stacked into one table of each kind."""
 
+import math
+import sys
 from collections import defaultdict
 from typing import Any
 
@@ -14,20 +16,24 @@ _FAILURES = [
 ]
 #: Of all islands together. Each has its own first ones in the run file.
 _MOST_FAILURES = 1000
+#: The rows of history, and of migrations, that every rank is given. The run file has them all.
+SHARED_ROWS = 2**16
 
 
 class Tables:
-    def __init__(self) -> None:
+    def __init__(self, room: int = sys.maxsize) -> None:
+        """Each island gets `room` rows of history and of migrations, and its latest in any case."""
+        self._room = max(room, 2)
         self._parts: dict[str, list[Array]] = defaultdict(list)
         self._failures: list[tuple[int, int, int, str, str]] = []
 
     def add(self, island: int, arrays: Arrays) -> None:
-        history = arrays["history"]
+        history = _thinned(arrays["history"], self._room)
         # Times are kept apart: they are the one column that would differ between equal runs.
         repeatable = [name for name in history.dtype.names or () if name != "seconds"]
         tables = {
             "history": history[repeatable],
-            "migrations": arrays["migrations"],
+            "migrations": arrays["migrations"][-self._room :],
             "flows": arrays["flows"],
             "timeline": arrays.get("timing/timeline", np.empty(0, TIMELINE)),
         }
@@ -42,6 +48,12 @@ class Tables:
     def stacked(self) -> dict[str, Any]:
         tables = {name: np.concatenate(parts) for name, parts in self._parts.items()}
         return tables | {"first_failures": np.array(self._failures, _FAILURES)}
+
+
+def _thinned(rows: Array, room: int) -> Array:
+    if len(rows) <= room:
+        return rows
+    return np.append(rows[: -1 : math.ceil((len(rows) - 1) / (room - 1))], rows[-1:])
 
 
 def _labelled(island: int, rows: Array) -> Array:

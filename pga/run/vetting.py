@@ -1,27 +1,19 @@
 """Filling in an experiment's defaults, and refusing tables that do not fit together."""
 
-import os
-
-import numpy as np
-
 from pga.algorithms.algorithm import Algorithm
 from pga.algorithms.auto import Auto, Situation
 from pga.algorithms.certainty import why_not_interleaved
 from pga.algorithms.steady import SteadyGA
-from pga.cluster import machine
 from pga.cluster.placement import Placement
-from pga.core.arrays import Array
 from pga.core.errors import Fault, InputError, in_table
-from pga.core.references import file_of
-from pga.core.text import locate
 from pga.islands.intervals import SpreadInterval
 from pga.islands.migration import Migration
 from pga.problems.objective import Objective
 from pga.problems.problem import Problem
 from pga.run.experiment import Experiment
-from pga.run.layout import Layout, lay_out
+from pga.run.initial import initial_genomes, with_points_read
+from pga.run.layout import Layout
 from pga.scheduling.surrogates import check_surrogate
-from pga.spaces.point_files import read_points
 
 
 def resolved(experiment: Experiment, layout: Layout) -> Experiment:
@@ -32,10 +24,7 @@ def resolved(experiment: Experiment, layout: Layout) -> Experiment:
         with in_table("space"):
             space = problem.known.fitted(experiment.space, problem.objectives or 1)
         experiment = experiment.changed(space=space)
-    if _names_file(experiment):  # whose points are stored, so that a resume needs no file
-        with in_table("initial"):
-            points = read_points(locate(experiment.initial), experiment.space)
-        experiment = experiment.changed(initial=points)
+    experiment = with_points_read(experiment)
     if problem.objectives != 1:
         _check_several_objectives(experiment)
         experiment = experiment.changed(space=experiment.space.for_several_objectives())
@@ -78,7 +67,7 @@ def _algorithms(experiment: Experiment, problem: Problem, layout: Layout) -> lis
     # With one table among several, "auto" chooses as if for a lone island.
     islands = layout.islands if len(given) == 1 else 1
     share = layout.budget and layout.budget // layout.islands
-    initial = -(-len(_initial(experiment)) // layout.islands)
+    initial = -(-len(initial_genomes(experiment)) // layout.islands)
     situation, algorithms = Situation(space, problem.objectives or 1, islands, share, initial), []
     for number, each in enumerate(given):
         with in_table(f"algorithm.{number}" if len(given) > 1 else "algorithm"):
@@ -110,39 +99,20 @@ def _check_several_objectives(experiment: Experiment) -> None:
         raise InputError(faults)
 
 
-def preview(experiment: Experiment, ranks: int) -> None:
-    """Refuse what could not start on so many ranks, without importing the objective."""
-    problem = resolved(experiment, lay_out(experiment, ["node"] * ranks)).problem
-    if problem.command:
-        with in_table("problem"):
-            for path in filter(None, [problem.template, *(problem.files or ())]):
-                if not locate(path).exists():
-                    raise InputError(f"{locate(path)}: no such file.")
-    elif (
-        isinstance(problem.objective, str)
-        and (file := file_of(problem.objective))
-        and not file.exists()
-    ):
-        raise InputError(f"{file}: no such file.", "problem.objective")
-
-
-def memory_needed(experiment: Experiment, placement: Placement, nodes: list[str], rank: int) -> int:
-    """About how many bytes the islands on a rank's node need."""
-    masters = [master for master in placement.masters if nodes[master] == nodes[rank]]
-    needs = [algorithm.memory_needed(experiment.space) for algorithm in experiment.algorithms]
-    return sum(needs[i % len(needs)] for master in masters for i in placement.islands_of(master))
-
-
-def check_memory(experiment: Experiment, placement: Placement, nodes: list[str], rank: int) -> None:
-    needed, available = memory_needed(experiment, placement, nodes, rank), machine.memory()
-    if needed > available:
-        size = max(each.population for each in experiment.algorithms)
-        raise InputError(
-            f"{size:,} individuals of {experiment.space.width:,} genes "
-            f"on each island need about {needed / 2**30:,.1f} GiB on this machine, which has "
-            f"{available / 2**30:,.1f}.",
-            "algorithm.population",
-        )
+def unused_keys(given: Experiment, layout: Layout, placement: Placement) -> dict[str, str]:
+    """They are not refused, since the same file is run on a laptop and on a cluster."""
+    parallel = given.parallel
+    unused = {f"parallel.{key}": need for key, need in parallel.unused().items()}
+    if len(placement.units) == len(placement.teams):
+        need = "a master has workers: use more ranks, or a lower parallel.masters"
+        keys = ["mode"] * parallel.looks_ahead + ["chunk"] * bool(parallel.chunk)
+        unused = {f"parallel.{key}": need for key in keys} | unused
+    # A resume gives every key, so only those that differ from their defaults can be the user's.
+    rate = given.migration.rate
+    usual = Migration(unit=given.migration.unit, rate=rate if rate in (1, 2) else None)
+    if layout.islands == 1 and given.migration != usual:
+        unused["[migration]"] = "there are several islands"
+    return unused
 
 
 def check_looking_ahead(experiment: Experiment, objective: Objective) -> None:
@@ -163,26 +133,3 @@ def check_looking_ahead(experiment: Experiment, objective: Objective) -> None:
         raise InputError('must be "never" for an objective that takes comm.', "parallel.abort")
     with in_table("parallel.surrogate"):
         check_surrogate(parallel.surrogate)
-
-
-def starting_points(experiment: Experiment, islands: int) -> Array | None:
-    genomes = _initial(experiment)
-    room = min(n + islands * experiment.algorithm_of(n).population for n in range(islands))
-    if len(genomes) > room:
-        cause = f"has {len(genomes)} points, but the islands hold only {room}. Leave out the last."
-        raise InputError(cause, "initial")
-    return genomes if len(genomes) else None
-
-
-def _names_file(experiment: Experiment) -> bool:
-    initial = experiment.initial
-    if isinstance(initial, str) and experiment.space.kind == "tree":
-        return initial.lower().endswith((".csv", ".tsv", ".txt"))  # or else it is a formula
-    return isinstance(initial, str | os.PathLike)
-
-
-def _initial(experiment: Experiment) -> Array:
-    if experiment.initial is None:
-        return np.empty(0)
-    with in_table("initial"):
-        return experiment.space.encode(experiment.initial)

@@ -9,6 +9,7 @@ from pga.cluster.placement import Placement
 from pga.core.errors import InputError
 from pga.core.settings import Settings
 from pga.core.values import Count, Flag, Share
+from pga.core.words import counted
 from pga.scheduling.surrogates import AnySurrogate
 
 _MODES_OF = {
@@ -86,7 +87,7 @@ class Parallel(Settings):
     def default_islands(self, ranks: int) -> int:
         if ranks % self.ranks_per_evaluation:
             raise InputError(
-                f"the run has {ranks} rank{'s' * (ranks > 1)}, which is no multiple of "
+                f"the run has {counted(ranks, 'rank')}, which is no multiple of "
                 f"{self.ranks_per_evaluation}.",
                 "ranks_per_evaluation",
             )

@@ -1,7 +1,6 @@
 """Models that guess a fitness that is still being evaluated. A wrong guess only wastes time."""
 
 import copy
-import importlib.util
 import math
 from typing import Annotated, Any, Protocol, TypeAlias
 
@@ -10,6 +9,7 @@ from pydantic import PlainValidator
 
 from pga.core.arrays import Array, Floats, Ints
 from pga.core.errors import InputError, suggestion
+from pga.core.extras import require
 from pga.core.kernel import kernel
 from pga.core.random import Key, bits, uniform
 from pga.core.references import is_passed, is_reference, load
@@ -134,8 +134,8 @@ def new_model(
 
 
 def check_surrogate(surrogate: Any) -> None:
-    if surrogate in LEARNED and not importlib.util.find_spec("sklearn"):
-        raise InputError(f'"{surrogate}" needs scikit-learn: pip install scikit-learn')
+    if surrogate in LEARNED:
+        require("surrogate", f'"{surrogate}" needs')
     if surrogate is not None and surrogate not in _NAMES:
         _users(surrogate)
 

@@ -8,7 +8,7 @@ from typing import Annotated, Any, ClassVar, Literal, Self
 import numpy as np
 from pydantic import BeforeValidator, Field, PlainValidator, model_validator
 
-from pga.core.cells import cell_of, text_of
+from pga.core.cells import FOLDS, cell_of, text_of
 from pga.core.errors import InputError
 from pga.core.settings import Settings, one_of, spelled
 from pga.core.table import is_numeric
@@ -140,7 +140,7 @@ class Categorical(Parameter):
 
     def value_in(self, cell: str, number: Callable[[str], float]) -> Any:
         """A spreadsheet changes letter case, and how numbers are written."""
-        for fold in (str.strip, lambda text: "".join(text.casefold().split())):
+        for fold in FOLDS:
             for choice in self.choices:
                 if fold(text_of(cell_of(choice))) == fold(cell):
                     return choice

@@ -5,10 +5,11 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from pga.core.cells import text_of
-from pga.core.errors import InputError, listed
+from pga.core.cells import FOLDS, text_of
+from pga.core.errors import InputError
 from pga.core.table import SIZE_LIMIT, Notation, Row, Table, rows_of
 from pga.core.text import read_text
+from pga.core.words import listed
 from pga.spaces.space import Space
 
 # A header is looked for in so many lines.
@@ -57,7 +58,7 @@ def _headed(text: str, names: list[str]) -> list[Row] | None:
 
 
 def _places(row: Row, names: list[str]) -> list[int] | None:
-    for fold in (str.strip, lambda text: "".join(text.casefold().split())):
+    for fold in FOLDS:
         headings = {fold(text_of(cell)): place for place, cell in enumerate(row.cells)}
         if len(wanted := set(map(fold, names))) == len(names) and wanted <= headings.keys():
             return [headings[fold(name)] for name in names]

@@ -6,7 +6,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from pga.core.ordering import best_first, best_of, is_better, moments
+from pga.core.moments import moments
+from pga.core.ordering import best_first, best_of, is_better
 
 seeded = settings(derandomize=True, deadline=None, database=None)
 values = st.sampled_from([math.nan, -math.inf, -1.0, -0.0, 0.0, 1.0, math.inf]) | st.floats()

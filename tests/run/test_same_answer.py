@@ -21,7 +21,12 @@ CLOCKED = {"history", "timing/durations"}
 
 def everything(result):
     fields = (result.fingerprint, result.evaluations, result.generations, result.reason)
-    return (*fields, result.x.tobytes(), result.history.tobytes(), result.migrations.tobytes())
+    return (
+        *fields,
+        repr(result.to_json()["best"]),
+        result.history.tobytes(),
+        result.migrations.tobytes(),
+    )
 
 
 @pytest.mark.parametrize("delay", [0, 2])

@@ -18,7 +18,7 @@ from pga.cluster.supervisor import supervise
 from pga.cluster.world import World
 from pga.core.bulletin import Bulletin, View, log
 from pga.core.errors import Fault, InputError, PgaError
-from pga.core.extras import extra
+from pga.core.extras import require
 from pga.run.execute import execute
 from pga.run.layout import lay_out
 from pga.run.opening import Output
@@ -50,7 +50,7 @@ def vet(design: Design) -> Sources:
                     cause if objectives > 1 else "needs several objectives.", "reference"
                 )
             if objectives > 1:
-                extra("moocore", "multi", "The hypervolume needs")
+                require("multi", "The hypervolume needs")
         except InputError as error:
             faults |= dict.fromkeys(error.faults)
         else:

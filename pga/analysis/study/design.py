@@ -16,13 +16,13 @@ from pydantic import PlainValidator
 from pga.core.errors import Fault, InputError, in_file, in_table, suggestion
 from pga.core.settings import Settings, spelled
 from pga.core.text import locate
-from pga.core.toml import as_written, assign, override, read_toml
+from pga.core.toml import ON_TOP, as_written, assign, override, read_toml
 from pga.core.values import Number, Text, count, shown
 from pga.run.experiment import Experiment
 from pga.run.experiment_file import experiment_from
 
 MOST_VARIANTS, MOST_RUNS = 1000, 100_000
-_ON_TOP = "belongs at the top of the file, above the first [table]."
+
 
 Changes = dict[str, Any]
 
@@ -141,7 +141,7 @@ def _strays(table: dict[str, Any]) -> Iterator[Fault]:
             yield Fault(key, f"unknown key. {suggestion(key, known)}")
         elif isinstance(value, dict):
             for inner in filter(lambda each: spelled(each) in ("seeds", "experiment"), value):
-                yield Fault(f"{key}.{inner}", _ON_TOP)
+                yield Fault(f"{key}.{inner}", ON_TOP)
 
 
 def _design(study: Study, base: dict[str, Any], folder: Path, given: Changes) -> Design:
@@ -154,7 +154,7 @@ def _design(study: Study, base: dict[str, Any], folder: Path, given: Changes) ->
         )
     for key in (*study.grid, *itertools.chain(*study.settings)):
         if spelled(key) in ("seed", "seeds", "target", "experiment", "reference"):
-            raise InputError(f"cannot be varied. A study's own key {_ON_TOP}", key)
+            raise InputError(f"cannot be varied. A study's own key {ON_TOP}", key)
         if spelled(key) in map(spelled, given):
             raise InputError("is varied by the study, so --set would have no effect.", key)
     variants, faults, walltimes = [], dict[Fault, None](), []
@@ -187,5 +187,5 @@ def _apply(table: dict[str, Any], changes: Changes) -> None:
 
 def _label(value: Any) -> str:
     if isinstance(value, dict):
-        return ", ".join(v if k == "kind" else f"{k} = {_label(v)}" for k, v in value.items())
+        return ", ".join(f"{k} = " * (k != "kind") + _label(v) for k, v in value.items())
     return str(value) if isinstance(value, str) else json.dumps(value, default=str)

@@ -1,6 +1,5 @@
 """A study's table for people, and the files that it leaves in its folder."""
 
-import importlib.util
 import math
 from collections import defaultdict
 from collections.abc import Iterator
@@ -16,6 +15,8 @@ from pga.analysis.page import Html, chart, columns, page, table, tag
 from pga.analysis.study.outcomes import Folder, Run
 from pga.analysis.study.standings import COLUMNS, Standing
 from pga.core.bulletin import log
+from pga.core.errors import InputError
+from pga.core.extras import require
 from pga.core.output import writing
 from pga.core.table import is_numeric
 
@@ -54,8 +55,10 @@ def write_results(rows: list[Standing], folder: Folder, title: str) -> None:
     write_sheet(([*keys, *COLUMNS], body), folder.path / "table.csv")
     headings = "seed", "value", "evaluations", "seconds", "fingerprint", "file", "error"
     write_sheet(([*keys, *headings], _runs(rows, folder)), folder.path / "runs.csv")
-    if not importlib.util.find_spec("matplotlib"):
-        log.info('Note: The curves need matplotlib, from the extra "plot": pip install matplotlib')
+    try:
+        require("plot", "The curves need")
+    except InputError as missing:
+        log.info("Note: %s", missing)
         return
     headings_shown, *cells = shown_table(rows)
     parts = [table(cells, headings_shown), tag("h2", "Curves"), columns(*_charts(rows))]

@@ -1,0 +1,26 @@
+"""Telling a job script the run's exit status directly.
+
+Once a rank has exited with another status than 0, srun and Hydra kill those that are still leaving,
+and then report the signal.
+"""
+
+import os
+from contextlib import suppress
+from functools import cache
+
+
+@cache
+def status_file() -> int:
+    """The descriptor of the file that the script has made for it, or -1."""
+    with suppress(KeyError, OSError):
+        return os.open(os.environ["PGA_STATUS_FILE"], os.O_WRONLY | os.O_APPEND)
+    return -1
+
+
+def status_line(status: int) -> bytes:
+    return b"%2d\n" % status
+
+
+def tell_status(status: int) -> None:
+    with suppress(OSError):
+        os.write(status_file(), status_line(status))
