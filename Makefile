@@ -7,13 +7,19 @@ BENCH := .venv-bench/bin
 # Every rank would otherwise compile every module that it imports, at every start.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test test-slurm soak lint format bench clean
+.PHONY: demo test test-slow test-install test-slurm soak fuzz lint format bench bench-search clean
 
 demo: .venv/ready
 	.venv/bin/pga run examples/rastrigin.toml -n 4 -o demo.h5 --overwrite
 
 test: .venv-dev/ready
-	$(DEV)/python -m pytest -n 2 --dist worksteal $(ARGS)
+	$(DEV)/python -m pytest -n 2 --dist worksteal -m 'not slow' $(ARGS)
+
+test-slow: .venv-dev/ready
+	$(DEV)/python -m pytest -n 2 --dist worksteal -m slow $(ARGS)
+
+test-install: .venv-dev/ready
+	$(DEV)/python -m pytest tests/installed.py
 
 # As root, with Debian's slurm-wlm, munge and iproute2 installed.
 test-slurm: .venv-dev/ready
@@ -21,6 +27,9 @@ test-slurm: .venv-dev/ready
 
 soak: .venv-dev/ready
 	$(DEV)/python -m tests.soak --kills 200
+
+fuzz: .venv-dev/ready
+	PGA_FUZZ=30 $(DEV)/python -m pytest -n 2 --timeout 0 tests/test_fuzz.py tests/test_combinations.py
 
 lint: .venv-dev/ready
 	$(DEV)/ruff check .
@@ -39,6 +48,8 @@ bench: .venv-bench/ready .venv-propulate/installed
 	$(BENCH)/python benchmarks/workers.py against_propulate .venv-propulate/bin/python
 	$(BENCH)/python benchmarks/scale.py
 	$(BENCH)/python benchmarks/checkpoints.py
+
+bench-search: .venv-bench/ready
 	$(BENCH)/python benchmarks/speculation.py
 	$(BENCH)/python benchmarks/quality.py
 

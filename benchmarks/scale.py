@@ -9,6 +9,7 @@ import subprocess
 import sys
 import tempfile
 from collections import Counter
+from itertools import product
 from pathlib import Path
 from statistics import median
 from time import perf_counter
@@ -61,12 +62,13 @@ def memory() -> None:
 
 
 def sizes() -> None:
-    print("\n| over 1000 × 1000 | time | memory |\n| --- | --- | --- |")
-    for kind in "ga", "de":
-        base = apart(kind, "rastrigin", 1000, 1000, 30)
-        for name, size in ("population", (10_000, 1000)), ("genes", (1000, 10_000)):
-            time, memory = apart(kind, "rastrigin", *size, 30) / base
-            print(f"| {kind}, ten times the {name} | {time:.1f} | {memory:.1f} |", flush=True)
+    """From a population that fits the processor's cache, and from one that does not."""
+    print("\n| ten times the | time | memory |\n| --- | --- | --- |")
+    for kind, (count, generations) in product(("ga", "de"), ((1000, 30), (5000, 6))):
+        base = apart(kind, "rastrigin", count, 1000, generations)
+        for name, size in ("population", (10 * count, 1000)), ("genes", (count, 10_000)):
+            time, memory = apart(kind, "rastrigin", *size, generations) / base
+            print(f"| {name}, {kind} from {count} × 1000 | {time:.1f} | {memory:.1f} |", flush=True)
 
 
 def start() -> None:

@@ -140,7 +140,7 @@ def two_islands() -> str:
     return speed_up(partial(large, islands=2), 5)
 
 
-def migrating() -> str:
+def migrating(delay: int = 0) -> str:
     """Speed of a (20+100)-ES on 2 ranks that migrates every 10 generations, over none"""
 
     def seconds(topology: str, seed: int) -> float:
@@ -148,12 +148,17 @@ def migrating() -> str:
             "rastrigin",
             {"size": 30},
             algorithm=pga.ES(population=20, offspring=100),
-            migration=pga.Migration(topology=topology, interval=10, replace="compete"),
+            migration=pga.Migration(topology=topology, interval=10, replace="compete", delay=delay),
             stop=pga.Stop(generations=3000),
             seed=seed,
         ).seconds
 
     return ratio(*paired({name: partial(seconds, name) for name in ("none", "ring")}, 15).values())
+
+
+def migrating_late() -> str:
+    """The same, with `delay = 2`"""
+    return migrating(delay=2)
 
 
 def against_propulate(python: str) -> None:
@@ -197,6 +202,7 @@ MEASURES = {
     threads: 1,
     two_islands: 2,
     migrating: 2,
+    migrating_late: 2,
 }
 
 

@@ -26,6 +26,10 @@ if [ -e "$run.stop" ]; then
     exit 75
 fi
 
+# A launcher that has had to kill a rank reports that, so pga writes its own status here.
+PGA_STATUS_FILE=$(mktemp)
+export PGA_STATUS_FILE
+
 # A shell runs a trap only while it waits, so the ranks run in the background.
 srun --kill-on-bad-exit pga run examples/speculation.toml --resume -o "$run" &
 launcher=$!
@@ -36,6 +40,10 @@ while
     status=$?
     [ -n "$trapped" ] && [ "$status" -gt 128 ]
 do :; done
+if read -r told < "$PGA_STATUS_FILE"; then
+    status=$told
+fi
+rm -f "$PGA_STATUS_FILE"
 
 # Only a pause leads to another allocation. A failure never does.
 if [ "$status" -ne 75 ] || [ -e "$run.stop" ]; then

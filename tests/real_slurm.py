@@ -91,17 +91,22 @@ def slurm():
             daemons.wait()
 
 
+def submit(slurm, folder, experiment, model, *options):
+    (folder / "s.toml").write_text(experiment)
+    (folder / "model.py").write_text(model)
+    request = ["job", "s.toml", "--scheduler=slurm", "--walltime=1m", *options]
+    (folder / "job.sh").write_bytes(subprocess.check_output([*PGA, *request], cwd=folder))
+    return slurm("sbatch", "--parsable", "job.sh", cwd=folder).strip()
+
+
 @pytest.mark.timeout(900)
 def test_a_run_of_three_allocations_requeues_itself_to_the_uninterrupted_result(slurm, tmp_path):
     jobs = {}
     for launcher, options in LAUNCHERS.items():
         folder = tmp_path / launcher
         folder.mkdir()
-        (folder / "s.toml").write_text(EXPERIMENT)
-        (folder / "model.py").write_text("import time\nloss = lambda x: time.sleep(1) or x @ x")
-        request = ["job", "s.toml", "--scheduler=slurm", "--ranks=4", "--walltime=1m", *options]
-        (folder / "job.sh").write_bytes(subprocess.check_output([*PGA, *request], cwd=folder))
-        jobs[launcher] = slurm("sbatch", "--parsable", "job.sh", cwd=folder).strip()
+        model = "import time\nloss = lambda x: time.sleep(1) or x @ x"
+        jobs[launcher] = submit(slurm, folder, EXPERIMENT, model, "--ranks=4", *options)
     assert eventually(lambda: not slurm("squeue", "--noheader"), 800, step=2)
 
     for launcher, job in jobs.items():
@@ -115,3 +120,22 @@ def test_a_run_of_three_allocations_requeues_itself_to_the_uninterrupted_result(
         assert {"JobState=COMPLETED", "Restarts=2"} <= set(
             slurm("scontrol", "show", "job", job).split()
         )
+
+
+# In the first allocation, one evaluation keeps the GIL for ever.
+STUCK = """
+import ctypes, os
+
+def loss(x):
+    while os.environ["SLURM_PROCID"] == "1" and not os.environ.get("SLURM_RESTART_COUNT"):
+        ctypes.PyDLL(None).sleep(3600)
+    return x @ x
+"""
+
+
+@pytest.mark.timeout(900)
+def test_a_job_whose_rank_had_to_be_killed_requeues_itself_too(slurm, tmp_path):
+    job = submit(slurm, tmp_path, EXPERIMENT, STUCK, "--ranks=2", "--mpi=pmi2")
+    assert eventually(lambda: not slurm("squeue", "--noheader"), 800, step=2)
+    assert "cannot be interrupted" in (tmp_path / f"slurm-{job}.out").read_text()
+    assert pga.load(tmp_path / "s.h5").status == "finished"

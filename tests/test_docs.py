@@ -1,3 +1,4 @@
+import os
 import re
 import runpy
 import sys
@@ -5,10 +6,11 @@ import sys
 import numpy as np
 import pytest
 
+import pga
+from tests.support.manual import CODE_BLOCK, INSTALLING, steps
 from tests.support.ranks import ROOT
 
-PAGES = [ROOT / "README.md", *sorted(ROOT.glob("[!.]*/*.md"))]
-CODE_BLOCK = re.compile(r"^```(\w*)\n(.*?)^```", re.MULTILINE | re.DOTALL)
+PAGES = [*sorted(ROOT.glob("*.md")), *sorted(ROOT.glob("[!.]*/*.md"))]
 
 
 def prose(page):
@@ -41,8 +43,8 @@ def test_the_readme_lists_every_page():
 
 
 def programs():
-    """The blocks of Python that make a whole run."""
-    for page in sorted(ROOT.glob("docs/*.md")):
+    """The blocks of Python that make a whole run. The tutorial has a test of its own."""
+    for page in sorted(set(ROOT.glob("docs/*.md")) - {ROOT / "docs/tutorial.md"}):
         for number, (language, code) in enumerate(CODE_BLOCK.findall(page.read_text("utf-8"))):
             if language == "python" and "import pga" in code and "result = pga.m" in code:
                 yield pytest.param(code, id=f"{page.stem}-{number}")
@@ -57,9 +59,47 @@ def test_the_manuals_programs_improve_on_their_first_generation(code, write, mon
     assert result.reason == "target" or np.all(best[-1] < best[0])
 
 
-def test_the_readmes_example_finds_the_minimum(start, write):
-    blocks = CODE_BLOCK.findall((ROOT / "README.md").read_text(encoding="utf-8"))
-    (example,) = [code for language, code in blocks if language == "python"]
-    ran = start(sys.executable, write("example.py", example)).wait()
-    assert ran.status == 0, ran.err
-    assert float(ran.out.split()[0]) < 1e-8
+def test_the_public_names_are_those_in_the_manual():
+    page = (ROOT / "docs/commands.md").read_text(encoding="utf-8")
+    rows = re.findall(r"^\| (`.*?) \|", page.split("## Python")[1].split("###")[0], re.MULTILINE)
+    assert sorted(re.findall(r"`(\w+)", " ".join(rows))) == sorted(pga.__all__)
+
+
+@pytest.fixture
+def follow(start, write, tmp_path):
+    """Do as a page says. Gives each command's output."""
+    write("bin/sbatch", '#!/bin/sh\nexec bash -n "$1"').chmod(0o755)
+    write("bin/mpiexec", f'#!/bin/sh\nexec {sys.prefix}/bin/mpiexec.gforker "$@"').chmod(0o755)
+    env = {"PATH": f"{tmp_path}/bin:{sys.prefix}/bin:{os.environ['PATH']}"}
+
+    def follow(page):
+        outputs = {}
+        for name, text in steps(page):
+            if name:
+                write(name, text)
+            elif not INSTALLING.match(text):  # tests/installed.py does those
+                ran = start("bash", "-c", text, env=env).wait()
+                assert ran.status == (75 if "status 75" in text else 0), f"{text}\n{ran.err}"
+                outputs[text.partition("#")[0].strip()] = ran.out
+        return outputs
+
+    return follow
+
+
+def test_the_readme_can_be_followed(follow, tmp_path):
+    outputs = follow("README.md")
+    assert float(outputs["python example.py"].split()[0]) < 1e-8
+    assert pga.load(tmp_path / "fit/experiment.h5").x == pytest.approx([3, 0.5, 4], abs=1e-4)
+    assert "<svg" in (tmp_path / "fit/experiment.html").read_text(encoding="utf-8")
+
+
+def test_the_tutorial_can_be_followed(follow, tmp_path):
+    outputs = follow("docs/tutorial.md")
+    paused, resumed, from_python = (
+        next(out for command, out in outputs.items() if part in command)
+        for part in ("stop.walltime", "pga resume", "python")
+    )
+    assert "paused" in paused
+    result = pga.load(tmp_path / "cooling.h5")
+    assert result.fingerprint in resumed and result.fingerprint in from_python
+    assert result.x == pytest.approx({"conduction": 0.05, "radiation": 2e-10}, rel=0.1)

@@ -7,8 +7,6 @@ import numpy as np
 import pytest
 
 import pga
-from pga.analysis.study.conduct import vet
-from pga.analysis.study.design import read_study
 from tests.support.ranks import ROOT, mpiexec
 
 EXAMPLES = ROOT / "examples"
@@ -103,6 +101,24 @@ def test_the_perceptron_is_tuned_alike_with_and_without_speculation(start):
 
 
 @pytest.mark.parametrize(("name", "rows"), [("cortes", 16), ("topologies", 15)])
-def test_the_studies_are_valid_and_their_settings_differ(name, rows):
-    design = read_study(ROOT / f"examples/studies/{name}.toml")
-    assert len(vet(design)) == rows
+def test_the_studies_run_when_cut_short(command, name, rows):
+    short = "--set=seeds=1", "--set=stop.generations=3", "-o", "short"
+    report = command("study", EXAMPLES / f"studies/{name}.toml", *short, "--json").json
+    assert (report["status"], report["ended"], report["failed"]) == ("finished", rows, 0)
+
+
+def test_the_simulated_example_gains_by_speculation(cli):
+    def simulated(*changes):
+        arguments = "--workers=100", "--set=stop.generations=4", "-o", "run.h5", "--overwrite"
+        assert cli("simulate", EXAMPLES / "speculation.toml", *arguments, *changes).status == 0
+        return pga.load("run.h5")
+
+    ahead, plain = simulated(), simulated("--set=parallel.mode=generational")
+    assert ahead.fingerprint == plain.fingerprint
+    assert ahead.utilisation > 1.3 * plain.utilisation
+
+
+def test_the_index_lists_every_example():
+    index = (EXAMPLES / "README.md").read_text(encoding="utf-8")
+    found = [p for p in EXAMPLES.iterdir() if p.suffix in (".py", ".toml") or any(p.glob("*.toml"))]
+    assert [path.name for path in found if f"]({path.name}" not in index] == []

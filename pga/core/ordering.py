@@ -20,7 +20,6 @@ _FIRST_CODE = np.float64(INFEASIBLE).view(np.int64)
 # A positive float's 63 bits are in the order of its size, and an octave has room for 52.
 _BITS_LOST = 11
 _WORST_VIOLATION = 1e300
-_LARGEST = float(np.finfo(np.float64).max)
 # Its multiples fall in no step with any pattern that a population may have.
 _GOLDEN = 0.6180339887498949
 
@@ -116,7 +115,7 @@ def best_few(fitness: Floats, count: int) -> Ints:
 
 @inline
 def _last_if_failed(fitness: float) -> float:
-    return min(fitness, _LARGEST) if fitness == fitness else np.inf
+    return fitness if fitness == fitness else np.inf  # no evaluation gives infinite fitness
 
 
 @light

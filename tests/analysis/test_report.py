@@ -55,6 +55,7 @@ def report(cli, tmp_path, *runs):
     return Page((tmp_path / "r.html").read_text(encoding="utf-8"))
 
 
+@pytest.mark.slow
 def test_a_browser_finds_the_charts_with_no_error_and_no_request(cli, start, tmp_path):
     if not (browser := shutil.which("chromium") or shutil.which("chromium-browser")):
         pytest.skip("Chromium is not installed")
@@ -109,7 +110,7 @@ def test_a_run_that_failed_at_once_is_reported_and_none_of_its_code_is_run(cli, 
 
 def test_a_missing_extra_is_named(cli, monkeypatch):
     islands("a.h5", stop={"generations": 0})
-    monkeypatch.setitem(sys.modules, "matplotlib.figure", None)
+    monkeypatch.setitem(sys.modules, "matplotlib", None)
     refused = cli("report", "a.h5")
     assert refused.status == 2
     assert "pip install matplotlib" in refused.err

@@ -51,6 +51,7 @@ def runs_alone(f):
     ]
 
 
+@pytest.mark.slow
 def test_a_study_that_is_killed_and_paused_gives_the_table_of_its_runs(
     study, start, command, tmp_path
 ):

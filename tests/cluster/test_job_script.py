@@ -120,6 +120,16 @@ def test_only_a_pause_resubmits_and_only_up_to_the_cap(cli, experiment, play, sc
     assert play(script, STATUS="0") == (75, [])
 
 
+def test_pgas_own_status_counts_and_not_that_of_a_launcher_that_killed_a_rank(
+    cli, experiment, play
+):
+    script, tell = job(cli, "slurm", "--portable"), 'echo "{:2}" >> "$PGA_STATUS_FILE"'.format
+    status, notes = play(script, STATUS="143", BEFORE=tell(75))
+    assert (status, "requeue" in notes) == (0, True)
+    status, notes = play(script, STATUS="137", BEFORE=tell(0))
+    assert (status, "requeue" in notes) == (0, False)
+
+
 def test_the_batch_shell_passes_its_warning_on_and_waits_for_the_ranks(cli, experiment, play):
     ranks = (
         "trap 'sleep 0.2; exit 75' USR1; sleep 0.2; kill -USR1 $PPID; while :; do sleep 0.05; done"
@@ -185,6 +195,7 @@ def loss(x):
 
 
 @pytest.mark.parametrize("scheduler", ["pbs", "torque", "local"])
+@pytest.mark.slow
 def test_a_script_carries_a_real_run_through_several_allocations(
     cli, write, start, tmp_path, scheduler
 ):
@@ -232,7 +243,9 @@ def test_an_array_shares_a_study_and_is_resubmitted_once(
     assert directive in script
     assert subprocess.run([SHELLCHECK, write("array.sh", script)]).returncode == 0
     (tmp_path / "s.study").mkdir()
-    notes = [play(script, STATUS="75", PBS_JOBID=f"17[{task}].server")[1] for task in (1, 2)]
+    ids = [{"PBS_JOBID": f"17[{n}].server", "SLURM_ARRAY_TASK_ID": str(n)} for n in (1, 2)]
+    notes = [play(script, STATUS="75", SLURM_ARRAY_JOB_ID="17", **each)[1] for each in ids]
+    assert scheduler != "slurm" or [each[-1] for each in notes] == ["17_1", "17_2"]
     assert notes[0][:6] == ["pga", "study", "s.toml", "--no-wait", "-o", "s.study"]
     assert sum("qsub" in each or "scontrol" in each for each in notes) == submissions
 
@@ -240,3 +253,6 @@ def test_an_array_shares_a_study_and_is_resubmitted_once(
 def test_threads_ask_for_cores(cli, experiment):
     assert job(cli, "slurm", "--set=parallel.threads=3").count("--cpus-per-task=3") == 2
     assert "select=4:ncpus=3:mpiprocs=1" in job(cli, "pbs", "--set=parallel.threads=3")
+    assert "ppn=12" in job(cli, "torque", "--set=parallel.threads=3", "--nodes=1")
+    request = "job", "s.toml", "--scheduler=torque", "-n4", "--walltime=1h"
+    assert cli(*request, "--set=parallel.threads=3").err.startswith("--nodes: must be 1")

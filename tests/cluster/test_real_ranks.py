@@ -52,6 +52,7 @@ def test_the_fingerprint_is_the_same_on_1_to_5_ranks_under_mpich(script):
     assert_one_answer(script(5, MATRIX).json, "MPICH")
 
 
+@pytest.mark.slow
 def test_the_fingerprint_is_the_same_on_1_to_5_ranks_under_open_mpi(start, write):
     launcher = "import subprocess as s, sys; from pga.cluster.launch import local_launcher as l;"
     launcher += "command, env = l(5); s.run([*command, sys.executable, 's.py'], env=env)"
@@ -68,6 +69,7 @@ def assert_one_answer(report, vendor):
     assert len(set(report["found"][0])) == 6
 
 
+@pytest.mark.slow
 def test_64_islands_run_on_16_oversubscribed_ranks(command, cli, write):
     write("study.toml", EXPERIMENT.replace("model.py:loss", "rastrigin").replace("= 4", "= 64"))
     summary = command("run", "study.toml", "-n", "16", "--json").json
@@ -75,6 +77,7 @@ def test_64_islands_run_on_16_oversubscribed_ranks(command, cli, write):
     assert summary["fingerprint"] in cli("run", "study.toml", "-o", "alone.h5").out
 
 
+@pytest.mark.slow
 def test_every_island_can_send_a_megabyte_of_migrants_at_once(script):
     ran = script(
         3,
@@ -138,6 +141,7 @@ def test_an_exception_on_any_rank_ends_the_job_with_one_message(command, write, 
     assert stored.fitness == stored.x @ stored.x
 
 
+@pytest.mark.slow
 def test_a_failure_does_not_wait_for_another_ranks_long_evaluation(command, write):
     write("study.toml", EXPERIMENT)
     write(

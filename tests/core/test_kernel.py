@@ -95,6 +95,15 @@ def test_a_damaged_cache_is_thrown_away(warm):
     assert not code.exists()
 
 
+def test_code_that_was_saved_for_other_types_is_not_used(warm):
+    code = "from caller import answer\nprint(answer(0.25))"
+    (for_integers,) = warm.glob("cache/**/*.nbc")
+    assert run(warm, code) == "100.5"
+    (for_floats,) = set(warm.glob("cache/**/*.nbc")) - {for_integers}
+    shutil.copy(for_integers, for_floats)
+    assert run(warm, code) == "100.5"
+
+
 def test_an_unwritable_cache_folder_gives_way_to_a_temporary_one(cold):
     (cold / "cache").touch()  # a file in the way stops even root
     assert run(cold) == "102 compiled"

@@ -7,7 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from pga.core.moments import moments
-from pga.core.ordering import best_first, best_of, is_better
+from pga.core.ordering import best_few, best_first, best_of, is_better
 
 seeded = settings(derandomize=True, deadline=None, database=None)
 values = st.sampled_from([math.nan, -math.inf, -1.0, -0.0, 0.0, 1.0, math.inf]) | st.floats()
@@ -23,6 +23,14 @@ def test_failures_rank_last_and_ties_go_to_the_lower_index(fitness):
     expected = sorted(range(len(fitness)), key=lambda i: rank(fitness[i]))
     assert best_first(np.array(fitness)).tolist() == expected
     assert best_of(np.array(fitness)) == expected[0]
+
+
+@seeded
+@given(st.lists(values.filter(lambda value: value != math.inf), min_size=1, max_size=40))
+def test_the_best_few_are_those_that_sorting_puts_first(fitness):
+    expected = sorted(range(len(fitness)), key=lambda i: rank(fitness[i]))
+    for count in range(len(fitness) + 1):
+        assert best_few(np.array(fitness), count).tolist() == sorted(expected[:count])
 
 
 @seeded

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 import pga
-from tests.support.ranks import PGA, eventually, mpiexec, open_mpi, private_network
+from tests.support.ranks import PGA, eventually, open_mpi, private_network
 
 BOX = pga.Real(0, 1, size=2)
 SHORT = {"algorithm": pga.DE(population=8), "stop": pga.Stop(generations=3), "seed": 1}
@@ -57,6 +57,7 @@ def test_a_crash_that_stops_the_run_names_its_signal():
 
 MISBEHAVING = """
 import ctypes, os, subprocess, time
+import os
 
 def fate(x):
     return int(x[0] * 1e9) % 20
@@ -75,6 +76,7 @@ def loss(x):
 """
 
 
+@pytest.mark.slow
 def test_a_run_that_raises_crashes_and_hangs_ends_with_exact_counts(command, write, tmp_path):
     write("model.py", MISBEHAVING)
     write(
@@ -104,6 +106,7 @@ def test_a_run_that_raises_crashes_and_hangs_ends_with_exact_counts(command, wri
 
 
 @pytest.mark.parametrize("ranks", [1, 2])
+@pytest.mark.slow
 def test_nothing_is_left_behind_when_a_rank_is_killed(start, write, tmp_path, ranks):
     # The program ignores TERM, and has a child in a session of its own.
     write(
@@ -126,11 +129,15 @@ def test_nothing_is_left_behind_when_a_rank_is_killed(start, write, tmp_path, ra
 
 
 @pytest.mark.parametrize("library", ["MPICH", "Open MPI"])
-def test_a_program_can_start_mpi_itself(start, write, library):
+def test_a_program_can_start_mpi_itself_on_its_own_node(start, write, tmp_path, library):
     env = open_mpi() if library == "Open MPI" else {}
-    inner = mpiexec(3)
+    inner = [f"{sys.prefix}/bin/mpiexec.hydra", "-n", "3"]
     if env:
         inner = ["mpiexec.openmpi", "--allow-run-as-root", "--oversubscribe", "-n", "3"]
+    # An allocation whose nodes cannot be reached.
+    write("bin/srun", "#!/bin/sh\nexit 1").chmod(0o755)
+    env |= {"PATH": f"{tmp_path}/bin:{os.environ['PATH']}", "SLURM_TASKS_PER_NODE": "4(x2)"}
+    env |= {"SLURM_JOBID": "7", "SLURM_NODELIST": "absent[1-2]", "SLURM_NNODES": "2"}
     write("solver.py", "from mpi4py.MPI import COMM_WORLD as c\nn = c.reduce(1)\nn and print(n)")
     write(
         "s.toml",

@@ -68,6 +68,7 @@ def test_the_history_does_not_depend_on_the_workers(ranks, masters):
     assert shared_out.history.tolist() == alone.history.tolist()
 
 
+@pytest.mark.slow
 def test_on_real_ranks_all_evaluate_and_the_fingerprint_is_that_of_one(script):
     ran = script(
         9,
@@ -129,6 +130,7 @@ def test_a_master_feeds_its_worker_from_inside_a_long_evaluation(script):
     assert ran.status == 0, ran.err
 
 
+@pytest.mark.slow
 def test_a_waiting_rank_sleeps(script):
     """It counts looks and not time: a rank that spun would look a million times."""
     ran = script(

@@ -89,15 +89,17 @@ def test_a_signal_pauses_one_process_in_the_middle_of_an_evaluation(
     assert_resumes()
 
 
-def test_all_ranks_pause_when_only_one_worker_saw_the_signal(stuck, assert_resumes):
-    job = stuck("-n", "3", "--set=parallel.masters=1")
+def test_all_ranks_pause_when_only_one_worker_saw_the_signal(stuck, assert_resumes, tmp_path):
+    (told := tmp_path / "status").touch()
+    job = stuck("-n", "3", "--set=parallel.masters=1", env={"PGA_STATUS_FILE": str(told)})
     os.kill(int((job.folder / "rank-2").read_text()), signal.SIGUSR1)
     ran = job.wait()
-    assert (ran.status, ran.json["reason"]) == (75, "signal")
+    assert (ran.status, ran.json["reason"], told.read_text()) == (75, "signal", "75\n")
     assert_resumes()
 
 
 @pytest.mark.parametrize("library", ["MPICH", "Open MPI"])
+@pytest.mark.slow
 def test_ctrl_c_pauses_the_ranks_that_pga_started(stuck, assert_resumes, library):
     options = {"before": private_network(), "env": open_mpi()} if library == "Open MPI" else {}
     job = stuck("-n", "2", **options)
@@ -107,6 +109,7 @@ def test_ctrl_c_pauses_the_ranks_that_pga_started(stuck, assert_resumes, library
     assert_resumes()
 
 
+@pytest.mark.slow
 def test_checkpoints_go_on_around_a_stuck_rank_and_a_stop_file_pauses_it(
     stuck, assert_resumes, tmp_path
 ):
@@ -120,17 +123,20 @@ def test_checkpoints_go_on_around_a_stuck_rank_and_a_stop_file_pauses_it(
     assert_resumes()
 
 
+@pytest.mark.slow
 def test_an_evaluation_that_keeps_the_gil_does_not_outlast_the_deadline(
     stuck, assert_resumes, tmp_path
 ):
-    job = stuck("-n", "2", "--set=stop.walltime=4s", stall="ctypes.PyDLL(None).sleep(3600)")
-    ran = job.wait()
-    assert ran.status == 75
+    (told := tmp_path / "status").touch()
+    options = {"stall": "ctypes.PyDLL(None).sleep(3600)", "env": {"PGA_STATUS_FILE": str(told)}}
+    ran = stuck("-n", "2", "--set=stop.walltime=4s", **options).wait()
+    assert ran.status == int(told.read_text()) == 75
     assert "cannot be interrupted" in ran.err
     assert pga.load(tmp_path / "s.h5").reason == "killed"
     assert_resumes()
 
 
+@pytest.mark.slow
 def test_a_failure_is_reported_and_ends_the_job_while_a_rank_cannot_be_interrupted(command, write):
     write("s.toml", EXPERIMENT)
     write(
@@ -207,6 +213,7 @@ def test_the_pause_leaves_time_before_the_earliest_end(monkeypatch):
     assert time_to_pause(None, now, False)[0] == float("inf")
 
 
+@pytest.mark.slow
 def test_a_short_soak_of_sigkills(tmp_path):
     report = soak(kills=2, seed=1, folder=tmp_path, say=print)
     assert (report.kills, report.wrong, report.wasteful) == (2, 0, 0)

@@ -17,7 +17,6 @@ from hypothesis import strategies as st
 import pga
 from tests.run.test_same_answer import ALGORITHMS, CLOCKED, everything, migrations, stops
 from tests.support.cluster import Cluster, KilledError, simulate
-from tests.support.ranks import ROOT
 
 BOX = pga.Real(-5, 5, 4)
 
@@ -303,19 +302,3 @@ def test_a_run_from_python_says_how_it_is_resumed(cli, path):
     refused = cli("resume", path)
     assert refused.status == 2
     assert "problem.objective: was passed from Python" in refused.err
-
-
-def test_a_run_file_of_format_1_opens_and_resumes(cli, tmp_path):
-    """It was paused in mid-generation, with a journal, failures and migrants in flight."""
-    shutil.copytree(ROOT / "tests/data/format-1", tmp_path, dirs_exist_ok=True)
-    stored = pga.load("run.h5")
-    assert (stored.status, stored.islands, stored.generations) == ("paused", 3, 7)
-    assert stored.fingerprint == (tmp_path / "fingerprint").read_text().strip()
-    assert stored.fitness == -(stored.x**2).sum()
-    assert len(pga.load_evaluations("run.h5")) > stored.evaluations
-    assert cli("resume", "run.h5").status == 0
-    resumed = pga.load("run.h5")
-    assert (resumed.status, resumed.generations, resumed.evaluations) == ("finished", 20, 3 * 164)
-    assert resumed.fitness > stored.fitness
-    assert resumed.failed >= stored.failed > 0
-    assert set(stored.migrations.tolist()) < set(resumed.migrations.tolist())

@@ -121,6 +121,7 @@ def test_an_exception_on_a_worker_stops_the_run(parallel):
     assert "ZeroDivisionError" in result.error
 
 
+@pytest.mark.slow
 def test_on_real_ranks_all_evaluate_and_every_fitness_is_its_genomes(script):
     ran = script(
         4,

@@ -297,6 +297,7 @@ def test_what_cannot_look_ahead_is_refused_with_the_reason(options, message):
     assert str(caught.value).startswith(message)
 
 
+@pytest.mark.slow
 def test_real_ranks_with_islands_give_the_sequential_run_and_really_abort(command, write, tmp_path):
     """Every evaluation that the real run does not ask for would take an hour."""
     tables = {"seed": 1, "islands": 2, "algorithm": {"kind": "ga", "population": 4, "offspring": 6}}
