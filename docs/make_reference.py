@@ -18,6 +18,7 @@ from typing import Annotated, Any, Literal, Union, get_args, get_origin
 from pydantic.fields import FieldInfo
 
 from pga.algorithms.algorithm import LEFT_OUT
+from pga.algorithms.local import LocalSearch
 from pga.core.settings import Settings
 from pga.core.values import count, seconds
 from pga.run.experiment import Experiment
@@ -41,6 +42,7 @@ folder.
 - Section and formula numbers are those of Golub, *Genetic algorithm*, part two.
 """
 WORDS = {bool: "true or false", int: "whole number", float: "number", str: "text", dict: "table"}
+TOPOLOGY = "migration.topology"
 LIMITS = {"gt": ">", "ge": "≥", "lt": "<", "le": "≤"}
 
 Kinds = tuple[type[Settings], ...]
@@ -147,10 +149,14 @@ def sections(path: str, kinds: Kinds, seen: dict[Kinds, str]) -> Iterator[str]:
             yield "\n\n".join(" ".join(part.split()) for part in kind.__doc__.split("\n\n"))
         rows = ["| key | value | default | meaning |", "| --- | --- | --- | --- |"]
         for key, field in fields.items():
+            if key == "population" and issubclass(kind, LocalSearch):  # which can only be 1
+                continue
             if held := kinds_of(field):
                 # An inner algorithm is of any kind but one, and needs no section of its own.
                 held = next((more for more in seen if {*held} < {*more} and held[1:]), held)
-                if held not in seen:
+                if key == "graph":  # the topologies are described where most readers need them
+                    seen.setdefault(held, TOPOLOGY)
+                elif held not in seen or f"{path}.{key}" == TOPOLOGY:
                     seen[held] = f"{path}.{key}".lstrip(".")
                     inner[seen[held]] = held
                 value = f"[{seen[held]}]({anchor(seen[held])})"
@@ -159,7 +165,7 @@ def sections(path: str, kinds: Kinds, seen: dict[Kinds, str]) -> Iterator[str]:
                 value = " or ".join(filter(None, (type_text(*each) for each in types)))
             meaning = meanings(kind)[key].replace("|", r"\|")
             rows.append(f"| `{key}` | {value} | {default_text(field, meaning)} | {meaning} |")
-        if fields:
+        if rows[2:]:
             yield "\n".join(rows)
     for key, held in inner.items():
         yield from sections(key, held, seen)

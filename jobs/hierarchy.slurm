@@ -36,13 +36,18 @@ export PGA_STATUS_FILE
 mpirun -n 128 pga run examples/fin/experiment.toml --resume --set=islands=8 --set=algorithm.population=48 -o "$run" &
 launcher=$!
 trap 'trapped=1; kill -USR1 "$launcher"' USR1
+# A rank that is stuck in its evaluation would keep the launcher waiting past the time limit.
+while kill -0 "$launcher"; do
+    grep -q stuck "$PGA_STATUS_FILE" && kill -KILL "$launcher"
+    sleep 1
+done > /dev/null 2>&1 &
 while
     trapped=
     wait "$launcher"
     status=$?
     [ -n "$trapped" ] && [ "$status" -gt 128 ]
 do :; done
-if read -r told < "$PGA_STATUS_FILE"; then
+if read -r told _ < "$PGA_STATUS_FILE"; then
     status=$told
 fi
 rm -f "$PGA_STATUS_FILE"

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 from pga.core.version import VERSION as __version__
 
 if TYPE_CHECKING:
+    from pga import plot
     from pga.algorithms.algorithm import Algorithm, Batch, State
     from pga.algorithms.cellular import CellularGA
     from pga.algorithms.cmaes import CMAES
@@ -20,7 +21,6 @@ if TYPE_CHECKING:
     from pga.algorithms.pso import PSO
     from pga.algorithms.shade import SHADE
     from pga.algorithms.soma import SOMA
-    from pga.analysis import plot
     from pga.cluster.startup import rank
     from pga.core.errors import InputError, RunError
     from pga.core.population import Population
@@ -123,7 +123,7 @@ _HOMES = {
 
 def __getattr__(name: str) -> object:
     if name == "plot":
-        return import_module("pga.analysis.plot")
+        return import_module("pga.plot")
     for module, names in _HOMES.items():
         if name in names:
             return globals().setdefault(name, getattr(import_module(f"pga.{module}"), name))

@@ -47,11 +47,11 @@ def test_the_readmes_ways_to_install_work(clone):
 
 @pytest.mark.parametrize("source", ["wheel", "git"])
 def test_the_commands_work_with_no_mpi_with_open_mpi_and_with_mpich(source, clone, wheel, tmp_path):
-    where = wheel.as_uri() if source == "wheel" else f"git+{clone.as_uri()}"
+    where = wheel.as_uri() if source == "wheel" else f"git+file://localhost{clone}"
     run(sys.executable, "-m", "venv", "env", folder=tmp_path)
 
     def install(extras):
-        run("env/bin/pip", "install", f"pga-mpi[{extras}] @ {where}", folder=tmp_path)
+        run("env/bin/pip", "install", f"pga-mpi{extras} @ {where}", folder=tmp_path)
 
     def pga(*arguments, before=(), **options):
         return run(*before, tmp_path / "env/bin/pga", *arguments, folder=tmp_path, **options)
@@ -78,7 +78,7 @@ def test_the_commands_work_with_no_mpi_with_open_mpi_and_with_mpich(source, clon
     learning = "--set=parallel={mode='speculative', surrogate='regression'}"
     assert "pip install scikit-learn" in pga("check", "experiment.toml", learning, status=2).err
 
-    install("plot")
+    install("[plot]")
     library, ranks, fingerprint = work_through([], env=NO_MPI)
     assert (library, ranks) == (None, 1)
     assert work_through(["-n3"], env=open_mpi(), before=private_network()) == (
@@ -86,5 +86,5 @@ def test_the_commands_work_with_no_mpi_with_open_mpi_and_with_mpich(source, clon
         3,
         fingerprint,
     )
-    install("plot,mpich")
+    install("[plot,mpich]")
     assert work_through(["-n2"]) == ("MPICH", 2, fingerprint)

@@ -7,8 +7,8 @@ import numpy as np
 from pydantic import model_validator
 
 from pga.algorithms.algorithm import Batch, State
-from pga.algorithms.genetic import Genetic
 from pga.algorithms.seated import Seated
+from pga.algorithms.touring import Touring
 from pga.core.arrays import Array, Bools, Ints
 from pga.core.errors import InputError, in_table
 from pga.core.population import Population
@@ -20,7 +20,7 @@ from pga.operators.selection import AnySelection, LocalSelection, Tournament
 from pga.spaces.space import Space
 
 
-class GA(Genetic, Seated):
+class GA(Touring, Seated):
     """A genetic algorithm, for any space."""
 
     kind: Literal["ga"] = "ga"

@@ -1,23 +1,21 @@
 """What all algorithms that cross and mutate share: their operators, and breeding with them."""
 
 from abc import ABC
-from typing import Any, Literal
+from typing import Any
 
 import numpy as np
 
 from pga.algorithms.algorithm import Algorithm, Batch
 from pga.core.arrays import Array, Floats, Ints
-from pga.core.errors import InputError, in_table
+from pga.core.errors import in_table
 from pga.core.random import Key
 from pga.core.threads import row_wise
 from pga.core.values import Share
-from pga.operators import tours
 from pga.operators.crossover import SBX, UniformCrossover
 from pga.operators.kinds import AnyCrossover, AnyMutation
 from pga.operators.mutation import BitFlip, Gaussian, GeneWise, Polynomial
 from pga.operators.orders import OrderCrossover, Reordering
 from pga.operators.subtrees import SubtreeCrossover, TreeMutation
-from pga.spaces.permutation import Tours
 from pga.spaces.space import Space
 
 #: For each kind of space: the crossover, the mutation, and how often that is made.
@@ -31,7 +29,6 @@ _DEFAULTS: dict[str, tuple[Any, Any, float]] = {
 }
 # Compared as a vector, before it is asked whether any differed.
 _GENES_AT_ONCE = 16
-_STARTS = {"nearest": tours.go_to_nearest, "insertion": tours.insert_cheaply}
 
 
 class Genetic(Algorithm, ABC):
@@ -44,10 +41,6 @@ class Genetic(Algorithm, ABC):
     mutation_rate: Share | None = None
     """The probability that an offspring is mutated. Left out: 0.5 for a permutation, 0.3 for a
     tree, and else 1."""
-    starts: Literal["nearest", "insertion"] | None = None
-    """For `tsp`: how the first tours are built. Left out: at random."""
-    local_search: Literal["2-opt", "or-opt"] | None = None
-    """For `tsp`: every tour is improved before it is evaluated. "or-opt" makes 2-opt moves too."""
 
     def defaults_for(self, space: Space, objectives: int) -> dict[str, object]:
         default_crossover, default_mutation, rate = _DEFAULTS[space.kind]
@@ -57,25 +50,12 @@ class Genetic(Algorithm, ABC):
             crossover.check(space)
         with in_table("mutation"):
             mutation.check(space)
-        for key in ("starts", "local_search"):
-            if getattr(self, key) and not isinstance(space, Tours):
-                raise InputError('needs the distances of problem.objective = "tsp".', key)
         if isinstance(mutation, GeneWise):
             mutation = mutation.changed(gene_rate=mutation.rate_for(space))
         rate = rate if self.mutation_rate is None else self.mutation_rate
         return {"crossover": crossover, "mutation": mutation, "mutation_rate": rate}
 
-    def first_genomes(self, space: Space, key: Key) -> Array:
-        genomes = space.sample(self.population, key)
-        if isinstance(space, Tours):
-            if self.starts:
-                _STARTS[self.starts](genomes, space.distances)
-            self._finish(space, genomes, np.arange(len(genomes)), key)
-        return genomes
-
     def _finish(self, space: Space, genomes: Array, slots: Ints, key: Key) -> None:
-        if self.local_search and isinstance(space, Tours):
-            tours.improve(genomes, space.distances, space.neighbours, self.local_search == "or-opt")
         space.repair(genomes, slots, key)
 
     def vary(

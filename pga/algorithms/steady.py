@@ -11,7 +11,7 @@ import numpy as np
 from pga.algorithms.algorithm import Algorithm, Batch, State
 from pga.algorithms.auto import Auto
 from pga.algorithms.ga import GA
-from pga.algorithms.genetic import Genetic
+from pga.algorithms.touring import Touring
 from pga.core.arrays import Array, Floats, first_numbers
 from pga.core.errors import InputError, in_table
 from pga.core.population import Population
@@ -34,7 +34,7 @@ class SteadyGA(GA):
         with in_table("selection"):
             selection = _eliminating(algorithm.selection, mode)
         given = {key: getattr(algorithm, key) for key in algorithm.model_fields_set}
-        given |= {"selection": selection, **Genetic.defaults_for(algorithm, space, 1)}
+        given |= {"selection": selection, **Touring.defaults_for(algorithm, space, 1)}
         return cls(**given)
 
     @property

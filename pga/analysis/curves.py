@@ -8,7 +8,7 @@ from pga.core.arrays import Array, Floats
 from pga.problems.problem import sign_of
 from pga.run.result import Result
 
-Axis = Literal["generation", "evaluations", "seconds"]
+Axis = Literal["generations", "evaluations", "seconds"]
 
 
 class Curve(NamedTuple):
@@ -32,7 +32,12 @@ def island_curves(result: Result, column: str, by: Axis, objective: int = 0) -> 
     history = result.history
     if not len(history):
         return []
-    x, y = result.history_seconds if by == "seconds" else history[by], history[column]
+    x = (
+        result.history_seconds
+        if by == "seconds"
+        else history[by.replace("generations", "generation")]
+    )
+    y = history[column]
     starts = np.flatnonzero(np.diff(history["island"])) + 1
     columns = (
         np.split(each.astype(float), starts) for each in (x, y[:, objective] if y.ndim > 1 else y)

@@ -28,6 +28,8 @@ def _ending(result: Result) -> Iterator[str]:
             "running": "The run is going on; this is its last checkpoint.",
             "paused": f"The run is paused ({result.reason}): continue it with pga resume.",
         }.get(result.status, "The run failed: mend the cause, and continue it with pga resume.")
+    elif result.reason == "target" and not result.generations:
+        yield "The first population met the target already: check stop.target and the direction."
     elif result.reason == "target":
         yield f"The target was reached within {counted(result.evaluations, 'evaluation')}."
     if result.x is not None and not result.feasible:
@@ -70,7 +72,7 @@ def _likeness(result: Result) -> Iterator[str]:
     generations = np.unique(result.history["generation"])
 
     def table(column: str) -> Array:
-        return np.array([c.at(generations) for c in island_curves(result, column, "generation")])
+        return np.array([c.at(generations) for c in island_curves(result, column, "generations")])
 
     is_uniform = table("diversity").max(axis=0) < 1e-4
     # Migrants make the islands' best equal at once. Their means agree only when all is alike.

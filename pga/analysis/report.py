@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from pga.analysis import plot
+from pga.analysis import charts
 from pga.analysis.canvas import figure_class
 from pga.analysis.findings import findings
 from pga.analysis.page import Html, chart, columns, folded, page, table, tag
@@ -79,25 +79,25 @@ def _solution(result: Result) -> Html:
         genome = tag("pre", _plain(x, _LONGEST_GENOME))
     if result.front:
         note = tag("div", "The member that is nearest to the ideal point", css="note")
-        front = chart("Front", partial(plot.front, result), height=4.2)
+        front = chart("Front", partial(charts.front, result), height=4.2)
         return columns(front, tag("div", note, genome))
     if result.places is not None:
-        return columns(chart("Tour", partial(plot.tour, result), height=4.2), tag("div", genome))
+        return columns(chart("Tour", partial(charts.tour, result), height=4.2), tag("div", genome))
     return genome
 
 
 def _search(result: Result) -> Iterator[Html]:
     if result.front is None:
-        yield chart("Convergence", partial(plot.convergence, result), "by evaluations")
-        yield chart("Convergence", partial(plot.convergence, result, "seconds"), "by time")
+        yield chart("Convergence", partial(charts.convergence, result), "by evaluations")
+        yield chart("Convergence", partial(charts.convergence, result, "seconds"), "by time")
     else:
         for k in range(min(result.front.fitness.shape[1], 4)):
-            yield chart(f"Objective {k}", partial(plot.convergence, result, objective=k))
-    yield chart("Diversity", partial(plot.diversity, result), "within each island")
+            yield chart(f"Objective {k}", partial(charts.convergence, result, objective=k))
+    yield chart("Diversity", partial(charts.diversity, result), "within each island")
     if len(flows := result.flows):
         accepted, arrived = (flows[column].sum() for column in ("accepted", "arrived"))
         note = f"{accepted:,} of {arrived:,} migrants were accepted. Darker islands ended better."
-        yield chart("Topology", partial(plot.topology, result), note)
+        yield chart("Topology", partial(charts.topology, result), note)
 
 
 def _workers(result: Result) -> Iterator[Html]:
@@ -110,7 +110,7 @@ def _workers(result: Result) -> Iterator[Html]:
     ends = np.sort(tasks["end"])
     until = ends[_TASKS_SHOWN * ranks] if len(ends) > _TASKS_SHOWN * ranks else None
     note = f"{shares} Each colour is a generation." + " Only the start is shown." * bool(until)
-    yield chart("Timeline", partial(plot.timeline, result, until=until), note, height, wide=True)
+    yield chart("Timeline", partial(charts.timeline, result, until=until), note, height, wide=True)
 
 
 def _failures(result: Result) -> Iterator[Html]:
@@ -139,13 +139,13 @@ def _comparison(runs: dict[str, Result]) -> Iterator[Html]:
         for name, each in runs.items()
     )
     yield table(rows, headings)
-    charts = [
-        chart("Convergence", partial(plot.convergence, runs), "by evaluations"),
-        chart("Convergence", partial(plot.convergence, runs, "seconds"), "by time"),
+    drawn = [
+        chart("Convergence", partial(charts.convergence, runs), "by evaluations"),
+        chart("Convergence", partial(charts.convergence, runs, "seconds"), "by time"),
     ]
     if len({each.front.fitness.shape[1] for each in runs.values() if each.front is not None}) == 1:
-        charts.insert(0, chart("Fronts", partial(plot.front, runs)))
-    yield from (tag("h2", "Search"), columns(*charts))
+        drawn.insert(0, chart("Fronts", partial(charts.front, runs)))
+    yield from (tag("h2", "Search"), columns(*drawn))
     settings = [_settings(each) for each in runs.values()]
     keys = dict.fromkeys(key for each in settings for key in each)
     values = ([key, *(each.get(key, "") for each in settings)] for key in keys)

@@ -28,7 +28,7 @@ def run_experiment(
     overrides: tuple[str, ...],
     **how: Any,
 ) -> None:
-    if output.resolve() == experiment.resolve():
+    if output.resolve() == experiment.resolve() and experiment.suffix != ".h5":
         raise refusal(f"{output}: is the experiment itself. Name another file with -o.")
     if resume and overwrite:
         raise refusal("Give --resume or --overwrite, but not both.")

@@ -239,7 +239,7 @@ def init(folder: Path) -> None:
 @click.option("--nodes", type=int, help="How many nodes the ranks are spread over.")
 @click.option("--account", help="The account to charge.")
 @click.option("--queue", help="The queue, or Slurm's partition.")
-@click.option("--name", help="The job's name. Default: the experiment's.")
+@click.option("--name", help="The job's name. Default: pga- and the experiment's.")
 @click.option("--launcher", help="srun, mpirun or mpiexec. Default: srun on Slurm, else mpiexec.")
 @click.option("--mpi", help="srun's --mpi: pmix for Open MPI, pmi2 for MPICH.")
 @click.option("--setup", multiple=True, metavar="LINE", help="A shell line to run first. Repeats.")

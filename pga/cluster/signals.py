@@ -18,7 +18,7 @@ from typing import Any
 import numpy as np
 
 from pga.cluster.launch import STATUS_SIGNALS, parent_command
-from pga.cluster.status import status_file, status_line
+from pga.cluster.status import last_resort_line, status_file
 from pga.core.arrays import Array, Ints
 from pga.core.atomic import fenced_load
 from pga.core.errors import PAUSED_STATUS
@@ -34,7 +34,7 @@ class Signals:
     def __init__(self) -> None:
         self._state = np.zeros(8, np.int64)
         self._state[_PARENT] = parent_command()
-        self._status_line = np.zeros(len(status_line(0)), np.uint8)
+        self._status_line = np.zeros(len(last_resort_line(0)), np.uint8)
         self.leave_with(PAUSED_STATUS)
         self._is_caught = False
         self._interrupted = np.inf
@@ -48,7 +48,7 @@ class Signals:
         """Set the last resort's exit status. None forbids it."""
         self._state[_PARENTS_SIGNAL] = 0 if status is None else STATUS_SIGNALS[status]
         self._state[_STATUS] = -1 if status is None else status
-        self._status_line[:] = list(status_line(status or 0))
+        self._status_line[:] = list(last_resort_line(status or 0))
 
     def note_ending(self) -> None:
         self._state[_IS_ENDING] = 1

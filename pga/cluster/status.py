@@ -17,10 +17,11 @@ def status_file() -> int:
     return -1
 
 
-def status_line(status: int) -> bytes:
-    return b"%2d\n" % status
+def last_resort_line(status: int) -> bytes:
+    """It also tells the script not to wait for the other ranks."""
+    return b"%2d stuck\n" % status
 
 
 def tell_status(status: int) -> None:
     with suppress(OSError):
-        os.write(status_file(), status_line(status))
+        os.write(status_file(), b"%d\n" % status)

@@ -8,6 +8,8 @@ from typing import TextIO
 
 from pga.core.errors import InputError
 
+_OTHER_FORMATS = (".docx", ".json", ".ods", ".parquet", ".pdf", ".png", ".svg", ".xls", ".xlsx")
+
 
 def named_after(source: Path, suffix: str) -> Path:
     return source.parent / f"{source.stem}{suffix}"
@@ -17,6 +19,8 @@ def check_output(path: Path, *suffixes: str) -> None:
     """It can be made again, so one of its own kind is replaced; any other file is not."""
     if os.path.isdir(path):  # noqa: PTH112
         raise InputError(f"{path}: is a folder. Name a file.")
+    if path.suffix.lower() in _OTHER_FORMATS:
+        raise InputError(f"{path}: only a {suffixes[0]} file can be written. Name it so.")
     if os.path.isfile(path) and path.resolve().suffix.lower() not in suffixes:
         raise InputError(f"{path}: exists, and only a {suffixes[0]} file is replaced.")
 

@@ -16,6 +16,10 @@ SIZE_LIMIT = 4 * 2**20
 # The file is parsed anew after each slip, so their number times its size is limited too.
 _MOST_SLIPS, _MOST_REPARSED = 200, 2**21
 
+_OTHER_FILES = {
+    ".h5": "a run file, not an experiment. Use pga resume, show, report or export.",
+    ".py": "Python, not an experiment. Run it with python, or name its function in a TOML file.",
+}
 _QUOTES = str.maketrans("\u201c\u201d\u201e\u2018\u2019", '"""\'\'')
 _ASSIGNMENT = re.compile(r"([^=#]+=\s*)(\S[^#]*?)[\s;]*(#.*)?")
 _BARE = re.compile(r"[^\W\d][\w./:-]*|(\d+(\.\d+)? ?[dhms][a-z]* ?)+|(\d+-)?\d+:\d+:\d+", re.I)
@@ -24,6 +28,8 @@ _DECIMAL_COMMA = re.compile(r"(?![-+]?[1-9]\d{0,2},\d{3}$)[-+]?\d+,\d+([eE][-+]?
 
 def read_toml(path: Path) -> dict[str, Any]:
     """Its texts remember the file's folder."""
+    if what := _OTHER_FILES.get(path.suffix.lower()):
+        raise InputError(f"{path}: is {what}")
     lines = read_text(path, SIZE_LIMIT, names_matter=True).split("\n")
     faults, mended = [], {}
     for _ in range(max(1, min(_MOST_SLIPS, _MOST_REPARSED // (sum(map(len, lines)) + 1)))):

@@ -113,7 +113,11 @@ def _optimize(objective: Any, space: Any, direction: str, options: dict[str, Any
             "direction": direction,
         } | problem
         tables |= {"problem": problem} | ({} if space is None else {"space": space})
-        return Experiment(**tables)
+        experiment = Experiment(**tables)
+        known = experiment.problem.known
+        if known and known.direction == "maximize" != direction:
+            raise InputError(f'"{objective}" is to be maximised. Call pga.maximize.', "objective")
+        return experiment
 
     with closing(open_world(given.get("comm"))) as world:
         target = None
@@ -142,7 +146,9 @@ def _check_keywords(given: dict[str, Any]) -> None:
     if not callable(given.get("callback", print)):
         faults.append(Fault("callback", "must be a function."))
     if isinstance(given.get("direction"), str):
-        faults.append(Fault("direction", "is a list, for several objectives. Call pga.maximize."))
+        faults.append(
+            Fault("direction", "is only for a list. One is set by calling minimize or maximize.")
+        )
     if given.get("resume") and "output" not in given:
         faults.append(Fault("resume", "needs an output file."))
     flags = [key for key in ("resume", "overwrite") if given.get(key) not in (None, True, False)]

@@ -15,6 +15,8 @@ def digest(summary: dict[str, Any], settings: dict[str, Any], name: object = Non
     best, reason = summary["best"], summary["reason"]
     ending = summary["status"] + f" ({reason})" * bool(reason and not summary["error"])
     rows = [("run", f"{name}: {ending}" if name else ending)]
+    if reason in (None, "killed"):
+        rows.append(("as of", "its last checkpoint; a resume also uses the journal since then"))
     if best["x"] is not None:
         rows += [("best", best_text(best)), ("x", _genome(best["x"]))]
     if "front" in summary:
@@ -33,7 +35,7 @@ def digest(summary: dict[str, Any], settings: dict[str, Any], name: object = Non
         hits = "" if hit_rate is None else f"{hit_rate:.0%} of guesses were right; "
         wasted = f"{counted(summary['wasted_evaluations'], 'evaluation')} wasted"
         rows.append(("ahead", f"{hits}{wasted}, {summary['waste']:.0%} of the time"))
-    return [*rows, ("fingerprint", summary["fingerprint"])]
+    return rows + [("fingerprint", summary["fingerprint"])] * bool(summary["evaluations"])
 
 
 def best_text(best: dict[str, Any], digits: int = 12) -> str:

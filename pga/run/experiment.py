@@ -32,6 +32,7 @@ class Experiment(Settings):
     """Starting points, which are dealt to the islands in turn: a list, or a CSV file."""
     problem: Problem
     space: AnySpace
+    """A built-in objective brings its own, which may need only a `size`."""
     algorithm: AnyAlgorithm = Auto()
     """Several, as `[[algorithm]]` tables, are dealt to the islands in turn."""
     migration: Migration = Migration()

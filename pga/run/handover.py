@@ -37,7 +37,7 @@ def unpack(message: Message, plan: Plan, stored: Stored, estate: Estate) -> None
     island = estate.islands[message.values[0]]
     for letter in restore(island, from_file(message.arrays, plan.objective.sign)):
         plan.routes[letter.route].deliver(letter, island)
-    if stored.has_failed:  # the user has presumably mended the cause
+    if stored.status == "failed":  # the user has presumably mended the cause
         counters = island.counters
         counters.window_evaluations, counters.window_failed = counters.evaluations, counters.failed
 

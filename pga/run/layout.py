@@ -12,7 +12,9 @@ from pga.core.random import Key
 from pga.islands.routes import draw_graphs
 from pga.run.experiment import Experiment
 
-RESUME_RULE = "A resume may change only [stop], [parallel] and [checkpoint]."
+RESUME_RULE = (
+    "A resume may change only [stop], [parallel] and [checkpoint]; --overwrite starts anew."
+)
 
 
 @dataclass(frozen=True)

@@ -21,7 +21,7 @@ from pga.run.plan import Plan, agree_on_experiment, agree_on_plan
 from pga.run.records import Records
 from pga.run.stored import Stored, origin_of
 from pga.run.summary import Effort
-from pga.storage.files import RunFiles
+from pga.storage.files import RunFiles, may_be_run_file
 
 if TYPE_CHECKING:
     from pga.storage.store import Store
@@ -100,6 +100,8 @@ class Opening:
         archivist = begin(self.plan, self.world, self.store, self.stored, self.world.library)
         log.info("%s%s", "Resuming " * bool(self.stored), self.plan)
         log_advice(self.plan)
+        if self.stored and self.stored.has_finished(self.plan):
+            log.info("Note: It has finished already. To go on, change [stop], as with --set.")
         for warning in self._warnings if self.stored else ():
             log.warning("Warning: %s", warning)
         return archivist
@@ -113,6 +115,8 @@ def open_store(path: Path, existing: str) -> "Store":
         is_there, has_orphans = path.is_file(), files.evaluations.exists()
     except OSError as error:
         raise InputError(f"{path}: cannot be written: {error.strerror}.") from None
+    if is_there and existing in ("refuse", "overwrite") and not may_be_run_file(path):
+        raise InputError(f"{path}: exists, and is no run file, so it is never replaced.")
     if is_there and existing == "refuse":
         raise InputError(
             f"{path}: exists already. Continue it with --resume, replace it with --overwrite "

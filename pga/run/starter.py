@@ -32,7 +32,7 @@ rate = 2                         # individuals
 
 [stop]                           # the first condition that holds ends the run
 generations = 200
-target = 1e-12
+# target = 1e-12                 # a value that is good enough
 """
 
 OBJECTIVE = '''\

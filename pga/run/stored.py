@@ -27,6 +27,8 @@ from pga.storage.files import RunFiles
 if TYPE_CHECKING:
     from pga.storage.run_file import Reader
 
+# Among the sources, the name of all code that was passed from Python.
+_PASSED = "<objective>"
 MAY_CHANGE = ("stop", "parallel", "checkpoint")
 
 
@@ -40,7 +42,7 @@ class Stored:
     graphs: list[Array]
     serial: int
     effort: Effort
-    has_failed: bool
+    status: str
     #: The earliest census that any island has still to hold.
     census: int
 
@@ -58,7 +60,7 @@ class Stored:
             [graph for _, graph in sorted(file.group("topology").items())],
             checkpoint["serial"],
             Effort.from_json(checkpoint),
-            file.document("summary")["status"] == "failed",
+            file.document("summary")["status"],
             min(int(calendar[-1, 0]) if len(calendar) else 0 for calendar in calendars),
         )
 
@@ -69,6 +71,11 @@ class Stored:
     @property
     def budget(self) -> int | None:
         return self.origin["budget"]
+
+    def has_finished(self, plan: Plan) -> bool:
+        """Whether the plan's stop conditions are those that have ended it."""
+        changed = differences(self.settings["stop"], plan.experiment.stop.to_table())
+        return self.status == "finished" and set(changed) <= {"walltime"}
 
     def check(self, plan: Plan) -> list[str]:
         """Refuse a plan that is another experiment. Returns what the user should be warned of."""
@@ -100,7 +107,10 @@ class Stored:
             raise InputError(faults)
         for name, digest in sources_of(plan).items():
             if self.origin["sources"].get(name, digest) != digest:
-                warnings.append(f"{name} has changed since the run began; the result may differ.")
+                warnings.append(
+                    f"{name} has changed since the run began. What the old code evaluated keeps "
+                    "its value; if that is now wrong, start anew with --overwrite."
+                )
         if self.version != VERSION:
             warnings.append(f"The run was written by pga {self.version}; the result may differ.")
         return warnings
@@ -126,8 +136,8 @@ def sources_of(plan: Plan) -> dict[str, str]:
                     digests[source.name] = hashlib.file_digest(file, "sha256").hexdigest()
             else:
                 code = inspect.getsource(getattr(source, "py_func", source))
-                code = digests.get("The objective", "") + code  # constraints add theirs
-                digests["The objective"] = hashlib.sha256(code.encode()).hexdigest()
+                code = digests.get(_PASSED, "") + code  # constraints add theirs
+                digests[_PASSED] = hashlib.sha256(code.encode()).hexdigest()
     return digests
 
 

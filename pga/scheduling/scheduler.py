@@ -85,5 +85,6 @@ def fatal(island: Island, failure: Failure, genome: Array) -> RunError:
     return RunError(
         f"An evaluation failed on rank {failure.rank} (island {island.index}, generation "
         f"{island.counters.generation + 1}).\n{failure.message}\nThe genome was {shown}.\n"
-        'Mend the objective and resume, or start anew with problem.on_error = "worst".'
+        "Mend the objective and resume. Or change the experiment, say its space or to "
+        'problem.on_error = "worst", and start anew with --overwrite.'
     )

@@ -7,6 +7,8 @@ from dataclasses import dataclass
 from glob import escape
 from pathlib import Path
 
+_HDF5_SIGNATURE = b"\x89HDF\r\n\x1a\n"
+
 
 @dataclass(frozen=True)
 class RunFiles:
@@ -64,6 +66,14 @@ class RunFiles:
         draft.replace(self.path)
         with suppress(OSError):  # not every file system can sync a folder
             sync(self.path.parent)
+
+
+def may_be_run_file(path: Path) -> bool:
+    """By its name or its first bytes. A damaged or empty one may be, too."""
+    with suppress(OSError), path.open("rb") as file:
+        if not _HDF5_SIGNATURE.startswith(file.read(len(_HDF5_SIGNATURE))):
+            return path.suffix.lower() in (".h5", ".hdf5")
+    return True
 
 
 def sync(path: Path) -> None:

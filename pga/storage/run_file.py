@@ -115,14 +115,16 @@ class Reader:
 @contextmanager
 def reading(path: Path) -> Iterator[Reader]:
     if not path.is_file():
-        raise InputError(f"{path}: no such file.")
+        cause = "is a folder. Name a run file in it." if path.is_dir() else "no such file."
+        raise InputError(f"{path}: {cause}")
     try:
         path.open("rb").close()
     except OSError as error:
         raise InputError(f"{path}: cannot be read: {error.strerror}.") from None
     try:
         if not h5py.is_hdf5(path):
-            raise DamageError(f"{path}: is not a pga run file.")
+            hint = f" An experiment's run is {path.with_suffix('.h5')}, unless -o named another."
+            raise DamageError(f"{path}: is not a pga run file." + hint * (path.suffix == ".toml"))
         # Locks fail on many cluster file systems, and since files are only renamed none is needed.
         with h5py.File(path, "r", locking=False) as file:
             if "format" not in file.attrs or np.bytes_(file.attrs["format"]) != FORMAT.encode():

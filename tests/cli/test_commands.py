@@ -260,3 +260,31 @@ def test_a_launcher_mismatch_is_refused_before_anything_is_written(command, expe
 
 def test_a_batch_scripts_task_count_is_no_launcher(command, experiment):
     assert command("run", experiment, "--json", env={"SLURM_NTASKS": "4"}).json["ranks"] == 1
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ("run experiment.h5", "is a run file, not an experiment. Use pga resume"),
+        ("run objective.py", "is Python, not an experiment."),
+        ("resume experiment.toml", "An experiment's run is experiment.h5"),
+        ("show .", "is a folder."),
+        ("run experiment.toml -o objective.py --overwrite", "is no run file"),
+        ("report experiment.h5 -o page.pdf", "only a .html file can be written."),
+    ],
+)
+def test_the_wrong_kind_of_file_is_named_and_left_alone(cli, tmp_path, arguments, message):
+    cli("init")
+    pga.minimize(
+        "sphere", {"size": 2}, algorithm="de", stop={"generations": 0}, output="experiment.h5"
+    )
+    before = {path: path.read_bytes() for path in tmp_path.iterdir()}
+    refused = cli(*arguments.split())
+    assert (refused.status, message in refused.err) == (2, True), refused.err
+    assert {path: path.read_bytes() for path in tmp_path.iterdir()} == before
+
+
+def test_resuming_a_finished_run_says_how_to_go_on(cli, experiment):
+    cli("run", experiment, "-o", "a.h5")
+    assert "finished already" in cli("resume", "a.h5").err
+    assert "finished already" not in cli("resume", "a.h5", "--set=stop.generations=99").err

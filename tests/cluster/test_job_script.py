@@ -44,6 +44,7 @@ def stand_ins(write, tmp_path):
         write(f"bin/{name}", '#!/bin/bash\nwhile [ "$1" != pga ]; do shift; done\nexec "$@"').chmod(
             0o755
         )
+    write("bin/sleep", f"#!/bin/sh\nexec {shutil.which('sleep')} 0.05").chmod(0o755)
     folder = str(tmp_path)
     env = {"SLURM_SUBMIT_DIR": folder, "PBS_O_WORKDIR": folder, "SLURM_JOB_ID": "17"}
     return env | {"PATH": f"{folder}/bin:{os.environ['PATH']}", "NOTES": f"{folder}/notes"}
@@ -126,13 +127,16 @@ def test_pgas_own_status_counts_and_not_that_of_a_launcher_that_killed_a_rank(
     script, tell = job(cli, "slurm", "--portable"), 'echo "{:2}" >> "$PGA_STATUS_FILE"'.format
     status, notes = play(script, STATUS="143", BEFORE=tell(75))
     assert (status, "requeue" in notes) == (0, True)
+    status, notes = play(script, BEFORE=f"{tell('75 stuck')}; while :; do sleep 1; done")
+    assert (status, "requeue" in notes) == (0, True)
     status, notes = play(script, STATUS="137", BEFORE=tell(0))
     assert (status, "requeue" in notes) == (0, False)
 
 
 def test_the_batch_shell_passes_its_warning_on_and_waits_for_the_ranks(cli, experiment, play):
     ranks = (
-        "trap 'sleep 0.2; exit 75' USR1; sleep 0.2; kill -USR1 $PPID; while :; do sleep 0.05; done"
+        "trap 'sleep 1; exit 75' USR1; command -p sleep 0.3; kill -USR1 $PPID; "
+        "while :; do sleep 1; done"
     )
     status, notes = play(job(cli, "slurm", "--portable"), STATUS="1", BEFORE=ranks)
     assert (status, notes[-3:]) == (0, ["scontrol", "requeue", "17"])

@@ -148,3 +148,8 @@ def test_a_callback_on_one_island_ends_the_run_at_the_same_point_every_time(topo
         ("callback", 30 * (41 + 3 * 51))
     }
     assert len({each.fingerprint for each in results}) == 1
+
+
+def test_a_built_in_that_is_to_be_maximised_is_not_minimised():
+    with pytest.raises(pga.InputError, match=r"Call pga\.maximize"):
+        pga.minimize("onemax", {"size": 8})

@@ -1,4 +1,4 @@
-"""The report's charts. Each takes a `Result` or a run file, and returns the Axes it drew on."""
+"""The charts of a run."""
 
 import math
 import os
@@ -14,8 +14,6 @@ from pga.core.arrays import Array
 from pga.core.errors import InputError
 from pga.run.result import Result, load
 
-__all__ = ["convergence", "diversity", "front", "timeline", "topology", "tour"]
-
 Run: TypeAlias = Result | str | os.PathLike[str]
 #: One run, or several by their names.
 Runs: TypeAlias = Run | Mapping[str, Run]
@@ -26,14 +24,14 @@ _VECTORS = 3000
 
 def convergence(
     runs: Runs,
-    by: Literal["evaluations", "seconds", "generation"] = "evaluations",
+    by: Literal["evaluations", "seconds", "generations"] = "evaluations",
     *,
     objective: int = 0,
     ax: Axes | None = None,
 ) -> Axes:
     """The best value so far: of each island or, for several runs, of each run."""
-    if by not in ("evaluations", "seconds", "generation"):
-        raise InputError('must be "evaluations", "seconds" or "generation".', "by")
+    if by not in ("evaluations", "seconds", "generations"):
+        raise InputError('must be "evaluations", "seconds" or "generations".', "by")
     results = _several(runs)
     first = next(iter(results.values()))
     label = "best value" if first.front is None else f"best of objective {objective}"
@@ -47,7 +45,7 @@ def convergence(
 
 def diversity(run: Run, *, ax: Axes | None = None) -> Axes:
     """How much the genomes within each island differ, from 0 to 1."""
-    curves = island_curves(_loaded(run), "diversity", "generation")
+    curves = island_curves(_loaded(run), "diversity", "generations")
     return lines(prepared(ax, "generation", "diversity"), _named(curves), "islands")
 
 
@@ -85,7 +83,7 @@ def topology(run: Run, *, ax: Axes | None = None) -> Axes:
 def _standing(result: Result) -> Array:
     """From 0 for the island with the best value to 1 for that with the worst."""
     values = np.full(result.islands, np.inf)
-    finals = [curve.y[-1] for curve in island_curves(result, "best", "generation")]
+    finals = [curve.y[-1] for curve in island_curves(result, "best", "generations")]
     values[np.unique(result.history["island"])] = sign_in(result) * np.array(finals)
     ranks = np.unique(values, return_inverse=True)[1]
     return ranks / max(ranks.max(), 1)
