@@ -23,6 +23,7 @@ SlurmUser=root
 AuthInfo=socket={folder}/munge.socket,cred_expire=10
 CommunicationParameters=NoCtldInAddrAny,NoInAddrAny
 SlurmdParameters=config_overrides
+Epilog={folder}/epilog
 ProctrackType=proctrack/linuxproc
 TaskPlugin=task/none
 SelectType=select/cons_tres
@@ -38,6 +39,9 @@ NodeName={host} NodeAddr=127.0.0.1 CPUs=8
 PartitionName=all Nodes=ALL Default=YES
 """
 DAEMONS = """
+# As on most sites, a job leaves no shared memory behind. This /dev/shm is the cluster's own.
+mount -t tmpfs tmpfs /dev/shm || exit
+printf '#!/bin/sh\\n/bin/rm -f /dev/shm/mpich_*' > epilog && chmod +x epilog
 ip address add 127.0.0.2/8 dev lo  # or getaddrinfo takes the machine to have no IPv4
 munged -F -f --key-file munge.key --socket "$PWD/munge.socket" --pid-file munged.pid \\
     --seed-file munged.seed >munged.log 2>&1 &
@@ -70,7 +74,7 @@ def slurm():
         (folder / "slurm.conf").write_text(CONFIGURATION.format(folder=folder, host=host))
         (folder / "munge.key").write_bytes(os.urandom(128))
         env = {"SLURM_CONF": f"{folder}/slurm.conf", "UCX_TLS": "self,sm"}
-        daemons = Job(["unshare", "-n", *RAISE_LOOPBACK, "bash", "-c", DAEMONS], folder, env)
+        daemons = Job(["unshare", "-nm", *RAISE_LOOPBACK, "bash", "-c", DAEMONS], folder, env)
         env.update([daemons.mark.split("=")])  # so that the jobs' processes are ended with them
 
         def inside(*command, cwd=folder):

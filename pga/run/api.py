@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from pga.algorithms.algorithm import Algorithm
 from pga.cluster.startup import open_world
-from pga.core.errors import PAUSED_STATUS, Fault, InputError, RunError, suggestion
+from pga.core.errors import PAUSED_STATUS, Fault, InputError, RunError, in_table, suggestion
 from pga.islands.migration import Migration
 from pga.islands.stop import Stop
 from pga.problems.objective import OnError
@@ -114,7 +114,8 @@ def _optimize(objective: Any, space: Any, direction: str, options: dict[str, Any
         } | problem
         tables |= {"problem": problem} | ({} if space is None else {"space": space})
         experiment = Experiment(**tables)
-        known = experiment.problem.known
+        with in_table("problem"):
+            known = experiment.problem.known
         if known and known.direction == "maximize" != direction:
             raise InputError(f'"{objective}" is to be maximised. Call pga.maximize.', "objective")
         return experiment

@@ -62,7 +62,7 @@ def test_one_timed_evaluation_gives_the_run_time_and_the_useful_workers(monkeypa
         (2, {"stop": {"generations": 10}}, "ends before the first migration"),
         (1, {"stop": {"target": 0}}, "may never end"),
         (1, {"parallel": {"surrogate": "oracle"}}, 'surrogate has no effect unless mode = "spec'),
-        (1, {"parallel": {"mode": "speculative", "accuracy": 0.7}}, "accuracy has no effect"),
+        (2, {"parallel": {"mode": "speculative", "accuracy": 0.7}}, "accuracy has no effect"),
         (2, {"parallel": {"mode": "steady-state"}, "algorithm": "ga"}, "not reproducible"),
     ],
 )

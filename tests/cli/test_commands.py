@@ -38,7 +38,7 @@ def test_the_files_of_init_check_and_run_as_they_are(cli, tmp_path):
     assert checked.status == 0
     assert "rank 0: island 0; worker 1" in checked.out
     assert not list(tmp_path.rglob("*.h5"))
-    assert "finished (target)" in cli("run", "my study/experiment.toml").out
+    assert "x            [3, 0.5, 4]" in cli("run", "my study/experiment.toml").out
     assert pga.load("my study/experiment.h5").x == pytest.approx([3, 0.5, 4], abs=1e-5)
 
 
