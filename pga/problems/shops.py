@@ -2,6 +2,7 @@
 
 from collections import Counter
 from functools import partial
+from unicodedata import normalize
 
 import numpy as np
 
@@ -10,7 +11,7 @@ from pga.core.errors import InputError
 from pga.core.kernel import kernel
 from pga.core.random import Key
 from pga.core.table import Notation, Row, Table, is_numeric, rows_of
-from pga.core.values import Data
+from pga.core.values import Data, shown
 from pga.problems.known import BuiltIn
 from pga.spaces.permutation import Permutation
 
@@ -102,10 +103,13 @@ def _operations(table: Table) -> tuple[Ints, Array, Floats]:
     job, machine = table.find("job"), table.find("machine")
     time = table.find("time", "duration", "processing", "minutes", "hours")
     if job is None or machine is None or time is None:
+        seen = f" Its last row of words is {shown(', '.join(table.header))}." * bool(table.header)
         raise InputError(
-            'needs columns headed "job", "machine" and "time", or else the two counts.'
+            f'needs numbers under the headings "job", "machine" and "time", or two counts.{seen}'
         )
-    jobs, machines = ([each.casefold() for each in table.texts(k)] for k in (job, machine))
+    jobs, machines = (
+        [normalize("NFKC", each).casefold() for each in table.texts(k)] for k in (job, machine)
+    )
     numbers: dict[str, int] = {}
     for row, own, where in zip(table.rows, jobs, machines, strict=True):
         if not own or not where:

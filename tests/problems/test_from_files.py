@@ -214,3 +214,8 @@ def test_a_damaged_file_is_a_problem_or_a_clear_error(name, start, length, patch
         assert str(error).endswith((".", "?"))
     else:
         assert known.space["kind"] == FROM_FILES[name](text).space["kind"]
+
+
+def test_a_machines_name_is_the_same_however_its_accent_is_composed(write):
+    path = write("jobs.csv", "job,machine,time\na,fr\u00e9za,2\nb,fre\u0301za,3\n")
+    assert pga.minimize("job-shop", file=path, stop={"generations": 0}).fitness == 5
