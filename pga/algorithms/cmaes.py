@@ -77,7 +77,7 @@ class PathStrategy(Algorithm, ABC):
         space, memory = cast(Box, state.space), state.memory
         white = key.normal(int(Course.of(memory["course"]).offspring), len(memory["mean"]))
         steps = gaussian.coloured(white, memory["factor"])
-        batch = Batch(space.widened(memory["mean"] + steps * _scales(space, memory)))
+        batch = Batch(space.widened(_placed(steps, space, memory)))
         batch.memory = {"steps": steps, "white": white}
         if not _wraps(space):
             batch.memory["strays"] = gaussian.strays(batch.genomes, space.lows, space.highs)
@@ -95,7 +95,7 @@ class PathStrategy(Algorithm, ABC):
             foreign = _steps_to(migrants.genomes, space, memory)
             steps, white = np.vstack([steps, foreign[0]]), np.vstack([white, foreign[1]])
             order = best_first(np.concatenate([fitness, migrants.fitness]))
-        if strays.any():
+        if np.count_nonzero(strays):
             order = _demoted(order, strays)
 
         weights, rates = gaussian.rates_for(genes, len(fitness), *self.form)
@@ -110,10 +110,14 @@ class PathStrategy(Algorithm, ABC):
 
         survivors = Population(batch.genomes, fitness).take(own_order[: self.population])
         has_collapsed = sigma < RESOLUTION or not is_sound
-        # A full covariance would learn the mirrored or flat landscape outside, so it gets less.
-        slack = sigma * np.sqrt(covariance[0] if self.form[0] else covariance.diagonal() / 9)
+        mean = _placed(shift[None], space, memory)[0]
+        if _wraps(space) and space.spans.any():
+            lows, spans = space.narrowed(space.lows), space.narrowed(space.spans)
+            mean -= spans * np.floor((mean - lows) / spans)
+        else:
+            gaussian.hold_near(mean, space.narrowed(space.limits), sigma, covariance)
         following = {
-            "mean": _held_near(memory["mean"] + shift * _scales(space, memory), space, slack),
+            "mean": mean,
             "sigma": np.array(sigma),
             "covariance": covariance,
             "factor": factor,
@@ -206,21 +210,14 @@ def _wraps(space: Box) -> bool:
     return isinstance(space, Bounded) and space.boundary == "wrap"
 
 
-def _scales(space: Box, memory: Arrays) -> Floats:
-    return memory["sigma"] * space.narrowed(space.spans)
+def _placed(steps: Floats, space: Box, memory: Arrays) -> Floats:
+    points, spans = np.empty(steps.shape), space.narrowed(space.spans)
+    gaussian.place(points, steps, memory["mean"], float(memory["sigma"]), spans)
+    return points
 
 
 def _steps_to(genomes: Floats, space: Box, memory: Arrays) -> tuple[Floats, Floats]:
+    scales = memory["sigma"] * space.narrowed(space.spans)
     with np.errstate(all="ignore"):
-        steps = np.nan_to_num((space.narrowed(genomes) - memory["mean"]) / _scales(space, memory))
+        steps = np.nan_to_num((space.narrowed(genomes) - memory["mean"]) / scales)
     return steps, gaussian.tamed(steps, memory["factor"])
-
-
-def _held_near(mean: Floats, space: Box, slack: Floats) -> Floats:
-    """The mean, no further outside the bounds than `slack`, a share of each range."""
-    lows, highs = space.narrowed(space.limits)
-    if _wraps(space) and space.spans.any():
-        return mean - (highs - lows) * np.floor((mean - lows) / (highs - lows))
-    # Held at the bound itself, it would be pushed against it for ever, and the path would grow.
-    margin = slack * (highs - lows)
-    return np.minimum(np.maximum(mean, lows - margin), highs + margin)

@@ -15,7 +15,8 @@ import numpy as np
 
 from pga.core.arrays import Floats, Ints
 from pga.core.elementary import exp
-from pga.core.kernel import inline, kernel
+from pga.core.kernel import inline, kernel, light
+from pga.core.population import copy_row
 
 # The limits of a gene's deviation, as a share of its range.
 _NARROWEST, _WIDEST = 1e-100, 1 / 3
@@ -63,9 +64,32 @@ def coloured(white: Floats, factor: Floats) -> Floats:
             for j in range(len(z)):
                 step[j] = z[j] * factor[0, j]
         else:
-            for k in range(len(z)):
-                _add(step, z[k], factor[k])
+            _add_rows(step, z, factor)
     return steps
+
+
+@light
+@kernel
+def place(points: Floats, steps: Floats, mean: Floats, sigma: float, spans: Floats) -> None:
+    """Fill in the points that lie those steps from the mean."""
+    for i in range(len(points)):
+        for j in range(len(mean)):
+            points[i, j] = mean[j] + steps[i, j] * (sigma * spans[j])
+
+
+@light
+@kernel
+def hold_near(mean: Floats, limits: Floats, sigma: float, covariance: Floats) -> None:
+    """Bring the mean to within a deviation of the bounds or, with a full covariance, a third.
+
+    Held at the bound itself, it would be pushed against it for ever, and the path would grow. A
+    full covariance would learn the mirrored or flat landscape outside, so it gets less room.
+    """
+    for j in range(len(mean)):
+        low, high = limits[0, j], limits[1, j]
+        variance = covariance[0, j] if len(covariance) == 1 else covariance[j, j] / 9
+        margin = sigma * math.sqrt(variance) * (high - low)
+        mean[j] = min(max(mean[j], low - margin), high + margin)
 
 
 @kernel
@@ -143,13 +167,17 @@ def learn(
     n, c_1 = len(path), rates.c_1
     covariance = np.zeros(before.shape)
     kept = 1.0 - c_1 + (c_1 * rates.c_c * (2.0 - rates.c_c) if is_held else 0.0)
-    _add_outer(covariance, c_1, path)
+    vectors, shares, count = np.empty((len(weights) + 1, n)), np.empty(len(weights) + 1), 1
+    for j in range(n):
+        vectors[0, j], shares[0] = path[j], c_1
     for rank in range(len(weights)):
         row, weight = order[rank], rates.c_mu * weights[rank]
         if weight > 0 or (weight < 0 and row < drawn):
             kept -= weight
             weight *= 1.0 if weight > 0 else n / (_square(white[row]) + 1e-12)  # 46
-            _add_outer(covariance, weight, steps[row])
+            copy_row(vectors, count, steps, row)
+            shares[count], count = weight, count + 1
+    _add_outers(covariance, shares[:count], vectors)
     for k in range(len(before)):
         _add(covariance[k], kept, before[k])
     return covariance
@@ -220,13 +248,29 @@ def _add(total: Floats, weight: float, vector: Floats) -> None:
 
 
 @inline
-def _add_outer(matrix: Floats, weight: float, vector: Floats) -> None:
+def _add_rows(total: Floats, weights: Floats, rows: Floats) -> None:
+    """As `_add` for each in turn, but with a quarter of the passes over `total`."""
+    for k in range(0, len(weights) - 3, 4):
+        a, b, c, d = weights[k], weights[k + 1], weights[k + 2], weights[k + 3]
+        for j in range(len(total)):
+            two = total[j] + a * rows[k, j] + b * rows[k + 1, j]
+            total[j] = two + c * rows[k + 2, j] + d * rows[k + 3, j]
+    for k in range(len(weights) & -4, len(weights)):
+        _add(total, weights[k], rows[k])
+
+
+@inline
+def _add_outers(matrix: Floats, weights: Floats, vectors: Floats) -> None:
     if len(matrix) == 1:
-        for j in range(len(vector)):
-            matrix[0, j] += weight * vector[j] * vector[j]
-    else:
-        for k in range(len(matrix)):
-            _add(matrix[k], weight * vector[k], vector)
+        for i in range(len(weights)):
+            for j in range(matrix.shape[1]):
+                matrix[0, j] += weights[i] * vectors[i, j] * vectors[i, j]
+        return
+    column = np.empty(len(weights))
+    for k in range(len(matrix)):
+        for i in range(len(weights)):
+            column[i] = weights[i] * vectors[i, k]
+        _add_rows(matrix[k], column, vectors)
 
 
 @inline
