@@ -61,8 +61,7 @@ class PSO(Algorithm):
 
     def tell(self, state: State, batch: Batch, fitness: Floats) -> State:
         bests = duel(state.population, batch.genomes, fitness)
-        bests.traits = batch.traits
-        return State(state.space, bests)
+        return State(state.space, Population(bests.genomes, bests.fitness, batch.traits))
 
 
 @row_wise(5)

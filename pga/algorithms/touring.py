@@ -39,4 +39,4 @@ class Touring(Genetic, ABC):
     def _finish(self, space: Space, genomes: Array, slots: Ints, key: Key) -> None:
         if self.local_search and isinstance(space, Tours):
             tours.improve(genomes, space.distances, space.neighbours, self.local_search == "or-opt")
-        space.repair(genomes, slots, key)
+        super()._finish(space, genomes, slots, key)

@@ -32,12 +32,8 @@ def island_curves(result: Result, column: str, by: Axis, objective: int = 0) -> 
     history = result.history
     if not len(history):
         return []
-    x = (
-        result.history_seconds
-        if by == "seconds"
-        else history[by.replace("generations", "generation")]
-    )
-    y = history[column]
+    axes = {"generations": history["generation"], "evaluations": history["evaluations"]}
+    x, y = result.history_seconds if by == "seconds" else axes[by], history[column]
     starts = np.flatnonzero(np.diff(history["island"])) + 1
     columns = (
         np.split(each.astype(float), starts) for each in (x, y[:, objective] if y.ndim > 1 else y)

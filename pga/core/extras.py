@@ -16,11 +16,18 @@ _EXTRAS = {
 
 def require(name: str, who_needs: str) -> None:
     """Say how to install the extra if it is missing, without the time that importing it takes."""
-    package, module = _EXTRAS[name]
-    if not find_spec(module):
-        raise InputError(f'{who_needs} {package}, from the extra "{name}": pip install {package}')
+    if not find_spec(_EXTRAS[name][1]):
+        raise _missing(name, who_needs)
 
 
 def extra(module: str, name: str, who_needs: str) -> Any:
-    require(name, who_needs)
-    return import_module(module)
+    """The module, or an error that says how to install the extra of that name."""
+    try:
+        return import_module(module)
+    except ImportError:
+        raise _missing(name, who_needs) from None
+
+
+def _missing(name: str, who_needs: str) -> InputError:
+    package = _EXTRAS[name][0]
+    return InputError(f'{who_needs} {package}, from the extra "{name}": pip install {package}')

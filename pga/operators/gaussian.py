@@ -168,8 +168,9 @@ def learn(
     covariance = np.zeros(before.shape)
     kept = 1.0 - c_1 + (c_1 * rates.c_c * (2.0 - rates.c_c) if is_held else 0.0)
     vectors, shares, count = np.empty((len(weights) + 1, n)), np.empty(len(weights) + 1), 1
+    shares[0] = c_1
     for j in range(n):
-        vectors[0, j], shares[0] = path[j], c_1
+        vectors[0, j] = path[j]
     for rank in range(len(weights)):
         row, weight = order[rank], rates.c_mu * weights[rank]
         if weight > 0 or (weight < 0 and row < drawn):

@@ -253,10 +253,7 @@ def _enter_first(
         for n in range(count):
             i = unfilled[np.uint64(left)] = unfilled[n]
             row = entrants[i, k] = table[np.uint64(below(seats[i], tries, len(table)))]
-            is_refused = row == VACANT
-            for earlier in range(excluded):
-                is_refused |= entrants[i, earlier] == row
-            left += is_refused
+            left += (row == VACANT) | is_among(row, entrants[i], excluded)
         tries += 1
 
 

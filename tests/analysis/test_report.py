@@ -110,7 +110,7 @@ def test_a_run_that_failed_at_once_is_reported_and_none_of_its_code_is_run(cli, 
 
 def test_a_missing_extra_is_named(cli, monkeypatch):
     islands("a.h5", stop={"generations": 0})
-    monkeypatch.setitem(sys.modules, "matplotlib", None)
+    monkeypatch.setitem(sys.modules, "matplotlib.figure", None)
     refused = cli("report", "a.h5")
     assert refused.status == 2
     assert "pip install matplotlib" in refused.err
