@@ -11,7 +11,7 @@ from unittest.mock import patch
 from timing import machine, paired, ratio
 
 import pga
-from pga.run.archivist import Archivist
+from pga.runtime.checkpoint.checkpointer import Archivist
 
 DEFAULT_PERIOD = 300.0
 

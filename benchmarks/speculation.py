@@ -24,13 +24,13 @@ import h5py
 import numpy as np
 from timing import machine, ratio
 
-from pga.analysis.simulation import simulate_experiment
+from pga.experiment.experiment import Experiment
+from pga.experiment.file import read_experiment
 from pga.pools.durations import DURATIONS
 from pga.pools.simulated import SimulatedCrew
-from pga.run.experiment import Experiment
-from pga.run.experiment_file import read_experiment
-from pga.scheduling.guesser import Guesser
-from pga.scheduling.look_ahead import LookAhead
+from pga.scheduling.speculative.scheduler import LookAhead
+from pga.scheduling.speculative.trainer import Guesser
+from pga.sizing.simulation import simulate_experiment
 
 # The thesis crosses with probability 0.8 and mutates by N(0, 2.5) with probability 0.1. It names
 # no crossover, and does not say whether 0.1 is for each gene or for each individual.

@@ -7,7 +7,7 @@ import numba
 from timing import machine
 
 import pga
-from pga.core.kernel import Kernel
+from pga.core.kernels.kernel import Kernel
 
 HOT = (
     *("_breed", "_fly", "_travel", "_spread", "_recombine", "_mutate", "repair", "_sums"),

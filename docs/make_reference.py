@@ -17,11 +17,12 @@ from typing import Annotated, Any, Literal, Union, get_args, get_origin
 
 from pydantic.fields import FieldInfo
 
-from pga.algorithms.algorithm import LEFT_OUT
-from pga.algorithms.local import LocalSearch
-from pga.core.settings import Settings
-from pga.core.values import count, seconds
-from pga.run.experiment import Experiment
+from pga.algorithms.algorithm import LEFT_OUT, Algorithm
+from pga.algorithms.local.base import LocalSearch
+from pga.algorithms.registry import all_classes
+from pga.experiment.experiment import Experiment
+from pga.settings.base import Settings
+from pga.settings.types import count, seconds
 
 PAGE = Path(__file__).with_name("reference.md")
 INTRODUCTION = """\
@@ -69,6 +70,8 @@ def kinds_of(field: FieldInfo) -> Kinds:
     types = [each for each, _ in alternatives(field.annotation)]
     types += [get_args(each)[-1] for each in types if get_origin(each) is dict]
     bases = tuple(filter(is_settings, types))
+    if Algorithm in bases:
+        return tuple(kind for kind in all_classes() if issubclass(kind, bases))
     modules = (module for name, module in sys.modules.items() if name.startswith("pga."))
     listed = (
         kind

@@ -8,32 +8,32 @@ from pga.core.version import VERSION as __version__
 if TYPE_CHECKING:
     from pga import plot
     from pga.algorithms.algorithm import Algorithm, Batch, State
-    from pga.algorithms.cellular import CellularGA
-    from pga.algorithms.cmaes import CMAES
-    from pga.algorithms.de import DE
-    from pga.algorithms.es import ES
-    from pga.algorithms.ga import GA
+    from pga.algorithms.continuous.cmaes import CMAES
+    from pga.algorithms.continuous.de import DE
+    from pga.algorithms.continuous.es import ES
+    from pga.algorithms.continuous.pso import PSO
+    from pga.algorithms.continuous.shade import SHADE
+    from pga.algorithms.continuous.soma import SOMA
+    from pga.algorithms.genetic.cellular import CellularGA
+    from pga.algorithms.genetic.ga import GA
     from pga.algorithms.hybrid import Hybrid
-    from pga.algorithms.mo_cmaes import MOCMAES
-    from pga.algorithms.moead import MOEAD
-    from pga.algorithms.nsga2 import NSGA2
+    from pga.algorithms.multiobjective.mo_cmaes import MOCMAES
+    from pga.algorithms.multiobjective.moead import MOEAD
+    from pga.algorithms.multiobjective.nsga2 import NSGA2
     from pga.algorithms.portfolio import Portfolio
-    from pga.algorithms.pso import PSO
-    from pga.algorithms.shade import SHADE
-    from pga.algorithms.soma import SOMA
-    from pga.cluster.startup import rank
+    from pga.api import maximize, minimize
+    from pga.cluster.mpi_init import rank
     from pga.core.errors import InputError, RunError
     from pga.core.population import Population
     from pga.core.random import Key
+    from pga.experiment.checkpoint_settings import Checkpoint
     from pga.islands.migration import Migration
     from pga.islands.stop import Stop
-    from pga.run.api import maximize, minimize
-    from pga.run.checkpoint import Checkpoint
-    from pga.run.evaluations import load_evaluations
-    from pga.run.front import Front
-    from pga.run.progress import Progress
-    from pga.run.result import Result, load
-    from pga.scheduling.parallel import Parallel
+    from pga.results.evaluations import load_evaluations
+    from pga.results.front import Front
+    from pga.results.result import Result, load
+    from pga.runtime.progress.callback import Progress
+    from pga.scheduling.settings import Parallel
     from pga.spaces.box import Binary, Integer, Real
     from pga.spaces.formula import Formula
     from pga.spaces.mixed import Mixed
@@ -87,32 +87,32 @@ __all__ = [
 # Names load on first use, so that `pga --help` does not wait for NumPy and pydantic.
 _HOMES = {
     "algorithms.algorithm": ("Algorithm", "Batch", "State"),
-    "algorithms.cellular": ("CellularGA",),
-    "algorithms.cmaes": ("CMAES",),
-    "algorithms.de": ("DE",),
-    "algorithms.es": ("ES",),
-    "algorithms.ga": ("GA",),
+    "algorithms.genetic.cellular": ("CellularGA",),
+    "algorithms.continuous.cmaes": ("CMAES",),
+    "algorithms.continuous.de": ("DE",),
+    "algorithms.continuous.es": ("ES",),
+    "algorithms.genetic.ga": ("GA",),
     "algorithms.hybrid": ("Hybrid",),
-    "algorithms.mo_cmaes": ("MOCMAES",),
-    "algorithms.moead": ("MOEAD",),
-    "algorithms.nsga2": ("NSGA2",),
+    "algorithms.multiobjective.mo_cmaes": ("MOCMAES",),
+    "algorithms.multiobjective.moead": ("MOEAD",),
+    "algorithms.multiobjective.nsga2": ("NSGA2",),
     "algorithms.portfolio": ("Portfolio",),
-    "algorithms.pso": ("PSO",),
-    "algorithms.shade": ("SHADE",),
-    "algorithms.soma": ("SOMA",),
-    "cluster.startup": ("rank",),
+    "algorithms.continuous.pso": ("PSO",),
+    "algorithms.continuous.shade": ("SHADE",),
+    "algorithms.continuous.soma": ("SOMA",),
+    "cluster.mpi_init": ("rank",),
     "core.errors": ("InputError", "RunError"),
     "core.population": ("Population",),
     "core.random": ("Key",),
     "islands.migration": ("Migration",),
     "islands.stop": ("Stop",),
-    "run.api": ("maximize", "minimize"),
-    "run.checkpoint": ("Checkpoint",),
-    "run.evaluations": ("load_evaluations",),
-    "run.front": ("Front",),
-    "run.progress": ("Progress",),
-    "run.result": ("Result", "load"),
-    "scheduling.parallel": ("Parallel",),
+    "api": ("maximize", "minimize"),
+    "experiment.checkpoint_settings": ("Checkpoint",),
+    "results.evaluations": ("load_evaluations",),
+    "results.front": ("Front",),
+    "runtime.progress.callback": ("Progress",),
+    "results.result": ("Result", "load"),
+    "scheduling.settings": ("Parallel",),
     "spaces.box": ("Binary", "Integer", "Real"),
     "spaces.formula": ("Formula",),
     "spaces.mixed": ("Mixed",),

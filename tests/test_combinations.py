@@ -10,13 +10,13 @@ import numpy as np
 import pytest
 
 import pga
-from pga.algorithms.kinds import ALGORITHMS
-from pga.core.settings import _choices
-from pga.operators.kinds import CROSSOVERS, MUTATIONS
+from pga.algorithms.registry import all_classes
+from pga.experiment.advice import advise
+from pga.operators.registry import CROSSOVERS, MUTATIONS
 from pga.operators.selection import SELECTIONS
-from pga.run.advice import advise
-from tests.run.test_resume import cut_after
-from tests.run.test_same_answer import everything
+from pga.settings.base import _choices
+from tests.runtime.test_resume import cut_after
+from tests.runtime.test_same_answer import everything
 from tests.support.chance import seeds
 from tests.support.cluster import Cluster
 
@@ -56,7 +56,7 @@ def some(chance, share=0.5, **options):
 
 def random_algorithm(chance, space, objectives):
     """Mostly one that fits the problem, or few would get past the start."""
-    cls = chance.choice(ALGORITHMS)
+    cls = chance.choice(all_classes())
     fits = space in getattr(cls, "spaces", [space])
     fits &= getattr(cls, "is_multiobjective", objectives > 1) == (objectives > 1)
     if not fits and chance.random() < 0.97:
@@ -190,7 +190,7 @@ def other_values(field, usual):
 LATE = {"restarts", "samples", "steps"}
 
 
-@pytest.mark.parametrize("cls", ALGORITHMS[1:], ids=lambda cls: cls.__name__)
+@pytest.mark.parametrize("cls", all_classes()[1:], ids=lambda cls: cls.__name__)
 def test_each_setting_of_an_algorithm_changes_the_search_or_is_refused(cls):
     def run(table):
         objective = "zdt1" if cls.is_multiobjective else "rastrigin"

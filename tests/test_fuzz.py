@@ -8,22 +8,22 @@ import numpy as np
 import pytest
 
 import pga
-from pga.analysis.study.design import read_study
 from pga.core.errors import InputError
 from pga.core.failure import Failure
 from pga.core.random import Key
-from pga.core.values import seconds
+from pga.experiment.file import read_experiment
+from pga.experiment.layout import lay_out
+from pga.experiment.plan import make_plan
 from pga.graphs.graph_files import read_graph
-from pga.problems.catalogue import from_file
+from pga.problems.builtin.catalogue import from_file
+from pga.problems.external.output_parser import Readout
 from pga.problems.objective import EvaluationError
-from pga.problems.readout import Readout
-from pga.run.experiment_file import read_experiment
-from pga.run.layout import lay_out
-from pga.run.plan import make_plan
-from pga.scheduling.ledger import Record
-from pga.spaces.kinds import space_from
+from pga.scheduling.cache import Record
+from pga.settings.types import seconds
 from pga.spaces.point_files import read_points
+from pga.spaces.registry import space_from
 from pga.storage.journal import Journal, read_records
+from pga.studies.design import read_study
 from tests.support.chance import seeds
 from tests.support.ranks import ROOT
 

@@ -13,14 +13,14 @@ import numpy as np
 
 from pga.core.arrays import Array, Arrays, Bools, Floats, Ints, first_numbers, nest, unnest
 from pga.core.errors import InputError
+from pga.core.formatting import listed
 from pga.core.ordering import best_of, merit
 from pga.core.population import Population
 from pga.core.random import Key
-from pga.core.references import passed
-from pga.core.settings import Settings
-from pga.core.values import Count
-from pga.core.words import listed
-from pga.spaces.kinds import KINDS
+from pga.settings.base import Settings
+from pga.settings.references import passed
+from pga.settings.types import Count
+from pga.spaces.registry import KINDS
 from pga.spaces.space import Space
 
 #: The default of a size that `suited_to` works out from the space.

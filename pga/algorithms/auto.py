@@ -4,17 +4,17 @@ import math
 from typing import Any, Literal, NamedTuple, cast
 
 from pga.algorithms.algorithm import Algorithm
-from pga.algorithms.cellular import CellularGA
-from pga.algorithms.cmaes import CMAES, FULL_UP_TO, usual_offspring
-from pga.algorithms.coordinate import CoordinateSearch
-from pga.algorithms.de import DE
-from pga.algorithms.ga import GA
-from pga.algorithms.moead import MOEAD
-from pga.algorithms.nsga2 import NSGA2
+from pga.algorithms.continuous.cmaes import CMAES, FULL_UP_TO, usual_offspring
+from pga.algorithms.continuous.de import DE
+from pga.algorithms.genetic.cellular import CellularGA
+from pga.algorithms.genetic.ga import GA
+from pga.algorithms.local.coordinate import CoordinateSearch
+from pga.algorithms.local.quasi_newton import QuasiNewton
+from pga.algorithms.multiobjective.moead import MOEAD
+from pga.algorithms.multiobjective.nsga2 import NSGA2
 from pga.algorithms.portfolio import Portfolio
-from pga.algorithms.quasi_newton import QuasiNewton
-from pga.core.settings import Settings
-from pga.core.values import Count
+from pga.settings.base import Settings
+from pga.settings.types import Count
 from pga.spaces.box import Box
 from pga.spaces.permutation import Tours
 from pga.spaces.space import Space

@@ -11,17 +11,17 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from pga.algorithms.algorithm import LEFT_OUT, Algorithm, Batch, State, as_residents
-from pga.algorithms.breeder import Breeder, joined, tell_parts
-from pga.algorithms.de import DE
-from pga.algorithms.inner import InnerAlgorithm
-from pga.algorithms.local import LocalSearch
-from pga.algorithms.quasi_newton import QuasiNewton
+from pga.algorithms.continuous.de import DE
+from pga.algorithms.driver import Breeder, joined, tell_parts
+from pga.algorithms.local.base import LocalSearch
+from pga.algorithms.local.quasi_newton import QuasiNewton
+from pga.algorithms.registry import InnerAlgorithm
 from pga.core.arrays import Array, Floats, Ints
 from pga.core.errors import InputError, in_table
 from pga.core.ordering import best_first, is_better
 from pga.core.population import Population
 from pga.core.random import Key, Purpose
-from pga.core.values import Count
+from pga.settings.types import Count
 from pga.spaces.space import Space
 
 

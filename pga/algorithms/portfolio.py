@@ -12,16 +12,16 @@ import numpy as np
 from pydantic import model_validator
 
 from pga.algorithms.algorithm import LEFT_OUT, Algorithm, Batch, State
-from pga.algorithms.breeder import Breeder, joined, tell_parts
-from pga.algorithms.inner import InnerAlgorithm
-from pga.algorithms.local import LocalSearch
-from pga.algorithms.restarts import RESOLUTION
+from pga.algorithms.continuous.restarts import RESOLUTION
+from pga.algorithms.driver import Breeder, joined, tell_parts
+from pga.algorithms.local.base import LocalSearch
+from pga.algorithms.registry import InnerAlgorithm
 from pga.core.arrays import Floats
 from pga.core.errors import InputError, in_table
 from pga.core.ordering import best_first, is_better
 from pga.core.population import Population
 from pga.core.random import Key, Purpose
-from pga.core.values import Count, Positive
+from pga.settings.types import Count, Positive
 from pga.spaces.space import Space
 
 # A run is judged after at least so many generations, and so many evaluations for each gene.

@@ -69,7 +69,7 @@ def open_live_view(quiet: bool) -> None:
             signal.signal(number, signal.SIG_IGN)
 
     source, sink = os.pipe()
-    command = [sys.executable, "-P", "-m", "pga.cli.live"]
+    command = [sys.executable, "-P", "-m", "pga.cli.progress_display"]
     viewer = subprocess.Popen(command, stdin=source, stdout=2, preexec_fn=be_deaf)
     os.close(source)
     terminal, owner = os.dup(2), os.getpid()

@@ -8,10 +8,10 @@ from typing import Any
 import click
 
 from pga.cli.console import emit, keep_standard_output, reporting, spare_the_collector, speak
-from pga.cluster.environment import one_thread_each
+from pga.cluster.process.environment import one_thread_each
 from pga.core.errors import RunError, in_file
-from pga.core.output import named_after
 from pga.core.version import VERSION
+from pga.io.output import named_after
 
 FILE = click.Path(path_type=Path, readable=False)
 
@@ -73,7 +73,7 @@ def run(
     **how: Any,
 ) -> None:
     """Run an experiment, alone or under mpiexec or srun."""
-    from pga.cli.launching import run_experiment
+    from pga.cli.run_command import run_experiment
 
     output = output or named_after(experiment, ".h5")
     run_experiment(experiment, output, resume, overwrite, overrides, **how)
@@ -85,7 +85,7 @@ def run(
 @reporting
 def resume(run_file: Path, overrides: tuple[str, ...], **how: Any) -> None:
     """Continue a run from its file alone, on any number of ranks."""
-    from pga.cli.launching import resume_run
+    from pga.cli.run_command import resume_run
 
     resume_run(run_file, overrides, **how)
 
@@ -96,8 +96,8 @@ def resume(run_file: Path, overrides: tuple[str, ...], **how: Any) -> None:
 @reporting
 def show(run_file: Path, as_json: bool) -> None:
     """Print the summary of a run."""
-    from pga.cli.views import result_text
-    from pga.run.result import load
+    from pga.cli.formatting import result_text
+    from pga.results.result import load
 
     speak(quiet=False)
     result = load(run_file)
@@ -115,7 +115,7 @@ def show(run_file: Path, as_json: bool) -> None:
 @reporting
 def export(run_file: Path, what: str, output: Path | None) -> None:
     """Write one of a run's tables as CSV, with all digits."""
-    from pga.analysis.export import export
+    from pga.reports.export import export
 
     speak(quiet=False)
     export(run_file, what, output)
@@ -128,7 +128,7 @@ def export(run_file: Path, what: str, output: Path | None) -> None:
 @reporting
 def report(run_files: tuple[Path, ...], output: Path | None, quiet: bool) -> None:
     """Write one HTML page about a run, or one that compares several."""
-    from pga.analysis.report import write_report
+    from pga.reports.report import write_report
 
     speak(quiet)
     output = output or named_after(run_files[0], ".html")
@@ -164,9 +164,9 @@ def simulate(
     experiment: Path, overrides: tuple[str, ...], as_json: bool, quiet: bool, **options: Any
 ) -> None:
     """Run the real scheduler on a simulated clock. The objective is really evaluated."""
-    from pga.analysis.simulation import simulate_experiment
-    from pga.cli.views import result_text
-    from pga.run.experiment_file import read_experiment
+    from pga.cli.formatting import result_text
+    from pga.experiment.file import read_experiment
+    from pga.sizing.simulation import simulate_experiment
 
     speak(quiet)
     if as_json:
@@ -189,7 +189,7 @@ def simulate(
 @reporting
 def study(study_file: Path, output: Path | None, **options: Any) -> None:
     """Run every setting with every seed, and compare them. It goes on where it left off."""
-    from pga.cli.studying import run_study
+    from pga.cli.study_command import run_study
 
     run_study(study_file, output or named_after(study_file, ".study"), **options)
 
@@ -205,10 +205,10 @@ def check(
     experiment: Path, ranks: int | None, overrides: tuple[str, ...], as_json: bool, quiet: bool
 ) -> None:
     """Validate an experiment, time one evaluation, and advise."""
-    from pga.analysis.checkup import check_experiment
-    from pga.cli.views import checkup_text
-    from pga.cluster.startup import open_world
-    from pga.run.experiment_file import read_experiment
+    from pga.cli.formatting import checkup_text
+    from pga.cluster.connect import open_world
+    from pga.experiment.file import read_experiment
+    from pga.sizing.check import check_experiment
 
     if as_json:
         keep_standard_output()
@@ -225,7 +225,7 @@ def init(folder: Path) -> None:
     """Write an experiment and an objective to start from."""
     from shlex import quote
 
-    from pga.run.starter import write_starter
+    from pga.experiment.template import write_starter
 
     experiment, objective = write_starter(folder)
     emit(f"Wrote {experiment} and {objective}. Try:\n  pga run {quote(str(experiment))} -n 4")
@@ -251,6 +251,6 @@ def init(folder: Path) -> None:
 @reporting
 def job(experiment: Path, output: Path | None, overrides: tuple[str, ...], **options: Any) -> None:
     """Print a job script for an experiment or a study, which resubmits itself until it is done."""
-    from pga.analysis.jobs import script_for
+    from pga.jobs.prepare import script_for
 
     emit(script_for(experiment, output, overrides, options))

@@ -6,6 +6,7 @@ from typing import Any, NoReturn, TypeVar
 import numpy as np
 
 from pga.cluster.message import Message
+from pga.cluster.mpi_init import lone_communicator
 from pga.core.arrays import Array
 from pga.core.errors import PgaError, RunError
 
@@ -52,8 +53,6 @@ class World:
 
     def communicator(self) -> Any:
         """An mpi4py communicator of these ranks, for a user's code."""
-        from pga.cluster.startup import lone_communicator
-
         return lone_communicator()
 
     def shared_memory(self, size: int) -> Array:

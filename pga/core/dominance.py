@@ -7,7 +7,7 @@ is also dominance under constraints.
 import numpy as np
 
 from pga.core.arrays import Array, Floats, Ints
-from pga.core.kernel import inline, kernel
+from pga.core.kernels.kernel import inline, kernel
 
 
 def fronts(fitness: Floats) -> Ints:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from pga.core.arrays import Floats
-from pga.core.kernel import inline, kernel, light
+from pga.core.kernels.kernel import inline, kernel, light
 from pga.core.ordering import INFEASIBLE
 
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from pga.core.arrays import Floats, Ints, Value
 from pga.core.dominance import by_dominance
-from pga.core.kernel import inline, kernel, light
+from pga.core.kernels.kernel import inline, kernel, light
 
 #: The floats from here on, which are the last octave, stand for violations.
 INFEASIBLE = 2.0**1023

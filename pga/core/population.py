@@ -7,8 +7,8 @@ from typing import Self
 import numpy as np
 
 from pga.core.arrays import Array, Arrays, Floats, Ints, nest, unnest
-from pga.core.kernel import inline, light
-from pga.core.threads import row_wise
+from pga.core.kernels.kernel import inline, light
+from pga.core.kernels.threads import row_wise
 
 
 @dataclass(slots=True)

@@ -12,8 +12,8 @@ from typing import Self
 import numpy as np
 
 from pga.core.arrays import Floats, Ints
-from pga.core.elementary import cos_pi, log, sin_pi, use_widest_vectors
-from pga.core.kernel import inline, kernel, light
+from pga.core.kernels.elementary import cos_pi, log, sin_pi, use_widest_vectors
+from pga.core.kernels.kernel import inline, kernel, light
 
 _GAMMA = 0x9E3779B97F4A7C15
 _FIRST_MULTIPLIER = 0xBF58476D1CE4E5B9

@@ -10,9 +10,9 @@ from typing import NamedTuple
 import networkx as nx
 
 from pga.core.errors import InputError
-from pga.core.values import shown
-from pga.graphs.cells import Line, cut, has_arrow
+from pga.graphs.tokenizer import Line, cut, has_arrow
 from pga.graphs.topology import check_nodes
+from pga.settings.types import shown
 
 MAX_LINES = 1_000_000
 MAX_LINE_LENGTH = 1000

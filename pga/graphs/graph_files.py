@@ -9,9 +9,9 @@ from xml.etree import ElementTree
 import networkx as nx
 
 from pga.core.errors import InputError
-from pga.core.text import read_text
 from pga.graphs.edge_lists import join, parse_edge_list, probability
 from pga.graphs.topology import check_nodes
+from pga.io.text import read_text
 
 SIZE_LIMIT = 16 * 2**20
 

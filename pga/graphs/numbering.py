@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterable
 from typing import Any
 
-from pga.core.values import is_number
+from pga.settings.types import is_number
 
 
 def numbered(nodes: Iterable[Any]) -> dict[Any, int]:

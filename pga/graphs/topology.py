@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, ClassVar
 
 from pga.core.errors import InputError
 from pga.core.random import Key
-from pga.core.settings import Settings
+from pga.settings.base import Settings
 
 if TYPE_CHECKING:
     from networkx import Graph

@@ -3,12 +3,12 @@
 from collections.abc import Callable
 from functools import cache
 
-from pga.core.settings import Settings
-from pga.core.values import Count
-from pga.graphs.kinds import AnyTopology
-from pga.graphs.shapes import Shape
+from pga.graphs.builtin import Shape
+from pga.graphs.registry import AnyTopology
 from pga.islands.intervals import AnyInterval, Interval
 from pga.islands.links import Links
+from pga.settings.base import Settings
+from pga.settings.types import Count
 
 
 class Groups(Settings):

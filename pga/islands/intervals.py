@@ -7,8 +7,8 @@ from pydantic import PlainValidator
 from pga.core.arrays import Floats
 from pga.core.moments import moments
 from pga.core.random import Key
-from pga.core.settings import Settings, one_of
-from pga.core.values import Count, Positive, count, is_number
+from pga.settings.base import Settings, one_of
+from pga.settings.types import Count, Positive, count, is_number
 
 
 class Interval(Settings):

@@ -7,15 +7,15 @@ from typing import Any
 import numpy as np
 
 from pga.algorithms.algorithm import Batch, State
-from pga.algorithms.breeder import Breeder
+from pga.algorithms.driver import Breeder
 from pga.core.arrays import Array, Floats, Ints
 from pga.core.failure import Failure
 from pga.core.moments import moments
 from pga.core.ordering import INFEASIBLE, best_of, is_better, value_of, violation_of
 from pga.core.population import Population
 from pga.core.random import Key
-from pga.islands.mail import Inbox, Standing
-from pga.islands.records import FailureLog, History, HistoryRow, MigrationLog, Timing
+from pga.islands.logs import FailureLog, History, HistoryRow, MigrationLog, Timing
+from pga.islands.messages import Inbox, Standing
 
 
 @dataclass(slots=True)

@@ -8,9 +8,9 @@ import numpy as np
 from pga.core.arrays import Array, Ints
 from pga.core.errors import InputError
 from pga.core.random import Key, Purpose
-from pga.core.values import is_number, shown
 from pga.graphs.numbering import numbered
 from pga.graphs.topology import Topology, check_edges, check_nodes
+from pga.settings.types import is_number, shown
 
 EDGES = np.dtype([("source", "i8"), ("target", "i8"), ("probability", "f8")])
 

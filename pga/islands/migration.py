@@ -5,13 +5,13 @@ from typing import Annotated, Any, Literal
 from pydantic import PlainValidator
 
 from pga.core.errors import InputError
-from pga.core.settings import Settings, spelled
-from pga.core.values import count, is_number, shown
-from pga.graphs.kinds import AnyTopology
-from pga.graphs.shapes import Shape
+from pga.graphs.builtin import Shape
+from pga.graphs.registry import AnyTopology
 from pga.islands.groups import Groups
 from pga.islands.intervals import AnyInterval, Interval
 from pga.islands.policies import Emigrants, Replace
+from pga.settings.base import Settings, spelled
+from pga.settings.types import count, is_number, shown
 
 MAX_DELAY = 1000
 

@@ -4,9 +4,9 @@ from pga.core.arrays import Array
 from pga.core.errors import InputError, in_table
 from pga.core.random import Key, Purpose
 from pga.graphs.topology import Topology
+from pga.islands.exchanges import Route
 from pga.islands.groups import Tiled
 from pga.islands.links import Links, ShuffledLinks, edges_of
-from pga.islands.meetings import Route
 from pga.islands.migration import Migration
 
 

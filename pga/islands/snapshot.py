@@ -9,7 +9,7 @@ from pga.core.arrays import Array, Arrays, Floats, Value, nest, unnest
 from pga.core.ordering import fitness_of, value_of, violation_of
 from pga.core.population import Population
 from pga.islands.island import Appointment, Counters, Island
-from pga.islands.mail import Letter, Standing
+from pga.islands.messages import Letter, Standing
 
 _REPORTS = np.dtype(
     [("census", "i8"), ("best", "f8"), ("found", "i8"), ("age", "i8"), ("evaluations", "i8")]

@@ -10,10 +10,10 @@ import sys
 from pga.algorithms.algorithm import Batch
 from pga.core.arrays import Value
 from pga.core.errors import RunError
-from pga.core.settings import Settings
-from pga.core.values import Count, Duration, Number, Whole
 from pga.islands.island import Island
-from pga.islands.mail import Standing
+from pga.islands.messages import Standing
+from pga.settings.base import Settings
+from pga.settings.types import Count, Duration, Number, Whole
 
 DEFAULT_GENERATIONS = 1000
 # A GA that only copies its parents would never use up a budget of evaluations.

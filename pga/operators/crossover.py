@@ -11,15 +11,15 @@ import numpy as np
 from pydantic import Field
 
 from pga.core.arrays import Array, Ints
-from pga.core.elementary import exp, log, padded, use_widest_vectors
-from pga.core.kernel import inline, kernel, light
+from pga.core.kernels.elementary import exp, log, padded, use_widest_vectors
+from pga.core.kernels.kernel import inline, kernel, light
+from pga.core.kernels.threads import row_wise
 from pga.core.population import copy_row
 from pga.core.random import Key, Purpose, below, stream, uniform
-from pga.core.threads import row_wise
-from pga.core.values import Count, Number
 from pga.operators.custom import Custom, as_genome
 from pga.operators.variation import Variation
-from pga.spaces.kinds import KINDS
+from pga.settings.types import Count, Number
+from pga.spaces.registry import KINDS
 from pga.spaces.space import Space
 
 

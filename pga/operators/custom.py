@@ -8,9 +8,9 @@ import numpy as np
 
 from pga.core.arrays import Array
 from pga.core.errors import InputError, RunError
-from pga.core.references import load
-from pga.core.settings import Settings
-from pga.core.values import Function, shown
+from pga.settings.base import Settings
+from pga.settings.references import load
+from pga.settings.types import Function, shown
 from pga.spaces.box import Box
 from pga.spaces.space import Space
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from pga.core.arrays import Floats, Ints
-from pga.core.kernel import inline
+from pga.core.kernels.kernel import inline
 from pga.core.ordering import is_better
 from pga.core.random import below, is_among
 

@@ -14,8 +14,8 @@ from typing import NamedTuple
 import numpy as np
 
 from pga.core.arrays import Floats, Ints
-from pga.core.elementary import exp
-from pga.core.kernel import inline, kernel, light
+from pga.core.kernels.elementary import exp
+from pga.core.kernels.kernel import inline, kernel, light
 from pga.core.population import copy_row
 
 # The limits of a gene's deviation, as a share of its range.

@@ -8,16 +8,16 @@ import numpy as np
 from pydantic import Field
 
 from pga.core.arrays import Array, Floats, Ints, first_numbers
-from pga.core.elementary import exp, log
-from pga.core.kernel import inline, kernel, light
+from pga.core.kernels.elementary import exp, log
+from pga.core.kernels.kernel import inline, kernel, light
+from pga.core.kernels.threads import row_wise
 from pga.core.random import Key, Purpose, normals, stream, uniform
-from pga.core.threads import row_wise
-from pga.core.values import Number, Positive, Share
 from pga.operators.custom import Custom, as_genome
 from pga.operators.variation import Variation
+from pga.settings.types import Number, Positive, Share
 from pga.spaces.bounds import Grain, anywhere
 from pga.spaces.box import Box
-from pga.spaces.kinds import KINDS
+from pga.spaces.registry import KINDS
 from pga.spaces.space import Space
 
 _FLIP, _RESET, _GAUSSIAN, _POLYNOMIAL = range(4)

@@ -14,13 +14,13 @@ from pydantic import Field, PlainValidator
 
 from pga.core.arrays import Array, Bools, Floats, Ints
 from pga.core.errors import InputError, RunError
-from pga.core.kernel import inline, kernel
+from pga.core.kernels.kernel import inline, kernel
 from pga.core.ordering import best_first, is_better
 from pga.core.random import Key, Purpose, below, bits, is_among, stream, uniform
-from pga.core.settings import Settings, one_of
-from pga.core.values import Count, Flag, Number, Share, shown
 from pga.operators.custom import Custom
-from pga.operators.seating import VACANT
+from pga.operators.survival import VACANT
+from pga.settings.base import Settings, one_of
+from pga.settings.types import Count, Flag, Number, Share, shown
 
 _AT_ONCE = 256
 

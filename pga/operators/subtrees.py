@@ -5,11 +5,11 @@ from typing import ClassVar, Literal, cast
 import numpy as np
 
 from pga.core.arrays import Array, Floats, Ints
-from pga.core.kernel import inline, kernel
+from pga.core.kernels.kernel import inline, kernel
 from pga.core.random import Key, Purpose, below, normals, stream, uniform
-from pga.core.values import Share
 from pga.operators.crossover import UNMATED, Crossover
 from pga.operators.mutation import Mutation
+from pga.settings.types import Share
 from pga.spaces.nodes import CONSTANT, Alphabet, arity, end_of, grow, rounded
 from pga.spaces.space import Space
 from pga.spaces.tree import Tree

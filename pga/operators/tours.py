@@ -3,7 +3,7 @@
 import numpy as np
 
 from pga.core.arrays import Floats, Ints
-from pga.core.kernel import inline, kernel
+from pga.core.kernels.kernel import inline, kernel
 
 _LONGEST_SEGMENT = 3
 # A gain below this share of the edges that go may be only rounding, and could be made for ever.

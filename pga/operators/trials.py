@@ -3,11 +3,11 @@
 import numpy as np
 
 from pga.core.arrays import Array, Floats
-from pga.core.kernel import inline, light
+from pga.core.kernels.kernel import inline, light
+from pga.core.kernels.threads import row_wise
 from pga.core.ordering import is_better
 from pga.core.population import Population, copy_row
 from pga.core.random import COINS_A_DRAW, Purpose, below, bits, stream
-from pga.core.threads import row_wise
 
 
 @inline

@@ -3,8 +3,8 @@
 from typing import ClassVar
 
 from pga.core.errors import InputError
-from pga.core.settings import Settings
-from pga.core.words import listed
+from pga.core.formatting import listed
+from pga.settings.base import Settings
 from pga.spaces.space import Space
 
 

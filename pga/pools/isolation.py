@@ -7,9 +7,9 @@ from importlib import import_module
 from multiprocessing.connection import Connection
 
 from pga.core.arrays import Array, Floats, Ints
+from pga.core.formatting import ending
 from pga.core.random import Key
-from pga.core.words import ending
-from pga.pools.keeper import Keeper
+from pga.pools.fork_server import Keeper
 from pga.problems.objective import Caller, Mishap
 
 # poll(2) counts milliseconds in a C int.

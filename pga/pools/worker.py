@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from pga.cluster.message import Message, Post
-from pga.pools.desk import Desk
+from pga.pools.local_evaluator import Desk
 from pga.pools.pool import Outcome, Task
 
 

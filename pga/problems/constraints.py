@@ -8,12 +8,12 @@ from pydantic import PlainValidator
 
 from pga.core.arrays import Array, Floats, Ints
 from pga.core.errors import InputError
+from pga.core.kernels.threads import Threads
 from pga.core.random import Key
-from pga.core.references import is_passed, is_reference
-from pga.core.threads import Threads
-from pga.core.values import count, is_number, shown
 from pga.problems.functions import as_row, as_table, described
 from pga.problems.objective import Caller, EvaluationError, Mishap
+from pga.settings.references import is_passed, is_reference
+from pga.settings.types import count, is_number, shown
 from pga.spaces.space import Space
 
 

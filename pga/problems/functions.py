@@ -9,11 +9,11 @@ import numpy as np
 
 from pga.core.arrays import Array, Bools, Floats, Ints, Value
 from pga.core.errors import InputError
+from pga.core.kernels.threads import Threads
 from pga.core.random import Key, Purpose
-from pga.core.references import name_of
-from pga.core.threads import Threads
-from pga.core.values import shown
 from pga.problems.objective import Caller, EvaluationError, Mishap
+from pga.settings.references import name_of
+from pga.settings.types import shown
 from pga.spaces.space import Space
 
 _UNDECLARED = " Declare any others with problem.objectives, inequalities or equalities."

@@ -11,10 +11,10 @@ import numpy as np
 from pga.core.arrays import Array, Floats, Ints, Value
 from pga.core.errors import users_traceback
 from pga.core.failure import NOT_FINITE, Failure
-from pga.core.kernel import kernel, light
+from pga.core.kernels.kernel import kernel, light
+from pga.core.kernels.threads import Threads
 from pga.core.ordering import WORST_FEASIBLE, fitness_of
 from pga.core.random import Key
-from pga.core.threads import Threads
 
 OnError = Literal["auto", "stop", "worst"]
 

@@ -11,19 +11,19 @@ from pydantic import Field, PlainValidator, model_validator
 
 from pga.core.arrays import Value
 from pga.core.errors import InputError, in_table, suggestion
-from pga.core.references import file_of, is_reference, load
-from pga.core.settings import spelled
-from pga.core.text import Written, folder_of, locate
-from pga.core.values import Count, Duration, Flag, Number, Share, Text, Whole, shown
-from pga.core.words import listed
-from pga.problems.builtin import BUILT_INS
-from pga.problems.catalogue import FROM_FILES, NAMES, OWN_KEYS, from_file
-from pga.problems.command import Command, Site
+from pga.core.formatting import listed
+from pga.problems.builtin.base import BuiltIn, BuiltInCaller
+from pga.problems.builtin.catalogue import FROM_FILES, NAMES, OWN_KEYS, from_file
+from pga.problems.builtin.continuous import BUILT_INS
 from pga.problems.constraints import Constrained, Rule, Source
+from pga.problems.external.command import Command, Site
+from pga.problems.external.program import Program
 from pga.problems.functions import Compiled, OneByOne, Vectorized, keywords_of
-from pga.problems.known import BuiltIn, BuiltInCaller
 from pga.problems.objective import Caller, Objective, OnError
-from pga.problems.program import Program
+from pga.settings.base import spelled
+from pga.settings.paths import Written, folder_of, locate
+from pga.settings.references import file_of, is_reference, load
+from pga.settings.types import Count, Duration, Flag, Number, Share, Text, Whole, shown
 from pga.spaces.space import Space
 
 Direction = Literal["minimize", "maximize"]

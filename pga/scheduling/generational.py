@@ -11,7 +11,7 @@ from pga.core.arrays import Array, Ints
 from pga.core.random import Key
 from pga.islands.island import Island, Scores
 from pga.pools.pool import Outcome, Pool, Task
-from pga.scheduling.ledger import Ledger, Record, recall
+from pga.scheduling.cache import Ledger, Record, recall
 from pga.scheduling.scheduler import Tally, note_time, vetted
 
 

@@ -5,9 +5,9 @@ from enum import IntEnum
 import numpy as np
 
 from pga.core.arrays import Array, Floats, Ints
-from pga.core.kernel import inline, kernel, light
+from pga.core.kernels.kernel import inline, kernel, light
+from pga.core.kernels.threads import row_wise
 from pga.core.random import Purpose, stream, uniform
-from pga.core.threads import row_wise
 
 
 class Boundary(IntEnum):

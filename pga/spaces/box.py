@@ -10,7 +10,7 @@ from pydantic import PlainValidator, model_validator
 from pga.core.arrays import Array, Floats, Ints
 from pga.core.errors import InputError
 from pga.core.random import Key
-from pga.core.values import Count, number, whole
+from pga.settings.types import Count, number, whole
 from pga.spaces import bounds
 from pga.spaces.space import Space
 

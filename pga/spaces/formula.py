@@ -10,7 +10,7 @@ import numpy as np
 
 from pga.core.arrays import Floats
 from pga.core.errors import InputError
-from pga.core.values import shown
+from pga.settings.types import shown
 from pga.spaces import nodes
 from pga.spaces.nodes import BINARY, CONSTANT, FIRST_BINARY, FIRST_UNARY, FIRST_VARIABLE, UNARY
 

@@ -10,7 +10,7 @@ from pydantic import PlainValidator
 from pga.core.arrays import Array, Floats, Ints
 from pga.core.errors import InputError, in_table
 from pga.core.random import Key
-from pga.core.values import shown
+from pga.settings.types import shown
 from pga.spaces import bounds
 from pga.spaces.box import Box
 from pga.spaces.parameters import Parameter, parameter_from

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pga.core.arrays import Floats, Ints
-from pga.core.kernel import inline, kernel
+from pga.core.kernels.kernel import inline, kernel
 from pga.core.random import Purpose, below, stream, uniform
 
 BINARY = ("+", "-", "*", "/")

@@ -8,11 +8,11 @@ from typing import Annotated, Any, ClassVar, Literal, Self
 import numpy as np
 from pydantic import BeforeValidator, Field, PlainValidator, model_validator
 
-from pga.core.cells import FOLDS, cell_of, text_of
 from pga.core.errors import InputError
-from pga.core.settings import Settings, one_of, spelled
-from pga.core.table import is_numeric
-from pga.core.values import Flag, Number, is_number, number, shown, whole
+from pga.io.csv_reader import is_numeric
+from pga.io.csv_writer import FOLDS, cell_of, text_of
+from pga.settings.base import Settings, one_of, spelled
+from pga.settings.types import Flag, Number, is_number, number, shown, whole
 from pga.spaces.bounds import Grain
 from pga.spaces.box import exactly
 

@@ -7,9 +7,9 @@ import numpy as np
 
 from pga.core.arrays import Array, Arrays, Ints
 from pga.core.errors import InputError
-from pga.core.kernel import kernel
+from pga.core.kernels.kernel import kernel
 from pga.core.random import Key, Purpose, below, stream
-from pga.core.values import Count, Data
+from pga.settings.types import Count, Data
 from pga.spaces.box import Integer
 from pga.spaces.space import Space
 

@@ -5,11 +5,11 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from pga.core.cells import FOLDS, text_of
 from pga.core.errors import InputError
-from pga.core.table import SIZE_LIMIT, Notation, Row, Table, rows_of
-from pga.core.text import read_text
-from pga.core.words import listed
+from pga.core.formatting import listed
+from pga.io.csv_reader import SIZE_LIMIT, Notation, Row, Table, rows_of
+from pga.io.csv_writer import FOLDS, text_of
+from pga.io.text import read_text
 from pga.spaces.space import Space
 
 # A header is looked for in so many lines.

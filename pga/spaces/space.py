@@ -8,9 +8,9 @@ from typing import Any, ClassVar, Self
 import numpy as np
 
 from pga.core.arrays import Array, Arrays, Floats, Ints
-from pga.core.kernel import kernel
+from pga.core.kernels.kernel import kernel
 from pga.core.random import Key
-from pga.core.settings import Settings
+from pga.settings.base import Settings
 
 _PAIRS = 8
 

@@ -11,7 +11,7 @@ from pydantic import Field, model_validator
 from pga.core.arrays import Array, Ints
 from pga.core.errors import InputError, suggestion
 from pga.core.random import Key
-from pga.core.values import Count, Number, Text, shown
+from pga.settings.types import Count, Number, Text, shown
 from pga.spaces import nodes
 from pga.spaces.formula import CODES, Formula, parsed
 from pga.spaces.space import Space

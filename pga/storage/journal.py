@@ -14,7 +14,7 @@ import numpy as np
 
 from pga.core.errors import RunError
 from pga.core.failure import Failure
-from pga.scheduling.ledger import Record
+from pga.scheduling.cache import Record
 from pga.storage.files import cause_of
 
 _MAGIC = b"pga-journal-1\n"

@@ -8,10 +8,11 @@ from numpy.testing import assert_allclose, assert_array_equal, assert_equal
 
 import pga
 from pga import Binary, Integer, Key, Mixed, Permutation, Real, State, Tree
-from pga.algorithms.breeder import Breeder
-from pga.algorithms.kinds import ALGORITHMS, Auto, algorithm_from
-from pga.algorithms.local import LocalSearch
-from pga.spaces.kinds import KINDS
+from pga.algorithms.auto import Auto
+from pga.algorithms.driver import Breeder
+from pga.algorithms.local.base import LocalSearch
+from pga.algorithms.registry import algorithm_from, all_classes
+from pga.spaces.registry import KINDS
 from tests.support.cluster import simulate
 
 TABLES = {
@@ -125,7 +126,7 @@ def assert_inside(genomes, space):
 
 
 def test_every_algorithm_is_covered():
-    assert {type(each) for each in VARIANTS.values()} == set(ALGORITHMS) - {Auto}
+    assert {type(each) for each in VARIANTS.values()} == set(all_classes()) - {Auto}
 
 
 @on_each_kind

@@ -54,7 +54,9 @@ def test_the_fingerprint_is_the_same_on_1_to_5_ranks_under_mpich(script):
 
 @pytest.mark.slow
 def test_the_fingerprint_is_the_same_on_1_to_5_ranks_under_open_mpi(start, write):
-    launcher = "import subprocess as s, sys; from pga.cluster.launch import local_launcher as l;"
+    launcher = (
+        "import subprocess as s, sys; from pga.cluster.process.launch import local_launcher as l;"
+    )
     launcher += "command, env = l(5); s.run([*command, sys.executable, 's.py'], env=env)"
     write("s.py", MATRIX)
     job = start(*private_network(), sys.executable, "-c", launcher, env=open_mpi())
@@ -101,7 +103,7 @@ def test_long_messages_travel_in_pieces_and_keep_their_order(script):
         import numpy as np
         from pga.cluster import mpi_world
         from pga.cluster.message import Message
-        from pga.cluster.startup import open_world
+        from pga.cluster.connect import open_world
 
         mpi_world._PIECE = 100_000
         world, sizes = open_world(), [3, 100_000, 0, 12_500, 40_000, 1]

@@ -8,8 +8,14 @@ from hypothesis import strategies as st
 import pga
 from pga import Key, Permutation
 from pga.operators import tours
-from pga.operators.edges import EdgeRecombination
-from pga.operators.orders import OrderCrossover, Reordering, keep_cycle, keep_order, map_partially
+from pga.operators.edge_recombination import EdgeRecombination
+from pga.operators.permutation import (
+    OrderCrossover,
+    Reordering,
+    keep_cycle,
+    keep_order,
+    map_partially,
+)
 from pga.spaces.permutation import Tours
 
 CROSSOVERS = [OrderCrossover(kind=kind) for kind in ("pmx", "ox", "modified-ox", "cx")]

@@ -8,7 +8,6 @@ from numpy.testing import assert_array_equal
 from scipy import stats
 
 from pga import InputError, Key, RunError
-from pga.operators.seating import VACANT
 from pga.operators.selection import (
     CustomSelection,
     Proportional,
@@ -17,6 +16,7 @@ from pga.operators.selection import (
     Truncation,
     Uniform,
 )
+from pga.operators.survival import VACANT
 
 ALPHA = 1e-4
 DRAWS = 100_000

@@ -6,8 +6,8 @@ import shutil
 import pytest
 
 import pga
-from pga.analysis.study.design import read_study
-from pga.analysis.study.outcomes import Folder
+from pga.studies.design import read_study
+from pga.studies.store import Folder
 from tests.support.ranks import ROOT
 
 

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import pga
-from pga.islands.records import HISTORY_ROWS, MIGRATION_ROWS
+from pga.islands.logs import HISTORY_ROWS, MIGRATION_ROWS
 
 
 def ridge(x):

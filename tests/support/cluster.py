@@ -8,19 +8,19 @@ from unittest.mock import patch
 import numpy as np
 
 from pga.cluster.message import decode, encode
-from pga.cluster.signals import Signals
+from pga.cluster.process.signals import Signals
+from pga.experiment.experiment import Experiment
+from pga.experiment.layout import lay_out
+from pga.experiment.plan import make_plan
 from pga.islands.snapshot import snapshot
-from pga.pools.attendant import Attendant
-from pga.pools.desk import Desk
-from pga.run.experiment import Experiment
-from pga.run.handover import parcels, unpack
-from pga.run.layout import lay_out
-from pga.run.master import Master
-from pga.run.opening import begin, new_estate
-from pga.run.pause import Alarm
-from pga.run.plan import make_plan
-from pga.run.roles import live_bytes, take_role
-from pga.run.stored import Stored
+from pga.pools.local_evaluator import Desk
+from pga.pools.message_thread import Attendant
+from pga.runtime.checkpoint.restore import parcels, unpack
+from pga.runtime.checkpoint.resume import Stored
+from pga.runtime.master import Master
+from pga.runtime.pause import Alarm
+from pga.runtime.startup import begin, new_estate
+from pga.runtime.wiring import live_bytes, take_role
 from pga.storage.files import RunFiles
 from pga.storage.run_file import read_last_whole
 from pga.storage.store import Store
@@ -80,7 +80,7 @@ class Cluster:
         }
         for rank, messages in parcels(plan, stored, files.journal) if stored else ():
             for message in messages:
-                unpack(message, plan, stored, estates[rank])
+                unpack(message, plan, stored, estates[rank].islands, estates[rank].records.ledger)
         return estates
 
     def _role(self, rank, callback):
@@ -103,8 +103,8 @@ class Cluster:
         idle = 0
         with ExitStack() as stack:
             # A turn that is measured by the clock would make the order of events unrepeatable.
-            stack.enter_context(patch("pga.run.master._TURN", 0))
-            stack.enter_context(patch("pga.scheduling.shared._TURN", 0))
+            stack.enter_context(patch("pga.runtime.master._TURN", 0))
+            stack.enter_context(patch("pga.scheduling.asynchronous.shared._TURN", 0))
             stack.enter_context(suppress(KilledError))
             for closable in [*filter(None, [self.store]), *(m.records for m in self.masters)]:
                 stack.callback(closable.close)

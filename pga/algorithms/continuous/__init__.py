@@ -1,0 +1,1 @@
+"""Population methods for real vectors: evolution strategies, DE and swarms."""

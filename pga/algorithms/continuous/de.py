@@ -1,0 +1,173 @@
+"""Differential evolution (Storn and Price)."""
+
+from functools import cached_property
+from typing import Annotated, ClassVar, Literal, Self
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from pga.algorithms.algorithm import Batch, State
+from pga.algorithms.interleaving import Interleaving, Partial
+from pga.core.arrays import Array, Bools, Floats, Ints
+from pga.core.errors import InputError
+from pga.core.kernels.kernel import inline, kernel
+from pga.core.kernels.threads import row_wise
+from pga.core.ordering import best_of
+from pga.core.random import (
+    COIN_SIDES,
+    Key,
+    Purpose,
+    below,
+    stream,
+    uniform,
+)
+from pga.operators.survival_bounds import OPEN, SURE, UNSCORED
+from pga.operators.trials import coin_words, duel, toss
+from pga.settings.types import Count, Positive, Share
+
+# A mutant is row 0 + f (row 1 - row 2), and with five rows also + f (row 3 - row 4).
+_RANDOM, _BEST, _CURRENT = range(3)
+_ROWS = {
+    "rand/1": (_RANDOM, _RANDOM, _RANDOM),
+    "rand/2": (_RANDOM, _RANDOM, _RANDOM, _RANDOM, _RANDOM),
+    "best/1": (_BEST, _RANDOM, _RANDOM),
+    "best/2": (_BEST, _RANDOM, _RANDOM, _RANDOM, _RANDOM),
+    "current-to-best/1": (_CURRENT, _BEST, _CURRENT, _RANDOM, _RANDOM),
+}
+
+
+class DE(Interleaving):
+    """Differential evolution, with a fixed weight and crossover probability."""
+
+    spaces: ClassVar = ("real", "mixed")
+
+    kind: Literal["de"] = "de"
+    population: Count = 50
+    """The number of individuals on each island."""
+    strategy: Literal[
+        "rand/1/bin",
+        "rand/1/exp",
+        "rand/2/bin",
+        "rand/2/exp",
+        "best/1/bin",
+        "best/1/exp",
+        "best/2/bin",
+        "best/2/exp",
+        "current-to-best/1/bin",
+        "current-to-best/1/exp",
+    ] = "rand/1/bin"
+    """The mutant's base, the number of differences, and binomial or exponential crossover."""
+    f: Annotated[Positive, Field(le=2)] = 0.5
+    """The weight of a difference."""
+    cr: Share = 0.9
+    """The crossover probability. Low values suit genes that do not interact."""
+
+    @model_validator(mode="after")
+    def _agree(self) -> Self:
+        if self.population <= (others := int((self._roles == _RANDOM).sum())):
+            raise InputError(
+                f"{self.strategy} needs at least {others + 1} individuals, not {self.population}.",
+                "population",
+            )
+        return self
+
+    @cached_property
+    def _roles(self) -> Ints:
+        return np.array(_ROWS[self.strategy.rpartition("/")[0]])
+
+    @cached_property
+    def _recipe(self) -> tuple[Ints, float, float, bool]:
+        return self._roles, self.f, self.cr, self.strategy.endswith("bin")
+
+    def ask(self, state: State, key: Key) -> Batch:
+        parents, batch = state.population, Batch(np.empty(state.population.genomes.shape))
+        _breed(
+            batch.genomes, batch.slots, parents.genomes, parents.fitness, *self._recipe, key.value
+        )
+        state.space.repair(batch.genomes, batch.slots, key)
+        return batch
+
+    def tell(self, state: State, batch: Batch, fitness: Floats) -> State:
+        return State(state.space, duel(state.population, batch.genomes, fitness), state.memory)
+
+    def why_not_interleaved(self) -> str | None:
+        if _BEST in self._roles:
+            return f'strategy = "{self.strategy}" needs the best of the whole population'
+        return None
+
+    def doubts_after(self, state: State | None, doubts: Array | None, told: Partial) -> Array:
+        if state is None:
+            return np.where(told.is_known, SURE, UNSCORED)
+        is_decided = told.is_known if doubts is None else told.is_known & (doubts == SURE)
+        return np.where(is_decided, SURE, OPEN)
+
+    def certain_rows(self, state: State, doubts: Array, batch: Batch, key: Key) -> Bools:
+        is_open = doubts == OPEN
+        donors = _donors(batch.slots, state.population.fitness, self._roles, key.value)
+        return ~(is_open | is_open[donors].any(axis=1))
+
+
+@row_wise(2)
+def _breed(
+    trials: Floats,
+    slots: Ints,
+    genomes: Floats,
+    fitness: Floats,
+    roles: Ints,
+    f: float,
+    cr: float,
+    is_binomial: bool,
+    key: int,
+) -> None:
+    size, rows = genomes.shape[1], _donors(slots, fitness, roles, key)
+    words = coin_words(size)
+    # A gene comes from the mutant if its coin is below `heads`.
+    coins, heads = words.view(np.uint16), max(1, int(cr * COIN_SIDES))
+    for i in range(len(slots)):
+        slot, base, plus, minus = slots[i], rows[i, 0], rows[i, 1], rows[i, 2]
+        if is_binomial:
+            toss(words, coins, size, slot, key)
+        else:
+            _toss_a_run(coins, size, cr, stream(key, slot, Purpose.CROSS))
+        if len(roles) == 3:
+            for j in range(size):
+                own, gene = genomes[slot, j], genomes[base, j]
+                gene += f * (genomes[plus, j] - genomes[minus, j])
+                trials[i, j] = gene if coins[j] < heads else own
+        else:
+            plus_too, minus_too = rows[i, 3], rows[i, 4]
+            for j in range(size):
+                own, gene = genomes[slot, j], genomes[base, j]
+                gene += f * (genomes[plus, j] - genomes[minus, j])
+                gene += f * (genomes[plus_too, j] - genomes[minus_too, j])
+                trials[i, j] = gene if coins[j] < heads else own
+
+
+@kernel
+def _donors(slots: Ints, fitness: Floats, roles: Ints, key: int) -> Ints:
+    """The rows of each slot's mutant. Random ones differ from the slot and each other."""
+    count, best = len(fitness), best_of(fitness)
+    rows = np.empty((len(slots), len(roles)), np.int64)
+    for i in range(len(slots)):
+        slot, draws, tries = slots[i], stream(key, slots[i], Purpose.SELECT), 0
+        for k in range(len(roles)):
+            row, is_taken = best if roles[k] == _BEST else slot, roles[k] == _RANDOM
+            while is_taken:
+                row = below(draws, tries, count)
+                tries += 1
+                is_taken = row == slot
+                for earlier in range(k):
+                    is_taken |= (rows[i, earlier] == row) & (roles[earlier] == _RANDOM)
+            rows[i, k] = row
+    return rows
+
+
+@inline
+def _toss_a_run(coins: Array, size: int, cr: float, draws: np.uint64) -> None:
+    """Zeros over a run of genes, which goes on with probability `cr` and wraps around."""
+    first, length = below(draws, 0, size), 1
+    while length < size and uniform(draws, length) < cr:
+        length += 1
+    for j in range(size):
+        is_in_run = (j - first if j >= first else j - first + size) < length
+        coins[j] = 0 if is_in_run else COIN_SIDES - 1

@@ -1,0 +1,105 @@
+"""Particle swarm optimisation (Kennedy and Eberhart), with Clerc's constants.
+
+The population is each particle's best point so far. Its position and velocity are traits.
+"""
+
+from typing import Annotated, ClassVar, Literal, cast
+
+import numpy as np
+from pydantic import Field
+
+from pga.algorithms.algorithm import Algorithm, Batch, State
+from pga.core.arrays import Floats, Ints
+from pga.core.kernels.elementary import padded
+from pga.core.kernels.threads import row_wise
+from pga.core.ordering import best_of, is_better
+from pga.core.population import Population
+from pga.core.random import Key, Purpose, bits, stream
+from pga.operators.trials import duel
+from pga.settings.types import Count, Number, Share
+from pga.spaces.box import Box
+from pga.spaces.space import Space
+
+
+class PSO(Algorithm):
+    """A swarm of particles, each drawn to its own best point and to its neighbours' best."""
+
+    spaces: ClassVar = ("real", "mixed")
+
+    kind: Literal["pso"] = "pso"
+    population: Count = 40
+    """The number of particles on each island."""
+    inertia: Share = 0.7298
+    """The share of its velocity that a particle keeps."""
+    cognitive: Annotated[Number, Field(ge=0, le=4)] = 1.49618
+    """The largest pull towards its own best."""
+    social: Annotated[Number, Field(ge=0, le=4)] = 1.49618
+    """The largest pull towards its neighbours' best."""
+    neighbourhood: Literal["ring", "global"] = "ring"
+    """Two particles on each side, which explores more; or the whole swarm, which is quicker."""
+
+    def memory_needed(self, space: Space) -> int:
+        return 2 * super().memory_needed(space)
+
+    def start(self, space: Space, first: Population) -> State:
+        # Half the way to another random point, so that the best particle moves too.
+        velocity = 0.5 * (np.roll(first.genomes, 1, axis=0) - first.genomes)
+        traits = {"position": first.genomes, "velocity": velocity}
+        return State(space, Population(first.genomes, first.fitness, traits))
+
+    def ask(self, state: State, key: Key) -> Batch:
+        swarm, space = state.population, cast(Box, state.space)
+        position, velocity = np.empty(swarm.genomes.shape), np.empty(swarm.genomes.shape)
+        batch = Batch(position, traits={"position": position, "velocity": velocity})
+        _fly(
+            position, velocity, batch.slots, swarm.traits["position"], swarm.traits["velocity"],
+            swarm.genomes, swarm.fitness, space.limits, self.inertia, self.cognitive, self.social,
+            self.neighbourhood == "ring", key.value,
+        )  # fmt: skip
+        space.repair(position, batch.slots, key)
+        return batch
+
+    def tell(self, state: State, batch: Batch, fitness: Floats) -> State:
+        bests = duel(state.population, batch.genomes, fitness)
+        return State(state.space, Population(bests.genomes, bests.fitness, batch.traits))
+
+
+@row_wise(5)
+def _fly(
+    new_position: Floats,
+    new_velocity: Floats,
+    slots: Ints,
+    position: Floats,
+    velocity: Floats,
+    bests: Floats,
+    fitness: Floats,
+    limits: Floats,
+    inertia: float,
+    cognitive: float,
+    social: float,
+    is_ring: bool,
+    key: int,
+) -> None:
+    count, size = bests.shape
+    # A pull needs no more than 16 bits, so one draw serves two genes.
+    words = np.empty(padded(size // 2 + 1), np.uint64)
+    pulls, leader = words.view(np.uint16), best_of(fitness)
+    own, theirs = pulls[:size], pulls[size:]
+    cognitive, social = cognitive / 2**16, social / 2**16
+    for i in range(len(slots)):
+        slot = slots[i]
+        if is_ring:
+            leader = slot
+            for near in range(slot - 2, slot + 3):
+                other = near if 0 <= near < count else near % count  # which is slow
+                leader += (other - leader) * is_better(fitness[other], fitness[leader])
+        draws = stream(key, slot, Purpose.MUTATE)
+        for n in range(len(words)):
+            words[n] = bits(draws, n)
+        for j in range(size):
+            x, low, high = position[i, j], limits[0, j], limits[1, j]
+            v = inertia * velocity[i, j] + cognitive * own[j] * (bests[slot, j] - x)
+            v += social * theirs[j] * (bests[leader, j] - x)
+            new_position[i, j] = x + v
+            # A particle that hits a wall loses that part of its velocity.
+            new_velocity[i, j] = v if (x + v >= low) & (x + v <= high) else 0.0

@@ -1,0 +1,1 @@
+"""Genetic algorithms, which select, cross and mutate."""

@@ -1,0 +1,1 @@
+"""Local searches, which improve one point of a real space."""

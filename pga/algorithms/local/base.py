@@ -1,0 +1,80 @@
+"""What local searches share: they improve one point, and begin anew once they have converged."""
+
+from abc import ABC, abstractmethod
+from typing import Annotated, ClassVar, cast
+
+import numpy as np
+from pydantic import Field
+
+from pga.algorithms.algorithm import Algorithm, Batch, State
+from pga.core.arrays import Arrays, Floats, Ints
+from pga.core.ordering import best_of, is_better
+from pga.core.population import Population
+from pga.core.random import Key
+from pga.settings.types import Count
+from pga.spaces.box import Box
+from pga.spaces.space import Space
+
+
+class LocalSearch(Algorithm, ABC):
+    """Its three steps see only the free genes. A memory with "done" in it has converged."""
+
+    spaces: ClassVar = ("real",)
+
+    population: Annotated[Count, Field(le=1)] = 1
+    """It holds only the best point of its present search."""
+
+    @abstractmethod
+    def begin(self, space: Box, point: Floats, fitness: float) -> Arrays:
+        """The memory of a search from this point."""
+
+    @abstractmethod
+    def probes(self, space: Box, memory: Arrays) -> Floats:
+        """The points to evaluate next, in a new matrix."""
+
+    @abstractmethod
+    def conclude(self, space: Box, memory: Arrays, points: Floats, fitness: Floats) -> Arrays:
+        """The entries of the memory that these evaluations change."""
+
+    @property
+    def varies(self) -> bool:
+        return True
+
+    def memory_needed(self, space: Space) -> int:
+        return 64 * space.width * (space.width + 50)
+
+    def start(self, space: Space, first: Population) -> State:
+        box = cast(Box, space)
+        memory = self.begin(box, box.narrowed(first.genomes[0]), first.fitness.item(0))
+        return State(space, first, memory)
+
+    def ask(self, state: State, key: Key) -> Batch:
+        space = cast(Box, state.space)
+        batch = Batch(space.widened(self.probes(space, state.memory)))
+        space.repair(batch.genomes, batch.slots, key)
+        return batch
+
+    def tell(self, state: State, batch: Batch, fitness: Floats) -> State:
+        space, best, row = cast(Box, state.space), state.population, best_of(fitness)
+        if is_better(fitness.item(row), best.fitness.item(0)):
+            best = Population(batch.genomes[[row]], fitness[[row]])
+        # Objectives return penalties such as 1e300. What overflows is no improvement.
+        with np.errstate(all="ignore"):
+            changes = self.conclude(space, state.memory, space.narrowed(batch.genomes), fitness)
+        return State(space, best, state.memory | changes)
+
+    def admit(self, state: State, rows: Ints, migrants: Population) -> State:
+        """Only a better point is worth giving up a search for."""
+        is_gain = is_better(migrants.fitness.item(0), state.population.fitness.item(0))
+        return self.start(state.space, migrants) if is_gain else state
+
+    def is_spent(self, state: State) -> bool:
+        return "done" in state.memory
+
+
+DONE = {"done": np.array(1)}
+
+
+def inwards(space: Box, point: Floats, lengths: Floats) -> Floats:
+    """A step of each length, upwards unless that would cross the bound."""
+    return np.where(point + lengths <= space.narrowed(space.highs), lengths, -lengths)

@@ -1,0 +1,76 @@
+"""Nelder and Mead's simplex search, with Gao and Han's coefficients for many dimensions."""
+
+from typing import Annotated, Literal
+
+import numpy as np
+from pydantic import Field
+
+from pga.algorithms.continuous.restarts import RESOLUTION
+from pga.algorithms.local.base import DONE, LocalSearch, inwards
+from pga.core.arrays import Arrays, Floats
+from pga.core.ordering import best_first, is_better
+from pga.settings.types import Positive
+from pga.spaces.box import Box
+
+_BUILD, _REFLECT, _EXPAND, _CONTRACT_OUTSIDE, _CONTRACT_INSIDE = range(5)
+
+
+class NelderMead(LocalSearch):
+    """A simplex that tumbles downhill. It needs no smoothness, and mostly evaluates one point at
+    a time."""
+
+    kind: Literal["nelder-mead"] = "nelder-mead"
+    step: Annotated[Positive, Field(le=0.5)] = 0.05
+    """The first simplex's edges, as a share of each gene's range."""
+
+    def begin(self, space: Box, point: Floats, fitness: float) -> Arrays:
+        edges = np.diag(inwards(space, point, self.step * space.narrowed(space.spans)))
+        return {
+            "simplex": np.vstack([point, point + edges]),
+            "values": np.full(len(point) + 1, fitness),
+            "phase": np.array(_BUILD),
+            "reflected": point,
+            "reflected_value": np.array(fitness),
+        }
+
+    def probes(self, space: Box, memory: Arrays) -> Floats:
+        simplex, phase = memory["simplex"], int(memory["phase"])
+        if phase == _BUILD:
+            return simplex[1:].copy()
+        n = max(len(simplex) - 1, 2)
+        reach = (0, 1, 1 + 2 / n, 0.75 - 0.5 / n, 0.5 / n - 0.75)[phase]
+        centre = simplex[:-1].mean(axis=0, keepdims=True)
+        return centre + reach * (centre - simplex[-1])
+
+    def conclude(self, space: Box, memory: Arrays, points: Floats, fitness: Floats) -> Arrays:
+        simplex, values, phase = memory["simplex"], memory["values"], int(memory["phase"])
+        value, reflected = fitness.item(0), float(memory["reflected_value"])
+        if phase == _REFLECT:
+            if is_better(value, values[0]):
+                phase = _EXPAND
+            elif not is_better(value, values[-2]):
+                phase = _CONTRACT_OUTSIDE if is_better(value, values[-1]) else _CONTRACT_INSIDE
+            if phase != _REFLECT:
+                seen = {"reflected": points[0], "reflected_value": np.array(value)}
+                return {"phase": np.array(phase), **seen}
+        elif phase == _EXPAND and not is_better(value, reflected):
+            points, fitness = memory["reflected"][None], np.array([reflected])
+        elif (phase == _CONTRACT_OUTSIDE and is_better(reflected, value)) or (
+            phase == _CONTRACT_INSIDE and not is_better(value, values[-1])
+        ):
+            shrunk = simplex[0] + (1 - 1 / max(len(simplex) - 1, 2)) * (simplex - simplex[0])
+            return {"simplex": shrunk, "phase": np.array(_BUILD)}
+        return _with_last(space, simplex, values, points, fitness)
+
+
+def _with_last(
+    space: Box, simplex: Floats, values: Floats, points: Floats, fitness: Floats
+) -> Arrays:
+    """The simplex with these in place of its worst vertices, from the best to the worst."""
+    values = np.concatenate([values[: -len(points)], fitness])
+    order = best_first(values)
+    simplex, values = np.vstack([simplex[: -len(points)], points])[order], values[order]
+    is_flat = not values[-1] - values[0] > RESOLUTION * abs(values[0]) and values[-1] == values[-1]
+    is_point = (abs(simplex - simplex[0]) <= RESOLUTION * space.narrowed(space.spans)).all()
+    changes = {"simplex": simplex, "values": values, "phase": np.array(_REFLECT)}
+    return changes | DONE if is_flat or is_point or np.isnan(values[0]) else changes

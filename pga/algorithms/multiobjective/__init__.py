@@ -1,0 +1,1 @@
+"""Algorithms that search for a Pareto front."""

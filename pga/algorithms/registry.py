@@ -1,0 +1,93 @@
+"""The algorithms that an experiment can name.
+
+A portfolio or a hybrid holds other algorithms, so its module needs this one. The classes are
+therefore listed by name, and each is imported when an experiment first asks for it.
+"""
+
+from collections.abc import Mapping
+from importlib import import_module
+from typing import Annotated, Any, TypeAlias
+
+from pydantic import PlainValidator
+
+from pga.algorithms.algorithm import Algorithm
+from pga.core.errors import InputError, in_table
+from pga.settings.base import Settings, table_of_kind
+from pga.settings.references import is_reference, load
+
+_CLASSES = {
+    "auto": "auto:Auto",
+    "cmaes": "continuous.cmaes:CMAES",
+    "csa-es": "continuous.cmaes:CSAES",
+    "es": "continuous.es:ES",
+    "one-plus-one": "continuous.simple_es:OnePlusOne",
+    "meta-ep": "continuous.simple_es:MetaEP",
+    "de": "continuous.de:DE",
+    "shade": "continuous.shade:SHADE",
+    "pso": "continuous.pso:PSO",
+    "soma": "continuous.soma:SOMA",
+    "ga": "genetic.ga:GA",
+    "cellular": "genetic.cellular:CellularGA",
+    "quasi-newton": "local.quasi_newton:QuasiNewton",
+    "nelder-mead": "local.nelder_mead:NelderMead",
+    "hooke-jeeves": "local.hooke_jeeves:HookeJeeves",
+    "coordinate": "local.coordinate:CoordinateSearch",
+    "hybrid": "hybrid:Hybrid",
+    "portfolio": "portfolio:Portfolio",
+    "nsga2": "multiobjective.nsga2:NSGA2",
+    "moead": "multiobjective.moead:MOEAD",
+    "mo-cmaes": "multiobjective.mo_cmaes:MOCMAES",
+}
+
+
+def class_of(kind: str) -> type[Settings]:
+    """Import the class of a built-in kind. All but "auto" are subclasses of `Algorithm`."""
+    module, _, name = _CLASSES[kind].partition(":")
+    return getattr(import_module(f"{__package__}.{module}"), name)
+
+
+def all_classes() -> tuple[type[Settings], ...]:
+    """Import the classes of all built-in kinds, with "auto" first."""
+    return tuple(map(class_of, _CLASSES))
+
+
+def algorithm_from(value: Any) -> Settings:
+    """Make an `Algorithm` or `Auto` of an instance, a table, a kind or "file.py:Class"."""
+    if isinstance(value, Algorithm) or getattr(value, "kind", None) == "auto":
+        return value
+    value = {"kind": value} if is_reference(value) else value
+    if isinstance(value, Mapping) and is_reference(value.get("kind")):
+        with in_table("kind"):
+            users = load(value["kind"])
+            if not (isinstance(users, type) and issubclass(users, Algorithm)):
+                raise InputError(f"{value['kind']} is not a subclass of pga.Algorithm.")
+        return users(**value)
+    table = table_of_kind(value, _CLASSES, default="auto")
+    return class_of(table["kind"])(**table)
+
+
+def _inner(value: Any) -> Algorithm:
+    if not isinstance(algorithm := algorithm_from(value), Algorithm):
+        raise InputError('needs a kind, other than "auto".')
+    return algorithm
+
+
+def one_or_several(value: Any) -> Any:
+    """Validate the `algorithm` key: one algorithm, or a list to deal to the islands."""
+    if not isinstance(value, list | tuple):
+        return algorithm_from(value)
+    if len(value) < 2:
+        return algorithm_from(value[0] if value else {})
+    several, faults = [], []
+    for number, each in enumerate(value):
+        try:
+            several.append(algorithm_from(each))
+        except InputError as error:
+            faults += error.under(str(number)).faults
+    if faults:
+        raise InputError(faults)
+    return tuple(several)
+
+
+#: The type of a setting that is itself an algorithm.
+InnerAlgorithm: TypeAlias = Annotated[Algorithm, PlainValidator(_inner)]

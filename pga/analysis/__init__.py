@@ -1,1 +1,0 @@
-"""What can be said of an experiment or a run without changing it."""

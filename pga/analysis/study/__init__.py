@@ -1,1 +1,0 @@
-"""Many independent runs, over settings and seeds."""

@@ -1,0 +1,89 @@
+"""What `pga run` and `pga resume` share: ranks, the printed result and the exit status."""
+
+import shlex
+import sys
+from collections.abc import Callable
+from contextlib import closing
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from pga.cli.console import emit, keep_standard_output, open_live_view, speak
+from pga.cli.formatting import result_text
+from pga.cluster.connect import open_world
+from pga.cluster.mpi_init import is_launched, refusal
+from pga.cluster.process.launch import become_launcher
+from pga.core.errors import in_file
+
+if TYPE_CHECKING:
+    from pga.cluster.world import World
+    from pga.results.result import Result
+
+Announce = Callable[["Result"], None]
+
+
+def run_experiment(
+    experiment: Path,
+    output: Path,
+    resume: bool,
+    overwrite: bool,
+    overrides: tuple[str, ...],
+    **how: Any,
+) -> None:
+    if output.resolve() == experiment.resolve() and experiment.suffix != ".h5":
+        raise refusal(f"{output}: is the experiment itself. Name another file with -o.")
+    if resume and overwrite:
+        raise refusal("Give --resume or --overwrite, but not both.")
+
+    def start(world: "World", announce: Announce) -> "Result":
+        from pga.experiment.file import read_experiment
+        from pga.runtime.execute import execute
+        from pga.runtime.startup import Output
+
+        with in_file(experiment):
+            target = Output.of(output, resume, overwrite)
+            return execute(
+                lambda: read_experiment(experiment, overrides), world, target, None, announce
+            )
+
+    _launch(start, output, **how)
+
+
+def resume_run(path: Path, overrides: tuple[str, ...], **how: Any) -> None:
+    def start(world: "World", announce: Announce) -> "Result":
+        from pga.runtime.checkpoint.resume import describe_stored
+        from pga.runtime.execute import execute
+        from pga.runtime.startup import Output
+
+        with in_file(path):
+            describe = describe_stored(path, overrides, world)
+            return execute(describe, world, Output(path, "continue"), None, announce)
+
+    _launch(start, path, **how)
+
+
+def _launch(
+    start: Callable[["World", Announce], "Result"],
+    output: Path,
+    ranks: int | None,
+    as_json: bool,
+    quiet: bool,
+) -> None:
+    open_live_view(quiet or is_launched())
+    become_launcher(ranks, sys.argv[1:])
+    speak(quiet)
+    if as_json:
+        keep_standard_output()
+
+    def announce(result: "Result") -> None:
+        if as_json or not (quiet or result.error):
+            emit(result.to_json() if as_json else result_text(result, output))
+        if result.error:
+            print(result.error, file=sys.stderr, flush=True)
+        elif result.status == "paused" and not quiet:
+            print(
+                f"Continue with: pga resume {shlex.quote(str(output))}", file=sys.stderr, flush=True
+            )
+
+    with closing(open_world()) as world:
+        result = start(world, announce)
+    sys.exit(result.exit_status)

@@ -1,0 +1,109 @@
+"""`pga study`: its ranks, what it prints, and its exit status."""
+
+import sys
+import time
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from pga.cli.console import emit, keep_standard_output, open_live_view, speak
+from pga.cluster.mpi_init import is_launched, launcher_rank
+from pga.cluster.process.environment import forget_launcher
+from pga.cluster.process.exit_status import tell_status
+from pga.cluster.process.launch import become_launcher
+from pga.core.errors import PAUSED_STATUS, InputError, RunError, in_file
+from pga.core.formatting import counted
+from pga.io.progress_log import log
+
+if TYPE_CHECKING:
+    from pga.studies.runner import Sources
+    from pga.studies.store import Folder
+
+
+def run_study(
+    path: Path,
+    output: Path,
+    overrides: tuple[str, ...],
+    ranks: int | None,
+    as_json: bool,
+    quiet: bool,
+    show: bool,
+    retry: bool,
+    no_wait: bool,
+) -> None:
+    began = time.time()
+    open_live_view(quiet or show or is_launched())
+    become_launcher(ranks, sys.argv[1:])
+    leads = launcher_rank() == 0
+    forget_launcher()  # each run has one process, and its objective may start an MPI of its own
+    speak(quiet)
+    if as_json:
+        keep_standard_output()
+    from pga.cli.formatting import columns_text
+    from pga.studies.comparison import standings
+    from pga.studies.design import read_study
+    from pga.studies.runner import conduct, vet
+    from pga.studies.store import Folder
+    from pga.studies.tables import shown_table, write_results
+
+    try:
+        folder = Folder(output, design := read_study(path, overrides), began * retry)
+        with in_file(path):
+            sources = {} if show else vet(design)
+        if not show:
+            folder.create()
+    except InputError:
+        if leads:
+            raise
+        return
+    if leads and not show:
+        _introduce(folder, len(design.variants), sources)
+    is_paused = not show and conduct(design, folder, sources, leads, not no_wait)
+    if not leads:
+        return
+    rows, ended = standings(design, folder), folder.outcomes()
+    errors = {
+        name: ended[name].error for name in folder.runs if name in ended and ended[name].error
+    }
+    left = len(folder.runs) - len(ended)
+    status = "finished" if len(errors) < len(folder.runs) else "failed"
+    status = ("paused" if is_paused else "unfinished") if left else status
+    if ended and (show or not left):
+        write_results(rows, folder, path.name)
+    if as_json:
+        counts = {"runs": len(folder.runs), "ended": len(ended), "failed": len(errors)}
+        emit({"status": status, **counts, "table": [row.to_json() for row in rows]})
+    elif not quiet:
+        emit(columns_text(shown_table(rows)))
+    if errors:
+        run = folder.runs[first := next(iter(errors))]
+        message = (
+            f"{counted(len(errors), 'run')} failed; --retry tries them again. The first "
+            f"({run.variant.name}, seed {run.seed}):\n{errors[first]}"
+        )
+        if status == "failed" and not show:
+            raise RunError(message)
+        log.warning("%s", message)
+    if left:
+        log.info("%s of %s have not ended.", f"{left:,}", counted(len(folder.runs), "run"))
+    else:
+        log.info("The tables and curves are in %s.", output)
+    if status == "paused":
+        tell_status(PAUSED_STATUS)
+        sys.exit(PAUSED_STATUS)
+
+
+def _introduce(folder: "Folder", variants: int, sources: "Sources") -> None:
+    from pga.storage.files import RunFiles
+
+    RunFiles(folder.path).stop.unlink(missing_ok=True)
+    ended, runs = folder.outcomes(), counted(len(folder.runs), "run")
+    done = f", of which {len(ended):,} have ended" * bool(ended)
+    log.info("%s of %s%s", runs, counted(variants, "setting"), done)
+    changed = {
+        file
+        for name, outcome in ended.items()
+        for file, digest in outcome.sources.items()
+        if sources[folder.runs[name].variant.code].get(file, digest) != digest
+    }
+    for file in sorted(changed):
+        log.warning("Warning: %s has changed since some runs ended; they are not repeated.", file)

@@ -1,0 +1,161 @@
+"""Finding MPI, and joining the ranks that a launcher started."""
+
+import os
+import sys
+import time
+import warnings
+from functools import cache
+from types import TracebackType
+from typing import Any
+
+from pga.core.errors import InputError, PgaError
+
+# What launchers tell their processes. SLURM_NTASKS is absent: a batch script has it too.
+_SIZES = ("OMPI_COMM_WORLD_SIZE", "PMI_SIZE", "MV2_COMM_WORLD_SIZE", "SLURM_STEP_NUM_TASKS")
+_RANKS = (
+    "OMPI_COMM_WORLD_RANK",
+    "PMI_RANK",
+    "PMI_ID",
+    "PMIX_RANK",
+    "MV2_COMM_WORLD_RANK",
+    "PALS_RANKID",
+    "ALPS_APP_PE",
+)
+
+
+def load_mpi() -> Any | None:
+    """mpi4py's MPI module, not yet initialised, or None where there is no library."""
+    try:
+        return _imported_mpi()
+    except (ImportError, RuntimeError):
+        return None
+
+
+def no_mpi() -> str:
+    """Why `load_mpi` gives None, and the way out."""
+    try:
+        _imported_mpi()
+        cause = ""
+    except (ImportError, RuntimeError) as error:
+        cause = f"\nmpi4py says: {error}"
+    return (
+        "no MPI library was found. On a cluster, load its MPI module. On a laptop, install the "
+        f'one of the extra "mpich": pip install mpich{cause}'
+    )
+
+
+def _imported_mpi() -> Any:
+    import mpi4py
+
+    if "mpi4py.MPI" not in sys.modules:
+        # Nothing should start MPI for merely asking which one there is.
+        mpi4py.rc.initialize, mpi4py.rc.finalize = False, True
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # of a launcher mismatch, which is refused below
+        from mpi4py import MPI
+    return MPI
+
+
+def library_name(mpi: Any) -> str:
+    vendor, version = mpi.get_vendor()
+    return f"{vendor} {'.'.join(map(str, version))}"
+
+
+def rank() -> int:
+    """This process's rank among all that were launched, or 0 with no launcher."""
+    mpi = started_mpi(check_launcher=True) if is_launched() else None
+    return mpi.COMM_WORLD.rank if mpi else 0
+
+
+def lone_communicator() -> Any:
+    """A communicator of this process alone, for which MPI is started if need be."""
+    if (mpi := started_mpi(check_launcher=False)) is None:
+        raise InputError(f"takes comm, but {no_mpi()}", "problem.objective")
+    return mpi.COMM_SELF
+
+
+def launcher_rank() -> int:
+    """This process's rank as its launcher gave it, which is known before MPI starts."""
+    names = (*_RANKS, "SLURM_PROCID") if "SLURM_STEP_NUM_TASKS" in os.environ else _RANKS
+    return next((_number(name) for name in names if name in os.environ), 0)
+
+
+def is_launched() -> bool:
+    # Starting MPI takes time, and on some clusters aborts outside a job, so it needs a reason.
+    if (mpi := sys.modules.get("mpi4py.MPI")) and mpi.Is_initialized():
+        return True
+    if _is_typed_in_a_step():
+        return False
+    return any(name in os.environ for name in _RANKS) or any(_number(n) > 1 for n in _SIZES)
+
+
+def _is_typed_in_a_step() -> bool:
+    """The shell of `srun -n 4 --pty bash` has a rank's variables, and hands them on."""
+    is_task = _number("SLURM_TASK_PID") == os.getpid()
+    return "SLURM_PTY_PORT" in os.environ and os.isatty(0) and not is_task
+
+
+def started_mpi(check_launcher: bool) -> Any | None:
+    mpi = load_mpi()
+    claim = next((name for name in _SIZES if _number(name) > 1), None) if check_launcher else None
+    if mpi is None:
+        if claim:
+            raise _mismatch(claim, no_mpi())
+        return None
+    # MPICH would abort inside MPI_Init here, before anything could be explained.
+    is_foreign = claim == "OMPI_COMM_WORLD_SIZE" and mpi.get_vendor()[0] == "MPICH"
+    if not mpi.Is_initialized() and not is_foreign:
+        mpi.Init_thread(_thread_level(mpi))
+    if claim and (not mpi.Is_initialized() or mpi.COMM_WORLD.size == 1):
+        raise _mismatch(
+            claim,
+            f"the MPI library, {library_name(mpi)}, sees only this one. The launcher and the "
+            "library do not match: start pga with that library's own mpiexec, or with the right "
+            "srun --mpi=..., and on a cluster do not install the mpich extra.",
+        )
+    if mpi.COMM_WORLD.size > 1:
+        _abort_on_uncaught_errors(mpi)
+    return mpi
+
+
+def _thread_level(mpi: Any) -> int:
+    """The one that mpi4py would ask for. Some transports are to be had only at a lower one."""
+    name = os.environ.get("MPI4PY_RC_THREAD_LEVEL") or sys.modules["mpi4py"].rc.thread_level
+    return getattr(mpi, f"THREAD_{name.upper()}", mpi.THREAD_MULTIPLE)
+
+
+def _mismatch(claim: str, cause: str) -> InputError:
+    return refusal(
+        f"A launcher started several processes ({claim}={os.environ[claim]}), but {cause}"
+    )
+
+
+def refusal(message: str) -> InputError:
+    """An error that all launched processes raise without MPI, and that only the first prints."""
+    error = InputError(message)
+    if launcher_rank():
+        error.echo = True
+        time.sleep(2)  # a launcher ends all processes when one fails; let the first speak
+    return error
+
+
+@cache
+def _abort_on_uncaught_errors(mpi: Any) -> None:
+    """An exception on one rank would otherwise leave the others waiting for ever."""
+    report = sys.excepthook
+
+    def hook(kind: type[BaseException], error: BaseException, trace: TracebackType | None) -> None:
+        is_agreed = isinstance(error, PgaError) and error.is_agreed
+        if not (isinstance(error, PgaError) and error.echo):
+            report(kind, error, trace)
+        if not is_agreed and not mpi.Is_finalized():
+            sys.stdout.flush()
+            sys.stderr.flush()
+            mpi.COMM_WORLD.Abort(1)
+
+    sys.excepthook = hook
+
+
+def _number(name: str) -> int:
+    text = os.environ.get(name, "")
+    return int(text) if text.isdecimal() else 0

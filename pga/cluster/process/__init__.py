@@ -1,0 +1,1 @@
+"""A rank's operating-system process: launching, signals, environment and children."""

@@ -1,0 +1,159 @@
+"""Hearing the signals that ask a run to pause, even while the objective holds the interpreter.
+
+Python runs a signal handler only on the main thread, and only between two of its own steps. So a
+compiled thread that needs no GIL listens too. On rank 0 it is also the last resort: if a run that
+is ending makes no headway, because some rank cannot be got out of its evaluation, it ends the job.
+The last checkpoint and the journal then hold all that was finished.
+"""
+
+import os
+import select
+import signal
+import threading
+import time
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from typing import Any
+
+import numpy as np
+
+from pga.cluster.process.exit_status import last_resort_line, status_file
+from pga.cluster.process.launch import STATUS_SIGNALS, parent_command
+from pga.core.arrays import Array, Ints
+from pga.core.errors import PAUSED_STATUS
+from pga.core.kernels.atomic import fenced_load
+from pga.core.kernels.kernel import instruction, kernel
+
+_INT, _TERM, _USR1 = int(signal.SIGINT), int(signal.SIGTERM), int(signal.SIGUSR1)
+_IS_DONE, _SIGNAL, _IS_ENDING, _HEADWAY, _STATUS, _PARENT, _PARENTS_SIGNAL, _FILE = range(8)
+_NEVER = 2**62
+_LAST_WORDS = b"Leaving without waiting for an evaluation that cannot be interrupted.\n"
+
+
+class Signals:
+    def __init__(self) -> None:
+        self._state = np.zeros(8, np.int64)
+        self._state[_PARENT] = parent_command()
+        self._status_line = np.zeros(len(last_resort_line(0)), np.uint8)
+        self.leave_with(PAUSED_STATUS)
+        self._is_caught = False
+        self._interrupted = np.inf
+
+    @property
+    def received(self) -> int:
+        """The signal that came, or 0."""
+        return self._state.item(_SIGNAL)
+
+    def leave_with(self, status: int | None) -> None:
+        """Set the last resort's exit status. None forbids it."""
+        self._state[_PARENTS_SIGNAL] = 0 if status is None else STATUS_SIGNALS[status]
+        self._state[_STATUS] = -1 if status is None else status
+        self._status_line[:] = list(last_resort_line(status or 0))
+
+    def note_ending(self) -> None:
+        self._state[_IS_ENDING] = 1
+
+    def note_headway(self) -> None:
+        self._state[_HEADWAY] += 1
+
+    @contextmanager
+    def caught(self) -> Iterator[None]:
+        """MPICH replaces the SIGUSR1 handler during MPI_Init, so enter this afterwards."""
+        self._is_caught = threading.current_thread() is threading.main_thread()
+        with ExitStack() as undo:
+            for number in (_INT, _TERM, _USR1) if self._is_caught else ():
+                before = signal.signal(number, self._on_signal)
+                undo.callback(signal.signal, number, signal.SIG_DFL if before is None else before)
+            yield
+
+    @contextmanager
+    def watched(self, pause_at: float | None, patience: float | None) -> Iterator[None]:
+        """Listen without the GIL. With `patience`, exit after an ending has stalled for so long.
+
+        `pause_at` is by `time.time`.
+        """
+        source, sink = os.pipe()
+        os.set_blocking(sink, False)
+        poll = np.array([(source, select.POLLIN, 0)], "i4,i2,i2").view(np.int32)
+        limits = [_NEVER if each is None else int(each) + 1 for each in (pause_at, patience)]
+        arguments: tuple[Any, ...] = (
+            poll,
+            np.zeros(1, np.uint8),
+            np.frombuffer(_LAST_WORDS, np.uint8),
+            self._status_line,
+            *limits,
+        )
+        self._state[_FILE] = -1 if patience is None else status_file()
+        _watch(np.ones_like(self._state), *arguments)  # returns at once, compiled
+        thread = threading.Thread(target=_watch, args=(self._state, *arguments), daemon=True)
+        with ExitStack() as undo:
+            undo.callback(os.close, source)
+            undo.callback(thread.join)
+            undo.callback(os.close, sink)
+            undo.callback(self._state.__setitem__, _IS_DONE, 1)
+            thread.start()
+            if self._is_caught:
+                undo.callback(signal.set_wakeup_fd, signal.set_wakeup_fd(sink))
+            yield
+
+    def _on_signal(self, number: int, _: object) -> None:
+        if number == _INT and time.monotonic() > self._interrupted + 1:
+            raise KeyboardInterrupt  # a second Ctrl-C, and not a launcher's echo of the first
+        if number == _INT:
+            self._interrupted = time.monotonic()
+        self._state[_SIGNAL] = number
+
+
+def _c_function(name: str) -> Any:
+    """A function of the C library, for kernels. It takes three integers or arrays."""
+
+    def define(typing_context: Any, first: Any, second: Any, third: Any) -> Any:
+        from llvmlite import ir
+        from numba import types
+        from numba.core.cgutils import get_or_insert_function
+
+        def emit(context: Any, builder: Any, signature: Any, operands: Any) -> Any:
+            words = [
+                builder.ptrtoint(context.make_array(kind)(context, builder, each).data, word)
+                if isinstance(kind, types.Array)
+                else context.cast(builder, each, kind, types.int64)
+                for kind, each in zip(signature.args, operands, strict=True)
+            ]
+            function = ir.FunctionType(word, [word] * 3)
+            return builder.call(get_or_insert_function(builder.module, function, name), words)
+
+        word = ir.IntType(64)
+        return types.int64(first, second, third), emit
+
+    return instruction(define)
+
+
+_poll, _read, _write = _c_function("poll"), _c_function("read"), _c_function("write")
+_time, _kill, _exit = _c_function("time"), _c_function("kill"), _c_function("_exit")
+
+
+@kernel
+def _watch(
+    state: Ints,
+    poll: Array,
+    byte: Array,
+    last_words: Array,
+    line: Array,
+    pause_at: int,
+    patience: int,
+) -> None:
+    headway, since = -1, 0
+    while not fenced_load(state, _IS_DONE):
+        has_byte = np.int32(_poll(poll, 1, 500)) > 0 and _read(poll[0], byte, 1) == 1
+        if has_byte and byte[0] in (_INT, _TERM, _USR1):
+            state[_SIGNAL] = byte[0]
+        now = _time(0, 0, 0)
+        if state[_SIGNAL] or fenced_load(state, _IS_ENDING) or now >= pause_at:
+            if fenced_load(state, _HEADWAY) != headway:
+                headway, since = state[_HEADWAY], now
+            elif now - since >= patience and state[_STATUS] >= 0:
+                _write(2, last_words, len(last_words))
+                _write(state[_FILE], line, len(line))
+                if state[_PARENT]:
+                    _kill(state[_PARENT], state[_PARENTS_SIGNAL], 0)
+                _exit(state[_STATUS], 0, 0)

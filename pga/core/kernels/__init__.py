@@ -1,0 +1,1 @@
+"""Compiling functions with Numba, and the building blocks of compiled code."""

@@ -1,0 +1,93 @@
+"""Kernels whose rows are independent, and so can be shared among threads with no bit changed."""
+
+import os
+from collections import deque
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor, wait
+from contextlib import contextmanager
+from itertools import pairwise
+from time import perf_counter
+from typing import Any, cast
+
+from pga.core.kernels.kernel import Function, Kernel
+
+# Seconds of work for each thread, below which waking one costs more than it gains.
+_WORTH_A_THREAD = 2e-4
+# Seconds of a part that is taken on demand. In a shorter call each thread keeps to its own rows,
+# which are then still in its cache.
+_PART = 4e-3
+
+_ROW_WISE: list["_RowWise"] = []
+
+
+class _RowWise(Kernel):
+    #: How many of its first arguments have a row for each individual.
+    rows = 0
+
+    def call_compiled(self, *arguments: Any) -> None:
+        self.dispatcher(*arguments)
+
+
+def row_wise(rows: int) -> Callable[[Function], Function]:
+    """A kernel that returns nothing, and whose first `rows` arguments can be cut at any row."""
+
+    def decorate(function: Function) -> Function:
+        _ROW_WISE.append(made := _RowWise(function, inline=False))
+        made.rows = rows
+        return cast(Function, made)
+
+    return decorate
+
+
+class Threads:
+    def __init__(self, count: int) -> None:
+        self.count, self._owner = count, os.getpid()
+        self.pool = ThreadPoolExecutor(max(count - 1, 1))
+
+    def sharing(self, function: Callable[..., Any], rows: int) -> Callable[..., None]:
+        """`function` in as many parts as its latest call was worth. The first error is raised."""
+        cost = 0.0
+
+        def shared(*arguments: Any) -> None:
+            nonlocal cost
+            total, errors = len(arguments[0]), dict[int, Exception]()
+            # A forked child has none of the threads.
+            most = min(self.count, total) if os.getpid() == self._owner else 1
+            threads = max(1, min(most, int(total * cost / _WORTH_A_THREAD)))
+            count = max(threads, min(total, int(total * cost / _PART))) if threads > 1 else 1
+            parts = pairwise([total * n // count for n in range(count + 1)])
+
+            def work() -> None:
+                for start, stop in parts:
+                    try:
+                        function(*(a[start:stop] for a in arguments[:rows]), *arguments[rows:])
+                    except Exception as error:
+                        errors[start] = error
+
+            began, helpers = perf_counter(), [self.pool.submit(work) for _ in range(threads - 1)]
+            try:
+                work()
+            finally:
+                # After an interrupt too, since they write to the caller's arrays.
+                deque(parts, maxlen=0)
+                wait([each for each in helpers if not each.cancel()])
+            cost = threads * (perf_counter() - began) / max(total, 1)
+            if errors:
+                raise errors[min(errors)]
+
+        return shared
+
+
+@contextmanager
+def threaded(count: int) -> Iterator[Threads]:
+    """Share out all row-wise kernels meanwhile. With one thread they are called as any other."""
+    threads = Threads(count)
+    kernels = _ROW_WISE.copy() if count > 1 else []
+    for each in kernels:
+        each.entry = threads.sharing(each.call_compiled, each.rows)
+    try:
+        with threads.pool:
+            yield threads
+    finally:
+        for each in kernels:
+            vars(each).pop("entry", None)

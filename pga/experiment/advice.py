@@ -1,0 +1,64 @@
+"""What is allowed in a plan but probably not what the user wants."""
+
+import logging
+
+from pga.cluster.process import machine
+from pga.core.formatting import counted
+from pga.experiment.plan import Plan
+
+
+def advise(plan: Plan) -> list[str]:
+    experiment, placement, stop = plan.experiment, plan.placement, plan.experiment.stop
+    islands, batch = plan.layout.islands, max(each.batch_size for each in plan.algorithms)
+    advice = [f"{key} has no effect unless {need}." for key, need in plan.unused.items()]
+    first_migration = (
+        min(route.first_appointment().due for route in plan.routes) // plan.referee.pace
+    )
+    has_edges = any(len(edges) for edges in plan.layout.graphs)
+    is_regular = not any(algorithm.varies for algorithm in plan.algorithms)
+    if (
+        has_edges
+        and is_regular
+        and stop.generations is not None
+        and stop.generations < first_migration
+    ):
+        advice.append(
+            f"The run ends before the first migration, at generation {first_migration}. "
+            "Lower migration.interval."
+        )
+    if stop.generations is None and stop.evaluations is None and stop.stagnation is None:
+        advice.append("Nothing in [stop] is sure to come, so this run may never end.")
+    if experiment.parallel.mode == "interleaved" and "portfolio" in plan.kinds:
+        advice.append('A portfolio has nothing to interleave. Try parallel.mode = "speculative".')
+    shapes = [(len(placement.islands_of(team[0])), len(team)) for team in placement.teams]
+    tasks = -(-batch // (plan.objective.block or 1))
+    idle = sum(max(0, size - hosted * tasks) for hosted, size in shapes)
+    if idle and is_regular and experiment.parallel.mode == "generational":
+        cure = "Set problem.block to share out a vectorised generation." * (tasks < batch)
+        advice.append(
+            f"{idle} of the evaluators can never have work: a generation has only "
+            f"{counted(tasks, 'task')} on each island. {cure or 'Add islands or offspring.'}"
+        )
+    elif (even := islands / len(placement.units)) < 0.8 * max(n / size for n, size in shapes):
+        busy = even / max(hosted / size for hosted, size in shapes)
+        advice.append(
+            f"The islands do not divide evenly, so ranks can be busy only {busy:.0%} of the time. "
+            "For a costly objective, parallel.masters = 1 puts all ranks in one pool."
+        )
+    if (cores := machine.cores()) < experiment.parallel.threads:
+        advice.append(
+            f"parallel.threads = {experiment.parallel.threads}, but this rank may use only "
+            f"{counted(cores, 'core')}. Give each rank more, or have the launcher not bind it."
+        )
+    if experiment.parallel.is_asynchronous and len(placement.units) > len(placement.teams):
+        advice.append(
+            f'With parallel.mode = "{experiment.parallel.mode}" the result is not reproducible.'
+        )
+    elif experiment.migration.delay == "any":
+        advice.append('With migration.delay = "any" the result is not reproducible.')
+    return advice
+
+
+def log_advice(plan: Plan) -> None:
+    for advice in advise(plan):
+        logging.getLogger("pga").info("Note: %s", advice)

@@ -1,0 +1,86 @@
+"""What rank 0 decides for all ranks, since another rank might decide it differently."""
+
+import secrets
+import tempfile
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, Protocol
+
+from pga.core.arrays import Array
+from pga.core.errors import InputError, in_table
+from pga.core.random import Key
+from pga.experiment.experiment import Experiment
+from pga.islands.routes import draw_graphs
+
+RESUME_RULE = (
+    "A resume may change only [stop], [parallel] and [checkpoint]; --overwrite starts anew."
+)
+
+
+@dataclass(frozen=True)
+class Layout:
+    seed: int
+    islands: int
+    #: The edges of each migration route's topology.
+    graphs: list[Array]
+    #: The node that each rank runs on.
+    nodes: list[str]
+    #: Where a program's failed evaluations are kept.
+    failed: Path
+    #: How many came before this one.
+    launches: int
+    #: The first launch's `stop.evaluations`, which "auto" chooses by.
+    budget: int | None
+
+
+class Earlier(Protocol):
+    """A run that is being resumed."""
+
+    @property
+    def settings(self) -> dict[str, Any]: ...
+    @property
+    def graphs(self) -> list[Array]: ...
+    @property
+    def launches(self) -> int: ...
+    @property
+    def budget(self) -> int | None: ...
+
+
+def lay_out(
+    experiment: Experiment,
+    nodes: list[str],
+    output: Path | None = None,
+    earlier: Earlier | None = None,
+    trusts_graphs: bool = False,
+) -> Layout:
+    """What the experiment leaves out is taken from the `earlier` run, if there is one."""
+    with in_table("parallel"):
+        default, seed = experiment.parallel.default_islands(len(nodes)), secrets.randbits(32)
+    default = max(default, len(experiment.algorithms))
+    if earlier:
+        default, seed = earlier.settings["islands"], earlier.settings["seed"]
+    seed = seed if experiment.seed is None else experiment.seed
+
+    def draw() -> tuple[int, list[Array]]:
+        with in_table("migration"):
+            return draw_graphs(experiment.migration, experiment.islands, default, Key(seed))
+
+    if earlier and trusts_graphs:
+        islands, graphs = experiment.islands or default, earlier.graphs
+    else:
+        islands, graphs = draw()
+    is_same_run = earlier and (islands, seed) == (default, earlier.settings["seed"])
+    if earlier and is_same_run and not _are_equal(graphs, earlier.graphs):
+        if _are_equal(graphs, draw()[1]):
+            raise InputError(
+                f"gives another graph than the run began with. {RESUME_RULE}", "migration.topology"
+            )
+        graphs = earlier.graphs  # the user's function draws with a generator of its own
+    run = output or Path(tempfile.gettempdir(), f"pga-{secrets.token_hex(6)}")
+    failed = run.absolute().with_name(f"{run.name}.failed")
+    past = (earlier.launches, earlier.budget) if earlier else (0, experiment.stop.evaluations)
+    return Layout(seed, islands, graphs, nodes, failed, *past)
+
+
+def _are_equal(graphs: list[Array], others: list[Array]) -> bool:
+    return [each.tobytes() for each in graphs] == [each.tobytes() for each in others]

@@ -1,0 +1,138 @@
+"""The plan: all that a rank needs to know of a run, and that all ranks agree on."""
+
+import socket
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from pga.algorithms.algorithm import Algorithm
+from pga.algorithms.driver import Breeder
+from pga.cluster.placement import Placement, place
+from pga.cluster.world import World
+from pga.core.arrays import Array
+from pga.core.errors import InputError, in_table
+from pga.core.formatting import counted
+from pga.core.random import Key, Purpose
+from pga.experiment.experiment import Experiment, kinds_in
+from pga.experiment.initial import starting_points
+from pga.experiment.layout import Earlier, Layout, lay_out
+from pga.experiment.memory import check_memory
+from pga.experiment.validation import check_looking_ahead, pace_of, resolved, unused_keys
+from pga.islands.exchanges import Census, Meeting, Route
+from pga.islands.island import Island
+from pga.islands.routes import make_routes
+from pga.islands.stop import Referee
+from pga.problems.external.command import Site
+from pga.problems.objective import Objective
+from pga.settings.base import differences
+
+
+@dataclass(frozen=True)
+class Plan:
+    #: The experiment with every default filled in.
+    experiment: Experiment
+    layout: Layout
+    placement: Placement
+    objective: Objective
+    referee: Referee
+    routes: list[Route]
+    census: Census
+    initial: Array | None
+    #: The keys that have no effect in this launch, and what would give them one.
+    unused: dict[str, str]
+
+    @property
+    def algorithms(self) -> tuple[Algorithm, ...]:
+        """They are dealt to the islands in turn."""
+        return self.experiment.algorithms
+
+    @property
+    def kinds(self) -> str:
+        return kinds_in(self.experiment.to_table()["algorithm"])
+
+    @property
+    def meetings(self) -> list[Meeting]:
+        return [*self.routes, self.census] if self.layout.islands > 1 else []
+
+    @property
+    def abort(self) -> str:
+        parallel = self.experiment.parallel
+        is_abortable = parallel.mode == "speculative" and not self.objective.caller.takes_comm
+        return parallel.abort or ("any" if is_abortable else "never")
+
+    def __str__(self) -> str:
+        islands, ranks = self.layout.islands, len(self.layout.nodes)
+        where = f"{counted(islands, 'island')} and {counted(ranks, 'rank')}"
+        return f"{self.kinds} on {where}, seed {self.layout.seed}"
+
+    def key_of(self, island: int) -> Key:
+        return Key(self.layout.seed).at(Purpose.ISLAND, island)
+
+    def breeder(self, island: int) -> Breeder:
+        initial = None if self.initial is None else self.initial[island :: self.layout.islands]
+        algorithm = self.experiment.algorithm_of(island)
+        return Breeder(algorithm, self.experiment.space, initial, self.objective.noisy)
+
+    def new_island(self, index: int) -> Island:
+        island = Island(index, self.breeder(index), self.key_of(index), self.objective.objectives)
+        island.counts_evaluations = self.experiment.migration.unit == "evaluations"
+        island.appointments = [meeting.first_appointment() for meeting in self.meetings]
+        island.timing.has_timeline = self.experiment.parallel.timeline
+        return island
+
+
+def agree_on_experiment(describe: Callable[[], Experiment], world: World) -> Experiment:
+    """The experiment that `describe` gives, if that is the same on every rank."""
+    experiment = world.agree(describe)
+    table = experiment.to_table()
+    first = world.share(table)
+    world.agree(lambda: _check_same(table, first, world.rank))
+    return experiment
+
+
+def agree_on_plan(
+    experiment: Experiment,
+    world: World,
+    ranks: int | None = None,
+    output: Path | None = None,
+    earlier: Earlier | None = None,
+    trusts_graphs: bool = False,
+) -> Plan:
+    """Every rank's plan, or the same error on all. With `ranks`, for that many on this node."""
+    nodes = [socket.gethostname()] * ranks if ranks else world.gather(socket.gethostname())
+    layout = world.on_first(lambda: lay_out(experiment, nodes, output, earlier, trusts_graphs))
+    return world.agree(lambda: make_plan(experiment, layout, 0 if ranks else world.rank))
+
+
+def make_plan(given: Experiment, layout: Layout, rank: int) -> Plan:
+    experiment = resolved(given, layout)
+    problem, parallel, islands = experiment.problem, experiment.parallel, layout.islands
+    placement = place(islands, layout.nodes, parallel.masters, parallel.ranks_per_evaluation)
+    check_memory(experiment, placement, layout.nodes, rank)
+    with in_table("problem"):
+        objective = problem.load(
+            experiment.space, Site(parallel.ranks_per_evaluation, layout.failed)
+        )
+    with in_table("parallel"):
+        parallel.check(
+            placement, layout.nodes, objective.caller.takes_comm or bool(problem.command)
+        )
+    if parallel.looks_ahead:
+        check_looking_ahead(experiment, objective)
+    key = Key(layout.seed)
+    routes = make_routes(experiment.migration, islands, layout.graphs, key)
+    referee = Referee(
+        experiment.stop, islands, problem.sign, problem.failure_limit, pace_of(experiment)
+    )
+    census = Census(len(routes), experiment.migration, referee, key)
+    initial = starting_points(experiment, islands)
+    unused = unused_keys(given, layout, placement)
+    return Plan(experiment, layout, placement, objective, referee, routes, census, initial, unused)
+
+
+def _check_same(own: dict[str, Any], first: dict[str, Any], rank: int) -> None:
+    for key in differences(own, first):
+        # A function's name may differ where the function does not; its effect cannot be compared.
+        if key not in ("problem.objective", "problem.inequalities", "problem.equalities"):
+            raise InputError(f"differs between rank 0 and rank {rank}; all must agree.", key)

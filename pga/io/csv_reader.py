@@ -1,0 +1,164 @@
+"""Tables of numbers as people type or save them: CSV in any dialect, or columns between spaces."""
+
+import csv
+import math
+import re
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from pga.core.arrays import Floats
+from pga.core.errors import InputError
+from pga.settings.types import shown
+
+#: The most bytes of a file of data.
+SIZE_LIMIT = 64 * 2**20
+
+# So many of the last rows show what the columns are like; titles and headers are at the top.
+_SAMPLE = 20
+_REMARK = re.compile(r"\s*(#(?![A-Z/0]+[!?]|N/A|\s*[,;\t])|//|\"?sep=.\"?\s*$)")
+_NUMBER = re.compile(r"[-+]?(\d[\d.,' ]*|[.,]\d+)([ed][-+]?\d+)?", re.ASCII | re.IGNORECASE)
+_SPACED = re.compile(r"\s*[-+\d.e]+(,\d[-+\de]*)?(\s+[-+\d.e]+(,\d[-+\de]*)?)+\s*", re.IGNORECASE)
+_TYPOGRAPHY = str.maketrans("\u2212\u2019\u202f\u2009", "-'  ", "\u200b\ufeff")
+_TOTAL = re.compile(r"(grand )?(totals?|sum|summe|gesamt|celkem|ukupno):?", re.IGNORECASE)
+_COUNTERS = {"", "#", "id", "no", "nr", "index", "number", "row", "unnamed"}
+
+
+class Row(NamedTuple):
+    line: int
+    cells: list[str]
+
+    def error(self, cause: str) -> InputError:
+        return InputError(f"line {self.line}: {cause}")
+
+
+def rows_of(text: str, mark: str | None = None) -> list[Row]:
+    """Without blank rows, remarks, and the empty cells that end a row. `mark` parts the cells."""
+    lines = [
+        "" if _REMARK.match(each) else each for each in text.translate(_TYPOGRAPHY).split("\n")
+    ]
+    if (mark := mark or _delimiter([each for each in lines if each.strip()][-_SAMPLE:])) == " ":
+        lines = [each.replace("\t", " ").strip() for each in lines]
+    reader, rows = csv.reader(lines, delimiter=mark, skipinitialspace=True), []
+    try:
+        for cells in reader:
+            cells = [cell.strip() for cell in cells]
+            while cells and not cells[-1]:
+                cells.pop()
+            if cells:
+                rows.append(Row(reader.line_num, cells))
+    except csv.Error:
+        raise InputError(f"line {reader.line_num}: a cell is too long, or a quote open.") from None
+    if not rows:
+        raise InputError("is empty.")
+    return rows
+
+
+def _delimiter(lines: list[str]) -> str:
+    spaced = [each for each in lines if _SPACED.fullmatch(each)]
+    # Tabs part the cells if they agree on how many there are, and spaces do not.
+    tabs, words = ({len(each.strip().split(mark)) for each in spaced} for mark in ("\t", None))
+    is_tabbed = len(tabs) == 1 and tabs != {1} and (tabs == words or len(words) > 1)
+    if 2 * len(spaced) > len(lines) and not is_tabbed:
+        return " "
+    return next((m for m in "\t;|," if 2 * sum(m in each for each in lines) > len(lines)), " ")
+
+
+def is_numeric(cell: str) -> bool:
+    return _NUMBER.fullmatch(cell) is not None
+
+
+class Notation:
+    """Whether a file's decimal mark is the point or the comma, as its own numbers show."""
+
+    def __init__(self, cells: Iterable[str]) -> None:
+        shown_by: Counter[str] = Counter()
+        for cell in cells:
+            if (at := max(cell.rfind("."), cell.rfind(","))) >= 0 and is_numeric(cell):
+                # In 1,234 the mark may be either.
+                if not _grouped(cell[at], "").fullmatch(cell):
+                    shown_by[cell[at]] += 1
+                elif cell.count(cell[at]) > 1:
+                    shown_by[".,"[cell[at] == "."]] += 1
+        self.mark = max(".,", key=shown_by.__getitem__) if shown_by else ""
+        self._grouped = _grouped(".' " if self.mark == "," else ",' ", self.mark or ".")
+
+    def number(self, cell: str, row: Row) -> float:
+        mark, digits = self.mark or ".", cell
+        if not self.mark and "," in cell and is_numeric(cell):
+            raise row.error(f"the comma in {shown(cell)} may mark decimals or thousands.")
+        if self._grouped.fullmatch(cell):
+            digits = re.sub(f"[^-+0-9{mark}]", "", cell)
+        elif ".,"[mark == "."] in cell and is_numeric(cell):
+            raise row.error(f'{shown(cell)} is among numbers whose decimal mark is "{mark}".')
+        try:
+            value = float(digits.replace(",", ".").lower().replace("d", "e"))
+        except ValueError:
+            value = math.nan
+        if not is_numeric(cell) or not math.isfinite(value):
+            raise row.error(f"expected a number, not {shown(cell) if cell else 'an empty cell'}.")
+        return value
+
+    def numbers(self, row: Row) -> list[float]:
+        return [self.number(cell, row) for cell in row.cells]
+
+
+def _grouped(marks: str, decimal: str) -> re.Pattern[str]:
+    ending = f"([{decimal}][0-9]*)?" * bool(decimal)
+    return re.compile(f"[-+]?[1-9][0-9]{{0,2}}([{marks}][0-9]{{3}})+{ending}")
+
+
+class Table:
+    """Rows of equal length, perhaps under a title and a header, and over a total."""
+
+    def __init__(self, rows: list[Row]) -> None:
+        sample = rows[-min(_SAMPLE, max(len(rows) // 2, 1)) :]
+        counts = Counter(k for row in sample for k, c in enumerate(row.cells) if is_numeric(c))
+        #: The columns that hold numbers.
+        self.numeric = sorted(k for k, count in counts.items() if 2 * count >= len(sample))
+        if not self.numeric:
+            raise rows[-1].error("expected numbers.")
+        first = next((n for n, row in enumerate(rows) if self._count(row) == len(self.numeric)), 0)
+        headers = [n for n in range(first) if self._is_header(rows[n])]
+        if headers:
+            self.header, self.rows = rows[headers[-1]].cells, rows[headers[-1] + 1 :]
+        else:
+            titles = next(n for n, row in enumerate(rows) if n == first or self._count(row))
+            self.header, self.rows = [], rows[titles:]
+        if len(self.rows) > 1 and any(map(_TOTAL.fullmatch, self.rows[-1].cells)):
+            self.rows.pop()
+        usual = Counter(len(row.cells) for row in self.rows).most_common(1)[0][0]
+        self.width = max(usual, len(self.header))
+        for row in self.rows:
+            if any(map(is_numeric, row.cells[self.width :])):
+                raise row.error(f"has {len(row.cells)} cells, where the others have {self.width}.")
+        if self.header and self.numeric[-1] >= len(self.header) > 0:
+            raise rows[headers[-1]].error(f"has {len(self.header)} headings for {usual} columns.")
+        self.notation = Notation(cell for row in self.rows for cell in row.cells)
+
+    def _count(self, row: Row) -> int:
+        return sum(k < len(row.cells) and is_numeric(row.cells[k]) for k in self.numeric)
+
+    def _is_header(self, row: Row) -> bool:
+        return not self._count(row) and len(row.cells) > min(self.numeric[-1], 1)
+
+    def find(self, *names: str) -> int | None:
+        """The column whose heading starts with one of these words, in any letter case."""
+        words = [(re.findall(r"[^\W_]+|#", each.lower()) or [""])[0] for each in self.header]
+        return next((words.index(name) for name in names if name in words), None)
+
+    @property
+    def measures(self) -> list[int]:
+        """The numeric columns, less a first one that is headed as the rows' own numbers."""
+        heading = re.sub(r"[^a-z#]", "", self.header[0].lower()) if self.header else None
+        return [k for k in self.numeric if k or heading not in _COUNTERS]
+
+    def texts(self, column: int) -> list[str]:
+        return [row.cells[column] if column < len(row.cells) else "" for row in self.rows]
+
+    def numbers(self, columns: Sequence[int]) -> Floats:
+        cells = zip(self.rows, *map(self.texts, columns), strict=True)
+        values = [[self.notation.number(cell, row) for cell in own] for row, *own in cells]
+        return np.array(values).reshape(len(self.rows), len(columns))

@@ -1,0 +1,56 @@
+"""Progress, as the log carries it: a plain line at intervals, and often a view for a terminal."""
+
+import logging
+import math
+from time import perf_counter
+from typing import NamedTuple
+
+from pga.core.formatting import clock
+
+log = logging.getLogger("pga")
+
+# Lines come often at first, when a user is watching, and seldom in a run of days.
+_FIRST_GAP, _LONGEST_GAP = 2.0, 600.0
+
+
+class View(NamedTuple):
+    #: How much is done and how many seconds are left, where there is any telling.
+    share: float | None
+    left: float | None
+    seconds: float
+    #: Labels, and their values.
+    facts: list[tuple[str, str]]
+    #: Headings, and then rows.
+    table: list[list[str]]
+
+    @property
+    def timing(self) -> str:
+        left = "" if self.left is None else f", {clock(math.ceil(self.left))} left"
+        return clock(round(self.seconds)) + left
+
+    def __str__(self) -> str:
+        share = "" if self.share is None else f"{math.floor(100 * self.share)}%, "
+        return f"{share}{self.timing}; " + ", ".join(" ".join(fact) for fact in self.facts)
+
+
+class Bulletin:
+    """Every view goes to the log, in a record's `view`; most of them at the level DEBUG."""
+
+    def __init__(self) -> None:
+        self.began = perf_counter()
+        self._next_line = self.began + _FIRST_GAP
+        self._first: tuple[float, float] | None = None
+
+    def time_left(self, share: float | None) -> float | None:
+        """At the pace of this launch, which may have begun with much already done."""
+        if share is None:
+            return None
+        when, then = self._first = self._first or (perf_counter(), share)
+        return (1 - share) * (perf_counter() - when) / (share - then) if share > then else None
+
+    def post(self, view: View) -> None:
+        level = logging.DEBUG
+        if (now := perf_counter()) >= self._next_line:
+            self._next_line = now + min(max((now - self.began) / 4, _FIRST_GAP), _LONGEST_GAP)
+            level = logging.INFO
+        log.log(level, "%s", view, extra={"view": view})

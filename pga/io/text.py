@@ -1,0 +1,65 @@
+"""The one reader of the text files that users write."""
+
+import codecs
+import re
+from pathlib import Path
+
+from pga.core.errors import InputError
+
+# UTF-32's little-endian mark starts with UTF-16's, so it is tried first.
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+# For the bytes that are not UTF-8, as "surrogateescape" leaves them.
+_WESTERN = {0xDC00 + n: bytes([n]).decode("cp1252", errors="replace") for n in range(128, 256)}
+_FOREIGN_WORD = re.compile(r"^[^#\n]*?[\udc80-\udcff]{3}", re.MULTILINE)
+
+
+def read_bytes(path: Path, limit: int) -> bytes:
+    """The content of a file of at most `limit` bytes."""
+    try:
+        with path.open("rb") as file:
+            content = file.read(limit + 1)
+    except (FileNotFoundError, ValueError):  # no file has a null character in its name
+        raise InputError(f"{path}: no such file.") from None
+    except OSError as error:
+        raise InputError(f"{path}: cannot be read: {error.strerror}.") from None
+    if len(content) > limit:
+        raise InputError(f"{path}: is larger than the limit of {limit // 2**20} MiB.")
+    return content
+
+
+def read_text(path: Path, limit: int, names_matter: bool = False) -> str:
+    """A file's text with "\\n" line ends, whichever way an editor saved it.
+
+    If `names_matter`, one that is plainly in another code page than the Western one is refused.
+    """
+    content = read_bytes(path, limit)
+    try:
+        text = content.decode(_encoding(content))
+    except UnicodeDecodeError:
+        # A legacy code page. They agree on ASCII, which holds every keyword and number.
+        text = content.removeprefix(codecs.BOM_UTF8).decode("utf-8", errors="surrogateescape")
+        if names_matter and (found := _FOREIGN_WORD.search(text)) and "\0" not in text:
+            line = text.count("\n", 0, found.end()) + 1
+            raise InputError(
+                f"{path}: line {line} is in an unknown code page. Save it as UTF-8."
+            ) from None
+        text = text.translate(_WESTERN)
+    # DOS ended a file with Ctrl-Z, and text pasted from a page brings no-break spaces.
+    text = text.rstrip("\x1a").replace("\xa0", " ")
+    if "\0" in text:
+        raise InputError(f"{path}: is not a text file.")
+    return text.replace("\r\n", "\n").replace("\r", "\n")
+
+
+def _encoding(content: bytes) -> str:
+    for mark, encoding in _MARKS:
+        if content.startswith(mark):
+            return encoding
+    if content[:2].count(0) == 1:  # UTF-16 with no mark: ASCII's other byte is zero
+        return "utf-16-le" if content[0] else "utf-16-be"
+    return "utf-8-sig"

@@ -1,0 +1,137 @@
+"""TOML as people type it. What has one meaning is taken, and all that has none is named at once."""
+
+import re
+import tomllib
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+from pga.core.errors import Fault, InputError
+from pga.io.text import read_text
+from pga.settings.base import spelled
+from pga.settings.paths import Written
+
+#: In TOML a key falls to the table above it, which is easily overlooked.
+ON_TOP = "belongs at the top of the file, above the first [table]."
+SIZE_LIMIT = 4 * 2**20
+# The file is parsed anew after each slip, so their number times its size is limited too.
+_MOST_SLIPS, _MOST_REPARSED = 200, 2**21
+
+_OTHER_FILES = {
+    ".h5": "a run file, not an experiment. Use pga resume, show, report or export.",
+    ".py": "Python, not an experiment. Run it with python, or name its function in a TOML file.",
+}
+_QUOTES = str.maketrans("\u201c\u201d\u201e\u2018\u2019", '"""\'\'')
+_ASSIGNMENT = re.compile(r"([^=#]+=\s*)(\S[^#]*?)[\s;]*(#.*)?")
+_BARE = re.compile(r"[^\W\d][\w./:-]*|(\d+(\.\d+)? ?[dhms][a-z]* ?)+|(\d+-)?\d+:\d+:\d+", re.I)
+_DECIMAL_COMMA = re.compile(r"(?![-+]?[1-9]\d{0,2},\d{3}$)[-+]?\d+,\d+([eE][-+]?\d+)?")
+
+
+def read_toml(path: Path) -> dict[str, Any]:
+    """Its texts remember the file's folder."""
+    if what := _OTHER_FILES.get(path.suffix.lower()):
+        raise InputError(f"{path}: is {what}")
+    lines = read_text(path, SIZE_LIMIT, names_matter=True).split("\n")
+    faults, mended = [], {}
+    for _ in range(max(1, min(_MOST_SLIPS, _MOST_REPARSED // (sum(map(len, lines)) + 1)))):
+        try:
+            table = tomllib.loads("\n".join([*lines, ""]))
+        except (ValueError, RecursionError) as error:
+            found = re.search(r"at line (\d+)", last := str(error))
+            if not found:
+                break
+            line = lines[at := min(int(found[1]), len(lines)) - 1]
+            if at not in mended and (better := _mended(line)) != line:
+                mended[at], lines[at] = line, better
+                continue
+            faults.append(Fault("", _complaint(last, mended.get(at, line)), str(path)))
+            if not _can_go_on(line, last):
+                raise InputError(faults) from None
+            lines[at] = ""
+        else:
+            if faults:
+                raise InputError(faults)
+            return anchored(table, path.parent)
+    raise InputError(faults or [Fault("", _complaint(last, ""), str(path))])
+
+
+def _mended(line: str) -> str:
+    line = line.translate(_QUOTES).replace("\u2212", "-")
+    if len(line) > 1000 or not (found := _ASSIGNMENT.fullmatch(line)):
+        return line
+    key, value, _ = found.groups()
+    if value.lower() in ("true", "false"):
+        return key + value.lower()
+    if _DECIMAL_COMMA.fullmatch(value):
+        return key + value.replace(",", ".")
+    if re.fullmatch(r"-?\.\d+|-?\d+\.", value):
+        return key + repr(float(value))
+    return key + (f'"{value}"' if _BARE.fullmatch(value) else value)
+
+
+def _can_go_on(line: str, error: str) -> bool:
+    """Without a table's header or a part of a list, the lines that follow would seem wrong too."""
+    is_whole = line.count("[") == line.count("]") and not line.lstrip().startswith("[")
+    return is_whole and "Unclosed array" not in error and bool(line.strip())
+
+
+def _complaint(error: str, line: str) -> str:
+    line, hint = line.strip()[:200], ""
+    if re.search(r"=\s*[-+]?\d+,\d", line):
+        hint = "Write decimals with a point, thousands with no mark, and a list in [ ]."
+    elif "\\" in line:
+        hint = "Write a path with /, or in 'single quotes'."
+    elif "overwrite" in error or "twice" in error:
+        hint = "This is given twice."
+    elif re.search(r"=\s*[^\s\d\"'\[{+.-]|\[\s*[^\W\d][\w-]*\s*,", line):
+        hint = "Text needs quotes."
+    elif line and "=" not in line and not line.startswith("["):
+        hint = "Write key = value, or begin a remark with #."
+    return "\n".join(filter(None, [f"is not valid TOML: {error}.", line and f"    {line}", hint]))
+
+
+def anchored(value: Any, folder: Path) -> Any:
+    """With each path counted from `folder`, unless it is anchored already."""
+    if isinstance(value, dict):
+        return {key: anchored(each, folder) for key, each in value.items()}
+    if isinstance(value, list):
+        return [anchored(each, folder) for each in value]
+    return Written(value, folder) if type(value) is str else value
+
+
+def override(table: dict[str, Any], overrides: Iterable[str], folder: Path) -> None:
+    """Apply `--set` options, which are like "stop.generations=50"."""
+    for option in overrides:
+        dotted, equals, text = option.partition("=")
+        try:
+            value = tomllib.loads(f"value = {text}")["value"]
+        except (ValueError, RecursionError):
+            word = text.strip()
+            value = {"true": True, "false": False}.get(word.lower(), word)
+        try:
+            assign(table, dotted if equals else "", anchored(value, folder))
+        except InputError as error:
+            raise InputError(f"--set {option}: {error}") from None
+
+
+def assign(table: dict[str, Any], dotted: str, value: Any) -> None:
+    *path, last = keys = [spelled(key, "_") for key in dotted.split(".")]
+    if not all(keys):
+        raise InputError("write it as table.key=value.")
+    while path:
+        holder: Any = table
+        key: Any = as_written(path.pop(0), table)
+        if isinstance(inner := table.setdefault(key, {}), list):
+            number = path.pop(0) if path and path[0].isdecimal() else "0" * (len(inner) == 1)
+            if not number or int(number) >= len(inner):
+                raise InputError(f"say which of {len(inner)}, as in {key}.0.")
+            holder, key, inner = inner, int(number), inner[int(number)]
+        # A component that was given by its name alone gains a table.
+        holder[key] = table = {"kind": inner} if isinstance(inner, str) else inner
+        if not isinstance(table, dict):
+            raise InputError(f"{key} is not a table.")
+    table[as_written(last, table)] = value
+
+
+def as_written(key: str, table: dict[str, Any]) -> str:
+    return next((each for each in table if spelled(each, "_") == key), key)

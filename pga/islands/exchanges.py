@@ -1,0 +1,160 @@
+"""The times at which an island deals with the others: migrations and the census.
+
+A meeting is a generator that yields whenever the island has to wait. It changes the island only in
+its last step, so an island that is waiting still stands exactly at the end of a generation.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
+
+import numpy as np
+
+from pga.algorithms.algorithm import as_residents
+from pga.core.ordering import merit
+from pga.core.population import Population
+from pga.core.random import Key, Purpose
+from pga.islands.groups import Tiled
+from pga.islands.intervals import Interval
+from pga.islands.island import Appointment, Island
+from pga.islands.messages import Letter, Network
+from pga.islands.migration import Migration
+from pga.islands.policies import choose_emigrants, choose_replaced
+from pga.islands.stop import Referee
+
+#: The reason of an island that stopped because a neighbour did.
+STRANDED = "stranded"
+
+# Islands may always drift this many migrations apart. Some limit there must be, or letters from an
+# island that never waits, such as a leaf of a tree, would pile up without end.
+_DRIFT = 16
+
+
+class Meeting(ABC):
+    def __init__(self, index: int, interval: Interval, key: Key) -> None:
+        #: Which of an island's appointments is this meeting's.
+        self.index = index
+        self.interval = interval
+        self.timetable = key.at(Purpose.TIMETABLE)
+
+    def first_appointment(self) -> Appointment:
+        return Appointment(0, self.interval.gap(0, self.timetable))
+
+    @abstractmethod
+    def hold(self, island: Island, network: Network) -> Iterator[None]: ...
+
+    def _book_next(self, island: Island) -> None:
+        appointment = island.appointments[self.index]
+        appointment.number += 1
+        appointment.due += self.interval.gap(appointment.number, self.timetable)
+
+
+class Route(Meeting):
+    """Migration over one topology, on one timetable."""
+
+    def __init__(
+        self, index: int, interval: Interval, links: Tiled, settings: Migration, key: Key
+    ) -> None:
+        super().__init__(index, interval, key)
+        self.links = links
+        self.settings = settings
+
+    def hold(self, island: Island, network: Network) -> Iterator[None]:
+        number = island.appointments[self.index].number
+        key = island.key.at(Purpose.TRAVEL, self.index, number)
+        self._send(island, number, key, network)
+        letters = island.inbox
+        if self.settings.delay == "any":
+            due = sorted(
+                (each for each in letters if each[0] == self.index), key=lambda each: each[2]
+            )
+        elif (sent := number - self.settings.delay) >= 0:
+            due = [(self.index, sent, source) for source in self.links.sources(island.index, sent)]
+        else:
+            due = []
+        for address in due:
+            while address not in letters:
+                if network.has_left(address[2]):
+                    # To go on without them would leave the path that a longer run takes.
+                    island.reason = STRANDED
+                    return
+                yield
+        self._admit(island, {address[2]: letters.pop(address) for address in due}, key)
+        self._book_next(island)
+
+    def deliver(self, letter: Letter, island: Island) -> None:
+        inbox, delay = island.inbox, self.settings.delay
+        if delay == "any":
+            if not letter.migrants:
+                return
+            # Only a neighbour's newest migrants are kept, so a slow island is not flooded.
+            for address in [each for each in inbox if each[::2] == (self.index, letter.source)]:
+                del inbox[address]
+        elif letter.number + delay < island.appointments[self.index].number:
+            return  # an island that was resumed in mid-migration has sent it again
+        inbox[letter[:3]] = letter.migrants
+
+    def _send(self, island: Island, number: int, key: Key, network: Network) -> None:
+        population, settings = island.population, self.settings
+        if targets := self.links.targets(island.index, number):
+            merits = merit(population.fitness)
+            count = settings.migrants(len(population)) if self.interval.lets_leave(merits) else 0
+            emigrants = population.take(choose_emigrants(settings.emigrants, merits, count, key))
+            for target in targets:
+                network.send(Letter(self.index, number, island.index, target, emigrants))
+
+    def _admit(self, island: Island, arrivals: dict[int, Population], key: Key) -> None:
+        if not (arrivals := {source: party for source, party in arrivals.items() if len(party)}):
+            return
+        residents = island.population
+        migrants = Population.join([as_residents(each, residents) for each in arrivals.values()])
+        merits = merit(np.concatenate([residents.fitness, migrants.fitness]))
+        accepted, rows = choose_replaced(
+            self.settings.replace, merits[: len(residents)], merits[len(residents) :], key
+        )
+        if len(rows):
+            island.admit(rows, migrants.take(accepted))
+        sources = [source for source, party in arrivals.items() for _ in range(len(party))]
+        admitted = [sources[row] for row in accepted.tolist()]
+        for source, party in arrivals.items():
+            island.log.add(island.counters.generation, source, len(party), admitted.count(source))
+
+
+class Census(Meeting):
+    """All islands' standing, merged by a reduction that keeps the migration's timetable."""
+
+    def __init__(self, index: int, migration: Migration, referee: Referee, key: Key) -> None:
+        super().__init__(index, migration.interval, key)
+        self.referee = referee
+        self.delay = None if migration.delay == "any" else migration.delay
+        #: How many censuses old a result is when an island waits for it; None if none waits.
+        self.lag = None if self.delay is None else self.delay + _DRIFT
+        if referee.needs_census:
+            self.listen()
+
+    def listen(self) -> None:
+        """Have islands wait for each result as they do for migrants, since it may stop them."""
+        self.lag = self.delay
+
+    def hold(self, island: Island, network: Network) -> Iterator[None]:
+        number = island.appointments[self.index].number
+        island.reports[number] = island.standing
+        # A resume needs the reports that other islands, at most a lag behind, may still wait for.
+        while (oldest := next(iter(island.reports))) < number - 2 * (self.lag or 0) - 2:
+            del island.reports[oldest]
+        network.report(island.index, number, island.standing)
+        standing = None
+        if self.lag is None:
+            standing = network.census(None)
+        elif number >= self.lag:
+            while (standing := network.census(number - self.lag)) is None:
+                yield
+        # A census that stops the island stays due, so that a resume comes to the same verdict.
+        island.reason = self.referee.verdict(standing) if standing else None
+        if island.reason is None:
+            self._book_next(island)
+
+    def report_again(self, island: Island, first: int, network: Network) -> None:
+        """Repeat, after a resume, the island's reports from census `first` on."""
+        oldest = island.reports[min(island.reports)] if island.reports else island.standing
+        for number in range(first, island.appointments[self.index].number):
+            network.report(island.index, number, island.reports.get(number, oldest))

@@ -1,0 +1,60 @@
+"""Where a rank does its own evaluations."""
+
+from collections import deque
+from time import perf_counter
+
+from pga.core.arrays import Array, Ints
+from pga.core.random import Key
+from pga.pools.message_thread import Attendant
+from pga.pools.pool import Outcome, Task
+from pga.problems.objective import Objective
+
+
+class Desk:
+    def __init__(self, objective: Objective, rank: int, attendant: Attendant) -> None:
+        self.objective = objective
+        self.rank = rank
+        self.attendant = attendant
+        #: The first is the one being evaluated, if any is.
+        self.tasks: deque[Task] = deque()
+        self.outcomes: deque[Outcome] = deque()
+        self.current: Task | None = None
+
+    def cancel(self, number: int) -> bool:
+        """Drop a task or its outcome, and interrupt it if it is running. Says if it was here."""
+        if self.current and self.current.number == number:
+            self.attendant.interrupt()
+        before = len(self.tasks) + len(self.outcomes)
+        self.tasks = deque(each for each in self.tasks if each.number != number)
+        self.outcomes = deque(each for each in self.outcomes if each.number != number)
+        return len(self.tasks) + len(self.outcomes) < before
+
+    def work(self) -> bool:
+        """Evaluate the next task, if there is one. The attendant stands in meanwhile."""
+        if not self.tasks:
+            return False
+        outcome = self.run(task := self.tasks[0])
+        if outcome and self.tasks and self.tasks[0] is task:  # it was not cancelled
+            self.tasks.popleft()
+            self.outcomes.append(outcome)
+        return True
+
+    def run(self, task: Task) -> Outcome | None:
+        """None if the task was interrupted."""
+        self.current = task
+        outcome = self.attendant.cover(
+            self.evaluate, task.number, task.genomes, task.slots, task.key
+        )
+        self.current = None
+        return outcome
+
+    def close(self) -> None:
+        """Give up whatever is being evaluated."""
+        if self.current:
+            self.attendant.interrupt()
+
+    def evaluate(self, number: int, genomes: Array, slots: Ints, key: Key) -> Outcome:
+        began = perf_counter()
+        fitness, failures = self.objective.evaluate(genomes, slots, key)
+        failures = failures and [each._replace(rank=self.rank) for each in failures]
+        return Outcome(number, fitness, failures, perf_counter() - began, self.rank)

@@ -1,0 +1,56 @@
+"""What pga knows of a built-in problem."""
+
+from collections.abc import Callable
+from typing import Any, Literal, NamedTuple
+
+import numpy as np
+
+from pga.core.arrays import Array, Floats
+from pga.core.errors import InputError
+from pga.core.formatting import listed
+from pga.core.kernels.threads import Threads
+from pga.core.random import Key
+from pga.problems.objective import Caller
+from pga.spaces.box import Box
+from pga.spaces.space import Space
+
+
+class BuiltIn(NamedTuple):
+    #: Takes a matrix of genomes, and an array to put their values in.
+    function: Callable[[Array, Floats], None]
+    #: The space's keys that a user may leave out.
+    space: dict[str, Any]
+    direction: Literal["minimize", "maximize"] = "minimize"
+    #: How many objectives it can have, the usual number first.
+    objectives: tuple[int, ...] = (1,)
+    #: Takes the user's space and the number of objectives, and gives the space to search.
+    adapt: Callable[[Any, int], Space] = lambda space, _: space
+    #: The keys of `space` that a file has decided, which a user may repeat but not change.
+    fixed: tuple[str, ...] = ()
+
+    def fitted(self, space: Space, objectives: int) -> Space:
+        kinds = [self.space["kind"]] if self.fixed else ["real", "integer", "binary"]
+        if space.kind not in kinds:
+            raise InputError(f"this objective takes only {listed(kinds)} genomes.", "kind")
+        for key in self.fixed:
+            if getattr(space, key) != self.space[key]:
+                raise InputError(f"the problem's file gives {self.space[key]}. Leave it out.", key)
+        return self.adapt(space, objectives)
+
+
+class BuiltInCaller(Caller):
+    def __init__(
+        self, space: Space, function: Callable[[Array, Floats], None], outputs: int
+    ) -> None:
+        self.space, self.function, self.outputs = space, function, outputs
+        self.dtype = np.float64 if isinstance(space, Box) else space.dtype
+
+    def give_threads(self, threads: Threads) -> bool:
+        self.function = threads.sharing(self.function, 2)
+        return True
+
+    def prepare(self) -> None:
+        self.call(self.space.sample(0, Key(0)), np.arange(0), Key(0), self.blank(0))
+
+    def call(self, genomes: Array, slots: Array, key: Key, values: Floats) -> None:
+        self.function(np.ascontiguousarray(genomes, self.dtype), values)

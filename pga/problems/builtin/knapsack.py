@@ -1,0 +1,105 @@
+"""The 0-1 knapsack problem, with a decoder that repairs (Neruda and Pilát)."""
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from pga.core.arrays import Array, Floats, Ints
+from pga.core.errors import InputError
+from pga.core.kernels.kernel import kernel
+from pga.core.random import Key
+from pga.io.csv_reader import Notation, Row, Table, is_numeric, rows_of
+from pga.problems.builtin.base import BuiltIn
+from pga.settings.types import Data
+from pga.spaces.box import Binary
+
+# So that weights of 0.1 and 0.2 fit a capacity of 0.3.
+_SLACK = 1 + 1e-13
+
+
+class Packings(Binary):
+    """The repair is written back into the genome, so that a result says what is really packed."""
+
+    #: The weights, the items from the most valuable for their weight on, and the capacity.
+    rules: Data
+
+    def sample(self, count: int, key: Key) -> Array:
+        self.repair(genomes := super().sample(count, key), np.arange(count), key)
+        return genomes
+
+    def repair(self, genomes: Array, slots: Ints, key: Key) -> None:
+        _pack(genomes, *self.rules)
+
+    def encode(self, points: Any) -> Array:
+        _pack(genomes := super().encode(points), *self.rules)
+        return genomes
+
+
+def knapsack(text: str, capacity: float | None = None) -> BuiltIn:
+    rows = rows_of(text)
+    has_header = any(len(row.cells) > 1 and not any(map(is_numeric, row.cells)) for row in rows[:9])
+    table = Table(rows) if has_header else None
+    if table and (table.find(*_VALUE), table.find(*_WEIGHT)) != (None, None):
+        rows, items = table.rows, _from_columns(table)
+    else:
+        rows, items, stated = _from_list([r for r in rows if is_numeric(r.cells[0])] or rows)
+        capacity = stated if capacity is None else capacity
+    if capacity is None:
+        raise InputError("gives no capacity. Set problem.capacity.")
+    if len(wrong := np.flatnonzero((items < 0).any(axis=1))):
+        raise rows[wrong[0]].error("a value or a weight is negative.")
+    values, weights = items.T.copy()
+    with np.errstate(all="ignore"):
+        order = np.argsort(-np.where(weights > 0, values / weights, np.inf), kind="stable")
+    packings = Packings(size=len(items), rules=(weights, order, capacity * _SLACK))
+    space = {"kind": "binary", "size": len(items)}
+    function = partial(_worth, values, packings)
+    return BuiltIn(function, space, "maximize", adapt=lambda *_: packings, fixed=("size",))
+
+
+_VALUE = ("value", "values", "profit", "profits", "price", "worth", "v")
+_WEIGHT = ("weight", "weights", "size", "mass", "w")
+
+
+def _from_columns(table: Table) -> Floats:
+    value, weight = table.find(*_VALUE), table.find(*_WEIGHT)
+    if value is None or weight is None:
+        raise InputError('needs a column headed "value" and one headed "weight".')
+    return table.numbers([value, weight])
+
+
+def _from_list(rows: list[Row]) -> tuple[list[Row], Floats, float]:
+    """The count and the capacity, then each item's value and weight, and perhaps a solution."""
+    notation = Notation(cell for row in rows for cell in row.cells)
+    if len(rows[-1].cells) == len(rows) - 2 and set(rows[-1].cells) <= {"0", "1"}:
+        rows = rows[:-1] if rows[0].cells[0] == str(len(rows) - 2) else rows
+    for row in rows:
+        if len(row.cells) != 2:
+            raise row.error(
+                'expected two numbers, or above them a header with "value" and "weight".'
+            )
+    (count, capacity), *items = map(notation.numbers, rows)
+    if count != len(items) or not items or capacity < 0:
+        raise rows[0].error(
+            f"should give the number of items, {len(items)}, and the capacity; or be a header with "
+            '"value" and "weight".'
+        )
+    return rows[1:], np.array(items), capacity
+
+
+def _worth(values: Floats, packings: Packings, genomes: Floats, totals: Floats) -> None:
+    _pack(packed := genomes.astype(np.uint8), *packings.rules)
+    (packed * values).sum(axis=1, out=totals)
+
+
+@kernel
+def _pack(genomes: Array, weights: Floats, order: Ints, capacity: float) -> None:
+    """Take each marked item that still fits, and then fill up with the others."""
+    for genome in genomes:
+        load = 0.0
+        for is_marked in (True, False):
+            for item in order:
+                if (genome[item] != 0) == is_marked:
+                    genome[item] = fits = load + weights[item] <= capacity
+                    load += weights[item] if fits else 0.0

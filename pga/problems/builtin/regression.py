@@ -1,0 +1,63 @@
+"""Symbolic regression: a formula that gives one column of a table from the others."""
+
+import re
+import unicodedata
+from functools import partial
+
+import numpy as np
+
+from pga.core.arrays import Floats
+from pga.core.errors import InputError, suggestion
+from pga.core.kernels.kernel import kernel
+from pga.io.csv_reader import Table, rows_of
+from pga.problems.builtin.base import BuiltIn
+from pga.settings.types import shown
+from pga.spaces.nodes import end_of, interpret
+from pga.spaces.tree import is_variable
+
+#: The error of a formula that is undefined at some sample. Too many are, to count as failures.
+_UNDEFINED = 1e150
+
+
+def regression(text: str, column: str | None = None) -> BuiltIn:
+    table = Table(rows_of(text))
+    headings = {k: table.header[k] if table.header else f"x{k}" for k in table.measures}
+    by_name = {heading.casefold(): k for k, heading in headings.items()}
+    if column is not None and column.casefold() not in by_name:
+        raise InputError(f"has no numbers under {shown(column)}. {suggestion(column, by_name)}")
+    if len(headings) < 2:
+        raise table.rows[0].error("needs at least two columns of numbers.")
+    column = "y" if column is None and "y" in by_name and "z" not in by_name else column
+    if column is None and table.numeric[-1] < len(table.header) - 1:
+        raise InputError("its last column is not of numbers. Set problem.column.")
+    wanted = table.numeric[-1] if column is None else by_name[column.casefold()]
+    del headings[wanted]
+    names: list[str] = []
+    for heading in headings.values():
+        name = "_".join(re.findall(r"\w+", unicodedata.normalize("NFKC", heading)))
+        name = name if name.isidentifier() else f"x{name}" if f"x{name}".isidentifier() else "x"
+        while not is_variable(name) or name in names:
+            name += "_"
+        names.append(name)
+    samples = table.numbers([*headings, wanted]).T.copy()
+    space = {"kind": "tree", "variables": tuple(names)}
+    function = partial(_scores, samples[:-1], samples[-1])
+    return BuiltIn(function, space, objectives=(1, 2), fixed=("variables",))
+
+
+def _scores(inputs: Floats, wanted: Floats, trees: Floats, values: Floats) -> None:
+    _errors(inputs, wanted, trees, values[:, None] if values.ndim == 1 else values)
+
+
+@kernel
+def _errors(inputs: Floats, wanted: Floats, trees: Floats, values: Floats) -> None:
+    """The root of the mean squared error and, as a second objective, the number of nodes."""
+    outputs = np.empty(len(wanted))
+    for i, tree in enumerate(trees):
+        interpret(tree, inputs, outputs)
+        total = 0.0
+        for k in range(len(wanted)):
+            total += (outputs[k] - wanted[k]) ** 2
+        error = np.sqrt(total / len(wanted))
+        values[i, -1] = end_of(tree, 0)
+        values[i, 0] = error if error < _UNDEFINED else _UNDEFINED

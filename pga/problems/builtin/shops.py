@@ -1,0 +1,157 @@
+"""Flow shops and job shops: the order of work that finishes all jobs soonest."""
+
+from collections import Counter
+from functools import partial
+from unicodedata import normalize
+
+import numpy as np
+
+from pga.core.arrays import Array, Floats, Ints
+from pga.core.errors import InputError
+from pga.core.kernels.kernel import kernel
+from pga.core.random import Key
+from pga.io.csv_reader import Notation, Row, Table, is_numeric, rows_of
+from pga.problems.builtin.base import BuiltIn
+from pga.settings.types import Data, shown
+from pga.spaces.permutation import Permutation
+
+
+class Operations(Permutation):
+    """A gene stands for its job's next operation (Bierwirth), and is renumbered to say which."""
+
+    #: For each operation, the first of its job. A job's operations have consecutive numbers.
+    firsts: Data
+
+    def repair(self, genomes: Array, slots: Ints, key: Key) -> None:
+        _renumber(genomes, self.firsts)
+
+
+def flow_shop(text: str) -> BuiltIn:
+    rows = rows_of(text)
+    if (counted := _counted(rows)) is None:
+        table = Table(rows)
+        rows, times = (
+            table.rows,
+            table.numbers([k for k in table.measures if k != table.find("job")]),
+        )
+    elif len(counted[2][0].cells) == 2 * counted[1] and len(counted[2]) == counted[0]:
+        rows, (machines, times) = counted[2], _pairs(*counted)
+        if len(odd := np.flatnonzero((machines != np.sort(machines[0])).any(axis=1))):
+            raise rows[odd[0]].error('visits the machines out of order. Use "job-shop".')
+    else:
+        jobs, stations, rows = counted
+        times = _block(rows, stations, jobs).T  # Taillard's layout
+    if not times.size or times.min() < 0:
+        raise InputError("needs a time of 0 or more for each job on each machine.")
+    space = {"kind": "permutation", "size": len(times)}
+    return BuiltIn(partial(_flow, times.copy()), space, fixed=("size",))
+
+
+def job_shop(text: str) -> BuiltIn:
+    rows = rows_of(text)
+    if counted := _counted(rows):
+        machines, times = (each.ravel() for each in _pairs(*counted))
+        jobs = np.arange(len(times)) // counted[1]
+    else:
+        jobs, machines, times = _operations(Table(rows))
+    if times.min() < 0:
+        raise InputError("has a negative time.")
+    firsts, stations = np.searchsorted(jobs, jobs), np.unique(machines, return_inverse=True)[1]
+    operations = Operations(size=len(times), firsts=firsts)
+    function = partial(_makespan, firsts, stations, times.copy())
+    space = {"kind": "permutation", "size": len(times)}
+    return BuiltIn(function, space, adapt=lambda *_: operations, fixed=("size",))
+
+
+def _counted(rows: list[Row]) -> tuple[int, int, list[Row]] | None:
+    """The jobs, the machines and the other rows of a file that starts with those two counts."""
+    first = next((n for n, row in enumerate(rows) if any(map(_is_whole, row.cells[:1]))), None)
+    if first is None or not all(map(_is_whole, cells := rows[first].cells)) or len(cells) < 2:
+        return None
+    rest = [row for row in rows[first + 1 :] if any(map(is_numeric, row.cells))]
+    jobs, machines = int(cells[0]), int(cells[1])
+    width = Counter(len(row.cells) for row in rest).most_common(1)[0][0] if rest else len(cells)
+    is_taillards = len(cells) == 5 and (len(rest), width) == (machines, jobs)
+    return (jobs, machines, rest) if width != len(cells) or is_taillards else None
+
+
+def _is_whole(cell: str) -> bool:
+    return cell.isascii() and cell.isdigit() and len(cell) < 20
+
+
+def _block(rows: list[Row], count: int, width: int) -> Floats:
+    notation = Notation(cell for row in rows for cell in row.cells)
+    for row in rows[:count]:
+        if len(row.cells) != width:
+            raise row.error(f"has {len(row.cells)} numbers, but the counts above need {width}.")
+    if len(rows) != count:
+        row = rows[min(count, len(rows) - 1)]
+        raise row.error(f"there are {len(rows)} rows of numbers, but the counts need {count}.")
+    return np.array(list(map(notation.numbers, rows)))
+
+
+def _pairs(jobs: int, stations: int, rows: list[Row]) -> tuple[Floats, Floats]:
+    """The OR-Library's layout: a row for each job, with a machine and a time for each step."""
+    numbers = _block(rows, jobs, 2 * stations)
+    machines = numbers[:, ::2] - (numbers[:, ::2].min() == 1)
+    if len(odd := np.flatnonzero(~np.isin(machines, np.arange(stations)).all(axis=1))):
+        raise rows[odd[0]].error(f"names a machine that is not among the {stations}.")
+    return machines, numbers[:, 1::2]
+
+
+def _operations(table: Table) -> tuple[Ints, Array, Floats]:
+    job, machine = table.find("job"), table.find("machine")
+    time = table.find("time", "duration", "processing", "minutes", "hours")
+    if job is None or machine is None or time is None:
+        seen = f" Its last row of words is {shown(', '.join(table.header))}." * bool(table.header)
+        raise InputError(
+            f'needs numbers under the headings "job", "machine" and "time", or two counts.{seen}'
+        )
+    jobs, machines = (
+        [normalize("NFKC", each).casefold() for each in table.texts(k)] for k in (job, machine)
+    )
+    numbers: dict[str, int] = {}
+    for row, own, where in zip(table.rows, jobs, machines, strict=True):
+        if not own or not where:
+            raise row.error("lacks its job or its machine.")
+        if numbers.setdefault(own, len(numbers)) != len(numbers) - 1:
+            raise row.error("is apart from the job's other rows. Sort them by job, and then step.")
+    return (
+        np.array([numbers[each] for each in jobs]),
+        np.array(machines),
+        table.numbers([time])[:, 0],
+    )
+
+
+@kernel
+def _flow(times: Floats, orders: Ints, values: Floats) -> None:
+    for i, order in enumerate(orders):
+        free, end = np.zeros(times.shape[1]), 0.0
+        for job in order:
+            end = 0.0
+            for machine in range(len(free)):
+                end = free[machine] = max(end, free[machine]) + times[job, machine]
+        values[i] = end
+
+
+@kernel
+def _renumber(genomes: Ints, firsts: Ints) -> None:
+    for genome in genomes:
+        following = firsts.copy()
+        for j in range(len(genome)):
+            job = firsts[genome[j]]
+            genome[j] = following[job]
+            following[job] += 1
+
+
+@kernel
+def _makespan(firsts: Ints, machines: Ints, times: Floats, orders: Ints, values: Floats) -> None:
+    """Each operation starts as soon as its job and its machine are free."""
+    orders = orders.copy()
+    _renumber(orders, firsts)
+    for i, order in enumerate(orders):
+        jobs, stations, last = np.zeros(len(order)), np.zeros(len(order)), 0.0
+        for step in order:
+            end = max(jobs[firsts[step]], stations[machines[step]]) + times[step]
+            jobs[firsts[step]], stations[machines[step]], last = end, end, max(last, end)
+        values[i] = last

@@ -1,0 +1,217 @@
+"""Calling an external program, once for each genome."""
+
+import json
+import math
+import os
+import shutil
+import subprocess
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from pga.core.arrays import Array, Floats, Ints
+from pga.core.errors import InputError, in_table
+from pga.core.formatting import ending
+from pga.core.random import Key, Purpose
+from pga.io.text import read_bytes, read_text
+from pga.problems.external.output_parser import Readout, tail_of
+from pga.problems.external.placeholders import Placeholders
+from pga.problems.external.program import Program
+from pga.problems.external.scratch import Scratch
+from pga.problems.objective import Caller, EvaluationError, Mishap
+from pga.settings.paths import folder_of, locate
+from pga.spaces.space import Space
+
+TEMPLATE_LIMIT = 16 * 2**20
+_STDOUT, _STDERR = "pga.stdout", "pga.stderr"
+_KEEP_FAILED = 10
+_SCRIPTS = (".py", ".sh", ".jl", ".r", ".m", ".pl", ".rb", ".js", ".jar", ".awk", ".lua", ".tcl")
+
+
+@dataclass(frozen=True)
+class Site:
+    """What a program is told of the run that it is part of."""
+
+    ranks: int = 1
+    #: Where the folders of failed evaluations are kept, if anywhere.
+    failed: Path | None = None
+
+
+class Command(Caller):
+    def __init__(self, program: Program, space: Space, site: Site, outputs: int) -> None:
+        assert program.command
+        self.program, self.space, self.site, self.outputs = program, space, site, outputs
+        with in_table("command"):
+            self.placeholders = Placeholders(space.columns)
+        self.folder = folder_of(program.command[0]).resolve()
+        with in_table("template"):
+            path = locate(program.template) if program.template else None
+            self.template = _read_template(path) if path else None
+        self.input = program.input or (
+            path.name.removesuffix(".template") if path else "input.json"
+        )
+        #: What each scratch folder gets, by its name there.
+        self.copies = {locate(f).absolute().name: locate(f).absolute() for f in program.files or ()}
+        names = self.placeholders.names_in(" ".join([*program.command, self.template or ""]))
+        self.takes_rng = "seed" in names
+        self.readout = program.result or Readout()
+        with in_table("result"):
+            self.readout.check(outputs)
+        if "output" in names and self.readout.file is None:
+            self.readout = self.readout.changed(file="output.txt")
+        with in_table("command"):
+            self.arguments = [self._program(program.command[0])]
+            self.arguments += map(self._anchored, program.command[1:])
+        self._check(names)
+        named = [Path(each) for each in self.arguments if each.startswith(str(self.folder))]
+        self.sources = [*named, *self.copies.values(), *filter(None, [path])]
+
+    def prepare(self) -> None:
+        program = self.program
+        base = None
+        if program.scratch:  # such as "$SCRATCH/pga", which only the node can expand
+            base = (
+                folder_of(program.scratch) / Path(os.path.expandvars(program.scratch)).expanduser()
+            )
+        keep = _KEEP_FAILED if program.keep_failed is None else program.keep_failed
+        self.scratch = Scratch(base, self.site.failed, keep)
+
+    def call(self, genomes: Array, slots: Ints, key: Key, values: Floats) -> Mishap | None:
+        for row, genome in enumerate(genomes):
+            try:
+                numbers = self._evaluate(genome, key.at(Purpose.EVALUATE, slots[row]))
+            except EvaluationError as error:
+                return Mishap(row, error.cause, f"{error}{self.scratch.clear(is_failure=True)}")
+            except OSError as error:
+                self.scratch.clear(is_failure=False)
+                return Mishap(row, "exception", f"The program could not be run: {error}.")
+            values[row] = numbers if self.outputs > 1 else numbers[0]
+            self.scratch.clear(is_failure=not all(map(math.isfinite, numbers)))
+        return None
+
+    def after_kill(self, is_failure: bool) -> str:
+        return self.scratch.clear(is_failure)
+
+    def close(self) -> None:
+        if hasattr(self, "scratch"):
+            self.scratch.close()
+
+    def _evaluate(self, genome: Array, key: Key) -> list[float]:
+        folder = self.scratch.new_folder()
+        for name, file in self.copies.items():
+            (folder / name).parent.mkdir(parents=True, exist_ok=True)
+            (shutil.copytree if file.is_dir() else shutil.copy)(file, folder / name)
+        if self.readout.file:  # a copy of an earlier result is no result
+            (folder / self.readout.file).unlink(missing_ok=True)
+        values = self._values(genome, key)
+        if self.template is None:
+            text = json.dumps({"x": self.space.plain(genome)}) + "\n"
+        else:
+            text = self.placeholders.fill(self.template, values)
+        (folder / self.input).parent.mkdir(parents=True, exist_ok=True)
+        (folder / self.input).write_bytes(text.encode(errors="surrogateescape"))
+        with (
+            (folder / self.input).open("rb") as stdin,
+            (folder / _STDOUT).open("wb") as stdout,
+            (folder / _STDERR).open("wb") as stderr,
+        ):
+            status = subprocess.call(
+                self.placeholders.fill_arguments(self.arguments, values),
+                cwd=folder,
+                env={**os.environ, "PWD": str(folder), **(self.program.environment or {})},
+                stdin=stdin,
+                stdout=stdout,
+                stderr=stderr,
+            )
+        if status:
+            said = (
+                tail_of(folder / _STDERR, 1000).strip() or tail_of(folder / _STDOUT, 1000).strip()
+            )
+            raise EvaluationError(
+                "crash" if status < 0 else "exit-status",
+                f"The program {ending(status)}." + f" Its last output:\n{said}" * bool(said),
+            )
+        if not (result := folder / (self.readout.file or _STDOUT)).is_file():
+            raise EvaluationError("bad-value", f"The program did not write {self.readout.file}.")
+        return self.readout.values_in(tail_of(result), self.outputs)
+
+    def _values(self, genome: Array, key: Key) -> dict[str, Any]:
+        return {
+            "x": self.space.cells(genome),
+            "input": self.input,
+            "output": self.readout.file,
+            "folder": str(self.folder),
+            "ranks": self.site.ranks,
+            "seed": 1 + key.value % (2**31 - 2),  # positive, and fits Fortran's default integer
+        }
+
+    def _program(self, name: str) -> str:
+        name = name.replace("{folder}", str(self.folder))
+        path = (self.program.environment or {}).get("PATH")
+        if "/" not in name and (found := shutil.which(name, path=path)):
+            return str(Path(found).absolute())
+        beside = self.folder / Path(name).expanduser()
+        if not beside.is_file():
+            raise InputError(f"{name}: no such program, on PATH or in {self.folder}.")
+        if not os.access(beside, os.X_OK):
+            raise InputError(f"{name}: is not executable. Use chmod +x, or name its interpreter.")
+        return str(beside)
+
+    def _anchored(self, argument: str) -> str:
+        """Make an argument that names a file beside the experiment work in the scratch folder.
+
+        A script is run where it is. Anything else is copied, since the program may write to it.
+        """
+        self.placeholders.check_argument(argument)
+        # Path.is_file raises on an argument that is too long for a name, such as a whole script.
+        is_file = os.path.isfile(path := self.folder / argument)
+        name = os.path.normpath(argument)
+        if not is_file or os.path.isabs(name) or name in (self.input, self.readout.file):  # noqa: PTH117
+            return argument
+        if name.startswith("..") or path.suffix.lower() in _SCRIPTS or os.access(path, os.X_OK):
+            return str(path) if "." in argument or "/" in argument else argument
+        self.copies.setdefault(name, path)
+        return argument
+
+    def _check(self, names: set[str]) -> None:
+        values = self._values(self.space.sample(1, Key(0))[0], Key(0))
+        with in_table("command"):
+            self.placeholders.fill_arguments(self.arguments, values)
+        with in_table("template"):
+            self.placeholders.fill(self.template or "", values)
+        if self.template is not None and "x" not in names:
+            raise InputError(
+                f"has no placeholder for a gene, such as {{{self.space.columns[0]}}}.", "template"
+            )
+        if not names & {"x", "input"} and self.program.input is None:
+            raise InputError(
+                "is given no genes. Add {x} or {input} to it or, if the program reads standard "
+                "input or a file of its own choosing, name that file with input.",
+                "command",
+            )
+        has_json = self.template is None and ("input" in names or self.program.input)
+        texts = [*self.arguments, self.template or ""]
+        if not has_json and (gene := self.placeholders.first_unused_gene(texts)) is not None:
+            where = "command" if self.template is None else "template"
+            name = self.space.columns[gene]
+            raise InputError(
+                f"has no {{{name}}}, so that gene would never reach the program.", where
+            )
+        for file in self.copies.values():
+            if not file.exists():
+                raise InputError(f"{file}: no such file or folder.", "files")
+
+
+def _read_template(path: Path) -> str:
+    """The text, with every byte of a legacy code page kept for the program.
+
+    A byte-order mark, UTF-16 and DOS line ends, which few programs on a cluster can read, go.
+    """
+    content = read_bytes(path, TEMPLATE_LIMIT)
+    if b"\0" in content:
+        return read_text(path, TEMPLATE_LIMIT)
+    return (
+        content.decode("utf-8-sig", errors="surrogateescape")
+        .replace("\r\n", "\n")
+        .replace("\r", "\n")
+    )

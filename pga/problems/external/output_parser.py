@@ -1,0 +1,176 @@
+"""Finding the objective's value in what a program wrote."""
+
+import json
+import re
+from collections.abc import Iterator
+from contextlib import suppress
+from itertools import islice
+from pathlib import Path, PurePath
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import AfterValidator, model_validator
+
+from pga.core.errors import InputError
+from pga.problems.objective import EvaluationError
+from pga.settings.base import Settings
+from pga.settings.types import Text, is_number, shown
+
+#: Only this many bytes, from the end of the output, are searched.
+SEARCHED = 4 * 2**20
+
+_NUMBER = (
+    r"(?P<digits>[-+]?(?:\d+(?P<point>\.\d*)?|\.\d+))"
+    # Fortran writes D or Q for E, and drops the letter before an exponent of three digits.
+    r"(?:[edq](?P<exponent>[-+]?\d+)|(?(point)(?P<bare>[-+]\d{3}(?![\d.]))))?"
+    r"|(?P<special>[-+]?(?:nan|inf(?:inity)?))"
+)
+_WHOLE_NUMBER = re.compile(_NUMBER, re.IGNORECASE | re.ASCII)
+_WORD = re.compile(
+    r"\d+(?::\d\d)+|(?<![\w.])[-+]?\d+(?:,\d+)+(?:\.\d+)?(?:[eE]\S+)?|[^\s=:,;|()\[\]{}\"']+"
+)
+# What may follow a number in its word: a unit, a per cent sign, or the end of a sentence.
+_TRAILER = re.compile(r"(?![dDeEqQ]$)[^\W\d_]*%?[.!]*")
+# A word that stands where a value should, and is none. Fortran fills too narrow a field with stars.
+_NO_VALUE = re.compile(r"[-+.]*\d.*|\*{3,}|none|null|n/?a|[de][-+]\d+", re.IGNORECASE)
+_COLOUR = re.compile(r"\x1b\[[\d;]*m")
+
+
+def inside_scratch(name: str) -> str:
+    if PurePath(name).is_absolute() or ".." in PurePath(name).parts or not PurePath(name).name:
+        raise InputError(f"must name a file inside the scratch folder, not {shown(name)}.")
+    return name
+
+
+class Readout(Settings):
+    """Where a program leaves the value."""
+
+    file: Annotated[Text, AfterValidator(inside_scratch)] | None = None
+    """A file in the scratch folder. Left out: standard output."""
+    format: Literal["last-number", "json", "pattern"] | None = None
+    """Left out: "json" if there is a `key`, "pattern" if there is one, else "last-number"."""
+    key: Text | None = None
+    """The path to the value in JSON, as in "fit.errors.0". Left out: the JSON is the value, or
+    holds it as its only one."""
+    pattern: Text | None = None
+    """A regular expression. The value is its one group, at its last match. Several values are its
+    several groups, or one group's last matches."""
+
+    @model_validator(mode="after")
+    def _agree(self) -> Self:
+        if self.key is not None and self._format != "json":
+            raise InputError('has no effect unless format = "json".', "key")
+        if (self.pattern is not None) != (self._format == "pattern"):
+            raise InputError('goes with format = "pattern", and only with that.', "pattern")
+        try:
+            if self.pattern is not None and not re.compile(self.pattern).groups:
+                raise InputError("needs a (group) around the number.", "pattern")
+        except (re.error, OverflowError, RecursionError) as error:
+            raise InputError(f"is not a regular expression: {error}.", "pattern") from None
+        return self
+
+    @property
+    def _format(self) -> str:
+        implied = "json" if self.key is not None else "pattern" if self.pattern else "last-number"
+        return self.format or implied
+
+    def check(self, count: int) -> None:
+        if self.pattern is not None and re.compile(self.pattern).groups not in (1, count):
+            wanted = "exactly one (group)" if count == 1 else f"one (group) or {count}"
+            raise InputError(f"needs {wanted}, around the number.", "pattern")
+
+    def values_in(self, text: str, count: int) -> list[float]:
+        if self._format == "json":
+            return _from_json(text, self.key, count)
+        if self.pattern is None:
+            values = list(islice(_numbers_from_last(text), count))[::-1]
+            if len(values) < count:
+                raise _bad(f"only {len(values)} of {count} numbers" if values else "no number")
+            return values
+        if not (matches := re.findall(self.pattern, text, re.MULTILINE)):
+            raise _bad(f"nothing that matches {shown(self.pattern)}")
+        if (
+            len(words := matches[-1] if isinstance(matches[-1], tuple) else matches[-count:])
+            < count
+        ):
+            raise _bad(f"only {len(words)} of {count} matches of {shown(self.pattern)}")
+        return list(map(_only_number, words))
+
+
+def tail_of(path: Path, size: int = SEARCHED) -> str:
+    """The end of a file, as plain text."""
+    with path.open("rb") as file:
+        file.seek(max(0, file.seek(0, 2) - size))
+        text = file.read().decode("utf-8-sig", errors="replace")
+    return _COLOUR.sub("", text).replace("\r\n", "\n").replace("\u2212", "-")
+
+
+def _numbers_from_last(text: str) -> Iterator[float]:
+    """An earlier number is never taken in place of a later one that cannot be read."""
+    for line in reversed(text.splitlines()):
+        for word in reversed(_WORD.findall(line)):
+            if values := _numbers_in(word):
+                yield from reversed(values)
+            elif _NO_VALUE.fullmatch(word):
+                hint = "If that is a decimal comma, give the program LC_ALL=C. " * ("," in word)
+                raise _bad(
+                    f"{shown(word)} where the last number should be. {hint}result.pattern can say "
+                    "which number is meant"
+                )
+
+
+def _numbers_in(word: str) -> list[float]:
+    """The number that a word is or, where Fortran's columns touch, the several."""
+    found, earlier = _WHOLE_NUMBER.match(word), []
+    while found and found["point"] and word.startswith(("-", "+"), found.end()):
+        earlier.append(_as_float(found))
+        found = _WHOLE_NUMBER.match(word, found.end())
+    if not found or not _TRAILER.fullmatch(rest := word[found.end() :]):
+        return []
+    return [] if found["special"] and rest.strip(".!") else [*earlier, _as_float(found)]
+
+
+def _only_number(text: str) -> float:
+    if not (found := _WHOLE_NUMBER.fullmatch(text.strip())):
+        raise _bad(f"{shown(text)} where a number should be")
+    return _as_float(found)
+
+
+def _as_float(found: re.Match[str]) -> float:
+    exponent = found["exponent"] or found["bare"] or 0
+    return float(found["special"] or f"{found['digits']}e{exponent}")
+
+
+def _from_json(text: str, key: str | None, count: int) -> list[float]:
+    value = _last_document(text)
+    try:
+        for step in key.split(".") if key else ():
+            value = value[int(step)] if isinstance(value, list) else value[step]
+    except (LookupError, TypeError, ValueError):
+        raise _bad(f"JSON with no {shown(key)}") from None
+    # The order of an object's members is nothing to rely on.
+    if not key and isinstance(value, dict) and len(value) == 1:
+        (value,) = value.values()
+    parts = value if isinstance(value, list) and (count > 1 or not key) else [value]
+    values = (
+        parts if count == 1 else [x for p in parts for x in (p if isinstance(p, list) else [p])]
+    )
+    if len(values) != count or not all(map(is_number, values)):
+        wanted = "a number" if count == 1 else f"a list of {count} numbers"
+        raise _bad(f"{shown(value)} where {wanted} should be. Name it with result.key")
+    return [_only_number(str(each)) for each in values]
+
+
+def _last_document(text: str) -> Any:
+    """The whole text as JSON or, after a log, the last value that starts a line."""
+    with suppress(ValueError, RecursionError):
+        return json.loads(text)
+    for start in reversed([found.start() for found in re.finditer(r"^[{\[]", text, re.MULTILINE)]):
+        with suppress(ValueError, RecursionError):
+            value, end = json.JSONDecoder().raw_decode(text, start)
+            if not text[end:].partition("\n")[0].strip():  # not a log line such as "[3] done"
+                return value
+    raise _bad("no JSON")
+
+
+def _bad(what: str) -> EvaluationError:
+    return EvaluationError("bad-value", f"The program's output has {what}.")

@@ -1,0 +1,61 @@
+"""The keys of [problem] that describe an external program."""
+
+from collections.abc import Mapping
+from pathlib import PurePath
+from typing import Annotated, Any, Self
+
+from pydantic import AfterValidator, PlainValidator, model_validator
+
+from pga.core.errors import InputError
+from pga.problems.external.output_parser import Readout, inside_scratch
+from pga.settings.base import Settings
+from pga.settings.types import Text, Whole, is_number, shown
+
+
+def _command(value: Any) -> tuple[str, ...]:
+    if isinstance(value, str):
+        example = ", ".join(f'"{word}"' for word in value.split())
+        raise InputError(f"runs with no shell, so it is a list of arguments: [{example}].")
+    if not isinstance(value, list | tuple) or not value:
+        raise InputError(f"must be a list of arguments, not {shown(value)}.")
+    return tuple(map(_word, value))
+
+
+def _environment(value: Any) -> dict[str, str]:
+    if not isinstance(value, Mapping) or any("=" in _word(name) or not name for name in value):
+        raise InputError(f"must be a table of names and values, not {shown(value)}.")
+    return {name: _word(each) for name, each in value.items()}
+
+
+def _word(value: Any) -> str:
+    if not (isinstance(value, str | PurePath) or is_number(value)) or "\0" in str(value):
+        raise InputError(f"must hold only text and numbers, not {shown(value)}.")
+    return value if isinstance(value, str) else str(value)
+
+
+class Program(Settings):
+    command: Annotated[tuple[str, ...], PlainValidator(_command)] | None = None
+    """A program and its arguments, in place of `objective`. It runs with no shell, in a scratch
+    folder of its own."""
+    template: Text | None = None
+    """The program's input file, with placeholders for the genes. Left out: the input is JSON."""
+    input: Annotated[Text, AfterValidator(inside_scratch)] | None = None
+    """The input file's name in the scratch folder. Left out: the template's, less a last
+    ".template"; or "input.json"."""
+    result: Readout | None = None
+    """Where the value is. Left out: the last number on standard output."""
+    files: tuple[Text, ...] | None = None
+    """Files and folders that are copied into each scratch folder."""
+    environment: Annotated[dict[str, str], PlainValidator(_environment)] | None = None
+    """Variables that are added to the program's environment."""
+    scratch: Text | None = None
+    """Where scratch folders are made. Left out: the node's folder for temporary files."""
+    keep_failed: Whole | None = None
+    """How many scratch folders of failed evaluations are kept. Left out: 10."""
+
+    @model_validator(mode="after")
+    def _need_command(self) -> Self:
+        for key in Program.model_fields:
+            if self.command is None and getattr(self, key) is not None:
+                raise InputError("has no effect without command.", key)
+        return self

@@ -1,0 +1,60 @@
+"""A run's history, island by island and as a whole."""
+
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from pga.core.arrays import Array, Floats
+from pga.problems.problem import sign_of
+from pga.results.result import Result
+
+Axis = Literal["generations", "evaluations", "seconds"]
+
+
+class Curve(NamedTuple):
+    """`y` holds from each `x` until the next."""
+
+    x: Floats
+    y: Floats
+
+    def at(self, x: Array, before: float = np.nan) -> Floats:
+        return np.append(self.y, before)[np.searchsorted(self.x, x, side="right") - 1]
+
+
+def sign_in(result: Result, objective: int = 0) -> float:
+    """1 where lower is better, and -1 where higher is."""
+    signs = np.ravel(sign_of(result.settings["problem"]["direction"]))
+    return float(signs[objective % len(signs)])
+
+
+def island_curves(result: Result, column: str, by: Axis, objective: int = 0) -> list[Curve]:
+    """One for each island that has completed a generation."""
+    history = result.history
+    if not len(history):
+        return []
+    axes = {"generations": history["generation"], "evaluations": history["evaluations"]}
+    x, y = result.history_seconds if by == "seconds" else axes[by], history[column]
+    starts = np.flatnonzero(np.diff(history["island"])) + 1
+    columns = (
+        np.split(each.astype(float), starts) for each in (x, y[:, objective] if y.ndim > 1 else y)
+    )
+    return list(map(Curve, *columns))
+
+
+def overall(result: Result, by: Axis = "evaluations", objective: int = 0) -> Curve:
+    """The best of all islands. Its evaluations are theirs together, as if they kept in step."""
+    curves, sign = island_curves(result, "best", by, objective), sign_in(result, objective)
+    if not curves:
+        return Curve(np.empty(0), np.empty(0))
+    x, y = map(np.concatenate, zip(*curves, strict=True))
+    order = x.argsort(kind="stable")
+    x, y = x[order], sign * np.fmin.accumulate(sign * y[order])
+    is_last = np.append(np.diff(x) > 0, True)
+    x, y = x[is_last], y[is_last]
+    # Only the improvements and the end say anything.
+    is_told = np.append(True, (y[1:] != y[:-1]) & ~np.isnan(y[1:]))
+    is_told[-1] = True
+    x, y = x[is_told], y[is_told]
+    if by == "evaluations":
+        x = sum((np.minimum(x, curve.x[-1]) for curve in curves), np.zeros(len(x)))
+    return Curve(x, y)

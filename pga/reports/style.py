@@ -1,0 +1,127 @@
+"""What all charts share: matplotlib, one look, and text that stays text."""
+
+import io
+from collections.abc import Callable, Iterable, Sequence
+from typing import Any
+
+import numpy as np
+
+from pga.core.arrays import Array
+from pga.core.optional_imports import extra
+from pga.reports.curves import Curve
+
+#: A matplotlib Axes.
+Axes = Any
+
+COLOURS = (
+    *("#2a6fb0", "#e07b28", "#3a9a56", "#c8423f", "#8562b5"),
+    *("#8c5a4a", "#d869b0", "#6f7780", "#a8a826", "#22a7b8"),
+)
+INK, FAINT = "#1c232b", "#aab2bb"
+
+
+def figure_class() -> Any:
+    return extra("matplotlib.figure", "plot", "Charts need").Figure
+
+
+def prepared(ax: Axes | None, xlabel: str = "", ylabel: str = "") -> Axes:
+    """With no labels, a bare drawing whose x and y have one scale."""
+    if ax is None:
+        ax = extra("matplotlib.pyplot", "plot", "Charts need").subplots(layout="constrained")[1]
+    if xlabel or ylabel:
+        ax.set_xlabel(literal(xlabel))
+        ax.set_ylabel(literal(ylabel))
+        ax.spines[["top", "right"]].set_visible(False)
+        ax.grid(color="#e4e8ec", linewidth=0.6)
+        ax.set_axisbelow(True)
+    else:
+        ax.set_aspect("equal", adjustable="datalim")
+        ax.set_axis_off()
+    return ax
+
+
+def literal(text: str) -> str:
+    """Matplotlib takes what is between two dollars for mathematics, and SVG has no controls."""
+    short = text if len(text) <= 48 else f"{text[:22]}…{text[-25:]}"
+    return "".join(c if c.isprintable() else " " for c in short).replace("$", r"\$")
+
+
+def legend(ax: Axes, entries: Iterable[tuple[Any, str]]) -> None:
+    handles, labels = zip(*entries, strict=True) if (entries := list(entries)) else ((), ())
+    if 1 < len(handles) <= 12:
+        widths = [min(len(label), 48) + 5 for label in labels]
+        columns = len(labels) if sum(widths) < 84 else max(1, min(5, 84 // max(widths)))
+        place = {"loc": "lower left", "bbox_to_anchor": (0, 1), "frameon": False, "fontsize": 8.5}
+        ax.legend(
+            handles,
+            list(map(literal, labels)),
+            ncols=columns,
+            handlelength=1.3,
+            columnspacing=1,
+            **place,
+        )
+
+
+def fit_scale(ax: Axes, values: Sequence[Array]) -> None:
+    """Logarithmic where the values span decades. Call it before drawing."""
+    every = np.concatenate([np.empty(0), *values])
+    every = every[np.isfinite(every)]
+    sizes = abs(every[every != 0])
+    if not len(sizes) or sizes.max() / 100 < sizes.min() or every.min() < 0 < every.max():
+        return
+    if every.min() > 0:
+        ax.set_yscale("log")
+        return
+    # Zero itself is drawn just beyond the smallest value.
+    least = 10 ** np.floor(np.log10(max(sizes.min(), sizes.max() * 1e-100, 1e-300)))
+    decades = np.log10(sizes.max()) - np.log10(least)
+    ax.set_yscale("symlog", linthresh=least, linscale=max(decades / 8, 0.5))
+    ax.yaxis.get_major_locator().set_params(numticks=7)
+
+
+def drawable(values: Array) -> Array:
+    """Penalties such as 1e300 would overflow the axis."""
+    return np.where(abs(values) < 1e150, values, np.nan)
+
+
+def svg(draw: Callable[..., object], width: float, height: float) -> str:
+    """A chart as an element of a page. The size is in inches."""
+    import matplotlib
+
+    settings: Any = {"svg.fonttype": "none", "svg.hashsalt": "pga", "font.size": 9.5}
+    with matplotlib.rc_context(matplotlib.rcParamsDefault | settings):
+        figure, text = figure_class()((width, height), layout="constrained"), io.StringIO()
+        draw(ax=figure.add_subplot())
+        unsigned = dict.fromkeys(("Creator", "Date", "Format", "Type"))
+        figure.savefig(text, format="svg", dpi=150, metadata=unsigned)
+    return "<svg" + text.getvalue().partition("<svg")[2]
+
+
+def lines(ax: Axes, curves: dict[str, Curve], crowd: str = "runs") -> Axes:
+    """More curves than there are colours are drawn as a `crowd`."""
+    curves = {name: Curve(x, drawable(y)) for name, (x, y) in curves.items()}
+    entries = []
+    if len(curves) <= len(COLOURS):
+        fit_scale(ax, [curve.y for curve in curves.values()])
+        for (name, curve), colour in zip(curves.items(), COLOURS, strict=False):
+            marker = "o" if len(curve.x) < 3 else ""
+            style = {"color": colour, "linewidth": 1.3, "marker": marker}
+            entries.append((ax.step(*curve, where="post", **style)[0], name))
+    else:
+        x = np.linspace(0, max(curve.x.max(initial=0) for curve in curves.values()), 400)
+        y = np.sort([curve.at(x) for curve in curves.values()], axis=0)  # with NaN last
+        last = np.maximum((~np.isnan(y)).sum(axis=0) - 1, 0)
+        low, first, median, third, high = (
+            y[np.rint(last * share).astype(int), np.arange(len(x))]
+            for share in np.linspace(0, 1, 5)
+        )
+        fit_scale(ax, [first, third])
+        style = {"color": COLOURS[0], "linewidth": 0}
+        entries = [
+            (ax.plot(x, median, color=COLOURS[0])[0], f"median of {len(curves):,} {crowd}"),
+            (ax.fill_between(x, first, third, alpha=0.35, **style), "middle half"),
+            (ax.fill_between(x, low, high, alpha=0.13, **style), "all"),
+        ]
+    ax.locator_params(axis="x", nbins=6, integer=ax.get_xlabel() != "seconds")
+    legend(ax, entries)
+    return ax

@@ -1,0 +1,1 @@
+"""The `Result` of a run, and how it is built from the islands' snapshots."""

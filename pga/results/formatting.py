@@ -1,0 +1,67 @@
+"""A result in a few labelled lines, for terminals, notebooks and reports."""
+
+from html import escape
+from typing import Any
+
+from pga.core.formatting import counted, duration, figures
+from pga.experiment.experiment import kinds_in
+
+Rows = list[tuple[str, str]]
+
+_GENES_SHOWN = 8
+
+
+def digest(summary: dict[str, Any], settings: dict[str, Any], name: object = None) -> Rows:
+    """`summary` is the object that `--json` prints, and `name` that of the run."""
+    best, reason = summary["best"], summary["reason"]
+    ending = summary["status"] + f" ({reason})" * bool(reason and not summary["error"])
+    rows = [("run", f"{name}: {ending}" if name else ending)]
+    if reason in (None, "killed"):
+        rows.append(("as of", "its last checkpoint; a resume also uses the journal since then"))
+    if best["x"] is not None:
+        rows += [("best", best_text(best)), ("x", _genome(best["x"]))]
+    if "front" in summary:
+        points = counted(len(summary["front"]), "point")
+        rows.append(("front", f"{points}; the best is their compromise"))
+    causes = ", ".join(f"{count:,} {cause}" for cause, count in summary["failures"].items())
+    useful = f"{summary['utilisation']:.0%} of it in useful evaluations"
+    rows += [
+        ("algorithm", f"{kinds_in(settings['algorithm'])}, seed {summary['seed']}"),
+        ("islands", f"{summary['islands']} on {counted(summary['ranks'], 'rank')}"),
+        ("generations", f"{summary['generations']:,}"),
+        ("evaluations", f"{summary['evaluations']:,}" + f" (failed: {causes})" * bool(causes)),
+        ("time", f"{duration(summary['seconds'])}, {useful}"),
+    ]
+    if (hit_rate := summary["hit_rate"]) is not None or summary["wasted_evaluations"]:
+        hits = "" if hit_rate is None else f"{hit_rate:.0%} of guesses were right; "
+        wasted = f"{counted(summary['wasted_evaluations'], 'evaluation')} wasted"
+        rows.append(("ahead", f"{hits}{wasted}, {summary['waste']:.0%} of the time"))
+    return rows + [("fingerprint", summary["fingerprint"])] * bool(summary["evaluations"])
+
+
+def best_text(best: dict[str, Any], digits: int = 12) -> str:
+    if best["x"] is None:
+        return "none"
+    if best["feasible"]:
+        return figures(best["fitness"], digits)
+    return f"none is feasible; the least violation is {best['violation']:.6g}"
+
+
+def as_text(rows: Rows) -> str:
+    return "\n".join(f"{name:<12} {text}" for name, text in rows)
+
+
+def as_html(rows: Rows) -> str:
+    row = '<tr><th style="text-align:left">{}</th><td style="text-align:left">{}</td></tr>'
+    return f"<table>{''.join(row.format(*map(escape, each)) for each in rows)}</table>"
+
+
+def _genome(x: Any) -> str:
+    if isinstance(x, dict):
+        return ", ".join(
+            f"{k} = {v:.6g}" if isinstance(v, float) else f"{k} = {v}" for k, v in x.items()
+        )
+    if isinstance(x, str):
+        return x
+    more = f", ... {len(x)} genes" if len(x) > _GENES_SHOWN else ""
+    return f"[{figures(x[:_GENES_SHOWN], 6)}{more}]"

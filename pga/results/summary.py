@@ -1,0 +1,112 @@
+"""Summing up a run from its islands' pictures, taken one at a time and in order."""
+
+import hashlib
+import math
+from collections import Counter
+from dataclasses import asdict, fields
+from typing import Any, NamedTuple
+
+from pga.core.arrays import Arrays
+from pga.experiment.plan import Plan
+from pga.islands.reasons import FAILED, FINISHES, PAUSES
+from pga.results.best import Champions
+from pga.scheduling.scheduler import Tally
+
+
+class Account(NamedTuple):
+    """What one master has to say of the run."""
+
+    #: Why each of its islands stopped; None for one that has not, or was halted.
+    reasons: list[str | None]
+    halted: str | None
+    error: str | None
+    #: Its scheduler's `Tally`.
+    tally: tuple[Any, ...]
+
+
+class Effort(NamedTuple):
+    """What a run has taken, over all its launches."""
+
+    launches: int = 0
+    seconds: float = 0.0
+    #: Evaluators × seconds.
+    capacity: float = 0.0
+    tally: Tally = Tally()
+
+    def to_json(self) -> dict[str, Any]:
+        return dict(zip(self._fields[:3], self, strict=False)) | asdict(self.tally)
+
+    @classmethod
+    def from_json(cls, document: dict[str, Any]) -> "Effort":
+        tally = Tally(*(document[each.name] for each in fields(Tally)))
+        return cls(document["launches"], document["seconds"], document["capacity"], tally)
+
+
+class Summary:
+    def __init__(self, plan: Plan, before: Effort, seconds: float) -> None:
+        self.plan, self.before, self.seconds = plan, before, seconds
+        self.accounts: dict[int, Account] = {}
+        self.generations = self.evaluations = 0
+        self.failures: Counter[str] = Counter()
+        self._digest = hashlib.sha256()
+        self._champions = Champions(plan.experiment.space, plan.objective.sign)
+
+    def add(self, island: int, arrays: Arrays, account: Account) -> None:
+        self.accounts[self.plan.placement.rank_of(island)] = account
+        counters = arrays["counters"]
+        self.generations = max(self.generations, int(counters["generation"]))
+        self.evaluations += int(counters["evaluations"])
+        if "failures/causes" in arrays:
+            self.failures.update({c.decode(): n for c, n in arrays["failures/causes"].tolist()})
+        if "population/genomes" in arrays:
+            self._digest.update(arrays["population/genomes"].tobytes())
+            self._digest.update(arrays["population/fitness"].tobytes())
+        self._champions.add(arrays)
+
+    @property
+    def effort(self) -> Effort:
+        before, evaluators = self.before, len(self.plan.placement.units)
+        return Effort(
+            before.launches + 1,
+            before.seconds + self.seconds,
+            before.capacity + evaluators * self.seconds,
+            sum((Tally(*account.tally) for account in self.accounts.values()), before.tally),
+        )
+
+    def to_json(self, is_last: bool) -> dict[str, Any]:
+        status, reason, error = self._ending() if is_last else ("running", None, None)
+        effort = self.effort
+        tally, capacity = effort.tally, effort.capacity or math.inf
+        return {
+            "status": status,
+            "reason": reason,
+            "seed": self.plan.layout.seed,
+            "islands": self.plan.layout.islands,
+            "ranks": len(self.plan.layout.nodes),
+            "generations": self.generations,
+            "evaluations": self.evaluations,
+            "failed": self.failures.total(),
+            "failures": dict(sorted(self.failures.items())),
+            **self._champions.to_json(),
+            "fingerprint": self._digest.hexdigest(),
+            "seconds": effort.seconds,
+            "utilisation": tally.useful / capacity,
+            "waste": max(tally.wasted, 0.0) / capacity,
+            "idle": max(1 - (tally.useful + tally.wasted) / capacity, 0.0),
+            "wasted_evaluations": tally.wasted_evaluations,
+            "hit_rate": tally.hits / tally.guesses if tally.guesses else None,
+            "error": error,
+        }
+
+    def _ending(self) -> tuple[str, str | None, str | None]:
+        accounts = self.accounts.values()
+        if error := next((account.error for account in accounts if account.error), None):
+            return FAILED, FAILED, error
+        halts = {account.halted for account in accounts}
+        reasons = {reason for account in accounts for reason in account.reasons}
+        if None in reasons and halts.isdisjoint(FINISHES):
+            return "paused", next(pause for pause in PAUSES if pause in halts), None
+        if self.evaluations and not self._champions.held:
+            causes = ", ".join(f"{count} {cause}" for cause, count in self.failures.most_common())
+            return FAILED, FAILED, f"All {self.evaluations} evaluations failed: {causes}."
+        return "finished", next(each for each in FINISHES if each in reasons | halts), None

@@ -1,0 +1,65 @@
+"""The islands' records, stacked into one table of each kind."""
+
+import math
+import sys
+from collections import defaultdict
+from typing import Any
+
+import numpy as np
+
+from pga.core.arrays import Array, Arrays
+from pga.islands.logs import TIMELINE
+
+_FAILURES = [
+    *((name, "i8") for name in ("island", "generation", "slot")),
+    *((name, "O") for name in ("cause", "message")),
+]
+#: Of all islands together. Each has its own first ones in the run file.
+_MOST_FAILURES = 1000
+#: The rows of history, and of migrations, that every rank is given. The run file has them all.
+SHARED_ROWS = 2**16
+
+
+class Tables:
+    def __init__(self, room: int = sys.maxsize) -> None:
+        """Each island gets `room` rows of history and of migrations, and its latest in any case."""
+        self._room = max(room, 2)
+        self._parts: dict[str, list[Array]] = defaultdict(list)
+        self._failures: list[tuple[int, int, int, str, str]] = []
+
+    def add(self, island: int, arrays: Arrays) -> None:
+        history = _thinned(arrays["history"], self._room)
+        # Times are kept apart: they are the one column that would differ between equal runs.
+        repeatable = [name for name in history.dtype.names or () if name != "seconds"]
+        tables = {
+            "history": history[repeatable],
+            "migrations": arrays["migrations"][-self._room :],
+            "flows": arrays["flows"],
+            "timeline": arrays.get("timing/timeline", np.empty(0, TIMELINE)),
+        }
+        for name, rows in tables.items():
+            self._parts[name].append(_labelled(island, rows))
+        self._parts["history_seconds"].append(history["seconds"].copy())
+        for *place, cause, message in arrays.get("failures/first", np.empty(0)).tolist():
+            if len(self._failures) < _MOST_FAILURES:
+                texts = cause.decode(), message.decode(errors="replace")
+                self._failures.append((island, place[0], place[1], *texts))
+
+    def stacked(self) -> dict[str, Any]:
+        tables = {name: np.concatenate(parts) for name, parts in self._parts.items()}
+        return tables | {"first_failures": np.array(self._failures, _FAILURES)}
+
+
+def _thinned(rows: Array, room: int) -> Array:
+    if len(rows) <= room:
+        return rows
+    return np.append(rows[: -1 : math.ceil((len(rows) - 1) / (room - 1))], rows[-1:])
+
+
+def _labelled(island: int, rows: Array) -> Array:
+    names = rows.dtype.names or ()
+    table = np.empty(len(rows), [("island", "i8"), *((name, rows.dtype[name]) for name in names)])
+    table["island"] = island
+    for name in names:
+        table[name] = rows[name]
+    return table

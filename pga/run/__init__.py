@@ -1,1 +1,0 @@
-"""The experiment, the main loop and the result."""

@@ -1,0 +1,1 @@
+"""Taking checkpoints while a run goes on, and resuming from them."""

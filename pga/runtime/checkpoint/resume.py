@@ -1,0 +1,183 @@
+"""A stored run as a resume needs it, and what a resume may and may not change."""
+
+import hashlib
+import inspect
+import os
+from collections.abc import Callable, Iterable
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from pga.cluster.world import World
+from pga.core.arrays import Array
+from pga.core.errors import Fault, InputError
+from pga.core.version import VERSION
+from pga.experiment.experiment import Experiment
+from pga.experiment.file import experiment_from
+from pga.experiment.layout import RESUME_RULE
+from pga.experiment.plan import Plan
+from pga.results.summary import Effort
+from pga.scheduling.settings import Parallel
+from pga.settings.base import as_table, differences, leaves
+from pga.settings.references import is_passed
+from pga.settings.types import shown
+from pga.storage.files import RunFiles
+
+if TYPE_CHECKING:
+    from pga.storage.run_file import Reader
+
+# Among the sources, the name of all code that was passed from Python.
+_PASSED = "<objective>"
+MAY_CHANGE = ("stop", "parallel", "checkpoint")
+
+
+@dataclass(frozen=True)
+class Stored:
+    #: The run file, or the checkpoint before it.
+    path: Path
+    settings: dict[str, Any]
+    origin: dict[str, Any]
+    version: str
+    graphs: list[Array]
+    serial: int
+    effort: Effort
+    status: str
+    #: The earliest census that any island has still to hold.
+    census: int
+
+    @classmethod
+    def read(cls, file: "Reader") -> "Stored":
+        """This checks every island too, so that damage shows before anything is built on it."""
+        settings, checkpoint = file.document("settings"), file.document("checkpoint")
+        groups = (file.group(f"islands/{index}") for index in range(settings["islands"]))
+        calendars = (arrays["appointments"] for arrays in groups)
+        return cls(
+            file.path,
+            settings,
+            file.document("origin"),
+            file.document("versions")["pga"],
+            [graph for _, graph in sorted(file.group("topology").items())],
+            checkpoint["serial"],
+            Effort.from_json(checkpoint),
+            file.document("summary")["status"],
+            min(int(calendar[-1, 0]) if len(calendar) else 0 for calendar in calendars),
+        )
+
+    @property
+    def launches(self) -> int:
+        return self.effort.launches
+
+    @property
+    def budget(self) -> int | None:
+        return self.origin["budget"]
+
+    def has_finished(self, plan: Plan) -> bool:
+        """Whether the plan's stop conditions are those that have ended it."""
+        changed = differences(self.settings["stop"], plan.experiment.stop.to_table())
+        return self.status == "finished" and set(changed) <= {"walltime"}
+
+    def check(self, plan: Plan) -> list[str]:
+        """Refuse a plan that is another experiment. Returns what the user should be warned of."""
+        now, before = plan.experiment.to_table(), self.settings
+        if (
+            plan.experiment.parallel.is_asynchronous
+            != Parallel(**before["parallel"]).is_asynchronous
+        ):
+            raise InputError(
+                f'cannot change from "{before["parallel"]["mode"]}" on a resume: the asynchronous '
+                "modes run another algorithm than the others.",
+                "parallel.mode",
+            )
+        faults, warnings = [], []
+        keys = differences(before, now)
+        kinds = {key for key in keys if key.endswith(".kind")}
+        for key in keys:
+            # Another kind of a component has other keys too, which says nothing more.
+            is_other_kind = any(key.startswith(kind.removesuffix("kind")) for kind in kinds - {key})
+            if key.partition(".")[0] in MAY_CHANGE or is_other_kind:
+                continue
+            old, new = _at(before, key), _at(now, key)
+            change = f"was {_quoted(old)} and is now {_quoted(new)}"
+            if old and new and (is_passed(old) or is_passed(new)):
+                warnings.append(f"{key} {change}. If that is other code, so is the result.")
+            else:
+                faults.append(Fault(key, f"{change}. {RESUME_RULE}"))
+        if faults:
+            raise InputError(faults)
+        for name, digest in sources_of(plan).items():
+            if self.origin["sources"].get(name, digest) != digest:
+                warnings.append(
+                    f"{name} has changed since the run began. What the old code evaluated keeps "
+                    "its value; if that is now wrong, start anew with --overwrite."
+                )
+        if self.version != VERSION:
+            warnings.append(f"The run was written by pga {self.version}; the result may differ.")
+        return warnings
+
+
+def origin_of(plan: Plan, output: Path) -> dict[str, Any]:
+    """Where the paths in the settings count from, and what the objective's code was."""
+    folder = plan.experiment.problem.folder.resolve()
+    return {
+        "folder": str(folder),
+        "relative_folder": os.path.relpath(folder, output.resolve().parent),
+        "sources": sources_of(plan),
+        "budget": plan.layout.budget,
+    }
+
+
+def sources_of(plan: Plan) -> dict[str, str]:
+    digests = {}
+    for source in plan.objective.caller.sources:
+        with suppress(OSError, TypeError):  # code that was typed in, or written in C
+            if isinstance(source, Path):
+                with source.open("rb") as file:
+                    digests[source.name] = hashlib.file_digest(file, "sha256").hexdigest()
+            else:
+                code = inspect.getsource(getattr(source, "py_func", source))
+                code = digests.get(_PASSED, "") + code  # constraints add theirs
+                digests[_PASSED] = hashlib.sha256(code.encode()).hexdigest()
+    return digests
+
+
+def describe_stored(path: Path, overrides: Iterable[str], world: World) -> Callable[[], Experiment]:
+    """The experiment in a run file, to be resumed with no other file. Every rank calls this."""
+
+    def read() -> list[Any]:
+        from pga.storage.run_file import read_last_whole
+
+        def documents(file: "Reader") -> list[Any]:
+            return [file.document("settings"), file.document("origin")]
+
+        return read_last_whole(RunFiles.of(path), documents, quietly=True)
+
+    settings, origin = world.on_first(read)
+    return lambda: _experiment_of(settings, origin, path, overrides)
+
+
+def _experiment_of(
+    settings: dict[str, Any], origin: dict[str, Any], path: Path, overrides: Iterable[str]
+) -> Experiment:
+    if passed := next(
+        (k for k, value in leaves(settings) if is_passed(value) and "topology" not in k), None
+    ):
+        raise InputError(
+            "was passed from Python, so the file cannot name it. Resume by running that script "
+            "with resume=True.",
+            passed,
+        )
+    # The folder may have been moved with the run file, or the run file alone.
+    beside, absolute = path.resolve().parent / origin["relative_folder"], Path(origin["folder"])
+    is_left = absolute.is_dir() and not any((beside / name).exists() for name in origin["sources"])
+    return experiment_from(settings, absolute if is_left else beside, overrides)
+
+
+def _at(table: Any, key: str) -> Any:
+    for step in key.split("."):
+        table = (as_table(table) or {}).get(step)
+    return table
+
+
+def _quoted(value: Any) -> str:
+    return "left out" if value is None else shown(value)

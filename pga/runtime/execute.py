@@ -1,0 +1,146 @@
+"""A launch from start to end, as one rank sees it."""
+
+import logging
+import time
+from collections.abc import Callable
+from contextlib import ExitStack, closing
+from functools import partial
+from typing import cast
+
+from pga.cluster.backoff import Backoff
+from pga.cluster.message import Message
+from pga.cluster.process.environment import one_thread_each
+from pga.cluster.process.exit_status import tell_status
+from pga.cluster.process.signals import Signals
+from pga.cluster.world import World
+from pga.core.errors import InputError
+from pga.experiment.experiment import Experiment
+from pga.experiment.plan import Plan
+from pga.io.progress_log import log
+from pga.pools.local_evaluator import Desk
+from pga.pools.message_thread import Attendant
+from pga.pools.multi_rank import Together
+from pga.pools.worker import Worker
+from pga.problems.objective import Objective
+from pga.results.result import Result
+from pga.runtime.master import Master
+from pga.runtime.pause import Alarm, time_to_pause
+from pga.runtime.progress.callback import Callback
+from pga.runtime.startup import Opening, Output
+from pga.runtime.warmup import rehearse
+from pga.runtime.wiring import equipped, live_bytes, take_role
+
+
+def execute(
+    describe: Callable[[], Experiment],
+    world: World,
+    output: Output | None = None,
+    callback: Callback | None = None,
+    announce: Callable[[Result], None] | None = None,
+) -> Result:
+    """Run the experiment that `describe` gives. Every rank calls this, and gets the result.
+
+    A command gives `announce`, which rank 0 calls with the result. Nothing more is then needed of
+    the job, so it is ended if a rank is stuck. Without it, only a stalled pause of several is.
+    """
+    launched, signals, rank = time.time(), Signals(), world.rank
+    with ExitStack() as stack:
+        if output:
+            stack.enter_context(signals.caught())
+        stack.enter_context(one_thread_each())
+        opening = Opening(describe, world, output, stack)
+        plan, files = opening.plan, opening.files
+        unit, team = plan.placement.unit_of(rank), plan.placement.team_of(rank)
+        is_speaker = rank == unit[0]
+
+        def among(ranks: tuple[int, ...]) -> World:
+            return stack.enter_context(closing(world.split(ranks)))
+
+        takes_comm = plan.objective.caller.takes_comm
+        objective = stack.enter_context(equipped(plan, among(unit) if takes_comm else World()))
+        shared = None
+        if plan.experiment.parallel.mode == "shared":
+            shared = among(team if is_speaker else (rank,)).shared_memory(live_bytes(plan, rank))
+        world.agree(lambda: _prepare(plan, objective, rank) if is_speaker else None)
+        if output and output.existing == "overwrite" and world.first_of(signals.received):
+            raise world.agreed(InputError(f"Interrupted at the start; {output.path} is as it was."))
+        if world.first_of(callback is not None):
+            plan.census.listen()
+        is_heard = world.share(log.isEnabledFor(logging.INFO))
+        estate = opening.estate()
+
+        walltime, alarm = plan.experiment.stop.walltime, Alarm(signals)
+        if rank == 0:
+            alarm = Alarm(
+                signals,
+                *time_to_pause(walltime, launched, bool(files)),
+                files.stop if files else None,
+            )
+        if files:
+            stack.enter_context(
+                alarm.watching(may_exit=rank == 0 and bool(announce or world.size > 1))
+            )
+        is_attended = world.allows_threads and bool(world.size > 1 or files or walltime)
+        desk = Desk(objective, rank, Attendant(plan.experiment.parallel.looks_ahead))
+        if is_speaker:
+            role = take_role(plan, estate, desk, world, alarm, callback, shared)
+            if isinstance(role, Master):
+                role.on_result = partial(_conclude, signals, announce)
+                role.has_pulse = is_heard
+            _play(role, desk, is_attended)
+            world.meet()
+        else:
+            _follow(desk, team[0], world, alarm, is_attended)
+        list(world.drain())
+        result = estate.archivist.result if estate and estate.archivist else None
+    return cast(Result, world.share(result))
+
+
+def _conclude(signals: Signals, announce: Callable[[Result], None] | None, result: Result) -> None:
+    if announce:
+        announce(result)
+        tell_status(result.exit_status)
+    signals.leave_with(result.exit_status if announce or result.status == "paused" else None)
+    signals.note_headway()
+    signals.note_ending()
+
+
+def _prepare(plan: Plan, objective: Objective, rank: int) -> None:
+    if rank in plan.placement.masters or plan.experiment.parallel.mode == "shared":
+        rehearse(plan, rank)
+    objective.prepare()
+
+
+def _play(role: Master | Worker, desk: Desk, is_attended: bool) -> None:
+    """Serve and work until the run is over."""
+    backoff, caller = Backoff(), desk.objective.caller
+    with ExitStack() as stack:
+        if is_attended:
+            # Interrupting one rank of an evaluation would leave the others in it for ever.
+            stack.enter_context(desk.attendant.serving(role.serve, not caller.takes_comm))
+        while not role.is_finished:
+            # Others may be waiting for an answer, so a rank evaluates only when it owes none.
+            if role.serve() or role.work():
+                backoff.reset()
+            else:
+                backoff.pause()
+    if isinstance(caller, Together):
+        caller.dismiss()
+
+
+def _follow(desk: Desk, master: int, world: World, alarm: Alarm, is_attended: bool) -> None:
+    """The life of a rank that only helps another to evaluate, or only keeps a core free for it."""
+    told: list[str] = []
+
+    def pass_on_alarm() -> bool:
+        if not told and (reason := alarm.reason()):
+            told.append(reason)
+            world.send(master, Message("halt", (reason,)))
+        return False
+
+    with ExitStack() as stack:
+        if is_attended:
+            stack.enter_context(desk.attendant.serving(pass_on_alarm, may_interrupt=False))
+        if isinstance(caller := desk.objective.caller, Together):
+            desk.attendant.cover(caller.follow)
+        desk.attendant.cover(world.meet)

@@ -1,0 +1,69 @@
+"""When a run has to pause: at a deadline, on a signal, or at a stop file."""
+
+import math
+import os
+import signal
+import time
+from contextlib import AbstractContextManager, suppress
+from pathlib import Path
+
+from pga.cluster.process.signals import Signals
+from pga.islands.reasons import INTERRUPT, SIGNAL, STOP_FILE, TERMINATED, WALLTIME
+
+_SIGNALS = {signal.SIGINT: INTERRUPT, signal.SIGTERM: TERMINATED, signal.SIGUSR1: SIGNAL}
+
+# When the allocation ends, in seconds since 1970. pga's job scripts set the second.
+_END_TIMES = ("SLURM_JOB_END_TIME", "PGA_END_TIME")
+_LONGEST_MARGIN = 60.0
+_STOP_FILE_PERIOD = 0.5
+#: Seconds that a pause may stall before the job is ended without a last checkpoint.
+PATIENCE = 10.0
+
+
+def time_to_pause(walltime: float | None, launched: float, has_file: bool) -> tuple[float, float]:
+    """When to begin pausing, by `time.time`, and the seconds that this leaves to spare."""
+    now, ends = time.time(), []
+    if walltime is not None:
+        # However slow the start-up was, a launch gets something done.
+        ends.append(max(launched + walltime, now + walltime / 2))
+    for name in _END_TIMES if has_file else ():
+        with suppress(KeyError, ValueError):
+            ends.append(float(os.environ[name]))
+    # An end that is past was left in the environment by a job whose limit has since been raised.
+    end = min((each for each in ends if each > launched), default=math.inf)
+    margin = min((end - launched) / 10, _LONGEST_MARGIN)
+    return end - margin, margin
+
+
+class Alarm:
+    """One rank's watch. Only rank 0 is given the time and the stop file; it tells the others."""
+
+    def __init__(
+        self,
+        signals: Signals,
+        pause_at: float = math.inf,
+        margin: float = math.inf,
+        stop_file: Path | None = None,
+    ) -> None:
+        self.signals = signals
+        self.pause_at = pause_at
+        self.margin = margin
+        self.stop_file = stop_file
+        #: How long the last checkpoint took. A pause begins that much earlier, twice over.
+        self.checkpoint_seconds = 0.0
+        self._next_look = 0.0
+
+    def reason(self) -> str | None:
+        if number := self.signals.received:
+            return _SIGNALS[signal.Signals(number)]
+        if (now := time.time()) >= self.pause_at - 2 * self.checkpoint_seconds:
+            return WALLTIME
+        if self.stop_file and now >= self._next_look:
+            self._next_look = now + _STOP_FILE_PERIOD
+            if self.stop_file.exists():
+                return STOP_FILE
+        return None
+
+    def watching(self, may_exit: bool) -> AbstractContextManager[None]:
+        patience = min(PATIENCE, max(self.margin / 2, 3.0)) if may_exit else None
+        return self.signals.watched(None if self.pause_at == math.inf else self.pause_at, patience)

@@ -1,0 +1,1 @@
+"""Reporting a run's progress to the log and to the user's callback."""

@@ -1,0 +1,76 @@
+"""Rank 0 tells the user what the run's pulse says."""
+
+import math
+import time
+from collections import deque
+from time import perf_counter
+
+import numpy as np
+
+from pga.core.formatting import figures, rounded
+from pga.core.ordering import value_of, violation_of
+from pga.experiment.plan import Plan
+from pga.io.progress_log import Bulletin, View
+from pga.runtime.pause import Alarm
+from pga.runtime.progress.reduce import Pulse
+
+# The rate is taken over so many changes of the count, since a generation may last for hours.
+_RATE_WINDOW = 40
+
+
+class Herald:
+    def __init__(self, plan: Plan, alarm: Alarm) -> None:
+        self.plan, self.alarm, self.bulletin = plan, alarm, Bulletin()
+        self._counts: deque[tuple[float, int]] = deque(maxlen=_RATE_WINDOW)
+
+    def __call__(self, pulse: Pulse) -> None:
+        seconds, share = perf_counter() - self.bulletin.began, self._share(pulse)
+        left, until_pause = self.bulletin.time_left(share), self.alarm.pause_at - time.time()
+        if until_pause < (math.inf if left is None else left):
+            left = max(until_pause, 0.0)
+            share = seconds / (seconds + left) if share is None else share
+        capacity = seconds * len(self.plan.placement.units)
+        facts = [
+            ("generation", f"{max(pulse.generations // pulse.islands - 1, 0):,}"),
+            ("best", self._value(pulse.best)),
+            ("evaluations", f"{pulse.evaluations:,}{self._rate(pulse.evaluations)}"),
+            ("utilisation", f"{min(pulse.useful / capacity, 1):.0%}"),
+            ("failed", f"{pulse.failed:,}"),
+        ]
+        self.bulletin.post(View(share, left, seconds, facts, self._islands(pulse)))
+
+    def _share(self, pulse: Pulse) -> float | None:
+        stop, shares = self.plan.experiment.stop, []
+        if stop.generations is not None:
+            shares.append(pulse.generations / (pulse.islands * (stop.generations + 1)))
+        if stop.evaluations is not None:
+            shares.append(pulse.evaluations / stop.evaluations)
+        return min(max(shares), 1.0) if shares else None
+
+    def _rate(self, evaluations: int) -> str:
+        if not self._counts or evaluations > self._counts[-1][1]:
+            self._counts.append((perf_counter(), evaluations))
+        (first, before), (last, after) = self._counts[0], self._counts[-1]
+        return f" ({rounded((after - before) / (last - first))}/s)" if last > first else ""
+
+    def _islands(self, pulse: Pulse) -> list[list[str]]:
+        if pulse.islands == 1:
+            return []
+        # Where all fit they keep their places, which is easier on the eye.
+        is_all = len(pulse.leaders) == pulse.islands
+        leaders = sorted(pulse.leaders, key=lambda row: row[1]) if is_all else pulse.leaders
+        heading = "island" if is_all else f"best of {pulse.islands:,} islands"
+        return [
+            [heading, "generation", "evaluations", "best"],
+            *(
+                [str(index), f"{max(generation, 0):,}", f"{evaluations:,}", self._value(best)]
+                for best, index, generation, evaluations in leaders
+            ),
+        ]
+
+    def _value(self, best: list[float]) -> str:
+        if math.inf in best:
+            return "none yet"
+        if violation := violation_of(np.array(best)).item(0):
+            return f"infeasible by {violation:.4g}"
+        return figures(value_of(np.array(best), self.plan.objective.sign), 8)

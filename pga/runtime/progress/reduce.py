@@ -1,0 +1,95 @@
+"""How the run is going, summed up the tree of masters. No result depends on it."""
+
+import math
+from collections.abc import Callable, Collection
+from functools import reduce
+from time import perf_counter
+from typing import NamedTuple
+
+import numpy as np
+
+from pga.cluster.message import Message, Post
+from pga.cluster.reduction import Tree
+from pga.islands.island import Island
+from pga.scheduling.scheduler import Tally
+
+#: Seconds between two pulses, and the most islands that one describes.
+PERIOD, ISLANDS_SHOWN = 0.25, 8
+
+
+class Pulse(NamedTuple):
+    islands: int
+    #: Summed over the islands.
+    generations: int
+    evaluations: int
+    failed: int
+    #: Seconds of useful evaluations in this launch.
+    useful: float
+    #: The best fitness in each objective.
+    best: list[float]
+    #: For the leading islands: the best fitness, the index, the generation and the evaluations.
+    leaders: list[tuple[list[float], int, int, int]]
+
+    @classmethod
+    def of(cls, islands: Collection[Island], useful: float) -> "Pulse":
+        counters = [island.counters for island in islands]
+        rows = [
+            (_best(island), island.index, own.generation, own.evaluations)
+            for island, own in zip(islands, counters, strict=True)
+        ]
+        return cls(
+            len(islands),
+            sum(each.generation + 1 for each in counters),
+            sum(each.evaluations for each in counters),
+            sum(each.failed for each in counters),
+            useful,
+            [min(column) for column in zip(*(row[0] for row in rows), strict=True)],
+            sorted(rows)[:ISLANDS_SHOWN],
+        )
+
+    def merged(self, other: "Pulse") -> "Pulse":
+        return Pulse(
+            self.islands + other.islands,
+            self.generations + other.generations,
+            self.evaluations + other.evaluations,
+            self.failed + other.failed,
+            self.useful + other.useful,
+            [min(pair) for pair in zip(self.best, other.best, strict=True)],
+            sorted(self.leaders + other.leaders)[:ISLANDS_SHOWN],
+        )
+
+
+def _best(island: Island) -> list[float]:
+    """Infinite while there is none."""
+    values = np.ravel(island.ideal).tolist() if island.shape else [float(island.best_fitness)]
+    return [math.inf if math.isnan(each) else each for each in values]
+
+
+class Heart:
+    """One master's part. The first master's `listener` hears the whole run's pulse."""
+
+    def __init__(
+        self,
+        tree: Tree,
+        post: Post,
+        islands: Collection[Island],
+        tally: Tally,
+        listener: Callable[[Pulse], None],
+    ) -> None:
+        self.tree, self.post, self.islands = tree, post, islands
+        self.tally, self.listener = tally, listener
+        self._below: dict[int, Pulse] = {}
+        self._next = perf_counter() + PERIOD
+
+    def on_pulse(self, child: int, message: Message) -> None:
+        self._below[child] = Pulse(*message.values)
+
+    def beat(self) -> None:
+        if (now := perf_counter()) < self._next or len(self._below) < len(self.tree.children):
+            return
+        own = Pulse.of(self.islands, float(self.tally.useful))
+        pulse, self._next = reduce(Pulse.merged, self._below.values(), own), now + PERIOD
+        if self.tree.parent is None:
+            self.listener(pulse)
+        else:
+            self.post.send(self.tree.parent, Message("pulse", tuple(pulse)))

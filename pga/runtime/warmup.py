@@ -1,0 +1,93 @@
+"""A dry run on made-up fitness, before the clock starts.
+
+It compiles exactly the kernels that the run will use, and it finds out whether a user's own
+algorithm or operator works before any evaluation is spent. Algorithms are pure, so it leaves no
+trace.
+"""
+
+import math
+import sys
+
+import numpy as np
+
+from pga.algorithms.algorithm import Batch
+from pga.algorithms.genetic.steady_state import SteadyGA
+from pga.core.errors import PgaError, RunError, users_traceback
+from pga.core.random import Key
+from pga.experiment.plan import Plan
+from pga.islands.island import Island, Scores
+from pga.pools.pool import Outcome
+from pga.scheduling.asynchronous.breeder import Nursery
+from pga.scheduling.asynchronous.shared_population import Count, LivePopulation
+from pga.scheduling.cache import Ledger
+from pga.scheduling.speculative.replay import Replay
+from pga.scheduling.speculative.surrogates import LEARNED, Random, new_model
+from pga.scheduling.speculative.trainer import Panel
+
+# An algorithm with several phases or members needs a few to have been through them.
+_GENERATIONS = 8
+
+
+def rehearse(plan: Plan, rank: int = 0) -> None:
+    """Each algorithm that the rank's team runs."""
+    hosted = plan.placement.islands_of(plan.placement.team_of(rank)[0])
+    try:
+        for index in hosted[: len(plan.algorithms)]:
+            _rehearse_island(plan.new_island(index), plan)
+    except PgaError:
+        raise
+    except Exception as error:
+        raise RunError(f"The algorithm failed.\n{users_traceback(error)}") from None
+
+
+def pretend(island: Island, batch: Batch) -> None:
+    """Complete a generation with made-up fitness."""
+    shape = (len(batch.genomes), *island.shape)
+    island.advance(batch, Scores(island.key.uniform(math.prod(shape)).reshape(shape), 1, []))
+
+
+def _rehearse_island(island: Island, plan: Plan) -> None:
+    algorithm = island.breeder.algorithm
+    for _ in range(_GENERATIONS if algorithm.varies else 2):
+        _check(batch := island.ask(), plan)
+        pretend(island, batch)
+    if plan.layout.islands > 1:
+        island.admit(np.arange(1), island.population.take(np.arange(1)))
+    if isinstance(algorithm, SteadyGA):
+        _rehearse_births(island)
+    if plan.experiment.parallel.looks_ahead:
+        _rehearse_looking_ahead(island, plan)
+
+
+def _rehearse_looking_ahead(island: Island, plan: Plan) -> None:
+    replay = Replay(island, Ledger(), Panel([Random()] * plan.objective.objectives, False), 0)
+    replay.begin(island.ask(), sys.maxsize)
+    replay.layer(island.counters.generation + 2)
+    if (surrogate := plan.experiment.parallel.surrogate) in LEARNED:
+        # Importing scikit-learn takes seconds, which no worker should have to wait through.
+        genomes = island.breeder.space.sample(8, Key(0))
+        model = new_model(surrogate, None, plan.objective, island.breeder.space)
+        model.fitted(genomes, Key(0).uniform(8)).predict(genomes)
+
+
+def _rehearse_births(island: Island) -> None:
+    population, space = island.population, island.breeder.space
+    memory = np.zeros(LivePopulation.bytes_needed(len(population), space), np.uint8)
+    live = LivePopulation(memory, len(population), space)
+    live.genomes[:], live.fitness[:] = population.genomes, np.nan
+    live.counts[[Count.BIRTH_LIMIT, Count.EVALUATION_LIMIT]] = 1
+    nursery = Nursery(live, island.breeder, Key(0), is_locking=False)
+    if birth := nursery.next_birth():
+        nursery.settle(birth, Outcome(0, np.zeros(1), [], 0.0))
+    live.copy(population.genomes, population.fitness)
+
+
+def _check(batch: Batch, plan: Plan) -> None:
+    space = plan.experiment.space
+    genomes = getattr(batch, "genomes", None)
+    is_matrix = isinstance(genomes, np.ndarray) and genomes.shape[1:] == (space.width,)
+    if not isinstance(batch, Batch) or not is_matrix or batch.genomes.dtype != space.dtype:
+        raise RunError(
+            "The algorithm's ask must return a pga.Batch whose genomes are a matrix of "
+            f"{np.dtype(space.dtype)} with {space.width} columns."
+        )

@@ -1,0 +1,1 @@
+"""The interleaved and speculative modes, which evaluate later generations early."""

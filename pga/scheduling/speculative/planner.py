@@ -1,0 +1,165 @@
+"""What one island is sure to want evaluated, and what it will probably want."""
+
+import sys
+from collections import Counter
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field
+from itertools import chain, filterfalse
+from typing import TypeAlias
+
+from pga.algorithms.algorithm import Batch
+from pga.core.arrays import Array, Value
+from pga.islands.island import Island
+from pga.islands.stop import Referee
+from pga.pools.pool import Task
+from pga.scheduling.cache import Identity, Ledger
+from pga.scheduling.settings import Parallel
+from pga.scheduling.speculative.replay import Layer, Replay
+from pga.scheduling.speculative.trainer import Panel
+
+DEPTH = 6
+# With many evaluations running, outcomes come thick and fast and one changes little. So replays are
+# bred again only after one outcome for every so many that run.
+_RUNNING_A_NOTE = 20
+
+
+Wish: TypeAlias = tuple[Layer, Identity]
+
+
+@dataclass(slots=True)
+class Job:
+    """One evaluation that has been started."""
+
+    island: int
+    generation: int
+    identity: Identity
+    task: Task
+    rank: int
+    began: float
+    is_guess: bool
+    #: Once it has ended: how long it took, and its row of the timeline.
+    seconds: float = 0.0
+    row: list[float] = field(default_factory=list)
+
+
+class Outlook:
+    def __init__(
+        self,
+        island: Island,
+        ledger: Ledger,
+        referee: Referee,
+        guesser: Panel,
+        parallel: Parallel,
+        routes: int,
+    ) -> None:
+        self.island, self.referee, self.guesser, self.routes = island, referee, guesser, routes
+        self.depth = parallel.depth or DEPTH
+        self.speculates = parallel.mode == "speculative"
+        self.replays = [Replay(island, ledger, guesser, n) for n in range(parallel.guesses or 1)]
+        #: The real generation's batch; None while the island is in a meeting.
+        self.batch: Batch | None = None
+        self.generation = 0
+        #: By generation: the jobs that are running, and those that ended and have yet to be used.
+        self.running: dict[int, dict[Identity, Job]] = {}
+        self.unused: dict[int, dict[Identity, Job]] = {}
+        self._horizon = self._notes = 0
+        self._target_met = sys.maxsize
+
+    def begin(self, batch: Batch) -> None:
+        island = self.island
+        self.batch, self.generation = batch, island.counters.generation + 1
+        self.running = {generation: jobs for generation, jobs in self.running.items() if jobs}
+        self._horizon = min(self.generation + self.depth, self.referee.horizon(island))
+        self._target_met = sys.maxsize
+        migrations = [island.earliest(each) for each in island.appointments[: self.routes]]
+        for replay in self.replays:
+            replay.begin(batch, min(migrations, default=sys.maxsize))
+
+    @property
+    def real(self) -> Layer:
+        return self.replays[0].layer(self.generation)
+
+    def note(self, generation: int, identity: Identity, genome: Array, fitness: Value) -> None:
+        guesses = [replay.note(generation, identity, fitness) for replay in self.replays]
+        self._notes += 1
+        if self._notes * _RUNNING_A_NOTE >= sum(map(len, self.running.values())):
+            self._notes = 0
+            for replay in self.replays:
+                replay.refresh()
+        self.guesser.learn(genome, fitness, guesses[0])
+        if isinstance(fitness, float) and fitness <= self.referee.target and guesses[0] is not None:
+            self._target_met = min(self._target_met, generation)
+
+    def layers(self, replay: int = 0) -> Iterator[Layer]:
+        """A replay's generations, as far as no stop condition is expected to end the run."""
+        allowance = self.referee.allowance(self.island)
+        for generation in range(
+            self.generation, max(min(self._horizon, self._target_met), self.generation) + 1
+        ):
+            layer = self.replays[replay].layer(generation)
+            if (allowance := allowance - len(layer.batch.fresh)) < 0:
+                return
+            yield layer
+
+    def certain(self) -> Iterator[Wish]:
+        """What is sure to be wanted and is not running, older generations first."""
+        for layer in self.layers():
+            if layer.is_certain is None:
+                return
+            is_certain, pending = layer.is_certain.tolist(), layer.pending
+            yield from [
+                (layer, each) for each in self._not_running(layer) if is_certain[pending[each]]
+            ]
+
+    def likely(self) -> Iterator[Wish]:
+        """The rest. Those that more replays ask for come first, and then older generations."""
+        if not self.speculates:
+            return
+        guesses, disputed = len(self.replays), []
+        for layers in zip(*map(self.layers, range(guesses)), strict=False):
+            agreed = self._not_running(layers[0])
+            for other in layers[1:]:
+                agreed = filter(other.pending.__contains__, agreed)
+            yield from ((layers[0], each) for each in agreed)
+            disputed.append(layers)
+        for votes in range(guesses - 1, 0, -1):
+            for layers in disputed:
+                asked = Counter(chain.from_iterable(map(self._not_running, layers)))
+                for identity in [each for each, count in asked.items() if count == votes]:
+                    yield next(each for each in layers if identity in each.pending), identity
+
+    def unwanted(self) -> Iterator[tuple[Job, bool]]:
+        """The running jobs that no replay asks for, and whether each is sure to be wrong."""
+        for generation, jobs in sorted(self.running.items()):
+            if generation < self.generation + (self.batch is None):
+                yield from [(job, True) for job in jobs.values()]
+            elif jobs and self.batch:
+                layers = [replay.layer(generation) for replay in self.replays]
+                stale: Iterable[Identity] = jobs
+                for layer in layers:
+                    stale = filterfalse(layer.pending.__contains__, stale)
+                if stale := list(stale):
+                    first = layers[0]
+                    taken = first.batch.slots[
+                        slice(0) if first.is_certain is None else first.is_certain
+                    ].tolist()
+                    # Another genome is sure to have its slot, or the real run has no such slot.
+                    is_real = generation == self.generation
+                    yield from [
+                        (jobs[i], is_real or jobs[i].task.slots.item() in taken) for i in stale
+                    ]
+
+    def least_likely(self) -> Job | None:
+        """Of the running jobs that are not certain, the youngest of the furthest generation."""
+        for generation, jobs in sorted(self.running.items(), reverse=True):
+            if generation > self.generation and jobs:
+                layer = self.replays[0].layer(generation) if self.batch else None
+                for identity, job in reversed(jobs.items()):
+                    if job.is_guess and not (layer and layer.is_sure_of(identity)):
+                        return job
+        return None
+
+    def _not_running(self, layer: Layer) -> Iterator[Identity]:
+        return filterfalse(
+            self.running.setdefault(layer.generation, {}).__contains__, layer.pending
+        )

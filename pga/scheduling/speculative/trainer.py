@@ -1,0 +1,92 @@
+"""Keeping one island's surrogate trained, without ever making a worker wait for it."""
+
+import logging
+import threading
+from collections import deque
+
+import numpy as np
+
+from pga.core.arrays import Array, Floats, Value
+from pga.core.errors import users_traceback
+from pga.core.ordering import merit
+from pga.scheduling.speculative.surrogates import Model, Static, luck
+
+#: A model learns from at most this many of the latest evaluations, anew after so many more.
+TRAINING_SET, RETRAIN_AFTER = 500, 50
+_FIRST_TRAINING = 8
+
+
+class Panel:
+    """A guesser for each objective."""
+
+    def __init__(self, models: list[Model], in_background: bool) -> None:
+        self.guessers = [Guesser(model, in_background) for model in models]
+        #: Changes whenever the guesses do.
+        self.version = 0
+
+    def guess(self, genomes: Array, number: int) -> Floats:
+        columns = [guesser.guess(genomes, number) for guesser in self.guessers]
+        return columns[0] if len(columns) == 1 else np.column_stack(columns)
+
+    def learn(self, genome: Array, fitness: Value, guessed: Value | None) -> None:
+        for k, guesser in enumerate(self.guessers):
+            own_guess = None if guessed is None else np.asarray(guessed).item(k)
+            self.version += guesser.learn(genome, np.asarray(fitness).item(k), own_guess)
+
+
+class Guesser:
+    def __init__(self, model: Model, in_background: bool) -> None:
+        self.untrained = model
+        self.in_background = in_background and model.is_slow
+        self.model: Model = Static() if model.is_slow else model
+        self._examples: deque[tuple[Array, float]] = deque(maxlen=TRAINING_SET)
+        self._unseen = 0
+        self._trained: Model | None = None
+        self._trainer: threading.Thread | None = None
+        # The mean error of recent guesses, and what it was when the model was last replaced.
+        self._error = self._noise = 0.0
+
+    def guess(self, genomes: Array, number: int) -> Floats:
+        """Guess 0 is the model's own. The others stray from it by about its usual error."""
+        try:
+            values = self.model.predict(genomes)
+        except Exception as error:
+            self._give_up(error)
+            values = self.model.predict(genomes)
+        return values + self._noise * (4 * luck(genomes, 1 + number) - 2) if number else values
+
+    def learn(self, genome: Array, fitness: float, guessed: float | None) -> bool:
+        """Says whether the guesses have changed."""
+        if fitness == fitness:
+            self._examples.append((genome, fitness))
+            self._unseen += 1
+            if guessed is not None and (error := abs(guessed - fitness)) < 1e300:
+                self._error += (error - self._error) / 50
+        due = min(RETRAIN_AFTER, max(_FIRST_TRAINING, len(self._examples) // 4))
+        if self._unseen >= due and not (self._trainer and self._trainer.is_alive()):
+            self._unseen = 0
+            examples = tuple(map(np.array, zip(*self._examples, strict=True)))
+            if self.in_background:
+                self._trainer = threading.Thread(target=self._train, args=examples, daemon=True)
+                self._trainer.start()
+            else:
+                self._train(*examples)
+        if not self._trained:
+            return False
+        self.model, self._trained, self._noise = self._trained, None, self._error
+        return True
+
+    def _train(self, genomes: Array, fitness: Floats) -> None:
+        try:
+            # A model that learns needs sizes, where the others need only an order.
+            self._trained = self.untrained.fitted(
+                genomes, merit(fitness) if self.untrained.is_slow else fitness
+            )
+        except Exception as error:
+            self._give_up(error)
+
+    def _give_up(self, error: Exception) -> None:
+        """A surrogate cannot change the result, so its failure is no reason to end the run."""
+        message = 'The surrogate failed, and "static" takes its place.\n%s'
+        logging.getLogger("pga").warning(message, users_traceback(error))
+        self.untrained = self.model = Static()

@@ -1,0 +1,1 @@
+"""The base class and the value types of all settings."""

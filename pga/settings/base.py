@@ -1,0 +1,200 @@
+"""The base of every settings class.
+
+A component's settings are one frozen class beside its code. That class is the Python API, the
+table of the experiment file and the source of the reference page.
+"""
+
+import os
+from collections.abc import Callable, Collection, Iterator, Mapping
+from functools import cache
+from typing import Any, Literal, Self, cast, get_args, get_origin
+
+import numpy as np
+from pydantic import BaseModel, ConfigDict, ValidationError
+
+from pga.core.errors import Fault, InputError, suggestion
+from pga.settings.references import is_reference, passed
+from pga.settings.types import shown
+
+_LIMITS = {
+    "greater_than": "above {gt:g}",
+    "greater_than_equal": "at least {ge:g}",
+    "less_than": "below {lt:g}",
+    "less_than_equal": "at most {le:,.0f}",
+}
+
+
+class Settings(BaseModel):
+    """Validated, immutable settings. Whatever is wrong with them comes as one `InputError`."""
+
+    model_config = ConfigDict(
+        frozen=True,
+        extra="forbid",
+        arbitrary_types_allowed=True,
+        defer_build=True,
+    )
+
+    def __init__(self, /, **given: Any) -> None:
+        try:
+            super().__init__(**_normalised(type(self), given))
+        except ValidationError as error:
+            faults = [fault for each in error.errors() for fault in _faults(type(self), each)]
+            raise InputError(faults) from None
+
+    def __eq__(self, other: object) -> bool:
+        # The inherited comparison would trip over an array in a cached property.
+        is_alike = isinstance(other, Settings) and type(other) is type(self)
+        return is_alike and self._values() == cast(Settings, other)._values()
+
+    def __hash__(self) -> int:
+        return hash(type(self))
+
+    def changed(self, **changes: Any) -> Self:
+        """A copy with some values changed, and validated again."""
+        return type(self)(**{name: getattr(self, name) for name in self.model_fields_set} | changes)
+
+    def to_table(self) -> dict[str, Any]:
+        """The settings as plain data, with code given by name."""
+        return {name: _plain(value) for name, value in self._values().items() if value is not None}
+
+    def _values(self) -> dict[str, Any]:
+        fields = type(self).model_fields.items()
+        return {name: getattr(self, name) for name, field in fields if not field.exclude}
+
+
+def spelled(word: str, separator: str = "-") -> str:
+    """A key or a choice as pga writes it, whatever its letter case and its separator."""
+    return word.strip().lower().replace("_", separator).replace("-", separator)
+
+
+def one_of(
+    *classes: type[Settings],
+    default: str | None = None,
+    custom: Callable[[Any], Settings] | None = None,
+) -> Callable[[Any], Any]:
+    """A validator for a component that comes in kinds.
+
+    It takes an instance, a kind's name, or a table with a `kind` (`default` if it has none).
+    `custom` makes a component from a user's function.
+    """
+    kinds = {kind: cls for cls in classes for kind in _choices_of(cls, "kind")}
+
+    def validate(value: Any) -> Settings:
+        if isinstance(value, classes):
+            return value
+        if custom and (callable(value) or is_reference(value)):
+            return custom(value)
+        table = table_of_kind(value, kinds, default)
+        return kinds[table["kind"]](**table)
+
+    return validate
+
+
+def table_of_kind(value: Any, kinds: Collection[str], default: str | None) -> dict[str, Any]:
+    """Turn the name of a kind, or a table, into a table whose "kind" is one of `kinds`."""
+    if isinstance(value, str):
+        table, key = {"kind": value}, ""
+    elif isinstance(value, Mapping):
+        table, key = (
+            {"kind" if spelled(str(k)) == "kind" else str(k): v for k, v in value.items()},
+            "kind",
+        )
+    else:
+        raise InputError(f"must be a name or a table, not {shown(value)}.")
+    kind = table.get("kind", default)
+    if kind is None:
+        raise InputError(f"is missing. Choose from {', '.join(kinds)}.", key)
+    if (name := spelled(str(kind))) not in kinds:
+        raise InputError(f"unknown choice {shown(kind)}. {suggestion(name, kinds)}", key)
+    return table | {"kind": name}
+
+
+@cache
+def _choices_of(cls: type[Settings], name: str) -> tuple[str, ...]:
+    return _choices(cls.model_fields[name].annotation)
+
+
+def _choices(annotation: Any) -> tuple[str, ...]:
+    if get_origin(annotation) is Literal:
+        return get_args(annotation)
+    return tuple(choice for part in get_args(annotation) for choice in _choices(part))
+
+
+def _normalised(cls: type[Settings], given: dict[str, Any]) -> dict[str, Any]:
+    table: dict[str, Any] = {}
+    for key, value in given.items():
+        name = key if key in cls.model_fields else spelled(key, "_")
+        if name in table:
+            raise InputError("is given twice, in different spellings.", name)
+        if name in cls.model_fields and isinstance(value, str):
+            choices = _choices_of(cls, name)
+            value = spelled(value) if spelled(value) in choices else value
+        table[name] = value
+    return table
+
+
+def _faults(cls: type[Settings], error: Any) -> list[Fault]:
+    """One of pydantic's errors, in pga's words."""
+    key = ".".join(map(str, error["loc"]))
+    context, value = error.get("ctx", {}), error["input"]
+    match error["type"]:
+        case "value_error" if isinstance(context["error"], InputError):
+            return context["error"].under(key).faults
+        case "extra_forbidden":
+            cause = f"unknown key. {suggestion(key, cls.model_fields)}"
+        case "missing":
+            cause = "is missing."
+        case "literal_error":
+            choices = _choices_of(cls, error["loc"][0])
+            cause = f"unknown choice {shown(value)}. {suggestion(str(value), choices)}"
+        case "model_type":
+            cause = f"must be a table, not {shown(value)}."
+        case "tuple_type":
+            cause = f"must be a list, not {shown(value)}."
+        case limit if limit in _LIMITS:
+            cause = f"must be {_LIMITS[limit].format(**context)}, not {shown(value)}."
+        case _:
+            cause = f"{error['msg']}."
+    return [Fault(key, cause)]
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, Settings):
+        return value.to_table()
+    if isinstance(value, np.ndarray | np.generic):
+        return value.tolist()
+    if isinstance(value, tuple | list):
+        return [_plain(each) for each in value]
+    if isinstance(value, Mapping):
+        return {str(key): _plain(each) for key, each in value.items()}
+    if isinstance(value, os.PathLike):
+        return os.fspath(value)
+    return value if isinstance(value, str | int | float | None) else passed(value)
+
+
+def as_table(value: Any) -> dict[str, Any] | None:
+    """A table, or a list of tables by their numbers. None for any other value."""
+    if isinstance(value, list) and value and all(isinstance(each, dict) for each in value):
+        return {str(number): each for number, each in enumerate(value)}
+    return value if isinstance(value, dict) else None
+
+
+def differences(one: dict[str, Any], other: dict[str, Any]) -> list[str]:
+    """The dotted keys at which two tables differ."""
+    keys = []
+    for key in one | other:
+        ours, theirs = as_table(one.get(key)), as_table(other.get(key))
+        if ours is not None and theirs is not None and type(one[key]) is type(other[key]):
+            keys += [f"{key}.{inner}" for inner in differences(ours, theirs)]
+        elif repr(one.get(key)) != repr(other.get(key)):  # so that NaN equals NaN
+            keys.append(key)
+    return keys
+
+
+def leaves(table: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
+    """Each value that is no table, under its dotted key."""
+    for key, value in table.items():
+        if (inner := as_table(value)) is not None:
+            yield from leaves(inner, f"{prefix}{key}.")
+        else:
+            yield prefix + key, value

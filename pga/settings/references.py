@@ -1,0 +1,108 @@
+"""Users' code, named as "file.py:function" or "package.module:function"."""
+
+import importlib
+import importlib.util
+import re
+import sys
+from collections.abc import Callable
+from functools import reduce
+from pathlib import Path
+from types import ModuleType
+from typing import Any
+
+from pga.core.errors import InputError, suggestion, users_traceback
+from pga.settings.paths import Written, folder_of, locate
+
+_REFERENCE = re.compile(r"(?P<source>.+\.py|[^\W\d][\w.]*):(?P<name>[^\W\d][\w.]*)")
+
+
+def is_reference(text: object) -> bool:
+    return isinstance(text, str) and _REFERENCE.fullmatch(text) is not None
+
+
+def load(reference: str | Callable[..., Any]) -> Callable[..., Any]:
+    """The function or class that `reference` names, or is. This runs the code of its module."""
+    if callable(reference):
+        return reference
+    if is_passed(reference):
+        raise InputError(f"{reference} was passed from Python, and cannot be loaded by name.")
+    source, _, name = reference.rpartition(":")
+    folder = folder_of(reference)
+    try:
+        if source.endswith(".py"):
+            module = _import_file(locate(Written(source, folder)))
+        else:
+            _let_import_from(folder)
+            module = importlib.import_module(source)
+    except InputError:
+        raise
+    except (Exception, SystemExit) as error:
+        raise InputError(f"importing {source} failed:\n{users_traceback(error)}") from None
+    try:
+        found = reduce(getattr, name.split("."), module)
+    except AttributeError:
+        functions = [key for key, value in vars(module).items() if callable(value)]
+        hint = suggestion(name, functions) if functions else "It defines no function."
+        raise InputError(f'{source} has no "{name}". {hint}') from None
+    if not callable(found):
+        raise InputError(f"{reference} is a {type(found).__name__}, not a function.")
+    return found
+
+
+def file_of(reference: str) -> Path | None:
+    """The file that a reference was loaded from."""
+    source = reference.rpartition(":")[0]
+    if source.endswith(".py"):
+        return folder_of(reference) / Path(source).expanduser()
+    file = getattr(sys.modules.get(source), "__file__", None)
+    return Path(file) if file else None
+
+
+def name_of(function: object) -> str:
+    named = function if hasattr(function, "__qualname__") else type(function)
+    return f"{getattr(named, '__module__', '')}:{getattr(named, '__qualname__', '')}"
+
+
+def passed(function: object) -> str:
+    """How the run file names code that was passed from Python, and so cannot be loaded again."""
+    return f"<{name_of(function)}>"
+
+
+def is_passed(text: object) -> bool:
+    return isinstance(text, str) and re.fullmatch(r"<.*:.*>", text) is not None
+
+
+def _import_file(path: Path) -> ModuleType:
+    if not path.is_file():
+        raise InputError(f"{path}: no such file.")
+    path = path.resolve()
+    _let_import_from(path.parent)
+    # The plain name lets the file's neighbours import it too, unless it is another module's.
+    name = path.stem if _may_take_its_name(path) else f"{path.stem}@{path.parent}"
+    if name in sys.modules:
+        return sys.modules[name]
+    spec = importlib.util.spec_from_file_location(name, path)
+    assert spec and spec.loader  # true of every path that ends in .py
+    module = sys.modules[name] = importlib.util.module_from_spec(spec)
+    try:
+        spec.loader.exec_module(module)
+    except BaseException:
+        del sys.modules[name]
+        raise
+    return module
+
+
+def _may_take_its_name(path: Path) -> bool:
+    """Whether no other module has the file's name, not even one that is yet to be imported."""
+    if path.stem in sys.modules:
+        return getattr(sys.modules[path.stem], "__file__", None) == str(path)
+    if "." in path.stem:
+        return False
+    spec = importlib.util.find_spec(path.stem)
+    return spec is None or spec.origin is None or Path(spec.origin).resolve() == path
+
+
+def _let_import_from(folder: Path) -> None:
+    # Last, so that a user's numbers.py or select.py cannot stand in for a library's module.
+    if str(folder.resolve()) not in sys.path:
+        sys.path.append(str(folder.resolve()))

@@ -1,0 +1,125 @@
+"""What `pga check` finds out about an experiment, without running it."""
+
+from collections.abc import Callable
+from dataclasses import asdict, dataclass
+from time import perf_counter
+from typing import Any
+
+import numpy as np
+
+from pga.cluster.mpi_init import library_name, load_mpi
+from pga.cluster.process import machine
+from pga.cluster.process.environment import one_thread_each
+from pga.cluster.world import World
+from pga.core.arrays import Floats
+from pga.core.errors import RunError
+from pga.core.ordering import value_of
+from pga.experiment.advice import advise
+from pga.experiment.experiment import Experiment
+from pga.experiment.memory import memory_needed
+from pga.experiment.plan import Plan, agree_on_experiment, agree_on_plan
+from pga.runtime.warmup import pretend, rehearse
+from pga.runtime.wiring import equipped
+from pga.sizing.estimates import generation_seconds, useful_workers
+
+#: What a master spends on one task, in seconds: about the figure of benchmarks/workers.py.
+MESSAGE_SECONDS = 1e-4
+
+
+@dataclass(frozen=True)
+class Checkup:
+    mpi: str | None
+    algorithm: str
+    islands: int
+    ranks: int
+    #: For each master: its rank, its islands and its workers.
+    placement: list[dict[str, Any]]
+    memory_needed: int
+    memory_available: int
+    #: The value of one random genome; None if it was not finite, or not feasible.
+    value: float | list[float] | None
+    evaluation_seconds: float
+    #: None if only a target or stagnation ends the run.
+    expected_seconds: float | None
+    #: For each master.
+    useful_workers: int
+    advice: list[str]
+
+    def to_json(self) -> dict[str, Any]:
+        return asdict(self)
+
+
+def check_experiment(
+    describe: Callable[[], Experiment], world: World, ranks: int | None
+) -> Checkup:
+    """Check on the ranks of `world`, or as if there were `ranks` of them."""
+    plan = agree_on_plan(agree_on_experiment(describe, world), world, ranks)
+    return world.on_first(lambda: _check_up(plan))
+
+
+def _check_up(plan: Plan) -> Checkup:
+    placement, mpi = plan.placement, load_mpi()
+    rehearse(plan)
+    value, evaluation, trouble = _time_evaluation(plan)
+    busiest = len(placement.islands_of(0)) * plan.algorithms[0].batch_size
+    return Checkup(
+        mpi=mpi and library_name(mpi),
+        algorithm=plan.kinds,
+        islands=plan.layout.islands,
+        ranks=len(plan.layout.nodes),
+        placement=[
+            {"master": master, "islands": list(placement.islands_of(master)), "workers": workers}
+            for master, *workers in placement.teams
+        ],
+        memory_needed=memory_needed(plan.experiment, placement, plan.layout.nodes, 0),
+        memory_available=machine.memory(),
+        value=None if np.isnan(value).any() else value.tolist(),
+        evaluation_seconds=evaluation,
+        expected_seconds=_expected_seconds(plan, evaluation),
+        useful_workers=useful_workers(busiest, evaluation, MESSAGE_SECONDS),
+        advice=trouble + advise(plan),
+    )
+
+
+def _time_evaluation(plan: Plan) -> tuple[Floats, float, list[str]]:
+    """A random genome's value, the seconds that one takes, and what went wrong."""
+    island = plan.new_island(0)
+    batch = island.ask()
+    with one_thread_each(), equipped(plan, World()) as objective:
+        objective.prepare()
+        for rows, long_enough in ((1, 0.2), (1, 1e-3), (len(batch.genomes), 0)):
+            began = perf_counter()
+            fitness, failures = objective.evaluate(
+                batch.genomes[:rows], batch.slots[:rows], island.key
+            )
+            seconds = (perf_counter() - began) / rows
+            trouble = [f"The trial evaluation failed.\n{each.message}" for each in failures[:1]]
+            if failures and failures[0].is_fatal:
+                raise RunError(trouble[0])
+            # A quick first call mostly measures starting up, and a very quick one the call itself.
+            if seconds > long_enough or failures:
+                break
+    return value_of(fitness[0], objective.sign), seconds, trouble
+
+
+def _time_breeding(plan: Plan) -> float:
+    island = plan.new_island(0)
+    for _ in range(3):
+        began = perf_counter()
+        pretend(island, island.ask())
+    return perf_counter() - began
+
+
+def _expected_seconds(plan: Plan, evaluation: float) -> float | None:
+    stop, batch = plan.experiment.stop, plan.algorithms[0].batch_size
+    limits = [] if stop.generations is None else [stop.generations + 1.0]
+    if stop.evaluations is not None:
+        limits.append(stop.evaluations / (plan.layout.islands * batch))
+    if not limits:
+        return None
+    breeding = _time_breeding(plan)
+    shapes = {(len(plan.placement.islands_of(team[0])), len(team)) for team in plan.placement.teams}
+    return min(limits) * max(
+        islands * breeding + generation_seconds(islands * batch, size, evaluation, MESSAGE_SECONDS)
+        for islands, size in shapes
+    )

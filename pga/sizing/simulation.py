@@ -1,0 +1,113 @@
+"""A run on a simulated clock: how long would it take, and how busy would the ranks be?"""
+
+from contextlib import ExitStack, closing
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from pga.cluster.process.environment import one_thread_each
+from pga.cluster.process.signals import Signals
+from pga.cluster.world import World
+from pga.core.errors import InputError, suggestion
+from pga.experiment.advice import log_advice
+from pga.experiment.experiment import Experiment
+from pga.experiment.layout import lay_out
+from pga.experiment.plan import Plan, make_plan
+from pga.pools.durations import DURATIONS, Durations, recorded
+from pga.pools.simulated import SimulatedCrew, Simulation, Times
+from pga.results.result import Result
+from pga.runtime.master import Master
+from pga.runtime.pause import Alarm
+from pga.runtime.startup import begin, new_estate, open_store
+from pga.runtime.warmup import rehearse
+from pga.runtime.wiring import equipped, scheduler_for
+from pga.settings.base import spelled
+from pga.settings.types import seconds
+from pga.storage.files import RunFiles
+
+
+def simulate_experiment(
+    experiment: Experiment,
+    workers: int,
+    durations: str = "exponential",
+    output: Path | None = None,
+    overwrite: bool = False,
+    **times: str | float | None,
+) -> Result:
+    """The result of the real run, with the times that `workers` evaluators would take.
+
+    `times` are those of `Times`.
+    """
+    model = _durations(durations)
+    given: dict[str, float] = {}
+    for name, value in times.items():
+        try:
+            given |= {} if value is None else {name: seconds(value)}
+        except InputError as error:
+            raise InputError(f"--{name.replace('_', '-')}: {error}") from None
+    with ExitStack() as stack:
+        store = (
+            stack.enter_context(closing(open_store(output, "overwrite" if overwrite else "refuse")))
+            if output
+            else None
+        )
+        plan = _plan(experiment, workers, output)
+        stack.enter_context(one_thread_each())
+        plan = replace(
+            plan, objective=stack.enter_context(equipped(plan, World(), is_simulated=True))
+        )
+        log_advice(plan)
+        rehearse(plan)
+        plan.objective.prepare()
+        simulation, masters = Simulation(plan.objective, model, Times(**given)), {}
+        for team in plan.placement.teams:
+            crew = SimulatedCrew(simulation, team)
+            archivist = None if crew.rank else begin(plan, crew, store, None, None)
+            estate = new_estate(
+                plan, crew.rank, store.files if store else None, "simulated", None, archivist
+            )
+            stack.callback(estate.records.close)
+            scheduler = scheduler_for(plan, crew, estate.records.ledger, in_background=False)
+            masters[crew.rank] = Master(
+                plan, estate, crew, scheduler, Alarm(Signals()), lambda *_: None
+            )
+        first = masters[0]
+        assert first.archivist
+        while first.archivist.result is None:
+            if not simulation.stirred:
+                simulation.advance()
+            del simulation.stirred[rank := next(iter(simulation.stirred))]
+            while masters[rank].serve():
+                pass
+    return first.archivist.result
+
+
+def _plan(experiment: Experiment, workers: int, output: Path | None) -> Plan:
+    parallel, migration = experiment.parallel, experiment.migration
+    if parallel.mode == "shared":
+        raise InputError(
+            '"shared" has no master, and so no scheduler to simulate.', "parallel.mode"
+        )
+    if experiment.stop.to_table().keys() == {"walltime"}:
+        raise InputError("does not end a simulation. Add another condition.", "stop.walltime")
+    if experiment.islands is None and not migration.topology.is_users:
+        experiment = experiment.changed(islands=migration.groups.count if migration.groups else 1)
+    layout = lay_out(experiment, ["simulated"] * workers * parallel.ranks_per_evaluation, output)
+    return make_plan(experiment, layout, 0)
+
+
+def _durations(name: str) -> Durations:
+    if spelled(name) in DURATIONS:
+        return DURATIONS[spelled(name)]
+    if not Path(name).suffix and not Path(name).exists():
+        raise InputError(f'--durations: unknown choice "{name}". {suggestion(name, DURATIONS)}')
+    from pga.storage.run_file import Reader, read_last_whole
+
+    def read(file: Reader) -> list[np.ndarray]:
+        islands = range(file.document("summary")["islands"])
+        return [file.group(f"islands/{index}")["timing/durations"] for index in islands]
+
+    if not len(samples := np.concatenate(read_last_whole(RunFiles.of(Path(name)), read))):
+        raise InputError(f"{name}: has no finished evaluation to take durations from.")
+    return recorded(samples)

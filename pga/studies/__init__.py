@@ -1,0 +1,1 @@
+"""Many independent runs over settings and seeds: `pga study`."""

@@ -1,0 +1,150 @@
+"""Doing a study's runs, each in one process.
+
+Nobody deals them out. Every rank, and every task of a job array, takes whichever run has no outcome
+and no live lease. So ranks share no messages, and any of them may die or come late.
+"""
+
+import logging
+import random
+import time
+from collections.abc import Callable
+from functools import partial
+from time import perf_counter
+
+from pga.cluster.process.signals import Signals
+from pga.cluster.process.supervisor import supervise
+from pga.cluster.world import World
+from pga.core.errors import Fault, InputError, PgaError
+from pga.core.optional_imports import require
+from pga.experiment.layout import lay_out
+from pga.experiment.plan import make_plan
+from pga.io.progress_log import Bulletin, View, log
+from pga.runtime.checkpoint.resume import sources_of
+from pga.runtime.execute import execute
+from pga.runtime.pause import PATIENCE, Alarm, time_to_pause
+from pga.runtime.startup import Output
+from pga.storage.files import RunFiles
+from pga.storage.lease import is_held
+from pga.studies.design import Design
+from pga.studies.store import Folder, Outcome, Run
+
+#: For each variant's code, the digests of its objective's files.
+Sources = dict[str, dict[str, str]]
+
+_LOOK = 0.5
+
+
+def vet(design: Design) -> Sources:
+    """Refuse whatever a run would refuse at its start."""
+    sources, faults, study = {}, dict[Fault, None](), design.study
+    for variant in design.variants:
+        try:
+            plan = make_plan(variant.experiment, lay_out(variant.experiment, ["node"]), 0)
+            if design.walltime and not variant.experiment.stop.to_table():
+                raise InputError(
+                    "pauses the study. Add a condition that ends a run.", "stop.walltime"
+                )
+            if (objectives := plan.objective.objectives) != len(study.reference or [0]):
+                cause = f"must be a point with {objectives} values, to take the hypervolume from."
+                raise InputError(
+                    cause if objectives > 1 else "needs several objectives.", "reference"
+                )
+            if objectives > 1:
+                require("multi", "The hypervolume needs")
+        except InputError as error:
+            faults |= dict.fromkeys(error.faults)
+        else:
+            sources[variant.code] = sources_of(plan)
+    if faults:
+        raise InputError(faults)
+    return sources
+
+
+def conduct(design: Design, folder: Folder, sources: Sources, leads: bool, waits: bool) -> bool:
+    """Says whether it had to pause. One that `leads` tells of progress, and may wait for all."""
+    signals, stop_file = Signals(), RunFiles(folder.path).stop
+    alarm = Alarm(signals, *time_to_pause(design.walltime, time.time(), True), stop_file)
+    tell, is_paused = _Teller(folder), False
+
+    def must_pause() -> bool:
+        nonlocal is_paused
+        if leads:
+            tell()
+        is_paused = is_paused or bool(alarm.reason())
+        return is_paused
+
+    work = partial(_work, folder, sources, signals, leads and waits)
+    with signals.caught():
+        supervise(work, must_pause, lambda name, cause: folder.note(name, Outcome(cause)))
+        # A launcher ends all ranks when this one exits, so theirs must have their checkpoints.
+        deadline = time.monotonic() + PATIENCE * (must_pause() and leads)
+        while time.monotonic() < deadline and any(map(partial(_is_taken, folder), _open(folder))):
+            time.sleep(_LOOK / 2)
+    return is_paused
+
+
+def _open(folder: Folder) -> list[str]:
+    ended = folder.outcomes()
+    return [name for name in folder.runs if name not in ended]
+
+
+def _is_taken(folder: Folder, name: str) -> bool:
+    return is_held(RunFiles(folder.run_file(name)))
+
+
+def _work(
+    folder: Folder, sources: Sources, signals: Signals, waits: bool, say: Callable[[str], None]
+) -> None:
+    log.setLevel(logging.ERROR)
+    while names := _open(folder):
+        random.SystemRandom().shuffle(names)  # so that two ranks seldom reach for the same
+        has_worked = False
+        for name in names:
+            if signals.received:
+                return
+            if folder.outcome(name) is None and not _is_taken(folder, name):
+                say(name)
+                has_worked, is_paused = True, not _do(folder, folder.runs[name], sources)
+                say("")
+                if is_paused:
+                    return
+        if not has_worked:
+            if not waits:
+                return
+            time.sleep(_LOOK)
+
+
+def _do(folder: Folder, run: Run, sources: Sources) -> bool:
+    """False if the run paused."""
+    files = RunFiles(folder.run_file(run.name))
+    experiment = run.variant.experiment.changed(seed=run.seed)
+    try:
+        result = execute(lambda: experiment, World(), Output(files.path, "resume"))
+        if result.status == "paused":
+            return False
+        outcome = Outcome.of(result, sources[run.variant.code])
+    except PgaError as error:
+        outcome = Outcome(str(error))
+    if outcome.error and (is_held(files) or folder.outcome(run.name)):
+        return True  # another rank was quicker
+    folder.note(run.name, outcome)
+    if not outcome.error:
+        files.previous.unlink(missing_ok=True)
+    return True
+
+
+class _Teller:
+    def __init__(self, folder: Folder) -> None:
+        self.folder, self.bulletin = folder, Bulletin()
+        self._next = perf_counter() + _LOOK
+
+    def __call__(self) -> None:
+        if (now := perf_counter()) < self._next:
+            return
+        ended, runs = self.folder.outcomes().values(), len(self.folder.runs)
+        # Listing a large folder is a load on a cluster's file system.
+        self._next = now + max(_LOOK, 100 * (perf_counter() - now))
+        failed, share = sum(bool(each.error) for each in ended), len(ended) / runs
+        facts = [("runs", f"{len(ended):,} of {runs:,}"), ("failed", f"{failed:,}")]
+        left = self.bulletin.time_left(share)
+        self.bulletin.post(View(share, left, now - self.bulletin.began, facts, []))

@@ -1,0 +1,96 @@
+import tomllib
+
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+import pga
+from pga.experiment.file import read_experiment
+from pga.io.toml import read_toml
+
+CLEAN = """
+[problem]
+objective = "rastrigin"
+noisy = true
+[space]
+size = 10
+[algorithm]
+kind = "de"
+f = 0.5
+[stop]
+evaluations = 1000000
+walltime = 5400
+"""
+
+
+@pytest.mark.parametrize(
+    ("clean", "typed"),
+    [
+        ('"rastrigin"', "\u201crastrigin\u201d"),
+        ('"de"', "DE  # the usual"),
+        ("true", "True"),
+        ("0.5", "0,5"),
+        ("0.5", ".5"),
+        ("0.5", "0.5;"),
+        ("1000000", "1e6"),
+        ("[stop]", "[Stop]"),
+        *(("5400", each) for each in ("1h30m", "90 min", "01:30:00", "0-01:30:00", '"1,5h"')),
+    ],
+)
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
+def test_a_file_as_typed_is_the_clean_one(write, tmp_path, clean, typed, encoding):
+    path = tmp_path / "typed.toml"
+    path.write_bytes(CLEAN.replace(clean, typed).replace("\n", "\r\n").encode(encoding))
+    assert read_experiment(path) == read_experiment(write("clean.toml", CLEAN))
+
+
+def refusal(write, text):
+    with pytest.raises(pga.InputError) as caught:
+        read_experiment(write("s.toml", text))
+    return [str(fault) for fault in caught.value.faults]
+
+
+def test_all_slips_of_syntax_come_at_once(write):
+    text = "My study\n" + CLEAN.replace("1000000", "1,000").replace("f = 0.5", "f = 0.5\nf = 0.6")
+    title, twice, comma = refusal(write, text)
+    assert "line 1," in title and "begin a remark with #" in title
+    assert "f = 0.6" in twice and "given twice" in twice
+    assert "1,000" in comma and "thousands with no mark" in comma
+
+
+def test_keys_in_the_wrong_table_are_told_where_they_belong(write):
+    seed, interval, typo = refusal(write, CLEAN + "seed = 1\ninterval = 5\ntaget = 0")
+    assert "stop.seed: unknown key here. It belongs at the top of the file" in seed
+    assert "It belongs under [migration]" in interval
+    assert 'Did you mean "target"?' in typo
+
+
+def test_a_large_file_of_slips_is_not_parsed_again_for_each(write, monkeypatch):
+    calls, loads = [], tomllib.loads
+    monkeypatch.setattr(tomllib, "loads", lambda text: calls.append(1) or loads(text))
+    assert refusal(write, "".join(f"k{n} = True\n" for n in range(100_000)))
+    assert len(calls) < 3
+
+
+@settings(max_examples=200, derandomize=True, deadline=None)
+@given(st.text(" =[]\"',.#;\\\nab1T\u201c-", max_size=30))
+def test_valid_toml_is_never_mended_and_the_rest_never_crashes(tmp_path_factory, text):
+    path = tmp_path_factory.getbasetemp() / "fuzz.toml"
+    path.write_text(text, encoding="utf-8")
+    try:
+        table = read_toml(path)
+    except pga.InputError:
+        table = None
+    try:
+        assert tomllib.loads(text) == table
+    except tomllib.TOMLDecodeError:
+        assert table is None or "=" in text
+
+
+def test_a_value_in_an_unknown_code_page_is_refused_but_a_remark_is_not(tmp_path):
+    path = tmp_path / "s.toml"
+    path.write_bytes("# проба\n".encode("cp1251") + 'a = "größe"'.encode("cp1252"))
+    assert read_toml(path) == {"a": "größe"}
+    path.write_bytes('\na = "проба"'.encode("cp1251"))
+    with pytest.raises(pga.InputError, match="line 2 is in an unknown code page"):
+        read_toml(path)

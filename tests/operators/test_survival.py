@@ -1,0 +1,60 @@
+import numpy as np
+import pytest
+from numpy.testing import assert_array_equal
+
+from pga import Population
+from pga.operators.survival import VACANT, Seating
+
+SCHEMES = {
+    "plus": Seating(6, 10, 6),
+    "steady": Seating(6, 1, 6),
+    "comma": Seating(6, 10, 0),
+    "comma-with-elite": Seating(6, 10, 2),
+    "generational": Seating(6, 5, 1),
+    "alone": Seating(1, 1, 1),
+}
+every_scheme = pytest.mark.parametrize("seating", SCHEMES.values(), ids=SCHEMES)
+
+
+def generations(seating):
+    """Steps of a population full of ties and failures, whose genomes are serial numbers."""
+    rng = np.random.default_rng(1)
+
+    def born(generation, count):
+        names = 100 * generation + np.arange(count)
+        fitness = rng.choice([np.nan, 0, 1, 2, 3], count) - generation // 3
+        return Population(names[:, None], fitness, {"name": names})
+
+    table, parents = seating.first_table(), born(0, seating.population)
+    for generation in range(1, 40):
+        slots = seating.vacancies(table, parents.fitness)
+        offspring = born(generation, seating.offspring)
+        next_table, survivors = seating.survivors(table, parents, offspring, slots)
+        yield table, parents, slots, offspring, next_table, survivors
+        table, parents = next_table, survivors
+
+
+def members(population):
+    fitness = np.nan_to_num(population.fitness, nan=np.inf)
+    return list(zip(fitness.tolist(), population.genomes[:, 0].tolist(), strict=True))
+
+
+def seats(table, population):
+    return {population.genomes[row, 0]: seat for seat, row in enumerate(table) if row != VACANT}
+
+
+@every_scheme
+def test_exactly_the_best_survive_and_offspring_win_ties(seating):
+    for _, parents, _, offspring, _, survivors in generations(seating):
+        elite = sorted(members(parents), key=lambda each: each[0])[: seating.staying]
+        best = sorted(members(offspring) + elite, key=lambda each: each[0])[: seating.population]
+        assert sorted(members(survivors)) == sorted(best)
+        assert_array_equal(survivors.traits["name"], survivors.genomes[:, 0])
+
+
+@every_scheme
+def test_nobody_changes_seats_and_rows_are_in_the_order_of_seats(seating):
+    for table, parents, slots, offspring, next_table, survivors in generations(seating):
+        given = seats(table, parents) | dict(zip(offspring.genomes[:, 0], slots, strict=True))
+        assert seats(next_table, survivors).items() <= given.items()
+        assert_array_equal(next_table[next_table != VACANT], np.arange(seating.population))
