@@ -11,7 +11,7 @@ from unittest.mock import patch
 from timing import machine, paired, ratio
 
 import pga
-from pga.runtime.checkpoint.checkpointer import Archivist
+from pga.runtime.checkpoint.checkpointer import Checkpointer
 
 DEFAULT_PERIOD = 300.0
 
@@ -29,17 +29,17 @@ def row(measure: str, figure: str) -> None:
 def growth(path: Path) -> None:
     """One run of 100,000 generations, with a checkpoint every 1,000."""
     taken: list[tuple[float, int, int, float]] = []
-    finish, marks = Archivist._finish, [perf_counter()]
+    finish, marks = Checkpointer._finish, [perf_counter()]
 
-    def noted(archivist: Archivist, *arguments: Any) -> None:
-        finish(archivist, *arguments)
+    def noted(checkpointer: Checkpointer, *arguments: Any) -> None:
+        finish(checkpointer, *arguments)
         marks.append(perf_counter())
         # Over the time of the generations before it, so that the machine's drift cancels.
-        share = archivist.seconds / (marks[-1] - marks[-2])
+        share = checkpointer.seconds / (marks[-1] - marks[-2])
         peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-        taken.append((share, peak, path.stat().st_size, archivist.seconds))
+        taken.append((share, peak, path.stat().st_size, checkpointer.seconds))
 
-    with patch.object(Archivist, "_finish", noted):
+    with patch.object(Checkpointer, "_finish", noted):
         run("rastrigin", 100_000, output=path, checkpoint=pga.Checkpoint(every=1000))
     early, late = taken[5:15], taken[-11:-1]
     for column, name in enumerate(("Checkpoint time", "Peak memory", "File size")):

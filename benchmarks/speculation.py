@@ -27,9 +27,9 @@ from timing import machine, ratio
 from pga.experiment.experiment import Experiment
 from pga.experiment.file import read_experiment
 from pga.pools.durations import DURATIONS
-from pga.pools.simulated import SimulatedCrew
-from pga.scheduling.speculative.scheduler import LookAhead
-from pga.scheduling.speculative.trainer import Guesser
+from pga.pools.simulated import SimulatedPool
+from pga.scheduling.speculative.scheduler import LookAheadScheduler
+from pga.scheduling.speculative.trainer import SurrogateTrainer
 from pga.sizing.simulation import simulate_experiment
 
 # The thesis crosses with probability 0.8 and mutates by N(0, 2.5) with probability 0.1. It names
@@ -110,11 +110,11 @@ def planning() -> None:
 
     print("\n| planning | ms a finished evaluation, median of 5 |\n| --- | --- |")
     with (
-        timed(LookAhead, "step"),
-        timed(LookAhead, "add"),
-        timed(SimulatedCrew, "submit"),
-        timed(Guesser, "_train"),
-        timed(LookAhead, "_take_in"),
+        timed(LookAheadScheduler, "step"),
+        timed(LookAheadScheduler, "add"),
+        timed(SimulatedPool, "submit"),
+        timed(SurrogateTrainer, "_train"),
+        timed(LookAheadScheduler, "_take_in"),
     ):
         for mode in ("interleaved", "static", "regression"):
             times = []

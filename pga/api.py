@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from pga.algorithms.algorithm import Algorithm
 from pga.cluster.connect import open_world
-from pga.core.errors import PAUSED_STATUS, Fault, InputError, RunError, in_table, suggestion
+from pga.core.errors import PAUSED_STATUS, InputError, InputFault, RunError, in_table, suggestion
 from pga.experiment.checkpoint_settings import Checkpoint
 from pga.experiment.experiment import Experiment
 from pga.islands.migration import Migration
@@ -25,10 +25,10 @@ from pga.runtime.startup import Output
 from pga.scheduling.settings import Parallel
 from pga.spaces.space import Space
 
-Table = Mapping[str, Any]
+SettingsDict = Mapping[str, Any]
 FilePath = str | os.PathLike[str]
 #: A function, its name, a built-in's name, or a program and its arguments.
-Objective = Callable[..., Any] | str | Sequence[FilePath]
+ObjectiveLike = Callable[..., Any] | str | Sequence[FilePath]
 
 
 class Options(TypedDict, total=False):
@@ -37,11 +37,11 @@ class Options(TypedDict, total=False):
     seed: int | None
     islands: int | None
     initial: ArrayLike | FilePath | None
-    algorithm: Algorithm | Table | str | Sequence[Algorithm | Table | str] | None
-    migration: Migration | Table | None
-    parallel: Parallel | Table | None
-    stop: Stop | Table | None
-    checkpoint: Checkpoint | Table | None
+    algorithm: Algorithm | SettingsDict | str | Sequence[Algorithm | SettingsDict | str] | None
+    migration: Migration | SettingsDict | None
+    parallel: Parallel | SettingsDict | None
+    stop: Stop | SettingsDict | None
+    checkpoint: Checkpoint | SettingsDict | None
     # The keys of [problem].
     file: FilePath | None
     capacity: float | None
@@ -63,7 +63,7 @@ class Options(TypedDict, total=False):
     # With a list of arguments as the objective, which is [problem]'s command.
     template: FilePath | None
     input: str | None
-    result: Table | None
+    result: SettingsDict | None
     files: Sequence[FilePath] | None
     environment: Mapping[str, str] | None
     scratch: FilePath | None
@@ -80,7 +80,7 @@ class Options(TypedDict, total=False):
 
 
 def minimize(
-    objective: Objective, space: Space | Table | None = None, **options: Unpack[Options]
+    objective: ObjectiveLike, space: Space | SettingsDict | None = None, **options: Unpack[Options]
 ) -> Result:
     """Search `space` for the genome with the lowest value of `objective`.
 
@@ -93,7 +93,7 @@ def minimize(
 
 
 def maximize(
-    objective: Objective, space: Space | Table | None = None, **options: Unpack[Options]
+    objective: ObjectiveLike, space: Space | SettingsDict | None = None, **options: Unpack[Options]
 ) -> Result:
     """As `minimize`, for the highest value."""
     return _optimize(objective, space, "maximize", dict(options))
@@ -138,21 +138,23 @@ def _optimize(objective: Any, space: Any, direction: str, options: dict[str, Any
 def _check_keywords(given: dict[str, Any]) -> None:
     known = Options.__annotations__
     faults = [
-        Fault(key, f"unknown keyword. {suggestion(key, known)}")
+        InputFault(key, f"unknown keyword. {suggestion(key, known)}")
         for key in given
         if key not in known
     ]
     if not isinstance(given.get("output", ""), str | os.PathLike):
-        faults.append(Fault("output", "must be a path."))
+        faults.append(InputFault("output", "must be a path."))
     if not callable(given.get("callback", print)):
-        faults.append(Fault("callback", "must be a function."))
+        faults.append(InputFault("callback", "must be a function."))
     if isinstance(given.get("direction"), str):
         faults.append(
-            Fault("direction", "is only for a list. One is set by calling minimize or maximize.")
+            InputFault(
+                "direction", "is only for a list. One is set by calling minimize or maximize."
+            )
         )
     if given.get("resume") and "output" not in given:
-        faults.append(Fault("resume", "needs an output file."))
+        faults.append(InputFault("resume", "needs an output file."))
     flags = [key for key in ("resume", "overwrite") if given.get(key) not in (None, True, False)]
-    faults += [Fault(key, "must be True or False.") for key in flags]
+    faults += [InputFault(key, "must be True or False.") for key in flags]
     if faults:
         raise InputError(faults)

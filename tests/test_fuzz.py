@@ -16,9 +16,9 @@ from pga.experiment.layout import lay_out
 from pga.experiment.plan import make_plan
 from pga.graphs.graph_files import read_graph
 from pga.problems.builtin.catalogue import from_file
-from pga.problems.external.output_parser import Readout
+from pga.problems.external.output_parser import OutputParser
 from pga.problems.objective import EvaluationError
-from pga.scheduling.cache import Record
+from pga.scheduling.cache import EvaluationRecord
 from pga.settings.types import seconds
 from pga.spaces.point_files import read_points
 from pga.spaces.registry import space_from
@@ -250,9 +250,9 @@ def test_starting_points(space, sample, saved):
 @pytest.mark.parametrize(
     ("readout", "sample"),
     [
-        (Readout(), "step 1 of 2\nenergy = -1.5D+03 kJ, 2.5-103\n"),
-        (Readout(pattern=r"e = (\S+)"), "e = 1\ne = 2.5\n"),
-        (Readout(key="fit.0"), '[3] done\n{"fit": [[1.5, 2]], "note": "a"}\n'),
+        (OutputParser(), "step 1 of 2\nenergy = -1.5D+03 kJ, 2.5-103\n"),
+        (OutputParser(pattern=r"e = (\S+)"), "e = 1\ne = 2.5\n"),
+        (OutputParser(key="fit.0"), '[3] done\n{"fit": [[1.5, 2]], "note": "a"}\n'),
     ],
     ids=["last-number", "pattern", "json"],
 )
@@ -268,7 +268,7 @@ def test_a_damaged_journal_gives_only_its_first_records(tmp_path):
     for n in range(5):
         arrays = np.arange(n + 1), np.full((n + 1, 3), n / 7), np.full(n + 1, n / 3)
         journal.append(
-            record := Record(0, n, n, *arrays, [Failure(0, "crash", "é")] * (n % 2), 0.5)
+            record := EvaluationRecord(0, n, n, *arrays, [Failure(0, "crash", "é")] * (n % 2), 0.5)
         )
         written.append(repr(record))
     journal.close()

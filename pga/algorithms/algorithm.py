@@ -18,7 +18,7 @@ from pga.core.ordering import best_of, merit
 from pga.core.population import Population
 from pga.core.random import Key
 from pga.settings.base import Settings
-from pga.settings.references import passed
+from pga.settings.references import placeholder_name
 from pga.settings.types import Count
 from pga.spaces.registry import KINDS
 from pga.spaces.space import Space
@@ -115,7 +115,7 @@ class Algorithm(Settings, ABC):
 
     def suited_to(self, space: Space, objectives: int = 1) -> Self:
         """These settings with every default filled in. Refuses what cannot work on the problem."""
-        named = self.changed(kind=passed(type(self))) if self.kind == "custom" else self
+        named = self.changed(kind=placeholder_name(type(self))) if self.kind == "custom" else self
         if space.kind not in self.spaces:
             raise InputError(
                 f'"{named.kind}" searches {listed(self.spaces)} spaces, but the space is '
@@ -179,6 +179,6 @@ class Algorithm(Settings, ABC):
 
 def as_residents(strangers: Population, residents: Population) -> Population:
     """Another algorithm's individuals, with the best resident's traits for those they lack."""
-    if strangers.outfit == residents.outfit:
+    if strangers.trait_shapes == residents.trait_shapes:
         return strangers
-    return strangers.dressed_like(residents, best_of(merit(residents.fitness)))
+    return strangers.with_traits_of(residents, best_of(merit(residents.fitness)))

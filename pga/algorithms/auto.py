@@ -25,7 +25,7 @@ _LARGE_GENERATIONS, _DE_EVALUATIONS = 35, 1000
 _MOST_FOR_DOMINANCE = 3
 
 
-class Situation(NamedTuple):
+class ProblemProfile(NamedTuple):
     """All that the choice may depend on. The ranks and the clock are not among it."""
 
     space: Space
@@ -44,7 +44,7 @@ class Auto(Settings):
     population: Count | None = None
     """The number of individuals on each island. Left out: chosen too."""
 
-    def chosen(self, situation: Situation) -> list[Algorithm]:
+    def chosen(self, situation: ProblemProfile) -> list[Algorithm]:
         """The algorithms to deal to the islands."""
         return [
             each.changed(population=max(each.population, situation.initial))
@@ -53,7 +53,7 @@ class Auto(Settings):
             for each in self._algorithms(situation)
         ]
 
-    def _algorithms(self, situation: Situation) -> list[Algorithm]:
+    def _algorithms(self, situation: ProblemProfile) -> list[Algorithm]:
         space, objectives, budget = situation.space, situation.objectives, situation.budget
         if space.kind == "real" and objectives == 1:
             return self._portfolios(situation)
@@ -79,7 +79,7 @@ class Auto(Settings):
             table |= {"crossover": "ox", "mutation": "shift"}
         return table | {"population": self.population or _affordable(size, budget)}
 
-    def _portfolios(self, situation: Situation) -> list[Algorithm]:
+    def _portfolios(self, situation: ProblemProfile) -> list[Algorithm]:
         """One for all islands or, if no island can afford a full one, two that share the work."""
         genes, budget = len(cast(Box, situation.space).free), situation.budget or math.inf
         usual, least = usual_offspring(genes), max(self.population or 0, 4)

@@ -13,7 +13,7 @@ from pga.spaces.space import Space
 
 
 @dataclass(frozen=True, slots=True)
-class Breeder:
+class Driver:
     """Any generation's batch, from the state before it. No state stands before generation 0."""
 
     algorithm: Algorithm
@@ -72,5 +72,5 @@ def tell_parts(
     inner, start = dict(state.inner), 0
     for number, part in batch.parts.items():
         own = fitness[start : (start := start + len(part.slots))]
-        inner[number] = Breeder(algorithms[number], state.space).tell(inner.get(number), part, own)
+        inner[number] = Driver(algorithms[number], state.space).tell(inner.get(number), part, own)
     return inner

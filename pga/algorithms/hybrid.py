@@ -12,7 +12,7 @@ from pydantic import Field, model_validator
 
 from pga.algorithms.algorithm import LEFT_OUT, Algorithm, Batch, State, as_residents
 from pga.algorithms.continuous.de import DE
-from pga.algorithms.driver import Breeder, joined, tell_parts
+from pga.algorithms.driver import Driver, joined, tell_parts
 from pga.algorithms.local.base import LocalSearch
 from pga.algorithms.local.quasi_newton import QuasiNewton
 from pga.algorithms.registry import InnerAlgorithm
@@ -81,7 +81,7 @@ class Hybrid(Algorithm):
 
     def ask(self, state: State, key: Key) -> Batch:
         if len(state.inner) == 1:
-            return joined({0: Breeder(self.algorithm, state.space).ask(state.inner[0], key)})
+            return joined({0: Driver(self.algorithm, state.space).ask(state.inner[0], key)})
         searches = sorted(state.inner.items())[1:]
         return joined({n: self.local.ask(each, key.at(Purpose.MEMBER, n)) for n, each in searches})
 

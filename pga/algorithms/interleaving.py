@@ -13,7 +13,7 @@ from pga.core.random import Key
 from pga.settings.base import Settings
 
 
-class Partial(NamedTuple):
+class PartialResults(NamedTuple):
     """A batch of a replay, and what is known of it."""
 
     batch: Batch
@@ -33,11 +33,13 @@ class Interleaving(Algorithm, ABC):
         return None
 
     @abstractmethod
-    def doubts_after(self, state: State | None, doubts: Array | None, told: Partial) -> Array:
+    def uncertainty_after(
+        self, state: State | None, uncertainty: Array | None, told: PartialResults
+    ) -> Array:
         """The doubts about the state that `tell` gives, or `start` if `state` is None."""
 
     @abstractmethod
-    def certain_rows(self, state: State, doubts: Array, batch: Batch, key: Key) -> Bools:
+    def certain_rows(self, state: State, uncertainty: Array, batch: Batch, key: Key) -> Bools:
         """The rows of `ask`'s batch that are the same, whatever the doubts turn out to be."""
 
 

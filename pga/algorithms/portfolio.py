@@ -13,7 +13,7 @@ from pydantic import model_validator
 
 from pga.algorithms.algorithm import LEFT_OUT, Algorithm, Batch, State
 from pga.algorithms.continuous.restarts import RESOLUTION
-from pga.algorithms.driver import Breeder, joined, tell_parts
+from pga.algorithms.driver import Driver, joined, tell_parts
 from pga.algorithms.local.base import LocalSearch
 from pga.algorithms.registry import InnerAlgorithm
 from pga.core.arrays import Floats
@@ -32,7 +32,7 @@ _HOPELESS = 0.01
 _FAVOUR = 3.0
 
 
-class Account(NamedTuple):
+class MemberState(NamedTuple):
     """One member's standing. A state keeps all of them as one matrix."""
 
     #: Its evaluations, each over its share at the time.
@@ -103,7 +103,9 @@ class Portfolio(Algorithm):
             for number, member in enumerate(self.members)
             if member.population <= len(first)
         }
-        return State(space, first, {"accounts": np.array([Account()] * len(self.members))}, inner)
+        return State(
+            space, first, {"accounts": np.array([MemberState()] * len(self.members))}, inner
+        )
 
     def ask(self, state: State, key: Key) -> Batch:
         """The member that is furthest behind its share, and those that it would overtake."""
@@ -123,22 +125,22 @@ class Portfolio(Algorithm):
             account = accounts[number]
             time = account.time + len(part.slots) / self._share(number, account, state.population)
             if "restart" in part.memory:
-                account = Account(best=account.best)
+                account = MemberState(best=account.best)
             accounts[number] = _judged(account._replace(time=time), part, inner[number], elite)
         return State(state.space, elite, {"accounts": np.array(accounts)}, inner)
 
-    def _share(self, number: int, account: Account, elite: Population) -> float:
+    def _share(self, number: int, account: MemberState, elite: Population) -> float:
         assert self.shares  # filled in by suited_to
         is_leading = account.current <= np.fmin.reduce(elite.fitness)
         return self.shares[number] * (_FAVOUR if is_leading else 1.0)
 
-    def _ask_member(self, number: int, account: Account, state: State, key: Key) -> Batch:
+    def _ask_member(self, number: int, account: MemberState, state: State, key: Key) -> Batch:
         member, own = self.members[number], state.inner.get(number)
-        breeder = Breeder(member, state.space)
+        driver = Driver(member, state.space)
         if own is None or not (account.is_given_up or member.is_spent(own)):
-            return breeder.ask(own, key)
+            return driver.ask(own, key)
         batch, best = (
-            breeder.ask_anew(key),
+            driver.ask_anew(key),
             state.population.take(best_first(state.population.fitness)[:1]),
         )
         if isinstance(member, LocalSearch) and best.fitness.item(0) < account.best:
@@ -146,8 +148,8 @@ class Portfolio(Algorithm):
         return batch
 
 
-def _accounts(state: State) -> list[Account]:
-    return list(map(Account._make, state.memory["accounts"].tolist()))
+def _accounts(state: State) -> list[MemberState]:
+    return list(map(MemberState._make, state.memory["accounts"].tolist()))
 
 
 def _with_best_of(elite: Population, batch: Batch, fitness: Floats) -> Population:
@@ -157,13 +159,13 @@ def _with_best_of(elite: Population, batch: Batch, fitness: Floats) -> Populatio
     return pool.take(best_first(pool.fitness)[: len(elite)])
 
 
-def _judged(account: Account, part: Batch, state: State, elite: Population) -> Account:
+def _judged(account: MemberState, part: Batch, state: State, elite: Population) -> MemberState:
     values = [each for each in state.population.fitness.tolist() if each == each]
     low, high = min([account.low, *values]), max([account.high, *values])
     generations, evaluations = account.generations + 1, account.evaluations + len(part.slots)
     bests = min(account.current, low), min(account.best, low)
     if generations < _WINDOW_GENERATIONS or evaluations < _WINDOW_EVALUATIONS * state.space.width:
-        return Account(account.time, generations, evaluations, low, high, False, *bests)
+        return MemberState(account.time, generations, evaluations, low, high, False, *bests)
     behind = low - float(np.fmin.reduce(elite.fitness))
     is_given_up = not high - low > max(RESOLUTION * abs(low), _HOPELESS * behind)
-    return Account(account.time, 0, 0, math.inf, -math.inf, is_given_up, *bests)
+    return MemberState(account.time, 0, 0, math.inf, -math.inf, is_given_up, *bests)

@@ -13,7 +13,7 @@ from pydantic import PlainValidator
 from pga.algorithms.algorithm import Algorithm
 from pga.core.errors import InputError, in_table
 from pga.settings.base import Settings, table_of_kind
-from pga.settings.references import is_reference, load
+from pga.settings.references import import_reference, is_reference
 
 _CLASSES = {
     "auto": "auto:Auto",
@@ -58,7 +58,7 @@ def algorithm_from(value: Any) -> Settings:
     value = {"kind": value} if is_reference(value) else value
     if isinstance(value, Mapping) and is_reference(value.get("kind")):
         with in_table("kind"):
-            users = load(value["kind"])
+            users = import_reference(value["kind"])
             if not (isinstance(users, type) and issubclass(users, Algorithm)):
                 raise InputError(f"{value['kind']} is not a subclass of pga.Algorithm.")
         return users(**value)

@@ -9,7 +9,7 @@ from pga.results.formatting import as_text, digest
 
 if TYPE_CHECKING:
     from pga.results.result import Result
-    from pga.sizing.check import Checkup
+    from pga.sizing.check import CheckReport
 
 _MASTERS_SHOWN = 8
 
@@ -19,7 +19,7 @@ def result_text(result: "Result", path: Path | str) -> str:
     return as_text(rows) + (f"\n\n{result.error}" if result.error else "")
 
 
-def checkup_text(checkup: "Checkup", path: Path) -> str:
+def checkup_text(checkup: "CheckReport", path: Path) -> str:
     rows = [
         ("experiment", f"{path} is valid"),
         ("MPI", checkup.mpi or "none found, so only one process can run"),

@@ -16,14 +16,14 @@ from rich.table import Column, Table
 from rich.text import Text
 
 from pga.cli.console import MARK
-from pga.io.progress_log import View
+from pga.io.progress_log import ProgressView
 
 _RECORD = re.compile(f"{MARK}(.*?)\r?\n".encode())
 _ERASE_BELOW = b"\x1b[J"
 _LONGEST_RECORD = 2**16
 
 
-def drawing(view: View, console: Console) -> list[str]:
+def drawing(view: ProgressView, console: Console) -> list[str]:
     share = "" if view.share is None else f"{int(100 * view.share):3}%"
     bar = ProgressBar(
         total=None if view.share is None else 1,
@@ -63,7 +63,9 @@ def relay() -> None:
         for before, record in zip(parts[::2], parts[1::2], strict=True):
             text += before
             try:
-                view, is_over = (View(*json.loads(record)), is_over) if record else (None, True)
+                view, is_over = (
+                    (ProgressView(*json.loads(record)), is_over) if record else (None, True)
+                )
             except (ValueError, TypeError):  # the objective happened to print the mark
                 text += record + b"\n"
         text += last

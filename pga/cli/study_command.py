@@ -16,7 +16,7 @@ from pga.io.progress_log import log
 
 if TYPE_CHECKING:
     from pga.studies.runner import Sources
-    from pga.studies.store import Folder
+    from pga.studies.store import StudyFolder
 
 
 def run_study(
@@ -39,14 +39,14 @@ def run_study(
     if as_json:
         keep_standard_output()
     from pga.cli.formatting import columns_text
-    from pga.studies.comparison import standings
+    from pga.studies.comparison import compare_variants
     from pga.studies.design import read_study
     from pga.studies.runner import conduct, vet
-    from pga.studies.store import Folder
+    from pga.studies.store import StudyFolder
     from pga.studies.tables import shown_table, write_results
 
     try:
-        folder = Folder(output, design := read_study(path, overrides), began * retry)
+        folder = StudyFolder(output, design := read_study(path, overrides), began * retry)
         with in_file(path):
             sources = {} if show else vet(design)
         if not show:
@@ -60,7 +60,7 @@ def run_study(
     is_paused = not show and conduct(design, folder, sources, leads, not no_wait)
     if not leads:
         return
-    rows, ended = standings(design, folder), folder.outcomes()
+    rows, ended = compare_variants(design, folder), folder.outcomes()
     errors = {
         name: ended[name].error for name in folder.runs if name in ended and ended[name].error
     }
@@ -92,7 +92,7 @@ def run_study(
         sys.exit(PAUSED_STATUS)
 
 
-def _introduce(folder: "Folder", variants: int, sources: "Sources") -> None:
+def _introduce(folder: "StudyFolder", variants: int, sources: "Sources") -> None:
     from pga.storage.files import RunFiles
 
     RunFiles(folder.path).stop.unlink(missing_ok=True)

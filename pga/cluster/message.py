@@ -18,7 +18,7 @@ class Message(NamedTuple):
     arrays: Arrays = {}  # noqa: RUF012
 
 
-class Post(Protocol):
+class Transport(Protocol):
     """Messages between two ranks arrive in the order they were sent. Neither call blocks."""
 
     def send(self, rank: int, message: Message) -> None: ...

@@ -91,9 +91,9 @@ class MpiWorld(World):
             else:
                 backoff.pause()
         # Or a quick rank's next message could be counted here in place of an older one.
-        self.meet()
+        self.barrier()
 
-    def share(self, value: T, root: int = 0) -> T:
+    def bcast(self, value: T, root: int = 0) -> T:
         data = bytearray(pickle.dumps(value) if self.rank == root else b"")
         length = np.array([len(data)])
         wait_until(self.comm.Ibcast(length, root).Test)
@@ -113,13 +113,13 @@ class MpiWorld(World):
         ends = lengths.cumsum()
         return [pickle.loads(whole[end - n : end]) for end, n in zip(ends, lengths, strict=True)]
 
-    def meet(self, patience: float | None = None) -> bool:
+    def barrier(self, patience: float | None = None) -> bool:
         met, deadline = self.comm.Ibarrier(), time.monotonic() + (patience or math.inf)
         wait_until(lambda: met.Test() or time.monotonic() > deadline)
         return met.Test()
 
     def split(self, ranks: Sequence[int]) -> World:
-        self.meet()  # MPI's own wait would spin
+        self.barrier()  # MPI's own wait would spin
         comm = self.comm.Split(ranks[0], ranks.index(self.rank))
         self._made.append(comm)
         return MpiWorld(MPI.Intracomm(comm), self.library or "")
@@ -134,7 +134,7 @@ class MpiWorld(World):
         memory = np.asarray(window.Shared_query(0)[0])[:size]
         if self.rank == 0:
             memory[:] = 0
-        self.meet()
+        self.barrier()
         return memory
 
     def abort(self, message: str) -> NoReturn:

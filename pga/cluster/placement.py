@@ -14,7 +14,7 @@ from functools import cached_property
 class Placement:
     islands: int
     #: The ranks of each unit. Its first rank speaks for it.
-    units: tuple[tuple[int, ...], ...]
+    evaluators: tuple[tuple[int, ...], ...]
     #: The ranks that speak for each team's units. The first is the master, and rank 0 is first.
     teams: tuple[tuple[int, ...], ...]
 
@@ -28,12 +28,12 @@ class Placement:
     def islands_of(self, master: int) -> range:
         return _run_of(self.masters.index(master), len(self.teams), self.islands)
 
-    def unit_of(self, rank: int) -> tuple[int, ...]:
-        return next(unit for unit in self.units if rank in unit)
+    def evaluator_of(self, rank: int) -> tuple[int, ...]:
+        return next(unit for unit in self.evaluators if rank in unit)
 
     def team_of(self, rank: int) -> tuple[int, ...]:
-        speaker = self.unit_of(rank)[0]
-        return next(team for team in self.teams if speaker in team)
+        leader = self.evaluator_of(rank)[0]
+        return next(team for team in self.teams if leader in team)
 
 
 def place(
@@ -46,16 +46,16 @@ def place(
     by_node: dict[Hashable, deque[int]] = {}
     for rank, node in enumerate(nodes):
         by_node.setdefault(node, deque()).append(rank)
-    units = _groups(list(by_node.values()), [unit_size] * (len(nodes) // unit_size))
+    evaluators = _groups(list(by_node.values()), [unit_size] * (len(nodes) // unit_size))
 
-    count = min(islands, len(units), masters or islands)
-    sizes, spare = [], len(units) - count
+    count = min(islands, len(evaluators), masters or islands)
+    sizes, spare = [], len(evaluators) - count
     for position in range(count):
         run = _run_of(position, count, islands)
         sizes.append(1 + _ceiling(run.stop * spare, islands) - _ceiling(run.start * spare, islands))
-    for unit in units:
+    for unit in evaluators:
         by_node[nodes[unit[0]]].append(unit[0])
-    return Placement(islands, units, _groups(list(by_node.values()), sizes))
+    return Placement(islands, evaluators, _groups(list(by_node.values()), sizes))
 
 
 def _groups(nodes: list[deque[int]], sizes: list[int]) -> tuple[tuple[int, ...], ...]:

@@ -13,7 +13,7 @@ T = TypeVar("T")
 _FAN_OUT = 8
 
 
-class Tree:
+class RankTree:
     """One rank's place in a tree over `ranks`, whose first is the root."""
 
     def __init__(self, ranks: Sequence[int], rank: int) -> None:

@@ -35,7 +35,7 @@ class World:
         """All messages that are still on their way to this rank. Nobody may send meanwhile."""
         return iter(())
 
-    def share(self, value: T, root: int = 0) -> T:
+    def bcast(self, value: T, root: int = 0) -> T:
         """The root's `value`, on every rank."""
         return value
 
@@ -43,7 +43,7 @@ class World:
         """Every rank's `value`, on rank 0; an empty list on the others."""
         return [value]
 
-    def meet(self, patience: float | None = None) -> bool:
+    def barrier(self, patience: float | None = None) -> bool:
         """Wait for all ranks, or for so many seconds. After False, only `abort` is left."""
         return True
 
@@ -66,11 +66,11 @@ class World:
     def close(self) -> None:
         pass
 
-    def first_of(self, value: T | None) -> T | None:
+    def first_truthy(self, value: T | None) -> T | None:
         """The value of the lowest rank that has one, on every rank."""
-        return self.share(next(filter(None, self.gather(value)), None))
+        return self.bcast(next(filter(None, self.gather(value)), None))
 
-    def agree(self, action: Callable[[], T]) -> T:
+    def run_on_all(self, action: Callable[[], T]) -> T:
         """Do `action` on every rank. If any of them raises a `PgaError`, all raise the first."""
         result: Any = None
         problem = None
@@ -78,7 +78,7 @@ class World:
             result = action()
         except PgaError as error:
             problem = error
-        if first := self.first_of(problem):
+        if first := self.first_truthy(problem):
             raise self.agreed(first)
         return result
 
@@ -87,6 +87,6 @@ class World:
         error.is_agreed, error.echo = self.is_whole_job, self.rank > 0
         return error
 
-    def on_first(self, action: Callable[[], T]) -> T:
+    def run_on_root(self, action: Callable[[], T]) -> T:
         """Do `action` on rank 0, and give its result or its `PgaError` to every rank."""
-        return self.share(self.agree(action if self.rank == 0 else lambda: None))  # type: ignore
+        return self.bcast(self.run_on_all(action if self.rank == 0 else lambda: None))  # type: ignore

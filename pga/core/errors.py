@@ -24,7 +24,7 @@ class RunError(PgaError, RuntimeError):
     """The run started and failed."""
 
 
-class Fault(NamedTuple):
+class InputFault(NamedTuple):
     """One thing that is wrong with the input."""
 
     key: str
@@ -40,8 +40,8 @@ class InputError(PgaError, ValueError):
 
     status = 2
 
-    def __init__(self, cause: str | Iterable[Fault], key: str = "") -> None:
-        self.faults = [Fault(key, cause)] if isinstance(cause, str) else list(cause)
+    def __init__(self, cause: str | Iterable[InputFault], key: str = "") -> None:
+        self.faults = [InputFault(key, cause)] if isinstance(cause, str) else list(cause)
         super().__init__()
 
     def __str__(self) -> str:

@@ -3,11 +3,11 @@
 import numpy as np
 
 from pga.core.arrays import Floats
-from pga.core.kernels.kernel import inline, kernel, light
+from pga.core.kernels.kernel import inline, kernel, no_alloc
 from pga.core.ordering import INFEASIBLE
 
 
-@light
+@no_alloc
 @kernel
 def moments(fitness: Floats) -> tuple[float, float]:
     """The mean and the standard deviation of the feasible individuals' values."""

@@ -11,7 +11,7 @@ import numpy as np
 
 from pga.core.arrays import Floats, Ints, Value
 from pga.core.dominance import by_dominance
-from pga.core.kernels.kernel import inline, kernel, light
+from pga.core.kernels.kernel import inline, kernel, no_alloc
 
 #: The floats from here on, which are the last octave, stand for violations.
 INFEASIBLE = 2.0**1023
@@ -118,7 +118,7 @@ def _last_if_failed(fitness: float) -> float:
     return fitness if fitness == fitness else np.inf  # no evaluation gives infinite fitness
 
 
-@light
+@no_alloc
 @kernel
 def best_of(fitness: Floats) -> int:
     """The index of the best individual."""

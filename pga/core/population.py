@@ -7,7 +7,7 @@ from typing import Self
 import numpy as np
 
 from pga.core.arrays import Array, Arrays, Floats, Ints, nest, unnest
-from pga.core.kernels.kernel import inline, light
+from pga.core.kernels.kernel import inline, no_alloc
 from pga.core.kernels.threads import row_wise
 
 
@@ -55,13 +55,13 @@ class Population:
         return Population(genomes, fitness, traits)
 
     @property
-    def outfit(self) -> dict[str, tuple[int, ...]]:
+    def trait_shapes(self) -> dict[str, tuple[int, ...]]:
         """The shape of each of an individual's traits."""
         return {name: values.shape[1:] for name, values in self.traits.items()}
 
-    def dressed_like(self, model: "Population", row: int) -> "Population":
+    def with_traits_of(self, model: "Population", row: int) -> "Population":
         """These individuals with the traits of `model`. What they lack, they get from its `row`."""
-        fitting = dict(self.outfit.items() & model.outfit.items())
+        fitting = dict(self.trait_shapes.items() & model.trait_shapes.items())
         traits = {
             name: self.traits[name] if name in fitting else theirs[[row] * len(self)]
             for name, theirs in model.traits.items()
@@ -86,7 +86,7 @@ class Population:
         return cls(arrays["genomes"], arrays["fitness"], unnest("traits", arrays))
 
 
-@light
+@no_alloc
 @row_wise(2)
 def _gather(gathered: Array, rows: Ints, first: Array, second: Array) -> None:
     for i in range(len(rows)):

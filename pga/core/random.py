@@ -13,7 +13,7 @@ import numpy as np
 
 from pga.core.arrays import Floats, Ints
 from pga.core.kernels.elementary import cos_pi, log, sin_pi, use_widest_vectors
-from pga.core.kernels.kernel import inline, kernel, light
+from pga.core.kernels.kernel import inline, kernel, no_alloc
 
 _GAMMA = 0x9E3779B97F4A7C15
 _FIRST_MULTIPLIER = 0xBF58476D1CE4E5B9
@@ -165,7 +165,7 @@ def _normals(key: int, rows: int, columns: int) -> Floats:
     return numbers[: rows * columns].reshape(rows, columns)
 
 
-@light
+@no_alloc
 @kernel
 def _child(key: int, step: int) -> int:
     return int(np.int64(bits(np.uint64(key), step) >> np.uint64(1)))

@@ -12,7 +12,7 @@ def advise(plan: Plan) -> list[str]:
     islands, batch = plan.layout.islands, max(each.batch_size for each in plan.algorithms)
     advice = [f"{key} has no effect unless {need}." for key, need in plan.unused.items()]
     first_migration = (
-        min(route.first_appointment().due for route in plan.routes) // plan.referee.pace
+        min(route.first_exchange().due for route in plan.routes) // plan.termination.pace
     )
     has_edges = any(len(edges) for edges in plan.layout.graphs)
     is_regular = not any(algorithm.varies for algorithm in plan.algorithms)
@@ -39,7 +39,7 @@ def advise(plan: Plan) -> list[str]:
             f"{idle} of the evaluators can never have work: a generation has only "
             f"{counted(tasks, 'task')} on each island. {cure or 'Add islands or offspring.'}"
         )
-    elif (even := islands / len(placement.units)) < 0.8 * max(n / size for n, size in shapes):
+    elif (even := islands / len(placement.evaluators)) < 0.8 * max(n / size for n, size in shapes):
         busy = even / max(hosted / size for hosted, size in shapes)
         advice.append(
             f"The islands do not divide evenly, so ranks can be busy only {busy:.0%} of the time. "
@@ -50,7 +50,7 @@ def advise(plan: Plan) -> list[str]:
             f"parallel.threads = {experiment.parallel.threads}, but this rank may use only "
             f"{counted(cores, 'core')}. Give each rank more, or have the launcher not bind it."
         )
-    if experiment.parallel.is_asynchronous and len(placement.units) > len(placement.teams):
+    if experiment.parallel.is_asynchronous and len(placement.evaluators) > len(placement.teams):
         advice.append(
             f'With parallel.mode = "{experiment.parallel.mode}" the result is not reproducible.'
         )

@@ -15,7 +15,7 @@ from pga.islands.migration import Migration
 from pga.islands.stop import Stop
 from pga.problems.problem import Problem
 from pga.scheduling.settings import Parallel
-from pga.settings.base import Settings, spelled
+from pga.settings.base import Settings, normalise
 from pga.settings.types import Count, Whole
 from pga.spaces.registry import AnySpace
 
@@ -71,7 +71,7 @@ class Experiment(Settings):
             # The fault is reported in its turn. What the space may lack because of it is not.
             usual = {"low": 0, "high": 0, "size": 1} if set(space) <= {"size"} else {}
             return given | {"space": usual | dict(space)}
-        own = {spelled(key, "_"): value for key, value in space.items()}
-        if known and spelled(str(own.get("kind", ""))) in ("", known.space["kind"]):
+        own = {normalise(key, "_"): value for key, value in space.items()}
+        if known and normalise(str(own.get("kind", ""))) in ("", known.space["kind"]):
             return given | {"space": known.space | own}
         return given

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
-from pga.core.errors import Fault, InputError, in_file
+from pga.core.errors import InputError, InputFault, in_file
 from pga.experiment.experiment import Experiment
 from pga.io.toml import ON_TOP, anchored, override, read_toml
 from pga.settings.base import Settings
@@ -26,7 +26,7 @@ def experiment_from(table: dict[str, Any], folder: Path, overrides: Iterable[str
         raise InputError(map(_with_home, error.faults)) from None
 
 
-def _with_home(fault: Fault) -> Fault:
+def _with_home(fault: InputFault) -> InputFault:
     """An unknown key may be one of another table, or of a study."""
     if not fault.cause.startswith("unknown key"):
         return fault

@@ -33,7 +33,7 @@ class Layout:
     budget: int | None
 
 
-class Earlier(Protocol):
+class PreviousRun(Protocol):
     """A run that is being resumed."""
 
     @property
@@ -50,7 +50,7 @@ def lay_out(
     experiment: Experiment,
     nodes: list[str],
     output: Path | None = None,
-    earlier: Earlier | None = None,
+    earlier: PreviousRun | None = None,
     trusts_graphs: bool = False,
 ) -> Layout:
     """What the experiment leaves out is taken from the `earlier` run, if there is one."""

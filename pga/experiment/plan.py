@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from pga.algorithms.algorithm import Algorithm
-from pga.algorithms.driver import Breeder
+from pga.algorithms.driver import Driver
 from pga.cluster.placement import Placement, place
 from pga.cluster.world import World
 from pga.core.arrays import Array
@@ -16,14 +16,14 @@ from pga.core.formatting import counted
 from pga.core.random import Key, Purpose
 from pga.experiment.experiment import Experiment, kinds_in
 from pga.experiment.initial import starting_points
-from pga.experiment.layout import Earlier, Layout, lay_out
+from pga.experiment.layout import Layout, PreviousRun, lay_out
 from pga.experiment.memory import check_memory
 from pga.experiment.validation import check_looking_ahead, pace_of, resolved, unused_keys
-from pga.islands.exchanges import Census, Meeting, Route
+from pga.islands.exchanges import Census, Exchange, MigrationRoute
 from pga.islands.island import Island
 from pga.islands.routes import make_routes
-from pga.islands.stop import Referee
-from pga.problems.external.command import Site
+from pga.islands.stop import Termination
+from pga.problems.external.command import CommandContext
 from pga.problems.objective import Objective
 from pga.settings.base import differences
 
@@ -35,8 +35,8 @@ class Plan:
     layout: Layout
     placement: Placement
     objective: Objective
-    referee: Referee
-    routes: list[Route]
+    termination: Termination
+    routes: list[MigrationRoute]
     census: Census
     initial: Array | None
     #: The keys that have no effect in this launch, and what would give them one.
@@ -52,7 +52,7 @@ class Plan:
         return kinds_in(self.experiment.to_table()["algorithm"])
 
     @property
-    def meetings(self) -> list[Meeting]:
+    def exchanges(self) -> list[Exchange]:
         return [*self.routes, self.census] if self.layout.islands > 1 else []
 
     @property
@@ -69,25 +69,25 @@ class Plan:
     def key_of(self, island: int) -> Key:
         return Key(self.layout.seed).at(Purpose.ISLAND, island)
 
-    def breeder(self, island: int) -> Breeder:
+    def driver(self, island: int) -> Driver:
         initial = None if self.initial is None else self.initial[island :: self.layout.islands]
         algorithm = self.experiment.algorithm_of(island)
-        return Breeder(algorithm, self.experiment.space, initial, self.objective.noisy)
+        return Driver(algorithm, self.experiment.space, initial, self.objective.noisy)
 
     def new_island(self, index: int) -> Island:
-        island = Island(index, self.breeder(index), self.key_of(index), self.objective.objectives)
+        island = Island(index, self.driver(index), self.key_of(index), self.objective.objectives)
         island.counts_evaluations = self.experiment.migration.unit == "evaluations"
-        island.appointments = [meeting.first_appointment() for meeting in self.meetings]
+        island.next_exchanges = [exchange.first_exchange() for exchange in self.exchanges]
         island.timing.has_timeline = self.experiment.parallel.timeline
         return island
 
 
 def agree_on_experiment(describe: Callable[[], Experiment], world: World) -> Experiment:
     """The experiment that `describe` gives, if that is the same on every rank."""
-    experiment = world.agree(describe)
+    experiment = world.run_on_all(describe)
     table = experiment.to_table()
-    first = world.share(table)
-    world.agree(lambda: _check_same(table, first, world.rank))
+    first = world.bcast(table)
+    world.run_on_all(lambda: _check_same(table, first, world.rank))
     return experiment
 
 
@@ -96,13 +96,13 @@ def agree_on_plan(
     world: World,
     ranks: int | None = None,
     output: Path | None = None,
-    earlier: Earlier | None = None,
+    earlier: PreviousRun | None = None,
     trusts_graphs: bool = False,
 ) -> Plan:
     """Every rank's plan, or the same error on all. With `ranks`, for that many on this node."""
     nodes = [socket.gethostname()] * ranks if ranks else world.gather(socket.gethostname())
-    layout = world.on_first(lambda: lay_out(experiment, nodes, output, earlier, trusts_graphs))
-    return world.agree(lambda: make_plan(experiment, layout, 0 if ranks else world.rank))
+    layout = world.run_on_root(lambda: lay_out(experiment, nodes, output, earlier, trusts_graphs))
+    return world.run_on_all(lambda: make_plan(experiment, layout, 0 if ranks else world.rank))
 
 
 def make_plan(given: Experiment, layout: Layout, rank: int) -> Plan:
@@ -112,7 +112,7 @@ def make_plan(given: Experiment, layout: Layout, rank: int) -> Plan:
     check_memory(experiment, placement, layout.nodes, rank)
     with in_table("problem"):
         objective = problem.load(
-            experiment.space, Site(parallel.ranks_per_evaluation, layout.failed)
+            experiment.space, CommandContext(parallel.ranks_per_evaluation, layout.failed)
         )
     with in_table("parallel"):
         parallel.check(
@@ -122,13 +122,15 @@ def make_plan(given: Experiment, layout: Layout, rank: int) -> Plan:
         check_looking_ahead(experiment, objective)
     key = Key(layout.seed)
     routes = make_routes(experiment.migration, islands, layout.graphs, key)
-    referee = Referee(
+    termination = Termination(
         experiment.stop, islands, problem.sign, problem.failure_limit, pace_of(experiment)
     )
-    census = Census(len(routes), experiment.migration, referee, key)
+    census = Census(len(routes), experiment.migration, termination, key)
     initial = starting_points(experiment, islands)
     unused = unused_keys(given, layout, placement)
-    return Plan(experiment, layout, placement, objective, referee, routes, census, initial, unused)
+    return Plan(
+        experiment, layout, placement, objective, termination, routes, census, initial, unused
+    )
 
 
 def _check_same(own: dict[str, Any], first: dict[str, Any], rank: int) -> None:

@@ -1,12 +1,12 @@
 """Filling in an experiment's defaults, and refusing tables that do not fit together."""
 
 from pga.algorithms.algorithm import Algorithm
-from pga.algorithms.auto import Auto, Situation
+from pga.algorithms.auto import Auto, ProblemProfile
 from pga.algorithms.genetic.ga import GA
 from pga.algorithms.genetic.steady_state import SteadyGA
 from pga.algorithms.interleaving import why_not_interleaved
 from pga.cluster.placement import Placement
-from pga.core.errors import Fault, InputError, in_table
+from pga.core.errors import InputError, InputFault, in_table
 from pga.experiment.experiment import Experiment
 from pga.experiment.initial import initial_genomes, with_points_read
 from pga.experiment.layout import Layout
@@ -70,7 +70,10 @@ def _algorithms(experiment: Experiment, problem: Problem, layout: Layout) -> lis
     islands = layout.islands if len(given) == 1 else 1
     share = layout.budget and layout.budget // layout.islands
     initial = -(-len(initial_genomes(experiment)) // layout.islands)
-    situation, algorithms = Situation(space, problem.objectives or 1, islands, share, initial), []
+    situation, algorithms = (
+        ProblemProfile(space, problem.objectives or 1, islands, share, initial),
+        [],
+    )
     for number, each in enumerate(given):
         with in_table(f"algorithm.{number}" if len(given) > 1 else "algorithm"):
             chosen = each.chosen(situation) if isinstance(each, Auto) else [each]
@@ -97,7 +100,7 @@ def _check_several_objectives(experiment: Experiment) -> None:
         "migration.interval": isinstance(experiment.migration.interval, SpreadInterval),
     }
     cause = "needs a single best value, but the problem has several objectives."
-    if faults := [Fault(key, cause) for key, is_set in needs_one.items() if is_set]:
+    if faults := [InputFault(key, cause) for key, is_set in needs_one.items() if is_set]:
         raise InputError(faults)
 
 
@@ -105,7 +108,7 @@ def unused_keys(given: Experiment, layout: Layout, placement: Placement) -> dict
     """They are not refused, since the same file is run on a laptop and on a cluster."""
     parallel = given.parallel
     unused = {f"parallel.{key}": need for key, need in parallel.unused().items()}
-    if len(placement.units) == len(placement.teams):
+    if len(placement.evaluators) == len(placement.teams):
         need = "a master has workers: use more ranks, or a lower parallel.masters"
         keys = ["mode"] * parallel.looks_ahead + ["chunk"] * bool(parallel.chunk)
         unused = {f"parallel.{key}": need for key in keys} | unused

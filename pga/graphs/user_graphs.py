@@ -12,7 +12,7 @@ from pga.core.errors import InputError, users_traceback
 from pga.core.random import Key
 from pga.graphs.topology import Topology
 from pga.settings.paths import locate
-from pga.settings.references import load
+from pga.settings.references import import_reference
 from pga.settings.types import Flag, Function, shown
 
 if TYPE_CHECKING:
@@ -52,7 +52,7 @@ class GraphFunction(Topology):
         return self.function if isinstance(self.function, str) else "the function's graph"
 
     def graph(self, islands: int, key: Key) -> "Graph":
-        function: Callable[..., Any] = load(self.function)
+        function: Callable[..., Any] = import_reference(self.function)
         try:
             graph = _call(function, islands, key)
         except (Exception, SystemExit) as error:

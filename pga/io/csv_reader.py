@@ -110,7 +110,7 @@ def _grouped(marks: str, decimal: str) -> re.Pattern[str]:
     return re.compile(f"[-+]?[1-9][0-9]{{0,2}}([{marks}][0-9]{{3}})+{ending}")
 
 
-class Table:
+class CsvTable:
     """Rows of equal length, perhaps under a title and a header, and over a total."""
 
     def __init__(self, rows: list[Row]) -> None:

@@ -13,7 +13,7 @@ log = logging.getLogger("pga")
 _FIRST_GAP, _LONGEST_GAP = 2.0, 600.0
 
 
-class View(NamedTuple):
+class ProgressView(NamedTuple):
     #: How much is done and how many seconds are left, where there is any telling.
     share: float | None
     left: float | None
@@ -33,7 +33,7 @@ class View(NamedTuple):
         return f"{share}{self.timing}; " + ", ".join(" ".join(fact) for fact in self.facts)
 
 
-class Bulletin:
+class ProgressLog:
     """Every view goes to the log, in a record's `view`; most of them at the level DEBUG."""
 
     def __init__(self) -> None:
@@ -48,7 +48,7 @@ class Bulletin:
         when, then = self._first = self._first or (perf_counter(), share)
         return (1 - share) * (perf_counter() - when) / (share - then) if share > then else None
 
-    def post(self, view: View) -> None:
+    def post(self, view: ProgressView) -> None:
         level = logging.DEBUG
         if (now := perf_counter()) >= self._next_line:
             self._next_line = now + min(max((now - self.began) / 4, _FIRST_GAP), _LONGEST_GAP)

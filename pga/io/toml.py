@@ -6,10 +6,10 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
-from pga.core.errors import Fault, InputError
+from pga.core.errors import InputError, InputFault
 from pga.io.text import read_text
-from pga.settings.base import spelled
-from pga.settings.paths import Written
+from pga.settings.base import normalise
+from pga.settings.paths import AnchoredStr
 
 #: In TOML a key falls to the table above it, which is easily overlooked.
 ON_TOP = "belongs at the top of the file, above the first [table]."
@@ -44,7 +44,7 @@ def read_toml(path: Path) -> dict[str, Any]:
             if at not in mended and (better := _mended(line)) != line:
                 mended[at], lines[at] = line, better
                 continue
-            faults.append(Fault("", _complaint(last, mended.get(at, line)), str(path)))
+            faults.append(InputFault("", _complaint(last, mended.get(at, line)), str(path)))
             if not _can_go_on(line, last):
                 raise InputError(faults) from None
             lines[at] = ""
@@ -52,7 +52,7 @@ def read_toml(path: Path) -> dict[str, Any]:
             if faults:
                 raise InputError(faults)
             return anchored(table, path.parent)
-    raise InputError(faults or [Fault("", _complaint(last, ""), str(path))])
+    raise InputError(faults or [InputFault("", _complaint(last, ""), str(path))])
 
 
 def _mended(line: str) -> str:
@@ -96,7 +96,7 @@ def anchored(value: Any, folder: Path) -> Any:
         return {key: anchored(each, folder) for key, each in value.items()}
     if isinstance(value, list):
         return [anchored(each, folder) for each in value]
-    return Written(value, folder) if type(value) is str else value
+    return AnchoredStr(value, folder) if type(value) is str else value
 
 
 def override(table: dict[str, Any], overrides: Iterable[str], folder: Path) -> None:
@@ -115,7 +115,7 @@ def override(table: dict[str, Any], overrides: Iterable[str], folder: Path) -> N
 
 
 def assign(table: dict[str, Any], dotted: str, value: Any) -> None:
-    *path, last = keys = [spelled(key, "_") for key in dotted.split(".")]
+    *path, last = keys = [normalise(key, "_") for key in dotted.split(".")]
     if not all(keys):
         raise InputError("write it as table.key=value.")
     while path:
@@ -134,4 +134,4 @@ def assign(table: dict[str, Any], dotted: str, value: Any) -> None:
 
 
 def as_written(key: str, table: dict[str, Any]) -> str:
-    return next((each for each in table if spelled(each, "_") == key), key)
+    return next((each for each in table if normalise(each, "_") == key), key)

@@ -15,11 +15,11 @@ from pga.core.population import Population
 from pga.core.random import Key, Purpose
 from pga.islands.groups import Tiled
 from pga.islands.intervals import Interval
-from pga.islands.island import Appointment, Island
-from pga.islands.messages import Letter, Network
+from pga.islands.island import Island, NextExchange
+from pga.islands.messages import MigrantMessage, Network
 from pga.islands.migration import Migration
 from pga.islands.policies import choose_emigrants, choose_replaced
-from pga.islands.stop import Referee
+from pga.islands.stop import Termination
 
 #: The reason of an island that stopped because a neighbour did.
 STRANDED = "stranded"
@@ -29,26 +29,26 @@ STRANDED = "stranded"
 _DRIFT = 16
 
 
-class Meeting(ABC):
+class Exchange(ABC):
     def __init__(self, index: int, interval: Interval, key: Key) -> None:
         #: Which of an island's appointments is this meeting's.
         self.index = index
         self.interval = interval
         self.timetable = key.at(Purpose.TIMETABLE)
 
-    def first_appointment(self) -> Appointment:
-        return Appointment(0, self.interval.gap(0, self.timetable))
+    def first_exchange(self) -> NextExchange:
+        return NextExchange(0, self.interval.gap(0, self.timetable))
 
     @abstractmethod
     def hold(self, island: Island, network: Network) -> Iterator[None]: ...
 
     def _book_next(self, island: Island) -> None:
-        appointment = island.appointments[self.index]
-        appointment.number += 1
-        appointment.due += self.interval.gap(appointment.number, self.timetable)
+        next_exchange = island.next_exchanges[self.index]
+        next_exchange.number += 1
+        next_exchange.due += self.interval.gap(next_exchange.number, self.timetable)
 
 
-class Route(Meeting):
+class MigrationRoute(Exchange):
     """Migration over one topology, on one timetable."""
 
     def __init__(
@@ -59,7 +59,7 @@ class Route(Meeting):
         self.settings = settings
 
     def hold(self, island: Island, network: Network) -> Iterator[None]:
-        number = island.appointments[self.index].number
+        number = island.next_exchanges[self.index].number
         key = island.key.at(Purpose.TRAVEL, self.index, number)
         self._send(island, number, key, network)
         letters = island.inbox
@@ -81,7 +81,7 @@ class Route(Meeting):
         self._admit(island, {address[2]: letters.pop(address) for address in due}, key)
         self._book_next(island)
 
-    def deliver(self, letter: Letter, island: Island) -> None:
+    def deliver(self, letter: MigrantMessage, island: Island) -> None:
         inbox, delay = island.inbox, self.settings.delay
         if delay == "any":
             if not letter.migrants:
@@ -89,7 +89,7 @@ class Route(Meeting):
             # Only a neighbour's newest migrants are kept, so a slow island is not flooded.
             for address in [each for each in inbox if each[::2] == (self.index, letter.source)]:
                 del inbox[address]
-        elif letter.number + delay < island.appointments[self.index].number:
+        elif letter.number + delay < island.next_exchanges[self.index].number:
             return  # an island that was resumed in mid-migration has sent it again
         inbox[letter[:3]] = letter.migrants
 
@@ -100,7 +100,7 @@ class Route(Meeting):
             count = settings.migrants(len(population)) if self.interval.lets_leave(merits) else 0
             emigrants = population.take(choose_emigrants(settings.emigrants, merits, count, key))
             for target in targets:
-                network.send(Letter(self.index, number, island.index, target, emigrants))
+                network.send(MigrantMessage(self.index, number, island.index, target, emigrants))
 
     def _admit(self, island: Island, arrivals: dict[int, Population], key: Key) -> None:
         if not (arrivals := {source: party for source, party in arrivals.items() if len(party)}):
@@ -119,16 +119,18 @@ class Route(Meeting):
             island.log.add(island.counters.generation, source, len(party), admitted.count(source))
 
 
-class Census(Meeting):
+class Census(Exchange):
     """All islands' standing, merged by a reduction that keeps the migration's timetable."""
 
-    def __init__(self, index: int, migration: Migration, referee: Referee, key: Key) -> None:
+    def __init__(
+        self, index: int, migration: Migration, termination: Termination, key: Key
+    ) -> None:
         super().__init__(index, migration.interval, key)
-        self.referee = referee
+        self.termination = termination
         self.delay = None if migration.delay == "any" else migration.delay
         #: How many censuses old a result is when an island waits for it; None if none waits.
         self.lag = None if self.delay is None else self.delay + _DRIFT
-        if referee.needs_census:
+        if termination.needs_census:
             self.listen()
 
     def listen(self) -> None:
@@ -136,7 +138,7 @@ class Census(Meeting):
         self.lag = self.delay
 
     def hold(self, island: Island, network: Network) -> Iterator[None]:
-        number = island.appointments[self.index].number
+        number = island.next_exchanges[self.index].number
         island.reports[number] = island.standing
         # A resume needs the reports that other islands, at most a lag behind, may still wait for.
         while (oldest := next(iter(island.reports))) < number - 2 * (self.lag or 0) - 2:
@@ -149,12 +151,12 @@ class Census(Meeting):
             while (standing := network.census(number - self.lag)) is None:
                 yield
         # A census that stops the island stays due, so that a resume comes to the same verdict.
-        island.reason = self.referee.verdict(standing) if standing else None
+        island.reason = self.termination.verdict(standing) if standing else None
         if island.reason is None:
             self._book_next(island)
 
     def report_again(self, island: Island, first: int, network: Network) -> None:
         """Repeat, after a resume, the island's reports from census `first` on."""
         oldest = island.reports[min(island.reports)] if island.reports else island.standing
-        for number in range(first, island.appointments[self.index].number):
+        for number in range(first, island.next_exchanges[self.index].number):
             network.report(island.index, number, island.reports.get(number, oldest))

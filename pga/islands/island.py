@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from pga.algorithms.algorithm import Batch, State
-from pga.algorithms.driver import Breeder
+from pga.algorithms.driver import Driver
 from pga.core.arrays import Array, Floats, Ints
 from pga.core.failure import Failure
 from pga.core.moments import moments
@@ -15,7 +15,7 @@ from pga.core.ordering import INFEASIBLE, best_of, is_better, value_of, violatio
 from pga.core.population import Population
 from pga.core.random import Key
 from pga.islands.logs import FailureLog, History, HistoryRow, MigrationLog, Timing
-from pga.islands.messages import Inbox, Standing
+from pga.islands.messages import Inbox, IslandStatus
 
 
 @dataclass(slots=True)
@@ -46,7 +46,7 @@ class Counters:
 
 
 @dataclass(slots=True)
-class Appointment:
+class NextExchange:
     """The next of an island's recurring meetings with the others."""
 
     number: int
@@ -55,9 +55,9 @@ class Appointment:
 
 
 class Island:
-    def __init__(self, index: int, breeder: Breeder, root: Key, objectives: int = 1) -> None:
+    def __init__(self, index: int, driver: Driver, root: Key, objectives: int = 1) -> None:
         self.index = index
-        self.breeder = breeder
+        self.driver = driver
         #: Each generation's key lies below this one.
         self.root = root
         #: That of one individual's fitness.
@@ -72,10 +72,10 @@ class Island:
         self.best_fitness = np.nan
         self.ideal = np.full(self.shape, np.nan)
         #: One for each migration route, and a last one for the census.
-        self.appointments: list[Appointment] = []
+        self.next_exchanges: list[NextExchange] = []
         self.inbox: Inbox = {}
         #: What the island said at the latest censuses, by their number.
-        self.reports: dict[int, Standing] = {}
+        self.reports: dict[int, IslandStatus] = {}
         self.history = History(self.shape)
         self.log = MigrationLog()
         self.failures = FailureLog()
@@ -97,24 +97,24 @@ class Island:
         return self.counters.evaluations if self.counts_evaluations else self.counters.generation
 
     @property
-    def standing(self) -> Standing:
+    def standing(self) -> IslandStatus:
         counters = self.counters
         found = counters.found_after if self.counts_evaluations else counters.found
         is_called_off = self.reason == "callback"
-        return Standing(self.best_fitness, found, self.age, counters.evaluations, is_called_off)
+        return IslandStatus(self.best_fitness, found, self.age, counters.evaluations, is_called_off)
 
-    def meeting_due(self) -> int | None:
+    def exchange_due(self) -> int | None:
         """One long generation can pass several. All islands hold them in the same order."""
         first, earliest = None, self.age + 1
-        for index, appointment in enumerate(self.appointments):
-            if appointment.due < earliest:
-                first, earliest = index, appointment.due
+        for index, next_exchange in enumerate(self.next_exchanges):
+            if next_exchange.due < earliest:
+                first, earliest = index, next_exchange.due
         return first
 
-    def earliest(self, appointment: Appointment) -> int:
+    def earliest(self, next_exchange: NextExchange) -> int:
         """The first generation after which an appointment can be due."""
-        pace = self.breeder.algorithm.batch_size if self.counts_evaluations else 1
-        return self.counters.generation - (self.age - appointment.due) // pace
+        pace = self.driver.algorithm.batch_size if self.counts_evaluations else 1
+        return self.counters.generation - (self.age - next_exchange.due) // pace
 
     def known_fitness(self, batch: Batch) -> Floats:
         """A new array for a batch's fitness, which holds what is inherited."""
@@ -124,11 +124,11 @@ class Island:
 
     def ask(self) -> Batch:
         self.key = self.root.at(self.counters.generation + 1)
-        return self.breeder.ask(self.state, self.key)
+        return self.driver.ask(self.state, self.key)
 
     def advance(self, batch: Batch, scores: Scores, generations: int = 1) -> None:
         """Complete a generation or, in an asynchronous mode, perhaps only a part of one."""
-        self.state = self.breeder.tell(self.state, batch, scores.fitness)
+        self.state = self.driver.tell(self.state, batch, scores.fitness)
         counters = self.counters
         counters.generation += generations
         if scores.evaluations:
@@ -144,7 +144,7 @@ class Island:
 
     def admit(self, rows: Ints, migrants: Population) -> None:
         assert self.state is not None
-        self.state = self.breeder.algorithm.admit(self.state, rows, migrants)
+        self.state = self.driver.algorithm.admit(self.state, rows, migrants)
         self._note_best(migrants.genomes, migrants.fitness)
 
     def history_row(self) -> HistoryRow:
@@ -157,7 +157,7 @@ class Island:
         violation = 0.0
         if self.shape or best >= INFEASIBLE:
             best, violation = value_of(best), violation_of(best).item(0)
-        diversity = self.breeder.space.diversity(population.genomes)
+        diversity = self.driver.space.diversity(population.genomes)
         counts = counters.generation, counters.evaluations
         return *counts, best, mean, spread, violation, diversity, self.clock()
 

@@ -4,30 +4,30 @@ from collections.abc import Callable, Generator, Sequence
 from typing import Any, TypeAlias
 
 from pga.algorithms.algorithm import Batch
-from pga.islands.exchanges import Meeting
+from pga.islands.exchanges import Exchange
 from pga.islands.island import Island
 from pga.islands.messages import Network
-from pga.islands.stop import Referee
+from pga.islands.stop import Termination
 
 #: Yields a batch and is sent its scores, or yields None while it waits for other islands.
-Life: TypeAlias = Generator[Batch | None, Any, None]
+IslandLoop: TypeAlias = Generator[Batch | None, Any, None]
 
 
 def evolve(
     island: Island,
-    meetings: Sequence[Meeting],
-    referee: Referee,
+    exchanges: Sequence[Exchange],
+    termination: Termination,
     network: Network,
     observe: Callable[[Island], None],
-) -> Life:
+) -> IslandLoop:
     while True:
         # First, so that an island that was resumed in the middle of a meeting goes on with it.
-        while meetings and not island.reason and (due := island.meeting_due()) is not None:
-            yield from meetings[due].hold(island, network)
-        if referee.reached(island):
+        while exchanges and not island.reason and (due := island.exchange_due()) is not None:
+            yield from exchanges[due].hold(island, network)
+        if termination.reached(island):
             return
         batch = island.ask()
-        if not referee.affords(island, batch):
+        if not termination.affords(island, batch):
             return
         scores = yield batch
         island.advance(batch, scores)

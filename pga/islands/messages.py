@@ -6,7 +6,7 @@ from pga.core.ordering import is_better
 from pga.core.population import Population
 
 
-class Letter(NamedTuple):
+class MigrantMessage(NamedTuple):
     """The migrants that leave `source` for `target` at migration `number` of a route."""
 
     route: int
@@ -16,7 +16,7 @@ class Letter(NamedTuple):
     migrants: Population
 
 
-class Standing(NamedTuple):
+class IslandStatus(NamedTuple):
     """How an island is doing or, merged, how several are."""
 
     best: float
@@ -27,7 +27,7 @@ class Standing(NamedTuple):
     #: Whether a callback has asked for the run to end.
     is_called_off: bool = False
 
-    def merged(self, other: "Standing") -> "Standing":
+    def merged(self, other: "IslandStatus") -> "IslandStatus":
         if is_better(self.best, other.best):
             best, found = self.best, self.found
         elif is_better(other.best, self.best):
@@ -35,21 +35,23 @@ class Standing(NamedTuple):
         else:
             best, found = self.best, min(self.found, other.found)
         age, evaluations = max(self.age, other.age), self.evaluations + other.evaluations
-        return Standing(best, found, age, evaluations, self.is_called_off or other.is_called_off)
+        return IslandStatus(
+            best, found, age, evaluations, self.is_called_off or other.is_called_off
+        )
 
 
 class Network(Protocol):
     """The rest of the run, as an island sees it. Nothing here blocks."""
 
-    def send(self, letter: Letter) -> None: ...
+    def send(self, letter: MigrantMessage) -> None: ...
 
     def has_left(self, island: int) -> bool:
         """Whether an island has stopped, and all its letters have come."""
 
-    def report(self, island: int, number: int, standing: Standing) -> None:
+    def report(self, island: int, number: int, standing: IslandStatus) -> None:
         """Take part in census `number`."""
 
-    def census(self, number: int | None) -> Standing | None:
+    def census(self, number: int | None) -> IslandStatus | None:
         """All islands' standing at that census, or at the latest, if it is known yet."""
 
 

@@ -10,7 +10,7 @@ from pga.graphs.registry import AnyTopology
 from pga.islands.groups import Groups
 from pga.islands.intervals import AnyInterval, Interval
 from pga.islands.policies import Emigrants, Replace
-from pga.settings.base import Settings, spelled
+from pga.settings.base import Settings, normalise
 from pga.settings.types import count, is_number, shown
 
 MAX_DELAY = 1000
@@ -25,7 +25,7 @@ def _rate(value: Any) -> int | float:
 
 
 def _delay(value: Any) -> int | str:
-    if isinstance(value, str) and spelled(value) == "any":
+    if isinstance(value, str) and normalise(value) == "any":
         return "any"
     if not is_number(value) or value > MAX_DELAY:
         raise InputError(f'must be a whole number up to {MAX_DELAY} or "any", not {shown(value)}.')

@@ -4,7 +4,7 @@ from pga.core.arrays import Array
 from pga.core.errors import InputError, in_table
 from pga.core.random import Key, Purpose
 from pga.graphs.topology import Topology
-from pga.islands.exchanges import Route
+from pga.islands.exchanges import MigrationRoute
 from pga.islands.groups import Tiled
 from pga.islands.links import Links, ShuffledLinks, edges_of
 from pga.islands.migration import Migration
@@ -31,7 +31,9 @@ def draw_graphs(
         return size * count, [within, edges_of(groups.topology, count, count, key.at(1))[1]]
 
 
-def make_routes(migration: Migration, islands: int, graphs: list[Array], key: Key) -> list[Route]:
+def make_routes(
+    migration: Migration, islands: int, graphs: list[Array], key: Key
+) -> list[MigrationRoute]:
     groups = migration.groups
     count = groups.count if groups else 1
     size = islands // count
@@ -45,8 +47,8 @@ def make_routes(migration: Migration, islands: int, graphs: list[Array], key: Ke
         return Tiled(links, nodes, spacing)
 
     within = tiled(0, migration.topology, size, 1)
-    routes = [Route(0, migration.interval, within, migration, key)]
+    routes = [MigrationRoute(0, migration.interval, within, migration, key)]
     if groups:
         between = tiled(1, groups.topology, count, size)
-        routes.append(Route(1, groups.interval, between, migration, key.at(1)))
+        routes.append(MigrationRoute(1, groups.interval, between, migration, key.at(1)))
     return routes

@@ -8,8 +8,8 @@ from pga.algorithms.algorithm import State
 from pga.core.arrays import Array, Arrays, Floats, Value, nest, unnest
 from pga.core.ordering import fitness_of, value_of, violation_of
 from pga.core.population import Population
-from pga.islands.island import Appointment, Counters, Island
-from pga.islands.messages import Letter, Standing
+from pga.islands.island import Counters, Island, NextExchange
+from pga.islands.messages import IslandStatus, MigrantMessage
 
 _REPORTS = np.dtype(
     [("census", "i8"), ("best", "f8"), ("found", "i8"), ("age", "i8"), ("evaluations", "i8")]
@@ -19,10 +19,10 @@ _REPORTS = np.dtype(
 def snapshot(island: Island) -> Arrays:
     """The island as it stands. States never change, so the large arrays are not copied."""
     counters = asdict(island.counters) | {"history_stride": island.history.stride}
-    appointments = [astuple(each) for each in island.appointments]
+    next_exchanges = [astuple(each) for each in island.next_exchanges]
     arrays = {
         "counters": np.array(tuple(counters.values()), [(name, "i8") for name in counters]),
-        "appointments": np.array(appointments, np.int64).reshape(-1, 2),
+        "appointments": np.array(next_exchanges, np.int64).reshape(-1, 2),
         "reports": np.array([(n, *report[:4]) for n, report in island.reports.items()], _REPORTS),
         "history": island.history.to_array(island.history_row() if island.state else None),
         **island.log.to_arrays(),
@@ -44,7 +44,7 @@ def letter_arrays(address: tuple[int, ...], migrants: Population) -> Arrays:
     return nest(f"inbox/{'-'.join(map(str, address))}", migrants.to_arrays())
 
 
-def restore(island: Island, arrays: Arrays) -> list[Letter]:
+def restore(island: Island, arrays: Arrays) -> list[MigrantMessage]:
     """Make a new island what the snapshot shows. Returns the letters that it is to be given."""
     counters = dict(
         zip(arrays["counters"].dtype.names or (), arrays["counters"].item(), strict=True)
@@ -52,13 +52,13 @@ def restore(island: Island, arrays: Arrays) -> list[Letter]:
     island.history.restore(arrays["history"], counters.pop("history_stride"))
     island.counters = Counters(**counters)
     island.key = island.root.at(island.counters.generation)
-    island.appointments = [Appointment(*each) for each in arrays["appointments"].tolist()]
-    island.reports = {row[0]: Standing(*row[1:]) for row in arrays["reports"].tolist()}
+    island.next_exchanges = [NextExchange(*each) for each in arrays["appointments"].tolist()]
+    island.reports = {row[0]: IslandStatus(*row[1:]) for row in arrays["reports"].tolist()}
     island.log.restore(arrays)
     island.timing.restore(unnest("timing", arrays))
     island.failures.restore(unnest("failures", arrays))
     if "population/genomes" in arrays:
-        island.state = State.from_arrays(island.breeder.space, arrays)
+        island.state = State.from_arrays(island.driver.space, arrays)
     island.ideal = arrays.get("ideal/fitness", island.ideal)
     if "best/genome" in arrays:
         island.best_genome, island.best_fitness = (
@@ -69,7 +69,7 @@ def restore(island: Island, arrays: Arrays) -> list[Letter]:
     for name in {path.partition("/")[0] for path in inbox}:
         route, number, source = map(int, name.split("-"))
         migrants = Population.from_arrays(unnest(name, inbox))
-        letters.append(Letter(route, number, source, island.index, migrants))
+        letters.append(MigrantMessage(route, number, source, island.index, migrants))
     return sorted(letters, key=lambda letter: letter[:3])
 
 

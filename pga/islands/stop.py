@@ -11,7 +11,7 @@ from pga.algorithms.algorithm import Batch
 from pga.core.arrays import Value
 from pga.core.errors import RunError
 from pga.islands.island import Island
-from pga.islands.messages import Standing
+from pga.islands.messages import IslandStatus
 from pga.settings.base import Settings
 from pga.settings.types import Count, Duration, Number, Whole
 
@@ -48,7 +48,7 @@ class Stop(Settings):
         return self.changed(generations=DEFAULT_GENERATIONS) if is_endless else self
 
 
-class Referee:
+class Termination:
     def __init__(
         self, stop: Stop, islands: int, sign: Value, failure_limit: float, pace: int = 1
     ) -> None:
@@ -95,7 +95,7 @@ class Referee:
             island.reason = "evaluations"
         return island.reason is None
 
-    def verdict(self, everyone: Standing) -> str | None:
+    def verdict(self, everyone: IslandStatus) -> str | None:
         """The reason to stop that all islands' standing gives, if any."""
         if everyone.is_called_off:
             return "callback"

@@ -11,7 +11,7 @@ from pga.experiment.layout import lay_out
 from pga.experiment.validation import resolved
 from pga.io.output import named_after
 from pga.jobs.script import job_script
-from pga.jobs.settings import Job
+from pga.jobs.settings import JobSettings
 from pga.settings.paths import locate
 from pga.settings.references import file_of
 from pga.studies.design import is_study, read_study
@@ -20,7 +20,7 @@ from pga.studies.design import is_study, read_study
 def script_for(
     path: Path, output: Path | None, overrides: Sequence[str], options: dict[str, Any]
 ) -> str:
-    job = Job.from_options(options := options | {"is_study": is_study(path)})
+    job = JobSettings.from_options(options := options | {"is_study": is_study(path)})
     with in_file(path):
         if job.is_study:
             experiments = [each.experiment for each in read_study(path, overrides).variants]
@@ -28,7 +28,9 @@ def script_for(
             experiments = [read_experiment(path, overrides)]
         for each in experiments:
             _preview(each, 1 if job.is_study else job.ranks)
-    job = Job.from_options(options | {"threads": max(e.parallel.threads for e in experiments)})
+    job = JobSettings.from_options(
+        options | {"threads": max(e.parallel.threads for e in experiments)}
+    )
     output = output or named_after(path, ".study" if job.is_study else ".h5")
     return job_script(job, path, output, overrides)
 

@@ -9,7 +9,7 @@ from pathlib import Path
 from shlex import join, quote
 
 from pga.core.errors import PAUSED_STATUS
-from pga.jobs.settings import Job
+from pga.jobs.settings import JobSettings
 
 # Slurm may send its warning a minute early, which a short job cannot spare.
 _WARNING_SECONDS, _SHORTEST_WARNED_JOB = 60, 600
@@ -89,7 +89,7 @@ _AGAIN = {
 }
 
 
-def job_script(job: Job, experiment: Path, output: Path, overrides: Sequence[str]) -> str:
+def job_script(job: JobSettings, experiment: Path, output: Path, overrides: Sequence[str]) -> str:
     """Everything that the user named is quoted. Only the set-up lines are shell code."""
     name = job.name or re.sub(r"[^\w.-]", "_", f"pga-{experiment.stem}", flags=re.ASCII)[:64]
     is_local, is_slurm = job.scheduler == "local", job.scheduler == "slurm"
@@ -115,7 +115,7 @@ def job_script(job: Job, experiment: Path, output: Path, overrides: Sequence[str
     )
 
 
-def _again(job: Job) -> str:
+def _again(job: JobSettings) -> str:
     if not job.array:
         return _AGAIN[job.scheduler]
     return _REQUEUE_TASK if job.scheduler == "slurm" else _ONCE + _QSUB
@@ -125,7 +125,7 @@ def _lines(lines: list[str]) -> str:
     return "".join(f"{line}\n" for line in lines)
 
 
-def _directives(job: Job, name: str) -> list[str]:
+def _directives(job: JobSettings, name: str) -> list[str]:
     minutes, seconds = divmod(int(job.walltime), 60)
     clock = f"{minutes // 60:02}:{minutes % 60:02}:{seconds:02}"
     nodes, each = job.nodes or 1, job.ranks // (job.nodes or 1)
@@ -170,14 +170,14 @@ def _directives(job: Job, name: str) -> list[str]:
     return [f"#PBS {option}" for option in options if option]
 
 
-def _enter(job: Job) -> list[str]:
+def _enter(job: JobSettings) -> list[str]:
     """Go to the folder that the paths count from."""
     here = {"slurm": '"$SLURM_SUBMIT_DIR"', "local": "."}.get(job.scheduler, '"$PBS_O_WORKDIR"')
     folder = here if job.portable else quote(str(Path.cwd()))
     return [] if folder == "." else [f"cd {folder} || exit 2"]
 
 
-def _launcher(job: Job) -> list[str]:
+def _launcher(job: JobSettings) -> list[str]:
     if job.scheduler == "local":
         return []
     if job.starts_with == "srun":

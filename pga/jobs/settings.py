@@ -20,7 +20,7 @@ def _plain_word(text: str) -> str:
 Word = Annotated[str, AfterValidator(_plain_word)]
 
 
-class Job(Settings):
+class JobSettings(Settings):
     scheduler: Literal["slurm", "pbs", "torque", "local"]
     ranks: Count
     walltime: Duration

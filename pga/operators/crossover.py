@@ -12,7 +12,7 @@ from pydantic import Field
 
 from pga.core.arrays import Array, Ints
 from pga.core.kernels.elementary import exp, log, padded, use_widest_vectors
-from pga.core.kernels.kernel import inline, kernel, light
+from pga.core.kernels.kernel import inline, kernel, no_alloc
 from pga.core.kernels.threads import row_wise
 from pga.core.population import copy_row
 from pga.core.random import Key, Purpose, below, stream, uniform
@@ -46,7 +46,7 @@ class Crossover(Variation, ABC):
 UNMATED = -1
 
 
-@light
+@no_alloc
 @row_wise(3)
 def _pair(
     offspring: Array, mates: Ints, slots: Ints, genomes: Array, parents: Ints, rate: float, key: int

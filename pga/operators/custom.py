@@ -9,7 +9,7 @@ import numpy as np
 from pga.core.arrays import Array
 from pga.core.errors import InputError, RunError
 from pga.settings.base import Settings
-from pga.settings.references import load
+from pga.settings.references import import_reference
 from pga.settings.types import Function, shown
 from pga.spaces.box import Box
 from pga.spaces.space import Space
@@ -27,10 +27,10 @@ class Custom(Settings):
 
     @cached_property
     def loaded(self) -> Callable[..., Any]:
-        return load(self.function)
+        return import_reference(self.function)
 
     def check(self, _: Any) -> None:
-        load(self.function)
+        import_reference(self.function)
 
 
 def as_genome(given: Any, space: Space, operator: str) -> Array:

@@ -15,7 +15,7 @@ import numpy as np
 
 from pga.core.arrays import Floats, Ints
 from pga.core.kernels.elementary import exp
-from pga.core.kernels.kernel import inline, kernel, light
+from pga.core.kernels.kernel import inline, kernel, no_alloc
 from pga.core.population import copy_row
 
 # The limits of a gene's deviation, as a share of its range.
@@ -68,7 +68,7 @@ def coloured(white: Floats, factor: Floats) -> Floats:
     return steps
 
 
-@light
+@no_alloc
 @kernel
 def place(points: Floats, steps: Floats, mean: Floats, sigma: float, spans: Floats) -> None:
     """Fill in the points that lie those steps from the mean."""
@@ -77,7 +77,7 @@ def place(points: Floats, steps: Floats, mean: Floats, sigma: float, spans: Floa
             points[i, j] = mean[j] + steps[i, j] * (sigma * spans[j])
 
 
-@light
+@no_alloc
 @kernel
 def hold_near(mean: Floats, limits: Floats, sigma: float, covariance: Floats) -> None:
     """Bring the mean to within a deviation of the bounds or, with a full covariance, a third.

@@ -9,13 +9,13 @@ from pydantic import Field
 
 from pga.core.arrays import Array, Floats, Ints, first_numbers
 from pga.core.kernels.elementary import exp, log
-from pga.core.kernels.kernel import inline, kernel, light
+from pga.core.kernels.kernel import inline, kernel, no_alloc
 from pga.core.kernels.threads import row_wise
 from pga.core.random import Key, Purpose, normals, stream, uniform
 from pga.operators.custom import Custom, as_genome
 from pga.operators.variation import Variation
 from pga.settings.types import Number, Positive, Share
-from pga.spaces.bounds import Grain, anywhere
+from pga.spaces.bounds import GeneType, anywhere
 from pga.spaces.box import Box
 from pga.spaces.registry import KINDS
 from pga.spaces.space import Space
@@ -49,7 +49,9 @@ class GeneWise(Mutation):
 
     def change(self, space: Space, genomes: Array, rows: Ints, slots: Ints, key: Key) -> None:
         box, gene_rate = cast(Box, space), self.rate_for(space)
-        _change_genes(rows, genomes, slots, box.limits, box.grains, gene_rate, *self.law, key.value)
+        _change_genes(
+            rows, genomes, slots, box.limits, box.gene_types, gene_rate, *self.law, key.value
+        )
 
 
 class BitFlip(GeneWise):
@@ -121,14 +123,14 @@ def _rows_due(slots: Ints, rate: float, key: int) -> Ints:
     return rows[:count]
 
 
-@light
+@no_alloc
 @row_wise(1)
 def _change_genes(
     rows: Ints,
     genomes: Array,
     slots: Ints,
     limits: Floats,
-    grains: Ints,
+    gene_types: Ints,
     gene_rate: float,
     law: int,
     parameter: float,
@@ -146,12 +148,12 @@ def _change_genes(
             j += 1 + int(min(gap, size))
             if j >= size:
                 break
-            low, high, integral = limits[0, j], limits[1, j], grains[j] != Grain.REAL
+            low, high, integral = limits[0, j], limits[1, j], gene_types[j] != GeneType.REAL
             if law == _FLIP:
                 genomes[i, j] = 1 - genomes[i, j]
             elif law == _RESET:
                 genomes[i, j] = anywhere(low, high, integral, uniform(draws, j))
-            elif grains[j] == Grain.CHOICE:
+            elif gene_types[j] == GeneType.CHOICE:
                 other = genomes[i, j] + 1.0 + np.floor(uniform(draws, 2 * j) * high)
                 genomes[i, j] = other - (high + 1.0) if other > high else other
             else:

@@ -1,7 +1,7 @@
 """Choosing parents. Formula numbers are those of Golub, Genetic algorithm, part two.
 
 Tournaments, ranking and uniform selection are stable: an entrant is the first occupied seat in a
-keyed sequence of seats (see `seating`), which takes seats / μ tries on average. Where μ is smaller
+keyed sequence of seats (see `survival`), which takes seats / μ tries on average. Where μ is smaller
 than that, it is the seat with the highest keyed hash. Truncation is as stable, except that a
 changed survivor may push a third individual across its cut.
 """

@@ -24,7 +24,7 @@ from pga.core.population import Population
 VACANT = -1
 
 
-class Seating(NamedTuple):
+class SlotSurvival(NamedTuple):
     """A survival scheme. A population's rows are always in the order of their seats."""
 
     population: int

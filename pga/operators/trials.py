@@ -3,7 +3,7 @@
 import numpy as np
 
 from pga.core.arrays import Array, Floats
-from pga.core.kernels.kernel import inline, light
+from pga.core.kernels.kernel import inline, no_alloc
 from pga.core.kernels.threads import row_wise
 from pga.core.ordering import is_better
 from pga.core.population import Population, copy_row
@@ -32,7 +32,7 @@ def duel(parents: Population, trials: Array, fitness: Floats) -> Population:
     return Population(genomes, values, {})
 
 
-@light
+@no_alloc
 @row_wise(6)
 def _duel(
     parents: Array,

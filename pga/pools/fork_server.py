@@ -29,7 +29,7 @@ _RECORD = struct.Struct("qq")
 _GRACE = 2.0
 
 
-class Keeper:
+class ForkServer:
     """The rank's end of the line."""
 
     def __init__(
@@ -93,7 +93,7 @@ def _keep(line: socket.socket, evaluate: Callable[[Connection], None]) -> None:
     for number in (signal.SIGTERM, signal.SIGINT, signal.SIGHUP, signal.SIGUSR1):
         signal.signal(number, lambda *_: None)
     forget_launcher()
-    family = _Family()
+    family = _ProcessGroup()
     try:
         while True:
             if not select.select([line], [], [], 0.1)[0]:
@@ -114,7 +114,7 @@ def _keep(line: socket.socket, evaluate: Callable[[Connection], None]) -> None:
         family.end()
 
 
-class _Family:
+class _ProcessGroup:
     """The evaluator and its descendants."""
 
     def __init__(self) -> None:

@@ -9,8 +9,8 @@ from multiprocessing.connection import Connection
 from pga.core.arrays import Array, Floats, Ints
 from pga.core.formatting import ending
 from pga.core.random import Key
-from pga.pools.fork_server import Keeper
-from pga.problems.objective import Caller, Mishap
+from pga.pools.fork_server import ForkServer
+from pga.problems.objective import Caller, CallFailure
 
 # poll(2) counts milliseconds in a C int.
 _LONGEST_WAIT = 2e6
@@ -19,44 +19,44 @@ _LONGEST_WAIT = 2e6
 _ECHO = 0.05
 
 
-class Isolated(Caller):
+class SubprocessCaller(Caller):
     def __init__(self, inner: Caller, timeout: float | None) -> None:
         self.inner, self.outputs = inner, inner.outputs
         self.timeout = timeout
-        self._keeper: Keeper | None = None
+        self._fork_server: ForkServer | None = None
         self._line: Connection | None = None
 
     def prepare(self) -> None:
         self.inner.prepare()
         import_module("numpy.random")  # which NumPy would otherwise import in every new child
-        self._keeper = Keeper(self._serve, self.inner.close)
-        self._line = self._keeper.start()
+        self._fork_server = ForkServer(self._serve, self.inner.close)
+        self._line = self._fork_server.start()
 
-    def call(self, genomes: Array, slots: Ints, key: Key, values: Floats) -> Mishap | None:
+    def call(self, genomes: Array, slots: Ints, key: Key, values: Floats) -> CallFailure | None:
         try:
-            mishap = self._call(genomes, slots, key, values)
-            if mishap and mishap.cause == "crash":
+            call_failure = self._call(genomes, slots, key, values)
+            if call_failure and call_failure.cause == "crash":
                 time.sleep(_ECHO)
-            return mishap
+            return call_failure
         except BaseException:
             self._kill(is_failure=False)  # the evaluation was interrupted
             self._line = (
-                self._keeper.start() if self._keeper else None
+                self._fork_server.start() if self._fork_server else None
             )  # while the next task is on its way
             raise
 
     def close(self) -> None:
         if self._line:
             self._line.close()
-        if self._keeper:
-            self._keeper.close()
+        if self._fork_server:
+            self._fork_server.close()
         self.inner.close()
 
-    def _call(self, genomes: Array, slots: Ints, key: Key, values: Floats) -> Mishap | None:
-        assert self._keeper
+    def _call(self, genomes: Array, slots: Ints, key: Key, values: Floats) -> CallFailure | None:
+        assert self._fork_server
         if self._line and self._line.poll():  # it died between two evaluations
             self._kill(is_failure=False)
-        line = self._line = self._line or self._keeper.start()
+        line = self._line = self._line or self._fork_server.start()
         with suppress(ConnectionError):  # which the first receive will meet again
             line.send((genomes, slots, key.value))
         for rows in self.inner.steps(len(genomes)):
@@ -65,18 +65,20 @@ class Isolated(Caller):
             try:
                 if not line.poll(limit):
                     note = self._kill(is_failure=True)[1]
-                    return Mishap(row, "timeout", f"It was still running after {limit:g} s.{note}")
-                values[rows], mishap = line.recv()
+                    return CallFailure(
+                        row, "timeout", f"It was still running after {limit:g} s.{note}"
+                    )
+                values[rows], call_failure = line.recv()
             except (EOFError, ConnectionError):
                 status, note = self._kill(is_failure=True)
-                return Mishap(row, "crash", f"The objective's process {ending(status)}.{note}")
-            if mishap:
-                return mishap.moved(rows)
+                return CallFailure(row, "crash", f"The objective's process {ending(status)}.{note}")
+            if call_failure:
+                return call_failure.moved(rows)
         return None
 
     def _kill(self, is_failure: bool) -> tuple[int, str]:
-        assert self._keeper
-        status, line, self._line = self._keeper.stop(), self._line, None
+        assert self._fork_server
+        status, line, self._line = self._fork_server.stop(), self._line, None
         if line:
             line.close()
         return status, self.inner.after_kill(is_failure)
@@ -88,8 +90,8 @@ class Isolated(Caller):
                 genomes, slots, key = line.recv()
                 for rows in self.inner.steps(len(genomes)):
                     values = self.blank(len(slots[rows]))
-                    mishap = self.inner.call(genomes[rows], slots[rows], Key(key), values)
+                    call_failure = self.inner.call(genomes[rows], slots[rows], Key(key), values)
                     sys.stdout.flush()
-                    line.send((values, mishap))
-                    if mishap:
+                    line.send((values, call_failure))
+                    if call_failure:
                         break

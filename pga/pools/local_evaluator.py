@@ -5,25 +5,25 @@ from time import perf_counter
 
 from pga.core.arrays import Array, Ints
 from pga.core.random import Key
-from pga.pools.message_thread import Attendant
-from pga.pools.pool import Outcome, Task
+from pga.pools.message_thread import MessageThread
+from pga.pools.pool import Task, TaskResult
 from pga.problems.objective import Objective
 
 
-class Desk:
-    def __init__(self, objective: Objective, rank: int, attendant: Attendant) -> None:
+class LocalEvaluator:
+    def __init__(self, objective: Objective, rank: int, message_thread: MessageThread) -> None:
         self.objective = objective
         self.rank = rank
-        self.attendant = attendant
+        self.message_thread = message_thread
         #: The first is the one being evaluated, if any is.
         self.tasks: deque[Task] = deque()
-        self.outcomes: deque[Outcome] = deque()
+        self.outcomes: deque[TaskResult] = deque()
         self.current: Task | None = None
 
     def cancel(self, number: int) -> bool:
         """Drop a task or its outcome, and interrupt it if it is running. Says if it was here."""
         if self.current and self.current.number == number:
-            self.attendant.interrupt()
+            self.message_thread.interrupt()
         before = len(self.tasks) + len(self.outcomes)
         self.tasks = deque(each for each in self.tasks if each.number != number)
         self.outcomes = deque(each for each in self.outcomes if each.number != number)
@@ -39,10 +39,10 @@ class Desk:
             self.outcomes.append(outcome)
         return True
 
-    def run(self, task: Task) -> Outcome | None:
+    def run(self, task: Task) -> TaskResult | None:
         """None if the task was interrupted."""
         self.current = task
-        outcome = self.attendant.cover(
+        outcome = self.message_thread.run_interruptibly(
             self.evaluate, task.number, task.genomes, task.slots, task.key
         )
         self.current = None
@@ -51,10 +51,10 @@ class Desk:
     def close(self) -> None:
         """Give up whatever is being evaluated."""
         if self.current:
-            self.attendant.interrupt()
+            self.message_thread.interrupt()
 
-    def evaluate(self, number: int, genomes: Array, slots: Ints, key: Key) -> Outcome:
+    def evaluate(self, number: int, genomes: Array, slots: Ints, key: Key) -> TaskResult:
         began = perf_counter()
         fitness, failures = self.objective.evaluate(genomes, slots, key)
         failures = failures and [each._replace(rank=self.rank) for each in failures]
-        return Outcome(number, fitness, failures, perf_counter() - began, self.rank)
+        return TaskResult(number, fitness, failures, perf_counter() - began, self.rank)

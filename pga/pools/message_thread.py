@@ -28,7 +28,7 @@ class _Interrupted(BaseException):
     """Unwinds an evaluation that nobody wants any more."""
 
 
-class Attendant:
+class MessageThread:
     def __init__(self, is_alert: bool = False) -> None:
         """With `is_alert` it never relaxes, since any evaluation may be aborted."""
         self.is_alert = is_alert
@@ -69,7 +69,7 @@ class Attendant:
             self.is_starved = False
             yield
 
-    def cover(self, evaluate: Callable[..., T], *arguments: Any) -> T | None:
+    def run_interruptibly(self, evaluate: Callable[..., T], *arguments: Any) -> T | None:
         """Call `evaluate`, and let the thread serve meanwhile. None if it was interrupted."""
         result, began = None, perf_counter()
         self._is_unwanted, self._last_look = False, began

@@ -6,7 +6,7 @@ from typing import Protocol
 
 import numpy as np
 
-from pga.cluster.message import Message, Post
+from pga.cluster.message import Message, Transport
 from pga.core.arrays import Array, Floats, Ints
 from pga.core.failure import Failure
 from pga.core.random import Key
@@ -32,7 +32,7 @@ class Task:
 
 
 @dataclass(slots=True)
-class Outcome:
+class TaskResult:
     number: int
     fitness: Floats
     failures: list[Failure]
@@ -45,7 +45,7 @@ class Outcome:
         return Message("outcome", values)
 
     @classmethod
-    def from_message(cls, message: Message, rank: int) -> "Outcome":
+    def from_message(cls, message: Message, rank: int) -> "TaskResult":
         number, fitness, failures, seconds = message.values
         return cls(number, np.array(fitness), [Failure(*each) for each in failures], seconds, rank)
 
@@ -63,10 +63,10 @@ class Pool(Protocol):
     def now(self) -> float:
         """Seconds since the pool began."""
 
-    def at_once(self, genomes: Array, slots: Ints, key: Key) -> Outcome | None:
+    def evaluate_inline(self, genomes: Array, slots: Ints, key: Key) -> TaskResult | None:
         """Evaluate here and now, if that is quicker than handing the genomes out would be."""
 
-    def wants(self, waiting: int) -> int:
+    def next_task_size(self, waiting: int) -> int:
         """How many of so many waiting genomes the next task should hold; 0 if all are busy."""
 
     def submit(self, task: Task) -> int:
@@ -75,14 +75,14 @@ class Pool(Protocol):
     def cancel(self, number: int) -> None:
         """End a task early. Its outcome is never reported."""
 
-    def next_finished(self) -> Outcome | None: ...
+    def next_finished(self) -> TaskResult | None: ...
 
 
-class Crew(Pool, Protocol):
+class MasterPool(Pool, Protocol):
     """A pool as its master sees it."""
 
     rank: int
-    post: Post
+    transport: Transport
     handlers: dict[str, Callable[[int, Message], None]]
 
     def work(self) -> bool:

@@ -9,12 +9,12 @@ from itertools import count
 from time import perf_counter
 from typing import NamedTuple
 
-from pga.cluster.message import Message, Post
+from pga.cluster.message import Message, Transport
 from pga.core.arrays import Array, Ints
 from pga.core.ordering import value_of
 from pga.core.random import Key, Purpose
 from pga.pools.durations import Durations
-from pga.pools.pool import Outcome, Task
+from pga.pools.pool import Task, TaskResult
 from pga.problems.objective import Objective
 
 
@@ -32,13 +32,13 @@ class Simulation:
     def __init__(self, objective: Objective, durations: Durations, times: Times) -> None:
         self.objective, self.durations, self.times = objective, durations, times
         self.time = 0.0
-        self.crews: dict[int, SimulatedCrew] = {}
+        self.crews: dict[int, SimulatedPool] = {}
         #: The masters that have something to look at, as an ordered set.
-        self.stirred: dict[int, None] = {}
+        self.to_wake: dict[int, None] = {}
         self._events: list[tuple[float, int, int, int]] = []
         self._order = count()
 
-    def schedule(self, master: int, task: Task, earliest: float) -> Outcome:
+    def schedule(self, master: int, task: Task, earliest: float) -> TaskResult:
         began = perf_counter()
         fitness, failures = self.objective.evaluate(task.genomes, task.slots, task.key)
         seconds, real = 0.0, (perf_counter() - began) / len(fitness)
@@ -50,7 +50,7 @@ class Simulation:
             seconds += self.times.unit * self.durations(((word >> 11) + 0.5) / 2**52, value, real)
         end = max(self.time, earliest) + self.times.latency + seconds
         heapq.heappush(self._events, (end, next(self._order), master, task.number))
-        return Outcome(task.number, fitness, failures, seconds)
+        return TaskResult(task.number, fitness, failures, seconds)
 
     def advance(self) -> None:
         """Go on to the next moment at which evaluations end, and end them."""
@@ -58,10 +58,10 @@ class Simulation:
         while not has_ended or (self._events and self._events[0][0] <= self.time):
             time, _, master, number = heapq.heappop(self._events)
             if self.crews[master].finish(number):
-                self.time, self.stirred[master], has_ended = time, None, True
+                self.time, self.to_wake[master], has_ended = time, None, True
 
 
-class SimulatedCrew:
+class SimulatedPool:
     """One master's evaluators, and its post."""
 
     is_costly = False
@@ -69,24 +69,24 @@ class SimulatedCrew:
 
     def __init__(self, simulation: Simulation, ranks: tuple[int, ...]) -> None:
         self.simulation, self.rank = simulation, ranks[0]
-        self.post: Post = self
+        self.transport: Transport = self
         self.handlers: dict[str, Callable[[int, Message], None]] = {}
         self._idle = list(reversed(ranks))
-        self._running: dict[int, Outcome] = {}
+        self._running: dict[int, TaskResult] = {}
         #: When each evaluator that was aborted can begin again.
         self._restarted: dict[int, float] = {}
-        self._finished: deque[Outcome] = deque()
+        self._finished: deque[TaskResult] = deque()
         self._mail: deque[tuple[int, Message]] = deque()
         simulation.crews[self.rank] = self
-        simulation.stirred[self.rank] = None
+        simulation.to_wake[self.rank] = None
 
     def now(self) -> float:
         return self.simulation.time
 
-    def at_once(self, genomes: Array, slots: Ints, key: Key) -> None:
+    def evaluate_inline(self, genomes: Array, slots: Ints, key: Key) -> None:
         return None
 
-    def wants(self, waiting: int) -> int:
+    def next_task_size(self, waiting: int) -> int:
         return min(len(self._idle), 1)
 
     def submit(self, task: Task) -> int:
@@ -107,7 +107,7 @@ class SimulatedCrew:
             self._finished.append(outcome)
         return outcome is not None
 
-    def next_finished(self) -> Outcome | None:
+    def next_finished(self) -> TaskResult | None:
         return self._finished.popleft() if self._finished else None
 
     def work(self) -> bool:
@@ -118,7 +118,7 @@ class SimulatedCrew:
 
     def send(self, rank: int, message: Message) -> None:
         self.simulation.crews[rank]._mail.append((self.rank, message))
-        self.simulation.stirred[rank] = None
+        self.simulation.to_wake[rank] = None
 
     def receive(self) -> tuple[int, Message] | None:
         return self._mail.popleft() if self._mail else None

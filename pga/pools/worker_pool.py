@@ -9,11 +9,11 @@ from collections import deque
 from collections.abc import Callable
 from time import perf_counter
 
-from pga.cluster.message import Message, Post
+from pga.cluster.message import Message, Transport
 from pga.core.arrays import Array, Ints
 from pga.core.random import Key
-from pga.pools.local_evaluator import Desk
-from pga.pools.pool import Outcome, Task
+from pga.pools.local_evaluator import LocalEvaluator
+from pga.pools.pool import Task, TaskResult
 
 # Seconds of work in a task. Below the first, the master is quicker than a message would be.
 _SHORTEST_TASK = 3e-4
@@ -25,23 +25,27 @@ _MESSAGE = 1e-4
 _WORKERS_WORTH_A_MASTER = 4
 
 
-class Team:
+class WorkerPool:
     def __init__(
         self,
-        desk: Desk,
+        local_evaluator: LocalEvaluator,
         workers: tuple[int, ...],
-        post: Post,
+        transport: Transport,
         chunk: int | None,
         is_journaled: bool,
         least: int = 1,
     ) -> None:
         """A task has the `least` genomes that keep all of a rank's threads busy."""
         self.least = least
-        self.desk, self.rank, self.work = desk, desk.rank, desk.work
+        self.local_evaluator, self.rank, self.work = (
+            local_evaluator,
+            local_evaluator.rank,
+            local_evaluator.work,
+        )
         self.handlers: dict[str, Callable[[int, Message], None]] = {"outcome": self._on_outcome}
         self._began = perf_counter()
         self.workers = workers
-        self.post = post
+        self.transport = transport
         self.chunk = chunk
         self.is_journaled = is_journaled
         #: Seconds an evaluation, by the slowest of the recent tasks.
@@ -56,7 +60,7 @@ class Team:
         self._load = dict.fromkeys(workers, 0)
         self._away: dict[int, int] = {}
         self._cancelled: set[int] = set()
-        self._outcomes: deque[Outcome] = deque()
+        self._outcomes: deque[TaskResult] = deque()
         # Who gets the next task; None for the desk.
         self._taker: int | None = None
 
@@ -67,27 +71,30 @@ class Team:
     def now(self) -> float:
         return perf_counter() - self._began
 
-    def at_once(self, genomes: Array, slots: Ints, key: Key) -> Outcome | None:
-        if len(genomes) > self._at_once or self.desk.current:
+    def evaluate_inline(self, genomes: Array, slots: Ints, key: Key) -> TaskResult | None:
+        if len(genomes) > self._at_once or self.local_evaluator.current:
             return None
-        outcome = self.desk.evaluate(-1, genomes, slots, key)
+        outcome = self.local_evaluator.evaluate(-1, genomes, slots, key)
         if outcome.seconds > _SHORTEST_TASK:
             self._measure(outcome)
         return outcome
 
-    def wants(self, waiting: int) -> int:
+    def next_task_size(self, waiting: int) -> int:
         size, cost = self._largest, self.cost
         if self.workers and cost and not self.chunk:
             # Half of an even share, so that later, smaller tasks can even out the finish.
             share = waiting / (2 * (len(self.workers) + 1))
             size = min(size, math.ceil(max(share, _SHORTEST_TASK / cost)))
-        is_slow, is_starved = (cost or 0) >= _LONGEST_TASK, self.desk.attendant.is_starved
+        is_slow, is_starved = (
+            (cost or 0) >= _LONGEST_TASK,
+            self.local_evaluator.message_thread.is_starved,
+        )
         keeps_watch = is_slow and is_starved and len(self.workers) >= _WORKERS_WORTH_A_MASTER
         # While the master does not answer, a worker needs another task in hand.
         is_deaf = cost is not None and (not is_slow or is_starved) and not keeps_watch
         if self._idle:
             self._taker = next(iter(self._idle))
-        elif not self.desk.tasks and not keeps_watch:
+        elif not self.local_evaluator.tasks and not keeps_watch:
             self._taker = None
             if self.workers and cost and not self.chunk:
                 # The master must look up well before a worker has got through its tasks.
@@ -100,9 +107,9 @@ class Team:
 
     def submit(self, task: Task) -> int:
         if self._taker is None:
-            self.desk.tasks.append(task)
+            self.local_evaluator.tasks.append(task)
             return self.rank
-        self.post.send(self._taker, task.to_message())
+        self.transport.send(self._taker, task.to_message())
         self._away[task.number] = self._taker
         self._note_load(self._taker, +1)
         return self._taker
@@ -111,18 +118,18 @@ class Team:
         if number in self._away:
             # The worker answers every task, so it counts as busy until it has.
             self._cancelled.add(number)
-            self.post.send(self._away[number], Message("cancel", (number,)))
-        elif not self.desk.cancel(number):
+            self.transport.send(self._away[number], Message("cancel", (number,)))
+        elif not self.local_evaluator.cancel(number):
             self._outcomes = deque(each for each in self._outcomes if each.number != number)
 
-    def next_finished(self) -> Outcome | None:
-        if not (outcomes := self._outcomes or self.desk.outcomes):
+    def next_finished(self) -> TaskResult | None:
+        if not (outcomes := self._outcomes or self.local_evaluator.outcomes):
             return None
         self._measure(outcomes[0])
         return outcomes.popleft()
 
     def _on_outcome(self, worker: int, message: Message) -> None:
-        outcome = Outcome.from_message(message, worker)
+        outcome = TaskResult.from_message(message, worker)
         del self._away[outcome.number]
         self._note_load(worker, -1)
         if outcome.number in self._cancelled:
@@ -131,11 +138,11 @@ class Team:
             self._outcomes.append(outcome)
 
     def dismiss(self) -> None:
-        self.desk.close()
+        self.local_evaluator.close()
         for worker in self.workers:
-            self.post.send(worker, Message("dismiss"))
+            self.transport.send(worker, Message("dismiss"))
 
-    def _measure(self, outcome: Outcome) -> None:
+    def _measure(self, outcome: TaskResult) -> None:
         cost = outcome.seconds / len(outcome.fitness) + 1e-9
         # Quick to rise and slow to fall, since many objectives are cheap for some genomes only.
         self.cost = max(cost, (self.cost or 0) * 7 / 8)
@@ -155,7 +162,9 @@ class Team:
         if self.workers:
             # Tasks that are shorter than a message's round trip need a longer queue to hide it.
             self._stock = 2 if outcome.seconds > _MESSAGE or self.is_costly else 6
-            self.desk.attendant.expect(self.cost if self.cost >= _LONGEST_TASK else None)
+            self.local_evaluator.message_thread.expect(
+                self.cost if self.cost >= _LONGEST_TASK else None
+            )
 
     def _note_load(self, worker: int, change: int) -> None:
         load = self._load[worker] = self._load[worker] + change

@@ -11,8 +11,8 @@ from pga.core.errors import InputError
 from pga.core.kernels.threads import Threads
 from pga.core.random import Key
 from pga.problems.functions import as_row, as_table, described
-from pga.problems.objective import Caller, EvaluationError, Mishap
-from pga.settings.references import is_passed, is_reference
+from pga.problems.objective import Caller, CallFailure, EvaluationError
+from pga.settings.references import is_placeholder, is_reference
 from pga.settings.types import count, is_number, shown
 from pga.spaces.space import Space
 
@@ -20,7 +20,7 @@ from pga.spaces.space import Space
 def _source(value: Any) -> Any:
     if is_number(value):
         return count(value, least=0)
-    if not (callable(value) or is_reference(value) or is_passed(value)):
+    if not (callable(value) or is_reference(value) or is_placeholder(value)):
         raise InputError(
             f'must be a count, or a function as in "file.py:name", not {shown(value)}.'
         )
@@ -31,7 +31,7 @@ def _source(value: Any) -> Any:
 Source: TypeAlias = Annotated[int | str | Callable[..., Any], PlainValidator(_source)]
 
 
-class Rule(NamedTuple):
+class ConstraintSet(NamedTuple):
     """The inequalities or the equalities."""
 
     source: int | Callable[..., Any]
@@ -52,7 +52,9 @@ class Constrained(Caller):
     would not count, unless that takes whole matrices.
     """
 
-    def __init__(self, inner: Caller, space: Space, objectives: int, rules: list[Rule]) -> None:
+    def __init__(
+        self, inner: Caller, space: Space, objectives: int, rules: list[ConstraintSet]
+    ) -> None:
         self.inner, self.space, self.rules, self.outputs = inner, space, rules, objectives + 1
         self.is_all_or_nothing, self.sources = inner.is_all_or_nothing, inner.sources
         self.takes_rng, self.takes_comm = inner.takes_rng, inner.takes_comm
@@ -72,17 +74,22 @@ class Constrained(Caller):
     def close(self) -> None:
         self.inner.close()
 
-    def call(self, genomes: Array, slots: Ints, key: Key, values: Floats) -> Mishap | None:
+    def call(self, genomes: Array, slots: Ints, key: Key, values: Floats) -> CallFailure | None:
         values[:] = np.nan
         first = self._own_functions(genomes, values[:, -1])
         if first and first.row is None:
             return first
         rows = np.flatnonzero((values[:, -1] == 0) | self.is_all_or_nothing)
         returned = self.inner.blank(len(rows))
-        if len(rows) and (mishap := self.inner.call(genomes[rows], slots[rows], key, returned)):
-            if mishap.row is None:
-                return mishap
-            first, rows = mishap._replace(row=rows.item(mishap.row)), rows[: mishap.row]
+        if len(rows) and (
+            call_failure := self.inner.call(genomes[rows], slots[rows], key, returned)
+        ):
+            if call_failure.row is None:
+                return call_failure
+            first, rows = (
+                call_failure._replace(row=rows.item(call_failure.row)),
+                rows[: call_failure.row],
+            )
         returned, start = returned.reshape(-1, self.inner.outputs)[: len(rows)], self.outputs - 1
         values[rows, :-1] = returned[:, :start]
         for rule in self.rules:
@@ -91,7 +98,7 @@ class Constrained(Caller):
                 values[rows, -1] += rule.violation(columns)
         return first
 
-    def _own_functions(self, genomes: Array, violation: Floats) -> Mishap | None:
+    def _own_functions(self, genomes: Array, violation: Floats) -> CallFailure | None:
         """Fill in `violation`, as far as the first genome at which one fails."""
         functions = [(rule, rule.source) for rule in self.rules if callable(rule.source)]
         if not functions:
@@ -104,7 +111,7 @@ class Constrained(Caller):
                     for rule, function in functions
                 )
             except (Exception, SystemExit) as error:
-                return Mishap.of(None if self.is_all_or_nothing else rows.start, error)
+                return CallFailure.of(None if self.is_all_or_nothing else rows.start, error)
         return None
 
     def _values(self, function: Callable[..., Any], genomes: Array) -> Floats:

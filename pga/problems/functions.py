@@ -11,7 +11,7 @@ from pga.core.arrays import Array, Bools, Floats, Ints, Value
 from pga.core.errors import InputError
 from pga.core.kernels.threads import Threads
 from pga.core.random import Key, Purpose
-from pga.problems.objective import Caller, EvaluationError, Mishap
+from pga.problems.objective import Caller, CallFailure, EvaluationError
 from pga.settings.references import name_of
 from pga.settings.types import shown
 from pga.spaces.space import Space
@@ -49,7 +49,7 @@ class OneByOne(Caller):
     def give_comm(self, comm: Any) -> None:
         self.function = partial(self.function, comm=comm)
 
-    def call(self, genomes: Array, slots: Ints, key: Key, values: Floats) -> Mishap | None:
+    def call(self, genomes: Array, slots: Ints, key: Key, values: Floats) -> CallFailure | None:
         function, takes_rng, outputs = self.function, self.takes_rng, self.outputs
         plain_type = float if outputs == 1 else ()
         done: list[Any] = []
@@ -58,7 +58,7 @@ class OneByOne(Caller):
                 value = function(x, rng=_rng(key, slots[len(done)])) if takes_rng else function(x)
                 done.append(value if isinstance(value, plain_type) else _exactly(value, outputs))
         except (Exception, SystemExit) as error:
-            return Mishap.of(len(done), error)
+            return CallFailure.of(len(done), error)
         finally:
             if done:
                 values[: len(done)] = done
@@ -98,7 +98,7 @@ class Compiled(OneByOne):
     def prepare(self) -> None:
         _ = self.loop
 
-    def call(self, genomes: Array, slots: Ints, key: Key, values: Floats) -> Mishap | None:
+    def call(self, genomes: Array, slots: Ints, key: Key, values: Floats) -> CallFailure | None:
         if self.loop is None:
             return super().call(genomes, slots, key, values)
         is_done = np.zeros(len(genomes), bool)
@@ -106,7 +106,7 @@ class Compiled(OneByOne):
             self.loop(self.space.decode(genomes), values, is_done)
         except Exception as error:
             message = f"{type(error).__name__}: {error} (in {name_of(self.function)})"
-            return Mishap(int(is_done.argmin()), "exception", message)
+            return CallFailure(int(is_done.argmin()), "exception", message)
         return None
 
 
@@ -115,7 +115,7 @@ class Vectorized(OneByOne):
 
     is_all_or_nothing = True
 
-    def call(self, genomes: Array, slots: Ints, key: Key, values: Floats) -> Mishap | None:
+    def call(self, genomes: Array, slots: Ints, key: Key, values: Floats) -> CallFailure | None:
         try:
             keywords = {"rng": _rng(key, slots[0])} if self.takes_rng else {}
             given = self.function(self.space.decode(genomes), **keywords)
@@ -123,7 +123,7 @@ class Vectorized(OneByOne):
             if table is None or table.shape[1] != self.outputs:
                 raise _bad_value(given, f"{_counted(self.outputs)} for each row")
         except (Exception, SystemExit) as error:
-            return Mishap.of(None, error)
+            return CallFailure.of(None, error)
         values[:] = table.reshape(values.shape)
         return None
 

@@ -11,7 +11,7 @@ import numpy as np
 from pga.core.arrays import Array, Floats, Ints, Value
 from pga.core.errors import users_traceback
 from pga.core.failure import NOT_FINITE, Failure
-from pga.core.kernels.kernel import kernel, light
+from pga.core.kernels.kernel import kernel, no_alloc
 from pga.core.kernels.threads import Threads
 from pga.core.ordering import WORST_FEASIBLE, fitness_of
 from pga.core.random import Key
@@ -21,7 +21,7 @@ OnError = Literal["auto", "stop", "worst"]
 _NOT_FINITE = "The objective returned NaN or an infinity."
 
 
-class Mishap(NamedTuple):
+class CallFailure(NamedTuple):
     """What cut a call short."""
 
     #: The row to blame; those before it are done. None if it could be any of them.
@@ -30,12 +30,12 @@ class Mishap(NamedTuple):
     message: str
 
     @classmethod
-    def of(cls, row: int | None, error: BaseException) -> "Mishap":
+    def of(cls, row: int | None, error: BaseException) -> "CallFailure":
         if isinstance(error, EvaluationError):
             return cls(row, error.cause, str(error))
         return cls(row, "exception", users_traceback(error))
 
-    def moved(self, rows: slice) -> "Mishap":
+    def moved(self, rows: slice) -> "CallFailure":
         """The same mishap, with its row counted in the matrix that `rows` was cut from."""
         return self if self.row is None else self._replace(row=self.row + rows.start)
 
@@ -77,7 +77,7 @@ class Caller(ABC):
         """Do whatever would make the first call slow, without evaluating anything."""
 
     @abstractmethod
-    def call(self, genomes: Array, slots: Ints, key: Key, values: Floats) -> Mishap | None:
+    def call(self, genomes: Array, slots: Ints, key: Key, values: Floats) -> CallFailure | None:
         """Fill in `values`, as far as the first evaluation that fails."""
 
     def steps(self, count: int) -> list[slice]:
@@ -154,19 +154,21 @@ class Objective:
     ) -> None:
         attempts = 0
         while not (failures and _is_cut_short(failures)):
-            if (mishap := self.caller.call(genomes, slots, key, values)) is None:
+            if (call_failure := self.caller.call(genomes, slots, key, values)) is None:
                 return
-            if mishap.row is None and len(genomes) > 1:
+            if call_failure.row is None and len(genomes) > 1:
                 # Only the genomes that are to blame may fail, whichever rows came with them.
                 for row in range(len(genomes)):
                     one = slice(row, row + 1)
                     self._fill(genomes[one], slots[one], key, values[one], failures)
                 return
-            row = mishap.row or 0
+            row = call_failure.row or 0
             attempts = 1 if row else attempts + 1
             if attempts > self.retries:
                 is_fatal = self.on_error != "worst"
-                failures.append(Failure(int(slots[row]), mishap.cause, mishap.message, is_fatal))
+                failures.append(
+                    Failure(int(slots[row]), call_failure.cause, call_failure.message, is_fatal)
+                )
                 values[row] = np.nan
                 row, attempts = row + 1, 0
             if row == len(genomes):
@@ -179,7 +181,7 @@ def _is_cut_short(failures: list[Failure]) -> bool:
     return bool(failures) and failures[-1].is_fatal
 
 
-@light
+@no_alloc
 @kernel
 def _orient(values: Floats, sign: float) -> int:
     """Turn values into fitness, and count the failures."""

@@ -15,14 +15,14 @@ from pga.core.formatting import listed
 from pga.problems.builtin.base import BuiltIn, BuiltInCaller
 from pga.problems.builtin.catalogue import FROM_FILES, NAMES, OWN_KEYS, from_file
 from pga.problems.builtin.continuous import BUILT_INS
-from pga.problems.constraints import Constrained, Rule, Source
-from pga.problems.external.command import Command, Site
+from pga.problems.constraints import Constrained, ConstraintSet, Source
+from pga.problems.external.command import Command, CommandContext
 from pga.problems.external.program import Program
 from pga.problems.functions import Compiled, OneByOne, Vectorized, keywords_of
 from pga.problems.objective import Caller, Objective, OnError
-from pga.settings.base import spelled
-from pga.settings.paths import Written, folder_of, locate
-from pga.settings.references import file_of, is_reference, load
+from pga.settings.base import normalise
+from pga.settings.paths import AnchoredStr, folder_of, locate
+from pga.settings.references import file_of, import_reference, is_reference
 from pga.settings.types import Count, Duration, Flag, Number, Share, Text, Whole, shown
 from pga.spaces.space import Space
 
@@ -44,8 +44,8 @@ def _objective(value: Any) -> Any:
         return value
     if not isinstance(value, str):
         raise InputError(f"must be a function or a name, not {shown(value)}.")
-    if spelled(value) in NAMES:
-        return Written(spelled(value), folder_of(value))
+    if normalise(value) in NAMES:
+        return AnchoredStr(normalise(value), folder_of(value))
     if value.endswith(".py"):
         raise InputError(f'names a file but no function. Write "{value}:function".')
     raise InputError(
@@ -57,7 +57,7 @@ def _direction(value: Any) -> Any:
     if isinstance(value, list | tuple) and 1 <= len(value) <= MOST_OBJECTIVES:
         directions = tuple(_direction(str(each)) for each in value)
         return directions if len(directions) > 1 else directions[0]
-    if (word := spelled(str(value)).replace("ise", "ize")) not in _SIGNS:
+    if (word := normalise(str(value)).replace("ise", "ize")) not in _SIGNS:
         raise InputError(f"unknown choice {shown(value)}. {suggestion(str(value), _SIGNS)}")
     return word
 
@@ -176,9 +176,9 @@ class Problem(Program):
     def is_isolated(self) -> bool:
         return self.isolate or self.timeout is not None or self.command is not None
 
-    def load(self, space: Space, site: Site | None = None) -> Objective:
+    def load(self, space: Space, site: CommandContext | None = None) -> Objective:
         """The objective. This runs the code of the user's module."""
-        caller = self._constrained(self._caller(space, site or Site()), space)
+        caller = self._constrained(self._caller(space, site or CommandContext()), space)
         if caller.takes_comm and self.is_isolated:
             raise InputError(
                 "an objective that takes comm runs in the ranks themselves, which cannot be "
@@ -189,7 +189,7 @@ class Problem(Program):
         noisy = self.noisy or caller.takes_rng
         return Objective(caller, self.sign, self.on_error, self.retries, noisy, block)
 
-    def _caller(self, space: Space, site: Site) -> Caller:
+    def _caller(self, space: Space, site: CommandContext) -> Caller:
         outputs = (self.objectives or 1) + self._returned
         if self.objective is None:
             return Command(self, space, site, outputs)
@@ -198,7 +198,7 @@ class Problem(Program):
             built_in.sources = [locate(self.file)] if self.file else []
             return built_in
         with in_table("objective"):
-            function = load(self.objective)
+            function = import_reference(self.objective)
             keywords = keywords_of(function)
         is_compiled = type(function).__module__.startswith("numba.") and space.is_vector
         is_compiled &= not keywords and outputs == 1
@@ -211,17 +211,17 @@ class Problem(Program):
         rules = []
         for key, tolerance in (("inequalities", None), ("equalities", self.tolerance)):
             if isinstance(given := getattr(self, key) or 0, int):
-                rules += [Rule(given, tolerance)] if given else []
+                rules += [ConstraintSet(given, tolerance)] if given else []
                 continue
             with in_table(key):
-                if keywords := keywords_of(function := load(given)):
+                if keywords := keywords_of(function := import_reference(given)):
                     raise InputError(
                         f"cannot take {keywords.pop()}. Let the objective return them."
                     )
-            rules.append(Rule(function, tolerance))
+            rules.append(ConstraintSet(function, tolerance))
             caller.sources = [*caller.sources, _source_of(given)]
         return Constrained(caller, space, self.objectives or 1, rules) if rules else caller
 
 
 def _source_of(function: str | Callable[..., Any]) -> Path | Callable[..., Any]:
-    return (file_of(function) if isinstance(function, str) else None) or load(function)
+    return (file_of(function) if isinstance(function, str) else None) or import_reference(function)

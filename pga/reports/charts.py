@@ -14,9 +14,9 @@ from pga.reports.graph_layout import graph_layout
 from pga.reports.style import COLOURS, FAINT, INK, Axes, drawable, legend, lines, prepared
 from pga.results.result import Result, load
 
-Run: TypeAlias = Result | str | os.PathLike[str]
+ResultLike: TypeAlias = Result | str | os.PathLike[str]
 #: One run, or several by their names.
-Runs: TypeAlias = Run | Mapping[str, Run]
+Runs: TypeAlias = ResultLike | Mapping[str, ResultLike]
 
 # With more marks, a page gets them as a picture.
 _VECTORS = 3000
@@ -43,13 +43,13 @@ def convergence(
     return lines(ax, _named(island_curves(first, "best", by, objective)), "islands")
 
 
-def diversity(run: Run, *, ax: Axes | None = None) -> Axes:
+def diversity(run: ResultLike, *, ax: Axes | None = None) -> Axes:
     """How much the genomes within each island differ, from 0 to 1."""
     curves = island_curves(_loaded(run), "diversity", "generations")
     return lines(prepared(ax, "generation", "diversity"), _named(curves), "islands")
 
 
-def topology(run: Run, *, ax: Axes | None = None) -> Axes:
+def topology(run: ResultLike, *, ax: Axes | None = None) -> Axes:
     """The edges that migrants took, wider where more were accepted. Darker islands ended better."""
     result, ax = _loaded(run), prepared(ax)
     flows, count = result.flows, result.islands
@@ -89,7 +89,7 @@ def _standing(result: Result) -> Array:
     return ranks / max(ranks.max(), 1)
 
 
-def timeline(run: Run, *, until: float | None = None, ax: Axes | None = None) -> Axes:
+def timeline(run: ResultLike, *, until: float | None = None, ax: Axes | None = None) -> Axes:
     """What each rank evaluated when, coloured by generation, for the first `until` seconds."""
     if not len(tasks := _loaded(run).timeline):
         raise InputError("The run has no timeline. Run it with parallel.timeline = true.")
@@ -154,7 +154,7 @@ def front(runs: Runs, *, ax: Axes | None = None) -> Axes:
     return ax
 
 
-def tour(run: Run, *, ax: Axes | None = None) -> Axes:
+def tour(run: ResultLike, *, ax: Axes | None = None) -> Axes:
     """The best tour, through the places that the problem's file gives."""
     if (result := _loaded(run)).places is None or result.x is None:
         raise InputError("The run has no tour, or its problem's file has no coordinates.")
@@ -164,7 +164,7 @@ def tour(run: Run, *, ax: Axes | None = None) -> Axes:
     return ax
 
 
-def _loaded(run: Run) -> Result:
+def _loaded(run: ResultLike) -> Result:
     return run if isinstance(run, Result) else load(run)
 
 

@@ -17,7 +17,7 @@ from pga.islands.snapshot import fitness_in
 from pga.problems.problem import sign_of
 from pga.results.evaluations import load_evaluations
 from pga.results.result import load
-from pga.settings.base import spelled
+from pga.settings.base import normalise
 from pga.spaces.registry import space_from
 from pga.spaces.space import Space
 from pga.storage.files import RunFiles
@@ -29,11 +29,11 @@ Sheet = tuple[list[str], Iterable[list[Any]]]
 
 def export(run: Path, what: str, output: Path | None) -> None:
     """With no `output`, to standard output."""
-    if spelled(what) not in SHEETS:
+    if normalise(what) not in SHEETS:
         raise InputError(f'--what: unknown choice "{what}". {suggestion(what, SHEETS)}')
     if output:
         check_output(output, ".csv", ".tsv", ".txt")
-    write_sheet(SHEETS[spelled(what)](run), output)
+    write_sheet(SHEETS[normalise(what)](run), output)
 
 
 def write_sheet(sheet: Sheet, output: Path | None) -> None:

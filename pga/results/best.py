@@ -13,7 +13,7 @@ from pga.islands.snapshot import fitness_in
 from pga.spaces.space import Space
 
 
-class Champions:
+class BestSoFar:
     """They are gathered from islands as the run file has them, one at a time and in order."""
 
     def __init__(self, space: Space, sign: Value) -> None:

@@ -13,7 +13,7 @@ from pga.core.arrays import Array, Arrays
 from pga.core.errors import PAUSED_STATUS
 from pga.results.formatting import as_html, as_text, digest
 from pga.results.front import Front
-from pga.results.tables import Tables
+from pga.results.tables import ResultTables
 from pga.spaces.registry import space_from
 from pga.storage.files import RunFiles
 
@@ -95,7 +95,7 @@ class Result:
 
     @classmethod
     def from_json(
-        cls, summary: dict[str, Any], tables: Tables, settings: Any, problem: Arrays
+        cls, summary: dict[str, Any], tables: ResultTables, settings: Any, problem: Arrays
     ) -> "Result":
         best, objectives, front = summary["best"], settings["problem"]["objectives"], None
         fitness = (
@@ -141,7 +141,7 @@ def load(path: str | os.PathLike[str]) -> Result:
     from pga.storage.run_file import Reader, read_last_whole
 
     def read(file: Reader) -> Result:
-        summary, tables = file.document("summary"), Tables()
+        summary, tables = file.document("summary"), ResultTables()
         if summary["status"] == "running" and not (was_held or is_held(files)):
             summary |= {"status": "paused", "reason": "killed"}
         for island in range(summary["islands"]):

@@ -9,49 +9,49 @@ from typing import Any, NamedTuple
 from pga.core.arrays import Arrays
 from pga.experiment.plan import Plan
 from pga.islands.reasons import FAILED, FINISHES, PAUSES
-from pga.results.best import Champions
-from pga.scheduling.scheduler import Tally
+from pga.results.best import BestSoFar
+from pga.scheduling.scheduler import TimeUsage
 
 
-class Account(NamedTuple):
+class MasterReport(NamedTuple):
     """What one master has to say of the run."""
 
     #: Why each of its islands stopped; None for one that has not, or was halted.
     reasons: list[str | None]
     halted: str | None
     error: str | None
-    #: Its scheduler's `Tally`.
-    tally: tuple[Any, ...]
+    #: Its scheduler's `TimeUsage`.
+    time_usage: tuple[Any, ...]
 
 
-class Effort(NamedTuple):
+class ResourceUsage(NamedTuple):
     """What a run has taken, over all its launches."""
 
     launches: int = 0
     seconds: float = 0.0
     #: Evaluators × seconds.
     capacity: float = 0.0
-    tally: Tally = Tally()
+    time_usage: TimeUsage = TimeUsage()
 
     def to_json(self) -> dict[str, Any]:
-        return dict(zip(self._fields[:3], self, strict=False)) | asdict(self.tally)
+        return dict(zip(self._fields[:3], self, strict=False)) | asdict(self.time_usage)
 
     @classmethod
-    def from_json(cls, document: dict[str, Any]) -> "Effort":
-        tally = Tally(*(document[each.name] for each in fields(Tally)))
-        return cls(document["launches"], document["seconds"], document["capacity"], tally)
+    def from_json(cls, document: dict[str, Any]) -> "ResourceUsage":
+        time_usage = TimeUsage(*(document[each.name] for each in fields(TimeUsage)))
+        return cls(document["launches"], document["seconds"], document["capacity"], time_usage)
 
 
-class Summary:
-    def __init__(self, plan: Plan, before: Effort, seconds: float) -> None:
+class SummaryBuilder:
+    def __init__(self, plan: Plan, before: ResourceUsage, seconds: float) -> None:
         self.plan, self.before, self.seconds = plan, before, seconds
-        self.accounts: dict[int, Account] = {}
+        self.accounts: dict[int, MasterReport] = {}
         self.generations = self.evaluations = 0
         self.failures: Counter[str] = Counter()
         self._digest = hashlib.sha256()
-        self._champions = Champions(plan.experiment.space, plan.objective.sign)
+        self._champions = BestSoFar(plan.experiment.space, plan.objective.sign)
 
-    def add(self, island: int, arrays: Arrays, account: Account) -> None:
+    def add(self, island: int, arrays: Arrays, account: MasterReport) -> None:
         self.accounts[self.plan.placement.rank_of(island)] = account
         counters = arrays["counters"]
         self.generations = max(self.generations, int(counters["generation"]))
@@ -64,19 +64,22 @@ class Summary:
         self._champions.add(arrays)
 
     @property
-    def effort(self) -> Effort:
-        before, evaluators = self.before, len(self.plan.placement.units)
-        return Effort(
+    def resource_usage(self) -> ResourceUsage:
+        before, evaluators = self.before, len(self.plan.placement.evaluators)
+        return ResourceUsage(
             before.launches + 1,
             before.seconds + self.seconds,
             before.capacity + evaluators * self.seconds,
-            sum((Tally(*account.tally) for account in self.accounts.values()), before.tally),
+            sum(
+                (TimeUsage(*account.time_usage) for account in self.accounts.values()),
+                before.time_usage,
+            ),
         )
 
     def to_json(self, is_last: bool) -> dict[str, Any]:
         status, reason, error = self._ending() if is_last else ("running", None, None)
-        effort = self.effort
-        tally, capacity = effort.tally, effort.capacity or math.inf
+        resource_usage = self.resource_usage
+        time_usage, capacity = resource_usage.time_usage, resource_usage.capacity or math.inf
         return {
             "status": status,
             "reason": reason,
@@ -89,12 +92,12 @@ class Summary:
             "failures": dict(sorted(self.failures.items())),
             **self._champions.to_json(),
             "fingerprint": self._digest.hexdigest(),
-            "seconds": effort.seconds,
-            "utilisation": tally.useful / capacity,
-            "waste": max(tally.wasted, 0.0) / capacity,
-            "idle": max(1 - (tally.useful + tally.wasted) / capacity, 0.0),
-            "wasted_evaluations": tally.wasted_evaluations,
-            "hit_rate": tally.hits / tally.guesses if tally.guesses else None,
+            "seconds": resource_usage.seconds,
+            "utilisation": time_usage.useful / capacity,
+            "waste": max(time_usage.wasted, 0.0) / capacity,
+            "idle": max(1 - (time_usage.useful + time_usage.wasted) / capacity, 0.0),
+            "wasted_evaluations": time_usage.wasted_evaluations,
+            "hit_rate": time_usage.hits / time_usage.guesses if time_usage.guesses else None,
             "error": error,
         }
 

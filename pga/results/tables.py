@@ -20,7 +20,7 @@ _MOST_FAILURES = 1000
 SHARED_ROWS = 2**16
 
 
-class Tables:
+class ResultTables:
     def __init__(self, room: int = sys.maxsize) -> None:
         """Each island gets `room` rows of history and of migrations, and its latest in any case."""
         self._room = max(room, 2)

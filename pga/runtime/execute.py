@@ -17,18 +17,18 @@ from pga.core.errors import InputError
 from pga.experiment.experiment import Experiment
 from pga.experiment.plan import Plan
 from pga.io.progress_log import log
-from pga.pools.local_evaluator import Desk
-from pga.pools.message_thread import Attendant
-from pga.pools.multi_rank import Together
+from pga.pools.local_evaluator import LocalEvaluator
+from pga.pools.message_thread import MessageThread
+from pga.pools.multi_rank import MultiRankCaller
 from pga.pools.worker import Worker
 from pga.problems.objective import Objective
 from pga.results.result import Result
 from pga.runtime.master import Master
-from pga.runtime.pause import Alarm, time_to_pause
+from pga.runtime.pause import PauseTrigger, time_to_pause
 from pga.runtime.progress.callback import Callback
-from pga.runtime.startup import Opening, Output
-from pga.runtime.warmup import rehearse
-from pga.runtime.wiring import equipped, live_bytes, take_role
+from pga.runtime.startup import Output, Startup
+from pga.runtime.warmup import warm_up
+from pga.runtime.wiring import live_bytes, open_objective, take_role
 
 
 def execute(
@@ -48,52 +48,60 @@ def execute(
         if output:
             stack.enter_context(signals.caught())
         stack.enter_context(one_thread_each())
-        opening = Opening(describe, world, output, stack)
+        opening = Startup(describe, world, output, stack)
         plan, files = opening.plan, opening.files
-        unit, team = plan.placement.unit_of(rank), plan.placement.team_of(rank)
-        is_speaker = rank == unit[0]
+        unit, team = plan.placement.evaluator_of(rank), plan.placement.team_of(rank)
+        is_leader = rank == unit[0]
 
         def among(ranks: tuple[int, ...]) -> World:
             return stack.enter_context(closing(world.split(ranks)))
 
         takes_comm = plan.objective.caller.takes_comm
-        objective = stack.enter_context(equipped(plan, among(unit) if takes_comm else World()))
+        objective = stack.enter_context(
+            open_objective(plan, among(unit) if takes_comm else World())
+        )
         shared = None
         if plan.experiment.parallel.mode == "shared":
-            shared = among(team if is_speaker else (rank,)).shared_memory(live_bytes(plan, rank))
-        world.agree(lambda: _prepare(plan, objective, rank) if is_speaker else None)
-        if output and output.existing == "overwrite" and world.first_of(signals.received):
+            shared = among(team if is_leader else (rank,)).shared_memory(live_bytes(plan, rank))
+        world.run_on_all(lambda: _prepare(plan, objective, rank) if is_leader else None)
+        if output and output.existing == "overwrite" and world.first_truthy(signals.received):
             raise world.agreed(InputError(f"Interrupted at the start; {output.path} is as it was."))
-        if world.first_of(callback is not None):
+        if world.first_truthy(callback is not None):
             plan.census.listen()
-        is_heard = world.share(log.isEnabledFor(logging.INFO))
-        estate = opening.estate()
+        is_heard = world.bcast(log.isEnabledFor(logging.INFO))
+        master_state = opening.master_state()
 
-        walltime, alarm = plan.experiment.stop.walltime, Alarm(signals)
+        walltime, pause_trigger = plan.experiment.stop.walltime, PauseTrigger(signals)
         if rank == 0:
-            alarm = Alarm(
+            pause_trigger = PauseTrigger(
                 signals,
                 *time_to_pause(walltime, launched, bool(files)),
                 files.stop if files else None,
             )
         if files:
             stack.enter_context(
-                alarm.watching(may_exit=rank == 0 and bool(announce or world.size > 1))
+                pause_trigger.watching(may_exit=rank == 0 and bool(announce or world.size > 1))
             )
         is_attended = world.allows_threads and bool(world.size > 1 or files or walltime)
-        desk = Desk(objective, rank, Attendant(plan.experiment.parallel.looks_ahead))
-        if is_speaker:
-            role = take_role(plan, estate, desk, world, alarm, callback, shared)
+        local_evaluator = LocalEvaluator(
+            objective, rank, MessageThread(plan.experiment.parallel.looks_ahead)
+        )
+        if is_leader:
+            role = take_role(
+                plan, master_state, local_evaluator, world, pause_trigger, callback, shared
+            )
             if isinstance(role, Master):
                 role.on_result = partial(_conclude, signals, announce)
                 role.has_pulse = is_heard
-            _play(role, desk, is_attended)
-            world.meet()
+            event_loop(role, local_evaluator, is_attended)
+            world.barrier()
         else:
-            _follow(desk, team[0], world, alarm, is_attended)
+            _follow(local_evaluator, team[0], world, pause_trigger, is_attended)
         list(world.drain())
-        result = estate.archivist.result if estate and estate.archivist else None
-    return cast(Result, world.share(result))
+        result = (
+            master_state.checkpointer.result if master_state and master_state.checkpointer else None
+        )
+    return cast(Result, world.bcast(result))
 
 
 def _conclude(signals: Signals, announce: Callable[[Result], None] | None, result: Result) -> None:
@@ -107,40 +115,50 @@ def _conclude(signals: Signals, announce: Callable[[Result], None] | None, resul
 
 def _prepare(plan: Plan, objective: Objective, rank: int) -> None:
     if rank in plan.placement.masters or plan.experiment.parallel.mode == "shared":
-        rehearse(plan, rank)
+        warm_up(plan, rank)
     objective.prepare()
 
 
-def _play(role: Master | Worker, desk: Desk, is_attended: bool) -> None:
+def event_loop(role: Master | Worker, local_evaluator: LocalEvaluator, is_attended: bool) -> None:
     """Serve and work until the run is over."""
-    backoff, caller = Backoff(), desk.objective.caller
+    backoff, caller = Backoff(), local_evaluator.objective.caller
     with ExitStack() as stack:
         if is_attended:
             # Interrupting one rank of an evaluation would leave the others in it for ever.
-            stack.enter_context(desk.attendant.serving(role.serve, not caller.takes_comm))
+            stack.enter_context(
+                local_evaluator.message_thread.serving(role.serve, not caller.takes_comm)
+            )
         while not role.is_finished:
             # Others may be waiting for an answer, so a rank evaluates only when it owes none.
             if role.serve() or role.work():
                 backoff.reset()
             else:
                 backoff.pause()
-    if isinstance(caller, Together):
+    if isinstance(caller, MultiRankCaller):
         caller.dismiss()
 
 
-def _follow(desk: Desk, master: int, world: World, alarm: Alarm, is_attended: bool) -> None:
+def _follow(
+    local_evaluator: LocalEvaluator,
+    master: int,
+    world: World,
+    pause_trigger: PauseTrigger,
+    is_attended: bool,
+) -> None:
     """The life of a rank that only helps another to evaluate, or only keeps a core free for it."""
     told: list[str] = []
 
     def pass_on_alarm() -> bool:
-        if not told and (reason := alarm.reason()):
+        if not told and (reason := pause_trigger.reason()):
             told.append(reason)
             world.send(master, Message("halt", (reason,)))
         return False
 
     with ExitStack() as stack:
         if is_attended:
-            stack.enter_context(desk.attendant.serving(pass_on_alarm, may_interrupt=False))
-        if isinstance(caller := desk.objective.caller, Together):
-            desk.attendant.cover(caller.follow)
-        desk.attendant.cover(world.meet)
+            stack.enter_context(
+                local_evaluator.message_thread.serving(pass_on_alarm, may_interrupt=False)
+            )
+        if isinstance(caller := local_evaluator.objective.caller, MultiRankCaller):
+            local_evaluator.message_thread.run_interruptibly(caller.follow)
+        local_evaluator.message_thread.run_interruptibly(world.barrier)

@@ -35,7 +35,7 @@ def time_to_pause(walltime: float | None, launched: float, has_file: bool) -> tu
     return end - margin, margin
 
 
-class Alarm:
+class PauseTrigger:
     """One rank's watch. Only rank 0 is given the time and the stop file; it tells the others."""
 
     def __init__(

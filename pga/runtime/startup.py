@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Literal
 
-from pga.cluster.message import Post
+from pga.cluster.message import Transport
 from pga.cluster.world import World
 from pga.core.errors import InputError, RunError
 from pga.experiment.advice import log_advice
@@ -15,12 +15,12 @@ from pga.experiment.experiment import Experiment
 from pga.experiment.plan import Plan, agree_on_experiment, agree_on_plan
 from pga.io.progress_log import log
 from pga.problems.external.scratch import discard_kept
-from pga.results.summary import Effort
-from pga.runtime.checkpoint.checkpointer import Archivist, versions
-from pga.runtime.checkpoint.journals import Records
+from pga.results.summary import ResourceUsage
+from pga.runtime.checkpoint.checkpointer import Checkpointer, versions
+from pga.runtime.checkpoint.journals import Journals
 from pga.runtime.checkpoint.restore import hand_over
-from pga.runtime.checkpoint.resume import Stored, origin_of
-from pga.runtime.master import Estate
+from pga.runtime.checkpoint.resume import StoredRun, origin_of
+from pga.runtime.master import MasterState
 from pga.storage.files import RunFiles, may_be_run_file
 
 if TYPE_CHECKING:
@@ -40,8 +40,8 @@ class Output:
         return cls(path, "resume" if resume else "overwrite" if overwrite else "refuse")
 
 
-class Opening:
-    """Every rank makes one. Nothing that was on the disk changes until `estate` is called."""
+class Startup:
+    """Every rank makes one. Nothing that was on the disk changes until `master_state` is called."""
 
     def __init__(
         self,
@@ -52,14 +52,14 @@ class Opening:
     ) -> None:
         self.world, self.stack = world, stack
         experiment = agree_on_experiment(describe, world)
-        output = world.share(output)
+        output = world.bcast(output)
         #: Only rank 0 has one.
         self.store: Store | None = None
         self.files: RunFiles | None = None
-        self.stored: Stored | None = None
+        self.stored: StoredRun | None = None
         self.token = ""
         if output:
-            self.files, self.token, self.stored = world.on_first(lambda: self._open(output))
+            self.files, self.token, self.stored = world.run_on_root(lambda: self._open(output))
         elif experiment.checkpoint != Checkpoint() or experiment.parallel.timeline:
             key = "parallel.timeline" if experiment.parallel.timeline else "checkpoint"
             raise world.agreed(InputError("needs an output file.", key))
@@ -70,43 +70,50 @@ class Opening:
             cause = '"oracle" looks at the answer, so only `pga simulate` has it.'
             raise world.agreed(InputError(cause, "parallel.surrogate"))
         if stored := self.stored:
-            self._warnings = world.on_first(lambda: stored.check(self.plan))
+            self._warnings = world.run_on_root(lambda: stored.check(self.plan))
 
-    def estate(self) -> Estate | None:
+    def master_state(self) -> MasterState | None:
         """What this rank begins with, if it is a master."""
         world, plan, stored = self.world, self.plan, self.stored
-        archivist = world.agree(lambda: self._begin() if world.rank == 0 else None)
-        estate = None
+        checkpointer = world.run_on_all(lambda: self._begin() if world.rank == 0 else None)
+        master_state = None
         if world.rank in plan.placement.masters:
-            estate = new_estate(plan, world.rank, self.files, self.token, stored, archivist)
-            self.stack.callback(estate.records.close)
+            master_state = new_master_state(
+                plan, world.rank, self.files, self.token, stored, checkpointer
+            )
+            self.stack.callback(master_state.records.close)
             if stored and self.files:
                 hand_over(
-                    plan, stored, self.files.journal, world, estate.islands, estate.records.ledger
+                    plan,
+                    stored,
+                    self.files.journal,
+                    world,
+                    master_state.islands,
+                    master_state.records.cache,
                 )
         if stored:
-            world.meet()  # or a letter could overtake the island that it is for
-        return estate
+            world.barrier()  # or a letter could overtake the island that it is for
+        return master_state
 
-    def _open(self, output: Output) -> tuple[RunFiles, str, Stored | None]:
+    def _open(self, output: Output) -> tuple[RunFiles, str, StoredRun | None]:
         from pga.storage.run_file import read_last_whole
 
         files = RunFiles.of(output.path)
         self.store = open_store(output.path, output.existing)
         self.stack.callback(self.store.close)
         is_resumed = output.existing in ("resume", "continue") and files.path.exists()
-        stored = read_last_whole(files, Stored.read) if is_resumed else None
+        stored = read_last_whole(files, StoredRun.read) if is_resumed else None
         return self.store.files, self.store.lease.token, stored
 
-    def _begin(self) -> Archivist:
-        archivist = begin(self.plan, self.world, self.store, self.stored, self.world.library)
+    def _begin(self) -> Checkpointer:
+        checkpointer = begin(self.plan, self.world, self.store, self.stored, self.world.library)
         log.info("%s%s", "Resuming " * bool(self.stored), self.plan)
         log_advice(self.plan)
         if self.stored and self.stored.has_finished(self.plan):
             log.info("Note: It has finished already. To go on, change [stop], as with --set.")
         for warning in self._warnings if self.stored else ():
             log.warning("Warning: %s", warning)
-        return archivist
+        return checkpointer
 
 
 def open_store(path: Path, existing: str) -> "Store":
@@ -133,39 +140,50 @@ def open_store(path: Path, existing: str) -> "Store":
 
 
 def begin(
-    plan: Plan, post: Post, store: "Store | None", stored: Stored | None, mpi: str | None
-) -> Archivist:
+    plan: Plan,
+    transport: Transport,
+    store: "Store | None",
+    stored: StoredRun | None,
+    mpi: str | None,
+) -> Checkpointer:
     """Rank 0 makes the files ready for this launch."""
     if store is None:
-        return Archivist(plan, post, None, {}, Effort())
+        return Checkpointer(plan, transport, None, {}, ResourceUsage())
     origin = origin_of(plan, store.files.path)
     if stored:  # so that a later resume is still warned of a change
         origin["sources"] = stored.origin["sources"]
     documents = {"versions": versions(mpi), "origin": origin}
-    archivist = Archivist(plan, post, store, documents, stored.effort if stored else Effort())
+    checkpointer = Checkpointer(
+        plan, transport, store, documents, stored.resource_usage if stored else ResourceUsage()
+    )
     try:
         store.begin(stored.path if stored else None)
         if not stored:
             discard_kept(plan.layout.failed)
-            archivist.write_first()
+            checkpointer.write_first()
     except RunError as error:
         raise InputError(str(error)) from None  # nothing has been started
-    return archivist
+    return checkpointer
 
 
-def new_estate(
+def new_master_state(
     plan: Plan,
     rank: int,
     files: RunFiles | None,
     token: str,
-    stored: Stored | None,
-    archivist: Archivist | None,
-) -> Estate:
+    stored: StoredRun | None,
+    checkpointer: Checkpointer | None,
+) -> MasterState:
     """A master's estate with new islands. Those of a stored run are then handed over into it."""
     islands = {index: plan.new_island(index) for index in plan.placement.islands_of(rank)}
     serial = stored.serial if stored else 0
     census = max(0, stored.census - (plan.census.lag or 0)) if stored else 0
-    records = Records(plan, files, f"{token}-{rank}", serial)
-    return Estate(
-        islands, records, serial, census, stored.effort.seconds if stored else 0.0, archivist
+    records = Journals(plan, files, f"{token}-{rank}", serial)
+    return MasterState(
+        islands,
+        records,
+        serial,
+        census,
+        stored.resource_usage.seconds if stored else 0.0,
+        checkpointer,
     )

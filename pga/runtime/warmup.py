@@ -16,19 +16,19 @@ from pga.core.errors import PgaError, RunError, users_traceback
 from pga.core.random import Key
 from pga.experiment.plan import Plan
 from pga.islands.island import Island, Scores
-from pga.pools.pool import Outcome
-from pga.scheduling.asynchronous.breeder import Nursery
-from pga.scheduling.asynchronous.shared_population import Count, LivePopulation
-from pga.scheduling.cache import Ledger
+from pga.pools.pool import TaskResult
+from pga.scheduling.asynchronous.breeder import SteadyStateBreeder
+from pga.scheduling.asynchronous.shared_population import SharedCounter, SharedPopulation
+from pga.scheduling.cache import EvaluationCache
 from pga.scheduling.speculative.replay import Replay
-from pga.scheduling.speculative.surrogates import LEARNED, Random, new_model
-from pga.scheduling.speculative.trainer import Panel
+from pga.scheduling.speculative.surrogates import LEARNED, RandomSurrogate, new_surrogate
+from pga.scheduling.speculative.trainer import SurrogateSet
 
 # An algorithm with several phases or members needs a few to have been through them.
 _GENERATIONS = 8
 
 
-def rehearse(plan: Plan, rank: int = 0) -> None:
+def warm_up(plan: Plan, rank: int = 0) -> None:
     """Each algorithm that the rank's team runs."""
     hosted = plan.placement.islands_of(plan.placement.team_of(rank)[0])
     try:
@@ -47,7 +47,7 @@ def pretend(island: Island, batch: Batch) -> None:
 
 
 def _rehearse_island(island: Island, plan: Plan) -> None:
-    algorithm = island.breeder.algorithm
+    algorithm = island.driver.algorithm
     for _ in range(_GENERATIONS if algorithm.varies else 2):
         _check(batch := island.ask(), plan)
         pretend(island, batch)
@@ -60,25 +60,30 @@ def _rehearse_island(island: Island, plan: Plan) -> None:
 
 
 def _rehearse_looking_ahead(island: Island, plan: Plan) -> None:
-    replay = Replay(island, Ledger(), Panel([Random()] * plan.objective.objectives, False), 0)
+    replay = Replay(
+        island,
+        EvaluationCache(),
+        SurrogateSet([RandomSurrogate()] * plan.objective.objectives, False),
+        0,
+    )
     replay.begin(island.ask(), sys.maxsize)
     replay.layer(island.counters.generation + 2)
     if (surrogate := plan.experiment.parallel.surrogate) in LEARNED:
         # Importing scikit-learn takes seconds, which no worker should have to wait through.
-        genomes = island.breeder.space.sample(8, Key(0))
-        model = new_model(surrogate, None, plan.objective, island.breeder.space)
+        genomes = island.driver.space.sample(8, Key(0))
+        model = new_surrogate(surrogate, None, plan.objective, island.driver.space)
         model.fitted(genomes, Key(0).uniform(8)).predict(genomes)
 
 
 def _rehearse_births(island: Island) -> None:
-    population, space = island.population, island.breeder.space
-    memory = np.zeros(LivePopulation.bytes_needed(len(population), space), np.uint8)
-    live = LivePopulation(memory, len(population), space)
+    population, space = island.population, island.driver.space
+    memory = np.zeros(SharedPopulation.bytes_needed(len(population), space), np.uint8)
+    live = SharedPopulation(memory, len(population), space)
     live.genomes[:], live.fitness[:] = population.genomes, np.nan
-    live.counts[[Count.BIRTH_LIMIT, Count.EVALUATION_LIMIT]] = 1
-    nursery = Nursery(live, island.breeder, Key(0), is_locking=False)
-    if birth := nursery.next_birth():
-        nursery.settle(birth, Outcome(0, np.zeros(1), [], 0.0))
+    live.counts[[SharedCounter.BIRTH_LIMIT, SharedCounter.EVALUATION_LIMIT]] = 1
+    breeder = SteadyStateBreeder(live, island.driver, Key(0), is_locking=False)
+    if birth := breeder.next_birth():
+        breeder.settle(birth, TaskResult(0, np.zeros(1), [], 0.0))
     live.copy(population.genomes, population.fitness)
 
 

@@ -10,13 +10,13 @@ from pga.algorithms.algorithm import Batch
 from pga.core.arrays import Array, Ints
 from pga.core.random import Key
 from pga.islands.island import Island, Scores
-from pga.pools.pool import Outcome, Pool, Task
-from pga.scheduling.cache import Ledger, Record, recall
-from pga.scheduling.scheduler import Tally, note_time, vetted
+from pga.pools.pool import Pool, Task, TaskResult
+from pga.scheduling.cache import EvaluationCache, EvaluationRecord, recall
+from pga.scheduling.scheduler import TimeUsage, check_failures, note_time
 
 
 @dataclass(slots=True, eq=False)
-class _Order:
+class _PendingBatch:
     """One island's generation, on its way through the pool."""
 
     island: Island
@@ -26,35 +26,41 @@ class _Order:
     waiting: Ints
 
 
-class Generational:
-    def __init__(self, pool: Pool, ledger: Ledger, block: int | None) -> None:
+class GenerationalScheduler:
+    def __init__(self, pool: Pool, cache: EvaluationCache, block: int | None) -> None:
         self.pool = pool
-        self.ledger = ledger
+        self.cache = cache
         self.block = block or 1
-        self.tally = Tally()
-        self._queue: deque[_Order] = deque()
+        self.time_usage = TimeUsage()
+        self._queue: deque[_PendingBatch] = deque()
         self._waiting = 0
-        self._running: dict[int, tuple[Island, Callable[[Outcome], None]]] = {}
+        self._running: dict[int, tuple[Island, Callable[[TaskResult], None]]] = {}
         self._complete: list[tuple[Island, Scores]] = []
         self._numbers = count()
 
     def add(self, island: Island, batch: Batch) -> Scores | None:
-        genomes, slots, ledger = batch.genomes, batch.slots, self.ledger
-        page = ledger.pages and ledger.open_at(island.index, island.counters.generation + 1)
+        genomes, slots, cache = batch.genomes, batch.slots, self.cache
+        page = cache.pages and cache.open_at(island.index, island.counters.generation + 1)
         is_plain = len(batch.fresh) == len(slots) and not (
-            page or ledger.archive or island.timing.has_timeline
+            page or cache.archive or island.timing.has_timeline
         )
-        if is_plain and (outcome := self.pool.at_once(genomes, slots, island.key)):
+        if is_plain and (outcome := self.pool.evaluate_inline(genomes, slots, island.key)):
             # A cheap objective's path: whole arrays, and no bookkeeping.
-            self.tally.useful += outcome.seconds
-            return Scores(outcome.fitness, len(slots), vetted(island, batch, outcome.failures))
+            self.time_usage.useful += outcome.seconds
+            return Scores(
+                outcome.fitness, len(slots), check_failures(island, batch, outcome.failures)
+            )
 
-        order = _Order(island, batch, Scores(island.known_fitness(batch), 0, []), batch.fresh)
+        order = _PendingBatch(
+            island, batch, Scores(island.known_fitness(batch), 0, []), batch.fresh
+        )
         if page:
             order.waiting = recall(batch, page, order.scores)[0]
         if not len(rows := order.waiting):
             return order.scores
-        if outcome := self.pool.at_once(genomes.take(rows, 0), slots.take(rows), island.key):
+        if outcome := self.pool.evaluate_inline(
+            genomes.take(rows, 0), slots.take(rows), island.key
+        ):
             self._score(order, rows, outcome)
             return order.scores
         self._queue.append(order)
@@ -64,12 +70,12 @@ class Generational:
     def step(self) -> list[tuple[Island, Scores]]:
         while outcome := self.pool.next_finished():
             self._running.pop(outcome.number)[1](outcome)
-        while self._queue and (size := self.pool.wants(self._waiting)):
+        while self._queue and (size := self.pool.next_task_size(self._waiting)):
             self._hand_out(self._queue[0], size + -size % self.block)
         complete, self._complete = self._complete, []
         return complete
 
-    def bring_up_to_date(self, island: Island) -> None:
+    def flush(self, island: Island) -> None:
         """An unfinished generation's evaluations are in the ledger, so there is nothing to do."""
 
     def drop(self, island: Island) -> None:
@@ -85,13 +91,13 @@ class Generational:
         key: Key,
         slots: Ints,
         genomes: Array,
-        take_in: Callable[[Outcome], None],
+        take_in: Callable[[TaskResult], None],
     ) -> None:
         task = Task(next(self._numbers), key, slots, genomes)
         self._running[task.number] = island, take_in
         self.pool.submit(task)
 
-    def _hand_out(self, order: _Order, size: int) -> None:
+    def _hand_out(self, order: _PendingBatch, size: int) -> None:
         rows, order.waiting = order.waiting[:size], order.waiting[size:]
         self._waiting -= len(rows)
         if not len(order.waiting):
@@ -101,21 +107,21 @@ class Generational:
             island, island.key, batch.slots.take(rows), batch.genomes.take(rows, 0), take_in
         )
 
-    def _take_in(self, order: _Order, rows: Ints, outcome: Outcome) -> None:
+    def _take_in(self, order: _PendingBatch, rows: Ints, outcome: TaskResult) -> None:
         self._score(order, rows, outcome)
         if order.scores.evaluations == len(order.batch.fresh):
             self._complete.append((order.island, order.scores))
 
-    def _score(self, order: _Order, rows: Ints, outcome: Outcome) -> None:
+    def _score(self, order: _PendingBatch, rows: Ints, outcome: TaskResult) -> None:
         island, batch, scores = order.island, order.batch, order.scores
-        self.tally.useful += outcome.seconds
+        self.time_usage.useful += outcome.seconds
         if outcome.failures:
-            scores.failures += vetted(island, batch, outcome.failures)
+            scores.failures += check_failures(island, batch, outcome.failures)
         note_time(island, island.counters.generation + 1, outcome)
         scores.fitness[rows] = outcome.fitness
         scores.evaluations += len(rows)
-        if self.ledger.archive or (self.ledger.journal and self.pool.is_costly):
+        if self.cache.archive or (self.cache.journal and self.pool.is_costly):
             place = island.index, island.counters.generation + 1, island.key.value
             evaluated = batch.slots.take(rows), batch.genomes.take(rows, 0), outcome.fitness
-            record = Record(*place, *evaluated, outcome.failures, outcome.seconds)
-            self.ledger.note(record, self.pool.is_costly)
+            record = EvaluationRecord(*place, *evaluated, outcome.failures, outcome.seconds)
+            self.cache.note(record, self.pool.is_costly)

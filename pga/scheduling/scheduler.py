@@ -9,11 +9,11 @@ from pga.core.arrays import Array
 from pga.core.errors import RunError
 from pga.core.failure import Failure
 from pga.islands.island import Island, Scores
-from pga.pools.pool import Outcome
+from pga.pools.pool import TaskResult
 
 
 @dataclass(slots=True)
-class Tally:
+class TimeUsage:
     """Where evaluators' time went."""
 
     #: Seconds of evaluations that the run used, and of those that it has not, or not yet.
@@ -24,12 +24,12 @@ class Tally:
     guesses: int = 0
     hits: int = 0
 
-    def __add__(self, other: "Tally") -> "Tally":
-        return Tally(*map(add, astuple(self), astuple(other)))
+    def __add__(self, other: "TimeUsage") -> "TimeUsage":
+        return TimeUsage(*map(add, astuple(self), astuple(other)))
 
 
 class Scheduler(Protocol):
-    tally: Tally
+    time_usage: TimeUsage
 
     def add(self, island: Island, batch: Batch) -> Scores | None:
         """Begin on an island's next generation. If that is over at once, its scores."""
@@ -37,7 +37,7 @@ class Scheduler(Protocol):
     def step(self) -> list[tuple[Island, Scores]]:
         """Take in outcomes and hand out work. Returns the generations that are now complete."""
 
-    def bring_up_to_date(self, island: Island) -> None:
+    def flush(self, island: Island) -> None:
         """Give the island whatever a checkpoint taken now would otherwise lose."""
 
     def drop(self, island: Island) -> None:
@@ -47,7 +47,7 @@ class Scheduler(Protocol):
 def note_time(
     island: Island,
     generation: int,
-    outcome: Outcome,
+    outcome: TaskResult,
     is_guess: bool = False,
     is_unused: bool = False,
 ) -> list[float]:
@@ -63,7 +63,9 @@ def note_time(
     )
 
 
-def vetted(island: Island, batch: Batch, failures: list[Failure]) -> list[tuple[Failure, Array]]:
+def check_failures(
+    island: Island, batch: Batch, failures: list[Failure]
+) -> list[tuple[Failure, Array]]:
     """Each failure with its genome. Raises if one is fatal."""
     if not failures:
         return []
@@ -76,7 +78,7 @@ def vetted(island: Island, batch: Batch, failures: list[Failure]) -> list[tuple[
 
 def fatal(island: Island, failure: Failure, genome: Array) -> RunError:
     """The error that ends a run at a failed evaluation."""
-    genes = island.breeder.space.plain(genome)
+    genes = island.driver.space.plain(genome)
     shown = (
         str(genes)
         if not isinstance(genes, list) or len(genes) <= 100

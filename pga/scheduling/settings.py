@@ -8,8 +8,8 @@ from pydantic import Field, PlainValidator, model_validator
 from pga.cluster.placement import Placement
 from pga.core.errors import InputError, suggestion
 from pga.core.formatting import counted
-from pga.settings.base import Settings, spelled
-from pga.settings.references import is_passed, is_reference
+from pga.settings.base import Settings, normalise
+from pga.settings.references import is_placeholder, is_reference
 from pga.settings.types import Count, Flag, Share, shown
 
 SURROGATES = ("static", "random", "regression", "comparator", "oracle")
@@ -22,11 +22,11 @@ _MODES_OF = {
 
 
 def _surrogate(value: Any) -> Any:
-    if not isinstance(value, str) or is_reference(value) or is_passed(value):
+    if not isinstance(value, str) or is_reference(value) or is_placeholder(value):
         return value
-    if spelled(value) not in SURROGATES:
+    if normalise(value) not in SURROGATES:
         raise InputError(f"unknown choice {shown(value)}. {suggestion(value, SURROGATES)}")
-    return spelled(value)
+    return normalise(value)
 
 
 AnySurrogate: TypeAlias = Annotated[Any, PlainValidator(_surrogate)]

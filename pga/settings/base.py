@@ -12,8 +12,8 @@ from typing import Any, Literal, Self, cast, get_args, get_origin
 import numpy as np
 from pydantic import BaseModel, ConfigDict, ValidationError
 
-from pga.core.errors import Fault, InputError, suggestion
-from pga.settings.references import is_reference, passed
+from pga.core.errors import InputError, InputFault, suggestion
+from pga.settings.references import is_reference, placeholder_name
 from pga.settings.types import shown
 
 _LIMITS = {
@@ -62,7 +62,7 @@ class Settings(BaseModel):
         return {name: getattr(self, name) for name, field in fields if not field.exclude}
 
 
-def spelled(word: str, separator: str = "-") -> str:
+def normalise(word: str, separator: str = "-") -> str:
     """A key or a choice as pga writes it, whatever its letter case and its separator."""
     return word.strip().lower().replace("_", separator).replace("-", separator)
 
@@ -96,7 +96,7 @@ def table_of_kind(value: Any, kinds: Collection[str], default: str | None) -> di
         table, key = {"kind": value}, ""
     elif isinstance(value, Mapping):
         table, key = (
-            {"kind" if spelled(str(k)) == "kind" else str(k): v for k, v in value.items()},
+            {"kind" if normalise(str(k)) == "kind" else str(k): v for k, v in value.items()},
             "kind",
         )
     else:
@@ -104,7 +104,7 @@ def table_of_kind(value: Any, kinds: Collection[str], default: str | None) -> di
     kind = table.get("kind", default)
     if kind is None:
         raise InputError(f"is missing. Choose from {', '.join(kinds)}.", key)
-    if (name := spelled(str(kind))) not in kinds:
+    if (name := normalise(str(kind))) not in kinds:
         raise InputError(f"unknown choice {shown(kind)}. {suggestion(name, kinds)}", key)
     return table | {"kind": name}
 
@@ -123,17 +123,17 @@ def _choices(annotation: Any) -> tuple[str, ...]:
 def _normalised(cls: type[Settings], given: dict[str, Any]) -> dict[str, Any]:
     table: dict[str, Any] = {}
     for key, value in given.items():
-        name = key if key in cls.model_fields else spelled(key, "_")
+        name = key if key in cls.model_fields else normalise(key, "_")
         if name in table:
             raise InputError("is given twice, in different spellings.", name)
         if name in cls.model_fields and isinstance(value, str):
             choices = _choices_of(cls, name)
-            value = spelled(value) if spelled(value) in choices else value
+            value = normalise(value) if normalise(value) in choices else value
         table[name] = value
     return table
 
 
-def _faults(cls: type[Settings], error: Any) -> list[Fault]:
+def _faults(cls: type[Settings], error: Any) -> list[InputFault]:
     """One of pydantic's errors, in pga's words."""
     key = ".".join(map(str, error["loc"]))
     context, value = error.get("ctx", {}), error["input"]
@@ -155,7 +155,7 @@ def _faults(cls: type[Settings], error: Any) -> list[Fault]:
             cause = f"must be {_LIMITS[limit].format(**context)}, not {shown(value)}."
         case _:
             cause = f"{error['msg']}."
-    return [Fault(key, cause)]
+    return [InputFault(key, cause)]
 
 
 def _plain(value: Any) -> Any:
@@ -169,7 +169,7 @@ def _plain(value: Any) -> Any:
         return {str(key): _plain(each) for key, each in value.items()}
     if isinstance(value, os.PathLike):
         return os.fspath(value)
-    return value if isinstance(value, str | int | float | None) else passed(value)
+    return value if isinstance(value, str | int | float | None) else placeholder_name(value)
 
 
 def as_table(value: Any) -> dict[str, Any] | None:

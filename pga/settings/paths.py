@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Self
 
 
-class Written(str):
+class AnchoredStr(str):
     """Text that remembers the folder of the file it was written in, since paths count from it."""
 
     folder: Path
@@ -18,7 +18,7 @@ class Written(str):
 
 def folder_of(text: object) -> Path:
     """The folder that a path in `text` counts from."""
-    return text.folder if isinstance(text, Written) else Path()
+    return text.folder if isinstance(text, AnchoredStr) else Path()
 
 
 def locate(path: str | os.PathLike[str]) -> Path:

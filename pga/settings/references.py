@@ -11,7 +11,7 @@ from types import ModuleType
 from typing import Any
 
 from pga.core.errors import InputError, suggestion, users_traceback
-from pga.settings.paths import Written, folder_of, locate
+from pga.settings.paths import AnchoredStr, folder_of, locate
 
 _REFERENCE = re.compile(r"(?P<source>.+\.py|[^\W\d][\w.]*):(?P<name>[^\W\d][\w.]*)")
 
@@ -20,17 +20,17 @@ def is_reference(text: object) -> bool:
     return isinstance(text, str) and _REFERENCE.fullmatch(text) is not None
 
 
-def load(reference: str | Callable[..., Any]) -> Callable[..., Any]:
+def import_reference(reference: str | Callable[..., Any]) -> Callable[..., Any]:
     """The function or class that `reference` names, or is. This runs the code of its module."""
     if callable(reference):
         return reference
-    if is_passed(reference):
+    if is_placeholder(reference):
         raise InputError(f"{reference} was passed from Python, and cannot be loaded by name.")
     source, _, name = reference.rpartition(":")
     folder = folder_of(reference)
     try:
         if source.endswith(".py"):
-            module = _import_file(locate(Written(source, folder)))
+            module = _import_file(locate(AnchoredStr(source, folder)))
         else:
             _let_import_from(folder)
             module = importlib.import_module(source)
@@ -63,12 +63,12 @@ def name_of(function: object) -> str:
     return f"{getattr(named, '__module__', '')}:{getattr(named, '__qualname__', '')}"
 
 
-def passed(function: object) -> str:
+def placeholder_name(function: object) -> str:
     """How the run file names code that was passed from Python, and so cannot be loaded again."""
     return f"<{name_of(function)}>"
 
 
-def is_passed(text: object) -> bool:
+def is_placeholder(text: object) -> bool:
     return isinstance(text, str) and re.fullmatch(r"<.*:.*>", text) is not None
 
 

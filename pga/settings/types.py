@@ -15,7 +15,7 @@ import numpy as np
 from pydantic import BeforeValidator, Field, PlainValidator
 
 from pga.core.errors import InputError
-from pga.settings.references import is_passed, is_reference
+from pga.settings.references import is_placeholder, is_reference
 
 _DECIMAL = r"\d+(?:\.\d+)?"
 _SPAN = rf"({_DECIMAL})\s*(ms|d(?:ays?)?|h(?:ours?|rs?)?|m(?:in(?:ute)?s?)?|s(?:ec(?:ond)?s?)?)\s*"
@@ -99,7 +99,7 @@ def _text(value: Any) -> Any:
 
 
 def _function(value: Any) -> Any:
-    if not callable(value) and not is_reference(value) and not is_passed(value):
+    if not callable(value) and not is_reference(value) and not is_placeholder(value):
         raise InputError(f'must name a function, as in "file.py:function", not {shown(value)}.')
     return value
 

@@ -18,8 +18,8 @@ from pga.experiment.advice import advise
 from pga.experiment.experiment import Experiment
 from pga.experiment.memory import memory_needed
 from pga.experiment.plan import Plan, agree_on_experiment, agree_on_plan
-from pga.runtime.warmup import pretend, rehearse
-from pga.runtime.wiring import equipped
+from pga.runtime.warmup import pretend, warm_up
+from pga.runtime.wiring import open_objective
 from pga.sizing.estimates import generation_seconds, useful_workers
 
 #: What a master spends on one task, in seconds: about the figure of benchmarks/workers.py.
@@ -27,7 +27,7 @@ MESSAGE_SECONDS = 1e-4
 
 
 @dataclass(frozen=True)
-class Checkup:
+class CheckReport:
     mpi: str | None
     algorithm: str
     islands: int
@@ -51,18 +51,18 @@ class Checkup:
 
 def check_experiment(
     describe: Callable[[], Experiment], world: World, ranks: int | None
-) -> Checkup:
+) -> CheckReport:
     """Check on the ranks of `world`, or as if there were `ranks` of them."""
     plan = agree_on_plan(agree_on_experiment(describe, world), world, ranks)
-    return world.on_first(lambda: _check_up(plan))
+    return world.run_on_root(lambda: _check_up(plan))
 
 
-def _check_up(plan: Plan) -> Checkup:
+def _check_up(plan: Plan) -> CheckReport:
     placement, mpi = plan.placement, load_mpi()
-    rehearse(plan)
+    warm_up(plan)
     value, evaluation, trouble = _time_evaluation(plan)
     busiest = len(placement.islands_of(0)) * plan.algorithms[0].batch_size
-    return Checkup(
+    return CheckReport(
         mpi=mpi and library_name(mpi),
         algorithm=plan.kinds,
         islands=plan.layout.islands,
@@ -85,7 +85,7 @@ def _time_evaluation(plan: Plan) -> tuple[Floats, float, list[str]]:
     """A random genome's value, the seconds that one takes, and what went wrong."""
     island = plan.new_island(0)
     batch = island.ask()
-    with one_thread_each(), equipped(plan, World()) as objective:
+    with one_thread_each(), open_objective(plan, World()) as objective:
         objective.prepare()
         for rows, long_enough in ((1, 0.2), (1, 1e-3), (len(batch.genomes), 0)):
             began = perf_counter()

@@ -15,14 +15,14 @@ from pga.experiment.experiment import Experiment
 from pga.experiment.layout import lay_out
 from pga.experiment.plan import Plan, make_plan
 from pga.pools.durations import DURATIONS, Durations, recorded
-from pga.pools.simulated import SimulatedCrew, Simulation, Times
+from pga.pools.simulated import SimulatedPool, Simulation, Times
 from pga.results.result import Result
 from pga.runtime.master import Master
-from pga.runtime.pause import Alarm
-from pga.runtime.startup import begin, new_estate, open_store
-from pga.runtime.warmup import rehearse
-from pga.runtime.wiring import equipped, scheduler_for
-from pga.settings.base import spelled
+from pga.runtime.pause import PauseTrigger
+from pga.runtime.startup import begin, new_master_state, open_store
+from pga.runtime.warmup import warm_up
+from pga.runtime.wiring import open_objective, scheduler_for
+from pga.settings.base import normalise
 from pga.settings.types import seconds
 from pga.storage.files import RunFiles
 
@@ -55,32 +55,32 @@ def simulate_experiment(
         plan = _plan(experiment, workers, output)
         stack.enter_context(one_thread_each())
         plan = replace(
-            plan, objective=stack.enter_context(equipped(plan, World(), is_simulated=True))
+            plan, objective=stack.enter_context(open_objective(plan, World(), is_simulated=True))
         )
         log_advice(plan)
-        rehearse(plan)
+        warm_up(plan)
         plan.objective.prepare()
         simulation, masters = Simulation(plan.objective, model, Times(**given)), {}
         for team in plan.placement.teams:
-            crew = SimulatedCrew(simulation, team)
-            archivist = None if crew.rank else begin(plan, crew, store, None, None)
-            estate = new_estate(
-                plan, crew.rank, store.files if store else None, "simulated", None, archivist
+            crew = SimulatedPool(simulation, team)
+            checkpointer = None if crew.rank else begin(plan, crew, store, None, None)
+            master_state = new_master_state(
+                plan, crew.rank, store.files if store else None, "simulated", None, checkpointer
             )
-            stack.callback(estate.records.close)
-            scheduler = scheduler_for(plan, crew, estate.records.ledger, in_background=False)
+            stack.callback(master_state.records.close)
+            scheduler = scheduler_for(plan, crew, master_state.records.cache, in_background=False)
             masters[crew.rank] = Master(
-                plan, estate, crew, scheduler, Alarm(Signals()), lambda *_: None
+                plan, master_state, crew, scheduler, PauseTrigger(Signals()), lambda *_: None
             )
         first = masters[0]
-        assert first.archivist
-        while first.archivist.result is None:
-            if not simulation.stirred:
+        assert first.checkpointer
+        while first.checkpointer.result is None:
+            if not simulation.to_wake:
                 simulation.advance()
-            del simulation.stirred[rank := next(iter(simulation.stirred))]
+            del simulation.to_wake[rank := next(iter(simulation.to_wake))]
             while masters[rank].serve():
                 pass
-    return first.archivist.result
+    return first.checkpointer.result
 
 
 def _plan(experiment: Experiment, workers: int, output: Path | None) -> Plan:
@@ -98,8 +98,8 @@ def _plan(experiment: Experiment, workers: int, output: Path | None) -> Plan:
 
 
 def _durations(name: str) -> Durations:
-    if spelled(name) in DURATIONS:
-        return DURATIONS[spelled(name)]
+    if normalise(name) in DURATIONS:
+        return DURATIONS[normalise(name)]
     if not Path(name).suffix and not Path(name).exists():
         raise InputError(f'--durations: unknown choice "{name}". {suggestion(name, DURATIONS)}')
     from pga.storage.run_file import Reader, read_last_whole

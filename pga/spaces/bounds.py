@@ -5,7 +5,7 @@ from enum import IntEnum
 import numpy as np
 
 from pga.core.arrays import Array, Floats, Ints
-from pga.core.kernels.kernel import inline, kernel, light
+from pga.core.kernels.kernel import inline, kernel, no_alloc
 from pga.core.kernels.threads import row_wise
 from pga.core.random import Purpose, stream, uniform
 
@@ -17,7 +17,7 @@ class Boundary(IntEnum):
     WRAP = 3
 
 
-class Grain(IntEnum):
+class GeneType(IntEnum):
     REAL = 0
     WHOLE = 1
     #: The number of a choice, which is no nearer to one than to another.
@@ -40,7 +40,7 @@ def sample(genomes: Array, low: Floats, high: Floats, integral: bool, key: int) 
             genomes[slot, j] = anywhere(low[j], high[j], integral, uniform(draws, j))
 
 
-@light
+@no_alloc
 @row_wise(2)
 def repair(
     genomes: Array, slots: Ints, limits: Floats, integral: bool, boundary: int, key: int

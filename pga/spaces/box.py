@@ -47,9 +47,9 @@ class Box(Space):
     integral: ClassVar[bool]
 
     @cached_property
-    def grains(self) -> Ints:
-        """Each gene's `Grain`."""
-        return np.full(self.width, bounds.Grain.WHOLE if self.integral else bounds.Grain.REAL)
+    def gene_types(self) -> Ints:
+        """Each gene's `GeneType`."""
+        return np.full(self.width, bounds.GeneType.WHOLE if self.integral else bounds.GeneType.REAL)
 
     @cached_property
     def limits(self) -> Floats:

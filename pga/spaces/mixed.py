@@ -53,16 +53,16 @@ class Mixed(Box):
         return np.array([each.limits for each in self.parameters.values()], float).T.copy()
 
     @cached_property
-    def grains(self) -> Ints:
+    def gene_types(self) -> Ints:
         return np.array([each.grain for each in self.parameters.values()])
 
     def sample(self, count: int, key: Key) -> Array:
-        genomes, is_whole = np.empty((count, self.width)), self.grains != bounds.Grain.REAL
+        genomes, is_whole = np.empty((count, self.width)), self.gene_types != bounds.GeneType.REAL
         bounds.sample(genomes, self.lows, self.highs + is_whole, False, key.value)
         return np.minimum(np.floor(genomes, out=genomes, where=is_whole), self.highs)
 
     def repair(self, genomes: Array, slots: Ints, key: Key) -> None:
-        np.rint(genomes, out=genomes, where=self.grains != bounds.Grain.REAL)
+        np.rint(genomes, out=genomes, where=self.gene_types != bounds.GeneType.REAL)
         reflect = bounds.Boundary.REFLECT.value
         bounds.repair(genomes, slots, self.limits, False, reflect, key.value)
         genomes += 0.0  # no minus zero, which would make one genome look like two

@@ -11,14 +11,14 @@ from pydantic import BeforeValidator, Field, PlainValidator, model_validator
 from pga.core.errors import InputError
 from pga.io.csv_reader import is_numeric
 from pga.io.csv_writer import FOLDS, cell_of, text_of
-from pga.settings.base import Settings, one_of, spelled
+from pga.settings.base import Settings, normalise, one_of
 from pga.settings.types import Flag, Number, is_number, number, shown, whole
-from pga.spaces.bounds import Grain
+from pga.spaces.bounds import GeneType
 from pga.spaces.box import exactly
 
 
 class Parameter(Settings, ABC):
-    grain: ClassVar[Grain]
+    grain: ClassVar[GeneType]
     kind: str
 
     @property
@@ -58,7 +58,7 @@ class _Range(Parameter):
 class RealParameter(_Range):
     """A float."""
 
-    grain: ClassVar = Grain.REAL
+    grain: ClassVar = GeneType.REAL
 
     kind: Literal["real"] = "real"
     low: Annotated[Number, Field(ge=-1e300)]
@@ -83,7 +83,7 @@ class RealParameter(_Range):
 class IntegerParameter(_Range):
     """An int, with both bounds included."""
 
-    grain: ClassVar = Grain.WHOLE
+    grain: ClassVar = GeneType.WHOLE
 
     kind: Literal["integer"] = "integer"
     low: Annotated[int, BeforeValidator(whole), Field(ge=-(10**15))]
@@ -118,7 +118,7 @@ def _choices(value: Any) -> tuple[Any, ...]:
 class Categorical(Parameter):
     """One of several values. A plain list stands for this."""
 
-    grain: ClassVar = Grain.CHOICE
+    grain: ClassVar = GeneType.CHOICE
 
     kind: Literal["categorical"] = "categorical"
     choices: Annotated[tuple[Any, ...], PlainValidator(_choices)]
@@ -150,7 +150,7 @@ class Categorical(Parameter):
 class Boolean(Parameter):
     """True or False."""
 
-    grain: ClassVar = Grain.CHOICE
+    grain: ClassVar = GeneType.CHOICE
 
     kind: Literal["boolean"] = "boolean"
 
@@ -178,6 +178,6 @@ def parameter_from(value: Any) -> Parameter:
         raise InputError('write two choices as a list, and a range as {"low": ..., "high": ...}.')
     if isinstance(value, list | tuple):
         return Categorical(choices=tuple(value))
-    if isinstance(value, Mapping) and {spelled(str(key)) for key in value} == {"choices"}:
+    if isinstance(value, Mapping) and {normalise(str(key)) for key in value} == {"choices"}:
         return Categorical(**value)
     return _of_kind(value)

@@ -7,7 +7,7 @@ from typing import Any
 
 from pga.core.errors import InputError
 from pga.core.formatting import listed
-from pga.io.csv_reader import SIZE_LIMIT, Notation, Row, Table, rows_of
+from pga.io.csv_reader import SIZE_LIMIT, CsvTable, Notation, Row, rows_of
 from pga.io.csv_writer import FOLDS, text_of
 from pga.io.text import read_text
 from pga.spaces.space import Space
@@ -70,7 +70,7 @@ def _unheaded(text: str, space: Space) -> list[Row]:
     wanted = listed(names) if len(names) < 6 else f"{names[0]} to {names[-1]}"
     if not space.is_vector:
         raise InputError(f"needs a header with {wanted}.")
-    table = Table(rows)
+    table = CsvTable(rows)
     if table.find("fitness") is not None or len(columns := table.measures) != len(names):
         raise InputError(f"needs the columns {wanted}, or {len(names)} of numbers alone.")
     cells = zip(table.rows, *map(table.texts, columns), strict=True)

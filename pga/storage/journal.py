@@ -14,7 +14,7 @@ import numpy as np
 
 from pga.core.errors import RunError
 from pga.core.failure import Failure
-from pga.scheduling.cache import Record
+from pga.scheduling.cache import EvaluationRecord
 from pga.storage.files import cause_of
 
 _MAGIC = b"pga-journal-1\n"
@@ -36,7 +36,7 @@ class Journal:
         self._descriptor: int | None = None
         self._synced = time.monotonic()
 
-    def append(self, record: Record) -> None:
+    def append(self, record: EvaluationRecord) -> None:
         data = _encoded(record)
         try:
             if self._descriptor is None:
@@ -57,7 +57,7 @@ class Journal:
             with suppress(OSError):  # the next write will say what is wrong
                 os.fsync(self._descriptor)
 
-    def turn_to(self, serial: int, carried: Iterable[Record] = ()) -> None:
+    def turn_to(self, serial: int, carried: Iterable[EvaluationRecord] = ()) -> None:
         """Begin the file that follows checkpoint `serial`, with the records that it lacks."""
         self.close()
         self._serial = serial
@@ -71,7 +71,7 @@ class Journal:
             os.close(descriptor)
 
 
-def read_records(folder: Path, since: int = 0) -> Iterator[Record]:
+def read_records(folder: Path, since: int = 0) -> Iterator[EvaluationRecord]:
     """The records that follow checkpoint `since`. A file ends at its first torn record."""
     for serial, path in _files(folder):
         if serial >= since:
@@ -99,7 +99,7 @@ def _files(folder: Path) -> list[tuple[int, Path]]:
     return sorted((int(serial), path) for serial, path in named if serial.isdecimal())
 
 
-def _records_in(path: Path) -> Iterator[Record]:
+def _records_in(path: Path) -> Iterator[EvaluationRecord]:
     with path.open("rb") as file:
         size = os.fstat(file.fileno()).st_size
         if file.read(len(_MAGIC)) != _MAGIC:
@@ -114,7 +114,7 @@ def _records_in(path: Path) -> Iterator[Record]:
             yield _decoded(body)
 
 
-def _encoded(record: Record) -> bytes:
+def _encoded(record: EvaluationRecord) -> bytes:
     place = (record.island, record.generation, record.key)
     dtype = record.genomes.dtype.str.encode()
     failures = [failure[:3] for failure in record.failures]
@@ -130,7 +130,7 @@ def _encoded(record: Record) -> bytes:
     return _FRAME.pack(len(body), zlib.crc32(body)) + body
 
 
-def _decoded(body: bytes) -> Record:
+def _decoded(body: bytes) -> EvaluationRecord:
     island, generation, key, rows, genes, objectives, dtype, seconds = _HEAD.unpack_from(body)
     slots = np.frombuffer(body, "<i8", rows, _HEAD.size).copy()
     fitness = np.frombuffer(body, "<f8", rows * objectives, _HEAD.size + slots.nbytes).copy()
@@ -138,6 +138,6 @@ def _decoded(body: bytes) -> Record:
     start = _HEAD.size + slots.nbytes + fitness.nbytes
     genomes = np.frombuffer(body, dtype.rstrip(b"\0").decode(), rows * genes, start).copy()
     failures = [Failure(*each) for each in json.loads(body[start + genomes.nbytes :] or b"[]")]
-    return Record(
+    return EvaluationRecord(
         island, generation, key, slots, genomes.reshape(rows, genes), fitness, failures, seconds
     )

@@ -12,7 +12,7 @@ from pga.problems.problem import sign_of
 from pga.results.front import Front
 from pga.studies.design import Design, Study, Variant
 from pga.studies.significance import holm, rank_test
-from pga.studies.store import Folder, Outcome, Run
+from pga.studies.store import RunOutcome, StudyFolder, StudyRun
 
 COLUMNS = (
     *("runs", "failed", "median", "lower_quartile", "upper_quartile"),
@@ -21,10 +21,10 @@ COLUMNS = (
 
 
 @dataclass
-class Standing:
+class VariantStatistics:
     variant: Variant
     #: By their seeds.
-    outcomes: dict[int, Outcome]
+    outcomes: dict[int, RunOutcome]
     #: 1 where lower values are better, and -1 where higher are.
     sign: float
     #: For each outcome, its value times the sign and its evaluations to the target, or infinity.
@@ -53,10 +53,10 @@ class Standing:
         return named | dict(zip(COLUMNS, cells, strict=True))
 
 
-def standings(design: Design, folder: Folder) -> list[Standing]:
+def compare_variants(design: Design, folder: StudyFolder) -> list[VariantStatistics]:
     ended, rows, rivals = folder.outcomes(), [], defaultdict(list)
     for variant in design.variants:
-        names = {seed: Run(variant, seed).name for seed in design.study.seeds}
+        names = {seed: StudyRun(variant, seed).name for seed in design.study.seeds}
         outcomes = {seed: ended[name] for seed, name in names.items() if name in ended}
         rows.append(row := _standing(variant, outcomes, design.study))
         if outcomes:
@@ -66,7 +66,7 @@ def standings(design: Design, folder: Folder) -> list[Standing]:
     return rows
 
 
-def _standing(variant: Variant, outcomes: dict[int, Outcome], study: Study) -> Standing:
+def _standing(variant: Variant, outcomes: dict[int, RunOutcome], study: Study) -> VariantStatistics:
     direction = variant.experiment.problem.resolved().direction or "minimize"
     sign = -1.0 if study.reference else float(sign_of(direction))
     target = variant.experiment.stop.target if study.target is None else study.target
@@ -76,7 +76,7 @@ def _standing(variant: Variant, outcomes: dict[int, Outcome], study: Study) -> S
             return -Front(np.array(fitness), None, direction).hypervolume(study.reference)
         return sign * fitness if isinstance(fitness, float) else math.inf
 
-    def cost(outcome: Outcome, loss: float, goal: float) -> float:
+    def cost(outcome: RunOutcome, loss: float, goal: float) -> float:
         early = (x for x, y in outcome.curve if sign * y <= goal)
         return next(early, outcome.evaluations) if loss <= goal else math.inf
 
@@ -84,10 +84,10 @@ def _standing(variant: Variant, outcomes: dict[int, Outcome], study: Study) -> S
     if target is not None:
         pairs = zip(outcomes.values(), losses, strict=True)
         costs = np.array([cost(*pair, sign * target) for pair in pairs], float)
-    return Standing(variant, outcomes, sign, losses, costs)
+    return VariantStatistics(variant, outcomes, sign, losses, costs)
 
 
-def _compare(rows: list[Standing]) -> None:
+def _compare(rows: list[VariantStatistics]) -> None:
     """Runs that reached the target rank first, the quickest ahead; the others by their values."""
     keys = []
     for row in rows:

@@ -13,11 +13,11 @@ from typing import Annotated, Any
 
 from pydantic import PlainValidator
 
-from pga.core.errors import Fault, InputError, in_file, in_table, suggestion
+from pga.core.errors import InputError, InputFault, in_file, in_table, suggestion
 from pga.experiment.experiment import Experiment
 from pga.experiment.file import experiment_from
 from pga.io.toml import ON_TOP, as_written, assign, override, read_toml
-from pga.settings.base import Settings, spelled
+from pga.settings.base import Settings, normalise
 from pga.settings.paths import locate
 from pga.settings.types import Number, Text, count, shown
 
@@ -52,7 +52,9 @@ def _changes(table: Any, prefix: str = "") -> Changes:
 
 def _grid(table: Any) -> dict[str, list[Any]]:
     grid, cause = _changes(table), "must be a list of the values to try."
-    if faults := [Fault(k, cause) for k, v in grid.items() if not isinstance(v, list) or not v]:
+    if faults := [
+        InputFault(k, cause) for k, v in grid.items() if not isinstance(v, list) or not v
+    ]:
         raise InputError(faults)
     return grid
 
@@ -108,17 +110,17 @@ class Design:
 
 def is_study(path: Path) -> bool:
     return any(
-        spelled(key) in ("experiment", "grid", "settings", "seeds") for key in read_toml(path)
+        normalise(key) in ("experiment", "grid", "settings", "seeds") for key in read_toml(path)
     )
 
 
 def read_study(path: Path, overrides: Iterable[str] = ()) -> Design:
     table, given = read_toml(path), dict[str, Any]()
     for option in overrides:
-        is_own = spelled(option.partition("=")[0].partition(".")[0]) in Study.model_fields
+        is_own = normalise(option.partition("=")[0].partition(".")[0]) in Study.model_fields
         override(table if is_own else given, [option], path.parent)
     with in_file(path):
-        own = {key: table.pop(key) for key in list(table) if spelled(key) in Study.model_fields}
+        own = {key: table.pop(key) for key in list(table) if normalise(key) in Study.model_fields}
         faults = list(_strays(table | given))
         try:
             study = Study(**own)
@@ -132,16 +134,16 @@ def read_study(path: Path, overrides: Iterable[str] = ()) -> Design:
         return _design(study, base, path.parent, _changes(given))
 
 
-def _strays(table: dict[str, Any]) -> Iterator[Fault]:
+def _strays(table: dict[str, Any]) -> Iterator[InputFault]:
     for key, value in table.items():
-        if spelled(key) == "seed":
-            yield Fault(key, "a study has seeds: how many, or a list of them.")
-        elif spelled(key) not in Experiment.model_fields:
+        if normalise(key) == "seed":
+            yield InputFault(key, "a study has seeds: how many, or a list of them.")
+        elif normalise(key) not in Experiment.model_fields:
             known = [*Study.model_fields, *Experiment.model_fields]
-            yield Fault(key, f"unknown key. {suggestion(key, known)}")
+            yield InputFault(key, f"unknown key. {suggestion(key, known)}")
         elif isinstance(value, dict):
-            for inner in filter(lambda each: spelled(each) in ("seeds", "experiment"), value):
-                yield Fault(f"{key}.{inner}", ON_TOP)
+            for inner in filter(lambda each: normalise(each) in ("seeds", "experiment"), value):
+                yield InputFault(f"{key}.{inner}", ON_TOP)
 
 
 def _design(study: Study, base: dict[str, Any], folder: Path, given: Changes) -> Design:
@@ -153,13 +155,13 @@ def _design(study: Study, base: dict[str, Any], folder: Path, given: Changes) ->
             "grid",
         )
     for key in (*study.grid, *itertools.chain(*study.settings)):
-        if spelled(key) in ("seed", "seeds", "target", "experiment", "reference"):
+        if normalise(key) in ("seed", "seeds", "target", "experiment", "reference"):
             raise InputError(f"cannot be varied. A study's own key {ON_TOP}", key)
-        if spelled(key) in map(spelled, given):
+        if normalise(key) in map(normalise, given):
             raise InputError("is varied by the study, so --set would have no effect.", key)
-    variants, faults, walltimes = [], dict[Fault, None](), []
+    variants, faults, walltimes = [], dict[InputFault, None](), []
     for entry, *values in itertools.product(study.settings, *study.grid.values()):
-        own = {key: value for key, value in entry.items() if spelled(key) != "name"}
+        own = {key: value for key, value in entry.items() if normalise(key) != "name"}
         point = dict(zip(study.grid, values, strict=True))
         title = _label(entry.get(as_written("name", entry), own or "as given"))
         labels = {"settings": title} if study.settings != [{}] else {}

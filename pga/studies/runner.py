@@ -14,19 +14,19 @@ from time import perf_counter
 from pga.cluster.process.signals import Signals
 from pga.cluster.process.supervisor import supervise
 from pga.cluster.world import World
-from pga.core.errors import Fault, InputError, PgaError
+from pga.core.errors import InputError, InputFault, PgaError
 from pga.core.optional_imports import require
 from pga.experiment.layout import lay_out
 from pga.experiment.plan import make_plan
-from pga.io.progress_log import Bulletin, View, log
+from pga.io.progress_log import ProgressLog, ProgressView, log
 from pga.runtime.checkpoint.resume import sources_of
 from pga.runtime.execute import execute
-from pga.runtime.pause import PATIENCE, Alarm, time_to_pause
+from pga.runtime.pause import PATIENCE, PauseTrigger, time_to_pause
 from pga.runtime.startup import Output
 from pga.storage.files import RunFiles
 from pga.storage.lease import is_held
 from pga.studies.design import Design
-from pga.studies.store import Folder, Outcome, Run
+from pga.studies.store import RunOutcome, StudyFolder, StudyRun
 
 #: For each variant's code, the digests of its objective's files.
 Sources = dict[str, dict[str, str]]
@@ -36,7 +36,7 @@ _LOOK = 0.5
 
 def vet(design: Design) -> Sources:
     """Refuse whatever a run would refuse at its start."""
-    sources, faults, study = {}, dict[Fault, None](), design.study
+    sources, faults, study = {}, dict[InputFault, None](), design.study
     for variant in design.variants:
         try:
             plan = make_plan(variant.experiment, lay_out(variant.experiment, ["node"]), 0)
@@ -60,22 +60,26 @@ def vet(design: Design) -> Sources:
     return sources
 
 
-def conduct(design: Design, folder: Folder, sources: Sources, leads: bool, waits: bool) -> bool:
+def conduct(
+    design: Design, folder: StudyFolder, sources: Sources, leads: bool, waits: bool
+) -> bool:
     """Says whether it had to pause. One that `leads` tells of progress, and may wait for all."""
     signals, stop_file = Signals(), RunFiles(folder.path).stop
-    alarm = Alarm(signals, *time_to_pause(design.walltime, time.time(), True), stop_file)
-    tell, is_paused = _Teller(folder), False
+    pause_trigger = PauseTrigger(
+        signals, *time_to_pause(design.walltime, time.time(), True), stop_file
+    )
+    tell, is_paused = _StudyProgress(folder), False
 
     def must_pause() -> bool:
         nonlocal is_paused
         if leads:
             tell()
-        is_paused = is_paused or bool(alarm.reason())
+        is_paused = is_paused or bool(pause_trigger.reason())
         return is_paused
 
     work = partial(_work, folder, sources, signals, leads and waits)
     with signals.caught():
-        supervise(work, must_pause, lambda name, cause: folder.note(name, Outcome(cause)))
+        supervise(work, must_pause, lambda name, cause: folder.note(name, RunOutcome(cause)))
         # A launcher ends all ranks when this one exits, so theirs must have their checkpoints.
         deadline = time.monotonic() + PATIENCE * (must_pause() and leads)
         while time.monotonic() < deadline and any(map(partial(_is_taken, folder), _open(folder))):
@@ -83,17 +87,17 @@ def conduct(design: Design, folder: Folder, sources: Sources, leads: bool, waits
     return is_paused
 
 
-def _open(folder: Folder) -> list[str]:
+def _open(folder: StudyFolder) -> list[str]:
     ended = folder.outcomes()
     return [name for name in folder.runs if name not in ended]
 
 
-def _is_taken(folder: Folder, name: str) -> bool:
+def _is_taken(folder: StudyFolder, name: str) -> bool:
     return is_held(RunFiles(folder.run_file(name)))
 
 
 def _work(
-    folder: Folder, sources: Sources, signals: Signals, waits: bool, say: Callable[[str], None]
+    folder: StudyFolder, sources: Sources, signals: Signals, waits: bool, say: Callable[[str], None]
 ) -> None:
     log.setLevel(logging.ERROR)
     while names := _open(folder):
@@ -114,7 +118,7 @@ def _work(
             time.sleep(_LOOK)
 
 
-def _do(folder: Folder, run: Run, sources: Sources) -> bool:
+def _do(folder: StudyFolder, run: StudyRun, sources: Sources) -> bool:
     """False if the run paused."""
     files = RunFiles(folder.run_file(run.name))
     experiment = run.variant.experiment.changed(seed=run.seed)
@@ -122,9 +126,9 @@ def _do(folder: Folder, run: Run, sources: Sources) -> bool:
         result = execute(lambda: experiment, World(), Output(files.path, "resume"))
         if result.status == "paused":
             return False
-        outcome = Outcome.of(result, sources[run.variant.code])
+        outcome = RunOutcome.of(result, sources[run.variant.code])
     except PgaError as error:
-        outcome = Outcome(str(error))
+        outcome = RunOutcome(str(error))
     if outcome.error and (is_held(files) or folder.outcome(run.name)):
         return True  # another rank was quicker
     folder.note(run.name, outcome)
@@ -133,9 +137,9 @@ def _do(folder: Folder, run: Run, sources: Sources) -> bool:
     return True
 
 
-class _Teller:
-    def __init__(self, folder: Folder) -> None:
-        self.folder, self.bulletin = folder, Bulletin()
+class _StudyProgress:
+    def __init__(self, folder: StudyFolder) -> None:
+        self.folder, self.progress_log = folder, ProgressLog()
         self._next = perf_counter() + _LOOK
 
     def __call__(self) -> None:
@@ -146,5 +150,5 @@ class _Teller:
         self._next = now + max(_LOOK, 100 * (perf_counter() - now))
         failed, share = sum(bool(each.error) for each in ended), len(ended) / runs
         facts = [("runs", f"{len(ended):,} of {runs:,}"), ("failed", f"{failed:,}")]
-        left = self.bulletin.time_left(share)
-        self.bulletin.post(View(share, left, now - self.bulletin.began, facts, []))
+        left = self.progress_log.time_left(share)
+        self.progress_log.post(ProgressView(share, left, now - self.progress_log.began, facts, []))

@@ -17,7 +17,7 @@ FORMAT_VERSION = 1
 _CURVE_POINTS = 512
 
 
-class Outcome(NamedTuple):
+class RunOutcome(NamedTuple):
     #: What ended a failed run.
     error: str | None = None
     #: The best feasible value, or with several objectives the front's values.
@@ -31,7 +31,7 @@ class Outcome(NamedTuple):
     sources: dict[str, str] = {}  # noqa: RUF012
 
     @classmethod
-    def of(cls, result: Result, sources: dict[str, str]) -> "Outcome":
+    def of(cls, result: Result, sources: dict[str, str]) -> "RunOutcome":
         if result.error:
             return cls(result.error, None, result.evaluations, result.seconds)
         fitness, curve = result.to_json()["best"]["fitness"], []
@@ -50,7 +50,7 @@ class Outcome(NamedTuple):
         return Curve(*np.reshape(self.curve, (-1, 2)).T)
 
 
-class Run(NamedTuple):
+class StudyRun(NamedTuple):
     variant: Variant
     seed: int
 
@@ -59,13 +59,13 @@ class Run(NamedTuple):
         return f"{self.variant.code}-{self.seed}"
 
 
-class Folder:
+class StudyFolder:
     def __init__(self, path: Path, design: Design, retry_before: float = 0.0) -> None:
         """A failure from before that time does not count as an outcome."""
         self.path, self.retry_before = path.absolute(), retry_before
-        runs = (Run(each, seed) for seed in design.study.seeds for each in design.variants)
+        runs = (StudyRun(each, seed) for seed in design.study.seeds for each in design.variants)
         self.runs = {run.name: run for run in runs}
-        self._outcomes: dict[str, Outcome] = {}
+        self._outcomes: dict[str, RunOutcome] = {}
 
     def create(self) -> None:
         try:
@@ -76,18 +76,18 @@ class Folder:
     def run_file(self, name: str) -> Path:
         return self.path / "runs" / f"{name}.h5"
 
-    def note(self, name: str, outcome: Outcome) -> None:
+    def note(self, name: str, outcome: RunOutcome) -> None:
         with writing(self.run_file(name).with_suffix(".json")) as file:
             json.dump({"format_version": FORMAT_VERSION} | outcome._asdict(), file)
 
-    def outcome(self, name: str) -> Outcome | None:
+    def outcome(self, name: str) -> RunOutcome | None:
         """None too if it is damaged, since the run file then gives it again."""
         if name not in self._outcomes:
             path = self.run_file(name).with_suffix(".json")
             try:
                 document, written = json.loads(path.read_bytes()), path.stat().st_mtime
                 is_newer = document.pop("format_version") > FORMAT_VERSION
-                outcome = Outcome() if is_newer else Outcome(**document)
+                outcome = RunOutcome() if is_newer else RunOutcome(**document)
             except (OSError, ValueError, TypeError, KeyError, AttributeError):
                 return None
             if is_newer:
@@ -97,7 +97,7 @@ class Folder:
             self._outcomes[name] = outcome
         return self._outcomes[name]
 
-    def outcomes(self) -> dict[str, Outcome]:
+    def outcomes(self) -> dict[str, RunOutcome]:
         """Of the runs that have ended."""
         names = os.listdir(runs) if (runs := self.path / "runs").is_dir() else []  # noqa: PTH208
         for name in names:

@@ -17,13 +17,13 @@ from pga.reports.curves import Curve
 from pga.reports.export import write_sheet
 from pga.reports.html import Html, chart, columns, page, table, tag
 from pga.reports.style import COLOURS, Axes, drawable, fit_scale, legend, lines, literal, prepared
-from pga.studies.comparison import COLUMNS, Standing
-from pga.studies.store import Folder, Run
+from pga.studies.comparison import COLUMNS, VariantStatistics
+from pga.studies.store import StudyFolder, StudyRun
 
 _MOST_PROBLEMS = 8
 
 
-def shown_table(rows: list[Standing]) -> list[list[str]]:
+def shown_table(rows: list[VariantStatistics]) -> list[list[str]]:
     """Headings and cells, without the columns that would say nothing."""
 
     def text(value: float | None, form: str) -> str:
@@ -46,11 +46,11 @@ def shown_table(rows: list[Standing]) -> list[list[str]]:
     return [headings, *([row[heading] for heading in headings] for row in body)]
 
 
-def write_results(rows: list[Standing], folder: Folder, title: str) -> None:
+def write_results(rows: list[VariantStatistics], folder: StudyFolder, title: str) -> None:
     keys = list(rows[0].variant.labels)
     body = (
         [*row["labels"].values(), *(_cell(row[c]) for c in COLUMNS)]
-        for row in map(Standing.to_json, rows)
+        for row in map(VariantStatistics.to_json, rows)
     )
     write_sheet(([*keys, *COLUMNS], body), folder.path / "table.csv")
     headings = "seed", "value", "evaluations", "seconds", "fingerprint", "file", "error"
@@ -70,10 +70,10 @@ def _cell(value: Any) -> Any:
     return "" if value is None else value
 
 
-def _runs(rows: list[Standing], folder: Folder) -> Iterator[list[Any]]:
+def _runs(rows: list[VariantStatistics], folder: StudyFolder) -> Iterator[list[Any]]:
     for row in rows:
         for (seed, outcome), loss in zip(row.outcomes.items(), row.losses.tolist(), strict=True):
-            file = folder.run_file(Run(row.variant, seed).name).relative_to(folder.path)
+            file = folder.run_file(StudyRun(row.variant, seed).name).relative_to(folder.path)
             yield [
                 *row.variant.labels.values(),
                 *(seed, row.sign * loss if loss < math.inf else ""),
@@ -82,7 +82,7 @@ def _runs(rows: list[Standing], folder: Folder) -> Iterator[list[Any]]:
             ]
 
 
-def _charts(rows: list[Standing]) -> Iterator[Html]:
+def _charts(rows: list[VariantStatistics]) -> Iterator[Html]:
     for key in rows[0].variant.labels:
         if len({row.variant.labels[key] for row in rows}) > 1:
             note = "the median of the final values, and their quartiles"
@@ -96,7 +96,7 @@ def _charts(rows: list[Standing]) -> Iterator[Html]:
         yield chart("Convergence", partial(_convergence, group), note, height=3.8)
 
 
-def _quality(rows: list[Standing], key: str, ax: Axes) -> None:
+def _quality(rows: list[VariantStatistics], key: str, ax: Axes) -> None:
     """Golub's quality curve (chapter 7): a line for each choice of the other parameters."""
     labels = list(dict.fromkeys(row.variant.labels[key] for row in rows))
     series: dict[str, list[list[float]]] = defaultdict(lambda: [[] for _ in labels])
@@ -121,7 +121,7 @@ def _quality(rows: list[Standing], key: str, ax: Axes) -> None:
     legend(ax, entries)
 
 
-def _convergence(rows: list[Standing], ax: Axes) -> None:
+def _convergence(rows: list[VariantStatistics], ax: Axes) -> None:
     curves = {}
     for row in sorted(rows, key=lambda row: row.median_rank)[: len(COLOURS)]:
         runs = [each.best_so_far for each in row.outcomes.values() if each.curve]

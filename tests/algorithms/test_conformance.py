@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose, assert_array_equal, assert_equal
 import pga
 from pga import Binary, Integer, Key, Mixed, Permutation, Real, State, Tree
 from pga.algorithms.auto import Auto
-from pga.algorithms.driver import Breeder
+from pga.algorithms.driver import Driver
 from pga.algorithms.local.base import LocalSearch
 from pga.algorithms.registry import algorithm_from, all_classes
 from pga.spaces.registry import KINDS
@@ -102,11 +102,11 @@ def scored(algorithm, values):
 
 def steps(algorithm, space, objective=bowl, generations=12):
     """Each generation's state, key, batch, fitness and next state."""
-    breeder, state = Breeder(algorithm, space), None
+    driver, state = Driver(algorithm, space), None
     for generation in range(generations + 1):
-        batch = breeder.ask(state, key := Key(1).at(generation))
+        batch = driver.ask(state, key := Key(1).at(generation))
         fitness = scored(algorithm, objective(batch.genomes))
-        before, state = state, breeder.tell(state, batch, fitness)
+        before, state = state, driver.tell(state, batch, fitness)
         if before:
             yield before, key, batch, fitness, state
 
@@ -131,20 +131,20 @@ def test_every_algorithm_is_covered():
 
 @on_each_kind
 def test_asking_and_telling_change_nothing_they_are_given(algorithm, space):
-    breeder, state, kept = Breeder(algorithm, space), next(steps(algorithm, space))[0], []
+    driver, state, kept = Driver(algorithm, space), next(steps(algorithm, space))[0], []
     for generation in range(8):
         kept.append((of_state, state, of_state(state)))
-        batch = breeder.ask(state, Key(generation))
+        batch = driver.ask(state, Key(generation))
         fitness = scored(algorithm, bowl(batch.genomes))
         kept += [(of_batch, batch, of_batch(batch)), (np.copy, fitness, fitness.copy())]
-        state = breeder.tell(state, batch, fitness)
+        state = driver.tell(state, batch, fitness)
     for contents, thing, before in kept:
         assert_equal(contents(thing), before)
 
 
 @on_each_kind
 def test_any_generation_can_be_bred_again_from_its_arrays_alone(algorithm, space):
-    fresh = Breeder(algorithm_from(algorithm.to_table()), space)
+    fresh = Driver(algorithm_from(algorithm.to_table()), space)
     for state, key, batch, fitness, following in reversed(list(steps(algorithm, space))):
         restored = State.from_arrays(space, of_state(state))
         again = fresh.ask(restored, key)

@@ -16,15 +16,15 @@ def test_every_island_and_every_rank_has_exactly_one_place(islands, nodes, maste
     placement = place(islands, nodes, masters, unit)
     assert placement.masters[0] == 0
     assert len(placement.masters) == min(islands, len(nodes) // unit, masters or islands)
-    assert sorted(sum(placement.units, ())) == list(range(len(nodes)))
-    assert {len(each) for each in placement.units} == {unit}
-    assert sorted(sum(placement.teams, ())) == sorted(each[0] for each in placement.units)
+    assert sorted(sum(placement.evaluators, ())) == list(range(len(nodes)))
+    assert {len(each) for each in placement.evaluators} == {unit}
+    assert sorted(sum(placement.teams, ())) == sorted(each[0] for each in placement.evaluators)
     hosted = [placement.islands_of(master) for master in placement.masters]
     assert [island for run in hosted for island in run] == list(range(islands))
     assert max(map(len, hosted)) - min(map(len, hosted)) <= 1
     for master, run, team in zip(placement.masters, hosted, placement.teams, strict=True):
         assert {placement.rank_of(island) for island in run} == {master}
-        fair = (len(placement.units) - len(hosted)) * len(run) / islands
+        fair = (len(placement.evaluators) - len(hosted)) * len(run) / islands
         assert abs(len(team) - 1 - fair) < 1
 
 
@@ -46,4 +46,4 @@ def test_only_the_team_that_cannot_fit_is_split():
 
 def test_the_ranks_of_one_evaluation_share_a_node():
     nodes = "abababab"
-    assert all(nodes[one] == nodes[other] for one, other in place(1, nodes, unit_size=2).units)
+    assert all(nodes[one] == nodes[other] for one, other in place(1, nodes, unit_size=2).evaluators)

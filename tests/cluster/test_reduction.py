@@ -3,13 +3,13 @@ import random
 
 import pytest
 
-from pga.cluster.reduction import Reduction, Tree
+from pga.cluster.reduction import RankTree, Reduction
 
 
 @pytest.mark.parametrize("size", [1, 2, 9, 10, 600])
 def test_the_tree_is_shallow_and_reaches_every_rank_once(size):
     ranks = [3 * position for position in range(size)]
-    trees = {rank: Tree(ranks, rank) for rank in ranks}
+    trees = {rank: RankTree(ranks, rank) for rank in ranks}
     levels = [[0]]
     while below := [child for rank in levels[-1] for child in trees[rank].children]:
         assert all(child in trees[trees[child].parent].children for child in below)

@@ -3,11 +3,11 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from pga import InputError
-from pga.io.csv_reader import Table, rows_of
+from pga.io.csv_reader import CsvTable, rows_of
 
 
 def read(text):
-    table = Table(rows_of(text))
+    table = CsvTable(rows_of(text))
     return table.header[-2:], table.numbers(table.measures).tolist()
 
 

@@ -6,7 +6,7 @@ import pytest
 
 from pga.core.errors import InputError
 from pga.io.text import read_text
-from pga.settings.paths import Written, locate
+from pga.settings.paths import AnchoredStr, locate
 
 TEXT = "seed = 1\n# café\n"
 MIB = 2**20
@@ -74,11 +74,11 @@ def test_paths_count_from_the_file_they_were_written_in(tmp_path, monkeypatch):
     monkeypatch.setenv("HOME", str(tmp_path / "home"))
     folder = tmp_path / "study"
     assert locate("ring.txt") == Path("ring.txt")
-    assert locate(Written("ring.txt", folder)) == folder / "ring.txt"
-    assert locate(copy.deepcopy(Written("ring.txt", folder))) == folder / "ring.txt"
-    assert locate(Written(str(tmp_path / "ring.txt"), folder)) == tmp_path / "ring.txt"
-    assert locate(Written("~/ring.txt", folder)) == tmp_path / "home/ring.txt"
+    assert locate(AnchoredStr("ring.txt", folder)) == folder / "ring.txt"
+    assert locate(copy.deepcopy(AnchoredStr("ring.txt", folder))) == folder / "ring.txt"
+    assert locate(AnchoredStr(str(tmp_path / "ring.txt"), folder)) == tmp_path / "ring.txt"
+    assert locate(AnchoredStr("~/ring.txt", folder)) == tmp_path / "home/ring.txt"
 
 
 def test_a_tilde_that_names_no_user_is_part_of_the_file_name(tmp_path):
-    assert locate(Written("~ring.txt", tmp_path)) == tmp_path / "~ring.txt"
+    assert locate(AnchoredStr("~ring.txt", tmp_path)) == tmp_path / "~ring.txt"

@@ -101,7 +101,7 @@ def test_letters_from_an_island_that_never_receives_do_not_pile_up():
     cluster.speeds = [1, 10]
     cluster.run(lambda cluster: piles.append(len(cluster.islands[0].inbox)))
     assert 5 < max(piles) < 20
-    assert len(cluster.masters[0].council.censuses) < 20
+    assert len(cluster.masters[0].coordinator.censuses) < 20
 
 
 def test_letters_go_only_to_neighbours_on_other_ranks():

@@ -3,20 +3,20 @@ import pytest
 from numpy.testing import assert_array_equal
 
 from pga import Population
-from pga.operators.survival import VACANT, Seating
+from pga.operators.survival import VACANT, SlotSurvival
 
 SCHEMES = {
-    "plus": Seating(6, 10, 6),
-    "steady": Seating(6, 1, 6),
-    "comma": Seating(6, 10, 0),
-    "comma-with-elite": Seating(6, 10, 2),
-    "generational": Seating(6, 5, 1),
-    "alone": Seating(1, 1, 1),
+    "plus": SlotSurvival(6, 10, 6),
+    "steady": SlotSurvival(6, 1, 6),
+    "comma": SlotSurvival(6, 10, 0),
+    "comma-with-elite": SlotSurvival(6, 10, 2),
+    "generational": SlotSurvival(6, 5, 1),
+    "alone": SlotSurvival(1, 1, 1),
 }
 every_scheme = pytest.mark.parametrize("seating", SCHEMES.values(), ids=SCHEMES)
 
 
-def generations(seating):
+def generations(slot_survival):
     """Steps of a population full of ties and failures, whose genomes are serial numbers."""
     rng = np.random.default_rng(1)
 
@@ -25,11 +25,11 @@ def generations(seating):
         fitness = rng.choice([np.nan, 0, 1, 2, 3], count) - generation // 3
         return Population(names[:, None], fitness, {"name": names})
 
-    table, parents = seating.first_table(), born(0, seating.population)
+    table, parents = slot_survival.first_table(), born(0, slot_survival.population)
     for generation in range(1, 40):
-        slots = seating.vacancies(table, parents.fitness)
-        offspring = born(generation, seating.offspring)
-        next_table, survivors = seating.survivors(table, parents, offspring, slots)
+        slots = slot_survival.vacancies(table, parents.fitness)
+        offspring = born(generation, slot_survival.offspring)
+        next_table, survivors = slot_survival.survivors(table, parents, offspring, slots)
         yield table, parents, slots, offspring, next_table, survivors
         table, parents = next_table, survivors
 
@@ -44,17 +44,19 @@ def seats(table, population):
 
 
 @every_scheme
-def test_exactly_the_best_survive_and_offspring_win_ties(seating):
-    for _, parents, _, offspring, _, survivors in generations(seating):
-        elite = sorted(members(parents), key=lambda each: each[0])[: seating.staying]
-        best = sorted(members(offspring) + elite, key=lambda each: each[0])[: seating.population]
+def test_exactly_the_best_survive_and_offspring_win_ties(slot_survival):
+    for _, parents, _, offspring, _, survivors in generations(slot_survival):
+        elite = sorted(members(parents), key=lambda each: each[0])[: slot_survival.staying]
+        best = sorted(members(offspring) + elite, key=lambda each: each[0])[
+            : slot_survival.population
+        ]
         assert sorted(members(survivors)) == sorted(best)
         assert_array_equal(survivors.traits["name"], survivors.genomes[:, 0])
 
 
 @every_scheme
-def test_nobody_changes_seats_and_rows_are_in_the_order_of_seats(seating):
-    for table, parents, slots, offspring, next_table, survivors in generations(seating):
+def test_nobody_changes_seats_and_rows_are_in_the_order_of_seats(slot_survival):
+    for table, parents, slots, offspring, next_table, survivors in generations(slot_survival):
         given = seats(table, parents) | dict(zip(offspring.genomes[:, 0], slots, strict=True))
         assert seats(next_table, survivors).items() <= given.items()
-        assert_array_equal(next_table[next_table != VACANT], np.arange(seating.population))
+        assert_array_equal(next_table[next_table != VACANT], np.arange(slot_survival.population))

@@ -36,10 +36,10 @@ def test_one_child_process_makes_all_evaluations_and_changes_no_result(tmp_path)
     ("mishap", "cause"),
     [(segfault, "crash"), (lambda: os._exit(0), "crash"), (lambda: time.sleep(600), "timeout")],
 )
-def test_a_crash_or_a_hang_costs_one_evaluation(mishap, cause, vectorized):
+def test_a_crash_or_a_hang_costs_one_evaluation(call_failure, cause, vectorized):
     def objective(x):
         if np.any(x[..., 0] == 1):
-            mishap()
+            call_failure()
         return x.sum(axis=-1)
 
     options = {"initial": [[0, 1], [1, 0], [1, 1]], "vectorized": vectorized, "on_error": "worst"}

@@ -8,10 +8,10 @@ from threadpoolctl import threadpool_info
 
 import pga
 from pga.core.random import Key
-from pga.pools.local_evaluator import Desk
-from pga.pools.message_thread import Attendant
-from pga.pools.pool import Outcome, Task
-from pga.pools.worker_pool import Team
+from pga.pools.local_evaluator import LocalEvaluator
+from pga.pools.message_thread import MessageThread
+from pga.pools.pool import Task, TaskResult
+from pga.pools.worker_pool import WorkerPool
 from tests.support.cluster import simulate
 
 
@@ -22,15 +22,15 @@ class Outbox(list):
 
 def deal(cost, waiting, workers, is_attended=True):
     """The sizes of the tasks that each rank gets, once evaluations have taken `cost` seconds."""
-    desk, outbox = Desk(None, 0, Attendant()), Outbox()
-    desk.attendant.is_starved = not is_attended
-    team = Team(desk, tuple(range(1, workers + 1)), outbox, None, False)
-    desk.outcomes.append(Outcome(0, np.zeros(1000), [], 1000 * cost))
+    local_evaluator, outbox = LocalEvaluator(None, 0, MessageThread()), Outbox()
+    local_evaluator.message_thread.is_starved = not is_attended
+    team = WorkerPool(local_evaluator, tuple(range(1, workers + 1)), outbox, None, False)
+    local_evaluator.outcomes.append(TaskResult(0, np.zeros(1000), [], 1000 * cost))
     team.next_finished()
-    while waiting and (size := min(team.wants(waiting), waiting)):
+    while waiting and (size := min(team.next_task_size(waiting), waiting)):
         team.submit(Task(waiting, Key(0), np.arange(size), np.zeros((size, 1))))
         waiting -= size
-    sizes = {0: [len(task.slots) for task in desk.tasks]}
+    sizes = {0: [len(task.slots) for task in local_evaluator.tasks]}
     for rank, message in outbox:
         sizes.setdefault(rank, []).append(len(message.arrays["genomes"]))
     return sizes
@@ -178,19 +178,23 @@ def test_a_cancelled_evaluation_is_interrupted_and_never_reported():
             time.sleep(genomes.item())
             return np.zeros(1), []
 
-    desk = Desk(Sleeper(), 0, Attendant())
-    desk.tasks += [Task(n, Key(0), np.arange(1), np.array([[s]])) for n, s in ((1, 600), (2, 0))]
-    with desk.attendant.serving(lambda: desk.cancel(1), may_interrupt=True):
-        while desk.work():
+    local_evaluator = LocalEvaluator(Sleeper(), 0, MessageThread())
+    local_evaluator.tasks += [
+        Task(n, Key(0), np.arange(1), np.array([[s]])) for n, s in ((1, 600), (2, 0))
+    ]
+    with local_evaluator.message_thread.serving(
+        lambda: local_evaluator.cancel(1), may_interrupt=True
+    ):
+        while local_evaluator.work():
             pass
-    assert [outcome.number for outcome in desk.outcomes] == [2]
+    assert [outcome.number for outcome in local_evaluator.outcomes] == [2]
 
 
 def test_one_cheap_evaluation_does_not_put_a_whole_generation_into_one_task():
-    desk = Desk(None, 0, Attendant())
-    team, sizes = Team(desk, (), Outbox(), None, True), []
+    local_evaluator = LocalEvaluator(None, 0, MessageThread())
+    team, sizes = WorkerPool(local_evaluator, (), Outbox(), None, True), []
     for count, seconds in [(1, 1e-6), (2, 0.3), (1, 1e-6), (1, 1e-6)]:
-        desk.outcomes.append(Outcome(0, np.zeros(count), [], seconds))
+        local_evaluator.outcomes.append(TaskResult(0, np.zeros(count), [], seconds))
         team.next_finished()
-        sizes.append(team.wants(100))
+        sizes.append(team.next_task_size(100))
     assert sizes == [2, 1, 1, 1]

@@ -19,7 +19,7 @@ def test_unlike_generations_meet_after_equal_evaluations():
     migration = {"interval": 500, "unit": "evaluations"}
     cluster = Cluster(1, **MIXED, migration=migration, stop={"evaluations": 5 * 2200})
     result = cluster.run()
-    kinds = [island.breeder.algorithm.kind for island in cluster.islands]
+    kinds = [island.driver.algorithm.kind for island in cluster.islands]
     assert kinds == ["cmaes", "es", "pso", "quasi-newton", "cmaes"]
     assert np.bincount(result.migrations["island"]).tolist() == [4] * 5
     assert all(2100 < island.counters.evaluations <= 2200 for island in cluster.islands)

@@ -33,7 +33,7 @@ def cut_after(steps, how):
         if watch.steps == steps and how == "kill":
             raise KilledError
         if watch.steps == steps:
-            cluster.random.choice(cluster.masters).council.halt("signal")
+            cluster.random.choice(cluster.masters).coordinator.halt("signal")
 
     watch.steps = 0
     return watch
@@ -228,7 +228,7 @@ def test_an_asynchronous_run_resumes_from_its_populations(path, mode):
 
     def pause(cluster):
         if len(values) >= 200:
-            cluster.masters[0].council.halt("signal")
+            cluster.masters[0].coordinator.halt("signal")
 
     paused = Cluster(5, **tables).run(pause)
     assert paused.status == "paused"

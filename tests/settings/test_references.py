@@ -5,8 +5,8 @@ import sys
 import pytest
 
 from pga.core.errors import InputError
-from pga.settings.paths import Written
-from pga.settings.references import is_reference, load, name_of
+from pga.settings.paths import AnchoredStr
+from pga.settings.references import import_reference, is_reference, name_of
 
 
 @pytest.fixture
@@ -17,7 +17,7 @@ def write(tmp_path, monkeypatch):
         path = tmp_path / name
         path.parent.mkdir(exist_ok=True)
         path.write_text(code)
-        return Written(f"{name}:{function}", tmp_path)
+        return AnchoredStr(f"{name}:{function}", tmp_path)
 
     monkeypatch.setattr(sys, "path", sys.path.copy())
     known = set(sys.modules)
@@ -38,28 +38,28 @@ def test_other_values_are_not_references(text):
 
 
 def test_an_installed_function_is_found_by_its_own_name(write):
-    assert load(name_of(math.hypot)) is load(math.hypot) is math.hypot
+    assert import_reference(name_of(math.hypot)) is import_reference(math.hypot) is math.hypot
 
 
 @pytest.mark.parametrize("name", ["model.py", "my runs/model-1.2.py", "~model.py"])
 def test_a_file_is_found_beside_the_experiment(write, name):
-    assert load(write(name, "def loss(): return 7"))() == 7
+    assert import_reference(write(name, "def loss(): return 7"))() == 7
 
 
 def test_a_package_is_found_beside_the_experiment(write, tmp_path):
     write("lab/model.py", "class Model:\n    def loss(): return 7")
-    assert load(Written("lab.model:Model.loss", tmp_path))() == 7
+    assert import_reference(AnchoredStr("lab.model:Model.loss", tmp_path))() == 7
 
 
 def test_a_file_runs_once_even_if_its_neighbour_imports_it(write):
     model = write("model.py", "def loss(): ...")
     neighbour = write("neighbour.py", "from model import loss")
-    assert load(model) is load(model) is load(neighbour)
+    assert import_reference(model) is import_reference(model) is import_reference(neighbour)
 
 
 def test_files_of_one_name_in_two_folders_stay_apart(write):
     references = [write(f"{n}/model.py", f"def loss(): return {n}") for n in range(3)]
-    assert [load(each)() for each in references * 2] == [0, 1, 2] * 2
+    assert [import_reference(each)() for each in references * 2] == [0, 1, 2] * 2
 
 
 @pytest.mark.parametrize("is_imported", [True, False])
@@ -67,7 +67,7 @@ def test_a_file_does_not_stand_in_for_a_library_of_its_name(write, monkeypatch, 
     library = importlib.import_module("colorsys")
     if not is_imported:
         monkeypatch.delitem(sys.modules, "colorsys")
-    assert load(write("colorsys.py", "def loss(): return 7"))() == 7
+    assert import_reference(write("colorsys.py", "def loss(): return 7"))() == 7
     assert importlib.import_module("colorsys").__file__ == library.__file__
 
 
@@ -84,17 +84,17 @@ def test_a_file_does_not_stand_in_for_a_library_of_its_name(write, monkeypatch, 
 )
 def test_a_bad_module_is_explained_without_frames_of_pga(write, code, message):
     with pytest.raises(InputError) as refusal:
-        load(write("model.py", code))
+        import_reference(write("model.py", code))
     assert message in str(refusal.value)
     assert "references.py" not in str(refusal.value)
 
 
 def test_a_missing_file_is_named(tmp_path):
     with pytest.raises(InputError, match=r"gone\.py: no such file"):
-        load(Written("gone.py:loss", tmp_path))
+        import_reference(AnchoredStr("gone.py:loss", tmp_path))
 
 
 def test_a_file_that_failed_loads_once_it_is_mended(write):
     with pytest.raises(InputError):
-        load(write("model.py", "1 / 0"))
-    assert load(write("model.py", "def loss(): return 7"))() == 7
+        import_reference(write("model.py", "1 / 0"))
+    assert import_reference(write("model.py", "def loss(): return 7"))() == 7

@@ -7,7 +7,7 @@ import pytest
 
 import pga
 from pga.studies.design import read_study
-from pga.studies.store import Folder
+from pga.studies.store import StudyFolder
 from tests.support.ranks import ROOT
 
 
@@ -31,7 +31,7 @@ def test_a_run_file_of_format_1_opens_and_resumes(cli, tmp_path):
 def test_a_study_of_format_1_finds_its_runs_and_each_goes_on(cli, tmp_path, name):
     """Between them, the two have the state of every algorithm and the genomes of every space."""
     shutil.copytree(ROOT / "tests/data/format-1-study", tmp_path, dirs_exist_ok=True)
-    folder = Folder(tmp_path / f"{name}.study", read_study(tmp_path / f"{name}.toml"))
+    folder = StudyFolder(tmp_path / f"{name}.study", read_study(tmp_path / f"{name}.toml"))
     rows = list(csv.DictReader((folder.path / "runs.csv").read_text().splitlines()))
     assert [row["fingerprint"] for row in rows] == [
         folder.outcome(n).fingerprint for n in folder.runs

@@ -2,14 +2,14 @@ import numpy as np
 import pytest
 
 from pga.core.failure import Failure
-from pga.scheduling.cache import Record
+from pga.scheduling.cache import EvaluationRecord
 from pga.storage.journal import Journal, read_records, remove_records
 
 
 def record(number, dtype=np.float64):
     failures = [Failure(7, "exception", "Größe\nwrong")] * (number % 2)
     genomes = np.arange(6).reshape(2, 3).astype(dtype) + number
-    return Record(
+    return EvaluationRecord(
         3, number, 2**62, np.array([4, 7]), genomes, np.array([0.1, np.nan]), failures, 1.5
     )
 

@@ -7,10 +7,10 @@ import pytest
 from scipy.stats import mannwhitneyu, permutation_test, rankdata
 
 import pga
-from pga.studies.comparison import standings
+from pga.studies.comparison import compare_variants
 from pga.studies.design import read_study
 from pga.studies.significance import holm, rank_test
-from pga.studies.store import Folder, Outcome, Run
+from pga.studies.store import RunOutcome, StudyFolder, StudyRun
 from tests.support.ranks import PGA, eventually
 
 STUDY = """
@@ -108,13 +108,13 @@ def test_fronts_are_compared_by_their_hypervolume(study, write, command):
 @pytest.mark.parametrize(("direction", "sign"), [("minimize", 1), ("maximize", -1)])
 def test_the_quickest_to_the_target_is_best_and_a_failure_ranks_last(study, direction, sign):
     design = read_study(study, [f"problem.direction={direction}", f"target={sign}"])
-    folder, (slow, quick) = Folder(study.parent / "out", design), design.variants
+    folder, (slow, quick) = StudyFolder(study.parent / "out", design), design.variants
     folder.create()
     for seed in range(1, 6):
-        folder.note(Run(quick, seed).name, Outcome(None, sign * 0.9, 100 + seed))
-        late = Outcome(None, sign * seed / 4, 200) if seed < 5 else Outcome("broken")
-        folder.note(Run(slow, seed).name, late)
-    loser, winner = (row.to_json() for row in standings(design, folder))
+        folder.note(StudyRun(quick, seed).name, RunOutcome(None, sign * 0.9, 100 + seed))
+        late = RunOutcome(None, sign * seed / 4, 200) if seed < 5 else RunOutcome("broken")
+        folder.note(StudyRun(slow, seed).name, late)
+    loser, winner = (row.to_json() for row in compare_variants(design, folder))
     assert (winner["is_best"], winner["evaluations_to_target"]) == (True, 103)
     assert (loser["median"], loser["success_rate"]) == (sign * 0.75, 0.8)
     assert loser["p_value"] == pytest.approx(2 / 252)  # of the ways to choose five of ten

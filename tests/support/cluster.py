@@ -13,20 +13,20 @@ from pga.experiment.experiment import Experiment
 from pga.experiment.layout import lay_out
 from pga.experiment.plan import make_plan
 from pga.islands.snapshot import snapshot
-from pga.pools.local_evaluator import Desk
-from pga.pools.message_thread import Attendant
+from pga.pools.local_evaluator import LocalEvaluator
+from pga.pools.message_thread import MessageThread
 from pga.runtime.checkpoint.restore import parcels, unpack
-from pga.runtime.checkpoint.resume import Stored
+from pga.runtime.checkpoint.resume import StoredRun
 from pga.runtime.master import Master
-from pga.runtime.pause import Alarm
-from pga.runtime.startup import begin, new_estate
+from pga.runtime.pause import PauseTrigger
+from pga.runtime.startup import begin, new_master_state
 from pga.runtime.wiring import live_bytes, take_role
 from pga.storage.files import RunFiles
 from pga.storage.run_file import read_last_whole
 from pga.storage.store import Store
 
 
-class ShuffledPost:
+class ShuffledTransport:
     """Keeps MPI's one promise, the order between two ranks, and delays everything else."""
 
     def __init__(self, cluster, rank):
@@ -60,37 +60,52 @@ class Cluster:
         self.store = output and Store(RunFiles(output))
         self.stored = None
         if output and output.exists():
-            self.stored = read_last_whole(self.store.files, Stored.read)
+            self.stored = read_last_whole(self.store.files, StoredRun.read)
         described = Experiment(**experiment)
         layout = lay_out(described, ["node"] * ranks, output, self.stored)
         self.plan = make_plan(described, layout, 0)
-        self.estates = self._estates()
+        self.master_states = self._master_states()
         self.roles = [self._role(rank, callback) for rank in range(ranks)]
         self.masters = [role for role in self.roles if isinstance(role, Master)]
         # Some ranks are ten times as quick as others.
         self.speeds = [self.random.choice([1, 3, 10]) for _ in self.roles]
 
-    def _estates(self):
+    def _master_states(self):
         plan, store, stored = self.plan, self.store, self.stored
-        archivist = begin(plan, ShuffledPost(self, 0), store, stored, None)
+        checkpointer = begin(plan, ShuffledTransport(self, 0), store, stored, None)
         files, token = (store.files, store.lease.token) if store else (None, "")
-        estates = {
-            rank: new_estate(plan, rank, files, token, stored, None if rank else archivist)
+        master_states = {
+            rank: new_master_state(plan, rank, files, token, stored, None if rank else checkpointer)
             for rank in plan.placement.masters
         }
         for rank, messages in parcels(plan, stored, files.journal) if stored else ():
             for message in messages:
-                unpack(message, plan, stored, estates[rank].islands, estates[rank].records.ledger)
-        return estates
+                unpack(
+                    message,
+                    plan,
+                    stored,
+                    master_states[rank].islands,
+                    master_states[rank].records.cache,
+                )
+        return master_states
 
     def _role(self, rank, callback):
         plan, shared = self.plan, None
         if plan.experiment.parallel.mode == "shared":
             memory = np.zeros(live_bytes(plan, rank), np.uint8)
             shared = self.memories.setdefault(plan.placement.team_of(rank), memory)
-        desk, post = Desk(plan.objective, rank, Attendant()), ShuffledPost(self, rank)
+        local_evaluator, transport = (
+            LocalEvaluator(plan.objective, rank, MessageThread()),
+            ShuffledTransport(self, rank),
+        )
         return take_role(
-            plan, self.estates.get(rank), desk, post, Alarm(Signals()), callback, shared
+            plan,
+            self.master_states.get(rank),
+            local_evaluator,
+            transport,
+            PauseTrigger(Signals()),
+            callback,
+            shared,
         )
 
     @property
@@ -114,7 +129,7 @@ class Cluster:
                 assert idle < 1000 * len(self.roles), "deadlock"
                 watch(self)
             self.snapshots = [snapshot(each) for each in self.islands]
-            return self.estates[0].archivist.result
+            return self.master_states[0].checkpointer.result
 
 
 def simulate(ranks, order=0, **experiment):

@@ -12,7 +12,7 @@ import numpy as np
 from pydantic import Field
 
 from pga.algorithms.algorithm import LEFT_OUT, Algorithm, Batch, State
-from pga.algorithms.continuous.restarts import RESOLUTION, Course, Restarts
+from pga.algorithms.continuous.restarts import RESOLUTION, Restarts, RestartState
 from pga.core.arrays import Arrays, Floats, Ints
 from pga.core.ordering import best_first, best_of
 from pga.core.population import Population
@@ -61,13 +61,13 @@ class PathStrategy(Algorithm, ABC):
         return 8 * space.width * (5 * self._most_offspring(space) + matrices)
 
     def start(self, space: Space, first: Population) -> State:
-        return self._begin(cast(Box, space), first, Course(self.population), self.sigma)
+        return self._begin(cast(Box, space), first, RestartState(self.population), self.sigma)
 
     def is_spent(self, state: State) -> bool:
-        return self.restarts != "none" and bool(Course.of(state.memory["course"]).is_over)
+        return self.restarts != "none" and bool(RestartState.of(state.memory["course"]).is_over)
 
     def restart(self, spent: State, first: Population, key: Key) -> State:
-        space, past = cast(Box, spent.space), Course.of(spent.memory["course"])
+        space, past = cast(Box, spent.space), RestartState.of(spent.memory["course"])
         course, scale = past.next_run(
             self.restarts, self.population, self._most_offspring(space), key
         )
@@ -75,7 +75,7 @@ class PathStrategy(Algorithm, ABC):
 
     def ask(self, state: State, key: Key) -> Batch:
         space, memory = cast(Box, state.space), state.memory
-        white = key.normal(int(Course.of(memory["course"]).offspring), len(memory["mean"]))
+        white = key.normal(int(RestartState.of(memory["course"]).offspring), len(memory["mean"]))
         steps = gaussian.coloured(white, memory["factor"])
         batch = Batch(space.widened(_placed(steps, space, memory)))
         batch.memory = {"steps": steps, "white": white}
@@ -86,7 +86,7 @@ class PathStrategy(Algorithm, ABC):
 
     def tell(self, state: State, batch: Batch, fitness: Floats) -> State:
         space, memory = cast(Box, state.space), state.memory
-        course, genes = Course.of(memory["course"]), len(memory["mean"])
+        course, genes = RestartState.of(memory["course"]), len(memory["mean"])
         steps, white = batch.memory["steps"], batch.memory["white"]
         order = own_order = best_first(fitness)
         strays = batch.memory.get("strays", fitness[:0])
@@ -135,7 +135,7 @@ class PathStrategy(Algorithm, ABC):
     @abstractmethod
     def _adapted(self, covariance: Floats, paths: Floats, lesson: "Lesson") -> Floats: ...
 
-    def _begin(self, space: Box, first: Population, course: Course, sigma: float) -> State:
+    def _begin(self, space: Box, first: Population, course: RestartState, sigma: float) -> State:
         genes = len(space.free)
         unit = np.ones((1, genes)) if self.form[0] else np.eye(genes)
         memory = {

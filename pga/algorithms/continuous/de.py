@@ -7,7 +7,7 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from pga.algorithms.algorithm import Batch, State
-from pga.algorithms.interleaving import Interleaving, Partial
+from pga.algorithms.interleaving import Interleaving, PartialResults
 from pga.core.arrays import Array, Bools, Floats, Ints
 from pga.core.errors import InputError
 from pga.core.kernels.kernel import inline, kernel
@@ -95,14 +95,16 @@ class DE(Interleaving):
             return f'strategy = "{self.strategy}" needs the best of the whole population'
         return None
 
-    def doubts_after(self, state: State | None, doubts: Array | None, told: Partial) -> Array:
+    def uncertainty_after(
+        self, state: State | None, uncertainty: Array | None, told: PartialResults
+    ) -> Array:
         if state is None:
             return np.where(told.is_known, SURE, UNSCORED)
-        is_decided = told.is_known if doubts is None else told.is_known & (doubts == SURE)
+        is_decided = told.is_known if uncertainty is None else told.is_known & (uncertainty == SURE)
         return np.where(is_decided, SURE, OPEN)
 
-    def certain_rows(self, state: State, doubts: Array, batch: Batch, key: Key) -> Bools:
-        is_open = doubts == OPEN
+    def certain_rows(self, state: State, uncertainty: Array, batch: Batch, key: Key) -> Bools:
+        is_open = uncertainty == OPEN
         donors = _donors(batch.slots, state.population.fitness, self._roles, key.value)
         return ~(is_open | is_open[donors].any(axis=1))
 

@@ -8,15 +8,15 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from pga.algorithms.algorithm import Batch, State
-from pga.algorithms.genetic.slot_survival import Seated
+from pga.algorithms.genetic.slot_survival import SlotSurvivalAlgorithm
 from pga.core.arrays import Array, Bools, Floats, Ints
 from pga.core.kernels.elementary import exp, padded, use_widest_vectors
-from pga.core.kernels.kernel import inline, light
+from pga.core.kernels.kernel import inline, no_alloc
 from pga.core.kernels.threads import row_wise
 from pga.core.population import Population
 from pga.core.random import Key, Purpose, fill_with_normals, normals, stream, uniform
 from pga.operators.selection import Uniform
-from pga.operators.survival import Seating
+from pga.operators.survival import SlotSurvival
 from pga.operators.survival_bounds import UNSCORED
 from pga.settings.types import Count, Positive
 from pga.spaces.box import Box
@@ -29,7 +29,7 @@ _ANY_PARENT = Uniform()
 SMALLEST_STEP = 1e-140
 
 
-class ES(Seated):
+class ES(SlotSurvivalAlgorithm):
     """An evolution strategy whose step sizes evolve with the genes, for real spaces."""
 
     spaces: ClassVar = ("real",)
@@ -51,16 +51,16 @@ class ES(Seated):
 
     @model_validator(mode="after")
     def _agree(self) -> Self:
-        self.check_seating()
+        self.check_slot_survival()
         return self
 
     @cached_property
-    def seating(self) -> Seating:
+    def slot_survival(self) -> SlotSurvival:
         staying = self.population if self.survival == "plus" else 0
-        return Seating(self.population, self.offspring or 5 * self.population, staying)
+        return SlotSurvival(self.population, self.offspring or 5 * self.population, staying)
 
     def defaults_for(self, space: Space, objectives: int) -> dict[str, object]:
-        return {"offspring": self.seating.offspring}
+        return {"offspring": self.slot_survival.offspring}
 
     def why_not_interleaved(self) -> str | None:
         if self.recombination == "global":
@@ -77,7 +77,7 @@ class ES(Seated):
 
     def ask(self, state: State, key: Key) -> Batch:
         space, table, population = cast(Box, state.space), state.memory["table"], state.population
-        slots = self.seating.vacancies(table, population.fitness)
+        slots = self.slot_survival.vacancies(table, population.fitness)
         genomes, steps = population.genomes, population.traits["steps"]
         if self.recombination == "global":
             genomes, steps = (np.tile(each.mean(0), (len(slots), 1)) for each in (genomes, steps))
@@ -91,16 +91,16 @@ class ES(Seated):
         space.repair(genomes, slots, key)
         return Batch(genomes, slots, {"steps": steps})
 
-    def certain_rows(self, state: State, doubts: Array, batch: Batch, key: Key) -> Bools:
+    def certain_rows(self, state: State, uncertainty: Array, batch: Batch, key: Key) -> Bools:
         # Parents are drawn blindly, so their fitness need not be known.
         is_bred, is_sure = self.certain_of(
-            state, doubts, _ANY_PARENT, 2 * len(doubts), key, UNSCORED
+            state, uncertainty, _ANY_PARENT, 2 * len(uncertainty), key, UNSCORED
         )
         has_mate = is_sure[1::2] | (self.recombination == "none")
         return (is_bred & is_sure[::2] & has_mate)[batch.slots]
 
 
-@light
+@no_alloc
 @row_wise(3)
 def _recombine(
     new_genomes: Floats,

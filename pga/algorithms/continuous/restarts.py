@@ -16,7 +16,7 @@ Restarts = Literal["none", "ipop", "bipop", "local"]
 RESOLUTION = 1e-14
 
 
-class Course(NamedTuple):
+class RestartState(NamedTuple):
     """How the runs have gone. A state keeps it as one array."""
 
     #: Of this run: λ, its generations, and how many evaluations it may make.
@@ -54,11 +54,13 @@ class Course(NamedTuple):
         )
         return np.array((self.offspring, age, self.allowance, *record, *level, is_over, *self[-3:]))
 
-    def next_run(self, scheme: Restarts, least: int, most: int, key: Key) -> tuple["Course", float]:
+    def next_run(
+        self, scheme: Restarts, least: int, most: int, key: Key
+    ) -> tuple["RestartState", float]:
         """The run that follows this one, and what its first σ is multiplied by."""
         size, scale = key.uniform(2).tolist()
         if scheme in ("none", "local"):
-            return Course(least), 10 ** (-2 * scale) if scheme == "local" else 1.0
+            return RestartState(least), 10 ** (-2 * scale) if scheme == "local" else 1.0
         cost = self.age * self.offspring
         if self.allowance == math.inf:
             past = {"large": self.offspring, "large_cost": cost, "balance": self.balance + cost}
@@ -66,5 +68,5 @@ class Course(NamedTuple):
             past = dict(zip(self._fields[-3:], (*self[-3:-1], self.balance - cost), strict=True))
         if scheme == "bipop" and past["balance"] > 0 and past["large"] > least:
             offspring = int(least * (past["large"] / 2 / least) ** (size * size))
-            return Course(offspring, 0, past["large_cost"] / 2, **past), 10 ** (-2 * scale)
-        return Course(2 * past["large"] if 2 * past["large"] <= most else least, **past), 1.0
+            return RestartState(offspring, 0, past["large_cost"] / 2, **past), 10 ** (-2 * scale)
+        return RestartState(2 * past["large"] if 2 * past["large"] <= most else least, **past), 1.0

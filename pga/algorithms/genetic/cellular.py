@@ -8,7 +8,7 @@ import numpy as np
 from pydantic import Field, PlainValidator, model_validator
 
 from pga.algorithms.algorithm import LEFT_OUT, Batch, State
-from pga.algorithms.genetic.tour_ga import Touring
+from pga.algorithms.genetic.tour_ga import TourGA
 from pga.core.arrays import Floats, Ints
 from pga.core.errors import InputError, in_table
 from pga.core.kernels.kernel import kernel
@@ -38,7 +38,7 @@ def _neighbours(value: Any) -> Any:
     return int(value)
 
 
-class CellularGA(Touring):
+class CellularGA(TourGA):
     """Each individual has a cell, and mates with a neighbour. Good genes spread slowly."""
 
     kind: Literal["cellular"] = "cellular"

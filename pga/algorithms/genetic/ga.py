@@ -7,20 +7,20 @@ import numpy as np
 from pydantic import model_validator
 
 from pga.algorithms.algorithm import Batch, State
-from pga.algorithms.genetic.slot_survival import Seated
-from pga.algorithms.genetic.tour_ga import Touring
+from pga.algorithms.genetic.slot_survival import SlotSurvivalAlgorithm
+from pga.algorithms.genetic.tour_ga import TourGA
 from pga.core.arrays import Array, Bools, Ints
 from pga.core.errors import InputError, in_table
 from pga.core.population import Population
 from pga.core.random import Key, Purpose
 from pga.operators.selection import AnySelection, LocalSelection, Tournament
-from pga.operators.survival import VACANT, Seating
+from pga.operators.survival import VACANT, SlotSurvival
 from pga.operators.survival_bounds import SURE
 from pga.settings.types import Count, Flag, Whole
 from pga.spaces.space import Space
 
 
-class GA(Touring, Seated):
+class GA(TourGA, SlotSurvivalAlgorithm):
     """A genetic algorithm, for any space."""
 
     kind: Literal["ga"] = "ga"
@@ -46,12 +46,12 @@ class GA(Touring, Seated):
             raise InputError('has no effect with "plus" survival: all parents compete.', "elitism")
         if (self.elitism or 0) >= self.population:
             raise InputError(f"must be below the population, {self.population}.", "elitism")
-        self.check_seating()
+        self.check_slot_survival()
         with in_table("selection"):
             self.selection.check(self.population)
         if (
             self.clever_tournament
-            and self.seating.offspring + self.seating.staying > self.population
+            and self.slot_survival.offspring + self.slot_survival.staying > self.population
         ):
             raise InputError(
                 'needs survival = "generational": where offspring compete, all must be evaluated.',
@@ -71,26 +71,26 @@ class GA(Touring, Seated):
         return self.survival or ("generational" if self.offspring is None else "plus")
 
     @cached_property
-    def seating(self) -> Seating:
+    def slot_survival(self) -> SlotSurvival:
         size = self.population
         if self._survival == "plus":
-            return Seating(size, self.offspring or size, size)
+            return SlotSurvival(size, self.offspring or size, size)
         if self._survival == "comma":
-            return Seating(size, self.offspring or 2 * size, self.elitism or 0)
+            return SlotSurvival(size, self.offspring or 2 * size, self.elitism or 0)
         elite = min(1, size - 1) if self.elitism is None else self.elitism
-        return Seating(size, size - elite, elite)
+        return SlotSurvival(size, size - elite, elite)
 
     def defaults_for(self, space: Space, objectives: int) -> dict[str, object]:
         return super().defaults_for(space, objectives) | {
             "survival": self._survival,
-            "offspring": None if self._survival == "generational" else self.seating.offspring,
-            "elitism": None if self._survival == "plus" else self.seating.staying,
+            "offspring": None if self._survival == "generational" else self.slot_survival.offspring,
+            "elitism": None if self._survival == "plus" else self.slot_survival.staying,
         }
 
     def ask(self, state: State, key: Key) -> Batch:
         space, table = state.space, state.memory["table"]
         genomes, fitness = state.population.genomes, state.population.fitness
-        slots = self.seating.vacancies(table, fitness)
+        slots = self.slot_survival.vacancies(table, fitness)
         count = len(table) + len(table) % 2
         if not self.clever_tournament:
             parents = self.selection.select(fitness, table, count, key)
@@ -119,10 +119,13 @@ class GA(Touring, Seated):
             state.memory = {"table": state.memory["table"], "migrated": np.array(1)}
         return state
 
-    def certain_rows(self, state: State, doubts: Array, batch: Batch, key: Key) -> Bools:
-        selection, count = cast(LocalSelection, self.selection), len(doubts) + len(doubts) % 2
+    def certain_rows(self, state: State, uncertainty: Array, batch: Batch, key: Key) -> Bools:
+        selection, count = (
+            cast(LocalSelection, self.selection),
+            len(uncertainty) + len(uncertainty) % 2,
+        )
         key = _key_of_tournaments(state, key)
-        is_bred, is_sure = self.certain_of(state, doubts, selection, count, key, SURE)
+        is_bred, is_sure = self.certain_of(state, uncertainty, selection, count, key, SURE)
         return is_bred[batch.slots] & is_sure[batch.slots] & is_sure[batch.slots ^ 1]
 
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from pga.algorithms.algorithm import Algorithm, Batch, State
 from pga.algorithms.genetic.ga import GA
-from pga.algorithms.genetic.tour_ga import Touring
+from pga.algorithms.genetic.tour_ga import TourGA
 from pga.core.arrays import Array, Floats, first_numbers
 from pga.core.errors import InputError, in_table
 from pga.core.population import Population
@@ -31,7 +31,7 @@ class SteadyGA(GA):
         with in_table("selection"):
             selection = _eliminating(algorithm.selection, mode)
         given = {key: getattr(algorithm, key) for key in algorithm.model_fields_set}
-        given |= {"selection": selection, **Touring.defaults_for(algorithm, space, 1)}
+        given |= {"selection": selection, **TourGA.defaults_for(algorithm, space, 1)}
         return cls(**given)
 
     @property

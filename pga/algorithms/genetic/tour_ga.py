@@ -16,7 +16,7 @@ from pga.spaces.space import Space
 _STARTS = {"nearest": tours.go_to_nearest, "insertion": tours.insert_cheaply}
 
 
-class Touring(Genetic, ABC):
+class TourGA(Genetic, ABC):
     starts: Literal["nearest", "insertion"] | None = None
     """For `tsp`: how the first tours are built. Left out: at random."""
     local_search: Literal["2-opt", "or-opt"] | None = None

@@ -9,7 +9,7 @@ from pga.core.dominance import by_dominance
 from pga.core.population import Population
 from pga.core.random import Key
 from pga.operators.selection import Tournament
-from pga.operators.survival import Seating
+from pga.operators.survival import SlotSurvival
 from pga.settings.types import Count
 from pga.spaces.space import Space
 
@@ -27,20 +27,20 @@ class NSGA2(Genetic):
     """μ, the number of individuals on each island."""
 
     @property
-    def seating(self) -> Seating:
-        return Seating(self.population, self.population, self.population)
+    def slot_survival(self) -> SlotSurvival:
+        return SlotSurvival(self.population, self.population, self.population)
 
     def start(self, space: Space, first: Population) -> State:
-        return State(space, first, {"table": self.seating.first_table()})
+        return State(space, first, {"table": self.slot_survival.first_table()})
 
     def ask(self, state: State, key: Key) -> Batch:
         population, table = state.population, state.memory["table"]
         parents = _DUEL.select(by_dominance(population.fitness), table, len(table), key)
-        slots = self.seating.vacancies(table, population.fitness)
+        slots = self.slot_survival.vacancies(table, population.fitness)
         return self.vary(state.space, population.genomes, population.fitness, parents, slots, key)
 
     def tell(self, state: State, batch: Batch, fitness: Floats) -> State:
-        table, survivors = self.seating.survivors(
+        table, survivors = self.slot_survival.survivors(
             state.memory["table"], state.population, Population(batch.genomes, fitness), batch.slots
         )
         return State(state.space, survivors, {"table": table})

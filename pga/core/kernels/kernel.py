@@ -28,7 +28,7 @@ def kernel(function: Function) -> Function:
     return cast(Function, Kernel(function, inline=False))
 
 
-def light(function: Function) -> Function:
+def no_alloc(function: Function) -> Function:
     """Mark a kernel that makes no array. It need not count references, so calls are quicker."""
     cast(Kernel, function).allocates = False
     return function

@@ -9,7 +9,7 @@ from pga.core.arrays import Array, Floats, Ints
 from pga.core.errors import InputError
 from pga.core.kernels.kernel import kernel
 from pga.core.random import Key
-from pga.io.csv_reader import Notation, Row, Table, is_numeric, rows_of
+from pga.io.csv_reader import CsvTable, Notation, Row, is_numeric, rows_of
 from pga.problems.builtin.base import BuiltIn
 from pga.settings.types import Data
 from pga.spaces.box import Binary
@@ -18,7 +18,7 @@ from pga.spaces.box import Binary
 _SLACK = 1 + 1e-13
 
 
-class Packings(Binary):
+class Knapsack(Binary):
     """The repair is written back into the genome, so that a result says what is really packed."""
 
     #: The weights, the items from the most valuable for their weight on, and the capacity.
@@ -39,7 +39,7 @@ class Packings(Binary):
 def knapsack(text: str, capacity: float | None = None) -> BuiltIn:
     rows = rows_of(text)
     has_header = any(len(row.cells) > 1 and not any(map(is_numeric, row.cells)) for row in rows[:9])
-    table = Table(rows) if has_header else None
+    table = CsvTable(rows) if has_header else None
     if table and (table.find(*_VALUE), table.find(*_WEIGHT)) != (None, None):
         rows, items = table.rows, _from_columns(table)
     else:
@@ -52,7 +52,7 @@ def knapsack(text: str, capacity: float | None = None) -> BuiltIn:
     values, weights = items.T.copy()
     with np.errstate(all="ignore"):
         order = np.argsort(-np.where(weights > 0, values / weights, np.inf), kind="stable")
-    packings = Packings(size=len(items), rules=(weights, order, capacity * _SLACK))
+    packings = Knapsack(size=len(items), rules=(weights, order, capacity * _SLACK))
     space = {"kind": "binary", "size": len(items)}
     function = partial(_worth, values, packings)
     return BuiltIn(function, space, "maximize", adapt=lambda *_: packings, fixed=("size",))
@@ -62,7 +62,7 @@ _VALUE = ("value", "values", "profit", "profits", "price", "worth", "v")
 _WEIGHT = ("weight", "weights", "size", "mass", "w")
 
 
-def _from_columns(table: Table) -> Floats:
+def _from_columns(table: CsvTable) -> Floats:
     value, weight = table.find(*_VALUE), table.find(*_WEIGHT)
     if value is None or weight is None:
         raise InputError('needs a column headed "value" and one headed "weight".')
@@ -88,7 +88,7 @@ def _from_list(rows: list[Row]) -> tuple[list[Row], Floats, float]:
     return rows[1:], np.array(items), capacity
 
 
-def _worth(values: Floats, packings: Packings, genomes: Floats, totals: Floats) -> None:
+def _worth(values: Floats, packings: Knapsack, genomes: Floats, totals: Floats) -> None:
     _pack(packed := genomes.astype(np.uint8), *packings.rules)
     (packed * values).sum(axis=1, out=totals)
 

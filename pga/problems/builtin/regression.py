@@ -9,7 +9,7 @@ import numpy as np
 from pga.core.arrays import Floats
 from pga.core.errors import InputError, suggestion
 from pga.core.kernels.kernel import kernel
-from pga.io.csv_reader import Table, rows_of
+from pga.io.csv_reader import CsvTable, rows_of
 from pga.problems.builtin.base import BuiltIn
 from pga.settings.types import shown
 from pga.spaces.nodes import end_of, interpret
@@ -20,7 +20,7 @@ _UNDEFINED = 1e150
 
 
 def regression(text: str, column: str | None = None) -> BuiltIn:
-    table = Table(rows_of(text))
+    table = CsvTable(rows_of(text))
     headings = {k: table.header[k] if table.header else f"x{k}" for k in table.measures}
     by_name = {heading.casefold(): k for k, heading in headings.items()}
     if column is not None and column.casefold() not in by_name:

@@ -10,7 +10,7 @@ from pga.core.arrays import Array, Floats, Ints
 from pga.core.errors import InputError
 from pga.core.kernels.kernel import kernel
 from pga.core.random import Key
-from pga.io.csv_reader import Notation, Row, Table, is_numeric, rows_of
+from pga.io.csv_reader import CsvTable, Notation, Row, is_numeric, rows_of
 from pga.problems.builtin.base import BuiltIn
 from pga.settings.types import Data, shown
 from pga.spaces.permutation import Permutation
@@ -29,7 +29,7 @@ class Operations(Permutation):
 def flow_shop(text: str) -> BuiltIn:
     rows = rows_of(text)
     if (counted := _counted(rows)) is None:
-        table = Table(rows)
+        table = CsvTable(rows)
         rows, times = (
             table.rows,
             table.numbers([k for k in table.measures if k != table.find("job")]),
@@ -53,7 +53,7 @@ def job_shop(text: str) -> BuiltIn:
         machines, times = (each.ravel() for each in _pairs(*counted))
         jobs = np.arange(len(times)) // counted[1]
     else:
-        jobs, machines, times = _operations(Table(rows))
+        jobs, machines, times = _operations(CsvTable(rows))
     if times.min() < 0:
         raise InputError("has a negative time.")
     firsts, stations = np.searchsorted(jobs, jobs), np.unique(machines, return_inverse=True)[1]
@@ -99,7 +99,7 @@ def _pairs(jobs: int, stations: int, rows: list[Row]) -> tuple[Floats, Floats]:
     return machines, numbers[:, 1::2]
 
 
-def _operations(table: Table) -> tuple[Ints, Array, Floats]:
+def _operations(table: CsvTable) -> tuple[Ints, Array, Floats]:
     job, machine = table.find("job"), table.find("machine")
     time = table.find("time", "duration", "processing", "minutes", "hours")
     if job is None or machine is None or time is None:

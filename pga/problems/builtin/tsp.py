@@ -7,7 +7,7 @@ import numpy as np
 from pga.core.arrays import Floats, Ints
 from pga.core.errors import InputError
 from pga.core.kernels.kernel import kernel
-from pga.io.csv_reader import Table, rows_of
+from pga.io.csv_reader import CsvTable, rows_of
 from pga.problems.builtin.base import BuiltIn
 from pga.problems.builtin.tsplib import check_cities, is_tsplib, read_tsplib, squares
 from pga.spaces.permutation import Tours
@@ -18,7 +18,7 @@ _EARTH_RADIUS = 6371.0088
 def tsp(text: str) -> BuiltIn:
     with np.errstate(over="ignore"):
         distances, places = (
-            read_tsplib(text) if is_tsplib(text) else _read_places(Table(rows_of(text)))
+            read_tsplib(text) if is_tsplib(text) else _read_places(CsvTable(rows_of(text)))
         )
     if not 0 <= distances.min() <= distances.max() < 1e300:
         raise InputError("has a distance that is negative, or too large to add up.")
@@ -31,7 +31,7 @@ def tsp(text: str) -> BuiltIn:
     )
 
 
-def _read_places(table: Table) -> tuple[Floats, Floats]:
+def _read_places(table: CsvTable) -> tuple[Floats, Floats]:
     check_cities(len(table.rows))
     north, east = table.find("lat", "latitude"), table.find("lon", "lng", "long", "longitude")
     if north is not None and east is not None:

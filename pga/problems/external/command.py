@@ -14,11 +14,11 @@ from pga.core.errors import InputError, in_table
 from pga.core.formatting import ending
 from pga.core.random import Key, Purpose
 from pga.io.text import read_bytes, read_text
-from pga.problems.external.output_parser import Readout, tail_of
+from pga.problems.external.output_parser import OutputParser, tail_of
 from pga.problems.external.placeholders import Placeholders
 from pga.problems.external.program import Program
 from pga.problems.external.scratch import Scratch
-from pga.problems.objective import Caller, EvaluationError, Mishap
+from pga.problems.objective import Caller, CallFailure, EvaluationError
 from pga.settings.paths import folder_of, locate
 from pga.spaces.space import Space
 
@@ -29,7 +29,7 @@ _SCRIPTS = (".py", ".sh", ".jl", ".r", ".m", ".pl", ".rb", ".js", ".jar", ".awk"
 
 
 @dataclass(frozen=True)
-class Site:
+class CommandContext:
     """What a program is told of the run that it is part of."""
 
     ranks: int = 1
@@ -38,7 +38,7 @@ class Site:
 
 
 class Command(Caller):
-    def __init__(self, program: Program, space: Space, site: Site, outputs: int) -> None:
+    def __init__(self, program: Program, space: Space, site: CommandContext, outputs: int) -> None:
         assert program.command
         self.program, self.space, self.site, self.outputs = program, space, site, outputs
         with in_table("command"):
@@ -54,7 +54,7 @@ class Command(Caller):
         self.copies = {locate(f).absolute().name: locate(f).absolute() for f in program.files or ()}
         names = self.placeholders.names_in(" ".join([*program.command, self.template or ""]))
         self.takes_rng = "seed" in names
-        self.readout = program.result or Readout()
+        self.readout = program.result or OutputParser()
         with in_table("result"):
             self.readout.check(outputs)
         if "output" in names and self.readout.file is None:
@@ -76,15 +76,17 @@ class Command(Caller):
         keep = _KEEP_FAILED if program.keep_failed is None else program.keep_failed
         self.scratch = Scratch(base, self.site.failed, keep)
 
-    def call(self, genomes: Array, slots: Ints, key: Key, values: Floats) -> Mishap | None:
+    def call(self, genomes: Array, slots: Ints, key: Key, values: Floats) -> CallFailure | None:
         for row, genome in enumerate(genomes):
             try:
                 numbers = self._evaluate(genome, key.at(Purpose.EVALUATE, slots[row]))
             except EvaluationError as error:
-                return Mishap(row, error.cause, f"{error}{self.scratch.clear(is_failure=True)}")
+                return CallFailure(
+                    row, error.cause, f"{error}{self.scratch.clear(is_failure=True)}"
+                )
             except OSError as error:
                 self.scratch.clear(is_failure=False)
-                return Mishap(row, "exception", f"The program could not be run: {error}.")
+                return CallFailure(row, "exception", f"The program could not be run: {error}.")
             values[row] = numbers if self.outputs > 1 else numbers[0]
             self.scratch.clear(is_failure=not all(map(math.isfinite, numbers)))
         return None

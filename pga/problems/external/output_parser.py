@@ -41,7 +41,7 @@ def inside_scratch(name: str) -> str:
     return name
 
 
-class Readout(Settings):
+class OutputParser(Settings):
     """Where a program leaves the value."""
 
     file: Annotated[Text, AfterValidator(inside_scratch)] | None = None

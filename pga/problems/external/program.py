@@ -7,7 +7,7 @@ from typing import Annotated, Any, Self
 from pydantic import AfterValidator, PlainValidator, model_validator
 
 from pga.core.errors import InputError
-from pga.problems.external.output_parser import Readout, inside_scratch
+from pga.problems.external.output_parser import OutputParser, inside_scratch
 from pga.settings.base import Settings
 from pga.settings.types import Text, Whole, is_number, shown
 
@@ -42,7 +42,7 @@ class Program(Settings):
     input: Annotated[Text, AfterValidator(inside_scratch)] | None = None
     """The input file's name in the scratch folder. Left out: the template's, less a last
     ".template"; or "input.json"."""
-    result: Readout | None = None
+    result: OutputParser | None = None
     """Where the value is. Left out: the last number on standard output."""
     files: tuple[Text, ...] | None = None
     """Files and folders that are copied into each scratch folder."""

@@ -12,7 +12,7 @@ from importlib import metadata
 from time import perf_counter
 from typing import TYPE_CHECKING, Any
 
-from pga.cluster.message import Message, Post
+from pga.cluster.message import Message, Transport
 from pga.core.arrays import Arrays
 from pga.core.errors import RunError
 from pga.core.version import VERSION
@@ -20,9 +20,9 @@ from pga.experiment.plan import Plan
 from pga.islands.reasons import FAILED
 from pga.islands.snapshot import for_file, snapshot
 from pga.results.result import Result
-from pga.results.summary import Account, Effort, Summary
-from pga.results.tables import SHARED_ROWS, Tables
-from pga.runtime.checkpoint.snapshot_protocol import Cut
+from pga.results.summary import MasterReport, ResourceUsage, SummaryBuilder
+from pga.results.tables import SHARED_ROWS, ResultTables
+from pga.runtime.checkpoint.snapshot_protocol import SnapshotProtocol
 from pga.settings.types import seconds
 
 if TYPE_CHECKING:
@@ -34,17 +34,17 @@ _ISLANDS_AHEAD, _BYTES_AHEAD = 16, 2**26
 _TURN = 5e-3
 
 
-class Archivist:
+class Checkpointer:
     def __init__(
         self,
         plan: Plan,
-        post: Post,
+        transport: Transport,
         store: "Store | None",
         documents: dict[str, Any],
-        before: Effort,
+        before: ResourceUsage,
     ) -> None:
         """`documents` go into every checkpoint as they are."""
-        self.plan, self.post, self.store = plan, post, store
+        self.plan, self.transport, self.store = plan, transport, store
         self.documents, self.before = documents, before
         self.result: Result | None = None
         #: How long the last checkpoint took.
@@ -57,18 +57,18 @@ class Archivist:
         island_bytes = max(each.memory_needed(plan.experiment.space) for each in plan.algorithms)
         self._ahead = max(1, min(_ISLANDS_AHEAD, _BYTES_AHEAD // island_bytes))
         # The checkpoint that is being taken.
-        self._summary: Summary | None = None
-        self._tables: Tables | None = None
+        self._summary: SummaryBuilder | None = None
+        self._tables: ResultTables | None = None
         self._fetched = self._written = 0
-        self._arrived: dict[int, tuple[Arrays, Account]] = {}
+        self._arrived: dict[int, tuple[Arrays, MasterReport]] = {}
         self._error: RunError | None = None
 
     def write_first(self) -> None:
         """Before any evaluation, so that a journal never lacks the settings that it belongs to."""
-        summary = Summary(self.plan, self.before, 0.0)
+        summary = SummaryBuilder(self.plan, self.before, 0.0)
         for index in range(self.plan.layout.islands):
             arrays = for_file(snapshot(self.plan.new_island(index)), self.plan.objective.sign)
-            self._write(summary, index, arrays, Account([], None, None, ()))
+            self._write(summary, index, arrays, MasterReport([], None, None, ()))
         self._commit(0, summary, summary.to_json(is_last=False))
         if self._error:
             raise self._error
@@ -88,7 +88,7 @@ class Archivist:
             return True
         return self._taken == -math.inf or perf_counter() >= self._taken + self._period
 
-    def step(self, cut: Cut, generation: int, is_last: bool) -> bool:
+    def step(self, cut: SnapshotProtocol, generation: int, is_last: bool) -> bool:
         """Begin or go on with a checkpoint. Says whether it got anywhere.
 
         Raises if one that is not the last cannot be written.
@@ -99,8 +99,10 @@ class Archivist:
                 return False
             self._taken = perf_counter()
             self._period_number = max(generation, 0) // (self._generations or 1)
-            self._summary = Summary(self.plan, self.before, self._clock())
-            self._tables = Tables(SHARED_ROWS // self.plan.layout.islands) if is_last else None
+            self._summary = SummaryBuilder(self.plan, self.before, self._clock())
+            self._tables = (
+                ResultTables(SHARED_ROWS // self.plan.layout.islands) if is_last else None
+            )
             self._fetched = self._written = 0
             cut.join(cut.serial + 1)
         before = self._written
@@ -111,15 +113,15 @@ class Archivist:
 
     def on_picture(self, _: int, message: Message) -> None:
         island, *account = message.values
-        self._arrived[island] = message.arrays, Account(*account)
+        self._arrived[island] = message.arrays, MasterReport(*account)
 
-    def _write_some(self, cut: Cut, summary: Summary) -> None:
+    def _write_some(self, cut: SnapshotProtocol, summary: SummaryBuilder) -> None:
         islands, rank_of = self.plan.layout.islands, self.plan.placement.rank_of
         end_of_turn = perf_counter() + _TURN
         while (index := self._written) < islands and perf_counter() < end_of_turn:
             while self._fetched < min(index + self._ahead, islands):
                 if master := rank_of(self._fetched):
-                    self.post.send(master, Message("fetch", (cut.serial, self._fetched)))
+                    self.transport.send(master, Message("fetch", (cut.serial, self._fetched)))
                 self._fetched += 1
             picture = self._arrived.pop(index, None) if rank_of(index) else cut.picture_of(index)
             if picture is None:
@@ -127,7 +129,9 @@ class Archivist:
             self._write(summary, index, *picture)
             self._written += 1
 
-    def _write(self, summary: Summary, index: int, arrays: Arrays, account: Account) -> None:
+    def _write(
+        self, summary: SummaryBuilder, index: int, arrays: Arrays, account: MasterReport
+    ) -> None:
         summary.add(index, arrays, account)
         if self._tables:
             self._tables.add(index, arrays)
@@ -138,7 +142,7 @@ class Archivist:
             except RunError as error:
                 self._error = error
 
-    def _finish(self, serial: int, summary: Summary) -> None:
+    def _finish(self, serial: int, summary: SummaryBuilder) -> None:
         document = summary.to_json(is_last=self._tables is not None)
         self._commit(serial, summary, document)
         now, self._summary = perf_counter(), None
@@ -157,13 +161,13 @@ class Archivist:
             document, self._tables, experiment.to_table(), experiment.space.backdrop
         )
 
-    def _commit(self, serial: int, summary: Summary, document: dict[str, Any]) -> None:
+    def _commit(self, serial: int, summary: SummaryBuilder, document: dict[str, Any]) -> None:
         if not self.store or self._error:
             return
         documents = self.documents | {
             "summary": document,
             "settings": self.plan.experiment.to_table(),
-            "checkpoint": {"serial": serial, **summary.effort.to_json()},
+            "checkpoint": {"serial": serial, **summary.resource_usage.to_json()},
         }
         try:
             self.store.put("topology", {str(n): g for n, g in enumerate(self.plan.layout.graphs)})

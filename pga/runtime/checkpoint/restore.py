@@ -10,12 +10,12 @@ from pga.cluster.world import World
 from pga.experiment.plan import Plan
 from pga.islands.island import Island
 from pga.islands.snapshot import from_file, restore
-from pga.runtime.checkpoint.resume import Stored
-from pga.scheduling.cache import Ledger, Record
+from pga.runtime.checkpoint.resume import StoredRun
+from pga.scheduling.cache import EvaluationCache, EvaluationRecord
 from pga.storage.journal import read_records
 
 
-def parcels(plan: Plan, stored: Stored, journal: Path) -> Iterator[tuple[int, list[Message]]]:
+def parcels(plan: Plan, stored: StoredRun, journal: Path) -> Iterator[tuple[int, list[Message]]]:
     """Each island's master, with the messages that hold the island and its records."""
     from pga.storage.run_file import reading
 
@@ -31,10 +31,14 @@ def parcels(plan: Plan, stored: Stored, journal: Path) -> Iterator[tuple[int, li
 
 
 def unpack(
-    message: Message, plan: Plan, stored: Stored, islands: dict[int, Island], ledger: Ledger
+    message: Message,
+    plan: Plan,
+    stored: StoredRun,
+    islands: dict[int, Island],
+    cache: EvaluationCache,
 ) -> None:
     if message.kind == "record":
-        ledger.add(Record.from_message(message)._replace(seconds=0.0))
+        cache.add(EvaluationRecord.from_message(message)._replace(seconds=0.0))
         return
     island = islands[message.values[0]]
     for letter in restore(island, from_file(message.arrays, plan.objective.sign)):
@@ -46,11 +50,11 @@ def unpack(
 
 def hand_over(
     plan: Plan,
-    stored: Stored,
+    stored: StoredRun,
     journal: Path,
     world: World,
     islands: dict[int, Island],
-    ledger: Ledger,
+    cache: EvaluationCache,
 ) -> None:
     """Every master calls this. Rank 0 holds one island at a time."""
     if world.rank == 0:
@@ -59,13 +63,13 @@ def hand_over(
                 if master:
                     world.send(master, message)
                 else:
-                    unpack(message, plan, stored, islands, ledger)
+                    unpack(message, plan, stored, islands, cache)
             if master:
                 _next_message(world)
         return
     for _ in islands:
         while True:
-            unpack(message := _next_message(world), plan, stored, islands, ledger)
+            unpack(message := _next_message(world), plan, stored, islands, cache)
             if message.kind == "island":
                 break
         world.send(0, Message("received"))

@@ -11,16 +11,16 @@ from typing import TYPE_CHECKING, Any
 
 from pga.cluster.world import World
 from pga.core.arrays import Array
-from pga.core.errors import Fault, InputError
+from pga.core.errors import InputError, InputFault
 from pga.core.version import VERSION
 from pga.experiment.experiment import Experiment
 from pga.experiment.file import experiment_from
 from pga.experiment.layout import RESUME_RULE
 from pga.experiment.plan import Plan
-from pga.results.summary import Effort
+from pga.results.summary import ResourceUsage
 from pga.scheduling.settings import Parallel
 from pga.settings.base import as_table, differences, leaves
-from pga.settings.references import is_passed
+from pga.settings.references import is_placeholder
 from pga.settings.types import shown
 from pga.storage.files import RunFiles
 
@@ -33,7 +33,7 @@ MAY_CHANGE = ("stop", "parallel", "checkpoint")
 
 
 @dataclass(frozen=True)
-class Stored:
+class StoredRun:
     #: The run file, or the checkpoint before it.
     path: Path
     settings: dict[str, Any]
@@ -41,13 +41,13 @@ class Stored:
     version: str
     graphs: list[Array]
     serial: int
-    effort: Effort
+    resource_usage: ResourceUsage
     status: str
     #: The earliest census that any island has still to hold.
     census: int
 
     @classmethod
-    def read(cls, file: "Reader") -> "Stored":
+    def read(cls, file: "Reader") -> "StoredRun":
         """This checks every island too, so that damage shows before anything is built on it."""
         settings, checkpoint = file.document("settings"), file.document("checkpoint")
         groups = (file.group(f"islands/{index}") for index in range(settings["islands"]))
@@ -59,14 +59,14 @@ class Stored:
             file.document("versions")["pga"],
             [graph for _, graph in sorted(file.group("topology").items())],
             checkpoint["serial"],
-            Effort.from_json(checkpoint),
+            ResourceUsage.from_json(checkpoint),
             file.document("summary")["status"],
             min(int(calendar[-1, 0]) if len(calendar) else 0 for calendar in calendars),
         )
 
     @property
     def launches(self) -> int:
-        return self.effort.launches
+        return self.resource_usage.launches
 
     @property
     def budget(self) -> int | None:
@@ -99,10 +99,10 @@ class Stored:
                 continue
             old, new = _at(before, key), _at(now, key)
             change = f"was {_quoted(old)} and is now {_quoted(new)}"
-            if old and new and (is_passed(old) or is_passed(new)):
+            if old and new and (is_placeholder(old) or is_placeholder(new)):
                 warnings.append(f"{key} {change}. If that is other code, so is the result.")
             else:
-                faults.append(Fault(key, f"{change}. {RESUME_RULE}"))
+                faults.append(InputFault(key, f"{change}. {RESUME_RULE}"))
         if faults:
             raise InputError(faults)
         for name, digest in sources_of(plan).items():
@@ -152,20 +152,20 @@ def describe_stored(path: Path, overrides: Iterable[str], world: World) -> Calla
 
         return read_last_whole(RunFiles.of(path), documents, quietly=True)
 
-    settings, origin = world.on_first(read)
+    settings, origin = world.run_on_root(read)
     return lambda: _experiment_of(settings, origin, path, overrides)
 
 
 def _experiment_of(
     settings: dict[str, Any], origin: dict[str, Any], path: Path, overrides: Iterable[str]
 ) -> Experiment:
-    if passed := next(
-        (k for k, value in leaves(settings) if is_passed(value) and "topology" not in k), None
+    if key := next(
+        (k for k, value in leaves(settings) if is_placeholder(value) and "topology" not in k), None
     ):
         raise InputError(
             "was passed from Python, so the file cannot name it. Resume by running that script "
             "with resume=True.",
-            passed,
+            key,
         )
     # The folder may have been moved with the run file, or the run file alone.
     beside, absolute = path.resolve().parent / origin["relative_folder"], Path(origin["folder"])

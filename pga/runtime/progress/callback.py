@@ -32,7 +32,7 @@ class Progress:
 Callback = Callable[[Progress], object]
 
 
-class Observer:
+class CallbackRunner:
     def __init__(self, plan: Plan, callback: Callback | None) -> None:
         self.plan = plan
         self.callback = callback

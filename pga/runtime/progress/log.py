@@ -10,26 +10,29 @@ import numpy as np
 from pga.core.formatting import figures, rounded
 from pga.core.ordering import value_of, violation_of
 from pga.experiment.plan import Plan
-from pga.io.progress_log import Bulletin, View
-from pga.runtime.pause import Alarm
-from pga.runtime.progress.reduce import Pulse
+from pga.io.progress_log import ProgressLog, ProgressView
+from pga.runtime.pause import PauseTrigger
+from pga.runtime.progress.reduce import ProgressSample
 
 # The rate is taken over so many changes of the count, since a generation may last for hours.
 _RATE_WINDOW = 40
 
 
-class Herald:
-    def __init__(self, plan: Plan, alarm: Alarm) -> None:
-        self.plan, self.alarm, self.bulletin = plan, alarm, Bulletin()
+class ProgressLogger:
+    def __init__(self, plan: Plan, pause_trigger: PauseTrigger) -> None:
+        self.plan, self.pause_trigger, self.progress_log = plan, pause_trigger, ProgressLog()
         self._counts: deque[tuple[float, int]] = deque(maxlen=_RATE_WINDOW)
 
-    def __call__(self, pulse: Pulse) -> None:
-        seconds, share = perf_counter() - self.bulletin.began, self._share(pulse)
-        left, until_pause = self.bulletin.time_left(share), self.alarm.pause_at - time.time()
+    def __call__(self, pulse: ProgressSample) -> None:
+        seconds, share = perf_counter() - self.progress_log.began, self._share(pulse)
+        left, until_pause = (
+            self.progress_log.time_left(share),
+            self.pause_trigger.pause_at - time.time(),
+        )
         if until_pause < (math.inf if left is None else left):
             left = max(until_pause, 0.0)
             share = seconds / (seconds + left) if share is None else share
-        capacity = seconds * len(self.plan.placement.units)
+        capacity = seconds * len(self.plan.placement.evaluators)
         facts = [
             ("generation", f"{max(pulse.generations // pulse.islands - 1, 0):,}"),
             ("best", self._value(pulse.best)),
@@ -37,9 +40,9 @@ class Herald:
             ("utilisation", f"{min(pulse.useful / capacity, 1):.0%}"),
             ("failed", f"{pulse.failed:,}"),
         ]
-        self.bulletin.post(View(share, left, seconds, facts, self._islands(pulse)))
+        self.progress_log.post(ProgressView(share, left, seconds, facts, self._islands(pulse)))
 
-    def _share(self, pulse: Pulse) -> float | None:
+    def _share(self, pulse: ProgressSample) -> float | None:
         stop, shares = self.plan.experiment.stop, []
         if stop.generations is not None:
             shares.append(pulse.generations / (pulse.islands * (stop.generations + 1)))
@@ -53,7 +56,7 @@ class Herald:
         (first, before), (last, after) = self._counts[0], self._counts[-1]
         return f" ({rounded((after - before) / (last - first))}/s)" if last > first else ""
 
-    def _islands(self, pulse: Pulse) -> list[list[str]]:
+    def _islands(self, pulse: ProgressSample) -> list[list[str]]:
         if pulse.islands == 1:
             return []
         # Where all fit they keep their places, which is easier on the eye.

@@ -8,16 +8,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pga.cluster.message import Message, Post
-from pga.cluster.reduction import Tree
+from pga.cluster.message import Message, Transport
+from pga.cluster.reduction import RankTree
 from pga.islands.island import Island
-from pga.scheduling.scheduler import Tally
+from pga.scheduling.scheduler import TimeUsage
 
 #: Seconds between two pulses, and the most islands that one describes.
 PERIOD, ISLANDS_SHOWN = 0.25, 8
 
 
-class Pulse(NamedTuple):
+class ProgressSample(NamedTuple):
     islands: int
     #: Summed over the islands.
     generations: int
@@ -31,7 +31,7 @@ class Pulse(NamedTuple):
     leaders: list[tuple[list[float], int, int, int]]
 
     @classmethod
-    def of(cls, islands: Collection[Island], useful: float) -> "Pulse":
+    def of(cls, islands: Collection[Island], useful: float) -> "ProgressSample":
         counters = [island.counters for island in islands]
         rows = [
             (_best(island), island.index, own.generation, own.evaluations)
@@ -47,8 +47,8 @@ class Pulse(NamedTuple):
             sorted(rows)[:ISLANDS_SHOWN],
         )
 
-    def merged(self, other: "Pulse") -> "Pulse":
-        return Pulse(
+    def merged(self, other: "ProgressSample") -> "ProgressSample":
+        return ProgressSample(
             self.islands + other.islands,
             self.generations + other.generations,
             self.evaluations + other.evaluations,
@@ -65,31 +65,31 @@ def _best(island: Island) -> list[float]:
     return [math.inf if math.isnan(each) else each for each in values]
 
 
-class Heart:
+class ProgressReducer:
     """One master's part. The first master's `listener` hears the whole run's pulse."""
 
     def __init__(
         self,
-        tree: Tree,
-        post: Post,
+        tree: RankTree,
+        transport: Transport,
         islands: Collection[Island],
-        tally: Tally,
-        listener: Callable[[Pulse], None],
+        time_usage: TimeUsage,
+        listener: Callable[[ProgressSample], None],
     ) -> None:
-        self.tree, self.post, self.islands = tree, post, islands
-        self.tally, self.listener = tally, listener
-        self._below: dict[int, Pulse] = {}
+        self.tree, self.transport, self.islands = tree, transport, islands
+        self.time_usage, self.listener = time_usage, listener
+        self._below: dict[int, ProgressSample] = {}
         self._next = perf_counter() + PERIOD
 
     def on_pulse(self, child: int, message: Message) -> None:
-        self._below[child] = Pulse(*message.values)
+        self._below[child] = ProgressSample(*message.values)
 
     def beat(self) -> None:
         if (now := perf_counter()) < self._next or len(self._below) < len(self.tree.children):
             return
-        own = Pulse.of(self.islands, float(self.tally.useful))
-        pulse, self._next = reduce(Pulse.merged, self._below.values(), own), now + PERIOD
+        own = ProgressSample.of(self.islands, float(self.time_usage.useful))
+        pulse, self._next = reduce(ProgressSample.merged, self._below.values(), own), now + PERIOD
         if self.tree.parent is None:
             self.listener(pulse)
         else:
-            self.post.send(self.tree.parent, Message("pulse", tuple(pulse)))
+            self.transport.send(self.tree.parent, Message("pulse", tuple(pulse)))

@@ -8,24 +8,26 @@ from pga.algorithms.algorithm import Batch
 from pga.core.arrays import Array
 from pga.core.failure import Failure
 from pga.islands.island import Island, Scores
-from pga.islands.stop import Referee
+from pga.islands.stop import Termination
 from pga.operators.elimination import iterations_needed
 from pga.pools.pool import Pool
-from pga.scheduling.asynchronous.breeder import Nursery
-from pga.scheduling.asynchronous.shared_population import Count
-from pga.scheduling.cache import Ledger, Record
-from pga.scheduling.generational import Generational
+from pga.scheduling.asynchronous.breeder import SteadyStateBreeder
+from pga.scheduling.asynchronous.shared_population import SharedCounter
+from pga.scheduling.cache import EvaluationCache, EvaluationRecord
+from pga.scheduling.generational import GenerationalScheduler
 from pga.scheduling.scheduler import fatal
 
 # Births go on for this many generations while the island migrates, or waits for migrants.
 _GENERATIONS_AHEAD = 3
 
 
-class Flow:
+class GenerationTracker:
     """The master's view of one island's live population."""
 
-    def __init__(self, island: Island, nursery: Nursery, ahead: int, wasted: float) -> None:
-        self.island, self.live, self.nursery = island, nursery.live, nursery
+    def __init__(
+        self, island: Island, breeder: SteadyStateBreeder, ahead: int, wasted: float
+    ) -> None:
+        self.island, self.live, self.breeder = island, breeder.live, breeder
         self.ahead = ahead
         self.wasted = wasted
         self.first_generation = island.counters.generation
@@ -39,7 +41,7 @@ class Flow:
         self._evaluations = self._noted = self._due = 0
         self._is_last = False
 
-    def open(self, batch: Batch, referee: Referee) -> None:
+    def open(self, batch: Batch, termination: Termination) -> None:
         """Take in the rows that the island changed, which are migrants, and allow more births."""
         assert batch.inherited is not None
         if batch.genomes is not self._copied:
@@ -52,35 +54,33 @@ class Flow:
                 )
         generation = self.island.counters.generation + 1
         self.batch, self._due = batch, self._births_by(generation)
-        self._is_last = generation == referee.last_generation
-        counts, allowed = self.live.counts, self._evaluations + referee.allowance(self.island)
-        counts[Count.EVALUATION_LIMIT] = min(allowed, sys.maxsize)
-        counts[Count.BIRTH_LIMIT] = self._births_by(
-            min(generation + self.ahead, referee.last_generation)
+        self._is_last = generation == termination.last_generation
+        counts, allowed = self.live.counts, self._evaluations + termination.allowance(self.island)
+        counts[SharedCounter.EVALUATION_LIMIT] = min(allowed, sys.maxsize)
+        counts[SharedCounter.BIRTH_LIMIT] = self._births_by(
+            min(generation + self.ahead, termination.last_generation)
         )
 
-    def note(self, record: Record, ledger: Ledger) -> None:
+    def note(self, record: EvaluationRecord, cache: EvaluationCache) -> None:
         """Take in a birth that failed, or that the user wants kept."""
         for failure in record.failures:
             if failure.is_fatal:
                 raise fatal(self.island, failure, record.genomes[0])
             self.failures.append((failure, record.genomes[0]))
         self._noted += 1
-        ledger.note(
-            record._replace(generation=self.island.counters.generation + 1), is_costly=False
-        )
+        cache.note(record._replace(generation=self.island.counters.generation + 1), is_costly=False)
 
     def completed(self, notes_all: bool) -> Scores | None:
         """The generation's scores, once it has had its births or the budget is spent."""
         counts, batch = self.live.counts, self.batch
         if batch is None:
             return None
-        is_spent = counts[Count.EVALUATIONS_DONE] == counts[Count.EVALUATION_LIMIT]
-        if not is_spent and counts[Count.BIRTHS_DONE] < self._due:
+        is_spent = counts[SharedCounter.EVALUATIONS_DONE] == counts[SharedCounter.EVALUATION_LIMIT]
+        if not is_spent and counts[SharedCounter.BIRTHS_DONE] < self._due:
             return None
-        evaluations = counts.item(Count.EVALUATIONS_DONE)
-        is_final = self._is_last or evaluations == counts[Count.EVALUATION_LIMIT]
-        if is_final and self._noted < (evaluations if notes_all else counts[Count.FAILED]):
+        evaluations = counts.item(SharedCounter.EVALUATIONS_DONE)
+        is_final = self._is_last or evaluations == counts[SharedCounter.EVALUATION_LIMIT]
+        if is_final and self._noted < (evaluations if notes_all else counts[SharedCounter.FAILED]):
             return None  # word of a birth is still on its way
         self.batch = None
         return self._copy_into(batch, evaluations)
@@ -88,7 +88,9 @@ class Flow:
     def pass_on(self) -> None:
         """Give the island the births of its unfinished generation."""
         if self.batch:
-            scores = self._copy_into(self.batch, self.live.counts.item(Count.EVALUATIONS_DONE))
+            scores = self._copy_into(
+                self.batch, self.live.counts.item(SharedCounter.EVALUATIONS_DONE)
+            )
             self.island.advance(self.batch, scores, generations=0)
 
     def _copy_into(self, batch: Batch, evaluations: int) -> Scores:
@@ -103,25 +105,25 @@ class Flow:
         return iterations_needed(useful, self.wasted)
 
 
-class Asynchronous(Generational):
+class AsynchronousScheduler(GenerationalScheduler):
     """The first population is evaluated as any generation is. After it, births flow."""
 
     def __init__(
         self,
         pool: Pool,
-        ledger: Ledger,
+        cache: EvaluationCache,
         block: int | None,
-        nurseries: dict[int, Nursery],
-        referee: Referee,
+        breeders: dict[int, SteadyStateBreeder],
+        termination: Termination,
         evaluators: int,
         wasted: float = 0.0,
     ) -> None:
-        super().__init__(pool, ledger, block)
-        self.nurseries = nurseries
-        self.referee = referee
+        super().__init__(pool, cache, block)
+        self.breeders = breeders
+        self.termination = termination
         self.evaluators = evaluators
         self.wasted = wasted
-        self.flows: dict[int, Flow] = {}
+        self.flows: dict[int, GenerationTracker] = {}
 
     def add(self, island: Island, batch: Batch) -> Scores | None:
         if island.state is None:
@@ -130,10 +132,10 @@ class Asynchronous(Generational):
             # A lone evaluator gains nothing by going ahead, and without it its run repeats exactly.
             ahead = _GENERATIONS_AHEAD + 2 * self.evaluators // len(batch.genomes)
             ahead *= self.evaluators > 1
-            self.flows[island.index] = Flow(
-                island, self.nurseries[island.index], ahead, self.wasted
+            self.flows[island.index] = GenerationTracker(
+                island, self.breeders[island.index], ahead, self.wasted
             )
-        self.flows[island.index].open(batch, self.referee)
+        self.flows[island.index].open(batch, self.termination)
         return None
 
     def step(self) -> list[tuple[Island, Scores]]:
@@ -141,17 +143,17 @@ class Asynchronous(Generational):
         return complete + [
             (f.island, scores)
             for f in self.flows.values()
-            if (scores := f.completed(bool(self.ledger.archive)))
+            if (scores := f.completed(bool(self.cache.archive)))
         ]
 
-    def bring_up_to_date(self, island: Island) -> None:
+    def flush(self, island: Island) -> None:
         if flow := self.flows.get(island.index):
             flow.pass_on()
-            nanoseconds = flow.live.counts.item(Count.NANOSECONDS)
-            self.tally.useful += (nanoseconds - flow.nanoseconds) / 1e9
+            nanoseconds = flow.live.counts.item(SharedCounter.NANOSECONDS)
+            self.time_usage.useful += (nanoseconds - flow.nanoseconds) / 1e9
             flow.nanoseconds = nanoseconds
 
     def drop(self, island: Island) -> None:
         super().drop(island)
         if flow := self.flows.pop(island.index, None):
-            flow.live.counts[Count.BIRTH_LIMIT] = 0
+            flow.live.counts[SharedCounter.BIRTH_LIMIT] = 0

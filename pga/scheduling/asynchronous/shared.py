@@ -9,56 +9,58 @@ from collections.abc import Callable
 from time import perf_counter
 
 from pga.cluster.message import Message
-from pga.pools.local_evaluator import Desk
+from pga.pools.local_evaluator import LocalEvaluator
 from pga.pools.pool import Task
-from pga.scheduling.asynchronous.base import Asynchronous
-from pga.scheduling.asynchronous.breeder import Nursery
-from pga.scheduling.cache import Record
+from pga.scheduling.asynchronous.base import AsynchronousScheduler
+from pga.scheduling.asynchronous.breeder import SteadyStateBreeder
+from pga.scheduling.cache import EvaluationRecord
 
 # Seconds of births between two looks at the rank's messages.
 _TURN = 1e-3
 
 
-class Sharer:
+class SharedMemoryWorker:
     """What each rank of a team does, the master too."""
 
     def __init__(
         self,
-        nurseries: dict[int, Nursery],
-        desk: Desk,
+        breeders: dict[int, SteadyStateBreeder],
+        local_evaluator: LocalEvaluator,
         tell_master: Callable[[Message], None],
         tells_all: bool,
     ) -> None:
-        self.nurseries = deque(nurseries.items())
-        self.desk = desk
+        self.breeders = deque(breeders.items())
+        self.local_evaluator = local_evaluator
         self.tells_all = tells_all
         self.tell_master = tell_master
 
     def work(self) -> bool:
         """Breed and evaluate for a moment. Says whether there was anything to do."""
         end_of_turn = perf_counter() + _TURN
-        for _ in self.nurseries.copy():
-            self.nurseries.rotate()
-            if self._work_on(*self.nurseries[0], end_of_turn):
+        for _ in self.breeders.copy():
+            self.breeders.rotate()
+            if self._work_on(*self.breeders[0], end_of_turn):
                 return True
         return False
 
-    def _work_on(self, island: int, nursery: Nursery, end_of_turn: float) -> bool:
+    def _work_on(self, island: int, breeder: SteadyStateBreeder, end_of_turn: float) -> bool:
         has_worked = False
-        while not (has_worked and perf_counter() > end_of_turn) and (birth := nursery.next_birth()):
+        while not (has_worked and perf_counter() > end_of_turn) and (birth := breeder.next_birth()):
             has_worked = True
-            if not (outcome := self.desk.run(Task(-1, birth.key, birth.slots, birth.genomes))):
+            if not (
+                outcome := self.local_evaluator.run(Task(-1, birth.key, birth.slots, birth.genomes))
+            ):
                 break  # the run is over
             if outcome.failures or self.tells_all:
                 self.tell_master(birth.record(island, outcome).to_message())
-            nursery.settle(birth, outcome)
+            breeder.settle(birth, outcome)
         return has_worked
 
 
-class Shared(Asynchronous):
+class SharedScheduler(AsynchronousScheduler):
     def on_record(self, _: int, message: Message) -> None:
-        record = Record.from_message(message)
+        record = EvaluationRecord.from_message(message)
         if flow := self.flows.get(record.island):
-            flow.note(record, self.ledger)
+            flow.note(record, self.cache)
         else:
-            self.ledger.note(record, is_costly=False)
+            self.cache.note(record, is_costly=False)

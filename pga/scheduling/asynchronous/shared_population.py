@@ -20,7 +20,7 @@ from pga.spaces.space import Space
 _TOURNAMENTS_TRIED = 32
 
 
-class Count(IntEnum):
+class SharedCounter(IntEnum):
     """The counters. Each that ranks draw from has its limit next, and then its count when done."""
 
     BIRTHS, BIRTH_LIMIT, BIRTHS_DONE = 0, 1, 2
@@ -29,10 +29,13 @@ class Count(IntEnum):
     NANOSECONDS = 7
 
 
-class LivePopulation:
+class SharedPopulation:
     def __init__(self, memory: Array, size: int, space: Space) -> None:
-        words = memory[: 8 * (len(Count) + 3 * size)].view(np.int64)
-        self.counts, rows = words[: len(Count)], words[len(Count) :].reshape(3, size)
+        words = memory[: 8 * (len(SharedCounter) + 3 * size)].view(np.int64)
+        self.counts, rows = (
+            words[: len(SharedCounter)],
+            words[len(SharedCounter) :].reshape(3, size),
+        )
         self.versions, self.claims, self.fitness = rows[0], rows[1], rows[2].view(np.float64)
         genes = memory[words.nbytes :].view(space.dtype)
         self.genomes = genes[: size * space.width].reshape(size, space.width)
@@ -40,7 +43,7 @@ class LivePopulation:
     @staticmethod
     def bytes_needed(size: int, space: Space) -> int:
         """Rounded up to whole cache lines, so that two islands' counters never share one."""
-        needed = 8 * (len(Count) + 3 * size) + size * space.width * space.dtype().itemsize
+        needed = 8 * (len(SharedCounter) + 3 * size) + size * space.width * space.dtype().itemsize
         return needed + -needed % 64
 
     def hold_tournament(
@@ -167,10 +170,10 @@ def _take(counts: Ints, counter: int) -> bool:
 
 @kernel
 def _begin(counts: Ints, is_evaluated: bool) -> bool:
-    if not _take(counts, Count.BIRTHS.value):
+    if not _take(counts, SharedCounter.BIRTHS.value):
         return False
-    if is_evaluated and not _take(counts, Count.EVALUATIONS.value):
-        fetch_and_add(counts, Count.BIRTHS.value, -1)
+    if is_evaluated and not _take(counts, SharedCounter.EVALUATIONS.value):
+        fetch_and_add(counts, SharedCounter.BIRTHS.value, -1)
         return False
     return True
 
@@ -178,7 +181,7 @@ def _begin(counts: Ints, is_evaluated: bool) -> bool:
 @kernel
 def _end(counts: Ints, is_evaluated: bool, has_failed: bool, nanoseconds: int) -> None:
     # In this order, so that whoever sees a birth done also sees the rest of it counted.
-    fetch_and_add(counts, Count.NANOSECONDS.value, nanoseconds)
-    fetch_and_add(counts, Count.FAILED.value, int(has_failed))
-    fetch_and_add(counts, Count.EVALUATIONS_DONE.value, int(is_evaluated))
-    fetch_and_add(counts, Count.BIRTHS_DONE.value, 1)
+    fetch_and_add(counts, SharedCounter.NANOSECONDS.value, nanoseconds)
+    fetch_and_add(counts, SharedCounter.FAILED.value, int(has_failed))
+    fetch_and_add(counts, SharedCounter.EVALUATIONS_DONE.value, int(is_evaluated))
+    fetch_and_add(counts, SharedCounter.BIRTHS_DONE.value, 1)

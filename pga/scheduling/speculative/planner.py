@@ -10,12 +10,12 @@ from typing import TypeAlias
 from pga.algorithms.algorithm import Batch
 from pga.core.arrays import Array, Value
 from pga.islands.island import Island
-from pga.islands.stop import Referee
+from pga.islands.stop import Termination
 from pga.pools.pool import Task
-from pga.scheduling.cache import Identity, Ledger
+from pga.scheduling.cache import CacheKey, EvaluationCache
 from pga.scheduling.settings import Parallel
-from pga.scheduling.speculative.replay import Layer, Replay
-from pga.scheduling.speculative.trainer import Panel
+from pga.scheduling.speculative.replay import Replay, ReplayedGeneration
+from pga.scheduling.speculative.trainer import SurrogateSet
 
 DEPTH = 6
 # With many evaluations running, outcomes come thick and fast and one changes little. So replays are
@@ -23,16 +23,16 @@ DEPTH = 6
 _RUNNING_A_NOTE = 20
 
 
-Wish: TypeAlias = tuple[Layer, Identity]
+Candidate: TypeAlias = tuple[ReplayedGeneration, CacheKey]
 
 
 @dataclass(slots=True)
-class Job:
+class StartedEvaluation:
     """One evaluation that has been started."""
 
     island: int
     generation: int
-    identity: Identity
+    cache_key: CacheKey
     task: Task
     rank: int
     began: float
@@ -42,26 +42,33 @@ class Job:
     row: list[float] = field(default_factory=list)
 
 
-class Outlook:
+class SpeculationPlanner:
     def __init__(
         self,
         island: Island,
-        ledger: Ledger,
-        referee: Referee,
-        guesser: Panel,
+        cache: EvaluationCache,
+        termination: Termination,
+        surrogate_set: SurrogateSet,
         parallel: Parallel,
         routes: int,
     ) -> None:
-        self.island, self.referee, self.guesser, self.routes = island, referee, guesser, routes
+        self.island, self.termination, self.surrogate_set, self.routes = (
+            island,
+            termination,
+            surrogate_set,
+            routes,
+        )
         self.depth = parallel.depth or DEPTH
         self.speculates = parallel.mode == "speculative"
-        self.replays = [Replay(island, ledger, guesser, n) for n in range(parallel.guesses or 1)]
+        self.replays = [
+            Replay(island, cache, surrogate_set, n) for n in range(parallel.guesses or 1)
+        ]
         #: The real generation's batch; None while the island is in a meeting.
         self.batch: Batch | None = None
         self.generation = 0
         #: By generation: the jobs that are running, and those that ended and have yet to be used.
-        self.running: dict[int, dict[Identity, Job]] = {}
-        self.unused: dict[int, dict[Identity, Job]] = {}
+        self.running: dict[int, dict[CacheKey, StartedEvaluation]] = {}
+        self.unused: dict[int, dict[CacheKey, StartedEvaluation]] = {}
         self._horizon = self._notes = 0
         self._target_met = sys.maxsize
 
@@ -69,30 +76,34 @@ class Outlook:
         island = self.island
         self.batch, self.generation = batch, island.counters.generation + 1
         self.running = {generation: jobs for generation, jobs in self.running.items() if jobs}
-        self._horizon = min(self.generation + self.depth, self.referee.horizon(island))
+        self._horizon = min(self.generation + self.depth, self.termination.horizon(island))
         self._target_met = sys.maxsize
-        migrations = [island.earliest(each) for each in island.appointments[: self.routes]]
+        migrations = [island.earliest(each) for each in island.next_exchanges[: self.routes]]
         for replay in self.replays:
             replay.begin(batch, min(migrations, default=sys.maxsize))
 
     @property
-    def real(self) -> Layer:
+    def real(self) -> ReplayedGeneration:
         return self.replays[0].layer(self.generation)
 
-    def note(self, generation: int, identity: Identity, genome: Array, fitness: Value) -> None:
-        guesses = [replay.note(generation, identity, fitness) for replay in self.replays]
+    def note(self, generation: int, cache_key: CacheKey, genome: Array, fitness: Value) -> None:
+        guesses = [replay.note(generation, cache_key, fitness) for replay in self.replays]
         self._notes += 1
         if self._notes * _RUNNING_A_NOTE >= sum(map(len, self.running.values())):
             self._notes = 0
             for replay in self.replays:
                 replay.refresh()
-        self.guesser.learn(genome, fitness, guesses[0])
-        if isinstance(fitness, float) and fitness <= self.referee.target and guesses[0] is not None:
+        self.surrogate_set.learn(genome, fitness, guesses[0])
+        if (
+            isinstance(fitness, float)
+            and fitness <= self.termination.target
+            and guesses[0] is not None
+        ):
             self._target_met = min(self._target_met, generation)
 
-    def layers(self, replay: int = 0) -> Iterator[Layer]:
+    def layers(self, replay: int = 0) -> Iterator[ReplayedGeneration]:
         """A replay's generations, as far as no stop condition is expected to end the run."""
-        allowance = self.referee.allowance(self.island)
+        allowance = self.termination.allowance(self.island)
         for generation in range(
             self.generation, max(min(self._horizon, self._target_met), self.generation) + 1
         ):
@@ -101,7 +112,7 @@ class Outlook:
                 return
             yield layer
 
-    def certain(self) -> Iterator[Wish]:
+    def certain(self) -> Iterator[Candidate]:
         """What is sure to be wanted and is not running, older generations first."""
         for layer in self.layers():
             if layer.is_certain is None:
@@ -111,7 +122,7 @@ class Outlook:
                 (layer, each) for each in self._not_running(layer) if is_certain[pending[each]]
             ]
 
-    def likely(self) -> Iterator[Wish]:
+    def likely(self) -> Iterator[Candidate]:
         """The rest. Those that more replays ask for come first, and then older generations."""
         if not self.speculates:
             return
@@ -125,17 +136,17 @@ class Outlook:
         for votes in range(guesses - 1, 0, -1):
             for layers in disputed:
                 asked = Counter(chain.from_iterable(map(self._not_running, layers)))
-                for identity in [each for each, count in asked.items() if count == votes]:
-                    yield next(each for each in layers if identity in each.pending), identity
+                for cache_key in [each for each, count in asked.items() if count == votes]:
+                    yield next(each for each in layers if cache_key in each.pending), cache_key
 
-    def unwanted(self) -> Iterator[tuple[Job, bool]]:
+    def unwanted(self) -> Iterator[tuple[StartedEvaluation, bool]]:
         """The running jobs that no replay asks for, and whether each is sure to be wrong."""
         for generation, jobs in sorted(self.running.items()):
             if generation < self.generation + (self.batch is None):
                 yield from [(job, True) for job in jobs.values()]
             elif jobs and self.batch:
                 layers = [replay.layer(generation) for replay in self.replays]
-                stale: Iterable[Identity] = jobs
+                stale: Iterable[CacheKey] = jobs
                 for layer in layers:
                     stale = filterfalse(layer.pending.__contains__, stale)
                 if stale := list(stale):
@@ -149,17 +160,17 @@ class Outlook:
                         (jobs[i], is_real or jobs[i].task.slots.item() in taken) for i in stale
                     ]
 
-    def least_likely(self) -> Job | None:
+    def least_likely(self) -> StartedEvaluation | None:
         """Of the running jobs that are not certain, the youngest of the furthest generation."""
         for generation, jobs in sorted(self.running.items(), reverse=True):
             if generation > self.generation and jobs:
                 layer = self.replays[0].layer(generation) if self.batch else None
-                for identity, job in reversed(jobs.items()):
-                    if job.is_guess and not (layer and layer.is_sure_of(identity)):
+                for cache_key, job in reversed(jobs.items()):
+                    if job.is_guess and not (layer and layer.is_sure_of(cache_key)):
                         return job
         return None
 
-    def _not_running(self, layer: Layer) -> Iterator[Identity]:
+    def _not_running(self, layer: ReplayedGeneration) -> Iterator[CacheKey]:
         return filterfalse(
             self.running.setdefault(layer.generation, {}).__contains__, layer.pending
         )

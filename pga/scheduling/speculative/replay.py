@@ -10,16 +10,16 @@ from dataclasses import dataclass
 import numpy as np
 
 from pga.algorithms.algorithm import Batch, State
-from pga.algorithms.interleaving import Interleaving, Partial, why_not_interleaved
+from pga.algorithms.interleaving import Interleaving, PartialResults, why_not_interleaved
 from pga.core.arrays import Array, Bools, Floats, Value
 from pga.core.random import Key
 from pga.islands.island import Island
-from pga.scheduling.cache import Identity, Ledger, identities
-from pga.scheduling.speculative.trainer import Panel
+from pga.scheduling.cache import CacheKey, EvaluationCache, cache_keys
+from pga.scheduling.speculative.trainer import SurrogateSet
 
 
 @dataclass(slots=True)
-class Layer:
+class ReplayedGeneration:
     """One generation of a replay."""
 
     generation: int
@@ -31,19 +31,19 @@ class Layer:
     fitness: Floats
     is_guessed: Bools
     #: Each fresh row's identity, and the rows among those that have not been evaluated.
-    named: dict[int, Identity]
-    pending: dict[Identity, int]
+    named: dict[int, CacheKey]
+    pending: dict[CacheKey, int]
     #: The rows that no guess can change. None if there is none, or nobody can tell.
     is_certain: Bools | None = None
-    doubts: Array | None = None
+    uncertainty: Array | None = None
 
-    def is_sure_of(self, identity: Identity) -> bool:
-        row = self.pending.get(identity)
+    def is_sure_of(self, cache_key: CacheKey) -> bool:
+        row = self.pending.get(cache_key)
         return row is not None and self.is_certain is not None and self.is_certain.item(row)
 
-    def partial(self) -> Partial:
+    def partial(self) -> PartialResults:
         assert self.is_certain is not None
-        return Partial(
+        return PartialResults(
             self.batch, self.fitness, self.is_certain, self.is_certain & ~self.is_guessed
         )
 
@@ -51,14 +51,21 @@ class Layer:
 class Replay:
     """One guess. Its first layer is the real generation; the others are bred when asked for."""
 
-    def __init__(self, island: Island, ledger: Ledger, guesser: Panel, number: int) -> None:
-        self.island, self.ledger, self.guesser, self.number = island, ledger, guesser, number
-        algorithm = island.breeder.algorithm
+    def __init__(
+        self, island: Island, cache: EvaluationCache, surrogate_set: SurrogateSet, number: int
+    ) -> None:
+        self.island, self.cache, self.surrogate_set, self.number = (
+            island,
+            cache,
+            surrogate_set,
+            number,
+        )
+        algorithm = island.driver.algorithm
         # What is certain is the same in every replay, so only the first works it out.
         can_tell = number == 0 and isinstance(algorithm, Interleaving)
         self._judge = algorithm if can_tell and not why_not_interleaved(algorithm) else None
-        self._layers: dict[int, Layer] = {}
-        self._version = guesser.version
+        self._layers: dict[int, ReplayedGeneration] = {}
+        self._version = surrogate_set.version
         # The real generation, the last that is up to date, and the last that nothing interrupts.
         self._first = self._valid = self._uninterrupted = 0
         self._changed = sys.maxsize
@@ -73,11 +80,11 @@ class Replay:
             len(batch.slots), bool
         )
 
-    def note(self, generation: int, identity: Identity, fitness: Value) -> Value | None:
+    def note(self, generation: int, cache_key: CacheKey, fitness: Value) -> Value | None:
         """Put an evaluation in its guess's place. Returns that guess, if there was one."""
-        if not (layer := self._layers.get(generation)) or identity not in layer.pending:
+        if not (layer := self._layers.get(generation)) or cache_key not in layer.pending:
             return None
-        row = layer.pending.pop(identity)
+        row = layer.pending.pop(cache_key)
         guessed, layer.fitness[row] = layer.fitness[row].copy(), fitness
         layer.is_guessed[row] = False
         self._changed = min(self._changed, generation)
@@ -87,35 +94,41 @@ class Replay:
         """Have the layers bred again from what has been noted. What was certain stays so."""
         self._valid, self._changed = min(self._valid, self._changed), sys.maxsize
 
-    def layer(self, generation: int) -> Layer:
-        if self._version != self.guesser.version and generation > self._first:
-            self._version, self._valid = self.guesser.version, self._first
+    def layer(self, generation: int) -> ReplayedGeneration:
+        if self._version != self.surrogate_set.version and generation > self._first:
+            self._version, self._valid = self.surrogate_set.version, self._first
             for layer in self._layers.values():
                 self._guess(layer, list(layer.pending.values()))
-        breeder = self.island.breeder
+        driver = self.island.driver
         while self._valid < generation:
             before = self._layers[self._valid]
             # A copy, since a state may keep the array, and guesses are replaced in place.
-            state = breeder.tell(before.state, before.batch, before.fitness.copy())
+            state = driver.tell(before.state, before.batch, before.fitness.copy())
             key = self.island.root.at(before.generation + 1)
-            layer = self._lay(before.generation + 1, key, state, breeder.ask(state, key))
+            layer = self._lay(before.generation + 1, key, state, driver.ask(state, key))
             self._find_certain(before, layer, state)
             self._valid += 1
         return self._layers[generation]
 
-    def _find_certain(self, before: Layer, layer: Layer, state: State) -> None:
+    def _find_certain(
+        self, before: ReplayedGeneration, layer: ReplayedGeneration, state: State
+    ) -> None:
         judge = self._judge
         is_known = before.is_certain is not None and layer.generation <= self._uninterrupted
         if isinstance(judge, Interleaving) and is_known:
-            layer.doubts = judge.doubts_after(before.state, before.doubts, before.partial())
-            is_certain = judge.certain_rows(state, layer.doubts, layer.batch, layer.key)
+            layer.uncertainty = judge.uncertainty_after(
+                before.state, before.uncertainty, before.partial()
+            )
+            is_certain = judge.certain_rows(state, layer.uncertainty, layer.batch, layer.key)
             layer.is_certain = is_certain if is_certain.any() else None
 
-    def _lay(self, generation: int, key: Key, state: State | None, batch: Batch) -> Layer:
+    def _lay(
+        self, generation: int, key: Key, state: State | None, batch: Batch
+    ) -> ReplayedGeneration:
         """A layer for `batch`. Most of its rows are as in the last one, and keep what that knew."""
         old, count = self._layers.get(generation), len(batch.slots)
         fitness = self.island.known_fitness(batch)
-        layer = self._layers[generation] = Layer(
+        layer = self._layers[generation] = ReplayedGeneration(
             generation, key, state, batch, fitness, np.zeros(count, bool), {}, {}
         )
         is_new = np.zeros(count, bool)
@@ -133,19 +146,19 @@ class Replay:
             is_new &= ~is_kept
             layer.is_guessed = old.is_guessed & is_kept
         if len(rows := is_new.nonzero()[0]):
-            entries, unknown = self.ledger.page(self.island.index, generation).entries, []
-            names = identities(batch.slots[rows], batch.genomes[rows])
-            for row, identity in zip(rows.tolist(), names, strict=True):
-                layer.named[row] = identity
-                if entry := entries.get(identity):
+            entries, unknown = self.cache.page(self.island.index, generation).entries, []
+            names = cache_keys(batch.slots[rows], batch.genomes[rows])
+            for row, cache_key in zip(rows.tolist(), names, strict=True):
+                layer.named[row] = cache_key
+                if entry := entries.get(cache_key):
                     fitness[row] = entry.fitness
                 else:
-                    layer.pending[identity] = row
+                    layer.pending[cache_key] = row
                     unknown.append(row)
             self._guess(layer, unknown)
         return layer
 
-    def _guess(self, layer: Layer, rows: list[int]) -> None:
+    def _guess(self, layer: ReplayedGeneration, rows: list[int]) -> None:
         if rows:
             layer.is_guessed[rows] = True
-            layer.fitness[rows] = self.guesser.guess(layer.batch.genomes[rows], self.number)
+            layer.fitness[rows] = self.surrogate_set.guess(layer.batch.genomes[rows], self.number)

@@ -13,24 +13,24 @@ from pga.core.optional_imports import require
 from pga.core.random import Key, bits, uniform
 from pga.problems.objective import Objective
 from pga.scheduling.settings import SURROGATES
-from pga.settings.references import load
+from pga.settings.references import import_reference
 from pga.settings.types import shown
 from pga.spaces.space import Space
 
 LEARNED = ("regression", "comparator")
 
 
-class Model(Protocol):
+class Surrogate(Protocol):
     #: Whether fitting takes long enough to be done in the background.
     is_slow: bool
 
-    def fitted(self, genomes: Array, fitness: Floats) -> "Model":
+    def fitted(self, genomes: Array, fitness: Floats) -> "Surrogate":
         """A new model of these evaluations, none of which failed. This one stays usable."""
 
     def predict(self, genomes: Array) -> Floats: ...
 
 
-def luck(genomes: Array, salt: int = 0) -> Floats:
+def hash_uniform(genomes: Array, salt: int = 0) -> Floats:
     """A number in [0, 1) for each genome, which is the same whenever it is asked for."""
     return _hashed(np.ascontiguousarray(genomes, np.float64).view(np.int64), salt)
 
@@ -46,7 +46,7 @@ def _hashed(rows: Ints, salt: int) -> Floats:
     return numbers
 
 
-class Static:
+class StaticSurrogate:
     """Whatever is pending loses to whatever is known."""
 
     is_slow = False
@@ -54,7 +54,7 @@ class Static:
     def __init__(self, known: Floats | None = None) -> None:
         self.known = np.zeros(1) if known is None else known
 
-    def fitted(self, genomes: Array, fitness: Floats) -> "Static":
+    def fitted(self, genomes: Array, fitness: Floats) -> "StaticSurrogate":
         fitted = copy.copy(self)
         fitted.known = np.sort(fitness)
         return fitted
@@ -64,14 +64,14 @@ class Static:
         return np.full(len(genomes), min(worst + (worst - best) + 1.0, 1.7e308))
 
 
-class Random(Static):
+class RandomSurrogate(StaticSurrogate):
     """A genome gets the fitness of some other one."""
 
     def predict(self, genomes: Array) -> Floats:
-        return self.known[(luck(genomes) * len(self.known)).astype(np.int64)]
+        return self.known[(hash_uniform(genomes) * len(self.known)).astype(np.int64)]
 
 
-class Oracle(Random):
+class OracleSurrogate(RandomSurrogate):
     """Evaluates some genomes at no cost, and guesses the others at random."""
 
     def __init__(self, objective: Objective, column: int, accuracy: float) -> None:
@@ -86,22 +86,22 @@ class Oracle(Random):
         truth = truth.reshape(len(genomes), -1)[:, self.column]
         if self.share >= 1:
             return truth
-        return np.where(luck(genomes, salt=1) < self.share, truth, super().predict(genomes))
+        return np.where(hash_uniform(genomes, salt=1) < self.share, truth, super().predict(genomes))
 
 
-class Users:
+class UserSurrogate:
     """A user's function of one genome, or an estimator with `fit` and `predict`."""
 
     def __init__(self, given: Any, space: Space, column: int, sign: float) -> None:
         self.given, self.space, self.column, self.sign = given, space, column, sign
         self.is_slow = hasattr(given, "fit")
 
-    def fitted(self, genomes: Array, fitness: Floats) -> "Users":
+    def fitted(self, genomes: Array, fitness: Floats) -> "UserSurrogate":
         if not self.is_slow:
             return self
         estimator = copy.deepcopy(self.given)
         estimator.fit(self._matrix(genomes), self.sign * fitness)
-        return Users(estimator, self.space, self.column, self.sign)
+        return UserSurrogate(estimator, self.space, self.column, self.sign)
 
     def predict(self, genomes: Array) -> Floats:
         if self.is_slow:
@@ -114,21 +114,21 @@ class Users:
         return self.space.decode(genomes) if self.space.is_vector else genomes.copy()
 
 
-def new_model(
+def new_surrogate(
     surrogate: Any, accuracy: float | None, objective: Objective, space: Space, column: int = 0
-) -> Model:
+) -> Surrogate:
     """The model of one objective's fitness."""
     if surrogate is None or surrogate == "static":
-        return Static()
+        return StaticSurrogate()
     if surrogate == "random":
-        return Random()
+        return RandomSurrogate()
     if surrogate == "oracle":
-        return Oracle(objective, column, accuracy or 1.0)
+        return OracleSurrogate(objective, column, accuracy or 1.0)
     if surrogate in LEARNED:
         from pga.scheduling.speculative.sklearn_surrogates import Comparator, Regression
 
         return Regression() if surrogate == "regression" else Comparator()
-    return Users(_users(surrogate), space, column, np.ravel(objective.sign).item(column))
+    return UserSurrogate(_users(surrogate), space, column, np.ravel(objective.sign).item(column))
 
 
 def check_surrogate(surrogate: Any) -> None:
@@ -139,7 +139,7 @@ def check_surrogate(surrogate: Any) -> None:
 
 
 def _users(surrogate: Any) -> Any:
-    given = load(surrogate) if isinstance(surrogate, str) else surrogate
+    given = import_reference(surrogate) if isinstance(surrogate, str) else surrogate
     try:
         given = given() if isinstance(given, type) else given
     except TypeError as error:

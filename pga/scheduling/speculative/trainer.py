@@ -9,39 +9,39 @@ import numpy as np
 from pga.core.arrays import Array, Floats, Value
 from pga.core.errors import users_traceback
 from pga.core.ordering import merit
-from pga.scheduling.speculative.surrogates import Model, Static, luck
+from pga.scheduling.speculative.surrogates import StaticSurrogate, Surrogate, hash_uniform
 
 #: A model learns from at most this many of the latest evaluations, anew after so many more.
 TRAINING_SET, RETRAIN_AFTER = 500, 50
 _FIRST_TRAINING = 8
 
 
-class Panel:
+class SurrogateSet:
     """A guesser for each objective."""
 
-    def __init__(self, models: list[Model], in_background: bool) -> None:
-        self.guessers = [Guesser(model, in_background) for model in models]
+    def __init__(self, models: list[Surrogate], in_background: bool) -> None:
+        self.guessers = [SurrogateTrainer(model, in_background) for model in models]
         #: Changes whenever the guesses do.
         self.version = 0
 
     def guess(self, genomes: Array, number: int) -> Floats:
-        columns = [guesser.guess(genomes, number) for guesser in self.guessers]
+        columns = [surrogate_set.guess(genomes, number) for surrogate_set in self.guessers]
         return columns[0] if len(columns) == 1 else np.column_stack(columns)
 
     def learn(self, genome: Array, fitness: Value, guessed: Value | None) -> None:
-        for k, guesser in enumerate(self.guessers):
+        for k, surrogate_set in enumerate(self.guessers):
             own_guess = None if guessed is None else np.asarray(guessed).item(k)
-            self.version += guesser.learn(genome, np.asarray(fitness).item(k), own_guess)
+            self.version += surrogate_set.learn(genome, np.asarray(fitness).item(k), own_guess)
 
 
-class Guesser:
-    def __init__(self, model: Model, in_background: bool) -> None:
+class SurrogateTrainer:
+    def __init__(self, model: Surrogate, in_background: bool) -> None:
         self.untrained = model
         self.in_background = in_background and model.is_slow
-        self.model: Model = Static() if model.is_slow else model
+        self.model: Surrogate = StaticSurrogate() if model.is_slow else model
         self._examples: deque[tuple[Array, float]] = deque(maxlen=TRAINING_SET)
         self._unseen = 0
-        self._trained: Model | None = None
+        self._trained: Surrogate | None = None
         self._trainer: threading.Thread | None = None
         # The mean error of recent guesses, and what it was when the model was last replaced.
         self._error = self._noise = 0.0
@@ -53,7 +53,9 @@ class Guesser:
         except Exception as error:
             self._give_up(error)
             values = self.model.predict(genomes)
-        return values + self._noise * (4 * luck(genomes, 1 + number) - 2) if number else values
+        return (
+            values + self._noise * (4 * hash_uniform(genomes, 1 + number) - 2) if number else values
+        )
 
     def learn(self, genome: Array, fitness: float, guessed: float | None) -> bool:
         """Says whether the guesses have changed."""
@@ -89,4 +91,4 @@ class Guesser:
         """A surrogate cannot change the result, so its failure is no reason to end the run."""
         message = 'The surrogate failed, and "static" takes its place.\n%s'
         logging.getLogger("pga").warning(message, users_traceback(error))
-        self.untrained = self.model = Static()
+        self.untrained = self.model = StaticSurrogate()

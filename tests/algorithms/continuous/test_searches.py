@@ -6,7 +6,7 @@ from scipy import optimize
 
 import pga
 from pga import Key, Population, Real
-from pga.algorithms.continuous.restarts import Course
+from pga.algorithms.continuous.restarts import RestartState
 from pga.algorithms.registry import algorithm_from
 from pga.operators import gaussian
 from tests.algorithms.test_conformance import steps
@@ -71,7 +71,7 @@ def test_ipop_doubles_the_population_at_each_restart():
 
 
 def test_bipop_spends_as_much_on_small_runs_as_on_large_ones():
-    course, spent = Course(10), {True: 0, False: 0}
+    course, spent = RestartState(10), {True: 0, False: 0}
     for run in range(60):
         age = np.ceil(min(100, course.allowance / course.offspring))
         spent[is_small(course)] += age * course.offspring

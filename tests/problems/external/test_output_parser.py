@@ -5,7 +5,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from pga import InputError
-from pga.problems.external.output_parser import Readout, tail_of
+from pga.problems.external.output_parser import OutputParser, tail_of
 from pga.problems.objective import EvaluationError
 
 
@@ -36,19 +36,22 @@ seeded = settings(max_examples=300, derandomize=True, deadline=None, database=No
     ],
 )
 def test_the_last_number_is_found_among_what_programs_print(text, value):
-    assert value_in(Readout(), text) == value
+    assert value_in(OutputParser(), text) == value
 
 
 def test_nan_is_not_passed_over_for_an_earlier_number():
-    assert math.isnan(value_in(Readout(), "step 12\nresidual NaN\n"))
+    assert math.isnan(value_in(OutputParser(), "step 12\nresidual NaN\n"))
 
 
 @seeded
 @given(st.floats(allow_nan=False), st.sampled_from(["{!r}", "{:.17e}", "{:+.17E}", "{:30.17g}"]))
 def test_a_printed_number_reads_back_exactly(value, style):
     text = style.format(value)
-    assert value_in(Readout(), f"iteration 3 of 10\nvalue: {text}\n") == value
-    assert value_in(Readout(pattern=r"value:(.*)"), f"value: {text.replace('E', 'D')}\n9") == value
+    assert value_in(OutputParser(), f"iteration 3 of 10\nvalue: {text}\n") == value
+    assert (
+        value_in(OutputParser(pattern=r"value:(.*)"), f"value: {text.replace('E', 'D')}\n9")
+        == value
+    )
 
 
 @pytest.mark.parametrize(
@@ -62,7 +65,7 @@ def test_a_printed_number_reads_back_exactly(value, style):
     ],
 )
 def test_json_and_patterns_pick_the_value(options, text, value):
-    assert value_in(Readout(**options), text) == value
+    assert value_in(OutputParser(**options), text) == value
 
 
 @pytest.mark.parametrize(
@@ -85,7 +88,7 @@ def test_json_and_patterns_pick_the_value(options, text, value):
 )
 def test_what_is_missing_or_ambiguous_is_a_failure_and_not_a_guess(options, text, complaint):
     with pytest.raises(EvaluationError, match=complaint):
-        value_in(Readout(**options), text)
+        value_in(OutputParser(**options), text)
 
 
 @seeded
@@ -95,14 +98,14 @@ def test_what_is_missing_or_ambiguous_is_a_failure_and_not_a_guess(options, text
 )
 def test_any_output_gives_a_number_or_a_clear_failure(text, options):
     try:
-        assert isinstance(value_in(Readout(**options), text), float)
+        assert isinstance(value_in(OutputParser(**options), text), float)
     except EvaluationError as error:
         assert error.cause == "bad-value"
 
 
 def test_colours_and_dos_line_ends_do_not_reach_the_search(tmp_path):
     (tmp_path / "out").write_bytes(b"\xff\xfe junk\r\nE = \x1b[1;32m5.5\x1b[0m\r\n")
-    assert value_in(Readout(), tail_of(tmp_path / "out")) == 5.5
+    assert value_in(OutputParser(), tail_of(tmp_path / "out")) == 5.5
 
 
 @pytest.mark.parametrize(
@@ -118,4 +121,4 @@ def test_colours_and_dos_line_ends_do_not_reach_the_search(tmp_path):
 )
 def test_a_readout_that_cannot_work_is_refused(options):
     with pytest.raises(InputError):
-        Readout(**options)
+        OutputParser(**options)

@@ -6,12 +6,14 @@ import pytest
 from scipy.stats import chisquare
 
 import pga
-from pga.scheduling.asynchronous.shared_population import LivePopulation
+from pga.scheduling.asynchronous.shared_population import SharedPopulation
 
 
 def live_population(size, genes=1):
     space = pga.Real(0, 1, genes)
-    live = LivePopulation(np.zeros(LivePopulation.bytes_needed(size, space), np.uint8), size, space)
+    live = SharedPopulation(
+        np.zeros(SharedPopulation.bytes_needed(size, space), np.uint8), size, space
+    )
     live.fitness[:] = np.arange(size)
     live.genomes[:] = live.fitness[:, None]
     return live

@@ -12,10 +12,10 @@ from sklearn.linear_model import LinearRegression
 import pga
 from pga.experiment.experiment import Experiment
 from pga.pools.durations import DURATIONS
-from pga.pools.simulated import SimulatedCrew
+from pga.pools.simulated import SimulatedPool
 from pga.problems.problem import Problem
 from pga.scheduling.speculative import trainer
-from pga.scheduling.speculative.surrogates import Static, new_model
+from pga.scheduling.speculative.surrogates import StaticSurrogate, new_surrogate
 from pga.sizing.simulation import simulate_experiment
 from tests.runtime.test_same_answer import everything
 from tests.test_api import Shrinking
@@ -138,11 +138,11 @@ def test_every_algorithm_that_can_interleave_gains_by_it(algorithm):
 
 def started(described, workers):
     """The tasks that a simulation starts and cancels, and its result."""
-    tasks, cancelled, submit, cancel = [], [], SimulatedCrew.submit, SimulatedCrew.cancel
+    tasks, cancelled, submit, cancel = [], [], SimulatedPool.submit, SimulatedPool.cancel
     with (
-        patch.object(SimulatedCrew, "submit", lambda c, t: tasks.append(t) or submit(c, t)),
+        patch.object(SimulatedPool, "submit", lambda c, t: tasks.append(t) or submit(c, t)),
         patch.object(
-            SimulatedCrew, "cancel", lambda c, n: cancelled.append((c.now(), n)) or cancel(c, n)
+            SimulatedPool, "cancel", lambda c, n: cancelled.append((c.now(), n)) or cancel(c, n)
         ),
     ):
         result = simulate_experiment(described, workers)
@@ -215,7 +215,7 @@ def test_the_clever_tournament_skips_the_share_that_theory_gives_and_changes_no_
 def order_accuracy(surrogate, accuracy=None):
     objective, genomes = Problem(objective="sphere").load(BOX), BOX.sample(4500, pga.Key(0))
     truth = (genomes**2).sum(axis=1)
-    model = new_model(surrogate, accuracy, objective, BOX).fitted(genomes[:500], truth[:500])
+    model = new_surrogate(surrogate, accuracy, objective, BOX).fitted(genomes[:500], truth[:500])
     guesses = model.predict(genomes[500:])
     return np.mean((guesses[::2] < guesses[1::2]) == (truth[500::2] < truth[501::2]))
 
@@ -248,7 +248,7 @@ def test_a_broken_surrogate_costs_only_time(caplog):
 def test_guessing_goes_on_while_a_model_trains_on_a_bounded_set():
     may_finish, sizes = threading.Event(), []
 
-    class Slow(Static):
+    class Slow(StaticSurrogate):
         is_slow = True
 
         def fitted(self, genomes, fitness):
@@ -256,7 +256,7 @@ def test_guessing_goes_on_while_a_model_trains_on_a_bounded_set():
             sizes.append(len(fitness))
             return super().fitted(genomes, fitness)
 
-    learner = trainer.Guesser(Slow(), in_background=True)
+    learner = trainer.SurrogateTrainer(Slow(), in_background=True)
     changes = [learner.learn(np.zeros(1), float(value), None) for value in range(2000)]
     assert (len(learner.guess(np.zeros((3, 1)), 0)), any(changes), sizes) == (3, False, [])
     may_finish.set()
