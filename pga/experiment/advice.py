@@ -1,4 +1,4 @@
-"""What is allowed in a plan but probably not what the user wants."""
+"""Notes on settings that are allowed, but probably not what the user wants."""
 
 import logging
 
@@ -8,6 +8,7 @@ from pga.experiment.plan import Plan
 
 
 def advise(plan: Plan) -> list[str]:
+    """Return a note for each setting that has no effect, wastes ranks or may surprise the user."""
     experiment, placement, stop = plan.experiment, plan.placement, plan.experiment.stop
     islands, batch = plan.layout.islands, max(each.batch_size for each in plan.algorithms)
     advice = [f"{key} has no effect unless {need}." for key, need in plan.unused.items()]
@@ -30,17 +31,21 @@ def advise(plan: Plan) -> list[str]:
         advice.append("Nothing in [stop] is sure to come, so this run may never end.")
     if experiment.parallel.mode == "interleaved" and "portfolio" in plan.kinds:
         advice.append('A portfolio has nothing to interleave. Try parallel.mode = "speculative".')
-    shapes = [(len(placement.islands_of(team[0])), len(team)) for team in placement.teams]
+    pools = [(len(placement.islands_of(team[0])), len(team)) for team in placement.teams]
     tasks = -(-batch // (plan.objective.block or 1))
-    idle = sum(max(0, size - hosted * tasks) for hosted, size in shapes)
+    idle = sum(max(0, size - hosted * tasks) for hosted, size in pools)
     if idle and is_regular and experiment.parallel.mode == "generational":
-        cure = "Set problem.block to share out a vectorised generation." * (tasks < batch)
+        remedy = (
+            "Set problem.block to share out a vectorised generation."
+            if tasks < batch
+            else "Add islands or offspring."
+        )
         advice.append(
             f"{idle} of the evaluators can never have work: a generation has only "
-            f"{counted(tasks, 'task')} on each island. {cure or 'Add islands or offspring.'}"
+            f"{counted(tasks, 'task')} on each island. {remedy}"
         )
-    elif (even := islands / len(placement.evaluators)) < 0.8 * max(n / size for n, size in shapes):
-        busy = even / max(hosted / size for hosted, size in shapes)
+    elif (even := islands / len(placement.evaluators)) < 0.8 * max(n / size for n, size in pools):
+        busy = even / max(hosted / size for hosted, size in pools)
         advice.append(
             f"The islands do not divide evenly, so ranks can be busy only {busy:.0%} of the time. "
             "For a costly objective, parallel.masters = 1 puts all ranks in one pool."

@@ -1,4 +1,4 @@
-"""An experiment: everything that decides a run's result."""
+"""The `Experiment`, which holds all the settings that decide a run's result."""
 
 from collections.abc import Mapping
 from typing import Annotated, Any, TypeAlias
@@ -25,26 +25,26 @@ AnyAlgorithm: TypeAlias = Annotated[
 
 
 def kinds_in(algorithm: dict[str, Any] | list[dict[str, Any]]) -> str:
-    """The algorithms that the settings name, in a few words."""
+    """Name the kinds of algorithm in one or several algorithm tables, as in "de and cmaes"."""
     tables = algorithm if isinstance(algorithm, list) else [algorithm]
     return " and ".join(dict.fromkeys(table["kind"] for table in tables))
 
 
 class Experiment(Settings):
-    """The top of the experiment file."""
+    """The top-level keys and tables of the experiment file."""
 
     seed: Whole | None = None
-    """Left out: drawn once, printed and stored."""
+    """The seed of all random numbers. Left out: drawn once, printed and stored."""
     islands: Annotated[Count, Field(le=MAX_ISLANDS)] | None = None
-    """Left out: as many as your own graph has nodes; or else one for each rank in generational
-    mode, and one in all in the others."""
+    """The number of islands. Left out: as many as your own graph has nodes; or else one for each
+    rank in generational mode, and a single island in the other modes."""
     initial: Any = None
-    """Starting points, which are dealt to the islands in turn: a list, or a CSV file."""
+    """Starting points, which are assigned to the islands in turn: a list, or a CSV file."""
     problem: Problem
     space: AnySpace
-    """A built-in objective brings its own, which may need only a `size`."""
+    """A built-in objective brings its own space, which may need only a `size`."""
     algorithm: AnyAlgorithm = Auto()
-    """Several, as `[[algorithm]]` tables, are dealt to the islands in turn."""
+    """Several, as `[[algorithm]]` tables, are assigned to the islands in turn."""
     migration: Migration = Migration()
     parallel: Parallel = Parallel()
     stop: Stop = Stop()
@@ -55,22 +55,23 @@ class Experiment(Settings):
         return self.algorithm if isinstance(self.algorithm, tuple) else (self.algorithm,)
 
     def algorithm_of(self, island: int) -> Algorithm:
-        """Once the experiment is resolved."""
+        """Return an island's algorithm. The experiment must be resolved, so that none is "auto"."""
         return self.algorithms[island % len(self.algorithms)]
 
     @model_validator(mode="before")
     @classmethod
     def _with_built_in_space(cls, given: Any) -> Any:
-        """A built-in objective brings its own kind of space, and its bounds or its size."""
+        """Complete [space] with a built-in objective's own kind, and its bounds or size."""
         problem, space = given.get("problem"), given.get("space", {})
         if not isinstance(space, Mapping) or not isinstance(problem, Problem | Mapping):
             return given
         try:
             known = (problem if isinstance(problem, Problem) else Problem(**problem)).known
         except InputError:
-            # The fault is reported in its turn. What the space may lack because of it is not.
-            usual = {"low": 0, "high": 0, "size": 1} if set(space) <= {"size"} else {}
-            return given | {"space": usual | dict(space)}
+            # Validating [problem] reports this error later. Placeholders keep the space from adding
+            # errors about keys that a built-in objective would have supplied.
+            placeholders = {"low": 0, "high": 0, "size": 1} if set(space) <= {"size"} else {}
+            return given | {"space": placeholders | dict(space)}
         own = {normalise(key, "_"): value for key, value in space.items()}
         if known and normalise(str(own.get("kind", ""))) in ("", known.space["kind"]):
             return given | {"space": known.space | own}

@@ -11,23 +11,23 @@ from pga.settings.base import Settings
 
 
 def read_experiment(path: Path, overrides: Iterable[str] = ()) -> Experiment:
-    """`overrides` are like "stop.generations=50"."""
+    """Read an experiment file, and apply `overrides` such as "stop.generations=50"."""
     table = read_toml(path)
     with in_file(path):
         return experiment_from(table, path.parent, overrides)
 
 
 def experiment_from(table: dict[str, Any], folder: Path, overrides: Iterable[str]) -> Experiment:
-    """The experiment that `table` describes, with its paths counted from `folder`."""
+    """Build the experiment that `table` describes, with its paths relative to `folder`."""
     override(table := anchored(table, folder), overrides, folder)
     try:
         return Experiment(**table)
     except InputError as error:
-        raise InputError(map(_with_home, error.faults)) from None
+        raise InputError(map(_with_misplaced_key_hint, error.faults)) from None
 
 
-def _with_home(fault: InputFault) -> InputFault:
-    """An unknown key may be one of another table, or of a study."""
+def _with_misplaced_key_hint(fault: InputFault) -> InputFault:
+    """Reword an "unknown key" fault if the key belongs in another table or in a study file."""
     if not fault.cause.startswith("unknown key"):
         return fault
     key, fields = fault.key.rpartition(".")[2], Experiment.model_fields

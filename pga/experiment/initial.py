@@ -1,4 +1,4 @@
-"""The user's starting points."""
+"""Reading, encoding and checking the starting points that the user gives as `initial`."""
 
 import os
 
@@ -12,7 +12,7 @@ from pga.spaces.point_files import read_points
 
 
 def with_points_read(experiment: Experiment) -> Experiment:
-    """A file's points take its name's place, so that a resume needs no file."""
+    """Replace a file name in `initial` by the file's points, so that a resume needs no file."""
     if not _names_file(experiment):
         return experiment
     with in_table("initial"):
@@ -21,10 +21,13 @@ def with_points_read(experiment: Experiment) -> Experiment:
 
 
 def starting_points(experiment: Experiment, islands: int) -> Array | None:
+    """Return the starting genomes, if any. Refuse more than the islands' populations can hold."""
     genomes = initial_genomes(experiment)
-    room = min(n + islands * experiment.algorithm_of(n).population for n in range(islands))
-    if len(genomes) > room:
-        cause = f"has {len(genomes)} points, but the islands hold only {room}. Leave out the last."
+    capacity = min(n + islands * experiment.algorithm_of(n).population for n in range(islands))
+    if len(genomes) > capacity:
+        cause = (
+            f"has {len(genomes)} points, but the islands hold only {capacity}. Leave out the last."
+        )
         raise InputError(cause, "initial")
     return genomes if len(genomes) else None
 
@@ -37,6 +40,7 @@ def _names_file(experiment: Experiment) -> bool:
 
 
 def initial_genomes(experiment: Experiment) -> Array:
+    """Encode the starting points as genomes. The array is empty if there are none."""
     if experiment.initial is None:
         return np.empty(0)
     with in_table("initial"):

@@ -1,4 +1,4 @@
-"""What rank 0 decides for all ranks, since another rank might decide it differently."""
+"""The choices that rank 0 makes for all ranks, since another rank might make them differently."""
 
 import secrets
 import tempfile
@@ -19,22 +19,24 @@ RESUME_RULE = (
 
 @dataclass(frozen=True)
 class Layout:
+    """The seed, islands, migration graphs and nodes of one launch, which rank 0 broadcasts."""
+
     seed: int
     islands: int
     #: The edges of each migration route's topology.
     graphs: list[Array]
     #: The node that each rank runs on.
     nodes: list[str]
-    #: Where a program's failed evaluations are kept.
+    #: The folder in which an external program's failed evaluations are kept.
     failed: Path
-    #: How many came before this one.
+    #: The number of launches of this run before the present one.
     launches: int
-    #: The first launch's `stop.evaluations`, which "auto" chooses by.
+    #: The first launch's `stop.evaluations`, by which "auto" chooses an algorithm.
     budget: int | None
 
 
 class PreviousRun(Protocol):
-    """A run that is being resumed."""
+    """The parts of a stored run that `lay_out` needs in order to resume it."""
 
     @property
     def settings(self) -> dict[str, Any]: ...
@@ -53,7 +55,12 @@ def lay_out(
     earlier: PreviousRun | None = None,
     trusts_graphs: bool = False,
 ) -> Layout:
-    """What the experiment leaves out is taken from the `earlier` run, if there is one."""
+    """Choose the seed and the number of islands, and draw the migration graphs.
+
+    `nodes` names each rank's node. On a resume, the `earlier` run supplies what the experiment
+    leaves out. Its graphs are reused as they are if `trusts_graphs`; otherwise they are drawn
+    again, and a topology that has changed is refused.
+    """
     with in_table("parallel"):
         default, seed = experiment.parallel.default_islands(len(nodes)), secrets.randbits(32)
     default = max(default, len(experiment.algorithms))
@@ -75,7 +82,8 @@ def lay_out(
             raise InputError(
                 f"gives another graph than the run began with. {RESUME_RULE}", "migration.topology"
             )
-        graphs = earlier.graphs  # the user's function draws with a generator of its own
+        # Two draws differ, so the user's function has its own random generator: keep the old graph.
+        graphs = earlier.graphs
     run = output or Path(tempfile.gettempdir(), f"pga-{secrets.token_hex(6)}")
     failed = run.absolute().with_name(f"{run.name}.failed")
     past = (earlier.launches, earlier.budget) if earlier else (0, experiment.stop.evaluations)

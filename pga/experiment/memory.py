@@ -1,4 +1,4 @@
-"""Whether a node has room for its islands."""
+"""Checking that a node has enough memory for its islands."""
 
 from pga.cluster.placement import Placement
 from pga.cluster.process import machine
@@ -7,7 +7,7 @@ from pga.experiment.experiment import Experiment
 
 
 def memory_needed(experiment: Experiment, placement: Placement, nodes: list[str], rank: int) -> int:
-    """About how many bytes the islands on a rank's node need."""
+    """Estimate how many bytes the islands on a rank's node need."""
     masters = [master for master in placement.masters if nodes[master] == nodes[rank]]
     needs = [algorithm.memory_needed(experiment.space) for algorithm in experiment.algorithms]
     return sum(needs[i % len(needs)] for master in masters for i in placement.islands_of(master))

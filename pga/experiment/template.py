@@ -57,6 +57,7 @@ def loss(x):
 
 
 def write_starter(folder: Path) -> list[Path]:
+    """Write an example experiment and its objective into `folder`, and return their paths."""
     files = {folder / "experiment.toml": EXPERIMENT, folder / "objective.py": OBJECTIVE}
     try:
         if taken := [str(path) for path in files if path.exists() or path.is_symlink()]:

@@ -18,6 +18,7 @@ from pga.scheduling.speculative.surrogates import check_surrogate
 
 
 def resolved(experiment: Experiment, layout: Layout) -> Experiment:
+    """Return the experiment with every default filled in and "auto" replaced by its choice."""
     parallel = experiment.parallel
     with in_table("problem"):
         problem = experiment.problem.resolved()
@@ -51,12 +52,13 @@ def resolved(experiment: Experiment, layout: Layout) -> Experiment:
 
 
 def pace_of(experiment: Experiment) -> int:
-    """By how much an island ages in a generation of the smallest size."""
+    """Return the length of the smallest generation in `migration.unit`: its evaluations, or 1."""
     smallest = min(algorithm.batch_size for algorithm in experiment.algorithms)
     return smallest if experiment.migration.unit == "evaluations" else 1
 
 
 def _algorithms(experiment: Experiment, problem: Problem, layout: Layout) -> list[Algorithm]:
+    """Resolve "auto", and adapt each algorithm to the space, the objectives and the mode."""
     given, space, mode = experiment.algorithms, experiment.space, experiment.parallel.mode
     if len(given) > layout.islands:
         raise InputError(f"there are {len(given)}, but islands = {layout.islands}.", "algorithm")
@@ -70,18 +72,20 @@ def _algorithms(experiment: Experiment, problem: Problem, layout: Layout) -> lis
     islands = layout.islands if len(given) == 1 else 1
     share = layout.budget and layout.budget // layout.islands
     initial = -(-len(initial_genomes(experiment)) // layout.islands)
-    situation, algorithms = (
-        ProblemProfile(space, problem.objectives or 1, islands, share, initial),
-        [],
-    )
+    profile = ProblemProfile(space, problem.objectives or 1, islands, share, initial)
+    algorithms = []
     for number, each in enumerate(given):
         with in_table(f"algorithm.{number}" if len(given) > 1 else "algorithm"):
-            chosen = each.chosen(situation) if isinstance(each, Auto) else [each]
-            algorithms += [one.suited_to(space, situation.objectives) for one in chosen]
+            chosen = each.chosen(profile) if isinstance(each, Auto) else [each]
+            algorithms += [one.suited_to(space, profile.objectives) for one in chosen]
     return algorithms
 
 
 def _migration(migration: Migration, algorithms: list[Algorithm], islands: int) -> Migration:
+    """Fill in the migration's unit, and its rate if that is the same on all islands.
+
+    The unit defaults to evaluations when generations differ in size between islands or over time.
+    """
     sizes = {algorithm.batch_size for algorithm in algorithms}
     is_uneven = len(sizes) > 1 or any(algorithm.varies for algorithm in algorithms)
     if islands > 1 and (migration.unit == "evaluations" or (is_uneven and not migration.unit)):
@@ -93,6 +97,7 @@ def _migration(migration: Migration, algorithms: list[Algorithm], islands: int) 
 
 
 def _check_several_objectives(experiment: Experiment) -> None:
+    """Refuse the settings that need a single best value."""
     needs_one = {
         "stop.target": experiment.stop.target is not None,
         "stop.stagnation": experiment.stop.stagnation is not None,
@@ -105,12 +110,15 @@ def _check_several_objectives(experiment: Experiment) -> None:
 
 
 def unused_keys(given: Experiment, layout: Layout, placement: Placement) -> dict[str, str]:
-    """They are not refused, since the same file is run on a laptop and on a cluster."""
+    """Map each key that has no effect in this launch to the condition that would give it one.
+
+    Such keys are not refused, since the same file is run on a laptop and on a cluster.
+    """
     parallel = given.parallel
     unused = {f"parallel.{key}": need for key, need in parallel.unused().items()}
     if len(placement.evaluators) == len(placement.teams):
         need = "a master has workers: use more ranks, or a lower parallel.masters"
-        keys = ["mode"] * parallel.looks_ahead + ["chunk"] * bool(parallel.chunk)
+        keys = (["mode"] if parallel.looks_ahead else []) + (["chunk"] if parallel.chunk else [])
         unused = {f"parallel.{key}": need for key in keys} | unused
     # A resume gives every key, so only those that differ from their defaults can be the user's.
     rate = given.migration.rate
@@ -121,6 +129,7 @@ def unused_keys(given: Experiment, layout: Layout, placement: Placement) -> dict
 
 
 def check_looking_ahead(experiment: Experiment, objective: Objective) -> None:
+    """Refuse the settings that the interleaved and speculative modes cannot work with."""
     parallel = experiment.parallel
     if (objective.block or 1) > 1:
         raise InputError(
