@@ -23,13 +23,36 @@ from pga.settings.types import Count
 from pga.spaces.registry import KINDS
 from pga.spaces.space import Space
 
-#: The default of a size that `suited_to` works out from the space.
+#: Stands for a size that the user left out, and that `suited_to` works out from the space.
 LEFT_OUT = 0
 
 
 @dataclass(slots=True)
 class State:
-    """All that an algorithm knows between two generations."""
+    """Everything that an algorithm carries from one generation to the next.
+
+    Checkpoints store it and speculation reuses it, so make a new state instead of changing one.
+
+    Parameters
+    ----------
+    space : Space
+        The space that is searched.
+    population : Population
+        The individuals. Arrays with a row for each belong in `population.traits`, and migrate.
+    memory : dict of str to ndarray, optional
+        Arrays that belong to the search and not to an individual. They do not migrate.
+    inner : dict of int to State, optional
+        The states of the algorithms that this one runs, such as the members of a portfolio.
+
+    Examples
+    --------
+    >>> import pga
+    >>> import numpy as np
+    >>> population = pga.Population(np.zeros((4, 3)), np.zeros(4))
+    >>> state = pga.State(pga.Real(-5, 5, size=3), population, {"step": np.array(0.1)})
+    >>> len(state.population), float(state.memory["step"])
+    (4, 0.1)
+    """
 
     space: Space
     population: Population
@@ -39,6 +62,7 @@ class State:
     inner: dict[int, "State"] = field(default_factory=dict)
 
     def to_arrays(self) -> Arrays:
+        """Flatten the state into arrays under paths such as "memory/sigma", for storing."""
         arrays = nest("population", self.population.to_arrays())
         arrays |= nest("memory", {name: np.asarray(each) for name, each in self.memory.items()})
         for number, state in self.inner.items():
@@ -47,6 +71,7 @@ class State:
 
     @classmethod
     def from_arrays(cls, space: Space, arrays: Arrays) -> Self:
+        """Rebuild a state from the result of `to_arrays`."""
         nested = unnest("inner", arrays)
         numbers = sorted({int(path.partition("/")[0]) for path in nested})
         return cls(
@@ -58,7 +83,34 @@ class State:
 
 
 class Batch:
-    """The genomes that a generation wants evaluated."""
+    """The genomes that `Algorithm.ask` wants evaluated, and what `tell` needs to know of them.
+
+    Parameters
+    ----------
+    genomes : ndarray
+        A matrix of `space.dtype` with a genome in each row, all within the space.
+    slots : ndarray of int, optional
+        A number for each genome that identifies it within its generation and keys its random draws,
+        such as those of `space.repair`. Default: its row.
+    traits : dict of str to ndarray, optional
+        Arrays with a row for each genome, such as the step sizes that it was bred with. They are
+        carried from `ask` to `tell`.
+    inherited : ndarray, optional
+        The fitness of each genome that is a copy of a parent, and NaN for the others. Copies are
+        not evaluated, unless the objective is noisy.
+    memory : dict of str to ndarray, optional
+        Any other arrays that `tell` will need.
+
+    Examples
+    --------
+    >>> import pga
+    >>> import numpy as np
+    >>> batch = pga.Batch(np.zeros((2, 3)), traits={"steps": np.array([0.1, 0.2])})
+    >>> batch.slots.tolist()
+    [0, 1]
+    >>> batch.traits["steps"].tolist()
+    [0.1, 0.2]
+    """
 
     __slots__ = ("fresh", "genomes", "inherited", "memory", "parts", "skipped", "slots", "traits")
 
@@ -85,24 +137,62 @@ class Batch:
         if inherited is not None:
             values = inherited if inherited.ndim == 1 else inherited[:, 0]
             self.fresh = np.isnan(values).nonzero()[0]
+        #: For each row, whether `skip` has excluded it from evaluation.
         self.skipped: Bools | None = None
         #: The batches of inner algorithms that this one was joined from, by their numbers.
         self.parts: dict[int, Batch] = {}
 
     def skip(self, is_skipped: Bools) -> None:
-        """Leave some rows unevaluated, with what they inherit, since nothing will look at them."""
+        """Leave the marked rows unevaluated, because nothing will read their fitness.
+
+        They keep the fitness that they inherit, if any.
+        """
         self.skipped = is_skipped
         self.fresh = self.fresh[~is_skipped[self.fresh]]
 
-    def distrust_inheritance(self) -> None:
-        """Have copies of a parent evaluated too, as noise demands."""
+    def evaluate_copies(self) -> None:
+        """Have copies of a parent evaluated too, as a noisy objective requires."""
         self.fresh = first_numbers(len(self.genomes))
         if self.skipped is not None:
             self.skip(self.skipped)
 
 
 class Algorithm(Settings, ABC):
-    """An algorithm's settings, and its three steps. Lower fitness is better; NaN is a failure."""
+    """The base class of all algorithms. Subclass it, and define `ask` and `tell`, to write one.
+
+    Annotated attributes are its settings. Lower fitness is better, even when maximising, and NaN is
+    a failed evaluation. The class attribute `spaces` lists the kinds of space that it accepts
+    (default: all). With `is_multiobjective = True`, fitness has a column for each objective.
+
+    An algorithm must be pure, or runs will not repeat: keep everything that changes in the `State`,
+    draw random numbers only from `key`, and never change an array that you were given. It then gets
+    islands, workers, checkpoints and speculation with no further code.
+
+    Examples
+    --------
+    >>> import pga
+    >>> import numpy as np
+    >>> class HillClimbers(pga.Algorithm):
+    ...     spaces = ("real",)
+    ...     step: float = 0.1
+    ...
+    ...     def ask(self, state, key):
+    ...         parents = state.population.genomes
+    ...         batch = pga.Batch(parents + key.rng().normal(0, self.step, parents.shape))
+    ...         state.space.repair(batch.genomes, batch.slots, key)
+    ...         return batch
+    ...
+    ...     def tell(self, state, batch, fitness):
+    ...         parents = state.population
+    ...         wins = np.flatnonzero((fitness <= parents.fitness) | np.isnan(parents.fitness))
+    ...         winners = pga.Population(batch.genomes, fitness).take(wins)
+    ...         return pga.State(state.space, parents.put(wins, winners), state.memory)
+    >>> space, algorithm = pga.Real(-5, 5, size=3), HillClimbers(step=0.3)
+    >>> stop = {"generations": 50}
+    >>> result = pga.minimize("sphere", space, algorithm=algorithm, stop=stop, seed=1)
+    >>> result.fitness < 0.1
+    True
+    """
 
     #: The kinds of space that the algorithm can search.
     spaces: ClassVar[tuple[str, ...]] = KINDS
@@ -114,7 +204,10 @@ class Algorithm(Settings, ABC):
     """μ, the number of individuals on each island."""
 
     def suited_to(self, space: Space, objectives: int = 1) -> Self:
-        """These settings with every default filled in. Refuses what cannot work on the problem."""
+        """Return these settings with every default filled in for the problem.
+
+        Raises `InputError` if the algorithm cannot work on that space or number of objectives.
+        """
         named = self.changed(kind=placeholder_name(type(self))) if self.kind == "custom" else self
         if space.kind not in self.spaces:
             raise InputError(
@@ -131,54 +224,157 @@ class Algorithm(Settings, ABC):
         return named.changed(**named.defaults_for(space, objectives))
 
     def defaults_for(self, space: Space, objectives: int) -> dict[str, object]:
-        """The settings that depend on the problem."""
+        """Return the values of the settings that depend on the problem, by name."""
         return {}
 
     @property
     def batch_size(self) -> int:
-        """The most genomes that a generation asks for or, if it `varies`, the usual number."""
+        """The most genomes that `ask` returns or, if the algorithm `varies`, the usual number.
+
+        Default: `population`.
+        """
         return self.population
 
     @property
     def varies(self) -> bool:
-        """Whether its generations differ in size by design."""
+        """Whether generations differ in size by design, so that migration counts evaluations.
+
+        Default: False.
+        """
         return False
 
     def memory_needed(self, space: Space) -> int:
-        """About how many bytes an island needs at its peak."""
+        """Estimate how many bytes an island needs at its peak."""
         return 3 * (self.population + self.batch_size) * space.width * space.dtype().itemsize
 
     def first_genomes(self, space: Space, key: Key) -> Array:
-        """The `population` genomes of generation 0."""
+        """Return the genomes of generation 0, or of a restart. Default: uniform draws.
+
+        Parameters
+        ----------
+        space : Space
+            The space that is searched.
+        key : Key
+            The only source of random numbers.
+
+        Returns
+        -------
+        ndarray
+            A new matrix of `space.dtype` with `population` rows, all within the space.
+        """
         return space.sample(self.population, key)
 
     def start(self, space: Space, first: Population) -> State:
-        """The state that follows generation 0."""
+        """Return the state that follows generation 0. Default: that population, with no memory.
+
+        Parameters
+        ----------
+        space : Space
+            The space that is searched.
+        first : Population
+            Generation 0, with its fitness.
+
+        Returns
+        -------
+        State
+            The state that the first `ask` gets.
+        """
         return State(space, first)
 
     @abstractmethod
     def ask(self, state: State, key: Key) -> Batch:
-        """The next generation's genomes, all within the space."""
+        """Breed the next generation.
+
+        Parameters
+        ----------
+        state : State
+            The state after the previous generation. It must not be changed.
+        key : Key
+            The only source of random numbers. `key.rng()` gives the same generator at each call;
+            `key.rng(1)` and `key.rng(2)` give independent ones.
+
+        Returns
+        -------
+        Batch
+            The genomes to evaluate, all within the space. `state.space.repair` brings them there.
+        """
 
     @abstractmethod
     def tell(self, state: State, batch: Batch, fitness: Floats) -> State:
-        """The state that follows, now that the batch has been evaluated."""
+        """Return the next state, now that the batch has been evaluated.
+
+        Parameters
+        ----------
+        state : State
+            The state that `ask` was given. It must not be changed.
+        batch : Batch
+            The batch that `ask` returned.
+        fitness : ndarray
+            A value for each genome or, if `is_multiobjective`, a row. Lower is better, and NaN is a
+            failure. An infeasible genome has a value above 8e307 that grows with its violation.
+
+        Returns
+        -------
+        State
+            A new state, which may share unchanged arrays with the old one.
+        """
 
     def admit(self, state: State, rows: Ints, migrants: Population) -> State:
-        """The state in which `migrants` have replaced `rows` of the population."""
+        """Return the state after a migration. Default: the migrants replace those rows.
+
+        Parameters
+        ----------
+        state : State
+            The state before the migration. It must not be changed.
+        rows : ndarray of int
+            The rows of the population that the migration policy chose to replace.
+        migrants : Population
+            One individual for each of those rows, with its fitness and traits.
+
+        Returns
+        -------
+        State
+            The state that the next `ask` gets.
+        """
         return State(state.space, state.population.put(rows, migrants), state.memory, state.inner)
 
     def is_spent(self, state: State) -> bool:
-        """Whether the search has nothing more to give, so that new first genomes should follow."""
+        """Return whether the search has converged or stalled, and should restart. Default: never.
+
+        If so, the next generation comes from `first_genomes`, and goes to `restart` once evaluated.
+
+        Parameters
+        ----------
+        state : State
+            The state after the latest generation.
+        """
         return False
 
     def restart(self, spent: State, first: Population, key: Key) -> State:
-        """As `start`, for a search that follows another."""
+        """Return the first state of a search that follows a spent one. Default: as `start`.
+
+        Parameters
+        ----------
+        spent : State
+            The last state of the previous search.
+        first : Population
+            The new first genomes, with their fitness.
+        key : Key
+            The only source of random numbers.
+
+        Returns
+        -------
+        State
+            The state that the next `ask` gets.
+        """
         return self.start(spent.space, first)
 
 
-def as_residents(strangers: Population, residents: Population) -> Population:
-    """Another algorithm's individuals, with the best resident's traits for those they lack."""
-    if strangers.trait_shapes == residents.trait_shapes:
-        return strangers
-    return strangers.with_traits_of(residents, best_of(merit(residents.fitness)))
+def as_residents(incoming: Population, residents: Population) -> Population:
+    """Give another algorithm's individuals the traits that the residents carry.
+
+    A trait that they lack, such as step sizes, is copied from the best resident.
+    """
+    if incoming.trait_shapes == residents.trait_shapes:
+        return incoming
+    return incoming.with_traits_of(residents, best_of(merit(residents.fitness)))

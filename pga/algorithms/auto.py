@@ -1,4 +1,4 @@
-"""The choice that is made for a user who names no algorithm."""
+"""The "auto" algorithm, which chooses a concrete one when the user names none."""
 
 import math
 from typing import Any, Literal, NamedTuple, cast
@@ -19,14 +19,18 @@ from pga.spaces.box import Box
 from pga.spaces.permutation import Tours
 from pga.spaces.space import Space
 
-# A large CMA-ES needs about so many generations for each gene to converge, and DE so many
-# evaluations for each gene. A member that could not converge is left out.
+# To converge, a large CMA-ES needs about this many generations for each gene, and DE this many
+# evaluations for each gene. A portfolio leaves out a member that the budget is too small for.
 _LARGE_GENERATIONS, _DE_EVALUATIONS = 35, 1000
+# With more objectives nearly all individuals are non-dominated, so MOEA/D replaces NSGA-II.
 _MOST_FOR_DOMINANCE = 3
 
 
 class ProblemProfile(NamedTuple):
-    """All that the choice may depend on. The ranks and the clock are not among it."""
+    """The facts that `Auto` may base its choice on.
+
+    The number of ranks and the clock are not among them, since the result must not depend on those.
+    """
 
     space: Space
     objectives: int
@@ -38,50 +42,54 @@ class ProblemProfile(NamedTuple):
 
 
 class Auto(Settings):
-    """The default, which is chosen from the space, its size, the budget and the islands."""
+    """The default: an algorithm is chosen from the space, its size, the budget and the islands."""
 
     kind: Literal["auto"] = "auto"
     population: Count | None = None
-    """The number of individuals on each island. Left out: chosen too."""
+    """The number of individuals on each island. Left out: chosen with the algorithm."""
 
-    def chosen(self, situation: ProblemProfile) -> list[Algorithm]:
-        """The algorithms to deal to the islands."""
+    def chosen(self, profile: ProblemProfile) -> list[Algorithm]:
+        """Return the algorithms that are assigned to the islands in turn."""
         return [
-            each.changed(population=max(each.population, situation.initial))
+            each.changed(population=max(each.population, profile.initial))
             if self.population is None
             else each
-            for each in self._algorithms(situation)
+            for each in self._algorithms(profile)
         ]
 
-    def _algorithms(self, situation: ProblemProfile) -> list[Algorithm]:
-        space, objectives, budget = situation.space, situation.objectives, situation.budget
+    def _algorithms(self, profile: ProblemProfile) -> list[Algorithm]:
+        space, objectives, budget = profile.space, profile.objectives, profile.budget
         if space.kind == "real" and objectives == 1:
-            return self._portfolios(situation)
+            return self._portfolios(profile)
         genetic = self.genetic(space, budget)
         if objectives > 1:
             genetic["population"] = self.population or _affordable(100, budget)
             kind = NSGA2 if objectives <= _MOST_FOR_DOMINANCE else MOEAD
             return [kind(**genetic)]
         if space.kind == "permutation":
-            # Neighbourhoods keep different orders alive for much longer than a pool does.
+            # Mating only with neighbours keeps permutations diverse for much longer.
             return [CellularGA(**genetic)]
         if space.kind == "tree":
             genetic["selection"] = {"size": 4}
         return [GA(**genetic, survival="plus" if space.kind == "mixed" else "generational")]
 
     def genetic(self, space: Space, budget: int | None = None) -> dict[str, Any]:
-        """The settings for an algorithm that crosses and mutates."""
+        """Return the settings of a genetic algorithm that suit this space and budget."""
         size = 500 if space.kind == "tree" else min(max(5 * space.width, 30), 100)
-        table: dict[str, Any] = {}
+        settings: dict[str, Any] = {}
         if isinstance(space, Tours):
             size = 30
-            table = {"starts": "insertion", "local_search": "or-opt"}
-            table |= {"crossover": "ox", "mutation": "shift"}
-        return table | {"population": self.population or _affordable(size, budget)}
+            settings = {"starts": "insertion", "local_search": "or-opt"}
+            settings |= {"crossover": "ox", "mutation": "shift"}
+        return settings | {"population": self.population or _affordable(size, budget)}
 
-    def _portfolios(self, situation: ProblemProfile) -> list[Algorithm]:
-        """One for all islands or, if no island can afford a full one, two that share the work."""
-        genes, budget = len(cast(Box, situation.space).free), situation.budget or math.inf
+    def _portfolios(self, profile: ProblemProfile) -> list[Algorithm]:
+        """Return the portfolio for real genes and one objective.
+
+        If there are several islands and none can afford a full portfolio, returns two that divide
+        the members between them.
+        """
+        genes, budget = len(cast(Box, profile.space).free), profile.budget or math.inf
         usual, least = usual_offspring(genes), max(self.population or 0, 4)
         small = max(least, usual * (2 if budget >= _DE_EVALUATIONS * genes else 1))
 
@@ -90,14 +98,15 @@ class Auto(Settings):
 
         def portfolio(*members: tuple[Algorithm, float]) -> Portfolio:
             algorithms, shares = zip(*members, strict=True)
-            population = self.population or min(small, situation.budget or small)
+            population = self.population or min(small, profile.budget or small)
             return Portfolio(members=algorithms, shares=shares, population=population)
 
         # A generation of either local search is a matrix of genes × genes.
-        local = [(QuasiNewton(), 0.7), (CoordinateSearch(), 0.2)] * (genes <= 5 * FULL_UP_TO)
-        de = [(DE(population=max(least, 25), cr=0.2), 3.2)] * (budget >= _DE_EVALUATIONS * genes)
+        local = [(QuasiNewton(), 0.7), (CoordinateSearch(), 0.2)] if genes <= 5 * FULL_UP_TO else []
+        affords_de = budget >= _DE_EVALUATIONS * genes
+        de = [(DE(population=max(least, 25), cr=0.2), 3.2)] if affords_de else []
         quick = CMAES(population=small, restarts="local")
-        is_split = situation.islands > 1 and large(0.55) < 15 * usual
+        is_split = profile.islands > 1 and large(0.55) < 15 * usual
         if (size := large(0.9 if is_split else 0.55)) < 2 * small:
             return [portfolio((quick.changed(restarts="bipop"), 4.0), *de, *local)]
         wide = CMAES(population=size, sigma=0.3, restarts="bipop"), 6.0
@@ -107,5 +116,8 @@ class Auto(Settings):
 
 
 def _affordable(population: int, budget: int | None) -> int:
-    """Small enough for ten generations, if that leaves eight individuals."""
+    """Shrink a population until the budget pays for ten generations, but not below eight.
+
+    It never exceeds the budget itself.
+    """
     return population if budget is None else min(population, max(budget // 10, min(budget, 8), 1))

@@ -1,4 +1,4 @@
-"""Taking algorithms through their steps: the first generation, the others, and restarts."""
+"""Drives an algorithm through generation 0, its ordinary generations and its restarts."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -14,7 +14,11 @@ from pga.spaces.space import Space
 
 @dataclass(frozen=True, slots=True)
 class Driver:
-    """Any generation's batch, from the state before it. No state stands before generation 0."""
+    """Gives every kind of generation the same `ask` and `tell`.
+
+    It calls `first_genomes` and `start` for generation 0, whose state is None, `first_genomes` and
+    `restart` when the search is spent, and otherwise the algorithm's own `ask` and `tell`.
+    """
 
     algorithm: Algorithm
     space: Space
@@ -29,14 +33,14 @@ class Driver:
                 genomes[: len(self.initial)] = self.initial
             return Batch(genomes)
         if self.algorithm.is_spent(state):
-            return self.ask_anew(key)
+            return self.ask_restart(key)
         batch = self.algorithm.ask(state, key)
         if self.noisy:
-            batch.distrust_inheritance()
+            batch.evaluate_copies()
         return batch
 
-    def ask_anew(self, key: Key) -> Batch:
-        """The batch that `tell` takes for a restart."""
+    def ask_restart(self, key: Key) -> Batch:
+        """Return new first genomes, in a batch that is marked so that `tell` restarts."""
         memory = {"restart": np.array(key.at(Purpose.RESTART).value)}
         return Batch(self.algorithm.first_genomes(self.space, key), memory=memory)
 
@@ -49,8 +53,8 @@ class Driver:
         return self.algorithm.tell(state, batch, fitness)
 
 
-def joined(parts: dict[int, Batch]) -> Batch:
-    """One generation for several algorithms, so that workers can share all of it."""
+def join_batches(parts: dict[int, Batch]) -> Batch:
+    """Concatenate several algorithms' batches into one, so that workers can share all of it."""
     batches = parts.values()
     inherited = None
     if any(each.inherited is not None for each in batches):
@@ -68,7 +72,10 @@ def joined(parts: dict[int, Batch]) -> Batch:
 def tell_parts(
     algorithms: Mapping[int, Algorithm], state: State, batch: Batch, fitness: Floats
 ) -> dict[int, State]:
-    """The inner states that follow a `joined` batch."""
+    """Tell each inner algorithm its part of a batch from `join_batches`.
+
+    Returns all inner states, by number. Those that had no part in the batch are unchanged.
+    """
     inner, start = dict(state.inner), 0
     for number, part in batch.parts.items():
         own = fitness[start : (start := start + len(part.slots))]

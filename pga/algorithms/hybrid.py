@@ -1,7 +1,7 @@
-"""A global algorithm whose best individuals are polished by local search (Golub 3.6).
+"""A global algorithm whose best individuals are refined by local search (Golub 3.6).
 
 Inner state 0 is the global algorithm's. The others are the local searches that are under way, each
-under 1 + the row that it set out from.
+numbered 1 + the row of the population that it started from.
 """
 
 from collections import defaultdict
@@ -12,7 +12,7 @@ from pydantic import Field, model_validator
 
 from pga.algorithms.algorithm import LEFT_OUT, Algorithm, Batch, State, as_residents
 from pga.algorithms.continuous.de import DE
-from pga.algorithms.driver import Driver, joined, tell_parts
+from pga.algorithms.driver import Driver, join_batches, tell_parts
 from pga.algorithms.local.base import LocalSearch
 from pga.algorithms.local.quasi_newton import QuasiNewton
 from pga.algorithms.registry import InnerAlgorithm
@@ -26,24 +26,37 @@ from pga.spaces.space import Space
 
 
 class Hybrid(Algorithm):
-    """Generations of a global algorithm alternate with local searches from its best individuals,
-    whose results take those individuals' places."""
+    """A memetic algorithm, which alternates a global algorithm with local search.
+
+    The local searches start from the best individuals, and their results replace those.
+
+    Examples
+    --------
+    >>> import pga
+    >>> algorithm = pga.Hybrid(algorithm=pga.DE(population=20), local="quasi-newton", every=5)
+    >>> space = pga.Real(-5, 5, size=3)
+    >>> stop = {"generations": 30}
+    >>> result = pga.minimize("sphere", space, algorithm=algorithm, stop=stop, seed=1)
+    >>> result.fitness < 1e-3
+    True
+    """
 
     spaces: ClassVar = ("real",)
 
     kind: Literal["hybrid"] = "hybrid"
     population: Count = LEFT_OUT
-    """Left out: that of `algorithm`."""
+    """The number of individuals on each island. Left out: that of `algorithm`."""
     algorithm: InnerAlgorithm = DE()
     """The global algorithm."""
     local: InnerAlgorithm = QuasiNewton()
-    """"quasi-newton", "nelder-mead", "hooke-jeeves" or "coordinate"."""
+    """The local search: "quasi-newton", "nelder-mead", "hooke-jeeves" or "coordinate"."""
     every: Count = 20
     """The global algorithm's generations between two rounds of local search."""
     individuals: Annotated[Count, Field(le=10_000)] = 1
-    """How many are polished side by side: the best of those that have not been."""
+    """How many local searches run side by side. They start from the best individuals that are not
+    already the result of one."""
     steps: Count = 200
-    """The most generations of one round."""
+    """The most generations in one round of local search."""
 
     @model_validator(mode="after")
     def _agree(self) -> Self:
@@ -81,9 +94,11 @@ class Hybrid(Algorithm):
 
     def ask(self, state: State, key: Key) -> Batch:
         if len(state.inner) == 1:
-            return joined({0: Driver(self.algorithm, state.space).ask(state.inner[0], key)})
+            return join_batches({0: Driver(self.algorithm, state.space).ask(state.inner[0], key)})
         searches = sorted(state.inner.items())[1:]
-        return joined({n: self.local.ask(each, key.at(Purpose.MEMBER, n)) for n, each in searches})
+        return join_batches(
+            {n: self.local.ask(each, key.at(Purpose.MEMBER, n)) for n, each in searches}
+        )
 
     def tell(self, state: State, batch: Batch, fitness: Floats) -> State:
         algorithms = defaultdict(lambda: self.local, {0: self.algorithm})
@@ -105,6 +120,7 @@ class Hybrid(Algorithm):
         return State(state.space, inner[0].population, state.memory, inner)
 
     def _searches(self, state: State, polished: Floats) -> dict[int, State]:
+        """Start local searches from the best individuals whose fitness is not in `polished`."""
         genomes, fitness = state.population.genomes, state.population.fitness
         rows = best_first(fitness)
         rows = rows[~np.isin(fitness[rows], polished) & ~np.isnan(fitness[rows])]
@@ -114,12 +130,17 @@ class Hybrid(Algorithm):
         }
 
     def _put_back(self, state: State, row: int, found: Population) -> State:
+        """Put a local search's result in `row` of the global state, if it is better."""
         if not is_better(found.fitness.item(0), state.population.fitness.item(row)):
             return state
         return self.algorithm.admit(state, np.array([row]), as_residents(found, state.population))
 
 
 def _state(inner: dict[int, State], age: int, polished: Floats) -> State:
-    """`age` counts the generations of this phase, and `polished` holds the latest results."""
+    """Build the hybrid's state around its inner states.
+
+    `age` counts the generations of the current phase, global or local. `polished` holds the fitness
+    of the latest local results, so that no search starts from one of them again.
+    """
     memory = {"age": np.array(age), "polished": polished}
     return State(inner[0].space, inner[0].population, memory, inner)

@@ -1,8 +1,8 @@
-"""Several algorithms that race on one island, each starting again when it has nothing to gain.
+"""A portfolio: several algorithms share an island's evaluations, and restart when they stall.
 
-Members search on their own, so that one's premature convergence is not another's. Only local
-searches take up the best that the others, or migrants, have brought. The population is the best
-individuals so far.
+Members search independently, so that one's premature convergence does not spread to another. Only
+local searches restart from the best point that other members or migrants have found. The
+portfolio's own population is the best individuals so far.
 """
 
 import math
@@ -13,7 +13,7 @@ from pydantic import model_validator
 
 from pga.algorithms.algorithm import LEFT_OUT, Algorithm, Batch, State
 from pga.algorithms.continuous.restarts import RESOLUTION
-from pga.algorithms.driver import Driver, joined, tell_parts
+from pga.algorithms.driver import Driver, join_batches, tell_parts
 from pga.algorithms.local.base import LocalSearch
 from pga.algorithms.registry import InnerAlgorithm
 from pga.core.arrays import Floats
@@ -24,32 +24,48 @@ from pga.core.random import Key, Purpose
 from pga.settings.types import Count, Positive
 from pga.spaces.space import Space
 
-# A run is judged after at least so many generations, and so many evaluations for each gene.
+# A member's run is checked for stalling after each window of at least this many generations, and
+# this many evaluations for each gene.
 _WINDOW_GENERATIONS, _WINDOW_EVALUATIONS = 8, 10
-# It is given up if its fitness has varied by less than this share of its way to the best.
-_HOPELESS = 0.01
-# The share of the member whose present run holds the best is multiplied by this.
-_FAVOUR = 3.0
+# The run is given up if its fitness varied, within the window, by less than this fraction of its
+# gap to the portfolio's best.
+_STALL_FRACTION = 0.01
+# The member whose current run holds the best fitness has its share multiplied by this.
+_LEADER_BONUS = 3.0
 
 
 class MemberState(NamedTuple):
-    """One member's standing. A state keeps all of them as one matrix."""
+    """The bookkeeping for one member. `memory["accounts"]` has a row of these for each member."""
 
-    #: Its evaluations, each over its share at the time.
+    #: Virtual time: its evaluations, each divided by its share at the time. The lowest runs next.
     time: float = 0.0
-    #: The generations and evaluations since its run was last judged, and its range of fitness.
+    #: The generations and evaluations of the current window, and the range of fitness in it.
     generations: float = 0
     evaluations: float = 0
     low: float = math.inf
     high: float = -math.inf
     is_given_up: float = False
-    #: The best fitness of its present run, and of all its runs.
+    #: The best fitness of its current run, and of all its runs.
     current: float = math.inf
     best: float = math.inf
 
 
 class Portfolio(Algorithm):
-    """Algorithms that share an island's evaluations, and restart when they have fallen behind."""
+    """Several algorithms that share an island's evaluations.
+
+    A member restarts when it has converged, or has stalled far behind the best. Generations differ
+    in size, so give the run `stop.evaluations`.
+
+    Examples
+    --------
+    >>> import pga
+    >>> algorithm = pga.Portfolio(members=["cmaes", "quasi-newton"], shares=[3, 1])
+    >>> space = pga.Real(-5, 5, size=3)
+    >>> stop = {"evaluations": 1000}
+    >>> result = pga.minimize("sphere", space, algorithm=algorithm, stop=stop, seed=1)
+    >>> result.fitness < 1e-3
+    True
+    """
 
     kind: Literal["portfolio"] = "portfolio"
     population: Count = LEFT_OUT
@@ -58,8 +74,8 @@ class Portfolio(Algorithm):
     members: tuple[InnerAlgorithm, ...]
     """The algorithms, each as its name or its table."""
     shares: tuple[Positive, ...] | None = None
-    """Each member's part of the evaluations. The one in the lead gets three times its part.
-    Left out: equal parts."""
+    """Each member's relative share of the evaluations. The member that holds the best fitness gets
+    three times its share. Left out: equal shares."""
 
     @model_validator(mode="after")
     def _agree(self) -> Self:
@@ -108,64 +124,79 @@ class Portfolio(Algorithm):
         )
 
     def ask(self, state: State, key: Key) -> Batch:
-        """The member that is furthest behind its share, and those that it would overtake."""
-        accounts, parts, horizon = _accounts(state), {}, math.inf
-        for number in sorted(range(len(accounts)), key=lambda n: accounts[n].time):
-            if (account := accounts[number]).time >= horizon:
+        """Join the batches of the members that are due, in order of virtual time.
+
+        The member that is furthest behind its share always runs. Another joins it if its virtual
+        time is below that at which the first of the chosen batches ends.
+        """
+        member_states, parts, horizon = _member_states(state), {}, math.inf
+        for number in sorted(range(len(member_states)), key=lambda n: member_states[n].time):
+            if (member_state := member_states[number]).time >= horizon:
                 break
-            parts[number] = self._ask_member(number, account, state, key.at(Purpose.MEMBER, number))
-            cost = len(parts[number].slots) / self._share(number, account, state.population)
-            horizon = min(horizon, account.time + cost)
-        return joined(parts)
+            member_key = key.at(Purpose.MEMBER, number)
+            parts[number] = self._ask_member(number, member_state, state, member_key)
+            cost = len(parts[number].slots) / self._share(number, member_state, state.population)
+            horizon = min(horizon, member_state.time + cost)
+        return join_batches(parts)
 
     def tell(self, state: State, batch: Batch, fitness: Floats) -> State:
         inner = tell_parts(dict(enumerate(self.members)), state, batch, fitness)
-        elite, accounts = _with_best_of(state.population, batch, fitness), _accounts(state)
+        elite = _with_best_of(state.population, batch, fitness)
+        member_states = _member_states(state)
         for number, part in batch.parts.items():
-            account = accounts[number]
-            time = account.time + len(part.slots) / self._share(number, account, state.population)
+            member_state = member_states[number]
+            share = self._share(number, member_state, state.population)
+            time = member_state.time + len(part.slots) / share
             if "restart" in part.memory:
-                account = MemberState(best=account.best)
-            accounts[number] = _judged(account._replace(time=time), part, inner[number], elite)
-        return State(state.space, elite, {"accounts": np.array(accounts)}, inner)
+                member_state = MemberState(best=member_state.best)
+            member_states[number] = _after_generation(
+                member_state._replace(time=time), part, inner[number], elite
+            )
+        return State(state.space, elite, {"accounts": np.array(member_states)}, inner)
 
-    def _share(self, number: int, account: MemberState, elite: Population) -> float:
+    def _share(self, number: int, member_state: MemberState, elite: Population) -> float:
         assert self.shares  # filled in by suited_to
-        is_leading = account.current <= np.fmin.reduce(elite.fitness)
-        return self.shares[number] * (_FAVOUR if is_leading else 1.0)
+        is_leading = member_state.current <= np.fmin.reduce(elite.fitness)
+        return self.shares[number] * (_LEADER_BONUS if is_leading else 1.0)
 
-    def _ask_member(self, number: int, account: MemberState, state: State, key: Key) -> Batch:
+    def _ask_member(self, number: int, member_state: MemberState, state: State, key: Key) -> Batch:
+        """Return a member's next batch, which restarts it if it is spent or was given up.
+
+        A local search restarts from the portfolio's best, if that beats all that it has found.
+        """
         member, own = self.members[number], state.inner.get(number)
         driver = Driver(member, state.space)
-        if own is None or not (account.is_given_up or member.is_spent(own)):
+        if own is None or not (member_state.is_given_up or member.is_spent(own)):
             return driver.ask(own, key)
-        batch, best = (
-            driver.ask_anew(key),
-            state.population.take(best_first(state.population.fitness)[:1]),
-        )
-        if isinstance(member, LocalSearch) and best.fitness.item(0) < account.best:
+        batch = driver.ask_restart(key)
+        best = state.population.take(best_first(state.population.fitness)[:1])
+        if isinstance(member, LocalSearch) and best.fitness.item(0) < member_state.best:
             return Batch(best.genomes, inherited=best.fitness, memory=batch.memory)
         return batch
 
 
-def _accounts(state: State) -> list[MemberState]:
+def _member_states(state: State) -> list[MemberState]:
     return list(map(MemberState._make, state.memory["accounts"].tolist()))
 
 
 def _with_best_of(elite: Population, batch: Batch, fitness: Floats) -> Population:
+    """Return the best of the elite and the evaluated batch, as many as the elite had."""
     if not is_better(np.fmin.reduce(fitness), elite.fitness.max()):
         return elite
     pool = Population.join([elite, Population(batch.genomes, fitness)])
     return pool.take(best_first(pool.fitness)[: len(elite)])
 
 
-def _judged(account: MemberState, part: Batch, state: State, elite: Population) -> MemberState:
+def _after_generation(
+    member: MemberState, part: Batch, state: State, elite: Population
+) -> MemberState:
+    """Add one generation to a member's record and, if its window ends, test it for stalling."""
     values = [each for each in state.population.fitness.tolist() if each == each]
-    low, high = min([account.low, *values]), max([account.high, *values])
-    generations, evaluations = account.generations + 1, account.evaluations + len(part.slots)
-    bests = min(account.current, low), min(account.best, low)
+    low, high = min([member.low, *values]), max([member.high, *values])
+    generations, evaluations = member.generations + 1, member.evaluations + len(part.slots)
+    bests = min(member.current, low), min(member.best, low)
     if generations < _WINDOW_GENERATIONS or evaluations < _WINDOW_EVALUATIONS * state.space.width:
-        return MemberState(account.time, generations, evaluations, low, high, False, *bests)
-    behind = low - float(np.fmin.reduce(elite.fitness))
-    is_given_up = not high - low > max(RESOLUTION * abs(low), _HOPELESS * behind)
-    return MemberState(account.time, 0, 0, math.inf, -math.inf, is_given_up, *bests)
+        return MemberState(member.time, generations, evaluations, low, high, False, *bests)
+    gap = low - float(np.fmin.reduce(elite.fitness))
+    is_given_up = not high - low > max(RESOLUTION * abs(low), _STALL_FRACTION * gap)
+    return MemberState(member.time, 0, 0, math.inf, -math.inf, is_given_up, *bests)

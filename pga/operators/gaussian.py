@@ -1,10 +1,11 @@
-"""A normal distribution that learns from ranked steps.
+"""The kernels of CMA-ES: sampling from a normal distribution, and adapting it to ranked steps.
 
 Equation numbers are those of Hansen, The CMA evolution strategy: a tutorial (2016). The covariance
-is factored by Cholesky in place of an eigendecomposition, as Krause, Arbonès and Igel propose.
-That is quicker, and needs no LAPACK, whose last bits differ between processors.
+is factored by Cholesky in place of an eigendecomposition, as Krause, Arbonès and Igel propose. That
+is quicker, and needs no LAPACK, whose last bits differ between processors.
 
-A step is z U, with z standard normal and U upper triangular. A diagonal matrix is held as one row.
+A step is z U, where z is a row of `normals`, drawn from the standard normal distribution, and U is
+the upper triangular `factor`. A diagonal matrix is held as one row.
 """
 
 import math
@@ -18,12 +19,14 @@ from pga.core.kernels.elementary import exp
 from pga.core.kernels.kernel import inline, kernel, no_alloc
 from pga.core.population import copy_row
 
-# The limits of a gene's deviation, as a share of its range.
+# The limits of a gene's standard deviation, as a share of its range.
 _NARROWEST, _WIDEST = 1e-100, 1 / 3
 _LEAST_PIVOT = 1e-14
 
 
 class Rates(NamedTuple):
+    """The learning rates and related constants of CMA-ES, named as in the tutorial."""
+
     mu_eff: float
     c_sigma: float
     d_sigma: float
@@ -36,30 +39,32 @@ class Rates(NamedTuple):
 
 @lru_cache(maxsize=64)
 def rates_for(n: int, offspring: int, is_diagonal: bool, is_active: bool) -> tuple[Floats, Rates]:
-    """The weights, from the best offspring to the worst, and the rates of table 1."""
+    """Return the recombination weights, from best offspring to worst, and the rates of table 1."""
     raw = np.array([math.log((offspring + 1) / (2 * rank + 2)) for rank in range(offspring)])
     good, bad = raw[raw > 0], raw[raw < 0]
     mu_eff, mu_eff_bad = (each.sum() ** 2 / (each * each).sum() for each in (good, bad))
     # A diagonal has fewer entries to learn, and so learns faster (Ros and Hansen).
-    haste = (n + 2) / 3 if is_diagonal else 1.0
-    c_1 = haste * 2 / ((n + 1.3) ** 2 + mu_eff)
-    c_mu = min(1 - c_1, haste * 2 * (mu_eff - 1.75 + 1 / mu_eff) / ((n + 2) ** 2 + mu_eff))
+    speedup = (n + 2) / 3 if is_diagonal else 1.0
+    c_1 = speedup * 2 / ((n + 1.3) ** 2 + mu_eff)
+    c_mu = min(1 - c_1, speedup * 2 * (mu_eff - 1.75 + 1 / mu_eff) / ((n + 2) ** 2 + mu_eff))
     c_sigma = (mu_eff + 2) / (n + mu_eff + 3)
     d_sigma = 1 + 2 * max(0, math.sqrt((mu_eff - 1) / (n + 1)) - 1) + c_sigma
     c_c = (4 + mu_eff / n) / (n + 4 + 2 * mu_eff / n)
-    # 50 to 53: the last of these keeps the covariance positive definite.
-    against = min(1 + c_1 / c_mu, 1 + 2 * mu_eff_bad / (mu_eff + 2), (1 - c_1 - c_mu) / (n * c_mu))
-    weights = np.where(raw > 0, raw / good.sum(), is_active * against * raw / -bad.sum())
+    # Equations 50 to 53. The last of these limits keeps the covariance positive definite.
+    negative_sum = min(
+        1 + c_1 / c_mu, 1 + 2 * mu_eff_bad / (mu_eff + 2), (1 - c_1 - c_mu) / (n * c_mu)
+    )
+    weights = np.where(raw > 0, raw / good.sum(), is_active * negative_sum * raw / -bad.sum())
     length = math.sqrt(n) * (1 - 1 / (4 * n) + 1 / (21 * n * n))
     return weights, Rates(*map(float, (mu_eff, c_sigma, d_sigma, c_c, c_1, c_mu, length)))
 
 
 @kernel
-def coloured(white: Floats, factor: Floats) -> Floats:
-    """The steps of standard normal vectors."""
-    steps = np.zeros(white.shape)
-    for i in range(len(white)):
-        step, z = steps[i], white[i]
+def coloured(normals: Floats, factor: Floats) -> Floats:
+    """Return the step z U for each standard normal vector z."""
+    steps = np.zeros(normals.shape)
+    for i in range(len(normals)):
+        step, z = steps[i], normals[i]
         if len(factor) == 1:
             for j in range(len(z)):
                 step[j] = z[j] * factor[0, j]
@@ -70,8 +75,8 @@ def coloured(white: Floats, factor: Floats) -> Floats:
 
 @no_alloc
 @kernel
-def place(points: Floats, steps: Floats, mean: Floats, sigma: float, spans: Floats) -> None:
-    """Fill in the points that lie those steps from the mean."""
+def place_points(points: Floats, steps: Floats, mean: Floats, sigma: float, spans: Floats) -> None:
+    """Fill in `points` with the mean plus each step, scaled by σ and the genes' ranges."""
     for i in range(len(points)):
         for j in range(len(mean)):
             points[i, j] = mean[j] + steps[i, j] * (sigma * spans[j])
@@ -79,11 +84,11 @@ def place(points: Floats, steps: Floats, mean: Floats, sigma: float, spans: Floa
 
 @no_alloc
 @kernel
-def hold_near(mean: Floats, limits: Floats, sigma: float, covariance: Floats) -> None:
-    """Bring the mean to within a deviation of the bounds or, with a full covariance, a third.
+def clamp_mean(mean: Floats, limits: Floats, sigma: float, covariance: Floats) -> None:
+    """Keep the mean within one standard deviation of the bounds, in place.
 
-    Held at the bound itself, it would be pushed against it for ever, and the path would grow. A
-    full covariance would learn the mirrored or flat landscape outside, so it gets less room.
+    Clamped to the bound itself, it would be pushed against it for ever, and the path would grow. A
+    full covariance would learn the mirrored or flat landscape outside, so it gets a third as much.
     """
     for j in range(len(mean)):
         low, high = limits[0, j], limits[1, j]
@@ -93,8 +98,8 @@ def hold_near(mean: Floats, limits: Floats, sigma: float, covariance: Floats) ->
 
 
 @kernel
-def strays(genomes: Floats, lows: Floats, highs: Floats) -> Floats:
-    """For each genome, the mean square of how far its genes lie outside, in their ranges."""
+def bound_violations(genomes: Floats, lows: Floats, highs: Floats) -> Floats:
+    """Return each genome's mean squared distance outside the bounds, in units of the ranges."""
     squares = np.zeros(len(genomes))
     for i, genome in enumerate(genomes):
         for j in range(len(genome)):
@@ -105,14 +110,15 @@ def strays(genomes: Floats, lows: Floats, highs: Floats) -> Floats:
 
 
 @kernel
-def tamed(steps: Floats, factor: Floats) -> Floats:
-    """The normal vectors of steps that were not drawn. Both are cut, in place, to a likely length.
+def clip_injected(steps: Floats, factor: Floats) -> Floats:
+    """Return the normal vectors of steps that were not sampled, such as those to migrants.
 
-    That is all it takes to learn from them safely (Hansen, Injecting external solutions).
+    Each vector is clipped to a likely length, and its step with it, in place. That is all it takes
+    to learn from them safely (Hansen, Injecting external solutions).
     """
-    white, n = steps.copy(), steps.shape[1]
+    normals, n = steps.copy(), steps.shape[1]
     for i in range(len(steps)):
-        z = white[i]
+        z = normals[i]
         for k in range(n):
             z[k] /= factor[0 if len(factor) == 1 else k, k]
             if len(factor) > 1:
@@ -121,34 +127,34 @@ def tamed(steps: Floats, factor: Floats) -> Floats:
         for j in range(n):
             # A length that overflows leaves nothing to learn.
             z[j], steps[i, j] = (cut * z[j], cut * steps[i, j]) if cut > 0 else (0.0, 0.0)
-    return white
+    return normals
 
 
 @kernel
-def follow(
+def update_paths(
     paths: Floats,
     steps: Floats,
-    white: Floats,
+    normals: Floats,
     order: Ints,
     weights: Floats,
     rates: Rates,
     age: int,
 ) -> tuple[Floats, float, bool]:
-    """Extend both evolution paths in place (43, 45).
+    """Update both evolution paths in place: row 0 for σ (43), and row 1 for the covariance (45).
 
-    Returns the mean's step, the factor for σ (44), and whether the second path was held back.
+    Returns the mean's step, the factor for σ (44), and whether the second path stalled (h_σ = 0).
     """
     n = steps.shape[1]
-    shift, white_shift = np.zeros(n), np.zeros(n)
+    shift, normal_shift = np.zeros(n), np.zeros(n)
     for rank in range(len(weights) // 2):
         _add(shift, weights[rank], steps[order[rank]])
-        _add(white_shift, weights[rank], white[order[rank]])
-    _fade(paths[0], rates.c_sigma, math.sqrt(rates.mu_eff), white_shift)
+        _add(normal_shift, weights[rank], normals[order[rank]])
+    _accumulate(paths[0], rates.c_sigma, math.sqrt(rates.mu_eff), normal_shift)
     length = math.sqrt(_square(paths[0])) / rates.length
-    warmth = math.sqrt(1.0 - (1.0 - rates.c_sigma) ** (2 * age + 2))
-    is_held = length / warmth >= 1.4 + 2.0 / (n + 1)
-    _fade(paths[1], rates.c_c, 0.0 if is_held else math.sqrt(rates.mu_eff), shift)
-    return shift, exp(min(rates.c_sigma / rates.d_sigma * (length - 1.0), 1.0)), is_held
+    bias_correction = math.sqrt(1.0 - (1.0 - rates.c_sigma) ** (2 * age + 2))
+    is_stalled = length / bias_correction >= 1.4 + 2.0 / (n + 1)
+    _accumulate(paths[1], rates.c_c, 0.0 if is_stalled else math.sqrt(rates.mu_eff), shift)
+    return shift, exp(min(rates.c_sigma / rates.d_sigma * (length - 1.0), 1.0)), is_stalled
 
 
 @kernel
@@ -156,17 +162,20 @@ def learn(
     before: Floats,
     path: Floats,
     steps: Floats,
-    white: Floats,
+    normals: Floats,
     order: Ints,
     weights: Floats,
     rates: Rates,
-    is_held: bool,
+    is_stalled: bool,
     drawn: int,
 ) -> Floats:
-    """The next covariance (47). Only the first `drawn` rows may count against their direction."""
+    """Return the next covariance, by the rank-one and rank-μ updates (47).
+
+    Only the first `drawn` rows, which were sampled and not injected, may get negative weights.
+    """
     n, c_1 = len(path), rates.c_1
     covariance = np.zeros(before.shape)
-    kept = 1.0 - c_1 + (c_1 * rates.c_c * (2.0 - rates.c_c) if is_held else 0.0)
+    kept = 1.0 - c_1 + (c_1 * rates.c_c * (2.0 - rates.c_c) if is_stalled else 0.0)
     vectors, shares, count = np.empty((len(weights) + 1, n)), np.empty(len(weights) + 1), 1
     shares[0] = c_1
     for j in range(n):
@@ -175,7 +184,7 @@ def learn(
         row, weight = order[rank], rates.c_mu * weights[rank]
         if weight > 0 or (weight < 0 and row < drawn):
             kept -= weight
-            weight *= 1.0 if weight > 0 else n / (_square(white[row]) + 1e-12)  # 46
+            weight *= 1.0 if weight > 0 else n / (_square(normals[row]) + 1e-12)  # (46)
             copy_row(vectors, count, steps, row)
             shares[count], count = weight, count + 1
     _add_outers(covariance, shares[:count], vectors)
@@ -185,8 +194,11 @@ def learn(
 
 
 @kernel
-def stretch_along(before: Floats, path: Floats) -> Floats:
-    """CSA's next diagonal: a gene's step grows if its part of the path is longer than chance."""
+def update_variances(before: Floats, path: Floats) -> Floats:
+    """Return the next variances of CSA-ES.
+
+    A gene's variance grows if its component of the path is longer than a random walk's would be.
+    """
     variances = np.empty(before.shape)
     for j in range(len(path)):
         surplus = abs(path[j]) / math.sqrt(2 / math.pi) - 1.0
@@ -196,9 +208,10 @@ def stretch_along(before: Floats, path: Floats) -> Floats:
 
 @kernel
 def factorise(covariance: Floats, path: Floats, sigma: float) -> tuple[Floats, float, bool]:
-    """The factor, the new σ, and whether the covariance is sound. That and `path` are rescaled.
+    """Return the Cholesky factor, the new σ, and whether the covariance was positive definite.
 
-    σ becomes the largest deviation, so nothing can drift until it overflows.
+    The covariance and `path` are rescaled in place so that σ is the largest standard deviation. So
+    neither σ nor the covariance can drift until it overflows.
     """
     n, is_diagonal = len(path), len(covariance) == 1
     scales, largest = np.empty(n), 0.0
@@ -219,7 +232,8 @@ def factorise(covariance: Floats, path: Floats, sigma: float) -> tuple[Floats, f
         return factor, largest, True
     if cholesky(factor):
         return factor, largest, True
-    # Rounding has won. Forgetting the correlations lets a search with no restarts go on.
+    # Rounding has made the matrix singular. Dropping the correlations lets a search with no
+    # restarts go on.
     for k in range(n):
         variance = max(covariance[k, k], 1e-300)
         covariance[k], factor[k] = 0.0, 0.0
@@ -229,7 +243,10 @@ def factorise(covariance: Floats, path: Floats, sigma: float) -> tuple[Floats, f
 
 @kernel
 def cholesky(matrix: Floats) -> bool:
-    """Turn a symmetric matrix into its factor. Says whether it was safely positive definite."""
+    """Overwrite a symmetric matrix with its upper Cholesky factor.
+
+    Returns False, with the work half done, if the matrix is not safely positive definite.
+    """
     for k in range(len(matrix)):
         row, variance = matrix[k], matrix[k, k]
         for earlier in range(k):
@@ -250,7 +267,7 @@ def _add(total: Floats, weight: float, vector: Floats) -> None:
 
 @inline
 def _add_rows(total: Floats, weights: Floats, rows: Floats) -> None:
-    """As `_add` for each in turn, but with a quarter of the passes over `total`."""
+    """Add each weighted row to `total`, four at a time to save passes over it."""
     for k in range(0, len(weights) - 3, 4):
         a, b, c, d = weights[k], weights[k + 1], weights[k + 2], weights[k + 3]
         for j in range(len(total)):
@@ -262,6 +279,7 @@ def _add_rows(total: Floats, weights: Floats, rows: Floats) -> None:
 
 @inline
 def _add_outers(matrix: Floats, weights: Floats, vectors: Floats) -> None:
+    """Add each vector's weighted outer product to `matrix`, or only the diagonal to one row."""
     if len(matrix) == 1:
         for i in range(len(weights)):
             for j in range(matrix.shape[1]):
@@ -283,7 +301,8 @@ def _square(vector: Floats) -> float:
 
 
 @inline
-def _fade(path: Floats, rate: float, weight: float, step: Floats) -> None:
+def _accumulate(path: Floats, rate: float, weight: float, step: Floats) -> None:
+    """Decay an evolution path, and add a weighted step to it."""
     weight *= math.sqrt(rate * (2.0 - rate))
     for j in range(len(path)):
         path[j] = (1.0 - rate) * path[j] + weight * step[j]

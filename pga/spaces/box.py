@@ -77,12 +77,12 @@ class Box(Space):
         """The genes whose bounds differ, or else just the first."""
         return np.flatnonzero(self.spans) if self.spans.any() else np.arange(1)
 
-    def narrowed(self, genomes: Floats) -> Floats:
-        """Only the `free` genes, of a genome or a matrix."""
+    def free_genes(self, genomes: Floats) -> Floats:
+        """Return only the `free` genes of a genome or a matrix, which may be the array itself."""
         return genomes if len(self.free) == self.width else genomes.take(self.free, axis=-1)
 
-    def widened(self, points: Floats) -> Floats:
-        """The genomes with these `free` genes, which may be `points` itself."""
+    def full_genomes(self, points: Floats) -> Floats:
+        """Return the whole genomes that have these `free` genes, which may be `points` itself."""
         if len(self.free) == self.width:
             return points
         genomes = np.tile(self.lows, (len(points), 1))

@@ -1,4 +1,7 @@
-"""When a run of CMA-ES is over, and what the next is like (Auger and Hansen; Hansen, BIPOP)."""
+"""Decides when a run of CMA-ES is over, and the λ and σ of the next.
+
+The schemes are Auger and Hansen's IPOP, Hansen's BIPOP, and BIPOP's small runs alone.
+"""
 
 import math
 from typing import Literal, NamedTuple, Self
@@ -11,22 +14,25 @@ from pga.core.random import Key
 
 Restarts = Literal["none", "ipop", "bipop", "local"]
 
-#: Values that differ by less than this share of their size, and deviations below this share of a
-#: gene's range, are rounding.
+#: Differences below this fraction of a value, and standard deviations below this fraction of a
+#: gene's range, count as rounding error.
 RESOLUTION = 1e-14
 
 
 class RestartState(NamedTuple):
-    """How the runs have gone. A state keeps it as one array."""
+    """The progress of the current run, and the cost of earlier ones.
 
-    #: Of this run: λ, its generations, and how many evaluations it may make.
+    It is stored as one array, in `memory["course"]`.
+    """
+
+    #: The current run's λ, its generations so far, and the most evaluations that it may make.
     offspring: float
     age: float = 0
     allowance: float = math.inf
-    #: Its best fitness, and the age at which that came.
+    #: Its best fitness, and the generation that found it.
     best: float = math.nan
     found: float = 0
-    #: The fitness that its generations' best has stayed at, to within rounding, and since when.
+    #: The plateau that each generation's best has stayed on, within rounding, and since when.
     level: float = math.nan
     since: float = 0
     is_over: float = False
@@ -41,15 +47,19 @@ class RestartState(NamedTuple):
         return cls(*array.tolist())
 
     def after(self, best: float, genes: int, has_collapsed: bool) -> Floats:
-        """The array for one generation later, in which `best` was the best offspring."""
-        age, pace = self.age + 1, 30 * genes / self.offspring
+        """Return the state, as an array, after a generation whose best fitness was `best`.
+
+        The run is over if its distribution has collapsed, its fitness is on a plateau, its best has
+        long stood, or its evaluations are used up.
+        """
+        age, patience = self.age + 1, 30 * genes / self.offspring
         record = (best, age) if is_better(best, self.best) else (self.best, self.found)
         is_level = abs(best - self.level) <= RESOLUTION * abs(best)
         level = (self.level, self.since) if is_level else (best, age)
         is_over = (
             has_collapsed
-            or age - level[1] > 10 + pace
-            or age - record[1] > 120 + pace + 0.2 * age
+            or age - level[1] > 10 + patience
+            or age - record[1] > 120 + patience + 0.2 * age
             or age * self.offspring >= self.allowance
         )
         return np.array((self.offspring, age, self.allowance, *record, *level, is_over, *self[-3:]))
@@ -57,7 +67,10 @@ class RestartState(NamedTuple):
     def next_run(
         self, scheme: Restarts, least: int, most: int, key: Key
     ) -> tuple["RestartState", float]:
-        """The run that follows this one, and what its first σ is multiplied by."""
+        """Return the state of the next run, and the factor for its first σ.
+
+        `least` is the λ of the first run, and `most` is the limit of λ.
+        """
         size, scale = key.uniform(2).tolist()
         if scheme in ("none", "local"):
             return RestartState(least), 10 ** (-2 * scale) if scheme == "local" else 1.0

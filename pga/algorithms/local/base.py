@@ -1,4 +1,4 @@
-"""What local searches share: they improve one point, and begin anew once they have converged."""
+"""The base of the local searches, which improve one point and restart once they have converged."""
 
 from abc import ABC, abstractmethod
 from typing import Annotated, ClassVar, cast
@@ -17,24 +17,28 @@ from pga.spaces.space import Space
 
 
 class LocalSearch(Algorithm, ABC):
-    """Its three steps see only the free genes. A memory with "done" in it has converged."""
+    """An algorithm that improves one point. Subclasses define `begin`, `probes` and `conclude`.
+
+    Those three see only the free genes, whose bounds differ. A search reports that it has converged
+    by adding `DONE` to its memory.
+    """
 
     spaces: ClassVar = ("real",)
 
     population: Annotated[Count, Field(le=1)] = 1
-    """It holds only the best point of its present search."""
+    """Always 1: the population is the best point of the current search."""
 
     @abstractmethod
     def begin(self, space: Box, point: Floats, fitness: float) -> Arrays:
-        """The memory of a search from this point."""
+        """Return the initial memory of a search from this point."""
 
     @abstractmethod
     def probes(self, space: Box, memory: Arrays) -> Floats:
-        """The points to evaluate next, in a new matrix."""
+        """Return the points to evaluate next, in a new matrix."""
 
     @abstractmethod
     def conclude(self, space: Box, memory: Arrays, points: Floats, fitness: Floats) -> Arrays:
-        """The entries of the memory that these evaluations change."""
+        """Return the entries of the memory that change, given the fitness of the probes."""
 
     @property
     def varies(self) -> bool:
@@ -45,12 +49,12 @@ class LocalSearch(Algorithm, ABC):
 
     def start(self, space: Space, first: Population) -> State:
         box = cast(Box, space)
-        memory = self.begin(box, box.narrowed(first.genomes[0]), first.fitness.item(0))
+        memory = self.begin(box, box.free_genes(first.genomes[0]), first.fitness.item(0))
         return State(space, first, memory)
 
     def ask(self, state: State, key: Key) -> Batch:
         space = cast(Box, state.space)
-        batch = Batch(space.widened(self.probes(space, state.memory)))
+        batch = Batch(space.full_genomes(self.probes(space, state.memory)))
         space.repair(batch.genomes, batch.slots, key)
         return batch
 
@@ -60,11 +64,11 @@ class LocalSearch(Algorithm, ABC):
             best = Population(batch.genomes[[row]], fitness[[row]])
         # Objectives return penalties such as 1e300. What overflows is no improvement.
         with np.errstate(all="ignore"):
-            changes = self.conclude(space, state.memory, space.narrowed(batch.genomes), fitness)
+            changes = self.conclude(space, state.memory, space.free_genes(batch.genomes), fitness)
         return State(space, best, state.memory | changes)
 
     def admit(self, state: State, rows: Ints, migrants: Population) -> State:
-        """Only a better point is worth giving up a search for."""
+        """Restart from the migrant if it is better than the current point, and else ignore it."""
         is_gain = is_better(migrants.fitness.item(0), state.population.fitness.item(0))
         return self.start(state.space, migrants) if is_gain else state
 
@@ -75,6 +79,6 @@ class LocalSearch(Algorithm, ABC):
 DONE = {"done": np.array(1)}
 
 
-def inwards(space: Box, point: Floats, lengths: Floats) -> Floats:
-    """A step of each length, upwards unless that would cross the bound."""
-    return np.where(point + lengths <= space.narrowed(space.highs), lengths, -lengths)
+def inward_steps(space: Box, point: Floats, lengths: Floats) -> Floats:
+    """Return a signed step of each length: positive, unless that would cross the upper bound."""
+    return np.where(point + lengths <= space.free_genes(space.highs), lengths, -lengths)

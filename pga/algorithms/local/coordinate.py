@@ -1,7 +1,8 @@
-"""A global search along every axis at once, by Swarzberg, Seront and Bersini's STEP.
+"""A global line search along every axis at once, by Swarzberg, Seront and Bersini's STEP.
 
-Each gene keeps what its own probes gained or lost. It next halves the interval in which the least
-curvature would suffice to beat its best value. All genes' gains are then tried together.
+For each gene, the search records the values that it has probed and how they changed the fitness. It
+next bisects the interval in which the least curvature would suffice to beat the gene's best value.
+The improvements of all genes are then tried together.
 """
 
 import math
@@ -17,16 +18,17 @@ from pga.core.ordering import best_of, is_better, rise
 from pga.settings.types import Count
 from pga.spaces.box import Box
 
-# How much an interval is asked to gain, as a share of the gene's usual rise, in turn: a fine
-# margin digs at the best point, and a coarse one looks elsewhere.
+# The improvement that STEP aims for, as a fraction of the gene's typical rise in fitness. These are
+# used in turn: a small margin refines the best point, and a large one explores elsewhere.
 _MARGINS = (1e-2, 1e-10, 1e-4)
-# Once so many joint moves have been worse than their best part, the genes clearly interact.
+# A clash is a joint move that is worse than the best point so far. This many show that the genes
+# interact, and end the search.
 _MOST_CLASHES = 5
 
 
 class CoordinateSearch(LocalSearch):
-    """Scans each gene's whole range with the others held. It solves a sum of one-gene terms,
-    however rugged, and soon gives up on anything else."""
+    """Searches each gene's whole range while the others are fixed. It solves separable problems,
+    however rugged, and soon gives up on any other."""
 
     kind: Literal["coordinate"] = "coordinate"
     samples: Annotated[Count, Field(ge=3, le=10_000)] = 300
@@ -38,7 +40,8 @@ class CoordinateSearch(LocalSearch):
             "value": np.array(fitness),
             "centre": point,
             "clashes": np.array(0),
-            # For each gene, its probes in ascending order, and how much worse than its best.
+            # For each gene: the probed values in ascending order, and how much worse each one's
+            # fitness is than that of the gene's best value.
             "places": point[:, None].copy(),
             "rises": np.zeros((len(point), 1)),
         }
@@ -46,7 +49,7 @@ class CoordinateSearch(LocalSearch):
     def probes(self, space: Box, memory: Arrays) -> Floats:
         centre, places = memory["centre"], memory["places"]
         if (known := places.shape[1]) < 3:
-            genes = space.narrowed(space.limits)[known - 1]
+            genes = space.free_genes(space.limits)[known - 1]
         else:
             genes = _easiest(places, memory["rises"], _MARGINS[known % len(_MARGINS)])
         points = np.tile(centre, (len(centre) + 1, 1))
@@ -58,13 +61,13 @@ class CoordinateSearch(LocalSearch):
         rises = np.nan_to_num(rise(fitness[:-1], fitness.item(-1)), nan=1e300)
         places = np.column_stack([memory["places"], genes])
         order = places.argsort(axis=1, kind="stable")
-        table = np.column_stack([memory["rises"], rises]) - np.minimum(rises, 0)[:, None]
+        all_rises = np.column_stack([memory["rises"], rises]) - np.minimum(rises, 0)[:, None]
         has_clashed = is_better(value, fitness.item(-1))
         changes = {
             "centre": np.where(rises < 0, genes, memory["centre"]),
             "clashes": np.array(memory["clashes"] + has_clashed),
             "places": np.take_along_axis(places, order, 1),
-            "rises": np.take_along_axis(table, order, 1),
+            "rises": np.take_along_axis(all_rises, order, 1),
         }
         if is_better(fitness.item(best), value):
             changes |= {"best": points[best], "value": np.array(fitness[best])}
@@ -76,10 +79,11 @@ class CoordinateSearch(LocalSearch):
 
 @kernel
 def _easiest(places: Floats, rises: Floats, margin: float) -> Floats:
+    """Return, for each gene, the midpoint of the interval with the lowest STEP difficulty."""
     genes, count = np.empty(len(places)), places.shape[1]
     for j in range(len(places)):
         x, y = places[j], rises[j]
-        level = 0.0  # of the roots, which a few huge penalties sway less
+        level = 0.0  # the mean of the square roots, which a few huge penalties sway less
         for k in range(count):
             level += math.sqrt(y[k]) / count if y[k] < 1e299 else 0.0
         gain, least, genes[j] = margin * level * level + 1e-300, np.inf, x[0]

@@ -6,7 +6,7 @@ import numpy as np
 from pydantic import Field
 
 from pga.algorithms.continuous.restarts import RESOLUTION
-from pga.algorithms.local.base import DONE, LocalSearch, inwards
+from pga.algorithms.local.base import DONE, LocalSearch, inward_steps
 from pga.core.arrays import Arrays, Floats
 from pga.core.ordering import best_first, is_better
 from pga.settings.types import Positive
@@ -16,15 +16,15 @@ _BUILD, _REFLECT, _EXPAND, _CONTRACT_OUTSIDE, _CONTRACT_INSIDE = range(5)
 
 
 class NelderMead(LocalSearch):
-    """A simplex that tumbles downhill. It needs no smoothness, and mostly evaluates one point at
-    a time."""
+    """The downhill simplex method. It needs no smoothness, and mostly evaluates one point at a
+    time."""
 
     kind: Literal["nelder-mead"] = "nelder-mead"
     step: Annotated[Positive, Field(le=0.5)] = 0.05
-    """The first simplex's edges, as a share of each gene's range."""
+    """The length of the first simplex's edges, as a share of each gene's range."""
 
     def begin(self, space: Box, point: Floats, fitness: float) -> Arrays:
-        edges = np.diag(inwards(space, point, self.step * space.narrowed(space.spans)))
+        edges = np.diag(inward_steps(space, point, self.step * space.free_genes(space.spans)))
         return {
             "simplex": np.vstack([point, point + edges]),
             "values": np.full(len(point) + 1, fitness),
@@ -38,9 +38,9 @@ class NelderMead(LocalSearch):
         if phase == _BUILD:
             return simplex[1:].copy()
         n = max(len(simplex) - 1, 2)
-        reach = (0, 1, 1 + 2 / n, 0.75 - 0.5 / n, 0.5 / n - 0.75)[phase]
+        coefficient = (0, 1, 1 + 2 / n, 0.75 - 0.5 / n, 0.5 / n - 0.75)[phase]
         centre = simplex[:-1].mean(axis=0, keepdims=True)
-        return centre + reach * (centre - simplex[-1])
+        return centre + coefficient * (centre - simplex[-1])
 
     def conclude(self, space: Box, memory: Arrays, points: Floats, fitness: Floats) -> Arrays:
         simplex, values, phase = memory["simplex"], memory["values"], int(memory["phase"])
@@ -60,17 +60,20 @@ class NelderMead(LocalSearch):
         ):
             shrunk = simplex[0] + (1 - 1 / max(len(simplex) - 1, 2)) * (simplex - simplex[0])
             return {"simplex": shrunk, "phase": np.array(_BUILD)}
-        return _with_last(space, simplex, values, points, fitness)
+        return _replace_worst(space, simplex, values, points, fitness)
 
 
-def _with_last(
+def _replace_worst(
     space: Box, simplex: Floats, values: Floats, points: Floats, fitness: Floats
 ) -> Arrays:
-    """The simplex with these in place of its worst vertices, from the best to the worst."""
+    """Replace the worst vertices by `points`, sort from best to worst, and test for convergence.
+
+    Returns the entries of the memory that change.
+    """
     values = np.concatenate([values[: -len(points)], fitness])
     order = best_first(values)
     simplex, values = np.vstack([simplex[: -len(points)], points])[order], values[order]
     is_flat = not values[-1] - values[0] > RESOLUTION * abs(values[0]) and values[-1] == values[-1]
-    is_point = (abs(simplex - simplex[0]) <= RESOLUTION * space.narrowed(space.spans)).all()
+    is_point = (abs(simplex - simplex[0]) <= RESOLUTION * space.free_genes(space.spans)).all()
     changes = {"simplex": simplex, "values": values, "phase": np.array(_REFLECT)}
     return changes | DONE if is_flat or is_point or np.isnan(values[0]) else changes

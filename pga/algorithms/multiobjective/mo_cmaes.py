@@ -53,8 +53,8 @@ class MOCMAES(Algorithm):
     def ask(self, state: State, key: Key) -> Batch:
         space, traits = cast(Box, state.space), state.population.traits
         steps = _steps(key.normal(*traits["path"].shape), traits["factor"])
-        moves = traits["pace"][:, [_SIGMA]] * steps * space.narrowed(space.spans)
-        genomes = space.widened(space.narrowed(state.population.genomes) + moves)
+        moves = traits["pace"][:, [_SIGMA]] * steps * space.free_genes(space.spans)
+        genomes = space.full_genomes(space.free_genes(state.population.genomes) + moves)
         batch = Batch(genomes, memory={"steps": steps})
         space.repair(genomes, batch.slots, key)
         return batch
