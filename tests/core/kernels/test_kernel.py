@@ -75,6 +75,13 @@ print("numba" in sys.modules)
     assert run(cold, code) == "False"
 
 
+def test_another_installation_of_the_same_source_loads_it_too(warm):
+    (warm / "clone").mkdir()
+    for name, code in FILES.items():
+        (warm / "clone" / name).write_text(code)
+    assert run(warm, "import sys; sys.path[0] = 'clone'" + REPORT) == "102 loaded"
+
+
 def test_a_second_process_loads_what_the_first_compiled(warm):
     assert run(warm) == "102 loaded"
     assert not (warm / "__pycache__").exists()
