@@ -1,4 +1,29 @@
-"""The report's charts. Each takes a `Result` or a run file, and returns the Axes it drew on."""
+"""The charts of `pga report`, as functions that draw with matplotlib.
+
+Each takes a `Result` or the path of a run file, draws on `ax` or on a new figure, and returns the
+Axes. They need the `plot` extra.
+
+Functions
+---------
+convergence
+    The best value so far, of each island or of several runs.
+diversity
+    How much the genomes within each island differ.
+topology
+    The islands, and the flow of migrants between them.
+timeline
+    What each rank evaluated, and when.
+front
+    The trade-offs that a run with several objectives found.
+tour
+    The best tour of a travelling salesman problem.
+
+Examples
+--------
+>>> import pga
+>>> result = pga.minimize("sphere", pga.Real(-5, 5, size=3), stop={"generations": 20}, seed=1)
+>>> pga.plot.convergence(result).figure.savefig("convergence.svg")
+"""
 
 from pga.reports.charts import convergence, diversity, front, timeline, topology, tour
 

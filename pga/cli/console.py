@@ -1,4 +1,4 @@
-"""Standard output for results, standard error for everything else, and exit statuses."""
+"""Console output and exit statuses. Results go to stdout, and everything else to stderr."""
 
 import atexit
 import gc
@@ -14,7 +14,7 @@ from typing import Any, TextIO
 
 from pga.core.errors import PgaError
 
-#: Begins a line that is meant for the live view.
+#: Starts a line of progress data for the live view. A line with nothing else ends the view.
 MARK = "\x1e"
 _LIVE = "PGA_LIVE_VIEW"
 
@@ -22,7 +22,7 @@ _results: TextIO | None = None
 
 
 def reporting(command: Callable[..., None]) -> Callable[..., None]:
-    """Turn a `PgaError` into one message and its exit status."""
+    """Decorate a command, so that a `PgaError` prints one message and exits with its status."""
 
     @wraps(command)
     def reported(**arguments: Any) -> None:
@@ -36,45 +36,50 @@ def reporting(command: Callable[..., None]) -> Callable[..., None]:
     return reported
 
 
-def spare_the_collector() -> None:
-    """Imports make many objects and no garbage; searching them is a fifth of a short run."""
+def reduce_garbage_collection() -> None:
+    """Make garbage collection rare, and skip it at exit.
+
+    Imports create many objects and no garbage, and scanning them takes a fifth of a short run.
+    """
     gc.set_threshold(100_000)
     atexit.register(gc.freeze)
 
 
-def speak(quiet: bool) -> None:
+def configure_logging(quiet: bool) -> None:
     """Send the log to standard error, and the progress to the live view if there is one."""
     log, handler = logging.getLogger("pga"), logging.StreamHandler(sys.stderr)
     log.handlers, log.propagate = [handler], False
     log.setLevel(logging.WARNING if quiet else logging.INFO)
     if os.environ.get(_LIVE) and not quiet:
-        handler.setFormatter(_Marking())
+        handler.setFormatter(_LiveViewFormatter())
         log.setLevel(logging.DEBUG)
 
 
-class _Marking(logging.Formatter):
+class _LiveViewFormatter(logging.Formatter):
+    """Formats a progress record as `MARK` and JSON for the live view, and others as usual."""
+
     def format(self, record: logging.LogRecord) -> str:
         view = getattr(record, "view", None)
         return MARK + json.dumps(view) if view else super().format(record)
 
 
 def open_live_view(quiet: bool) -> None:
-    """In a terminal, pass all output of this process and its children through the live view."""
-    if quiet or _LIVE in os.environ or not _is_watched():
+    """In a terminal, pipe all output of this process and its children through the live view."""
+    if quiet or _LIVE in os.environ or not _is_foreground_terminal():
         return
     import subprocess
 
-    def be_deaf() -> None:
+    def ignore_signals() -> None:
         for number in (signal.SIGINT, signal.SIGTERM, signal.SIGUSR1):
             signal.signal(number, signal.SIG_IGN)
 
     source, sink = os.pipe()
     command = [sys.executable, "-P", "-m", "pga.cli.progress_display"]
-    viewer = subprocess.Popen(command, stdin=source, stdout=2, preexec_fn=be_deaf)
+    viewer = subprocess.Popen(command, stdin=source, stdout=2, preexec_fn=ignore_signals)
     os.close(source)
     terminal, owner = os.dup(2), os.getpid()
-    taken = [each for each in (1, 2) if os.isatty(each)]
-    for descriptor in taken:
+    redirected = [each for each in (1, 2) if os.isatty(each)]
+    for descriptor in redirected:
         os.dup2(sink, descriptor)
     os.environ[_LIVE] = "1"
 
@@ -84,24 +89,24 @@ def open_live_view(quiet: bool) -> None:
             with suppress(OSError, ValueError):
                 sys.stdout.flush()
                 sys.stderr.flush()
-                os.write(sink, f"{MARK}\n".encode())  # a stray child may keep the pipe open
-            for descriptor in taken:
+                os.write(sink, f"{MARK}\n".encode())  # a leftover child may keep the pipe open
+            for descriptor in redirected:
                 os.dup2(terminal, descriptor)
             viewer.wait()
 
 
-def _is_watched() -> bool:
-    """Whether standard error is a capable terminal, with this command in its foreground."""
+def _is_foreground_terminal() -> bool:
+    """Return whether stderr is a capable terminal, with this command in its foreground."""
     try:
         return os.tcgetpgrp(2) == os.getpgrp() and os.environ.get("TERM", "dumb") != "dumb"
     except OSError:
         return False
 
 
-def keep_standard_output() -> None:
-    """Send all that the process prints from now on, from C too, to standard error.
+def reserve_stdout() -> None:
+    """Reserve stdout for `emit`, and redirect all other output, even from C, to stderr.
 
-    It is never undone: C and Fortran may flush their buffers only when the process ends.
+    This is never undone: C and Fortran may flush their buffers only when the process ends.
     """
     global _results
     sys.stdout.flush()
@@ -110,5 +115,6 @@ def keep_standard_output() -> None:
 
 
 def emit(result: str | dict[str, Any]) -> None:
+    """Print a result, as text or as JSON, on the real standard output."""
     text = result if isinstance(result, str) else json.dumps(result, allow_nan=False)
     print(text, file=_results or sys.stdout, flush=True)

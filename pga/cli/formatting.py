@@ -1,11 +1,11 @@
-"""Results as text for people."""
+"""Formatting the commands' results as text for the terminal."""
 
 from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from pga.core.formatting import counted, duration, figures
-from pga.results.formatting import as_text, digest
+from pga.results.formatting import as_text, summary_rows
 
 if TYPE_CHECKING:
     from pga.results.result import Result
@@ -15,46 +15,49 @@ _MASTERS_SHOWN = 8
 
 
 def result_text(result: "Result", path: Path | str) -> str:
-    rows = digest(result.to_json(), result.settings, path)
+    rows = summary_rows(result.to_json(), result.settings, path)
     return as_text(rows) + (f"\n\n{result.error}" if result.error else "")
 
 
-def checkup_text(checkup: "CheckReport", path: Path) -> str:
+def check_report_text(report: "CheckReport", path: Path) -> str:
+    """Format the report of `pga check`."""
     rows = [
         ("experiment", f"{path} is valid"),
-        ("MPI", checkup.mpi or "none found, so only one process can run"),
+        ("MPI", report.mpi or "none found, so only one process can run"),
         (
             "placement",
-            f"{checkup.algorithm} on {counted(checkup.islands, 'island')} and "
-            f"{counted(checkup.ranks, 'rank')}",
+            f"{report.algorithm} on {counted(report.islands, 'island')} and "
+            f"{counted(report.ranks, 'rank')}",
         ),
     ]
-    for team in checkup.placement[:_MASTERS_SHOWN]:
+    for team in report.placement[:_MASTERS_SHOWN]:
         workers = f"; {_listed(team['workers'], 'worker')}" if team["workers"] else ""
         rows.append(("", f"rank {team['master']}: {_listed(team['islands'], 'island')}{workers}"))
-    if (hidden := len(checkup.placement) - _MASTERS_SHOWN) > 0:
+    if (hidden := len(report.placement) - _MASTERS_SHOWN) > 0:
         rows.append(("", f"and {counted(hidden, 'more master')}"))
-    value = "no value" if checkup.value is None else f"the value {figures(checkup.value, 6)}"
-    expected = checkup.expected_seconds
+    value = "no value" if report.value is None else f"the value {figures(report.value, 6)}"
+    expected = report.expected_seconds
     rows += [
-        ("memory", f"{_size(checkup.memory_needed)} of {_size(checkup.memory_available)}"),
-        ("evaluation", f"{duration(checkup.evaluation_seconds)}; a random genome gave {value}"),
+        ("memory", f"{_size(report.memory_needed)} of {_size(report.memory_available)}"),
+        ("evaluation", f"{duration(report.evaluation_seconds)}; a random genome gave {value}"),
         ("run time", "unknown" if expected is None else f"about {duration(expected)}"),
-        ("workers", f"up to {checkup.useful_workers} for each master would be useful"),
-        *(("note", advice) for advice in checkup.advice),
+        ("workers", f"up to {report.useful_workers} for each master would be useful"),
+        *(("note", advice) for advice in report.advice),
     ]
     return as_text(rows)
 
 
 def columns_text(rows: list[list[str]]) -> str:
+    """Align rows of cells in columns."""
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     return "\n".join("  ".join(map(str.ljust, row, widths)).rstrip() for row in rows)
 
 
 def _listed(numbers: Sequence[int], noun: str) -> str:
+    """Format numbers after their noun, as in "island 3", "islands 0, 2" or "islands 0 to 7"."""
     if len(numbers) > 2 and list(numbers) == list(range(numbers[0], numbers[-1] + 1)):
         return f"{noun}s {numbers[0]} to {numbers[-1]}"
-    return f"{noun}{'s' * (len(numbers) != 1)} {', '.join(map(str, numbers))}"
+    return f"{noun}{'' if len(numbers) == 1 else 's'} {', '.join(map(str, numbers))}"
 
 
 def _size(size: int) -> str:

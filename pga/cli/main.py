@@ -7,7 +7,13 @@ from typing import Any
 
 import click
 
-from pga.cli.console import emit, keep_standard_output, reporting, spare_the_collector, speak
+from pga.cli.console import (
+    configure_logging,
+    emit,
+    reduce_garbage_collection,
+    reporting,
+    reserve_stdout,
+)
 from pga.cluster.process.environment import one_thread_each
 from pga.core.errors import RunError, in_file
 from pga.core.version import VERSION
@@ -39,6 +45,7 @@ def ranks_option(purpose: str) -> Callable[[Any], Any]:
 
 
 def launch_options(command: Callable[..., None]) -> Callable[..., None]:
+    """Add the options of the commands that start ranks: -n, --set, --json and -q."""
     starting = ranks_option("Start N ranks on this machine, even if it has fewer cores.")
     return starting(set_option(json_option(quiet_option(command))))
 
@@ -52,7 +59,7 @@ def main(context: click.Context) -> None:
     Exit status: 0 finished, 1 the run failed, 2 bad input and nothing was started, 75 paused and
     resumable.
     """
-    spare_the_collector()
+    reduce_garbage_collection()
     # Before NumPy is imported, or every rank would start a thread for each of the node's cores.
     context.with_resource(one_thread_each())
 
@@ -70,24 +77,24 @@ def run(
     resume: bool,
     overwrite: bool,
     overrides: tuple[str, ...],
-    **how: Any,
+    **options: Any,
 ) -> None:
     """Run an experiment, alone or under mpiexec or srun."""
     from pga.cli.run_command import run_experiment
 
     output = output or named_after(experiment, ".h5")
-    run_experiment(experiment, output, resume, overwrite, overrides, **how)
+    run_experiment(experiment, output, resume, overwrite, overrides, **options)
 
 
 @main.command()
 @click.argument("run_file", type=FILE)
 @launch_options
 @reporting
-def resume(run_file: Path, overrides: tuple[str, ...], **how: Any) -> None:
+def resume(run_file: Path, overrides: tuple[str, ...], **options: Any) -> None:
     """Continue a run from its file alone, on any number of ranks."""
     from pga.cli.run_command import resume_run
 
-    resume_run(run_file, overrides, **how)
+    resume_run(run_file, overrides, **options)
 
 
 @main.command()
@@ -99,7 +106,7 @@ def show(run_file: Path, as_json: bool) -> None:
     from pga.cli.formatting import result_text
     from pga.results.result import load
 
-    speak(quiet=False)
+    configure_logging(quiet=False)
     result = load(run_file)
     emit(result.to_json() if as_json else result_text(result, run_file))
 
@@ -117,7 +124,7 @@ def export(run_file: Path, what: str, output: Path | None) -> None:
     """Write one of a run's tables as CSV, with all digits."""
     from pga.reports.export import export
 
-    speak(quiet=False)
+    configure_logging(quiet=False)
     export(run_file, what, output)
 
 
@@ -130,7 +137,7 @@ def report(run_files: tuple[Path, ...], output: Path | None, quiet: bool) -> Non
     """Write one HTML page about a run, or one that compares several."""
     from pga.reports.report import write_report
 
-    speak(quiet)
+    configure_logging(quiet)
     output = output or named_after(run_files[0], ".html")
     write_report(run_files, output)
     if not quiet:
@@ -168,9 +175,9 @@ def simulate(
     from pga.experiment.file import read_experiment
     from pga.sizing.simulation import simulate_experiment
 
-    speak(quiet)
+    configure_logging(quiet)
     if as_json:
-        keep_standard_output()
+        reserve_stdout()
     with in_file(experiment):
         result = simulate_experiment(read_experiment(experiment, overrides), **options)
     if as_json or not (quiet or result.error):
@@ -205,17 +212,19 @@ def check(
     experiment: Path, ranks: int | None, overrides: tuple[str, ...], as_json: bool, quiet: bool
 ) -> None:
     """Validate an experiment, time one evaluation, and advise."""
-    from pga.cli.formatting import checkup_text
+    from pga.cli.formatting import check_report_text
     from pga.cluster.connect import open_world
     from pga.experiment.file import read_experiment
     from pga.sizing.check import check_experiment
 
     if as_json:
-        keep_standard_output()
+        reserve_stdout()
     with closing(open_world()) as world, in_file(experiment):
-        checkup = check_experiment(lambda: read_experiment(experiment, overrides), world, ranks)
+        check_report = check_experiment(
+            lambda: read_experiment(experiment, overrides), world, ranks
+        )
     if world.rank == 0 and (as_json or not quiet):
-        emit(checkup.to_json() if as_json else checkup_text(checkup, experiment))
+        emit(check_report.to_json() if as_json else check_report_text(check_report, experiment))
 
 
 @main.command()

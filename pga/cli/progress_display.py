@@ -1,6 +1,6 @@
-"""The live view: a process between the run and the terminal.
+"""The live view of progress, which runs as a separate process between the run and the terminal.
 
-All that the run writes passes through here, from any rank, program or C library, so none of it
+All the run's output passes through it, from any rank, program or C library, so none of that
 collides with the view. Drawing costs the run nothing, and a crash cannot spoil the terminal.
 """
 
@@ -23,7 +23,8 @@ _ERASE_BELOW = b"\x1b[J"
 _LONGEST_RECORD = 2**16
 
 
-def drawing(view: ProgressView, console: Console) -> list[str]:
+def render(view: ProgressView, console: Console) -> list[str]:
+    """Render the progress bar, facts and table as lines that fit the terminal."""
     share = "" if view.share is None else f"{int(100 * view.share):3}%"
     bar = ProgressBar(
         total=None if view.share is None else 1,
@@ -49,16 +50,18 @@ def drawing(view: ProgressView, console: Console) -> list[str]:
 
 
 def relay() -> None:
-    """Until the input ends, or says that it has. The cursor rests at the top of the view, so that
-    erasing the view can never take anything else with it."""
-    screen, view, held, is_mid_line, is_over = sys.stdout.buffer, None, b"", False, False
+    """Copy stdin to the terminal, and redraw the view below it, until EOF or an empty record.
+
+    The cursor rests at the top of the view, so erasing the view never erases other output.
+    """
+    screen, view, pending, is_mid_line, is_over = sys.stdout.buffer, None, b"", False, False
     while not is_over:
         chunk = os.read(0, 2**16)
-        *parts, rest = _RECORD.split(held + chunk)
-        last, mark, held = rest.partition(MARK.encode())
-        held, is_over = mark + held, not chunk
-        if len(held) > _LONGEST_RECORD or is_over:
-            last, held = last + held, b""
+        *parts, rest = _RECORD.split(pending + chunk)
+        last, mark, pending = rest.partition(MARK.encode())
+        pending, is_over = mark + pending, not chunk
+        if len(pending) > _LONGEST_RECORD or is_over:
+            last, pending = last + pending, b""
         text = b""
         for before, record in zip(parts[::2], parts[1::2], strict=True):
             text += before
@@ -71,8 +74,8 @@ def relay() -> None:
         text += last
         screen.write(_ERASE_BELOW + text)
         is_mid_line = not text.endswith(b"\n") if text else is_mid_line
-        if view and not is_mid_line and not is_over:  # a line left open may be a prompt
-            lines = drawing(view, Console(file=sys.stdout))
+        if view and not is_mid_line and not is_over:  # an unfinished line may be a prompt
+            lines = render(view, Console(file=sys.stdout))
             screen.write(("\n".join(lines) + f"\n\x1b[{len(lines)}A\r").encode())
         screen.flush()
 

@@ -1,4 +1,4 @@
-"""What `pga run` and `pga resume` share: ranks, the printed result and the exit status."""
+"""`pga run` and `pga resume`: starting the ranks, printing the result, and the exit status."""
 
 import shlex
 import sys
@@ -7,7 +7,7 @@ from contextlib import closing
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from pga.cli.console import emit, keep_standard_output, open_live_view, speak
+from pga.cli.console import configure_logging, emit, open_live_view, reserve_stdout
 from pga.cli.formatting import result_text
 from pga.cluster.connect import open_world
 from pga.cluster.mpi_init import is_launched, refusal
@@ -27,7 +27,7 @@ def run_experiment(
     resume: bool,
     overwrite: bool,
     overrides: tuple[str, ...],
-    **how: Any,
+    **options: Any,
 ) -> None:
     if output.resolve() == experiment.resolve() and experiment.suffix != ".h5":
         raise refusal(f"{output}: is the experiment itself. Name another file with -o.")
@@ -45,10 +45,10 @@ def run_experiment(
                 lambda: read_experiment(experiment, overrides), world, target, None, announce
             )
 
-    _launch(start, output, **how)
+    _launch(start, output, **options)
 
 
-def resume_run(path: Path, overrides: tuple[str, ...], **how: Any) -> None:
+def resume_run(path: Path, overrides: tuple[str, ...], **options: Any) -> None:
     def start(world: "World", announce: Announce) -> "Result":
         from pga.runtime.checkpoint.resume import describe_stored
         from pga.runtime.execute import execute
@@ -58,7 +58,7 @@ def resume_run(path: Path, overrides: tuple[str, ...], **how: Any) -> None:
             describe = describe_stored(path, overrides, world)
             return execute(describe, world, Output(path, "continue"), None, announce)
 
-    _launch(start, path, **how)
+    _launch(start, path, **options)
 
 
 def _launch(
@@ -68,11 +68,12 @@ def _launch(
     as_json: bool,
     quiet: bool,
 ) -> None:
+    """Start the ranks if -n asks for them, call `start` on each, and exit with the run's status."""
     open_live_view(quiet or is_launched())
     become_launcher(ranks, sys.argv[1:])
-    speak(quiet)
+    configure_logging(quiet)
     if as_json:
-        keep_standard_output()
+        reserve_stdout()
 
     def announce(result: "Result") -> None:
         if as_json or not (quiet or result.error):

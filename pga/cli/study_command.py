@@ -1,11 +1,11 @@
-"""`pga study`: its ranks, what it prints, and its exit status."""
+"""`pga study`: starting the ranks, printing the table, and the exit status."""
 
 import sys
 import time
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from pga.cli.console import emit, keep_standard_output, open_live_view, speak
+from pga.cli.console import configure_logging, emit, open_live_view, reserve_stdout
 from pga.cluster.mpi_init import is_launched, launcher_rank
 from pga.cluster.process.environment import forget_launcher
 from pga.cluster.process.exit_status import tell_status
@@ -30,14 +30,15 @@ def run_study(
     retry: bool,
     no_wait: bool,
 ) -> None:
+    """Do the study's remaining runs on every rank. Rank 0 then writes and prints the results."""
     began = time.time()
     open_live_view(quiet or show or is_launched())
     become_launcher(ranks, sys.argv[1:])
-    leads = launcher_rank() == 0
+    is_leader = launcher_rank() == 0
     forget_launcher()  # each run has one process, and its objective may start an MPI of its own
-    speak(quiet)
+    configure_logging(quiet)
     if as_json:
-        keep_standard_output()
+        reserve_stdout()
     from pga.cli.formatting import columns_text
     from pga.studies.comparison import compare_variants
     from pga.studies.design import read_study
@@ -52,13 +53,13 @@ def run_study(
         if not show:
             folder.create()
     except InputError:
-        if leads:
+        if is_leader:
             raise
         return
-    if leads and not show:
-        _introduce(folder, len(design.variants), sources)
-    is_paused = not show and conduct(design, folder, sources, leads, not no_wait)
-    if not leads:
+    if is_leader and not show:
+        _begin(folder, len(design.variants), sources)
+    is_paused = not show and conduct(design, folder, sources, is_leader, not no_wait)
+    if not is_leader:
         return
     rows, ended = compare_variants(design, folder), folder.outcomes()
     errors = {
@@ -92,12 +93,13 @@ def run_study(
         sys.exit(PAUSED_STATUS)
 
 
-def _introduce(folder: "StudyFolder", variants: int, sources: "Sources") -> None:
+def _begin(folder: "StudyFolder", variants: int, sources: "Sources") -> None:
+    """Remove an old stop file, log the study's size, and warn of changed objective files."""
     from pga.storage.files import RunFiles
 
     RunFiles(folder.path).stop.unlink(missing_ok=True)
     ended, runs = folder.outcomes(), counted(len(folder.runs), "run")
-    done = f", of which {len(ended):,} have ended" * bool(ended)
+    done = f", of which {len(ended):,} have ended" if ended else ""
     log.info("%s of %s%s", runs, counted(variants, "setting"), done)
     changed = {
         file

@@ -1,4 +1,4 @@
-"""The job script for an experiment or a study, which is checked so that no typo has to queue."""
+"""Checking an experiment or a study before its job script is made, so that typos fail early."""
 
 from collections.abc import Sequence
 from pathlib import Path
@@ -20,6 +20,7 @@ from pga.studies.design import is_study, read_study
 def script_for(
     path: Path, output: Path | None, overrides: Sequence[str], options: dict[str, Any]
 ) -> str:
+    """Validate the experiment or study in `path`, and return its job script."""
     job = JobSettings.from_options(options := options | {"is_study": is_study(path)})
     with in_file(path):
         if job.is_study:
@@ -27,7 +28,7 @@ def script_for(
         else:
             experiments = [read_experiment(path, overrides)]
         for each in experiments:
-            _preview(each, 1 if job.is_study else job.ranks)
+            _check_can_start(each, 1 if job.is_study else job.ranks)
     job = JobSettings.from_options(
         options | {"threads": max(e.parallel.threads for e in experiments)}
     )
@@ -35,8 +36,8 @@ def script_for(
     return job_script(job, path, output, overrides)
 
 
-def _preview(experiment: Experiment, ranks: int) -> None:
-    """Refuse what could not start on so many ranks, without importing the objective."""
+def _check_can_start(experiment: Experiment, ranks: int) -> None:
+    """Refuse an experiment that could not start on `ranks` ranks. The objective is not imported."""
     problem = resolved(experiment, lay_out(experiment, ["node"] * ranks)).problem
     if problem.command:
         with in_table("problem"):

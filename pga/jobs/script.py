@@ -17,7 +17,9 @@ _SUBMIT = {"slurm": "sbatch", "pbs": "qsub", "torque": "qsub", "local": "bash"}
 
 
 class _Template(string.Template):
-    delimiter = "@"  # since the shell has taken the dollar
+    """A template whose placeholders start with @, since the shell uses $."""
+
+    delimiter = "@"
 
 
 _SCRIPT = _Template("""\
@@ -73,15 +75,15 @@ if [ "$restarts" -ge "$max_restarts" ]; then
 fi
 @again""")
 
-_FORWARD = 'trapped=1; kill -USR1 "$launcher"'
+_FORWARD_SIGNAL = 'trapped=1; kill -USR1 "$launcher"'
 _QSUB = 'cd "$PBS_O_WORKDIR" && qsub -v "PGA_RESTARTS=$((restarts + 1))" "$script"'
-_ONCE = """\
+_FIRST_TASK_ONLY = """\
 # qsub submits the whole array, so only the first of its tasks to get here does that.
 mkdir "$run/resubmitted-${PBS_JOBID%%[!0-9]*}" 2>/dev/null || exit "$status"
 """
 # One task of an array has the array's own id, which stands for all of them.
 _REQUEUE_TASK = 'scontrol requeue "${SLURM_ARRAY_JOB_ID}_$SLURM_ARRAY_TASK_ID"'
-_AGAIN = {
+_RESUBMIT = {
     "slurm": 'scontrol requeue "$SLURM_JOB_ID"  # --requeue alone does nothing at the time limit',
     "pbs": _QSUB,
     "torque": _QSUB,
@@ -90,35 +92,38 @@ _AGAIN = {
 
 
 def job_script(job: JobSettings, experiment: Path, output: Path, overrides: Sequence[str]) -> str:
-    """Everything that the user named is quoted. Only the set-up lines are shell code."""
+    """Return the script's text. The set-up lines are shell code; all other user input is quoted."""
     name = job.name or re.sub(r"[^\w.-]", "_", f"pga-{experiment.stem}", flags=re.ASCII)[:64]
     is_local, is_slurm = job.scheduler == "local", job.scheduler == "slurm"
     pga = ["pga"] if job.portable else [sys.executable, "-P", "-m", "pga"]
     action = (
         ["study", _path(experiment)] if job.is_study else ["run", _path(experiment), "--resume"]
     )
-    arguments = [*action, *["--no-wait"] * bool(job.array), *(f"--set={o}" for o in overrides)]
+    arguments = [*action, *(["--no-wait"] if job.array else []), *(f"--set={o}" for o in overrides)]
     command = [*pga, *arguments, *(["-n", str(job.ranks)] if is_local else [])]
     return _SCRIPT.substitute(
         directives=_lines(_directives(job, name)),
         submit=_SUBMIT[job.scheduler],
         seconds=math.ceil(job.walltime),
         remember="" if is_slurm else 'script=$(realpath "$0")\n',
-        setup=_lines([*_enter(job), *job.setup]),
+        setup=_lines([*_change_folder(job), *job.setup]),
         run=quote(_path(output)),
         counter="SLURM_RESTART_COUNT" if is_slurm else "PGA_RESTARTS",
         max_restarts=job.max_restarts,
         paused=PAUSED_STATUS,
         command=join([*_launcher(job), *command]),
-        trap=f"'max_restarts=0; {_FORWARD}' USR1 INT TERM" if is_local else f"'{_FORWARD}' USR1",
-        again=_again(job),
+        trap=f"'max_restarts=0; {_FORWARD_SIGNAL}' USR1 INT TERM"
+        if is_local
+        else f"'{_FORWARD_SIGNAL}' USR1",
+        again=_resubmission(job),
     )
 
 
-def _again(job: JobSettings) -> str:
+def _resubmission(job: JobSettings) -> str:
+    """Return the shell code that submits the job again."""
     if not job.array:
-        return _AGAIN[job.scheduler]
-    return _REQUEUE_TASK if job.scheduler == "slurm" else _ONCE + _QSUB
+        return _RESUBMIT[job.scheduler]
+    return _REQUEUE_TASK if job.scheduler == "slurm" else _FIRST_TASK_ONLY + _QSUB
 
 
 def _lines(lines: list[str]) -> str:
@@ -126,6 +131,7 @@ def _lines(lines: list[str]) -> str:
 
 
 def _directives(job: JobSettings, name: str) -> list[str]:
+    """Return the #SBATCH or #PBS lines that request the job's resources."""
     minutes, seconds = divmod(int(job.walltime), 60)
     clock = f"{minutes // 60:02}:{minutes % 60:02}:{seconds:02}"
     nodes, each = job.nodes or 1, job.ranks // (job.nodes or 1)
@@ -170,25 +176,27 @@ def _directives(job: JobSettings, name: str) -> list[str]:
     return [f"#PBS {option}" for option in options if option]
 
 
-def _enter(job: JobSettings) -> list[str]:
-    """Go to the folder that the paths count from."""
+def _change_folder(job: JobSettings) -> list[str]:
+    """Return the cd line, if one is needed, for the folder to which paths are relative."""
     here = {"slurm": '"$SLURM_SUBMIT_DIR"', "local": "."}.get(job.scheduler, '"$PBS_O_WORKDIR"')
     folder = here if job.portable else quote(str(Path.cwd()))
     return [] if folder == "." else [f"cd {folder} || exit 2"]
 
 
 def _launcher(job: JobSettings) -> list[str]:
+    """Return the srun, mpirun or mpiexec command. A local script uses pga's own -n instead."""
     if job.scheduler == "local":
         return []
-    if job.starts_with == "srun":
+    if job.launcher_name == "srun":
         # Without the first option, the other ranks would outlive one that crashed.
         # Some releases of srun do not take the number of cores from sbatch.
-        cores = [f"--cpus-per-task={job.threads}"] * (job.threads > 1)
+        cores = [f"--cpus-per-task={job.threads}"] if job.threads > 1 else []
         return ["srun", "--kill-on-bad-exit", *cores, *([f"--mpi={job.mpi}"] if job.mpi else [])]
-    own = Path(sys.prefix, "bin", job.starts_with)  # which the mpich extra's library needs
-    program = str(own) if own.exists() and not job.portable else job.starts_with
+    own = Path(sys.prefix, "bin", job.launcher_name)  # the mpich extra needs its own launcher
+    program = str(own) if own.exists() and not job.portable else job.launcher_name
     return [program, "-n", str(job.ranks)]
 
 
 def _path(path: Path) -> str:
+    """Format a path so that it cannot be mistaken for an option."""
     return f"./{path}" if str(path).startswith("-") else str(path)

@@ -1,4 +1,4 @@
-"""What a job script is asked to do."""
+"""The options of `pga job`, and their validation."""
 
 import re
 from typing import Annotated, Any, Literal, Self
@@ -21,6 +21,8 @@ Word = Annotated[str, AfterValidator(_plain_word)]
 
 
 class JobSettings(Settings):
+    """The scheduler, resources and set-up that a job script asks for."""
+
     scheduler: Literal["slurm", "pbs", "torque", "local"]
     ranks: Count
     walltime: Duration
@@ -39,6 +41,7 @@ class JobSettings(Settings):
 
     @classmethod
     def from_options(cls, options: dict[str, Any]) -> Self:
+        """Build the settings from command-line options. Errors name the flags, not the keys."""
         try:
             return cls(**{key: value for key, value in options.items() if value is not None})
         except InputError as error:
@@ -46,7 +49,8 @@ class JobSettings(Settings):
             raise InputError(flags) from None
 
     @model_validator(mode="after")
-    def _agree(self) -> Self:
+    def _check_consistency(self) -> Self:
+        """Refuse options that contradict each other or the scheduler."""
         if self.scheduler == "local":
             for key in ("nodes", "account", "queue", "name", "launcher", "mpi", "array"):
                 if getattr(self, key) is not None:
@@ -59,7 +63,7 @@ class JobSettings(Settings):
             raise InputError("must be at least 2.", "array")
         if self.launcher == "srun" and self.scheduler != "slurm":
             raise InputError("srun is Slurm's.", "launcher")
-        if self.mpi and self.starts_with != "srun":
+        if self.mpi and self.launcher_name != "srun":
             raise InputError("is an option of srun.", "mpi")
         if self.scheduler == "torque" and self.threads > 1 and self.nodes != 1:
             raise InputError(
@@ -72,5 +76,6 @@ class JobSettings(Settings):
         return self
 
     @property
-    def starts_with(self) -> str:
+    def launcher_name(self) -> str:
+        """The launcher that was given, or else the scheduler's default."""
         return self.launcher or ("srun" if self.scheduler == "slurm" else "mpiexec")

@@ -1,4 +1,4 @@
-"""The charts of a run."""
+"""The charts of a run, which `pga.plot` exports and `pga report` puts on its page."""
 
 import math
 import os
@@ -18,8 +18,8 @@ ResultLike: TypeAlias = Result | str | os.PathLike[str]
 #: One run, or several by their names.
 Runs: TypeAlias = ResultLike | Mapping[str, ResultLike]
 
-# With more marks, a page gets them as a picture.
-_VECTORS = 3000
+# Beyond this many marks, a chart rasterises them to keep its SVG small.
+_MOST_VECTOR_MARKS = 3000
 
 
 def convergence(
@@ -29,7 +29,38 @@ def convergence(
     objective: int = 0,
     ax: Axes | None = None,
 ) -> Axes:
-    """The best value so far: of each island or, for several runs, of each run."""
+    """Draw the best value so far: of each island of one run, or of each of several runs.
+
+    More than ten curves are drawn as their median, quartiles and range.
+
+    Parameters
+    ----------
+    runs : Result, path, or dict of them
+        One run, or several by the names that the legend shows. A path names a run file.
+    by : {"evaluations", "seconds", "generations"}
+        The quantity on the x axis.
+    objective : int
+        With several objectives, the one to draw, counted from 0.
+    ax : matplotlib.axes.Axes, optional
+        The Axes to draw on. By default, those of a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The Axes that were drawn on.
+
+    Raises
+    ------
+    InputError
+        If `by` is none of its choices.
+
+    Examples
+    --------
+    >>> import pga
+    >>> result = pga.minimize("sphere", pga.Real(-5, 5, size=3), stop={"generations": 20}, seed=1)
+    >>> pga.plot.convergence(result, by="generations").get_xlabel()
+    'generations'
+    """
     if by not in ("evaluations", "seconds", "generations"):
         raise InputError('must be "evaluations", "seconds" or "generations".', "by")
     results = _several(runs)
@@ -44,13 +75,63 @@ def convergence(
 
 
 def diversity(run: ResultLike, *, ax: Axes | None = None) -> Axes:
-    """How much the genomes within each island differ, from 0 to 1."""
+    """Draw how much the genomes within each island differ, from 0 to 1, by generation.
+
+    Parameters
+    ----------
+    run : Result or path
+        The run, or its run file.
+    ax : matplotlib.axes.Axes, optional
+        The Axes to draw on. By default, those of a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The Axes that were drawn on.
+
+    Examples
+    --------
+    >>> import pga
+    >>> result = pga.minimize("sphere", pga.Real(-5, 5, size=3), stop={"generations": 20}, seed=1)
+    >>> pga.plot.diversity(result).get_ylabel()
+    'diversity'
+    """
     curves = island_curves(_loaded(run), "diversity", "generations")
     return lines(prepared(ax, "generation", "diversity"), _named(curves), "islands")
 
 
 def topology(run: ResultLike, *, ax: Axes | None = None) -> Axes:
-    """The edges that migrants took, wider where more were accepted. Darker islands ended better."""
+    """Draw the islands, and the edges along which migrants arrived.
+
+    An edge is wider where more migrants were accepted. An island is darker where its best value
+    ended better.
+
+    Parameters
+    ----------
+    run : Result or path
+        The run, or its run file.
+    ax : matplotlib.axes.Axes, optional
+        The Axes to draw on. By default, those of a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The Axes that were drawn on.
+
+    Examples
+    --------
+    >>> import pga
+    >>> result = pga.minimize(
+    ...     "sphere",
+    ...     pga.Real(-5, 5, size=3),
+    ...     islands=4,
+    ...     algorithm="de",
+    ...     migration={"interval": 5},
+    ...     stop={"generations": 20},
+    ...     seed=1,
+    ... )
+    >>> pga.plot.topology(result).figure.savefig("topology.svg")
+    """
     result, ax = _loaded(run), prepared(ax)
     flows, count = result.flows, result.islands
     places = graph_layout(count, flows[["source", "island"]].tolist())
@@ -68,20 +149,22 @@ def topology(run: ResultLike, *, ax: Axes | None = None) -> Axes:
 
         edges = LineCollection(list(np.stack([starts, ends], axis=1)), linewidths=0.2 + shares)
         alpha = min(0.7, 25 / math.sqrt(len(flows)) if len(flows) < 9999 else 0.03)
-        edges.set(color="#77818c", alpha=alpha, zorder=1, rasterized=len(flows) > _VECTORS)
+        edges.set(
+            color="#77818c", alpha=alpha, zorder=1, rasterized=len(flows) > _MOST_VECTOR_MARKS
+        )
         ax.add_collection(edges)
-    standing = _standing(result)
-    shade = {"c": 1 - standing, "cmap": "Blues", "vmin": -0.2, "vmax": 1.1}
+    island_ranks = _island_ranks(result)
+    shade = {"c": 1 - island_ranks, "cmap": "Blues", "vmin": -0.2, "vmax": 1.1}
     ax.scatter(*places.T, s=size, **shade, edgecolors=INK, linewidths=0.4, zorder=2)
     for island in range(count) if count <= 36 else ():
-        colour = "white" if standing[island] < 0.45 else INK
+        colour = "white" if island_ranks[island] < 0.45 else INK
         ax.text(*places[island], str(island), ha="center", va="center", color=colour, size=8)
     ax.margins(0.08)
     return ax
 
 
-def _standing(result: Result) -> Array:
-    """From 0 for the island with the best value to 1 for that with the worst."""
+def _island_ranks(result: Result) -> Array:
+    """Rank the islands by their final best values, on a scale from 0 (best) to 1 (worst)."""
     values = np.full(result.islands, np.inf)
     finals = [curve.y[-1] for curve in island_curves(result, "best", "generations")]
     values[np.unique(result.history["island"])] = sign_in(result) * np.array(finals)
@@ -90,7 +173,42 @@ def _standing(result: Result) -> Array:
 
 
 def timeline(run: ResultLike, *, until: float | None = None, ax: Axes | None = None) -> Axes:
-    """What each rank evaluated when, coloured by generation, for the first `until` seconds."""
+    """Draw each rank's tasks as bars along the time axis, coloured by generation.
+
+    Speculative tasks are half as high as the others, and wasted ones are also black.
+
+    Parameters
+    ----------
+    run : Result or path
+        The run, or its run file.
+    until : float, optional
+        Draw only this many seconds from the start. By default, draw all.
+    ax : matplotlib.axes.Axes, optional
+        The Axes to draw on. By default, those of a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The Axes that were drawn on.
+
+    Raises
+    ------
+    InputError
+        If the run was made without `parallel.timeline`.
+
+    Examples
+    --------
+    >>> import pga
+    >>> result = pga.minimize(
+    ...     "sphere",
+    ...     pga.Real(-5, 5, size=3),
+    ...     parallel={"timeline": True},
+    ...     stop={"generations": 20},
+    ...     seed=1,
+    ... )
+    >>> pga.plot.timeline(result).get_ylabel()
+    'rank'
+    """
     if not len(tasks := _loaded(run).timeline):
         raise InputError("The run has no timeline. Run it with parallel.timeline = true.")
     ax = prepared(ax, "seconds", "rank")
@@ -99,14 +217,16 @@ def timeline(run: ResultLike, *, until: float | None = None, ax: Axes | None = N
 
     tasks = tasks[tasks["start"] < (math.inf if until is None else until)]
     is_wasted = tasks["wasted"] > 0
-    is_guess = (tasks["speculative"] > 0) & ~is_wasted
+    is_speculative = (tasks["speculative"] > 0) & ~is_wasted
     colours = np.array([c for c in COLOURS if c != "#6f7780"])[tasks["generation"] % 9]
-    # A guess is half as high as certain work, which shows at any size, as hatching would not.
-    half = np.where(is_guess | is_wasted, 0.2, 0.42)
+    # Speculative tasks get half the height, which is visible at any size. Hatching would not be.
+    half = np.where(is_speculative | is_wasted, 0.2, 0.42)
     x = np.stack([tasks["start"], tasks["start"], tasks["end"], tasks["end"]], axis=1)
     y = tasks["rank"][:, None] + half[:, None] * [-1, 1, 1, -1]
-    bars = PolyCollection(list(np.stack([x, y], axis=2)), rasterized=len(tasks) > _VECTORS)
-    edge = 0.4 if len(tasks) <= _VECTORS else 0
+    bars = PolyCollection(
+        list(np.stack([x, y], axis=2)), rasterized=len(tasks) > _MOST_VECTOR_MARKS
+    )
+    edge = 0.4 if len(tasks) <= _MOST_VECTOR_MARKS else 0
     bars.set(facecolor=np.where(is_wasted, INK, colours), edgecolor="white", linewidth=edge)
     ax.add_collection(bars)
     ax.set(xlim=(0, until or x.max(initial=0) or 1), ylim=(y.max(initial=0) + 0.3, -0.7))
@@ -114,7 +234,7 @@ def timeline(run: ResultLike, *, until: float | None = None, ax: Axes | None = N
     ax.locator_params(axis="y", integer=True)
     entries: list[tuple[Any, str]] = [(Patch(color=COLOURS[0]), "certain")]
     for rows, colour, name in (
-        (is_guess, COLOURS[0], "speculative, used"),
+        (is_speculative, COLOURS[0], "speculative, used"),
         (is_wasted, INK, "wasted"),
     ):
         if rows.any():
@@ -124,7 +244,35 @@ def timeline(run: ResultLike, *, until: float | None = None, ax: Axes | None = N
 
 
 def front(runs: Runs, *, ax: Axes | None = None) -> Axes:
-    """Two objectives against each other; more of them as a line for each member."""
+    """Draw the front of a run with several objectives, or the fronts of several such runs.
+
+    Two objectives are drawn as points, and so are the three of a single run, with the third as
+    colour. More are drawn as parallel coordinates, with a line for each of at most 300 members.
+
+    Parameters
+    ----------
+    runs : Result, path, or dict of them
+        One run, or several by the names that the legend shows. A path names a run file.
+    ax : matplotlib.axes.Axes, optional
+        The Axes to draw on. By default, those of a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The Axes that were drawn on.
+
+    Raises
+    ------
+    InputError
+        If no run has a front, or the fronts differ in their number of objectives.
+
+    Examples
+    --------
+    >>> import pga
+    >>> result = pga.minimize("zdt1", {"size": 3}, stop={"generations": 20}, seed=1)
+    >>> pga.plot.front(result).get_xlabel()
+    'objective 0'
+    """
     fronts = {
         name: each.front.fitness for name, each in _several(runs).items() if each.front is not None
     }
@@ -139,7 +287,9 @@ def front(runs: Runs, *, ax: Axes | None = None) -> Axes:
         colour, values = COLOURS[number % len(COLOURS)], drawable(values)
         if is_flat:
             shade = {"c": values[:, 2]} if count == 3 else {"color": colour}
-            mark = ax.scatter(*values.T[:2], s=14, **shade, rasterized=len(values) > _VECTORS)
+            mark = ax.scatter(
+                *values.T[:2], s=14, **shade, rasterized=len(values) > _MOST_VECTOR_MARKS
+            )
             if count == 3:
                 ax.figure.colorbar(mark, ax=ax, label="objective 2")
         elif len(values):
@@ -155,7 +305,34 @@ def front(runs: Runs, *, ax: Axes | None = None) -> Axes:
 
 
 def tour(run: ResultLike, *, ax: Axes | None = None) -> Axes:
-    """The best tour, through the places that the problem's file gives."""
+    """Draw the best tour, through the cities' coordinates in the problem's file.
+
+    Parameters
+    ----------
+    run : Result or path
+        The run, or its run file.
+    ax : matplotlib.axes.Axes, optional
+        The Axes to draw on. By default, those of a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The Axes that were drawn on.
+
+    Raises
+    ------
+    InputError
+        If the run has no tour, or its problem's file has no coordinates.
+
+    Examples
+    --------
+    >>> import pga
+    >>> import numpy as np
+    >>> cities = [[0, 0], [4, 0], [5, 2], [4, 4], [0, 4], [1, 2]]
+    >>> np.savetxt("cities.csv", cities, delimiter=",", header="x,y", comments="")
+    >>> result = pga.minimize("tsp", file="cities.csv", stop={"generations": 20}, seed=1)
+    >>> pga.plot.tour(result).figure.savefig("tour.svg")
+    """
     if (result := _loaded(run)).places is None or result.x is None:
         raise InputError("The run has no tour, or its problem's file has no coordinates.")
     ax, path = prepared(ax), result.places[np.append(result.x, result.x[0])]

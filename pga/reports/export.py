@@ -1,4 +1,4 @@
-"""A run's tables as CSV. None of the run's code is run."""
+"""Exporting a run's tables as CSV. This runs none of the code that the run file names."""
 
 import sys
 from collections.abc import Callable, Iterable, Iterator
@@ -28,7 +28,7 @@ Sheet = tuple[list[str], Iterable[list[Any]]]
 
 
 def export(run: Path, what: str, output: Path | None) -> None:
-    """With no `output`, to standard output."""
+    """Write the table named `what` to `output`, or else to standard output."""
     if normalise(what) not in SHEETS:
         raise InputError(f'--what: unknown choice "{what}". {suggestion(what, SHEETS)}')
     if output:
@@ -37,6 +37,7 @@ def export(run: Path, what: str, output: Path | None) -> None:
 
 
 def write_sheet(sheet: Sheet, output: Path | None) -> None:
+    """Write a table as CSV to `output`, or else to standard output."""
     headings, rows = sheet
     if output is None:
         write_rows(sys.stdout, chain([headings], rows))
@@ -55,7 +56,10 @@ def _migrations(run: Path) -> Sheet:
 
 
 def _population(run: Path) -> Sheet:
-    """Each island's best, then each one's second, and so on: the order in which `initial` deals."""
+    """Tabulate the populations: every island's best, then every island's second best, and so on.
+
+    `initial` assigns points to the islands in the same order, so the file can start another run.
+    """
 
     def read(file: Reader) -> Sheet:
         settings, parts = file.document("settings"), []
@@ -97,7 +101,10 @@ def _columns(table: Array) -> dict[str, Array]:
 
 
 def _sheet(columns: dict[str, Array], space: Space | None = None, genomes: Any = None) -> Sheet:
-    """A column with a value for each objective becomes several."""
+    """Build a table from `columns`, followed by the genomes' columns if there is a `space`.
+
+    A column that has a value for each objective is split into one column for each.
+    """
     flat: dict[str, Array] = {}
     for name, column in columns.items():
         several = {f"{name}{k}": each for k, each in enumerate(column.T)} if column.ndim > 1 else {}
@@ -106,7 +113,7 @@ def _sheet(columns: dict[str, Array], space: Space | None = None, genomes: Any =
     taken = {name.casefold() for name in names}
 
     def heading(name: str) -> str:
-        return heading(f"_{name}") if name in taken else name  # a parameter keeps its name
+        return heading(f"_{name}") if name in taken else name  # if a parameter has the name
 
     def rows() -> Iterator[list[Any]]:
         for number, row in enumerate(zip(*(each.tolist() for each in flat.values()), strict=True)):

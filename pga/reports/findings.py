@@ -1,4 +1,4 @@
-"""What a run's data shows, in words, and what to try about it."""
+"""The findings of a report: sentences on what a run's data shows, and what to try next."""
 
 from collections.abc import Iterator
 
@@ -13,13 +13,13 @@ from pga.spaces.registry import space_from
 
 # With fewer generations, a history shows no trend.
 _SHORT = 20
-# Seconds an evaluation below which pga's own work is what takes the time.
+# When an evaluation takes fewer seconds than this, pga's own overhead dominates.
 _CHEAP = 1e-3
 
 
 def findings(result: Result) -> list[str]:
-    lookouts = (_ending, _failures, _convergence, _likeness, _migration, _bounds, _idling)
-    return [sentence for lookout in lookouts for sentence in lookout(result)]
+    checks = (_ending, _failures, _convergence, _lost_diversity, _migration, _bounds, _idling)
+    return [sentence for check in checks for sentence in check(result)]
 
 
 def _ending(result: Result) -> Iterator[str]:
@@ -42,11 +42,12 @@ def _failures(result: Result) -> Iterator[str]:
             result.failed / result.evaluations,
             max(result.failures, key=lambda c: result.failures[c]),
         )
-        cure = ": narrow the bounds, or mend the objective." if share > 0.1 else "."
-        yield f"{share:.1%} of the evaluations failed, most often by {cause}{cure}"
+        hint = ": narrow the bounds, or mend the objective." if share > 0.1 else "."
+        yield f"{share:.1%} of the evaluations failed, most often by {cause}{hint}"
 
 
 def _convergence(result: Result) -> Iterator[str]:
+    """Say whether the best value was still improving at the end, or when it stopped."""
     is_open = result.reason != "target" and result.front is None and result.feasible
     if not is_open or result.generations < _SHORT:
         return
@@ -55,18 +56,19 @@ def _convergence(result: Result) -> Iterator[str]:
     if found > 0.9:
         yield "The best value was still improving at the end: raise the limit in [stop] and resume."
     else:
-        cure = ": stop.stagnation can end a run sooner." if found < 0.5 else "."
-        yield f"The best value did not improve in the last {1 - found:.0%} of the evaluations{cure}"
+        hint = ": stop.stagnation can end a run sooner." if found < 0.5 else "."
+        yield f"The best value did not improve in the last {1 - found:.0%} of the evaluations{hint}"
 
 
 def _since(generations: Array, holds: Array) -> int | None:
-    """The generation from which something held to the end, if that was a fifth of the run."""
+    """Return the generation from which `holds` stays true, if over 20% of the run follows."""
     start = len(holds) - int(np.argmin(np.append(holds[::-1], False)))
     is_long = start < len(holds) and generations[start] < 0.8 * generations[-1]
     return int(generations[start]) if is_long else None
 
 
-def _likeness(result: Result) -> Iterator[str]:
+def _lost_diversity(result: Result) -> Iterator[str]:
+    """Say whether the islands became identical, or each population collapsed to one point."""
     if result.generations < _SHORT or result.reason == "target":
         return
     generations = np.unique(result.history["generation"])
@@ -75,7 +77,7 @@ def _likeness(result: Result) -> Iterator[str]:
         return np.array([c.at(generations) for c in island_curves(result, column, "generations")])
 
     is_uniform = table("diversity").max(axis=0) < 1e-4
-    # Migrants make the islands' best equal at once. Their means agree only when all is alike.
+    # Migration soon makes the islands' best values equal, so their means must agree as well.
     is_alike = np.all([np.isclose(t := table(c), t[0], 1e-6, 0) for c in ("best", "mean")], (0, 1))
     if len(result.flows) and (start := _since(generations, is_alike)) is not None:
         yield (
@@ -98,6 +100,7 @@ def _migration(result: Result) -> Iterator[str]:
 
 
 def _bounds(result: Result) -> Iterator[str]:
+    """Say which genes of the best genome lie on a bound."""
     space = space_from(result.settings["space"])
     if result.x is None or result.front is not None or space.kind != "real":
         return
@@ -109,14 +112,15 @@ def _bounds(result: Result) -> Iterator[str]:
 
 
 def _idling(result: Result) -> Iterator[str]:
+    """Say why ranks were idle or wasted their time, if they did so for over a quarter of it."""
     if result.ranks == 1 or not result.evaluations:
         return
     parallel, idle = result.settings["parallel"], f"{result.idle:.0%} of the time"
     evaluators = result.ranks // parallel["ranks_per_evaluation"]
     each = result.utilisation * evaluators * result.seconds / result.evaluations
     if result.waste > 0.25:
-        cure = "" if parallel.get("surrogate") == "regression" else ': try surrogate = "regression"'
-        yield f"Wrong guesses took {result.waste:.0%} of the time{cure}."
+        hint = "" if parallel.get("surrogate") == "regression" else ': try surrogate = "regression"'
+        yield f"Wrong guesses took {result.waste:.0%} of the time{hint}."
     if result.idle < 0.25:
         return
     if each < _CHEAP:
@@ -125,8 +129,8 @@ def _idling(result: Result) -> Iterator[str]:
             "Workers cannot help with that; more islands can."
         )
     elif evaluators <= result.islands:
-        cure = "raise migration.delay, or share one pool with parallel.masters = 1"
-        yield f"Ranks waited {idle}: {cure}."
+        hint = "raise migration.delay, or share one pool with parallel.masters = 1"
+        yield f"Ranks waited {idle}: {hint}."
     elif parallel["mode"] in ("generational", "interleaved"):
         yield f'Workers idled {idle}: try parallel.mode = "speculative".'
     else:

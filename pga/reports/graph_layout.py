@@ -1,4 +1,4 @@
-"""Where the islands go in a picture of their topology."""
+"""Positioning the islands in a drawing of their topology."""
 
 import numpy as np
 
@@ -6,7 +6,10 @@ from pga.core.arrays import Array
 
 
 def graph_layout(count: int, edges: list[tuple[int, int]]) -> Array:
-    """A circle for a ring, and for a graph that is too large, too dense or in pieces."""
+    """Return each island's x and y: on a circle, on a lattice, or by stress majorisation.
+
+    The circle is for a ring, and for a graph that is too large, too dense or disconnected.
+    """
     import networkx as nx
 
     angles = 2 * np.pi * np.arange(count) / count
@@ -26,7 +29,7 @@ def graph_layout(count: int, edges: list[tuple[int, int]]) -> Array:
 
 
 def _lattice(count: int, edges: Array) -> Array | None:
-    """Rows and columns, if every edge stays in one of them and joins neighbours or the two ends."""
+    """Return positions in rows and columns if the graph is a grid or a torus, otherwise None."""
     for width in (each for each in range(2, count // 2 + 1) if count % each == 0):
         places = np.stack(np.divmod(np.arange(count), width), axis=1)
         steps = abs(places[edges[:, 0]] - places[edges[:, 1]])
@@ -36,8 +39,8 @@ def _lattice(count: int, edges: Array) -> Array | None:
 
 
 def _relaxed(places: Array, hops: Array) -> Array:
-    """Stress majorisation: distances on the page come close to those in the graph."""
-    places = places + 0.05 * np.cos(np.arange(places.size).reshape(-1, 2) ** 2)  # out of symmetry
+    """Move the points by stress majorisation, so that their distances approach those in `hops`."""
+    places = places + 0.05 * np.cos(np.arange(places.size).reshape(-1, 2) ** 2)  # break symmetry
     weights = np.divide(1, hops**2, where=hops > 0, out=np.zeros_like(hops))
     solver = np.linalg.inv(np.diag(weights.sum(axis=1)) - weights + 1 / len(hops))
     for _ in range(150 if len(hops) < 300 else 40):

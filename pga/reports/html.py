@@ -1,4 +1,4 @@
-"""The parts of a page. It has no script and loads nothing, and every text in it is escaped."""
+"""Building blocks for an HTML page that has no script, loads nothing, and escapes all text."""
 
 import warnings
 from collections.abc import Callable, Iterable, Sequence
@@ -35,7 +35,7 @@ details { margin: .6rem 0 } summary { cursor: pointer }
 
 
 class Html(str):
-    """Markup. Any other text is escaped on its way into a page."""
+    """A string that is already markup. Any other string is escaped when it goes into a tag."""
 
 
 def tag(name: str, *children: object, css: str = "") -> Html:
@@ -54,7 +54,7 @@ def page(title: str, parts: Iterable[Html]) -> str:
 
 
 def table(rows: Iterable[Sequence[object]], headings: Sequence[str] = ()) -> Html:
-    """Without headings, each row begins with its own."""
+    """Build a table. Without `headings`, each row's first cell is that row's heading."""
     head = [tag("thead", tag("tr", *(tag("th", each) for each in headings)))] if headings else []
     body = (
         tag("tr", tag("td" if headings else "th", first), *(tag("td", cell) for cell in rest))
@@ -68,12 +68,16 @@ def columns(*parts: Html) -> Html:
 
 
 def folded(title: str, *parts: Html) -> Html:
+    """Build a section that is collapsed until its title is clicked."""
     return tag("details", tag("summary", title), *parts)
 
 
 def chart(
     title: str, draw: Callable[..., object], note: str = "", height: float = 3.5, wide: bool = False
 ) -> Html:
-    with warnings.catch_warnings(action="ignore"):  # of empty axes, and of letters a font lacks
+    """Build a captioned figure with the inline SVG that `draw(ax=...)` draws."""
+    with warnings.catch_warnings(action="ignore"):  # about empty axes and missing glyphs
         drawing = Html(svg(draw, 12.4 if wide else 6, height))
-    return tag("figure", tag("figcaption", tag("b", title), note), drawing, css="wide" * wide)
+    return tag(
+        "figure", tag("figcaption", tag("b", title), note), drawing, css="wide" if wide else ""
+    )

@@ -1,4 +1,4 @@
-"""One page about a run, or about several. None of the runs' code is run."""
+"""The HTML report on one run or several. It runs none of the code that the run files name."""
 
 import json
 import os
@@ -18,14 +18,14 @@ from pga.reports import charts
 from pga.reports.findings import findings
 from pga.reports.html import Html, chart, columns, folded, page, table, tag
 from pga.reports.style import figure_class
-from pga.results.formatting import best_text, digest
+from pga.results.formatting import best_text, summary_rows
 from pga.results.result import Result, load
 from pga.settings.base import leaves
 
 MOST_RUNS = 32
-# In characters.
+# Longer texts are cut to this many characters.
 _LONGEST_GENOME, _LONGEST_SETTING = 50_000, 300
-# So many tasks on a rank can still be told apart.
+# The timeline shows about this many tasks for each rank, since more could not be told apart.
 _TASKS_SHOWN = 150
 
 
@@ -38,25 +38,27 @@ def write_report(paths: Sequence[Path], output: Path) -> None:
     figure_class()
     runs = dict(zip(_names(paths), results, strict=True))
     if len(runs) == 1:
-        text = page(next(iter(runs)), _account(results[0]))
+        text = page(next(iter(runs)), _run_sections(results[0]))
     else:
-        each = (folded(name, *_account(result)) for name, result in runs.items())
+        each = (folded(name, *_run_sections(result)) for name, result in runs.items())
         text = page(f"{len(runs)} runs", [*_comparison(runs), tag("h2", "Each run"), *each])
     with writing(output) as file:
         file.write(text)
 
 
 def _names(paths: Sequence[Path]) -> list[str]:
+    """Name each run by its path from the folder that all the runs share."""
     whole = [path.absolute() for path in paths]
     folder = os.path.commonpath([path.parent for path in whole])
     return [str(path.relative_to(folder)) for path in whole]
 
 
-def _account(result: Result) -> Iterator[Html]:
-    facts = dict(digest(result.to_json(), result.settings))
+def _run_sections(result: Result) -> Iterator[Html]:
+    """Yield the sections of the report on one run."""
+    facts = dict(summary_rows(result.to_json(), result.settings))
     facts.pop("x", None)
-    said = findings(result) or ["Nothing in this run calls for a change."]
-    yield columns(table(facts.items()), tag("ul", *(tag("li", sentence) for sentence in said)))
+    sentences = findings(result) or ["Nothing in this run calls for a change."]
+    yield columns(table(facts.items()), tag("ul", *(tag("li", sentence) for sentence in sentences)))
     if result.error:
         yield tag("pre", result.error)
     if result.x is not None:
@@ -110,11 +112,12 @@ def _workers(result: Result) -> Iterator[Html]:
     height = min(1.6 + 0.16 * ranks, 7)
     ends = np.sort(tasks["end"])
     until = ends[_TASKS_SHOWN * ranks] if len(ends) > _TASKS_SHOWN * ranks else None
-    note = f"{shares} Each colour is a generation." + " Only the start is shown." * bool(until)
+    note = f"{shares} Each colour is a generation." + (" Only the start is shown." if until else "")
     yield chart("Timeline", partial(charts.timeline, result, until=until), note, height, wide=True)
 
 
 def _failures(result: Result) -> Iterator[Html]:
+    """Yield the counts by cause, and an example of each of the ten most frequent messages."""
     first: dict[tuple[str, str], Any] = {}
     seen: Counter[tuple[str, str]] = Counter()
     for row in result.first_failures:
@@ -130,6 +133,7 @@ def _failures(result: Result) -> Iterator[Html]:
 
 
 def _comparison(runs: dict[str, Result]) -> Iterator[Html]:
+    """Yield the sections that compare several runs: a table, charts, and differing settings."""
     headings = "run", "status", "best", "algorithm", "evaluations", "time", "utilisation"
     rows = (
         (
@@ -155,6 +159,7 @@ def _comparison(runs: dict[str, Result]) -> Iterator[Html]:
 
 
 def _settings(result: Result) -> dict[str, str]:
+    """Return a run's settings as text, under dotted keys."""
     settings = dict(result.settings)
     if "initial" in settings:
         settings["initial"] = _plain(settings["initial"])  # as one line, whatever the space

@@ -1,4 +1,4 @@
-"""What all charts share: matplotlib, one look, and text that stays text."""
+"""Helpers for all charts: loading matplotlib, colours, axes, legends and SVG output."""
 
 import io
 from collections.abc import Callable, Iterable, Sequence
@@ -21,11 +21,15 @@ INK, FAINT = "#1c232b", "#aab2bb"
 
 
 def figure_class() -> Any:
+    """Import matplotlib's `Figure`, or raise an error that names the missing extra."""
     return extra("matplotlib.figure", "plot", "Charts need").Figure
 
 
 def prepared(ax: Axes | None, xlabel: str = "", ylabel: str = "") -> Axes:
-    """With no labels, a bare drawing whose x and y have one scale."""
+    """Style and return `ax`, or the Axes of a new figure.
+
+    Without labels, the axes are hidden and x and y have the same scale.
+    """
     if ax is None:
         ax = extra("matplotlib.pyplot", "plot", "Charts need").subplots(layout="constrained")[1]
     if xlabel or ylabel:
@@ -41,12 +45,17 @@ def prepared(ax: Axes | None, xlabel: str = "", ylabel: str = "") -> Axes:
 
 
 def literal(text: str) -> str:
-    """Matplotlib takes what is between two dollars for mathematics, and SVG has no controls."""
+    """Shorten a label, and make it safe to draw.
+
+    Matplotlib reads text between two dollar signs as mathematics, and SVG forbids control
+    characters.
+    """
     short = text if len(text) <= 48 else f"{text[:22]}…{text[-25:]}"
     return "".join(c if c.isprintable() else " " for c in short).replace("$", r"\$")
 
 
 def legend(ax: Axes, entries: Iterable[tuple[Any, str]]) -> None:
+    """Put a legend above the chart, if it has from 2 to 12 entries."""
     handles, labels = zip(*entries, strict=True) if (entries := list(entries)) else ((), ())
     if 1 < len(handles) <= 12:
         widths = [min(len(label), 48) + 5 for label in labels]
@@ -63,7 +72,7 @@ def legend(ax: Axes, entries: Iterable[tuple[Any, str]]) -> None:
 
 
 def fit_scale(ax: Axes, values: Sequence[Array]) -> None:
-    """Logarithmic where the values span decades. Call it before drawing."""
+    """Make the y axis logarithmic if the values span decades. Call this before drawing."""
     every = np.concatenate([np.empty(0), *values])
     every = every[np.isfinite(every)]
     sizes = abs(every[every != 0])
@@ -80,25 +89,28 @@ def fit_scale(ax: Axes, values: Sequence[Array]) -> None:
 
 
 def drawable(values: Array) -> Array:
-    """Penalties such as 1e300 would overflow the axis."""
+    """Replace huge values by NaN, since penalties such as 1e300 would overflow the axis."""
     return np.where(abs(values) < 1e150, values, np.nan)
 
 
 def svg(draw: Callable[..., object], width: float, height: float) -> str:
-    """A chart as an element of a page. The size is in inches."""
+    """Return the <svg> element of the chart that `draw(ax=...)` draws. The size is in inches."""
     import matplotlib
 
     settings: Any = {"svg.fonttype": "none", "svg.hashsalt": "pga", "font.size": 9.5}
     with matplotlib.rc_context(matplotlib.rcParamsDefault | settings):
         figure, text = figure_class()((width, height), layout="constrained"), io.StringIO()
         draw(ax=figure.add_subplot())
-        unsigned = dict.fromkeys(("Creator", "Date", "Format", "Type"))
-        figure.savefig(text, format="svg", dpi=150, metadata=unsigned)
+        no_metadata = dict.fromkeys(("Creator", "Date", "Format", "Type"))
+        figure.savefig(text, format="svg", dpi=150, metadata=no_metadata)
     return "<svg" + text.getvalue().partition("<svg")[2]
 
 
-def lines(ax: Axes, curves: dict[str, Curve], crowd: str = "runs") -> Axes:
-    """More curves than there are colours are drawn as a `crowd`."""
+def lines(ax: Axes, curves: dict[str, Curve], noun: str = "runs") -> Axes:
+    """Draw a line for each curve or, with more curves than colours, their median and bands.
+
+    `noun` is what the legend then calls the curves.
+    """
     curves = {name: Curve(x, drawable(y)) for name, (x, y) in curves.items()}
     entries = []
     if len(curves) <= len(COLOURS):
@@ -118,7 +130,7 @@ def lines(ax: Axes, curves: dict[str, Curve], crowd: str = "runs") -> Axes:
         fit_scale(ax, [first, third])
         style = {"color": COLOURS[0], "linewidth": 0}
         entries = [
-            (ax.plot(x, median, color=COLOURS[0])[0], f"median of {len(curves):,} {crowd}"),
+            (ax.plot(x, median, color=COLOURS[0])[0], f"median of {len(curves):,} {noun}"),
             (ax.fill_between(x, first, third, alpha=0.35, **style), "middle half"),
             (ax.fill_between(x, low, high, alpha=0.13, **style), "all"),
         ]

@@ -15,10 +15,45 @@ from pga.storage.journal import read_records
 
 
 def load_evaluations(path: str | os.PathLike[str]) -> Array:
-    """A row for each evaluation of a run with `checkpoint.keep_evaluations`.
+    """Read every evaluation of a run that was made with `checkpoint.keep_evaluations`.
 
-    The columns are island, generation, slot, fitness (NaN for a failure or a violation), violation,
-    seconds and x, which holds the genes undecoded.
+    This runs none of the code that the run file names.
+
+    Parameters
+    ----------
+    path : str or path-like
+        The run file. Its evaluations are in the folder beside it whose name ends in ".evaluations".
+
+    Returns
+    -------
+    numpy.ndarray
+        A structured array with a row for each evaluation, sorted by its first three columns:
+        `island`, `generation`, `slot` (which identifies a genome within its generation), `fitness`
+        (NaN for a failed or infeasible genome), `violation`, `seconds`, and `x` (the genes,
+        undecoded).
+
+    Raises
+    ------
+    InputError
+        If the run file cannot be read, or the run has kept no evaluations.
+
+    Examples
+    --------
+    >>> import pga
+    >>> result = pga.minimize(
+    ...     "sphere",
+    ...     pga.Real(-5, 5, size=3),
+    ...     stop={"generations": 20},
+    ...     seed=1,
+    ...     output="kept.h5",
+    ...     overwrite=True,
+    ...     checkpoint={"keep_evaluations": True},
+    ... )
+    >>> rows = pga.load_evaluations("kept.h5")
+    >>> rows.dtype.names
+    ('island', 'generation', 'slot', 'fitness', 'violation', 'seconds', 'x')
+    >>> bool(rows["fitness"].min() == result.fitness)
+    True
     """
     sign = sign_of(load(path).settings["problem"]["direction"])
     rows, genes = {}, None
@@ -27,7 +62,7 @@ def load_evaluations(path: str | os.PathLike[str]) -> Array:
         violations = violation_of(record.fitness).reshape(len(genes), -1)[:, 0]
         outcomes = zip(value_of(record.fitness, sign), violations, strict=True)
         for slot, genome, outcome in zip(record.slots, genes, outcomes, strict=True):
-            # What a kill made the run repeat is there twice.
+            # An evaluation that was repeated after a kill is recorded twice. The dict keeps one.
             row = record.island, record.generation, slot, *outcome, seconds, genome
             rows[record.island, record.key, slot, genome.tobytes()] = row
     if genes is None:

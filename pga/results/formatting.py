@@ -1,4 +1,4 @@
-"""A result in a few labelled lines, for terminals, notebooks and reports."""
+"""Formatting a result as a few labelled lines, for terminals, notebooks and reports."""
 
 from html import escape
 from typing import Any
@@ -11,10 +11,13 @@ Rows = list[tuple[str, str]]
 _GENES_SHOWN = 8
 
 
-def digest(summary: dict[str, Any], settings: dict[str, Any], name: object = None) -> Rows:
-    """`summary` is the object that `--json` prints, and `name` that of the run."""
+def summary_rows(summary: dict[str, Any], settings: dict[str, Any], name: object = None) -> Rows:
+    """Return the labelled lines that describe a run.
+
+    `summary` is the object that `--json` prints, and `name` is shown as the run's name.
+    """
     best, reason = summary["best"], summary["reason"]
-    ending = summary["status"] + f" ({reason})" * bool(reason and not summary["error"])
+    ending = summary["status"] + (f" ({reason})" if reason and not summary["error"] else "")
     rows = [("run", f"{name}: {ending}" if name else ending)]
     if reason in (None, "killed"):
         rows.append(("as of", "its last checkpoint; a resume also uses the journal since then"))
@@ -24,22 +27,26 @@ def digest(summary: dict[str, Any], settings: dict[str, Any], name: object = Non
         points = counted(len(summary["front"]), "point")
         rows.append(("front", f"{points}; the best is their compromise"))
     causes = ", ".join(f"{count:,} {cause}" for cause, count in summary["failures"].items())
+    failed = f" (failed: {causes})" if causes else ""
     useful = f"{summary['utilisation']:.0%} of it in useful evaluations"
     rows += [
         ("algorithm", f"{kinds_in(settings['algorithm'])}, seed {summary['seed']}"),
         ("islands", f"{summary['islands']} on {counted(summary['ranks'], 'rank')}"),
         ("generations", f"{summary['generations']:,}"),
-        ("evaluations", f"{summary['evaluations']:,}" + f" (failed: {causes})" * bool(causes)),
+        ("evaluations", f"{summary['evaluations']:,}{failed}"),
         ("time", f"{duration(summary['seconds'])}, {useful}"),
     ]
     if (hit_rate := summary["hit_rate"]) is not None or summary["wasted_evaluations"]:
         hits = "" if hit_rate is None else f"{hit_rate:.0%} of guesses were right; "
         wasted = f"{counted(summary['wasted_evaluations'], 'evaluation')} wasted"
         rows.append(("ahead", f"{hits}{wasted}, {summary['waste']:.0%} of the time"))
-    return rows + [("fingerprint", summary["fingerprint"])] * bool(summary["evaluations"])
+    if summary["evaluations"]:
+        rows.append(("fingerprint", summary["fingerprint"]))
+    return rows
 
 
 def best_text(best: dict[str, Any], digits: int = 12) -> str:
+    """Format the summary's field `best`: its value or, if it is infeasible, its violation."""
     if best["x"] is None:
         return "none"
     if best["feasible"]:
@@ -57,6 +64,7 @@ def as_html(rows: Rows) -> str:
 
 
 def _genome(x: Any) -> str:
+    """Format a genome on one line. A long vector is cut short."""
     if isinstance(x, dict):
         return ", ".join(
             f"{k} = {v:.6g}" if isinstance(v, float) else f"{k} = {v}" for k, v in x.items()

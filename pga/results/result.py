@@ -1,4 +1,4 @@
-"""What a run gives back, and what `load` reads from its file."""
+"""The `Result` that a run returns, and `load`, which reads one from a run file."""
 
 import copy
 import math
@@ -11,7 +11,7 @@ import numpy as np
 
 from pga.core.arrays import Array, Arrays
 from pga.core.errors import PAUSED_STATUS
-from pga.results.formatting import as_html, as_text, digest
+from pga.results.formatting import as_html, as_text, summary_rows
 from pga.results.front import Front
 from pga.results.tables import ResultTables
 from pga.spaces.registry import space_from
@@ -20,83 +20,155 @@ from pga.storage.files import RunFiles
 
 @dataclass(frozen=True, eq=False)
 class Result:
-    #: "finished", "paused", "failed" or, of a run that was loaded, "running".
+    """The outcome of a run, as `minimize`, `maximize` and `load` return it.
+
+    Printing it gives a short summary. Its tables are NumPy structured arrays.
+
+    Attributes
+    ----------
+    x : numpy.ndarray, dict, Formula or None
+        The best genome ever evaluated, or None if no evaluation succeeded. With several objectives,
+        the member of the front that is nearest to the ideal point.
+    fitness : float or numpy.ndarray
+        The value of `x`, or one value for each objective. NaN if there is no feasible `x`.
+    feasible : bool
+        Whether `x` meets the constraints. If not, it is the genome that violates them least.
+    violation : float
+        By how much `x` violates the constraints.
+    front : Front or None
+        With several objectives, the feasible, non-dominated individuals of all islands.
+    status : str
+        "finished", "paused", "failed" or, for a run that was loaded, "running".
+    reason : str or None
+        Why the run ended. For a finished run, a key of [stop] or "callback". For a paused one,
+        "walltime", "signal", "interrupt", "terminated", "stop-file" or "killed". For a failed one,
+        "failed". None while it is running.
+    error : str or None
+        The message of the error that ended a failed run.
+    seed : int
+        The seed, whether it was given or drawn.
+    islands : int
+        The number of islands.
+    ranks : int
+        The number of ranks in the latest launch.
+    generations : int
+        The generations of the island that got furthest.
+    evaluations : int
+        The evaluations of all islands, without the wasted ones.
+    failed : int
+        How many evaluations failed.
+    failures : dict
+        How many evaluations failed, by cause.
+    fingerprint : str
+        The SHA-256 of every island's final genomes and fitness, in island order.
+    seconds : float
+        The running time of all launches, without their start-up.
+    utilisation, waste, idle : float
+        Three shares of evaluators × seconds: the time in evaluations that the run used, the time in
+        evaluations that it did not use, and the rest.
+    wasted_evaluations : int
+        How many evaluations were started ahead of the run and then not used.
+    hit_rate : float or None
+        The share of speculative evaluations that the run used, or None if there were none.
+    history : numpy.ndarray
+        A row for each island and recorded generation: `island`, `generation`, `evaluations`, `best`
+        (so far), `mean` and `spread` (of the population's fitness), `violation` (of the best) and
+        `diversity`.
+    history_seconds : numpy.ndarray
+        The running time at each row of `history`.
+    migrations : numpy.ndarray
+        A row for each recorded arrival of migrants: `island`, `generation`, `source`, `arrived` and
+        `accepted`.
+    flows : numpy.ndarray
+        The totals of all arrivals: `island`, `source`, `arrived` and `accepted`.
+    timeline : numpy.ndarray
+        With `parallel.timeline`, a row for each task: `island`, `rank`, `generation`,
+        `evaluations`, `start`, `end`, `speculative` and `wasted`.
+    first_failures : numpy.ndarray
+        Each island's first failures: `island`, `generation`, `slot`, `cause` and `message`.
+    places : numpy.ndarray or None
+        The x and y of a tour's cities, if the problem's file has them.
+    settings : dict
+        The experiment, with every default filled in.
+
+    Examples
+    --------
+    >>> import pga
+    >>> result = pga.minimize("sphere", pga.Real(-5, 5, size=3), stop={"generations": 20}, seed=1)
+    >>> result.status, result.reason
+    ('finished', 'generations')
+    >>> result.x.shape
+    (3,)
+    >>> bool(result.fitness == result.history["best"].min())
+    True
+    """
+
     status: str
-    #: A key of [stop] or "callback" for a finished run; for a paused one "walltime", "signal",
-    #: "interrupt", "terminated", "stop-file" or "killed"; "failed"; None while it runs.
     reason: str | None
     seed: int
     islands: int
     ranks: int
-    #: Of the island that got furthest.
     generations: int
     evaluations: int
-    #: The evaluations that failed, in all and by cause.
     failed: int
     failures: dict[str, int]
-    #: The best genome ever evaluated, and its value: None and NaN if no evaluation succeeded. With
-    #: several objectives, the member of the front that is nearest to the ideal, and its values.
     x: Any
     fitness: Any
-    #: Whether `x` meets the constraints. If not, it is the one that violates them least, by
-    #: `violation`, and has no fitness.
     feasible: bool
     violation: float
-    #: With several objectives, the feasible individuals of all islands that none dominates.
     front: Front | None = field(repr=False)
-    #: SHA-256 of every island's final genomes and fitness, in island order.
     fingerprint: str
-    #: Over all launches, less their start-up.
     seconds: float
-    #: Three shares of evaluators × seconds: evaluations that the run used, those that it did not
-    #: use, and all the rest.
     utilisation: float
     waste: float
     idle: float
-    #: Evaluations that were begun ahead of the run and that it did not use. `evaluations` has none.
     wasted_evaluations: int
-    #: The share of speculative evaluations that the run used; None if there were none.
     hit_rate: float | None
-    #: What ended a failed run.
     error: str | None
-    #: A row for each island and recorded generation: island, generation, evaluations, best (so
-    #: far), mean and spread (of the population's fitness), violation (of the best) and diversity.
     history: Array = field(repr=False)
-    #: For each row of `history`, the seconds of running by then.
     history_seconds: Array = field(repr=False)
-    #: A row for each recorded arrival: island, generation, source, arrived, accepted.
     migrations: Array = field(repr=False)
-    #: The totals of all arrivals: island, source, arrived, accepted.
     flows: Array = field(repr=False)
-    #: With `parallel.timeline`, a row for each task: island, rank, generation, evaluations, start,
-    #: end, speculative, wasted.
     timeline: Array = field(repr=False)
-    #: Each island's first failures: island, generation, slot, cause, message.
     first_failures: Array = field(repr=False)
-    #: The x and y of a tour's cities, if the problem's file has them.
     places: Array | None = field(repr=False)
-    #: The experiment, with every default filled in.
     settings: dict[str, Any] = field(repr=False)
     _summary: dict[str, Any] = field(repr=False)
 
     @property
     def exit_status(self) -> int:
+        """The status that `pga run` would exit with: 1 if failed, 75 if paused, otherwise 0."""
         return {"failed": 1, "paused": PAUSED_STATUS}.get(self.status, 0)
 
     def to_json(self) -> dict[str, Any]:
-        """The object that `--json` prints."""
+        """Return the summary that `--json` prints.
+
+        Returns
+        -------
+        dict
+            A new dict of plain Python values, which `json.dumps` accepts.
+
+        Examples
+        --------
+        >>> import pga
+        >>> space = pga.Real(-5, 5, size=3)
+        >>> result = pga.minimize("sphere", space, stop={"generations": 20}, seed=1)
+        >>> sorted(result.to_json()["best"])
+        ['feasible', 'fitness', 'violation', 'x']
+        """
         return copy.deepcopy(self._summary)
 
     def __str__(self) -> str:
-        return as_text(digest(self._summary, self.settings))
+        return as_text(summary_rows(self._summary, self.settings))
 
     def _repr_html_(self) -> str:
-        return as_html(digest(self._summary, self.settings))
+        return as_html(summary_rows(self._summary, self.settings))
 
     @classmethod
     def from_json(
         cls, summary: dict[str, Any], tables: ResultTables, settings: Any, problem: Arrays
     ) -> "Result":
+        """Build a result from the summary, the islands' tables, the settings and `places`."""
         best, objectives, front = summary["best"], settings["problem"]["objectives"], None
         fitness = (
             np.full(objectives, np.nan) if best["fitness"] is None else np.ravel(best["fitness"])
@@ -120,12 +192,12 @@ class Result:
         )
 
 
-def _points(plains: list[Any], settings: dict[str, Any]) -> Any:
-    """Genomes as the objective saw them."""
+def _points(genomes: list[Any], settings: dict[str, Any]) -> Any:
+    """Convert genomes from their JSON form to the form in which the objective receives them."""
     space = space_from(settings["space"])
     if space.is_vector:
-        return np.array(plains).reshape(-1, space.width)
-    return list(space.points(space.encode(plains)))
+        return np.array(genomes).reshape(-1, space.width)
+    return list(space.points(space.encode(genomes)))
 
 
 _SUMMARY = (
@@ -136,7 +208,42 @@ _SUMMARY = (
 
 
 def load(path: str | os.PathLike[str]) -> Result:
-    """The result in a run file. This runs none of the code that the file names."""
+    """Read the result in a run file, whether the run has ended or not.
+
+    This runs none of the code that the file names. If the file is damaged, the checkpoint before it
+    is read instead, with a warning.
+
+    Parameters
+    ----------
+    path : str or path-like
+        The run file, as `pga run` or the option `output` wrote it.
+
+    Returns
+    -------
+    Result
+        The run at its last checkpoint. One whose job was killed has the status "paused" and the
+        reason "killed".
+
+    Raises
+    ------
+    InputError
+        If the file is missing, is not a run file, has a newer format, or is damaged and has no
+        intact checkpoint before it.
+
+    Examples
+    --------
+    >>> import pga
+    >>> result = pga.minimize(
+    ...     "sphere",
+    ...     pga.Real(-5, 5, size=3),
+    ...     stop={"generations": 20},
+    ...     seed=1,
+    ...     output="run.h5",
+    ...     overwrite=True,
+    ... )
+    >>> pga.load("run.h5").fingerprint == result.fingerprint
+    True
+    """
     from pga.storage.lease import is_held
     from pga.storage.run_file import Reader, read_last_whole
 
@@ -149,5 +256,5 @@ def load(path: str | os.PathLike[str]) -> Result:
         return Result.from_json(summary, tables, file.document("settings"), file.group("problem"))
 
     files = RunFiles.of(Path(path))
-    was_held = is_held(files)  # the job may end, in good order, just after the file is opened
+    was_held = is_held(files)  # the job may end normally just after the file is opened
     return read_last_whole(files, read)

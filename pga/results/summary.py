@@ -1,4 +1,4 @@
-"""Summing up a run from its islands' pictures, taken one at a time and in order."""
+"""Building a run's summary, the object that `--json` prints, from its islands' snapshots."""
 
 import hashlib
 import math
@@ -14,18 +14,19 @@ from pga.scheduling.scheduler import TimeUsage
 
 
 class MasterReport(NamedTuple):
-    """What one master has to say of the run."""
+    """One master's contribution to the summary: why its islands stopped, and its time usage."""
 
     #: Why each of its islands stopped; None for one that has not, or was halted.
     reasons: list[str | None]
+    #: The reason for which the whole run was halted, if it was.
     halted: str | None
     error: str | None
-    #: Its scheduler's `TimeUsage`.
+    #: The fields of its scheduler's `TimeUsage`.
     time_usage: tuple[Any, ...]
 
 
 class ResourceUsage(NamedTuple):
-    """What a run has taken, over all its launches."""
+    """The time that a run has used over all its launches. The field names are stored keys."""
 
     launches: int = 0
     seconds: float = 0.0
@@ -43,15 +44,21 @@ class ResourceUsage(NamedTuple):
 
 
 class SummaryBuilder:
+    """Accumulates a run's counts, best solution and fingerprint, one island at a time.
+
+    `before` is the usage of the earlier launches, and `seconds` the running time of this one.
+    """
+
     def __init__(self, plan: Plan, before: ResourceUsage, seconds: float) -> None:
         self.plan, self.before, self.seconds = plan, before, seconds
         self.accounts: dict[int, MasterReport] = {}
         self.generations = self.evaluations = 0
         self.failures: Counter[str] = Counter()
         self._digest = hashlib.sha256()
-        self._champions = BestSoFar(plan.experiment.space, plan.objective.sign)
+        self._best = BestSoFar(plan.experiment.space, plan.objective.sign)
 
     def add(self, island: int, arrays: Arrays, account: MasterReport) -> None:
+        """Add an island's snapshot and its master's report. Call this in island order."""
         self.accounts[self.plan.placement.rank_of(island)] = account
         counters = arrays["counters"]
         self.generations = max(self.generations, int(counters["generation"]))
@@ -61,10 +68,11 @@ class SummaryBuilder:
         if "population/genomes" in arrays:
             self._digest.update(arrays["population/genomes"].tobytes())
             self._digest.update(arrays["population/fitness"].tobytes())
-        self._champions.add(arrays)
+        self._best.add(arrays)
 
     @property
     def resource_usage(self) -> ResourceUsage:
+        """The usage of the earlier launches plus that of this one."""
         before, evaluators = self.before, len(self.plan.placement.evaluators)
         return ResourceUsage(
             before.launches + 1,
@@ -77,6 +85,7 @@ class SummaryBuilder:
         )
 
     def to_json(self, is_last: bool) -> dict[str, Any]:
+        """Return the summary. Its status is "running" unless this checkpoint ends the launch."""
         status, reason, error = self._ending() if is_last else ("running", None, None)
         resource_usage = self.resource_usage
         time_usage, capacity = resource_usage.time_usage, resource_usage.capacity or math.inf
@@ -90,7 +99,7 @@ class SummaryBuilder:
             "evaluations": self.evaluations,
             "failed": self.failures.total(),
             "failures": dict(sorted(self.failures.items())),
-            **self._champions.to_json(),
+            **self._best.to_json(),
             "fingerprint": self._digest.hexdigest(),
             "seconds": resource_usage.seconds,
             "utilisation": time_usage.useful / capacity,
@@ -102,6 +111,7 @@ class SummaryBuilder:
         }
 
     def _ending(self) -> tuple[str, str | None, str | None]:
+        """Return the status, the reason and the error with which the launch ends."""
         accounts = self.accounts.values()
         if error := next((account.error for account in accounts if account.error), None):
             return FAILED, FAILED, error
@@ -109,7 +119,7 @@ class SummaryBuilder:
         reasons = {reason for account in accounts for reason in account.reasons}
         if None in reasons and halts.isdisjoint(FINISHES):
             return "paused", next(pause for pause in PAUSES if pause in halts), None
-        if self.evaluations and not self._champions.held:
+        if self.evaluations and not self._best.population:
             causes = ", ".join(f"{count} {cause}" for cause, count in self.failures.most_common())
             return FAILED, FAILED, f"All {self.evaluations} evaluations failed: {causes}."
         return "finished", next(each for each in FINISHES if each in reasons | halts), None

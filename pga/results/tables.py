@@ -1,4 +1,4 @@
-"""The islands' records, stacked into one table of each kind."""
+"""Stacking the islands' logs into the tables of a `Result`."""
 
 import math
 import sys
@@ -14,15 +14,18 @@ _FAILURES = [
     *((name, "i8") for name in ("island", "generation", "slot")),
     *((name, "O") for name in ("cause", "message")),
 ]
-#: Of all islands together. Each has its own first ones in the run file.
+#: The limit on `first_failures`, for all islands together. The run file keeps each island's own.
 _MOST_FAILURES = 1000
-#: The rows of history, and of migrations, that every rank is given. The run file has them all.
+#: The limit on the rows of history, and of migrations, in the result that is sent to every rank.
+#: The run file has them all.
 SHARED_ROWS = 2**16
 
 
 class ResultTables:
+    """Collects the islands' history, migrations, timeline and failures, a table for each."""
+
     def __init__(self, room: int = sys.maxsize) -> None:
-        """Each island gets `room` rows of history and of migrations, and its latest in any case."""
+        """Keep at most `room` rows of an island's history and migrations, the last included."""
         self._room = max(room, 2)
         self._parts: dict[str, list[Array]] = defaultdict(list)
         self._failures: list[tuple[int, int, int, str, str]] = []
@@ -46,17 +49,20 @@ class ResultTables:
                 self._failures.append((island, place[0], place[1], *texts))
 
     def stacked(self) -> dict[str, Any]:
+        """Return the tables under the names of their attributes in `Result`."""
         tables = {name: np.concatenate(parts) for name, parts in self._parts.items()}
         return tables | {"first_failures": np.array(self._failures, _FAILURES)}
 
 
 def _thinned(rows: Array, room: int) -> Array:
+    """Return at most `room` evenly spaced rows, including the last."""
     if len(rows) <= room:
         return rows
     return np.append(rows[: -1 : math.ceil((len(rows) - 1) / (room - 1))], rows[-1:])
 
 
 def _labelled(island: int, rows: Array) -> Array:
+    """Return the rows with a first column `island`."""
     names = rows.dtype.names or ()
     table = np.empty(len(rows), [("island", "i8"), *((name, rows.dtype[name]) for name in names)])
     table["island"] = island

@@ -1,4 +1,4 @@
-"""The files that make up a run, and putting one in place so that a kill cannot tear it."""
+"""The names of a run's files, and replacing the run file atomically."""
 
 import os
 import shutil
@@ -18,7 +18,7 @@ class RunFiles:
 
     @classmethod
     def of(cls, path: Path) -> "RunFiles":
-        """A link is followed, so that a rename replaces the file and not the link."""
+        """Follow a symbolic link, so that a rename replaces the file and not the link."""
         return cls(path.resolve() if os.path.islink(path) else path)
 
     def beside(self, suffix: str) -> Path:
@@ -45,6 +45,7 @@ class RunFiles:
         return self.beside("stop")
 
     def draft(self, token: str) -> Path:
+        """Return the path at which the launch named by `token` writes its next checkpoint."""
         return self.beside(f"{token}.draft")
 
     def remove_drafts(self) -> None:
@@ -52,7 +53,10 @@ class RunFiles:
             draft.unlink(missing_ok=True)
 
     def commit(self, draft: Path, keep_previous: bool) -> None:
-        """Make `draft` the run file. At every moment that name is a whole checkpoint's."""
+        """Rename `draft` to the run file, whose name holds a complete checkpoint at all times.
+
+        With `keep_previous`, the checkpoint that it replaces is kept as `previous`.
+        """
         sync(draft)
         if keep_previous:
             spare = draft.with_name(f"{draft.name}-previous")
@@ -69,7 +73,7 @@ class RunFiles:
 
 
 def may_be_run_file(path: Path) -> bool:
-    """By its name or its first bytes. A damaged or empty one may be, too."""
+    """Guess by its suffix or first bytes whether a file is a run file, maybe a damaged one."""
     with suppress(OSError), path.open("rb") as file:
         if not _HDF5_SIGNATURE.startswith(file.read(len(_HDF5_SIGNATURE))):
             return path.suffix.lower() in (".h5", ".hdf5")
@@ -77,6 +81,7 @@ def may_be_run_file(path: Path) -> bool:
 
 
 def sync(path: Path) -> None:
+    """Flush a file or a folder to the disk."""
     descriptor = os.open(path, os.O_RDONLY)
     try:
         os.fsync(descriptor)
@@ -85,5 +90,6 @@ def sync(path: Path) -> None:
 
 
 def cause_of(error: Exception) -> str:
+    """Describe an error for a message: by its errno's text, if it has one."""
     errno = getattr(error, "errno", None)
     return os.strerror(errno) if errno else str(error)

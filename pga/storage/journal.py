@@ -1,4 +1,4 @@
-"""Files of finished evaluations, to which one master appends. docs/run-file.md has the format."""
+"""The journal: append-only files of finished evaluations. docs/run-file.md has the format."""
 
 import json
 import logging
@@ -22,12 +22,16 @@ _MAGIC = b"pga-journal-1\n"
 _FRAME = struct.Struct("<QI")
 # Island, generation, key, rows, genes, objectives, the genes' type, seconds.
 _HEAD = struct.Struct("<qqqqqq4sd")
-# A write outlives its process at once, but a dead node only once it has been synced.
+# Written data survives a killed process at once, but survives a crashed node only after a sync.
 _SECONDS_BETWEEN_SYNCS = 5.0
 
 
 class Journal:
-    """One master's records, in a file for each checkpoint that they follow."""
+    """Appends one master's evaluations to a file, and starts a new file at each checkpoint.
+
+    A file's name holds `serial`, the number of the checkpoint that it follows, and `writer`, which
+    identifies the launch and the rank.
+    """
 
     def __init__(self, folder: Path, writer: str, serial: int) -> None:
         self.folder = folder
@@ -58,7 +62,7 @@ class Journal:
                 os.fsync(self._descriptor)
 
     def turn_to(self, serial: int, carried: Iterable[EvaluationRecord] = ()) -> None:
-        """Begin the file that follows checkpoint `serial`, with the records that it lacks."""
+        """Start the file that follows checkpoint `serial`, with the records missing from that."""
         self.close()
         self._serial = serial
         for record in carried:
@@ -72,7 +76,11 @@ class Journal:
 
 
 def read_records(folder: Path, since: int = 0) -> Iterator[EvaluationRecord]:
-    """The records that follow checkpoint `since`. A file ends at its first torn record."""
+    """Yield the records that follow checkpoint `since`.
+
+    Each file is read up to its first truncated or corrupt record. A file that cannot be read is
+    skipped with a warning.
+    """
     for serial, path in _files(folder):
         if serial >= since:
             try:
@@ -85,6 +93,7 @@ def read_records(folder: Path, since: int = 0) -> Iterator[EvaluationRecord]:
 
 
 def remove_records(folder: Path, before: float = float("inf")) -> None:
+    """Delete the files whose serial is below `before`; by default all, and the folder too."""
     for serial, path in _files(folder):
         if serial < before:
             with suppress(FileNotFoundError, IsADirectoryError):
@@ -95,6 +104,7 @@ def remove_records(folder: Path, before: float = float("inf")) -> None:
 
 
 def _files(folder: Path) -> list[tuple[int, Path]]:
+    """List the journal files with their serials, oldest first."""
     named = ((path.name.partition("-")[0], path) for path in folder.glob("*-*.log"))
     return sorted((int(serial), path) for serial, path in named if serial.isdecimal())
 

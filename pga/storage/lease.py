@@ -1,8 +1,9 @@
-"""The right to write a run. It needs no file locks, and a killed holder does not keep it.
+"""The lease, which lets only one job at a time write a run, without file locks.
 
-The lease is a small file that says who holds it, and that its holder touches every few seconds. On
-the same machine a successor asks whether that process lives; from another, it watches for a touch.
-A holder that was only silent finds out before its next write, so there are never two writers.
+The lease is a small file that names its holder, who touches it every few seconds as a heartbeat.
+Another job may take it over once the holder is dead. On the same machine, that job checks whether
+the holder's process exists; from another machine, it waits for a heartbeat. A holder that was only
+stalled notices the takeover before its next write, so there are never two writers.
 """
 
 import json
@@ -19,24 +20,31 @@ from typing import Any
 from pga.core.errors import InputError, RunError
 from pga.storage.files import RunFiles
 
-#: Seconds between two touches, and seconds without one after which the holder counts as dead.
+#: Seconds between two heartbeats, and seconds without one after which the holder counts as dead.
 HEARTBEAT, SILENCE = 2.0, 15.0
-# Without watching, only a far longer silence means anything: clocks differ, and NFS caches.
+# `is_held` reads the file's time just once, so it needs a far longer limit: clocks differ between
+# machines, and NFS caches attributes.
 _LONG_SILENCE = 120.0
 
 
 class Lease:
+    """Acquires a run's lease, and renews it from a thread until it is released.
+
+    The constructor raises `InputError` if a job that is still alive holds the lease.
+    """
+
     def __init__(self, files: RunFiles) -> None:
         self.files, self.path = files, files.lease
-        #: Names this launch.
+        #: Identifies this launch, also in the names of its draft and journal files.
         self.token = secrets.token_hex(6)
         self._holder = {"token": self.token, "host": socket.gethostname(), **_process(os.getpid())}
         self._released = threading.Event()
         while not self._create():
             self._remove_if_dead()
-        threading.Thread(target=self._beat, daemon=True).start()
+        threading.Thread(target=self._send_heartbeats, daemon=True).start()
 
     def check(self) -> None:
+        """Raise `RunError` if this job no longer holds the lease."""
         if (holder := _read(self.path)[0]) != self._holder:
             who = f"a job on {holder['host']} took it over" if holder else f"{self.path} is gone"
             raise RunError(f"{self.files.path}: this job may no longer write it: {who}.")
@@ -48,6 +56,7 @@ class Lease:
             self.path.unlink()
 
     def _create(self) -> bool:
+        """Create the lease file, and return False if it exists already."""
         try:
             file = self.path.open("x")
         except FileExistsError:
@@ -61,6 +70,7 @@ class Lease:
         return True
 
     def _remove_if_dead(self) -> None:
+        """Delete the lease file if its holder is dead, and raise `InputError` if it is alive."""
         seen = holder, touched = _read(self.path)
         if touched is None:
             return
@@ -72,7 +82,7 @@ class Lease:
                 logging.getLogger("pga").info(
                     "Checking whether the job on %s lives.", holder["host"]
                 )
-            # An empty file is a holder that is about to sign it, or was killed before it could.
+            # The holder of an empty file is about to write its name, or was killed before it could.
             deadline = time.monotonic() + (SILENCE if holder else HEARTBEAT)
             while _read(self.path) == seen and time.monotonic() < deadline:
                 time.sleep(HEARTBEAT / 10)
@@ -86,7 +96,7 @@ class Lease:
         if _read(self.path) == seen:
             self.path.unlink(missing_ok=True)
 
-    def _beat(self) -> None:
+    def _send_heartbeats(self) -> None:
         while not self._released.wait(HEARTBEAT):
             with suppress(RunError, OSError):
                 self.check()
@@ -94,7 +104,7 @@ class Lease:
 
 
 def is_held(files: RunFiles) -> bool:
-    """Whether a job seems to be writing the run, as far as can be told at once."""
+    """Return whether a job seems to be writing the run, without waiting for a heartbeat."""
     holder, touched = _read(files.lease)
     if touched is None:
         return False
@@ -103,7 +113,10 @@ def is_held(files: RunFiles) -> bool:
 
 
 def _read(path: Path) -> tuple[dict[str, Any], float | None]:
-    """Who holds the lease, and when it was touched. Opening it makes NFS look afresh."""
+    """Return the lease's holder and the time of its last heartbeat, or None without a lease.
+
+    The file is opened, and not just stat-ed, since that makes NFS refresh its cached attributes.
+    """
     try:
         with path.open() as file:
             touched = os.fstat(file.fileno()).st_mtime
@@ -116,7 +129,7 @@ def _read(path: Path) -> tuple[dict[str, Any], float | None]:
 
 
 def _process(pid: int) -> dict[str, Any]:
-    """What tells a live process from every other, on any machine and at any time."""
+    """Identify a process by its pid, machine and start time, since a pid alone can be reused."""
     identity: dict[str, Any] = {"pid": pid}
     with suppress(OSError):
         boot = Path("/proc/sys/kernel/random/boot_id").read_text().strip()
@@ -127,7 +140,7 @@ def _process(pid: int) -> dict[str, Any]:
 
 
 def _lives_here(holder: dict[str, Any]) -> bool | None:
-    """None if the holder is, or may be, on another machine."""
+    """Return whether the holder's process is alive, or None if it may be on another machine."""
     if not isinstance(holder.get("pid"), int) or "machine" not in holder:
         return None
     now = _process(holder["pid"])

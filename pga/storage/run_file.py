@@ -25,11 +25,14 @@ _HDF5_FORMAT = ("v110", "v110")
 
 
 class DamageError(InputError):
-    """A file that was a run file, or may have been, and cannot be read as one."""
+    """Raised for a file that is, or may once have been, a run file but cannot be read as one."""
 
 
-class _Forgiving(io.FileIO):
-    """Hides a failed write from HDF5, which cannot close a file after one and may then crash."""
+class _DeferredErrorFile(io.FileIO):
+    """A file that stores a write error in `error` instead of raising it.
+
+    HDF5 must not see the error: it cannot close a file after a failed write, and may then crash.
+    """
 
     error: OSError | None = None
 
@@ -51,15 +54,16 @@ class _Forgiving(io.FileIO):
 
 
 class Writer:
-    """A new file. It raises OSError if the disk does not take it."""
+    """Writes a new run file, with checksums. It raises OSError if a write fails."""
 
     def __init__(self, path: Path) -> None:
-        self._raw = _Forgiving(path, "w+")
+        self._raw = _DeferredErrorFile(path, "w+")
         self._file = h5py.File(self._raw, "w", libver=_HDF5_FORMAT)
         self._file.attrs["format"] = np.bytes_(FORMAT)
         self._file.attrs["format_version"] = FORMAT_VERSION
 
     def put(self, group: str, arrays: Arrays) -> None:
+        """Write `arrays` as the datasets of a new group."""
         made = self._file.create_group(group)
         for name, array in arrays.items():
             made[name] = array
@@ -67,6 +71,7 @@ class Writer:
         made.attrs["crc32"] = _checksum(arrays)
 
     def put_document(self, name: str, document: Any) -> None:
+        """Write `document` as JSON in a scalar dataset."""
         text = json.dumps(document, indent=1).encode()
         self._file[name] = np.bytes_(text)
         self._file[name].attrs["crc32"] = zlib.crc32(text)
@@ -82,7 +87,7 @@ class Writer:
 
 
 class Reader:
-    """Everything that it returns has been checked against its checksum."""
+    """Reads an open run file, and checks all that it returns against its checksum."""
 
     def __init__(self, file: Any, path: Path) -> None:
         self._file = file
@@ -94,6 +99,7 @@ class Reader:
         return json.loads(text)
 
     def group(self, name: str) -> Arrays:
+        """Return all the datasets below a group, by their paths from it."""
         arrays: Arrays = {}
 
         def read(group: Any, prefix: str) -> None:
@@ -114,6 +120,7 @@ class Reader:
 
 @contextmanager
 def reading(path: Path) -> Iterator[Reader]:
+    """Open a run file. Raise `InputError` if it is unusable, and `DamageError` if it is damaged."""
     if not path.is_file():
         cause = "is a folder. Name a run file in it." if path.is_dir() else "no such file."
         raise InputError(f"{path}: {cause}")
@@ -142,7 +149,7 @@ def reading(path: Path) -> Iterator[Reader]:
 
 
 def read_last_whole(files: RunFiles, read: Callable[[Reader], T], quietly: bool = False) -> T:
-    """What `read` makes of the run file or, if that is damaged, of the checkpoint before it."""
+    """Apply `read` to the run file or, if that is damaged, to the checkpoint before it."""
     try:
         with reading(files.path) as file:
             return read(file)

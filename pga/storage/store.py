@@ -1,4 +1,4 @@
-"""A run's files, as the one rank that writes them sees them."""
+"""Writing a run's checkpoints, which only one rank does."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -14,8 +14,10 @@ from pga.storage.run_file import Writer
 
 
 class Store:
+    """Holds a run's lease, and writes each checkpoint as a draft that replaces the run file."""
+
     def __init__(self, files: RunFiles) -> None:
-        """Take the lease, and so find out now whether the place can be written."""
+        """Take the lease, which also shows at once whether the folder can be written."""
         if files.path.is_dir():
             raise InputError(f"{files.path}: is a folder. Name a file for the run.")
         if files.path.exists() and not files.path.is_file():
@@ -28,11 +30,11 @@ class Store:
             raise InputError(f"{files.path}: cannot be written: {cause_of(error)}.") from None
         self._draft = self.files.draft(self.lease.token)
         self._writer: Writer | None = None
-        # Only a whole checkpoint of this very run is worth falling back to.
+        # The file being replaced is kept as a fallback only if it is an intact one of this run.
         self._keeps_previous = False
 
     def begin(self, resumed_from: Path | None) -> None:
-        """Clear up after whoever was here before: all of it, unless the run is resumed."""
+        """Remove old drafts and the stop file and, for a new run, all the old run's side files."""
         files = self.files
         with self._guarded():
             files.remove_drafts()
@@ -44,12 +46,13 @@ class Store:
                 remove_records(files.evaluations)
 
     def put(self, group: str, arrays: Arrays) -> None:
-        """Add to the next checkpoint."""
+        """Add a group of arrays to the draft of the next checkpoint."""
         with self._guarded():
             self._writer = self._writer or Writer(self._draft)
             self._writer.put(group, arrays)
 
     def commit(self, serial: int, documents: dict[str, Any], is_finished: bool) -> None:
+        """Finish the draft, make it the run file, and delete the journal files that it outdates."""
         assert self._writer
         with self._guarded():
             for name, document in documents.items():
@@ -59,7 +62,7 @@ class Store:
             self.lease.check()
             self.files.commit(self._draft, self._keeps_previous)
             self._keeps_previous = True
-            # The records that follow the checkpoint before stay, for a fall back to it.
+            # The previous checkpoint's journal stays, in case a resume has to fall back to it.
             remove_records(self.files.journal, float("inf") if is_finished else serial - 1)
 
     def close(self) -> None:
@@ -68,6 +71,7 @@ class Store:
 
     @contextmanager
     def _guarded(self) -> Iterator[None]:
+        """Discard the draft if writing fails, and raise the failure as a `RunError`."""
         try:
             yield
         except RunError:
@@ -75,7 +79,7 @@ class Store:
             raise
         except (OSError, RuntimeError, TypeError, ValueError) as error:
             self._abandon_draft()
-            whole = " The last checkpoint is whole." * self._keeps_previous
+            whole = " The last checkpoint is whole." if self._keeps_previous else ""
             cause = f"{self.files.path}: could not be written: {cause_of(error)}.{whole}"
             raise RunError(cause) from None
 

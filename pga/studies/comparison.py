@@ -1,4 +1,4 @@
-"""What a study's outcomes come to: a row for each variant. No time is in it, so it repeats."""
+"""Statistics that compare a study's variants. They use no timings, so they are reproducible."""
 
 import math
 from collections import defaultdict
@@ -22,21 +22,28 @@ COLUMNS = (
 
 @dataclass
 class VariantStatistics:
+    """The outcomes of one variant's runs, and how they compare with those of other variants."""
+
     variant: Variant
-    #: By their seeds.
+    #: The outcomes of the runs that have ended, by seed.
     outcomes: dict[int, RunOutcome]
     #: 1 where lower values are better, and -1 where higher are.
     sign: float
-    #: For each outcome, its value times the sign and its evaluations to the target, or infinity.
+    #: Each run's final value times `sign`, or infinity if it has none.
     losses: Floats
+    #: Each run's evaluations to reach the target, or infinity. None if there is no target.
     costs: Floats | None
-    #: Among all runs of the same problem.
+    #: The median rank of these runs among all runs of the same problem.
     median_rank: float = 0.0
     is_best: bool = False
+    #: The p-value of the difference from the best variant, with Holm's correction.
     p_value: float | None = None
 
     def quantile(self, share: float) -> float | None:
-        """A run without a value ranks last. None if the quantile falls among those."""
+        """Return the final value at quantile `share`, counted from the best run.
+
+        Runs without a value rank last. The result is None if the quantile falls among them.
+        """
         loss = _quantile(self.losses, share)
         return None if loss is None else self.sign * loss + 0.0
 
@@ -54,19 +61,23 @@ class VariantStatistics:
 
 
 def compare_variants(design: Design, folder: StudyFolder) -> list[VariantStatistics]:
-    ended, rows, rivals = folder.outcomes(), [], defaultdict(list)
+    """Return each variant's statistics. Only variants of the same problem are compared."""
+    ended, rows, by_problem = folder.outcomes(), [], defaultdict(list)
     for variant in design.variants:
         names = {seed: StudyRun(variant, seed).name for seed in design.study.seeds}
         outcomes = {seed: ended[name] for seed, name in names.items() if name in ended}
-        rows.append(row := _standing(variant, outcomes, design.study))
+        rows.append(row := _statistics_of(variant, outcomes, design.study))
         if outcomes:
-            rivals[variant.problem].append(row)
-    for group in rivals.values():
+            by_problem[variant.problem].append(row)
+    for group in by_problem.values():
         _compare(group)
     return rows
 
 
-def _standing(variant: Variant, outcomes: dict[int, RunOutcome], study: Study) -> VariantStatistics:
+def _statistics_of(
+    variant: Variant, outcomes: dict[int, RunOutcome], study: Study
+) -> VariantStatistics:
+    """Compute one variant's losses and costs. A front is scored by its hypervolume."""
     direction = variant.experiment.problem.resolved().direction or "minimize"
     sign = -1.0 if study.reference else float(sign_of(direction))
     target = variant.experiment.stop.target if study.target is None else study.target
@@ -88,7 +99,11 @@ def _standing(variant: Variant, outcomes: dict[int, RunOutcome], study: Study) -
 
 
 def _compare(rows: list[VariantStatistics]) -> None:
-    """Runs that reached the target rank first, the quickest ahead; the others by their values."""
+    """Mark the best of these variants, and test each of the others against it.
+
+    Runs that reached the target rank first, by their evaluations to it. The others follow by their
+    final values.
+    """
     keys = []
     for row in rows:
         costs = np.full(len(row.losses), math.inf) if row.costs is None else row.costs
@@ -108,6 +123,7 @@ def _compare(rows: list[VariantStatistics]) -> None:
 
 
 def _quantile(values: Floats, share: float) -> float | None:
+    """Interpolate a quantile linearly. Return None if it is not finite, or there are no values."""
     if not len(values):
         return None
     place = share * (len(values) - 1)

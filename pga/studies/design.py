@@ -1,4 +1,4 @@
-"""The study file, and the experiments that it stands for."""
+"""Reading a study file, and expanding it into one experiment for each variant."""
 
 import copy
 import hashlib
@@ -28,6 +28,7 @@ Changes = dict[str, Any]
 
 
 def _seeds(value: Any) -> tuple[int, ...]:
+    """Validate `seeds`: a list of distinct seeds, or a count n that stands for 1 to n."""
     if not isinstance(value, list | tuple):
         if count(value) > MOST_RUNS:
             raise InputError(f"must be at most {MOST_RUNS:,}.")
@@ -38,15 +39,15 @@ def _seeds(value: Any) -> tuple[int, ...]:
 
 
 def _changes(table: Any, prefix: str = "") -> Changes:
-    """Each value under its dotted key. A table that names its kind stays whole."""
+    """Flatten nested tables to values under dotted keys. A table that has a `kind` stays whole."""
     if not isinstance(table, dict):
         raise InputError(f"must be a table, not {shown(table)}.")
     changes: Changes = {}
     for key, value in table.items():
-        is_open = isinstance(value, dict) and not isinstance(
+        is_nested = isinstance(value, dict) and not isinstance(
             value.get(as_written("kind", value)), str
         )
-        changes |= _changes(value, f"{prefix}{key}.") if is_open else {prefix + key: value}
+        changes |= _changes(value, f"{prefix}{key}.") if is_nested else {prefix + key: value}
     return changes
 
 
@@ -66,7 +67,7 @@ def _settings(tables: Any) -> list[Changes]:
 
 
 class Study(Settings):
-    """The keys that are a study's own. All others in its file are the experiment's."""
+    """The keys that belong to the study itself. All others in its file belong to the experiment."""
 
     experiment: Text | None = None
     seeds: Annotated[tuple[int, ...], PlainValidator(_seeds)] = tuple(range(1, 11))
@@ -78,7 +79,7 @@ class Study(Settings):
 
 @dataclass(frozen=True)
 class Variant:
-    """One row of the study's table."""
+    """One combination of settings. It is run with every seed, and is a row of the study's table."""
 
     name: str
     #: The labels of its values of the grid's keys, and of its entry in `settings`.
@@ -87,14 +88,14 @@ class Variant:
 
     @cached_property
     def code(self) -> str:
-        """Names its runs, so that they are found again when the study has been added to."""
+        """A hash of the settings. It names the runs, so an extended study finds them again."""
         table = self.experiment.to_table()
         deciding = {key: table[key] for key in table if key not in ("seed", "checkpoint")}
         return hashlib.sha256(json.dumps(deciding, sort_keys=True).encode()).hexdigest()[:10]
 
     @property
     def problem(self) -> str:
-        """Equal for variants whose values can be compared."""
+        """A key that is equal for variants whose values can be compared."""
         problem = self.experiment.problem.to_table()
         keys = ("objective", "command", "file", "direction", "objectives", "capacity", "column")
         return repr([*map(problem.get, keys), self.experiment.space.width])
@@ -102,26 +103,30 @@ class Variant:
 
 @dataclass(frozen=True)
 class Design:
+    """A study file, expanded into its variants."""
+
     study: Study
     variants: list[Variant]
-    #: Of a launch of the whole study.
+    #: The time limit for one launch of the whole study, not for each run.
     walltime: float | None
 
 
 def is_study(path: Path) -> bool:
+    """Return whether a TOML file describes a study, and not a single experiment."""
     return any(
         normalise(key) in ("experiment", "grid", "settings", "seeds") for key in read_toml(path)
     )
 
 
 def read_study(path: Path, overrides: Iterable[str] = ()) -> Design:
+    """Read a study file. `overrides` may set the study's own keys or the experiment's."""
     table, given = read_toml(path), dict[str, Any]()
     for option in overrides:
         is_own = normalise(option.partition("=")[0].partition(".")[0]) in Study.model_fields
         override(table if is_own else given, [option], path.parent)
     with in_file(path):
         own = {key: table.pop(key) for key in list(table) if normalise(key) in Study.model_fields}
-        faults = list(_strays(table | given))
+        faults = list(_misplaced_keys(table | given))
         try:
             study = Study(**own)
         except InputError as error:
@@ -134,7 +139,8 @@ def read_study(path: Path, overrides: Iterable[str] = ()) -> Design:
         return _design(study, base, path.parent, _changes(given))
 
 
-def _strays(table: dict[str, Any]) -> Iterator[InputFault]:
+def _misplaced_keys(table: dict[str, Any]) -> Iterator[InputFault]:
+    """Yield a fault for each key that is unknown or misplaced in a study file."""
     for key, value in table.items():
         if normalise(key) == "seed":
             yield InputFault(key, "a study has seeds: how many, or a list of them.")
@@ -147,6 +153,10 @@ def _strays(table: dict[str, Any]) -> Iterator[InputFault]:
 
 
 def _design(study: Study, base: dict[str, Any], folder: Path, given: Changes) -> Design:
+    """Build a variant for each entry of `settings` at each point of the grid.
+
+    `base` is the experiment that they all change, and `given` holds the keys that --set overrides.
+    """
     size = len(study.settings) * math.prod(map(len, study.grid.values()))
     if size > MOST_VARIANTS or size * len(study.seeds) > MOST_RUNS:
         raise InputError(
@@ -188,6 +198,9 @@ def _apply(table: dict[str, Any], changes: Changes) -> None:
 
 
 def _label(value: Any) -> str:
+    """Format a setting's value for a variant's name. A table's kind appears without its key."""
     if isinstance(value, dict):
-        return ", ".join(f"{k} = " * (k != "kind") + _label(v) for k, v in value.items())
+        return ", ".join(
+            _label(v) if k == "kind" else f"{k} = {_label(v)}" for k, v in value.items()
+        )
     return str(value) if isinstance(value, str) else json.dumps(value, default=str)

@@ -1,4 +1,4 @@
-"""Whether two samples differ: Mann and Whitney's test, and Holm's correction for making many."""
+"""The Mann-Whitney U test, and Holm's correction for multiple comparisons."""
 
 import math
 from collections.abc import Sequence
@@ -7,14 +7,14 @@ import numpy as np
 
 from pga.core.arrays import Floats
 
-# Up to so many values in all, the distribution is counted out.
+# Up to this many values in both samples, the test is exact. Beyond, it is a normal approximation.
 _EXACT = 100
 
 
 def rank_test(one: Floats, other: Floats) -> float:
-    """The two-sided p-value. Ties share their ranks."""
+    """Return the two-sided p-value of the Mann-Whitney U test. Ties get their mean rank."""
     _, places, ties = np.unique(np.append(one, other), return_inverse=True, return_counts=True)
-    doubled = (2 * ties.cumsum() - ties + 1)[places]  # so that shared ranks are whole
+    doubled = (2 * ties.cumsum() - ties + 1)[places]  # doubling makes mean ranks integers
     size, total = len(one), len(doubled)
     expected = size * (total + 1)
     distance = abs(int(doubled[:size].sum()) - expected)
@@ -31,6 +31,7 @@ def rank_test(one: Floats, other: Floats) -> float:
 
 
 def holm(p_values: Sequence[float]) -> list[float]:
+    """Return the p-values adjusted by Holm's step-down method, in their original order."""
     order, adjusted = np.argsort(p_values, kind="stable"), np.empty(len(p_values))
     scaled = np.take(p_values, order) * np.arange(len(order), 0, -1)
     adjusted[order] = np.minimum(np.maximum.accumulate(scaled), 1)

@@ -1,4 +1,4 @@
-"""A study's folder: for each run its run file and, once it has ended, a small outcome."""
+"""A study's folder, which holds each run's file and, once the run has ended, its outcome."""
 
 import json
 import os
@@ -18,14 +18,16 @@ _CURVE_POINTS = 512
 
 
 class RunOutcome(NamedTuple):
-    #: What ended a failed run.
+    """The short record of an ended run that a study compares. The field names are stored keys."""
+
+    #: The message of the error that ended a failed run.
     error: str | None = None
     #: The best feasible value, or with several objectives the front's values.
     fitness: float | list[list[float]] | None = None
     evaluations: int = 0
     seconds: float = 0.0
     fingerprint: str = ""
-    #: Evaluations, and the best value by then.
+    #: Pairs of a number of evaluations and the best value by then.
     curve: list[tuple[float, float]] = []  # noqa: RUF012
     #: The digests of the objective's files.
     sources: dict[str, str] = {}  # noqa: RUF012
@@ -51,6 +53,8 @@ class RunOutcome(NamedTuple):
 
 
 class StudyRun(NamedTuple):
+    """One run of a study: a variant with one seed."""
+
     variant: Variant
     seed: int
 
@@ -60,8 +64,10 @@ class StudyRun(NamedTuple):
 
 
 class StudyFolder:
+    """Names the files of a study's runs, and reads and writes their outcomes."""
+
     def __init__(self, path: Path, design: Design, retry_before: float = 0.0) -> None:
-        """A failure from before that time does not count as an outcome."""
+        """Failures written before the time `retry_before` are ignored, and so retried."""
         self.path, self.retry_before = path.absolute(), retry_before
         runs = (StudyRun(each, seed) for seed in design.study.seeds for each in design.variants)
         self.runs = {run.name: run for run in runs}
@@ -77,11 +83,15 @@ class StudyFolder:
         return self.path / "runs" / f"{name}.h5"
 
     def note(self, name: str, outcome: RunOutcome) -> None:
+        """Write a run's outcome beside its run file."""
         with writing(self.run_file(name).with_suffix(".json")) as file:
             json.dump({"format_version": FORMAT_VERSION} | outcome._asdict(), file)
 
     def outcome(self, name: str) -> RunOutcome | None:
-        """None too if it is damaged, since the run file then gives it again."""
+        """Return a run's outcome, or None if the run has not ended or is to be retried.
+
+        A damaged outcome also gives None, since resuming the run file writes it again.
+        """
         if name not in self._outcomes:
             path = self.run_file(name).with_suffix(".json")
             try:
@@ -98,7 +108,7 @@ class StudyFolder:
         return self._outcomes[name]
 
     def outcomes(self) -> dict[str, RunOutcome]:
-        """Of the runs that have ended."""
+        """Return the outcomes of all runs that have ended, by name."""
         names = os.listdir(runs) if (runs := self.path / "runs").is_dir() else []  # noqa: PTH208
         for name in names:
             if name.endswith(".json") and name[:-5] in self.runs:

@@ -1,4 +1,4 @@
-"""A study's table for people, and the files that it leaves in its folder."""
+"""A study's output: the printed table, and table.csv, runs.csv and report.html in its folder."""
 
 import math
 from collections import defaultdict
@@ -24,7 +24,7 @@ _MOST_PROBLEMS = 8
 
 
 def shown_table(rows: list[VariantStatistics]) -> list[list[str]]:
-    """Headings and cells, without the columns that would say nothing."""
+    """Format the statistics as a row of headings and rows of cells, leaving out empty columns."""
 
     def text(value: float | None, form: str) -> str:
         return "" if value is None else format(value, form)
@@ -35,7 +35,9 @@ def shown_table(rows: list[VariantStatistics]) -> list[list[str]]:
             "runs": f"{row['runs']:,}",
             "failed": text(row["failed"] or None, ","),
             "median": text(row["median"], ".6g"),
-            "quartiles": " to ".join(each or "none" for each in quartiles) * any(quartiles),
+            "quartiles": " to ".join(each or "none" for each in quartiles)
+            if any(quartiles)
+            else "",
             "success": text(row["success_rate"], ".0%"),
             "to target": text(row["evaluations_to_target"], ",.0f"),
             "p": "best" if row["is_best"] else text(row["p_value"], ".2g"),
@@ -47,6 +49,7 @@ def shown_table(rows: list[VariantStatistics]) -> list[list[str]]:
 
 
 def write_results(rows: list[VariantStatistics], folder: StudyFolder, title: str) -> None:
+    """Write table.csv, runs.csv and, if matplotlib is installed, report.html."""
     keys = list(rows[0].variant.labels)
     body = (
         [*row["labels"].values(), *(_cell(row[c]) for c in COLUMNS)]
@@ -71,6 +74,7 @@ def _cell(value: Any) -> Any:
 
 
 def _runs(rows: list[VariantStatistics], folder: StudyFolder) -> Iterator[list[Any]]:
+    """Yield the rows of runs.csv."""
     for row in rows:
         for (seed, outcome), loss in zip(row.outcomes.items(), row.losses.tolist(), strict=True):
             file = folder.run_file(StudyRun(row.variant, seed).name).relative_to(folder.path)
@@ -83,6 +87,7 @@ def _runs(rows: list[VariantStatistics], folder: StudyFolder) -> Iterator[list[A
 
 
 def _charts(rows: list[VariantStatistics]) -> Iterator[Html]:
+    """Yield a quality curve for each key that varies, and a convergence chart for each problem."""
     for key in rows[0].variant.labels:
         if len({row.variant.labels[key] for row in rows}) > 1:
             note = "the median of the final values, and their quartiles"
@@ -92,12 +97,17 @@ def _charts(rows: list[VariantStatistics]) -> Iterator[Html]:
         if any(outcome.curve for outcome in row.outcomes.values()):
             problems[row.variant.problem].append(row)
     for group in list(problems.values())[:_MOST_PROBLEMS]:
-        note = "the median run" + f" of the {len(COLOURS)} best" * (len(group) > len(COLOURS))
+        note = "the median run" + (
+            f" of the {len(COLOURS)} best" if len(group) > len(COLOURS) else ""
+        )
         yield chart("Convergence", partial(_convergence, group), note, height=3.8)
 
 
 def _quality(rows: list[VariantStatistics], key: str, ax: Axes) -> None:
-    """Golub's quality curve (chapter 7): a line for each choice of the other parameters."""
+    """Draw the final value against one key, with a line for each choice of the other keys.
+
+    This is Golub's quality curve (chapter 7).
+    """
     labels = list(dict.fromkeys(row.variant.labels[key] for row in rows))
     series: dict[str, list[list[float]]] = defaultdict(lambda: [[] for _ in labels])
     is_pooled = len(rows) > len(COLOURS) * len(labels)
@@ -122,6 +132,7 @@ def _quality(rows: list[VariantStatistics], key: str, ax: Axes) -> None:
 
 
 def _convergence(rows: list[VariantStatistics], ax: Axes) -> None:
+    """Draw the median convergence curve of each of the best variants."""
     curves = {}
     for row in sorted(rows, key=lambda row: row.median_rank)[: len(COLOURS)]:
         runs = [each.best_so_far for each in row.outcomes.values() if each.curve]
@@ -133,7 +144,7 @@ def _convergence(rows: list[VariantStatistics], ax: Axes) -> None:
 
 
 def _short(labels: dict[str, str]) -> str:
-    """A number says nothing without its key."""
+    """Join labels for a legend. Only a number keeps its key, since it means nothing alone."""
     return ", ".join(
         f"{key.rpartition('.')[2]} {label}" if is_numeric(label) else label
         for key, label in labels.items()
