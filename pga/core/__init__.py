@@ -1,1 +1,1 @@
-"""What every other package stands on: keyed randomness, populations, ordering, settings."""
+"""The basics that all other packages use: random keys, populations, ordering and errors."""

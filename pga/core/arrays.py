@@ -17,16 +17,16 @@ Value: TypeAlias = float | Floats
 
 @lru_cache(maxsize=16)
 def first_numbers(count: int) -> Ints:
-    """0 to `count` - 1, in an array that is shared and must not be changed."""
+    """Return 0 to `count` - 1, in an array that is shared and must not be changed."""
     return np.arange(count)
 
 
 def nest(prefix: str, arrays: Arrays) -> Arrays:
-    """Put `arrays` under a path, so that several records can share one flat mapping."""
+    """Prefix each array's name with `prefix/`, so that several records can share one mapping."""
     return {f"{prefix}/{name}": array for name, array in arrays.items()}
 
 
 def unnest(prefix: str, arrays: Arrays) -> Arrays:
-    """The arrays that `nest` put under `prefix`."""
+    """Return the arrays that `nest` put under `prefix`, with their original names."""
     start = f"{prefix}/"
     return {name[len(start) :]: array for name, array in arrays.items() if name.startswith(start)}

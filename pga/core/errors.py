@@ -1,4 +1,4 @@
-"""The two ways a run goes wrong: it cannot start, or it cannot go on."""
+"""The errors that pga raises, for wrong input and for failed runs, and help in wording them."""
 
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
@@ -11,21 +11,38 @@ PAUSED_STATUS = 75
 
 
 class PgaError(Exception):
-    """An error whose message is meant for the user, as it stands."""
+    """An error whose message is shown to the user as it is, without a traceback."""
 
+    #: The exit status of the `pga` command.
     status = 1
     #: Whether every rank of the job is raising this error, so that none is left waiting.
     is_agreed = False
-    #: Whether another rank prints it.
+    #: Whether another rank prints the message, so that this rank need not.
     echo = False
 
 
 class RunError(PgaError, RuntimeError):
-    """The run started and failed."""
+    """The run started, and then failed.
+
+    It is raised, for example, when the objective raises an exception or too many evaluations fail.
+    The message gives the cause. This is a `RuntimeError`; the `pga` command exits with status 1 for
+    it.
+
+    Examples
+    --------
+    >>> import pga
+    >>> def broken(x):
+    ...     raise ValueError("the mesh is tangled")
+    >>> try:
+    ...     pga.minimize(broken, pga.Real(-5, 5, size=3), stop={"generations": 20}, seed=1)
+    ... except pga.RunError as error:
+    ...     print("the mesh is tangled" in str(error))
+    True
+    """
 
 
 class InputFault(NamedTuple):
-    """One thing that is wrong with the input."""
+    """One mistake in the input: its dotted key, its cause, and the file that it is in, if any."""
 
     key: str
     cause: str
@@ -36,7 +53,27 @@ class InputFault(NamedTuple):
 
 
 class InputError(PgaError, ValueError):
-    """The input is wrong, and nothing was started."""
+    """A setting or an input file is wrong, so nothing was started.
+
+    The message has an entry for each mistake that was found, which names the key and the cause.
+    This is a `ValueError`; the `pga` command exits with status 2 for it.
+
+    Parameters
+    ----------
+    cause : str or iterable of InputFault
+        What is wrong, or several mistakes that each have their own key.
+    key : str, optional
+        The setting that is wrong, if `cause` is text.
+
+    Examples
+    --------
+    >>> import pga
+    >>> try:
+    ...     pga.Stop(generation=20)
+    ... except pga.InputError as error:
+    ...     print(error)
+    generation: unknown key. Did you mean "generations"?
+    """
 
     status = 2
 
@@ -54,7 +91,7 @@ class InputError(PgaError, ValueError):
         return InputError, (self.faults,)
 
     def under(self, table: str) -> "InputError":
-        """The same faults, with their keys counted from the enclosing table."""
+        """Return a copy of the error in which each key is prefixed with the name of `table`."""
         return InputError(
             fault._replace(key=".".join(filter(None, (table, fault.key)))) for fault in self.faults
         )
@@ -62,7 +99,7 @@ class InputError(PgaError, ValueError):
 
 @contextmanager
 def in_table(table: str) -> Iterator[None]:
-    """Name the table in any `InputError` raised inside."""
+    """Prefix the keys of any `InputError` raised in the block with the name of `table`."""
     try:
         yield
     except InputError as error:
@@ -71,7 +108,7 @@ def in_table(table: str) -> Iterator[None]:
 
 @contextmanager
 def in_file(file: object) -> Iterator[None]:
-    """Name the file in any `InputError` raised inside that is about one of its keys."""
+    """Add the file's name to each fault that has a key, in any `InputError` from the block."""
     try:
         yield
     except InputError as error:
@@ -80,7 +117,7 @@ def in_file(file: object) -> Iterator[None]:
 
 
 def suggestion(word: str, known: Iterable[str]) -> str:
-    """A sentence that helps whoever typed `word` and meant one of `known`."""
+    """Return a sentence that suggests the one of `known` closest to `word`, or lists them all."""
     choices = list(known)
     if close := get_close_matches(word.lower(), choices, n=1):
         return f'Did you mean "{close[0]}"?'
@@ -88,7 +125,7 @@ def suggestion(word: str, known: Iterable[str]) -> str:
 
 
 def users_traceback(error: BaseException) -> str:
-    """The traceback of `error`, starting at the first frame that is not pga's own."""
+    """Format the traceback of `error`, starting at the first frame that is not pga's own."""
     trace = error.__traceback__
     while trace and trace.tb_frame.f_globals.get("__name__", "").startswith(("pga.", "importlib")):
         trace = trace.tb_next

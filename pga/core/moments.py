@@ -1,4 +1,4 @@
-"""The mean and the spread of a population's fitness."""
+"""The mean and the standard deviation of a population's fitness."""
 
 import numpy as np
 
@@ -10,7 +10,7 @@ from pga.core.ordering import INFEASIBLE
 @no_alloc
 @kernel
 def moments(fitness: Floats) -> tuple[float, float]:
-    """The mean and the standard deviation of the feasible individuals' values."""
+    """Return the mean and standard deviation of the feasible values, or NaN if there are none."""
     mean, deviation = _scaled_moments(fitness, 1.0)
     # Objectives return penalties such as 1e300, whose squares overflow.
     return (mean, deviation) if deviation < np.inf else _scaled_moments(fitness, 2.0**-600)

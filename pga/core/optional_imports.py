@@ -1,4 +1,4 @@
-"""Libraries that only some features need."""
+"""Imports the optional libraries, which only some features need."""
 
 from importlib import import_module
 from importlib.util import find_spec
@@ -15,13 +15,16 @@ _EXTRAS = {
 
 
 def require(name: str, who_needs: str) -> None:
-    """Say how to install the extra if it is missing, without the time that importing it takes."""
+    """Raise an `InputError` if the extra `name` is not installed, without the cost of importing it.
+
+    `who_needs` starts the message, as in "Charts need".
+    """
     if not find_spec(_EXTRAS[name][1]):
         raise _missing(name, who_needs)
 
 
 def extra(module: str, name: str, who_needs: str) -> Any:
-    """The module, or an error that says how to install the extra of that name."""
+    """Import `module`, or raise an `InputError` that says how to install the extra `name`."""
     try:
         return import_module(module)
     except ImportError:

@@ -1,10 +1,11 @@
-"""Which of two individuals is better. Nothing else in pga decides that.
+"""Decides which of two individuals is better. Nothing else in pga does.
 
-Inside pga everything minimises, and one number orders all individuals: first the feasible ones by
-their value, then those that violate a constraint by how much, and last the failures, which are
-NaN. Ties go to the lower index. So whatever compares fitness applies Deb's feasibility rules.
+Inside pga everything is minimised, and one number, the fitness, orders all individuals: first the
+feasible ones by their value, then the infeasible ones by their violation, and last the failures,
+which are NaN. Ties go to the lower index. So any code that compares fitness applies Deb's
+feasibility rules.
 
-With several objectives, fitness has a column for each, and `merit` gives it such an order.
+With several objectives, fitness has a column for each, and `merit` reduces a row to one number.
 """
 
 import numpy as np
@@ -13,44 +14,45 @@ from pga.core.arrays import Floats, Ints, Value
 from pga.core.dominance import by_dominance
 from pga.core.kernels.kernel import inline, kernel, no_alloc
 
-#: The floats from here on, which are the last octave, stand for violations.
+#: The floats from here on, which all have the largest exponent, encode violations.
 INFEASIBLE = 2.0**1023
 WORST_FEASIBLE = float(np.nextafter(INFEASIBLE, 0))
 _FIRST_CODE = np.float64(INFEASIBLE).view(np.int64)
-# A positive float's 63 bits are in the order of its size, and an octave has room for 52.
+# Positive floats sort as their 63 bits do, and only the 52 bits of the mantissa are free.
 _BITS_LOST = 11
 _WORST_VIOLATION = 1e300
-# Its multiples fall in no step with any pattern that a population may have.
+# Multiples of the golden ratio choose pivots that follow no pattern a population may have.
 _GOLDEN = 0.6180339887498949
 
 
 def _infeasible(violation: Floats) -> Floats:
-    """The fitness of positive violations, which are rounded up to 12 digits."""
+    """Encode positive violations as fitness, which rounds them up to 12 digits."""
     bits = np.fmin(violation, _WORST_VIOLATION).view(np.int64)
     return np.asarray(_FIRST_CODE + ((bits + 2**_BITS_LOST - 1) >> _BITS_LOST)).view(np.float64)
 
 
 def violation_of(fitness: Value) -> Floats:
-    """0 for a feasible individual, and for a failure."""
+    """Decode the constraint violation from fitness. It is 0 if feasible, and for a failure."""
     codes = np.where(np.less(fitness, np.inf), np.fmax(fitness, INFEASIBLE), INFEASIBLE)
     return np.asarray((codes.view(np.int64) - _FIRST_CODE) << _BITS_LOST).view(np.float64)
 
 
 def value_of(fitness: Value, sign: Value = 1.0) -> Floats:
-    """The objective's own value, and NaN where there is none."""
+    """Decode the objective's value from fitness. It is NaN if infeasible, and for a failure."""
     return np.where(np.less(fitness, INFEASIBLE) | np.isinf(fitness), sign * fitness, np.nan)
 
 
 def fitness_of(values: Floats, violation: Floats, sign: Value = 1.0) -> Floats:
-    """The inverse of `value_of` and `violation_of`."""
+    """Encode values and violations as fitness: the inverse of `value_of` and `violation_of`."""
     signed = np.where(np.isnan(values), np.nan, sign * values)
     return np.where(violation > 0, _infeasible(np.asarray(abs(violation))), signed)
 
 
 def merit(fitness: Floats) -> Floats:
-    """One number for each individual, in their order, whose size means something too.
+    """Return a number for each individual that sorts as fitness does, and is fit for arithmetic.
 
-    An infeasible one lies its violation behind the worst feasible one, as Deb has it.
+    An infeasible individual gets the worst feasible value plus its violation (Deb). With several
+    objectives the number is that of `by_dominance`.
     """
     if fitness.ndim == 2:
         return by_dominance(fitness)
@@ -63,7 +65,10 @@ def merit(fitness: Floats) -> Floats:
 
 
 def rise(fitness: Floats, base: float) -> Floats:
-    """How much worse each is than `base`, in value or in violation. NaN if there is no telling."""
+    """Return how much worse each fitness is than `base`: in violation if `base` is infeasible.
+
+    The result is NaN for a failure, and for an infeasible individual if `base` is feasible.
+    """
     if base >= INFEASIBLE:
         return np.where(np.isnan(fitness), np.nan, violation_of(fitness) - violation_of(base))
     return np.clip(value_of(fitness), -_WORST_VIOLATION, _WORST_VIOLATION) - base
@@ -71,25 +76,27 @@ def rise(fitness: Floats, base: float) -> Floats:
 
 @inline
 def is_better(one: float, other: float) -> bool:
+    """Tell whether fitness `one` is strictly better than `other`. NaN is the worst."""
     return (one < other) | ((other != other) & (one == one))
 
 
 def best_first(fitness: Floats) -> Ints:
-    """The indices from the best individual to the worst."""
+    """Return the indices from the best individual to the worst."""
     order = fitness if fitness.ndim == 1 else by_dominance(fitness)
     return order.argsort(kind="stable")  # NumPy sorts NaN last
 
 
 @kernel
 def best_few(fitness: Floats, count: int) -> Ints:
-    """The first `count` of `best_first`, in the order of their indices, and without sorting.
+    """Return the indices of the best `count` individuals, in ascending order of index.
 
-    This is quickselect with no branch in its loops, since half of those would be guessed wrong.
+    They are the first `count` of `best_first`, found without sorting. This is quickselect with no
+    branch in its inner loops, since the processor would mispredict half of them.
     """
     values = np.empty((3, len(fitness)))
     for i in range(len(fitness)):
         values[0, i] = _last_if_failed(fitness[i])
-    # The candidates for the last place are row `held`, and `wanted` of them are among the best.
+    # Row `held` has the `size` undecided values, and `wanted` of them are among the best.
     held, size, wanted, limit, rounds = 0, len(fitness), count, np.inf, 0
     while wanted:
         lower, higher, rounds = (held + 1) % 3, (held + 2) % 3, rounds + 1
@@ -121,7 +128,7 @@ def _last_if_failed(fitness: float) -> float:
 @no_alloc
 @kernel
 def best_of(fitness: Floats) -> int:
-    """The index of the best individual."""
+    """Return the index of the best individual."""
     best = 0
     for i in range(1, len(fitness)):
         if is_better(fitness[i], fitness[best]):

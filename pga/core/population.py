@@ -1,4 +1,4 @@
-"""A population: one row for each individual, in every array."""
+"""Populations, as arrays with one row for each individual."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
@@ -13,23 +13,89 @@ from pga.core.kernels.threads import row_wise
 
 @dataclass(slots=True)
 class Population:
-    """Individuals and their fitness. Nobody changes a population; each step makes a new one."""
+    """A set of individuals, as arrays with one row for each.
+
+    Treat a population as immutable: `take` and `put` return new ones. `len` gives the number of
+    individuals.
+
+    Attributes
+    ----------
+    genomes : numpy.ndarray
+        A matrix with one genome in each row.
+    fitness : numpy.ndarray
+        Each individual's fitness. Lower is better, even when maximising, and NaN marks a failed
+        evaluation. With several objectives there is a column for each.
+    traits : dict of str to numpy.ndarray, optional
+        Other arrays with a row for each individual, such as step sizes. They migrate with it.
+
+    Examples
+    --------
+    >>> import pga
+    >>> import numpy as np
+    >>> population = pga.Population(np.array([[1.0, 2.0], [0.0, 1.0]]), np.array([5.0, 1.0]))
+    >>> len(population)
+    2
+    >>> population.genomes[population.fitness.argmin()].tolist()
+    [0.0, 1.0]
+    """
 
     genomes: Array
     #: With several objectives, a column for each.
     fitness: Floats
-    #: What else an individual carries, also when it migrates, such as its step sizes.
+    #: Other data of each individual, such as its step sizes, which migrates with it.
     traits: Arrays = field(default_factory=dict)
 
     def __len__(self) -> int:
         return len(self.fitness)
 
     def take(self, rows: Ints) -> "Population":
+        """Return a new population of the individuals in `rows`, in that order.
+
+        Parameters
+        ----------
+        rows : numpy.ndarray of int
+            Indices, which may repeat. For a boolean mask, pass `np.flatnonzero(mask)`.
+
+        Returns
+        -------
+        Population
+            Copies of those individuals' genomes, fitness and traits.
+
+        Examples
+        --------
+        >>> import pga
+        >>> import numpy as np
+        >>> population = pga.Population(np.eye(3), np.array([5.0, 1.0, 3.0]))
+        >>> population.take(np.array([1, 2])).fitness.tolist()
+        [1.0, 3.0]
+        """
         traits = {name: values.take(rows, axis=0) for name, values in self.traits.items()}
         return Population(self.genomes.take(rows, axis=0), self.fitness.take(rows, axis=0), traits)
 
     def put(self, rows: Ints, newcomers: "Population") -> "Population":
-        """A copy in which `newcomers` have replaced `rows`."""
+        """Return a copy in which `newcomers` replace the individuals in `rows`.
+
+        Parameters
+        ----------
+        rows : numpy.ndarray of int
+            The indices of the individuals to replace.
+        newcomers : Population
+            One individual for each of `rows`, with every trait that this population has.
+
+        Returns
+        -------
+        Population
+            The copy. This population is unchanged.
+
+        Examples
+        --------
+        >>> import pga
+        >>> import numpy as np
+        >>> population = pga.Population(np.eye(3), np.array([5.0, 1.0, 3.0]))
+        >>> newcomer = pga.Population(np.zeros((1, 3)), np.array([0.0]))
+        >>> population.put(np.array([0]), newcomer).fitness.tolist()
+        [0.0, 1.0, 3.0]
+        """
 
         def replaced(own: Array, theirs: Array) -> Array:
             own = own.copy()
@@ -39,7 +105,7 @@ class Population:
         return self._merged(newcomers, replaced)
 
     def take_with(self, others: "Population", rows: Ints) -> "Population":
-        """As if `others` had been joined on first, which would copy everyone."""
+        """Return `join([self, others]).take(rows)`, without copying every individual first."""
 
         def taken(own: Array, theirs: Array) -> Array:
             if own.ndim != 2 or own.dtype != theirs.dtype or own.dtype.char not in "dlB":
@@ -60,7 +126,11 @@ class Population:
         return {name: values.shape[1:] for name, values in self.traits.items()}
 
     def with_traits_of(self, model: "Population", row: int) -> "Population":
-        """These individuals with the traits of `model`. What they lack, they get from its `row`."""
+        """Return these individuals with the same set of traits as `model` has.
+
+        A trait that they lack, or have in another shape, is copied from the individual in `row` of
+        `model`.
+        """
         fitting = dict(self.trait_shapes.items() & model.trait_shapes.items())
         traits = {
             name: self.traits[name] if name in fitting else theirs[[row] * len(self)]
@@ -70,6 +140,7 @@ class Population:
 
     @classmethod
     def join(cls, parts: Sequence[Self]) -> Self:
+        """Concatenate populations that have the same traits."""
         if len(parts) == 1:
             return parts[0]
         return cls(
@@ -79,6 +150,7 @@ class Population:
         )
 
     def to_arrays(self) -> Arrays:
+        """Flatten the population into named arrays, which `from_arrays` reads back."""
         return {"genomes": self.genomes, "fitness": self.fitness, **nest("traits", self.traits)}
 
     @classmethod
@@ -89,6 +161,7 @@ class Population:
 @no_alloc
 @row_wise(2)
 def _gather(gathered: Array, rows: Ints, first: Array, second: Array) -> None:
+    """Fill `gathered` with `rows` of the matrix that `first` and `second` would make if stacked."""
     for i in range(len(rows)):
         if rows[i] < len(first):
             copy_row(gathered, i, first, rows[i])
@@ -98,6 +171,6 @@ def _gather(gathered: Array, rows: Ints, first: Array, second: Array) -> None:
 
 @inline
 def copy_row(target: Array, row: int, source: Array, source_row: int) -> None:
-    """Numba's own assignment of a slice is several times slower."""
+    """Copy a row from one matrix to another. Numba's slice assignment is several times slower."""
     for j in range(target.shape[1]):
         target[row, j] = source[source_row, j]

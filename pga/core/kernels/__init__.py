@@ -1,1 +1,1 @@
-"""Compiling functions with Numba, and the building blocks of compiled code."""
+"""Compiles functions with Numba, and provides the building blocks of compiled code."""

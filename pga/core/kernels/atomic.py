@@ -1,7 +1,7 @@
-"""Atomic steps on an array of 64-bit integers, for kernels on memory that ranks share.
+"""Atomic operations on an array of 64-bit integers, for kernels on memory that ranks share.
 
-All are sequentially consistent. MPI's own atomics may wait until the window's owner calls MPI,
-which a rank in a long evaluation does not.
+All are sequentially consistent. MPI's own atomics are not used because they may wait until the
+window's owner calls MPI, which a rank in a long evaluation does not.
 """
 
 from typing import Any
@@ -16,7 +16,7 @@ def _address(context: Any, builder: Any, signature: Any, operands: Any) -> Any:
 
 @instruction
 def fetch_and_add(typing_context: Any, words: Any, index: Any, amount: Any) -> Any:
-    """Add `amount` to `words[index]`, and give what was there."""
+    """Add `amount` to `words[index]`, and return the previous value."""
 
     def emit(context: Any, builder: Any, signature: Any, operands: Any) -> Any:
         address = _address(context, builder, signature, operands)
@@ -28,7 +28,7 @@ def fetch_and_add(typing_context: Any, words: Any, index: Any, amount: Any) -> A
 
 @instruction
 def swap_if(typing_context: Any, words: Any, index: Any, expected: Any, new: Any) -> Any:
-    """Make `words[index]` `new` if it is `expected`, and give what was there."""
+    """Compare and swap: set `words[index]` to `new` if it is `expected`. Return the old value."""
 
     def emit(context: Any, builder: Any, signature: Any, operands: Any) -> Any:
         address = _address(context, builder, signature, operands)
@@ -42,7 +42,7 @@ def swap_if(typing_context: Any, words: Any, index: Any, expected: Any, new: Any
 
 @instruction
 def fenced_load(typing_context: Any, words: Any, index: Any) -> Any:
-    """`words[index]`, read after all that comes before and before all that comes after."""
+    """Read `words[index]`, after all earlier reads and before all later reads and writes."""
 
     def emit(context: Any, builder: Any, signature: Any, operands: Any) -> Any:
         builder.fence("acquire")

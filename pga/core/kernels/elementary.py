@@ -1,7 +1,8 @@
-"""Elementary functions as polynomials.
+"""Sine, cosine, exponential and logarithm for kernels, computed from polynomials.
 
 Calls into the C library keep a loop from being vectorised, and their last bit differs between
-platforms. These use only IEEE arithmetic, and are good to a few units in the last place.
+platforms. These functions use only IEEE arithmetic, and are accurate to a few units in the last
+place.
 """
 
 import math
@@ -26,21 +27,21 @@ _LOG2_E = 1.4426950408889634
 _MANTISSA_BITS = 52
 _EXPONENT_BIAS = 1023
 _BITS_OF_ROOT_HALF = int(np.float64(math.sqrt(0.5)).view(np.int64))
-# Added to a whole number of octaves, this leaves their exponent in the float's last bits. Before
-# AVX-512, no vector instruction converts between floats and 64-bit integers.
+# Adding this to a whole number n leaves the biased exponent of 2**n in the float's last bits.
+# Before AVX-512, no vector instruction converts between floats and 64-bit integers.
 _SHIFTER = 2.0**_MANTISSA_BITS + _EXPONENT_BIAS
 _BITS_OF_SHIFTER = int(np.float64(_SHIFTER).view(np.int64))
 
 
 @instruction
 def _fma(typing_context: Any, x: Any, y: Any, z: Any) -> Any:
-    """x y + z, rounded once. IEEE defines its bits, so they are the same on every processor."""
+    """Compute x y + z with one rounding. IEEE defines the result, so all processors agree on it."""
     return x(x, y, z), lambda context, builder, signature, operands: builder.fma(*operands)
 
 
 @inline
 def _polynomial(coefficients: tuple[float, ...], x: float) -> float:
-    """Horner's rule on the even and the odd powers side by side, which halves the wait."""
+    """Apply Horner's rule to the even and the odd powers side by side, to halve the latency."""
     square = x * x
     upper, lower = coefficients[0], coefficients[1]
     for k in range(1, len(coefficients) // 2):
@@ -56,7 +57,7 @@ def _sine_near_zero(x: float) -> float:
 
 @inline
 def sin_pi(x: float) -> float:
-    """sin(πx)."""
+    """Compute sin(πx)."""
     nearest = np.rint(x)
     value, is_even = _sine_near_zero(x - nearest), np.rint(0.5 * nearest) * 2.0 == nearest
     return value if is_even else -value
@@ -69,13 +70,13 @@ def sin_pi_squared(x: float) -> float:
 
 @inline
 def cos_pi(x: float) -> float:
-    """cos(πx), with a small absolute error but not, near its zeros, a small relative one."""
+    """Compute cos(πx). The absolute error is small, but near its zeros the relative one is not."""
     return sin_pi(0.5 - abs(x - 2.0 * np.rint(0.5 * x)))
 
 
 @inline
 def exp(x: float) -> float:
-    """e to the power x, with x held to ±700 so that the result is always a normal number."""
+    """Compute e to the power x, with x clipped to ±700 so that the result is a normal float."""
     x = min(max(x, -700.0), 700.0)
     octaves = np.rint(x * _LOG2_E)
     rest = (x - octaves * _LN2_HEAD) - octaves * _LN2_TAIL
@@ -85,7 +86,7 @@ def exp(x: float) -> float:
 
 @inline
 def log(x: float) -> float:
-    """The natural logarithm of a positive, normal number."""
+    """Compute the natural logarithm of a positive, normal float."""
     bits = np.float64(x).view(np.int64)
     whole = (bits - _BITS_OF_ROOT_HALF) >> _MANTISSA_BITS
     mantissa = np.int64(bits - (whole << _MANTISSA_BITS)).view(np.float64)  # in [√½, √2)
@@ -96,7 +97,7 @@ def log(x: float) -> float:
 
 @instruction
 def use_widest_vectors(typing_context: Any) -> Any:
-    """Let the calling kernel use 512 bits, which LLVM avoids and long arithmetic is worth."""
+    """Let the calling kernel use 512-bit vectors. LLVM avoids them, but long arithmetic gains."""
     from numba import types
 
     def emit(context: Any, builder: Any, signature: Any, operands: Any) -> Any:
@@ -109,5 +110,5 @@ def use_widest_vectors(typing_context: Any) -> Any:
 
 @inline
 def padded(size: int) -> int:
-    """A loop of this length has no remainder to do one by one."""
+    """Round `size` up to a multiple of 8, so that a vectorised loop has no scalar remainder."""
     return (size + 7) & -8

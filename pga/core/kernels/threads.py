@@ -1,4 +1,4 @@
-"""Kernels whose rows are independent, and so can be shared among threads with no bit changed."""
+"""Splits the rows of a kernel call among threads. Rows are independent, so no result changes."""
 
 import os
 from collections import deque
@@ -13,14 +13,16 @@ from pga.core.kernels.kernel import Function, Kernel
 
 # Seconds of work for each thread, below which waking one costs more than it gains.
 _WORTH_A_THREAD = 2e-4
-# Seconds of a part that is taken on demand. In a shorter call each thread keeps to its own rows,
-# which are then still in its cache.
-_PART = 4e-3
+# Seconds of work in each of the parts that threads take on demand. A shorter call has one part for
+# each thread, whose rows are then still in its cache.
+_PART_SECONDS = 4e-3
 
 _ROW_WISE: list["_RowWise"] = []
 
 
 class _RowWise(Kernel):
+    """A kernel whose calls are split among threads while `threaded` is in force."""
+
     #: How many of its first arguments have a row for each individual.
     rows = 0
 
@@ -29,7 +31,11 @@ class _RowWise(Kernel):
 
 
 def row_wise(rows: int) -> Callable[[Function], Function]:
-    """A kernel that returns nothing, and whose first `rows` arguments can be cut at any row."""
+    """Decorate a function as a kernel whose calls may be split among threads.
+
+    It must return nothing. Its first `rows` arguments have a row for each individual, and it must
+    treat each row independently of the others.
+    """
 
     def decorate(function: Function) -> Function:
         _ROW_WISE.append(made := _RowWise(function, inline=False))
@@ -40,12 +46,18 @@ def row_wise(rows: int) -> Callable[[Function], Function]:
 
 
 class Threads:
+    """A pool of `count` threads, the calling one included, that share the rows of a call."""
+
     def __init__(self, count: int) -> None:
         self.count, self._owner = count, os.getpid()
         self.pool = ThreadPoolExecutor(max(count - 1, 1))
 
     def sharing(self, function: Callable[..., Any], rows: int) -> Callable[..., None]:
-        """`function` in as many parts as its latest call was worth. The first error is raised."""
+        """Wrap `function` so that each call splits its first `rows` arguments among the threads.
+
+        The time that the previous call took decides how many threads and parts are used. If several
+        parts raise, the error of the earliest rows is raised.
+        """
         cost = 0.0
 
         def shared(*arguments: Any) -> None:
@@ -54,7 +66,9 @@ class Threads:
             # A forked child has none of the threads.
             most = min(self.count, total) if os.getpid() == self._owner else 1
             threads = max(1, min(most, int(total * cost / _WORTH_A_THREAD)))
-            count = max(threads, min(total, int(total * cost / _PART))) if threads > 1 else 1
+            count = (
+                max(threads, min(total, int(total * cost / _PART_SECONDS))) if threads > 1 else 1
+            )
             parts = pairwise([total * n // count for n in range(count + 1)])
 
             def work() -> None:
@@ -68,7 +82,7 @@ class Threads:
             try:
                 work()
             finally:
-                # After an interrupt too, since they write to the caller's arrays.
+                # Wait even after an interrupt, since the threads write to the caller's arrays.
                 deque(parts, maxlen=0)
                 wait([each for each in helpers if not each.cancel()])
             cost = threads * (perf_counter() - began) / max(total, 1)
@@ -80,7 +94,7 @@ class Threads:
 
 @contextmanager
 def threaded(count: int) -> Iterator[Threads]:
-    """Share out all row-wise kernels meanwhile. With one thread they are called as any other."""
+    """Split all `row_wise` kernels among `count` threads during the block, if `count` exceeds 1."""
     threads = Threads(count)
     kernels = _ROW_WISE.copy() if count > 1 else []
     for each in kernels:
