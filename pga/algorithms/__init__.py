@@ -1,1 +1,1 @@
-"""Pure ask-and-tell algorithms, one a file."""
+"""The optimisation algorithms. Each is a pure pair of `ask` and `tell` over NumPy arrays."""

@@ -1,7 +1,8 @@
-"""What of a replay no guess can change: the ground of interleaved generations.
+"""The protocol for finding offspring that do not depend on pending evaluations.
 
-A replay runs `tell` and `ask` ahead on guessed fitness. An algorithm that can follow the doubt
-through those two steps lets some of the next generation be evaluated with no risk of waste.
+Speculation replays `tell` and `ask` ahead of the real run, on guessed fitness. If an algorithm can
+track through those two steps what is still uncertain, part of its next generation can be evaluated
+before the current one is complete, with no risk of waste. That is interleaving generations.
 """
 
 from abc import ABC, abstractmethod
@@ -14,36 +15,42 @@ from pga.settings.base import Settings
 
 
 class PartialResults(NamedTuple):
-    """A batch of a replay, and what is known of it."""
+    """A batch that was bred in a replay, with its fitness as far as that is known."""
 
     batch: Batch
-    #: With guesses where `is_known` is false.
+    #: Each genome's fitness, which is a guess where `is_known` is false.
     fitness: Floats
     #: Whether the real run is sure to have this genome in this slot.
     is_certain: Bools
-    #: Whether it is, and its fitness is no guess either.
+    #: Whether the genome is certain, and its fitness is no guess.
     is_known: Bools
 
 
 class Interleaving(Algorithm, ABC):
-    """Doubts are an array of the algorithm's own, about a state. None stands for no doubt."""
+    """An algorithm that can tell which of its offspring no guessed fitness can change.
+
+    It describes what is uncertain about a state by an array in a format of its own choice. None
+    means that the state is certain.
+    """
 
     def why_not_interleaved(self) -> str | None:
-        """What in these settings makes every offspring wait for the whole generation before."""
+        """Return the reason why these settings rule out interleaving, or None if they allow it."""
         return None
 
     @abstractmethod
     def uncertainty_after(
-        self, state: State | None, uncertainty: Array | None, told: PartialResults
+        self, state: State | None, uncertainty: Array | None, results: PartialResults
     ) -> Array:
-        """The doubts about the state that `tell` gives, or `start` if `state` is None."""
+        """Return the uncertainty of the state that `tell` gives, or `start` if `state` is None."""
 
     @abstractmethod
     def certain_rows(self, state: State, uncertainty: Array, batch: Batch, key: Key) -> Bools:
-        """The rows of `ask`'s batch that are the same, whatever the doubts turn out to be."""
+        """Mark the rows of `ask`'s batch that are the same whatever the pending evaluations
+        give."""
 
 
 def why_not_interleaved(algorithm: Settings) -> str | None:
+    """Return the reason why an algorithm cannot interleave generations, or None if it can."""
     if isinstance(algorithm, Interleaving):
         return algorithm.why_not_interleaved()
     return "each of this algorithm's offspring depends on the whole generation before"

@@ -73,7 +73,7 @@ def _inner(value: Any) -> Algorithm:
 
 
 def one_or_several(value: Any) -> Any:
-    """Validate the `algorithm` key: one algorithm, or a list to deal to the islands."""
+    """Validate the `algorithm` key: one algorithm, or a list that the islands take in turn."""
     if not isinstance(value, list | tuple):
         return algorithm_from(value)
     if len(value) < 2:

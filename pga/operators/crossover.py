@@ -1,4 +1,4 @@
-"""Crossover.
+"""The base of all crossovers, and those for vectors.
 
 The offspring of slots 2p and 2p + 1 are siblings. They share their pair's draws and take the same
 two parents in opposite order, so they are complementary, yet either can be bred without the other.
@@ -24,10 +24,12 @@ from pga.spaces.space import Space
 
 
 class Crossover(Variation, ABC):
+    """The base of the operators that combine two parents. Subclasses define `mix`."""
+
     def cross(
         self, space: Space, genomes: Array, parents: Ints, slots: Ints, rate: float, key: Key
     ) -> Array:
-        """An offspring for each slot, from the rows `parents[slot]` and `parents[slot ^ 1]`.
+        """Return an offspring for each slot, from rows `parents[slot]` and `parents[slot ^ 1]`.
 
         A pair is crossed with probability `rate`; otherwise each offspring copies its first parent.
         """
@@ -51,6 +53,7 @@ UNMATED = -1
 def _pair(
     offspring: Array, mates: Ints, slots: Ints, genomes: Array, parents: Ints, rate: float, key: int
 ) -> None:
+    """Copy each slot's first parent into `offspring`, and note its mate or `UNMATED`."""
     for i in range(len(slots)):
         copy_row(offspring, i, genomes, parents[slots[i]])
         is_crossed = uniform(stream(key, slots[i] >> 1, Purpose.MATE), 0) < rate
@@ -59,6 +62,7 @@ def _pair(
 
 @inline
 def pair_draws(key: int, slot: int) -> np.uint64:
+    """Return the random stream that a slot shares with its sibling."""
     return stream(key, slot >> 1, Purpose.CROSS)
 
 
@@ -74,7 +78,7 @@ class OnePoint(Crossover):
 
 
 class NPoint(Crossover):
-    """The parents take turns between different random cuts."""
+    """The segments between distinct random cuts come from the two parents in turn."""
 
     kind: Literal["n-point"] = "n-point"
     points: Count = 2
@@ -96,7 +100,7 @@ def _swap_segments(
         if mate == UNMATED:
             continue
         draws = pair_draws(key, slots[i])
-        # Floyd's way to draw different numbers, with no retries.
+        # Floyd's algorithm draws distinct numbers with no retries.
         for last in range(max(gaps - points, 0), gaps):
             gap = below(draws, last, last + 1)
             is_cut[last if is_cut[gap] else gap] = True
@@ -131,7 +135,7 @@ def _swap_genes(offspring: Array, mates: Ints, slots: Ints, genomes: Array, key:
 
 
 class Arithmetic(Crossover):
-    """A random point on the line between the parents; integers are rounded."""
+    """The offspring is a random point on the line between the parents. Integers are rounded."""
 
     spaces: ClassVar = ("real", "integer", "mixed")
     kind: Literal["arithmetic"] = "arithmetic"
@@ -144,6 +148,7 @@ class Arithmetic(Crossover):
 
 @inline
 def _towards(own: float, theirs: float, share: float, integral: bool) -> float:
+    """Move a gene by `share` of the way to the mate's, in whole steps if it is an integer."""
     step = share * (theirs - own)  # exactly 0 where the parents agree
     return own + (np.rint(step) if integral else step)
 
@@ -178,6 +183,7 @@ class SBX(Crossover):
 def _spread(
     offspring: Array, mates: Ints, slots: Ints, genomes: Array, eta: float, integral: bool, key: int
 ) -> None:
+    """Apply simulated binary crossover to `offspring`, in place."""
     use_widest_vectors()
     size, power, pair = offspring.shape[1], 1.0 / (eta + 1.0), -1
     # Short loops keep the processor's pipeline fuller than one long one would.
@@ -188,7 +194,8 @@ def _spread(
             continue
         if slots[i] >> 1 != pair:  # or else its sibling has just had the same shares
             pair, draws = slots[i] >> 1, pair_draws(key, slots[i])
-            # One draw's first three bits are coins, and the rest is the uniform number.
+            # A draw's first three bits make three yes-or-no choices, and the rest is a uniform
+            # number.
             for j in range(len(scaled)):
                 scaled[j] = 8.0 * uniform(draws, j)
             for j in range(len(scaled)):

@@ -18,6 +18,8 @@ _LARGEST_WHOLE = 2**53
 
 
 class Custom(Settings):
+    """The base of the operators that call a user's function."""
+
     function: Function
     """The function, or its name as in "file.py:function". It may be given in place of the table."""
 
@@ -27,6 +29,7 @@ class Custom(Settings):
 
     @cached_property
     def loaded(self) -> Callable[..., Any]:
+        """The function itself, which is imported on first use if it was given by name."""
         return import_reference(self.function)
 
     def check(self, _: Any) -> None:
@@ -34,7 +37,10 @@ class Custom(Settings):
 
 
 def as_genome(given: Any, space: Space, operator: str) -> Array:
-    """What a user's operator returned, as a genome. Only a vector's bounds can be enforced."""
+    """Convert what a user's operator returned into a genome, or raise `RunError`.
+
+    A vector may lie outside its bounds, since it is repaired later. Any other genome must be valid.
+    """
     if not (isinstance(space, Box) and space.is_vector):
         try:
             return space.encode([given])[0]

@@ -1,4 +1,4 @@
-"""Whitley's edge recombination, for permutations in which it matters what is next to what."""
+"""Whitley's edge recombination, for permutations in which adjacency matters, such as tours."""
 
 from typing import ClassVar, Literal
 
@@ -14,8 +14,8 @@ _GONE = -1
 
 
 class EdgeRecombination(Crossover):
-    """A walk along the parents' edges, always to the gene that has the fewest left. `common-edge`
-    first takes an edge that both parents have."""
+    """Builds the offspring by following the parents' edges, always to the gene that has the fewest
+    edges left. `common-edge` prefers an edge that both parents have."""
 
     spaces: ClassVar = ("permutation",)
     kind: Literal["edge", "common-edge"] = "edge"
@@ -62,4 +62,5 @@ def _recombine(
 
 @inline
 def _is_repeat(neighbours: Ints, k: int) -> bool:
+    """Return whether neighbour k is one of the second parent's that the first has too."""
     return k >= 2 and neighbours[k] in (neighbours[0], neighbours[1])

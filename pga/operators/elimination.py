@@ -1,4 +1,4 @@
-"""Tournaments that choose who breeds and who makes room, in one step (Golub 4.5.5 and 6.2)."""
+"""Elimination tournaments, which choose parents and who is replaced (Golub 4.5.5 and 6.2)."""
 
 import numpy as np
 
@@ -22,10 +22,10 @@ def draw_entrants(entrants: Ints, population: int, draws: np.uint64) -> None:
 
 @inline
 def put_losers_last(entrants: Ints, fitness: Floats, losers: int) -> None:
-    """Reorder `entrants`: two parents first, and those that are eliminated last.
+    """Reorder `entrants` so that the two parents come first, and the eliminated last.
 
-    One loser is the worst of all. Two are the worse of the first and third, and of the second and
-    fourth: the simplified tournament.
+    A single loser is the worst of all. Two losers are the worse of the first and third entrant, and
+    the worse of the second and fourth: that is the simplified tournament.
     """
     for last in range(len(entrants) - losers, len(entrants)):
         for k in range(last % losers, last, losers):
@@ -34,7 +34,7 @@ def put_losers_last(entrants: Ints, fitness: Floats, losers: int) -> None:
 
 
 def wasted_share(population: int, size: int, ranks: int, losers: int = 1) -> float:
-    """How much of their work ranks lose by replacing the same individual at once (Golub 6.12).
+    """Return the share of work lost when ranks replace the same individual at once (Golub 6.12).
 
     Each of the `ranks` holds `losers` elimination tournaments of `size` at a time, with no locks.
     """
@@ -47,5 +47,5 @@ def wasted_share(population: int, size: int, ranks: int, losers: int = 1) -> flo
 
 
 def iterations_needed(useful: int, wasted: float) -> int:
-    """The iterations in which lock-free ranks do as much as one does in `useful` (Golub 6.16)."""
+    """Return how many iterations lock-free ranks need to make `useful` ones (Golub 6.16)."""
     return round(useful / (1 - wasted))

@@ -1,4 +1,7 @@
-"""Mutation, at a cost that follows the number of genes changed, not the genome's length."""
+"""The base of all mutations, and those for vectors.
+
+Their cost grows with the number of genes changed, not with the genome's length.
+"""
 
 import math
 from abc import ABC, abstractmethod
@@ -15,7 +18,7 @@ from pga.core.random import Key, Purpose, normals, stream, uniform
 from pga.operators.custom import Custom, as_genome
 from pga.operators.variation import Variation
 from pga.settings.types import Number, Positive, Share
-from pga.spaces.bounds import GeneType, anywhere
+from pga.spaces.bounds import GeneType, uniform_gene
 from pga.spaces.box import Box
 from pga.spaces.registry import KINDS
 from pga.spaces.space import Space
@@ -24,13 +27,16 @@ _FLIP, _RESET, _GAUSSIAN, _POLYNOMIAL = range(4)
 
 
 class Mutation(Variation, ABC):
+    """The base of the operators that change one genome. Subclasses define `change`."""
+
     def mutate(self, space: Space, genomes: Array, slots: Ints, rate: float, key: Key) -> None:
         """Mutate each genome with probability `rate`, in place. Genes may leave their bounds."""
         rows = first_numbers(len(slots)) if rate == 1 else _rows_due(slots, rate, key.value)
         self.change(space, genomes, rows, slots, key)
 
     @abstractmethod
-    def change(self, space: Space, genomes: Array, rows: Ints, slots: Ints, key: Key) -> None: ...
+    def change(self, space: Space, genomes: Array, rows: Ints, slots: Ints, key: Key) -> None:
+        """Mutate the given `rows` of `genomes` in place, each with the draws of its slot."""
 
 
 class GeneWise(Mutation):
@@ -41,16 +47,17 @@ class GeneWise(Mutation):
 
     @property
     @abstractmethod
-    def law(self) -> tuple[int, float]:
-        """How a gene changes, and that law's parameter."""
+    def method(self) -> tuple[int, float]:
+        """The code of the way in which `_change_genes` changes a gene, and its parameter."""
 
     def rate_for(self, space: Space) -> float:
+        """Return `gene_rate`, or its default for this space."""
         return self.gene_rate or 1 / max(space.width, 2)
 
     def change(self, space: Space, genomes: Array, rows: Ints, slots: Ints, key: Key) -> None:
         box, gene_rate = cast(Box, space), self.rate_for(space)
         _change_genes(
-            rows, genomes, slots, box.limits, box.gene_types, gene_rate, *self.law, key.value
+            rows, genomes, slots, box.limits, box.gene_types, gene_rate, *self.method, key.value
         )
 
 
@@ -61,7 +68,7 @@ class BitFlip(GeneWise):
     kind: Literal["bit-flip"] = "bit-flip"
 
     @property
-    def law(self) -> tuple[int, float]:
+    def method(self) -> tuple[int, float]:
         return _FLIP, 0.0
 
 
@@ -71,7 +78,7 @@ class Reset(GeneWise):
     kind: Literal["reset"] = "reset"
 
     @property
-    def law(self) -> tuple[int, float]:
+    def method(self) -> tuple[int, float]:
         return _RESET, 0.0
 
 
@@ -84,7 +91,7 @@ class Gaussian(GeneWise):
     """The standard deviation, as a share of the gene's range."""
 
     @property
-    def law(self) -> tuple[int, float]:
+    def method(self) -> tuple[int, float]:
         return _GAUSSIAN, self.sigma
 
 
@@ -97,7 +104,7 @@ class Polynomial(GeneWise):
     """The distribution index: the larger, the shorter the steps."""
 
     @property
-    def law(self) -> tuple[int, float]:
+    def method(self) -> tuple[int, float]:
         return _POLYNOMIAL, self.eta
 
 
@@ -115,6 +122,7 @@ class CustomMutation(Custom, Mutation):
 
 @kernel
 def _rows_due(slots: Ints, rate: float, key: int) -> Ints:
+    """Draw the rows that are mutated, each with probability `rate`."""
     rows = np.empty_like(slots)
     count = 0
     for i, slot in enumerate(slots):
@@ -132,12 +140,13 @@ def _change_genes(
     limits: Floats,
     gene_types: Ints,
     gene_rate: float,
-    law: int,
+    method: int,
     parameter: float,
     key: int,
 ) -> None:
+    """Change each gene of these rows with probability `gene_rate`, in place."""
     size = genomes.shape[1]
-    # The gaps between mutated genes are geometric, so they are drawn instead of a coin a gene.
+    # The gaps between mutated genes are geometric. Drawing those saves a draw for every gene.
     gap_scale = -1.0 / min(log(1.0 - gene_rate), -1e-18) if gene_rate < 1.0 else 0.0
     for i in rows:
         sites = stream(key, slots[i], Purpose.MUTATION_SITES)
@@ -149,24 +158,24 @@ def _change_genes(
             if j >= size:
                 break
             low, high, integral = limits[0, j], limits[1, j], gene_types[j] != GeneType.REAL
-            if law == _FLIP:
+            if method == _FLIP:
                 genomes[i, j] = 1 - genomes[i, j]
-            elif law == _RESET:
-                genomes[i, j] = anywhere(low, high, integral, uniform(draws, j))
+            elif method == _RESET:
+                genomes[i, j] = uniform_gene(low, high, integral, uniform(draws, j))
             elif gene_types[j] == GeneType.CHOICE:
                 other = genomes[i, j] + 1.0 + np.floor(uniform(draws, 2 * j) * high)
                 genomes[i, j] = other - (high + 1.0) if other > high else other
             else:
-                step = (high - low) * _step(law, parameter, draws, j)
+                step = (high - low) * _step(method, parameter, draws, j)
                 if integral:
                     step = math.copysign(max(1.0, np.rint(abs(step))), step)
                 genomes[i, j] += step
 
 
 @inline
-def _step(law: int, parameter: float, draws: np.uint64, j: int) -> float:
-    """A step, as a share of the gene's range."""
-    if law == _GAUSSIAN:
+def _step(method: int, parameter: float, draws: np.uint64, j: int) -> float:
+    """Draw a Gaussian or polynomial step for gene j, as a share of its range."""
+    if method == _GAUSSIAN:
         return parameter * normals(draws, j)[0]
     length = 1.0 - exp(log(1.0 - uniform(draws, 2 * j)) / (parameter + 1.0))
     return length if uniform(draws, 2 * j + 1) < 0.5 else -length

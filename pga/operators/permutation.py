@@ -18,10 +18,10 @@ _SWAP, _INSERTION, _SHIFT, _INVERSION = range(4)
 
 
 class OrderCrossover(Crossover):
-    """`pmx` takes a segment from the mate, and leaves the other genes in place where it can. `ox`
-    keeps a segment, and has the others in the mate's order from there on; `modified-ox` does so
-    with the genes before one cut. `cx` keeps one cycle of positions, and takes the mate's others.
-    """
+    """Crossovers for permutations. `pmx` (partially mapped) takes a segment from the mate, and
+    leaves the other genes in place where it can. `ox` (order) keeps a segment, and fills in the
+    others in the mate's order from there on; `modified-ox` does so with the genes before one cut.
+    `cx` (cycle) keeps one cycle of positions, and takes the others from the mate."""
 
     spaces: ClassVar = ("permutation",)
     kind: Literal["pmx", "ox", "modified-ox", "cx"] = "ox"
@@ -33,8 +33,8 @@ class OrderCrossover(Crossover):
 
 
 class Reordering(Mutation):
-    """One move: two genes `swap`; an `insertion` moves one gene, and a `shift` a segment; an
-    `inversion` reverses a segment."""
+    """Makes one move in a permutation: `swap` exchanges two genes, `insertion` moves one gene,
+    `shift` moves a segment, and `inversion` reverses a segment."""
 
     spaces: ClassVar = ("permutation",)
     kind: Literal["swap", "insertion", "shift", "inversion"] = "inversion"
@@ -46,13 +46,13 @@ class Reordering(Mutation):
 
 @inline
 def _two_of(count: int, draws: np.uint64) -> tuple[int, int]:
-    """Two different numbers below `count`, in order."""
+    """Draw two different numbers below `count`, and return the lower first."""
     one, other = below(draws, 0, count), below(draws, 1, count - 1)
     return (one, other + 1) if other >= one else (other, one)
 
 
 @kernel
-def _cross(offspring: Ints, genomes: Ints, mates: Ints, slots: Ints, way: int, key: int) -> None:
+def _cross(offspring: Ints, genomes: Ints, mates: Ints, slots: Ints, method: int, key: int) -> None:
     size = offspring.shape[1]
     places = np.empty(size, np.int64)
     for i, mate in enumerate(mates):
@@ -62,11 +62,11 @@ def _cross(offspring: Ints, genomes: Ints, mates: Ints, slots: Ints, way: int, k
         start, stop = _two_of(size + 1, draws)
         for j in range(size):
             places[child[j]] = j
-        if way == _PMX:
+        if method == _PMX:
             map_partially(child, places, other, start, stop)
-        elif way == _OX:
+        elif method == _OX:
             keep_order(child, places, other, start, stop, stop)
-        elif way == _MODIFIED_OX:
+        elif method == _MODIFIED_OX:
             keep_order(child, places, other, 0, 1 + below(draws, 0, size - 1), 0)
         else:
             keep_cycle(child, places, other, below(draws, 0, size))
@@ -74,7 +74,10 @@ def _cross(offspring: Ints, genomes: Ints, mates: Ints, slots: Ints, way: int, k
 
 @inline
 def map_partially(child: Ints, places: Ints, mate: Ints, start: int, stop: int) -> None:
-    """`places` says where each gene is in `child`, and is used up."""
+    """Apply PMX to `child`, which takes the mate's genes from `start` up to `stop`.
+
+    `places` gives the position of each gene in `child`, and is overwritten.
+    """
     for j in range(start, stop):
         there, displaced = places[mate[j]], child[j]
         child[there], places[displaced] = displaced, there
@@ -83,6 +86,10 @@ def map_partially(child: Ints, places: Ints, mate: Ints, start: int, stop: int) 
 
 @inline
 def keep_order(child: Ints, places: Ints, mate: Ints, start: int, stop: int, first: int) -> None:
+    """Apply OX to `child`, which keeps its genes from `start` up to `stop`.
+
+    The others follow that segment in the mate's order, read from position `first` on.
+    """
     size, free = len(child), stop
     for j in range(first, first + size):
         gene = mate[j - size if j >= size else j]
@@ -93,6 +100,7 @@ def keep_order(child: Ints, places: Ints, mate: Ints, start: int, stop: int, fir
 
 @inline
 def keep_cycle(child: Ints, places: Ints, mate: Ints, start: int) -> None:
+    """Apply CX to `child`, which keeps the cycle through `start` and takes the mate's others."""
     while places[mate[start]] >= 0:
         following = places[mate[start]]
         places[mate[start]], start = -1, following
@@ -101,17 +109,17 @@ def keep_cycle(child: Ints, places: Ints, mate: Ints, start: int) -> None:
 
 
 @kernel
-def _reorder(genomes: Ints, rows: Ints, slots: Ints, way: int, key: int) -> None:
+def _reorder(genomes: Ints, rows: Ints, slots: Ints, method: int, key: int) -> None:
     for i in rows:
         genome, draws = genomes[i], stream(key, slots[i], Purpose.MUTATE)
         first, last = _two_of(len(genome), draws)
-        if way == _SWAP:
+        if method == _SWAP:
             genome[first], genome[last] = genome[last], genome[first]
             continue
-        if way != _INVERSION:
+        if method != _INVERSION:
             # Two neighbouring segments change places by three reversals.
             cut = first + 1 + below(draws, 2, last - first)
-            if way == _INSERTION:
+            if method == _INSERTION:
                 cut = first + 1 if below(draws, 2, 2) else last
             _reverse(genome, first, cut - 1)
             _reverse(genome, cut, last)

@@ -1,9 +1,10 @@
-"""Choosing parents. Formula numbers are those of Golub, Genetic algorithm, part two.
+"""Parent selection. Formula numbers are those of Golub, Genetic algorithm, part two.
 
-Tournaments, ranking and uniform selection are stable: an entrant is the first occupied seat in a
-keyed sequence of seats (see `survival`), which takes seats / μ tries on average. Where μ is smaller
-than that, it is the seat with the highest keyed hash. Truncation is as stable, except that a
-changed survivor may push a third individual across its cut.
+Tournaments, ranking and uniform selection are stable: when one survivor changes, only the
+tournaments that it enters do. An entrant is the first occupied slot in a keyed random sequence of
+slots (see `pga.operators.survival`), which takes slots / μ tries on average. Where μ is smaller
+than that, it is the occupied slot with the highest keyed hash. Truncation is as stable, except that
+a changed survivor may push a third individual across its threshold.
 """
 
 from abc import ABC, abstractmethod
@@ -22,51 +23,58 @@ from pga.operators.survival import VACANT
 from pga.settings.base import Settings, one_of
 from pga.settings.types import Count, Flag, Number, Share, shown
 
+# The number of tournaments that are drawn side by side.
 _AT_ONCE = 256
 
 
 class Selection(Settings, ABC):
+    """The base of the operators that choose parents."""
+
     kind: str
 
     def check(self, population: int) -> None:
         """Refuse a population that this selection cannot work on."""
 
     @abstractmethod
-    def select(self, fitness: Floats, table: Ints, count: int, key: Key) -> Ints:
-        """The rows of `count` parents."""
+    def select(self, fitness: Floats, slot_table: Ints, count: int, key: Key) -> Ints:
+        """Return the rows of `count` parents. `slot_table` gives each slot's row, or `VACANT`."""
 
 
 class LocalSelection(Selection, ABC):
-    """A selection that looks only at each tournament's own entrants."""
+    """A selection by tournaments, each of which needs the fitness of only its own entrants."""
 
     @abstractmethod
     def rules(self, population: int) -> tuple[int, bool, float]:
-        """The number of entrants, whether one may enter twice, and how often the worst wins."""
+        """Return the tournament size, whether entrants may repeat, and how often the worst wins."""
 
-    def select(self, fitness: Floats, table: Ints, count: int, key: Key) -> Ints:
-        return self._hold(fitness, table, count, key)[0]
+    def select(self, fitness: Floats, slot_table: Ints, count: int, key: Key) -> Ints:
+        return self._run_tournaments(fitness, slot_table, count, key)[0]
 
-    def looks_at(self, table: Ints, count: int, key: Key) -> Bools:
-        """For each row of a full table, whether it enters any tournament."""
-        return self._hold(np.zeros(len(table)), table, count, key)[1]
+    def entered_rows(self, slot_table: Ints, count: int, key: Key) -> Bools:
+        """Mark the rows that enter any of `count` tournaments, if no slot is vacant."""
+        return self._run_tournaments(np.zeros(len(slot_table)), slot_table, count, key)[1]
 
-    def are_sure(self, is_doubtful: Bools, table: Ints, count: int, key: Key) -> Bools:
-        """For each parent, whether its tournament has no doubtful row in it."""
-        # Make those rows the best, and see whether one wins; for upsets, the worst too.
-        signs = (-1.0, 1.0) if self.rules(len(is_doubtful))[2] else (-1.0,)
+    def certain_winners(self, is_uncertain: Bools, slot_table: Ints, count: int, key: Key) -> Bools:
+        """Mark each of `count` tournaments that no uncertain row enters."""
+        # Give the uncertain rows the best fitness, and see whether one wins. If the worst entrant
+        # can win, give them the worst too.
+        signs = (-1.0, 1.0) if self.rules(len(is_uncertain))[2] else (-1.0,)
         winners = [
-            self.select(np.where(is_doubtful, sign, 0.0), table, count, key) for sign in signs
+            self.select(np.where(is_uncertain, sign, 0.0), slot_table, count, key) for sign in signs
         ]
-        return ~(is_doubtful[winners[0]] | is_doubtful[winners[-1]])
+        return ~(is_uncertain[winners[0]] | is_uncertain[winners[-1]])
 
-    def _hold(self, fitness: Floats, table: Ints, count: int, key: Key) -> tuple[Ints, Bools]:
+    def _run_tournaments(
+        self, fitness: Floats, slot_table: Ints, count: int, key: Key
+    ) -> tuple[Ints, Bools]:
+        """Run `count` tournaments. Returns their winners, and whether each row entered any."""
         winners, entered = np.empty(count, np.int64), np.zeros(len(fitness), np.bool_)
-        _tournaments(fitness, table, *self.rules(len(fitness)), key.value, winners, entered)
+        _tournaments(fitness, slot_table, *self.rules(len(fitness)), key.value, winners, entered)
         return winners, entered
 
 
 class Tournament(LocalSelection):
-    """The best of `size` entrants drawn at random (5.6 without duplicates, 5.7 with)."""
+    """Chooses the best of `size` entrants drawn at random (5.6 without duplicates, 5.7 with)."""
 
     kind: Literal["tournament"] = "tournament"
     size: Annotated[Count, Field(le=1000)] = 2
@@ -87,7 +95,7 @@ class Tournament(LocalSelection):
 
 
 class SimplifiedTournament(Selection):
-    """Two duels, whose winners' two offspring replace the losers (4.5.5).
+    """Holds two tournaments of two, whose winners' two offspring replace the losers (4.5.5).
 
     It is for the steady-state and shared modes, which hold their tournaments themselves.
     """
@@ -98,12 +106,12 @@ class SimplifiedTournament(Selection):
         if population < 4:
             raise InputError(f"two duels need 4 individuals, not {population}.")
 
-    def select(self, fitness: Floats, table: Ints, count: int, key: Key) -> Ints:
+    def select(self, fitness: Floats, slot_table: Ints, count: int, key: Key) -> Ints:
         raise InputError('needs parallel.mode = "steady-state" or "shared".', "algorithm.selection")
 
 
 class Uniform(LocalSelection):
-    """Any individual, with equal probability."""
+    """Chooses any individual, with equal probability."""
 
     kind: Literal["uniform"] = "uniform"
 
@@ -112,31 +120,32 @@ class Uniform(LocalSelection):
 
 
 class Ranking(LocalSelection):
-    """With a probability that falls linearly with rank (4.14)."""
+    """Chooses an individual with a probability that falls linearly with its rank (4.14)."""
 
     kind: Literal["ranking"] = "ranking"
     pressure: Annotated[Number, Field(ge=1, le=2)] = 1.8
     """η: how many times as often as the average individual the best one is chosen."""
 
     def rules(self, population: int) -> tuple[int, bool, float]:
-        # A duel that the better of two wins with probability η/2 has exactly these frequencies.
+        # A binary tournament that the better wins with probability η/2 has these frequencies.
         return min(2, population), False, 1 - self.pressure / 2
 
 
 class Truncation(Selection):
-    """Any of the best individuals, with equal probability (4.15)."""
+    """Chooses any of the best individuals, with equal probability (4.15)."""
 
     kind: Literal["truncation"] = "truncation"
     share: Annotated[Share, Field(gt=0)] = 0.5
     """The share of the population that may breed; at least one individual does."""
 
-    def select(self, fitness: Floats, table: Ints, count: int, key: Key) -> Ints:
+    def select(self, fitness: Floats, slot_table: Ints, count: int, key: Key) -> Ints:
         best = best_first(fitness)[: max(1, round(self.share * len(fitness)))]
-        return Uniform().select(fitness, np.where(np.isin(table, best), table, VACANT), count, key)
+        only_best = np.where(np.isin(slot_table, best), slot_table, VACANT)
+        return Uniform().select(fitness, only_best, count, key)
 
 
 class Proportional(Selection):
-    """In proportion to an individual's lead over the worst (4.8, with shifted fitness).
+    """Chooses an individual in proportion to its lead over the worst (4.8, with shifted fitness).
 
     `roulette` spins the wheel for each parent. `sus`, stochastic universal sampling, spins it once
     for evenly spaced pointers, so that each count is within one of its expected value.
@@ -144,7 +153,7 @@ class Proportional(Selection):
 
     kind: Literal["roulette", "sus"] = "roulette"
 
-    def select(self, fitness: Floats, table: Ints, count: int, key: Key) -> Ints:
+    def select(self, fitness: Floats, slot_table: Ints, count: int, key: Key) -> Ints:
         wheel = _shifted(fitness).cumsum()
         spins = key.at(Purpose.SELECT)
         if self.kind == "roulette":
@@ -162,7 +171,7 @@ class CustomSelection(Custom, Selection):
 
     kind: Literal["custom"] = "custom"
 
-    def select(self, fitness: Floats, table: Ints, count: int, key: Key) -> Ints:
+    def select(self, fitness: Floats, slot_table: Ints, count: int, key: Key) -> Ints:
         given = self.loaded(fitness.copy(), count, key.rng(Purpose.SELECT))
         rows = np.asarray(given)
         is_whole = rows.shape == (count,) and rows.dtype.kind in "iu"
@@ -190,7 +199,10 @@ AnySelection: TypeAlias = Annotated[
 
 
 def _shifted(fitness: Floats) -> Floats:
-    """Weights in [0, 1]: none for a failure, and equal ones if nobody leads."""
+    """Return each individual's lead over the worst, scaled to [0, 1].
+
+    A failure gets 0. If nobody leads, all others get equal weights.
+    """
     succeeded = ~np.isnan(fitness)
     if not succeeded.any():
         return np.ones(len(fitness))
@@ -202,7 +214,7 @@ def _shifted(fitness: Floats) -> Floats:
 @kernel
 def _tournaments(
     fitness: Floats,
-    table: Ints,
+    slot_table: Ints,
     size: int,
     duplicates: bool,
     upsets: float,
@@ -210,14 +222,17 @@ def _tournaments(
     winners: Ints,
     entered: Bools,
 ) -> None:
-    """Fill in `winners`. With probability `upsets` the worst entrant wins."""
-    occupied, seated = np.empty_like(table), 0
-    for seat in range(len(table)):
-        occupied[seated] = seat
-        seated += table[seat] != VACANT
-    # Many tournaments are drawn side by side, so that the processor need not guess at vacancies.
+    """Fill in `winners`, and mark the rows that `entered`.
+
+    With probability `upsets`, a tournament's worst entrant wins.
+    """
+    occupied, filled = np.empty_like(slot_table), 0
+    for slot in range(len(slot_table)):
+        occupied[filled] = slot
+        filled += slot_table[slot] != VACANT
+    # Many tournaments are drawn side by side, which avoids a mispredicted branch at each vacancy.
     entrants = np.empty((_AT_ONCE, size), np.int64)
-    draws, seats = np.empty(_AT_ONCE, np.uint64), np.empty(_AT_ONCE, np.uint64)
+    draws, sequences = np.empty(_AT_ONCE, np.uint64), np.empty(_AT_ONCE, np.uint64)
     unfilled = np.empty(_AT_ONCE, np.uint64)
     for first in range(0, len(winners), _AT_ONCE):
         count = min(_AT_ONCE, len(winners) - first)
@@ -226,12 +241,14 @@ def _tournaments(
         for k in range(size):
             # Each entrant has a sequence of its own, so that one's change cannot shift another.
             for i in range(count):
-                seats[i], unfilled[i] = bits(draws[i], k + 1), i
+                sequences[i], unfilled[i] = bits(draws[i], k + 1), i
             excluded = 0 if duplicates else k
-            if len(fitness) ** 2 < len(table):
-                _enter_highest(entrants, k, excluded, seats[:count], table, occupied[:seated])
+            if len(fitness) ** 2 < len(slot_table):
+                _enter_highest(
+                    entrants, k, excluded, sequences[:count], slot_table, occupied[:filled]
+                )
             else:
-                _enter_first(entrants, k, excluded, seats, table, unfilled[:count])
+                _enter_first(entrants, k, excluded, sequences, slot_table, unfilled[:count])
         for i in range(count):
             is_upset, winner = upsets > 0 and uniform(draws[i], 0) < upsets, entrants[i, 0]
             entered[winner] = True
@@ -244,26 +261,34 @@ def _tournaments(
 
 @inline
 def _enter_first(
-    entrants: Ints, k: int, excluded: int, seats: Array, table: Ints, unfilled: Array
+    entrants: Ints, k: int, excluded: int, sequences: Array, slot_table: Ints, unfilled: Array
 ) -> None:
-    """Entrant k of each tournament, who is none of its first `excluded`."""
+    """Draw entrant k of each tournament: the first occupied slot of its random sequence.
+
+    The tournament's first `excluded` entrants are passed over.
+    """
     left, tries = len(unfilled), 0
     while left:
         count, left = left, 0
         for n in range(count):
             i = unfilled[np.uint64(left)] = unfilled[n]
-            row = entrants[i, k] = table[np.uint64(below(seats[i], tries, len(table)))]
+            slot = np.uint64(below(sequences[i], tries, len(slot_table)))
+            row = entrants[i, k] = slot_table[slot]
             left += (row == VACANT) | is_among(row, entrants[i], excluded)
         tries += 1
 
 
 @inline
 def _enter_highest(
-    entrants: Ints, k: int, excluded: int, seats: Array, table: Ints, occupied: Ints
+    entrants: Ints, k: int, excluded: int, sequences: Array, slot_table: Ints, occupied: Ints
 ) -> None:
-    for i in range(len(seats)):
+    """Draw entrant k of each tournament as the occupied slot with the highest keyed hash.
+
+    This replaces `_enter_first` where so few slots are occupied that it would need many tries.
+    """
+    for i in range(len(sequences)):
         highest = -1.0
-        for seat in occupied:
-            priority = uniform(seats[i], seat)
-            if priority > highest and not is_among(table[seat], entrants[i], excluded):
-                entrants[i, k], highest = table[seat], priority
+        for slot in occupied:
+            priority = uniform(sequences[i], slot)
+            if priority > highest and not is_among(slot_table[slot], entrants[i], excluded):
+                entrants[i, k], highest = slot_table[slot], priority

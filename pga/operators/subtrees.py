@@ -1,4 +1,4 @@
-"""Koza's operators on trees. None makes a tree that is too large."""
+"""Koza's subtree crossover and mutation. Neither makes a tree that exceeds the space's size."""
 
 from typing import ClassVar, Literal, cast
 
@@ -10,16 +10,19 @@ from pga.core.random import Key, Purpose, below, normals, stream, uniform
 from pga.operators.crossover import UNMATED, Crossover
 from pga.operators.mutation import Mutation
 from pga.settings.types import Share
-from pga.spaces.nodes import CONSTANT, Alphabet, arity, end_of, grow, rounded
+from pga.spaces.nodes import CONSTANT, PrimitiveSet, arity, end_of, grow, rounded
 from pga.spaces.space import Space
 from pga.spaces.tree import Tree
 
+# The probability that a crossover point is a function, and not a leaf.
 _INNER_NODES = 0.9
+# The pairs of crossover points that are tried for one that fits, before the parent is kept.
 _TRIES = 8
 
 
 class SubtreeCrossover(Crossover):
-    """A subtree of the mate replaces one. Nine cuts in ten are above a function, not a leaf."""
+    """A random subtree is replaced by one of the mate's. Nine in ten crossover points are
+    functions, and the others leaves."""
 
     spaces: ClassVar = ("tree",)
     kind: Literal["subtree"] = "subtree"
@@ -36,16 +39,16 @@ class TreeMutation(Mutation):
     spaces: ClassVar = ("tree",)
     kind: Literal["subtree"] = "subtree"
     tuning: Share = 0.5
-    """The probability of the latter, in a tree that has a constant."""
+    """The probability that a constant takes the step, in a tree that has one."""
 
     def change(self, space: Space, genomes: Array, rows: Ints, slots: Ints, key: Key) -> None:
         trees = cast(Tree, space)
-        _mutate(genomes, rows, slots, trees.alphabet, trees.depth, self.tuning, key.value)
+        _mutate(genomes, rows, slots, trees.primitives, trees.depth, self.tuning, key.value)
 
 
 @inline
 def _cut(tree: Floats, draws: np.uint64, n: int) -> int:
-    """The root of a random subtree, from draws n and n + 1."""
+    """Return the root of a random subtree, using draws n and n + 1."""
     length = end_of(tree, 0)
     is_inner = length > 1 and uniform(draws, n) < _INNER_NODES
     count = 0
@@ -60,7 +63,7 @@ def _cut(tree: Floats, draws: np.uint64, n: int) -> int:
 
 @kernel
 def _graft(tree: Floats, root: int, donor: Floats, branch: int) -> bool:
-    """Put the donor's subtree at `branch` in place of that at `root`, if there is room."""
+    """Replace the subtree at `root` by the donor's at `branch`. Returns whether it fitted."""
     size, length, end = len(tree) // 2, end_of(tree, 0), end_of(tree, root)
     added, before = end_of(donor, branch) - branch, tree.copy()
     if length - (end - root) + added > size:
@@ -87,7 +90,13 @@ def _cross(offspring: Floats, genomes: Floats, mates: Ints, slots: Ints, key: in
 
 @kernel
 def _mutate(
-    trees: Floats, rows: Ints, slots: Ints, alphabet: Alphabet, depth: int, tuning: float, key: int
+    trees: Floats,
+    rows: Ints,
+    slots: Ints,
+    primitives: PrimitiveSet,
+    depth: int,
+    tuning: float,
+    key: int,
 ) -> None:
     size = trees.shape[1] // 2
     for i in rows:
@@ -100,11 +109,13 @@ def _mutate(
         if count and uniform(draws, 2) < tuning:
             # From a quarter of the range down to a ten-thousandth.
             step = (
-                (alphabet.high - alphabet.low) * normals(draws, 0)[0] / (4 << below(draws, 3, 12))
+                (primitives.high - primitives.low)
+                * normals(draws, 0)[0]
+                / (4 << below(draws, 3, 12))
             )
-            tree[size + chosen] = rounded(tree[size + chosen] + step, alphabet)
+            tree[size + chosen] = rounded(tree[size + chosen] + step, primitives)
         else:
             root, branch = below(draws, 3, length), np.zeros(2 * size)
             room = size - length + end_of(tree, root) - root
-            grow(branch, room, below(draws, 4, depth + 1), False, alphabet, draws)
+            grow(branch, room, below(draws, 4, depth + 1), False, primitives, draws)
             _graft(tree, root, branch, 0)

@@ -1,11 +1,12 @@
-"""Survival that keeps identities: who stays from one generation to the next, and where they sit.
+"""Survivor selection in which each individual keeps a numbered slot for as long as it lives.
 
-A population sits at a table with more seats than members, and a survivor never changes seats.
-Offspring are bred for the vacant seats, each from the draws of its own seat, and selection draws
-seats instead of positions in a list. So when one individual survives in place of another, only
-the offspring that involve those two change. Work done ahead on a guessed fitness stays useful.
+There may be more slots than individuals. The slot table gives, for each slot, the row of the
+population that occupies it. Offspring are bred for the vacant slots, each from the random numbers
+of its own slot, and parent selection draws slots instead of rows. So when one individual survives
+in place of another, only the offspring that involve those two change, and most evaluations that
+were started on a guessed fitness stay useful.
 
-    survival        seats   parents that stay   offspring
+    survival        slots   parents that stay   offspring
     (μ+λ)           μ + λ   all μ               λ
     (μ,λ)           λ + e   the e best          λ
     generational    μ       the e best          μ - e
@@ -25,7 +26,7 @@ VACANT = -1
 
 
 class SlotSurvival(NamedTuple):
-    """A survival scheme. A population's rows are always in the order of their seats."""
+    """A survival scheme. A population's rows are always in the order of their slots."""
 
     population: int
     offspring: int
@@ -33,75 +34,84 @@ class SlotSurvival(NamedTuple):
     staying: int
 
     def first_table(self) -> Ints:
-        """For each seat, the row of the individual that sits in it, or `VACANT`."""
-        table = np.full(self.offspring + self.staying, VACANT)
-        table[: self.population] = np.arange(self.population)
-        return table
+        """Return the slot table of generation 0: each slot's row of the population, or `VACANT`."""
+        slot_table = np.full(self.offspring + self.staying, VACANT)
+        slot_table[: self.population] = np.arange(self.population)
+        return slot_table
 
-    def vacancies(self, table: Ints, fitness: Floats) -> Ints:
-        """The seats that offspring are bred for."""
-        seats = np.empty(self.offspring, np.int64)
-        _seats_of_others(seats, table, self._stayers(fitness))
-        return seats
+    def vacancies(self, slot_table: Ints, fitness: Floats) -> Ints:
+        """Return the slots that offspring are bred for: all but those of the parents that stay."""
+        slots = np.empty(self.offspring, np.int64)
+        _slots_of_others(slots, slot_table, self._stayers(fitness))
+        return slots
 
     def survivors(
-        self, table: Ints, parents: Population, offspring: Population, slots: Ints
+        self, slot_table: Ints, parents: Population, offspring: Population, slots: Ints
     ) -> tuple[Ints, Population]:
-        """The next table and population: the best of the offspring and the parents that stay."""
+        """Choose the best of the offspring and the parents that stay.
+
+        Returns the next slot table and the next population.
+        """
         stayers, own, theirs = self._stayers(parents.fitness), offspring.fitness, parents.fitness
-        if own.ndim == 2:  # dominance is a matter of the whole pool, where all parents stay
+        if own.ndim == 2:  # several objectives: all parents stay, and all are ranked together
             own, theirs = np.split(by_dominance(np.concatenate([own, theirs])), [len(own)])
-        next_table, rows = np.empty(len(table), np.int64), np.empty(self.population, np.int64)
-        _reseat(next_table, rows, table, slots, stayers, own, theirs)
+        next_table, rows = np.empty(len(slot_table), np.int64), np.empty(self.population, np.int64)
+        _assign_slots(next_table, rows, slot_table, slots, stayers, own, theirs)
         return next_table, offspring.take_with(parents, rows)
 
     def _stayers(self, fitness: Floats) -> Ints:
+        """Return the rows of the parents that compete with the offspring."""
         if self.staying in (0, self.population):
             return first_numbers(self.staying)
         return best_few(fitness, self.staying)
 
 
-# These fill in arrays that they are given, since returning one takes Numba longer than their work.
-# They have no branch that would be guessed wrong half the time: what is not wanted is written to a
-# spare last place, or written over.
+# These kernels fill in arrays that they are given, since returning one takes Numba longer than
+# their work. They avoid branches that the processor would mispredict half the time: an unwanted
+# value is written to a spare last element, or is overwritten.
 
 
 @kernel
-def _seats_of_others(seats: Ints, table: Ints, rows: Ints) -> None:
-    is_other, found = np.ones(len(table) + 1, np.bool_), 0
+def _slots_of_others(slots: Ints, slot_table: Ints, rows: Ints) -> None:
+    """Fill `slots` with the slots that none of `rows` occupies."""
+    is_other, found = np.ones(len(slot_table) + 1, np.bool_), 0
     for row in rows:
         is_other[row] = False
-    for seat in range(len(table)):
-        if found < len(seats):
-            seats[found] = seat
-            found += is_other[table[seat]]
+    for slot in range(len(slot_table)):
+        if found < len(slots):
+            slots[found] = slot
+            found += is_other[slot_table[slot]]
 
 
 @kernel
-def _reseat(
+def _assign_slots(
     next_table: Ints,
     rows: Ints,
-    table: Ints,
+    slot_table: Ints,
     slots: Ints,
     stayers: Ints,
     offspring: Floats,
     parents: Floats,
 ) -> None:
-    """Seat the best of offspring and stayers. `rows` count the offspring, then all parents."""
-    seat_of_parent, size = np.empty(len(table) + 1, np.int64), len(slots) + len(stayers)
-    for seat in range(len(table)):
-        next_table[seat], seat_of_parent[table[seat]] = VACANT, seat
+    """Fill in the next slot table, and the survivors' `rows`, from the best of both groups.
+
+    `offspring` and `parents` are fitness values. `rows` index the offspring followed by all
+    parents.
+    """
+    slot_of_parent, size = np.empty(len(slot_table) + 1, np.int64), len(slots) + len(stayers)
+    for slot in range(len(slot_table)):
+        next_table[slot], slot_of_parent[slot_table[slot]] = VACANT, slot
     # Offspring come first and so win ties, which lets a population drift over a plateau.
-    pool, seats, sources = np.empty(size), np.empty(size, np.int64), np.empty(size, np.int64)
+    pool, pool_slots, sources = np.empty(size), np.empty(size, np.int64), np.empty(size, np.int64)
     for i in range(len(slots)):
-        pool[i], seats[i], sources[i] = offspring[i], slots[i], i
+        pool[i], pool_slots[i], sources[i] = offspring[i], slots[i], i
     for i, row in enumerate(stayers, len(slots)):
-        pool[i], seats[i], sources[i] = parents[row], seat_of_parent[row], len(slots) + row
+        pool[i], pool_slots[i], sources[i] = parents[row], slot_of_parent[row], len(slots) + row
     for winner in best_few(pool, len(rows)):
-        next_table[seats[winner]] = sources[winner]
+        next_table[pool_slots[winner]] = sources[winner]
     row = 0
-    for seat in range(len(table)):
+    for slot in range(len(slot_table)):
         if row < len(rows):
-            rows[row], is_taken = next_table[seat], next_table[seat] != VACANT
-            next_table[seat] = row if is_taken else VACANT
+            rows[row], is_taken = next_table[slot], next_table[slot] != VACANT
+            next_table[slot] = row if is_taken else VACANT
             row += is_taken

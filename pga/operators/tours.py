@@ -1,4 +1,4 @@
-"""What can be done for a tour when the distances are known: a good start, and local search."""
+"""Construction heuristics and local search for tours whose distances are known."""
 
 import numpy as np
 
@@ -6,13 +6,13 @@ from pga.core.arrays import Floats, Ints
 from pga.core.kernels.kernel import inline, kernel
 
 _LONGEST_SEGMENT = 3
-# A gain below this share of the edges that go may be only rounding, and could be made for ever.
+# A gain below this share of the removed edges may be only rounding, and could repeat for ever.
 _ROUNDING = 1e-12
 
 
 @kernel
 def go_to_nearest(tours: Ints, distances: Floats) -> None:
-    """Each tour sets out from its middle city, always to the nearest that is left."""
+    """Rebuild each tour in place by the nearest-neighbour heuristic, from its middle city."""
     for tour in tours:
         tour[0], tour[len(tour) // 2] = tour[len(tour) // 2], tour[0]
         for j in range(1, len(tour)):
@@ -24,7 +24,7 @@ def go_to_nearest(tours: Ints, distances: Floats) -> None:
 
 @kernel
 def insert_cheaply(tours: Ints, distances: Floats) -> None:
-    """Each city in turn goes where it lengthens the tour of those before it least."""
+    """Rebuild each tour in place, inserting its cities in turn where they add the least length."""
     for tour in tours:
         for j in range(3, len(tour)):
             city, place = tour[j], _cheapest_place(tour[:j], distances, tour[j])
@@ -46,14 +46,17 @@ def _cheapest_place(tour: Ints, distances: Floats, city: int) -> int:
 
 @kernel
 def improve(tours: Ints, distances: Floats, neighbours: Ints, moves_segments: bool) -> None:
-    """Make 2-opt moves, and Or-opt ones if wanted, until none towards a near neighbour gains."""
+    """Improve each tour in place by 2-opt moves, and by Or-opt moves if `moves_segments`.
+
+    It ends when no move that joins a city to one of its `neighbours` shortens the tour.
+    """
     size = tours.shape[1]
     places, stack = np.empty(size, np.int64), np.empty(size, np.int64)
     is_due, touched = np.empty(size, np.bool_), np.empty(6, np.int64)
     for tour in tours:
         for j in range(size):
             places[tour[j]], stack[j], is_due[j] = j, tour[j], True
-        # Bentley's bits: a city is looked at again only when one of its edges has changed.
+        # Bentley's don't-look bits: a city is tried again only when one of its edges has changed.
         due = size if size > 3 else 0
         while due:
             city, due = stack[due - 1], due - 1
@@ -68,13 +71,17 @@ def improve(tours: Ints, distances: Floats, neighbours: Ints, moves_segments: bo
 
 @inline
 def _next(tour: Ints, places: Ints, city: int, way: int) -> int:
+    """Return the city after this one, or the one before if `way` is -1."""
     place = places[city] + way
     return tour[0 if place == len(tour) else place]
 
 
 @inline
 def _two_opt(tour: Ints, places: Ints, distances: Floats, near: Ints, a: int, touched: Ints) -> int:
-    """Make the first move that gains. Returns how many cities it has put in `touched`."""
+    """Make the first improving 2-opt move at city `a`.
+
+    Returns how many cities it has put in `touched`, which is 0 if there is no such move.
+    """
     for way in (1, -1):
         b = _next(tour, places, a, way)
         for c in near:
@@ -91,7 +98,10 @@ def _two_opt(tour: Ints, places: Ints, distances: Floats, near: Ints, a: int, to
 
 @inline
 def _or_opt(tour: Ints, places: Ints, distances: Floats, near: Ints, a: int, touched: Ints) -> int:
-    """Move the segment from `a` to `z`, which lies between `p` and `q`, to between `c` and `d`."""
+    """Make the first improving Or-opt move at city `a`, and return as `_two_opt` does.
+
+    The segment from `a` to `z`, which lies between `p` and `q`, moves to between `c` and `d`.
+    """
     size = len(tour)
     for way in (1, -1):
         p, z = _next(tour, places, a, -way), a
@@ -123,7 +133,7 @@ def _or_opt(tour: Ints, places: Ints, distances: Floats, near: Ints, a: int, tou
 
 @kernel
 def _exchange(tour: Ints, places: Ints, a: int, b: int, c: int) -> None:
-    """Reverse the path from `b` to `c` that leads away from `a`, or all else if that is less."""
+    """Reverse the path from `b` to `c` that leads away from `a`, or the rest if that is shorter."""
     size, left, right = len(tour), places[b], places[c]
     if _next(tour, places, a, 1) != b:
         left, right = right, left

@@ -1,4 +1,4 @@
-"""What algorithms share in which each individual meets its own trials: DE, PSO and SOMA."""
+"""Binomial crossover and one-to-one survival, for DE, SHADE, PSO, SOMA and the cellular GA."""
 
 import numpy as np
 
@@ -12,21 +12,30 @@ from pga.core.random import COINS_A_DRAW, Purpose, below, bits, stream
 
 @inline
 def coin_words(size: int) -> Array:
-    """Room for `toss`. Viewed as 16-bit numbers, it has a coin for each gene."""
+    """Allocate the 64-bit words that `draw_crossover_coins` fills, for `size` genes.
+
+    Viewed as 16-bit numbers, they hold one coin for each gene.
+    """
     return np.empty(size // COINS_A_DRAW + 1, np.uint64)
 
 
 @inline
-def toss(words: Array, coins: Array, size: int, slot: int, key: int) -> None:
-    """One of the coins is zero, so that a trial is never its parent."""
+def draw_crossover_coins(words: Array, coins: Array, size: int, slot: int, key: int) -> None:
+    """Draw a coin for each gene: a random 16-bit number. `coins` must be a view of `words`.
+
+    A gene changes if its coin is below a threshold. One coin is set to zero, so at least one does.
+    """
     draws = stream(key, slot, Purpose.CROSS)
     for n in range(len(words)):
         words[n] = bits(draws, n)
     coins[below(draws, size + 1, size)] = 0
 
 
-def duel(parents: Population, trials: Array, fitness: Floats) -> Population:
-    """Each parent, or the trial in its row. A trial wins a tie, so that it can cross a plateau."""
+def select_one_to_one(parents: Population, trials: Array, fitness: Floats) -> Population:
+    """Return the better of each parent and the trial in its row.
+
+    A trial wins a tie, so that the population can cross a plateau.
+    """
     genomes, values = np.empty(trials.shape, trials.dtype), np.empty(len(fitness))
     _duel(parents.genomes, parents.fitness, trials, fitness, genomes, values)
     return Population(genomes, values, {})

@@ -1,4 +1,4 @@
-"""Kernels that draw genes within their bounds, and bring strays back."""
+"""Kernels that draw genes within their bounds, and repair genes that lie outside them."""
 
 from enum import IntEnum
 
@@ -11,6 +11,8 @@ from pga.core.random import Purpose, stream, uniform
 
 
 class Boundary(IntEnum):
+    """The ways to bring a gene back within its bounds, as codes for kernels."""
+
     CLIP = 0
     RANDOM = 1
     REFLECT = 2
@@ -18,15 +20,17 @@ class Boundary(IntEnum):
 
 
 class GeneType(IntEnum):
+    """The kinds of value that a gene stands for, as codes for kernels."""
+
     REAL = 0
     WHOLE = 1
-    #: The number of a choice, which is no nearer to one than to another.
+    #: The index of a categorical choice. Choices have no order, so no two are nearer than others.
     CHOICE = 2
 
 
 @inline
-def anywhere(low: float, high: float, integral: bool, u: float) -> float:
-    """The gene that the uniform number `u` stands for."""
+def uniform_gene(low: float, high: float, integral: bool, u: float) -> float:
+    """Map a uniform number `u` in [0, 1) to a gene that is uniform between the bounds."""
     if integral:
         return min(low + np.floor(u * (high - low + 1.0)), high)
     return min(low + u * (high - low), high)
@@ -34,10 +38,11 @@ def anywhere(low: float, high: float, integral: bool, u: float) -> float:
 
 @kernel
 def sample(genomes: Array, low: Floats, high: Floats, integral: bool, key: int) -> None:
+    """Fill `genomes` with uniform draws between the bounds."""
     for slot in range(genomes.shape[0]):
         draws = stream(key, slot, Purpose.SAMPLE)
         for j in range(genomes.shape[1]):
-            genomes[slot, j] = anywhere(low[j], high[j], integral, uniform(draws, j))
+            genomes[slot, j] = uniform_gene(low[j], high[j], integral, uniform(draws, j))
 
 
 @no_alloc
@@ -45,18 +50,19 @@ def sample(genomes: Array, low: Floats, high: Floats, integral: bool, key: int) 
 def repair(
     genomes: Array, slots: Ints, limits: Floats, integral: bool, boundary: int, key: int
 ) -> None:
+    """Bring every gene within `limits`, in place, in the way that `boundary` names."""
     low, high, size = limits[0], limits[1], genomes.shape[1]
     for i in range(len(genomes)):
-        # Counting vectorises, and most rows have no stray gene.
+        # Counting vectorises, and most rows have no gene outside.
         inside = 0
         for j in range(size):
             inside += (genomes[i, j] >= low[j]) & (genomes[i, j] <= high[j])
         if inside < size and boundary == Boundary.REFLECT:
             inside = 0
-            for j in range(size):  # so does a single reflection, which most strays need
+            for j in range(size):  # so does a single reflection, which is usually enough
                 gene, lowest, highest = float(genomes[i, j]), low[j], high[j]
-                wall = lowest if gene < lowest else highest if gene > highest else gene
-                mirrored = wall - (gene - wall)
+                bound = lowest if gene < lowest else highest if gene > highest else gene
+                mirrored = bound - (gene - bound)
                 is_back = (mirrored >= lowest) & (mirrored <= highest)
                 # Adding 0 keeps LLVM from a masked store, which is slow on AMD's processors.
                 genomes[i, j] = mirrored if is_back else gene + 0.0
@@ -66,22 +72,23 @@ def repair(
             for j in range(size):
                 gene = float(genomes[i, j])
                 if not low[j] <= gene <= high[j]:
-                    back = _brought_back(gene, low[j], high[j], integral, boundary, draws, j)
+                    back = _repaired(gene, low[j], high[j], integral, boundary, draws, j)
                     genomes[i, j] = back
 
 
 @inline
-def _brought_back(
+def _repaired(
     gene: float, low: float, high: float, integral: bool, boundary: int, draws: np.uint64, j: int
 ) -> float:
+    """Return the repaired value of gene j, which lies outside its bounds."""
     span = high - low
     if boundary == Boundary.RANDOM:
-        return anywhere(low, high, integral, uniform(draws, j))
+        return uniform_gene(low, high, integral, uniform(draws, j))
     if boundary == Boundary.REFLECT:
         # Measured from the bound that was crossed: the far one's rounding could swallow the step.
-        wall, inwards = (low, 1.0) if gene < low else (high, -1.0)
-        depth = _modulo(abs(gene - wall), 2.0 * span)
-        gene = wall + inwards * min(depth, 2.0 * span - depth)
+        bound, inwards = (low, 1.0) if gene < low else (high, -1.0)
+        depth = _modulo(abs(gene - bound), 2.0 * span)
+        gene = bound + inwards * min(depth, 2.0 * span - depth)
     elif boundary == Boundary.WRAP:
         gene = low + _modulo(gene - low, span + 1.0 if integral else span)
     # Clipping also mends rounding, and the NaN that an empty span or an infinite gene leaves.

@@ -19,15 +19,17 @@ _LARGEST_REAL = 1e300
 _LARGEST_INTEGER = 1e15
 
 
-def exactly(value: float) -> str:
-    """With all its digits, or a message could say that 1 is above 1."""
+def full_digits(value: float) -> str:
+    """Format a number with all its digits, lest a message say that 1 is above 1."""
     return repr(float(value)).removesuffix(".0")
 
 
 def _each_gene(convert: Callable[[Any], Any], largest: float) -> PlainValidator:
+    """Make a validator for a bound, which is one number or a list with one for each gene."""
+
     def bound(value: Any) -> Any:
         if abs(converted := convert(value)) > largest:
-            raise InputError(f"must lie within ±{largest:g}, not at {exactly(converted)}.")
+            raise InputError(f"must lie within ±{largest:g}, not at {full_digits(converted)}.")
         return converted
 
     def validate(value: Any) -> Any:
@@ -42,7 +44,7 @@ IntegerBound = Annotated[int | tuple[int, ...], _each_gene(whole, _LARGEST_INTEG
 
 
 class Box(Space):
-    """Genes between bounds, which both belong to the space."""
+    """A space in which each gene lies between two bounds, both included."""
 
     integral: ClassVar[bool]
 
@@ -74,7 +76,7 @@ class Box(Space):
 
     @cached_property
     def free(self) -> Ints:
-        """The genes whose bounds differ, or else just the first."""
+        """The indices of the genes whose bounds differ or, if there are none, of the first."""
         return np.flatnonzero(self.spans) if self.spans.any() else np.arange(1)
 
     def free_genes(self, genomes: Floats) -> Floats:
@@ -111,9 +113,9 @@ class Box(Space):
         if not valid.all():
             point, gene = np.argwhere(~valid)[0]
             raise InputError(
-                f"gene {gene} of point {point} is {exactly(rows[point, gene])}, but must be a "
-                f"{'whole ' * self.integral}number from {exactly(self.lows[gene])} to "
-                f"{exactly(self.highs[gene])}."
+                f"gene {gene} of point {point} is {full_digits(rows[point, gene])}, but must be a "
+                f"{'whole ' if self.integral else ''}number from {full_digits(self.lows[gene])} to "
+                f"{full_digits(self.highs[gene])}."
             )
         return rows.astype(self.dtype, order="C")
 
@@ -126,8 +128,8 @@ class Bounded(Box):
     low: Any
     high: Any
     boundary: Literal["reflect", "clip", "random", "wrap"] = "reflect"
-    """What becomes of a gene that is bred outside its bounds. With several objectives, the default
-    is to clip."""
+    """How a gene that is bred outside its bounds is brought back. With several objectives, the
+    default is to clip."""
 
     def __init__(self, low: Any = None, high: Any = None, size: Any = None, **others: Any) -> None:
         given = {"low": low, "high": high, "size": size}
@@ -147,7 +149,7 @@ class Bounded(Box):
             gene = int(np.argmax(low > high))
             where = f" for gene {gene}" if lists else ""
             raise InputError(
-                f"{exactly(low[gene])} is above high = {exactly(high[gene])}{where}.", "low"
+                f"{full_digits(low[gene])} is above high = {full_digits(high[gene])}{where}.", "low"
             )
         object.__setattr__(self, "size", size)
         return self
@@ -174,33 +176,66 @@ class Bounded(Box):
 
 
 class Real(Bounded):
-    """Vectors of real numbers: `Real(-5.12, 5.12, size=30)` or `Real([0, -1], [10, 1])`."""
+    """Vectors of real numbers: `Real(-5.12, 5.12, size=30)` or `Real([0, -1], [10, 1])`.
+
+    The objective gets a `float64` array. Both bounds are included, and equal bounds fix a gene.
+
+    Examples
+    --------
+    >>> import pga
+    >>> pga.Real([0, -1], [10, 1]).size
+    2
+    >>> result = pga.minimize("sphere", pga.Real(-5, 5, size=3), stop={"generations": 20}, seed=1)
+    >>> result.x.shape
+    (3,)
+    """
 
     dtype = np.float64
     integral = False
 
     kind: Literal["real"] = "real"
     low: RealBound
-    """A number, or one for each gene."""
+    """The lower bound: a number, or one for each gene."""
     high: RealBound
-    """A number, or one for each gene."""
+    """The upper bound: a number, or one for each gene."""
 
 
 class Integer(Bounded):
-    """Vectors of whole numbers, both bounds included: `Integer(1, 6, size=10)`."""
+    """Vectors of whole numbers, both bounds included: `Integer(1, 6, size=10)`.
+
+    The objective gets an `int64` array.
+
+    Examples
+    --------
+    >>> import pga
+    >>> space = pga.Integer(1, 6, size=3)
+    >>> result = pga.minimize(lambda x: abs(x - 4).sum(), space, stop={"generations": 50}, seed=1)
+    >>> result.x.tolist()
+    [4, 4, 4]
+    """
 
     dtype = np.int64
     integral = True
 
     kind: Literal["integer"] = "integer"
     low: IntegerBound
-    """A whole number, or one for each gene."""
+    """The lower bound: a whole number, or one for each gene."""
     high: IntegerBound
-    """A whole number, or one for each gene."""
+    """The upper bound: a whole number, or one for each gene."""
 
 
 class Binary(Box):
-    """Vectors of zeros and ones: `Binary(100)`."""
+    """Vectors of zeros and ones: `Binary(100)`.
+
+    The objective gets an `int64` array.
+
+    Examples
+    --------
+    >>> import pga
+    >>> result = pga.maximize(lambda x: x.sum(), pga.Binary(6), stop={"generations": 20}, seed=1)
+    >>> result.x.tolist()
+    [1, 1, 1, 1, 1, 1]
+    """
 
     dtype = np.uint8
     integral = True

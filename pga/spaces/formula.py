@@ -1,4 +1,4 @@
-"""A tree as users see it: a function that prints as a formula."""
+"""A tree in the form that users get: a function that prints as a formula, and its parser."""
 
 import ast
 import sys
@@ -18,14 +18,33 @@ CODES = {name: FIRST_BINARY + n for n, name in enumerate(BINARY)}
 CODES |= {name: FIRST_UNARY + n for n, name in enumerate(UNARY)}
 _NAMES = {code: name for name, code in CODES.items()}
 _OPERATORS = dict(zip((ast.Add, ast.Sub, ast.Mult, ast.Div), BINARY, strict=True))
-# How tightly each kind of term holds together.
+# The precedence of each kind of term, from the lowest.
 _SUM, _PRODUCT, _ATOM = range(3)
 
 
 class Formula:
-    """Call it with a number or an array for each variable, in order or by name.
+    """A genome of a `Tree` space, as the objective gets it and as `result.x` holds it.
 
-    `str` gives Python that means the same with NumPy's functions, and `len` counts the nodes.
+    Call it with a number or an array for each variable, in order or by name. `str` gives Python
+    that means the same with NumPy's functions, and `len` counts the nodes. Functions are not
+    protected: `1 / 0` is infinite and `log(-1)` is NaN.
+
+    Attributes
+    ----------
+    genome : ndarray
+        The encoded tree.
+    variables : sequence of str
+        The names of the variables, in the order of a call's arguments.
+
+    Examples
+    --------
+    >>> import pga
+    >>> space = pga.Tree(["x", "y"])
+    >>> formula = space.decode(space.encode("x * x + y")[0])
+    >>> str(formula), len(formula)
+    ('x * x + y', 5)
+    >>> formula([1, 2, 3], y=1).tolist()
+    [2.0, 5.0, 10.0]
     """
 
     def __init__(self, genome: Floats, variables: Sequence[str]) -> None:
@@ -35,6 +54,7 @@ class Formula:
         return int(np.count_nonzero(self.genome[: len(self.genome) // 2]))
 
     def __call__(self, /, *values: Any, **named: Any) -> Any:
+        """Evaluate the formula. Arrays are broadcast against each other, as in NumPy."""
         rest = self.variables[len(values) :]
         if len(values) > len(self.variables) or set(named) != set(rest):
             raise TypeError(f"The formula takes {', '.join(self.variables)}.")
@@ -54,10 +74,11 @@ class Formula:
             elif code >= FIRST_UNARY:
                 terms.append((f"{_NAMES[code]}({terms.pop()[0]})", _ATOM))
             else:
-                grip = _SUM if _NAMES[code] in "+-" else _PRODUCT
+                precedence = _SUM if _NAMES[code] in "+-" else _PRODUCT
                 # Floats do not add or multiply associatively, so brackets on the right stay.
-                left, right = _held(terms.pop(), grip), _held(terms.pop(), grip + 1)
-                terms.append((f"{left} {_NAMES[code]} {right}", grip))
+                left = _bracketed(terms.pop(), precedence)
+                right = _bracketed(terms.pop(), precedence + 1)
+                terms.append((f"{left} {_NAMES[code]} {right}", precedence))
         return terms[0][0]
 
     def __eq__(self, other: object) -> bool:
@@ -67,12 +88,13 @@ class Formula:
         return hash(repr(self))
 
 
-def _held(term: tuple[str, int], grip: int) -> str:
-    return term[0] if term[1] >= grip else f"({term[0]})"
+def _bracketed(term: tuple[str, int], precedence: int) -> str:
+    """Return a term's text, in brackets if its precedence is below `precedence`."""
+    return term[0] if term[1] >= precedence else f"({term[0]})"
 
 
-def parsed(text: str, variables: Sequence[str]) -> list[tuple[int, float]]:
-    """A formula's codes and constants, in prefix order. Nothing of the text is run."""
+def parse_formula(text: str, variables: Sequence[str]) -> list[tuple[int, float]]:
+    """Parse a formula into each node's code and constant, in prefix order, without running it."""
     # Python normalises names.
     names = {unicodedata.normalize("NFKC", v): FIRST_VARIABLE + n for n, v in enumerate(variables)}
     try:
@@ -83,6 +105,7 @@ def parsed(text: str, variables: Sequence[str]) -> list[tuple[int, float]]:
 
 
 def _prefix(node: ast.expr, variables: dict[str, int]) -> Iterator[tuple[int, float]]:
+    """Yield the code and constant of each node of a Python expression, in prefix order."""
     match node:
         case ast.Constant(int(value) | float(value)) if abs(value) <= sys.float_info.max:
             yield CONSTANT, float(value)

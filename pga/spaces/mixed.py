@@ -31,7 +31,26 @@ def _parameters(value: Any) -> dict[str, Parameter]:
 
 
 class Mixed(Box):
-    """Named parameters, which the objective gets as a dict."""
+    """Named parameters of different kinds, which the objective gets as a dict.
+
+    Each is a range of real or whole numbers, a list of choices, or "boolean".
+
+    Examples
+    --------
+    >>> import pga
+    >>> space = pga.Mixed(
+    ...     {
+    ...         "rate": {"low": 1e-5, "high": 1, "log": True},
+    ...         "layers": {"kind": "integer", "low": 1, "high": 4},
+    ...         "activation": ["relu", "tanh"],
+    ...     }
+    ... )
+    >>> def loss(p):
+    ...     return abs(p["rate"] - 0.01) + abs(p["layers"] - 3) + (p["activation"] != "tanh")
+    >>> result = pga.minimize(loss, space, stop={"generations": 40}, seed=1)
+    >>> result.x["layers"], result.x["activation"]
+    (3, 'tanh')
+    """
 
     dtype = np.float64
     integral = False
@@ -39,7 +58,7 @@ class Mixed(Box):
 
     kind: Literal["mixed"] = "mixed"
     parameters: Annotated[dict[str, Parameter], PlainValidator(_parameters)]
-    """Each parameter under its name."""
+    """The parameters, each under its name."""
 
     def __init__(self, parameters: Any = None, **others: Any) -> None:
         super().__init__(**({} if parameters is None else {"parameters": parameters}), **others)
@@ -54,7 +73,7 @@ class Mixed(Box):
 
     @cached_property
     def gene_types(self) -> Ints:
-        return np.array([each.grain for each in self.parameters.values()])
+        return np.array([each.gene_type for each in self.parameters.values()])
 
     def sample(self, count: int, key: Key) -> Array:
         genomes, is_whole = np.empty((count, self.width)), self.gene_types != bounds.GeneType.REAL
@@ -68,7 +87,7 @@ class Mixed(Box):
         genomes += 0.0  # no minus zero, which would make one genome look like two
 
     def decode(self, genomes: Array) -> Any:
-        """A matrix becomes a dict of arrays."""
+        """Return a genome as a dict of values, or a matrix as a dict of arrays."""
         if genomes.ndim == 1:
             return dict(zip(self.parameters, self.cells(genomes), strict=True))
         pairs = zip(self.parameters.items(), genomes.T.tolist(), strict=True)
@@ -101,11 +120,12 @@ class Mixed(Box):
         pairs = zip(self.parameters.values(), genome.tolist(), strict=True)
         return [parameter.value_of(gene) for parameter, gene in pairs]
 
-    def point_in(self, cells: list[str], number: Callable[[str], float]) -> Any:
+    def point_from_cells(self, cells: list[str], number: Callable[[str], float]) -> Any:
         pairs = zip(self.parameters.items(), cells, strict=True)
-        return {name: parameter.value_in(cell, number) for (name, parameter), cell in pairs}
+        return {name: parameter.value_from_cell(cell, number) for (name, parameter), cell in pairs}
 
 
 def _column(values: list[Any]) -> Array:
+    """Make an array of one parameter's values: of objects, unless all have one simple type."""
     is_uniform = set(map(type, values)) in ({float}, {int}, {bool}, {str})
     return np.array(values) if is_uniform else np.fromiter(values, object, len(values))

@@ -1,7 +1,7 @@
-"""Trees in rows of fixed width, and the kernels that grow and evaluate them.
+"""The encoding of expression trees as rows of fixed width, and kernels to grow and evaluate them.
 
-A row's first half holds the nodes' codes, in prefix order and then zeros. Its second half holds
-the value of each node that is a constant.
+A row's first half holds the nodes' codes, in prefix order and then zeros. Its second half holds the
+value of each node that is a constant.
 """
 
 import math
@@ -21,7 +21,9 @@ EMPTY, CONSTANT, FIRST_BINARY, FIRST_UNARY, FIRST_VARIABLE = 0, 1, 10, 30, 100
 _SAMPLES_AT_ONCE = 256
 
 
-class Alphabet(NamedTuple):
+class PrimitiveSet(NamedTuple):
+    """The functions and leaves that trees are built from."""
+
     #: The codes of the functions and of the leaves to draw from.
     functions: Ints
     leaves: Ints
@@ -37,7 +39,7 @@ def arity(code: float) -> int:
 
 @inline
 def end_of(tree: Floats, root: int) -> int:
-    """The place after a subtree."""
+    """Return the index after the last node of the subtree at `root`."""
     wanted = 1
     while wanted:
         wanted, root = wanted + arity(tree[root]) - 1, root + 1
@@ -45,20 +47,21 @@ def end_of(tree: Floats, root: int) -> int:
 
 
 @inline
-def rounded(constant: float, alphabet: Alphabet) -> float:
-    """To about six digits of the range, so that a formula stays readable."""
-    scale, span = 1.0, alphabet.high - alphabet.low
+def rounded(constant: float, primitives: PrimitiveSet) -> float:
+    """Round a constant to about six digits of its range, for readability, and clip it to that."""
+    scale, span = 1.0, primitives.high - primitives.low
     while 0.0 < span * scale < 1e5 and scale < 1e22:
         scale *= 10.0
-    return min(max(np.rint(constant * scale) / scale + 0.0, alphabet.low), alphabet.high)
+    return min(max(np.rint(constant * scale) / scale + 0.0, primitives.low), primitives.high)
 
 
 @kernel
 def grow(
-    tree: Floats, room: int, depth: int, is_full: bool, alphabet: Alphabet, draws: np.uint64
+    tree: Floats, room: int, depth: int, is_full: bool, primitives: PrimitiveSet, draws: np.uint64
 ) -> None:
-    """Koza's full or grow method, in an empty row, with at most `room` nodes."""
-    size, functions, leaves = len(tree) // 2, alphabet.functions, alphabet.leaves
+    """Build a random tree of at most `room` nodes in an empty row, by Koza's full or grow
+    method."""
+    size, functions, leaves = len(tree) // 2, primitives.functions, primitives.leaves
     # The depths of the nodes that are still wanted.
     depths, wanted, at = np.empty(size + 1, np.int64), 1, 0
     depths[0] = 0
@@ -71,7 +74,7 @@ def grow(
         if code == CONSTANT:
             share = uniform(draws, 4 * at + 11)
             tree[size + at] = rounded(
-                alphabet.low + share * (alphabet.high - alphabet.low), alphabet
+                primitives.low + share * (primitives.high - primitives.low), primitives
             )
         tree[at], at = code, at + 1
         for _ in range(arity(code)):
@@ -79,16 +82,20 @@ def grow(
 
 
 @kernel
-def ramped(trees: Floats, deepest: int, alphabet: Alphabet, key: int) -> None:
-    """Ramped half-and-half: full and grown trees in turn, of every depth from 1."""
+def ramped(trees: Floats, deepest: int, primitives: PrimitiveSet, key: int) -> None:
+    """Fill empty rows by ramped half-and-half: full and grown trees in turn, of every depth."""
     for slot in range(len(trees)):
         depth, draws = 1 + slot // 2 % deepest, stream(key, slot, Purpose.SAMPLE)
-        grow(trees[slot], trees.shape[1] // 2, depth, slot % 2 == 0, alphabet, draws)
+        grow(trees[slot], trees.shape[1] // 2, depth, slot % 2 == 0, primitives, draws)
 
 
 @kernel
 def interpret(tree: Floats, inputs: Floats, outputs: Floats) -> None:
-    """`inputs` has a row for each variable. Each node works on many samples at once."""
+    """Evaluate a tree on every sample, into `outputs`.
+
+    `inputs` has a row for each variable and a column for each sample. Each node is applied to many
+    samples at once.
+    """
     size, length = len(tree) // 2, end_of(tree, 0)
     stack = np.empty((length // 2 + 1, min(_SAMPLES_AT_ONCE, len(outputs))))
     for first in range(0, len(outputs), _SAMPLES_AT_ONCE):
@@ -114,6 +121,7 @@ def interpret(tree: Floats, inputs: Floats, outputs: Floats) -> None:
 
 @inline
 def _combine(function: int, left: Floats, right: Floats) -> None:
+    """Apply the function `BINARY[function]` to two vectors, and put the result in `right`."""
     if function < 2:
         for k in range(len(right)):
             right[k] = left[k] + (right[k] if function == 0 else -right[k])
@@ -127,6 +135,7 @@ def _combine(function: int, left: Floats, right: Floats) -> None:
 
 @inline
 def _applied(function: int, x: float) -> float:
+    """Return the function `UNARY[function]` of x."""
     if function < 2:
         return math.sin(x) if function == 0 else math.cos(x)
     if function < 4:

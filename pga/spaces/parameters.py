@@ -14,35 +14,45 @@ from pga.io.csv_writer import FOLDS, cell_of, text_of
 from pga.settings.base import Settings, normalise, one_of
 from pga.settings.types import Flag, Number, is_number, number, shown, whole
 from pga.spaces.bounds import GeneType
-from pga.spaces.box import exactly
+from pga.spaces.box import full_digits
 
 
 class Parameter(Settings, ABC):
-    grain: ClassVar[GeneType]
+    """One named parameter, which converts between its value and its gene."""
+
+    gene_type: ClassVar[GeneType]
     kind: str
 
     @property
     @abstractmethod
-    def limits(self) -> tuple[float, float]: ...
+    def limits(self) -> tuple[float, float]:
+        """The lowest and the highest gene."""
 
     @abstractmethod
-    def value_of(self, gene: float) -> Any: ...
+    def value_of(self, gene: float) -> Any:
+        """Return the value that the objective gets for this gene."""
 
     @abstractmethod
-    def gene_of(self, value: Any) -> float: ...
+    def gene_of(self, value: Any) -> float:
+        """Return the gene for a user's value. Raises `InputError` if it is not allowed."""
 
-    def value_in(self, cell: str, number: Callable[[str], float]) -> Any:
+    def value_from_cell(self, cell: str, number: Callable[[str], float]) -> Any:
+        """Parse a CSV cell into a value. `number` parses a number in the file's notation."""
         return number(cell)
 
 
 class _Range(Parameter):
+    """A numeric parameter between `low` and `high`."""
+
     low: Any
     high: Any
 
     @model_validator(mode="after")
     def _agree(self) -> Self:
         if self.low > self.high:
-            raise InputError(f"{exactly(self.low)} is above high = {exactly(self.high)}.", "low")
+            raise InputError(
+                f"{full_digits(self.low)} is above high = {full_digits(self.high)}.", "low"
+            )
         return self
 
     @property
@@ -56,15 +66,15 @@ class _Range(Parameter):
 
 
 class RealParameter(_Range):
-    """A float."""
+    """A real number between two bounds, which the objective gets as a float."""
 
-    grain: ClassVar = GeneType.REAL
+    gene_type: ClassVar = GeneType.REAL
 
     kind: Literal["real"] = "real"
     low: Annotated[Number, Field(ge=-1e300)]
     high: Annotated[Number, Field(le=1e300)]
     log: Flag = False
-    """Search its logarithm, so that every decade gets equal attention."""
+    """Whether to search its logarithm, so that every decade gets equal attention."""
 
     @model_validator(mode="after")
     def _is_positive(self) -> Self:
@@ -81,9 +91,9 @@ class RealParameter(_Range):
 
 
 class IntegerParameter(_Range):
-    """An int, with both bounds included."""
+    """A whole number, with both bounds included, which the objective gets as an int."""
 
-    grain: ClassVar = GeneType.WHOLE
+    gene_type: ClassVar = GeneType.WHOLE
 
     kind: Literal["integer"] = "integer"
     low: Annotated[int, BeforeValidator(whole), Field(ge=-(10**15))]
@@ -97,6 +107,7 @@ class IntegerParameter(_Range):
 
 
 def _choice(value: Any) -> Any:
+    """Convert a choice into plain values that a run file can hold, with tuples for lists."""
     value = value.tolist() if isinstance(value, np.ndarray | np.generic) else value
     if isinstance(value, list | tuple):
         return tuple(map(_choice, value))
@@ -116,13 +127,14 @@ def _choices(value: Any) -> tuple[Any, ...]:
 
 
 class Categorical(Parameter):
-    """One of several values. A plain list stands for this."""
+    """One of several unordered values. A plain list of them is short for this kind."""
 
-    grain: ClassVar = GeneType.CHOICE
+    gene_type: ClassVar = GeneType.CHOICE
 
     kind: Literal["categorical"] = "categorical"
     choices: Annotated[tuple[Any, ...], PlainValidator(_choices)]
-    """Texts, numbers, truth values, or lists of those, which the objective gets as tuples."""
+    """The values: texts, numbers, truth values, or lists of those, which the objective gets as
+    tuples."""
 
     @property
     def limits(self) -> tuple[float, float]:
@@ -138,8 +150,8 @@ class Categorical(Parameter):
         equals = (n for n, each in enumerate(self.choices) if each == choice)
         return min(equals, key=lambda n: repr(self.choices[n]) != repr(choice))
 
-    def value_in(self, cell: str, number: Callable[[str], float]) -> Any:
-        """A spreadsheet changes letter case, and how numbers are written."""
+    def value_from_cell(self, cell: str, number: Callable[[str], float]) -> Any:
+        """Find a cell's choice, though a spreadsheet may have changed its case or notation."""
         for fold in FOLDS:
             for choice in self.choices:
                 if fold(text_of(cell_of(choice))) == fold(cell):
@@ -150,7 +162,7 @@ class Categorical(Parameter):
 class Boolean(Parameter):
     """True or False."""
 
-    grain: ClassVar = GeneType.CHOICE
+    gene_type: ClassVar = GeneType.CHOICE
 
     kind: Literal["boolean"] = "boolean"
 
@@ -164,7 +176,7 @@ class Boolean(Parameter):
     def gene_of(self, value: Any) -> float:
         return Categorical(choices=(False, True)).gene_of(value)
 
-    def value_in(self, cell: str, number: Callable[[str], float]) -> Any:
+    def value_from_cell(self, cell: str, number: Callable[[str], float]) -> Any:
         truths = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0": False}
         return truths.get(cell.lower(), cell)
 
@@ -174,6 +186,7 @@ _of_kind = one_of(*PARAMETERS, default="real")
 
 
 def parameter_from(value: Any) -> Parameter:
+    """Make a parameter from a list of choices, a table of settings, or the name of a kind."""
     if isinstance(value, tuple) and len(value) == 2 and all(map(is_number, value)):
         raise InputError('write two choices as a list, and a range as {"low": ..., "high": ...}.')
     if isinstance(value, list | tuple):

@@ -1,4 +1,4 @@
-"""Orders of the numbers from 0 up, and among them round trips, whose distances are known."""
+"""Permutations, and the tours of a travelling salesman problem, whose distances are known."""
 
 from functools import cached_property
 from typing import Any, Literal
@@ -17,7 +17,19 @@ _NEIGHBOURS = 10
 
 
 class Permutation(Space):
-    """Each of the numbers from 0 to `size` - 1, once: `Permutation(52)`."""
+    """Orders of the numbers from 0 to `size` - 1, each of which occurs once: `Permutation(52)`.
+
+    The objective gets an `int64` array.
+
+    Examples
+    --------
+    >>> import pga
+    >>> def misplaced(order):
+    ...     return (order != [3, 2, 1, 0]).sum()
+    >>> result = pga.minimize(misplaced, pga.Permutation(4), stop={"generations": 20}, seed=1)
+    >>> result.x.tolist()
+    [3, 2, 1, 0]
+    """
 
     dtype = np.int64
 
@@ -38,7 +50,7 @@ class Permutation(Space):
         return genomes
 
     def repair(self, genomes: Array, slots: Ints, key: Key) -> None:
-        """Operators keep a permutation one."""
+        """Do nothing, since the operators always make valid permutations."""
 
     def decode(self, genomes: Array) -> Array:
         return genomes.copy()
@@ -53,9 +65,12 @@ class Permutation(Space):
 
 
 class Tours(Permutation):
-    """A tour is written in one way only: from city 0, towards the lower of its two neighbours."""
+    """Round trips through cities with known distances.
 
-    #: A symmetric matrix.
+    Each tour has one canonical form: from city 0, towards the lower of that city's two neighbours.
+    """
+
+    #: The distances between the cities, as a symmetric matrix.
     distances: Data
     #: The cities' x and y.
     places: Data = None
@@ -66,15 +81,15 @@ class Tours(Permutation):
 
     @cached_property
     def neighbours(self) -> Ints:
-        """For each city the nearest others, from the nearest on."""
+        """For each city, a row of the nearest others, with the nearest first."""
         rows = enumerate(row.argsort(kind="stable")[: _NEIGHBOURS + 1] for row in self.distances)
         return np.array([row[row != city][: len(row) - 1] for city, row in rows])
 
     def repair(self, genomes: Array, slots: Ints, key: Key) -> None:
-        _turn(genomes)
+        _make_canonical(genomes)
 
     def diversity(self, genomes: Array) -> float:
-        """The share of the first tour's edges that the middle one lacks."""
+        """Return the share of the first tour's edges that the middle one lacks."""
         one, other = genomes[0], genomes[len(genomes) // 2]
         places = other.argsort()[one]
         gaps = abs(places - np.roll(places, 1))
@@ -83,6 +98,7 @@ class Tours(Permutation):
 
 @kernel
 def _shuffled(count: int, size: int, key: int) -> Ints:
+    """Return `count` uniformly random permutations, by the Fisher-Yates shuffle."""
     genomes = np.empty((count, size), np.int64)
     for slot in range(count):
         draws, genome = stream(key, slot, Purpose.SAMPLE), genomes[slot]
@@ -94,7 +110,8 @@ def _shuffled(count: int, size: int, key: int) -> Ints:
 
 
 @kernel
-def _turn(tours: Ints) -> None:
+def _make_canonical(tours: Ints) -> None:
+    """Rotate each tour, and reverse it if need be, into its canonical form, in place."""
     size = tours.shape[1]
     twice = np.empty(2 * size, np.int64)
     for tour in tours:

@@ -1,4 +1,4 @@
-"""What every kind of genome offers."""
+"""The interface that every search space implements."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable
@@ -12,6 +12,7 @@ from pga.core.kernels.kernel import kernel
 from pga.core.random import Key
 from pga.settings.base import Settings
 
+# The most pairs of genomes that `diversity` compares.
 _PAIRS = 8
 
 
@@ -26,60 +27,74 @@ class Space(Settings, ABC):
 
     @property
     @abstractmethod
-    def width(self) -> int: ...
+    def width(self) -> int:
+        """The length of a genome's row."""
 
     @abstractmethod
     def sample(self, count: int, key: Key) -> Array:
-        """`count` genomes, drawn uniformly."""
+        """Return `count` random genomes, drawn uniformly."""
 
     @abstractmethod
     def repair(self, genomes: Array, slots: Ints, key: Key) -> None:
-        """Bring newly bred genomes back into the space, in place."""
+        """Bring newly bred genomes back into the space, in place.
+
+        `slots` has a number for each genome, as `Batch.slots` does, that keys any random draws.
+        """
 
     @abstractmethod
     def decode(self, genomes: Array) -> Any:
-        """A genome, or a matrix of them, as the objective sees it: a copy, which it may change."""
+        """Return a genome, or a matrix of them, in the form that the objective gets.
+
+        It is a copy, which the objective may change.
+        """
 
     @abstractmethod
     def encode(self, points: Any) -> Array:
-        """The genomes of a user's points. Refuses any that lies outside the space."""
+        """Return the genomes of a user's points. Raises `InputError` for one outside the space."""
 
     def for_several_objectives(self) -> Self:
-        """With the defaults that suit a front."""
+        """Return this space with the defaults that suit a search for a Pareto front."""
         return self
 
     def points(self, genomes: Array) -> Iterable[Any]:
-        """Each row, decoded."""
+        """Decode each row as a point of its own."""
         return self.decode(genomes)
 
     def plain(self, genome: Array) -> Any:
-        """A decoded genome as JSON has it."""
+        """Decode a genome into values that JSON can hold."""
         return self.decode(genome).tolist()
 
     @property
     def backdrop(self) -> Arrays:
-        """What a picture of a genome needs besides. It is stored with a run."""
+        """The arrays needed to plot a genome, such as cities' coordinates. A run file has them."""
         return {}
 
     @property
     def columns(self) -> list[str]:
-        """The names of a genome's `cells` in a table."""
+        """The column headings of a genome in a CSV file, one for each of its `cells`."""
         return [f"x{gene}" for gene in range(self.width)]
 
     def cells(self, genome: Array) -> list[Any]:
+        """Return a genome's values for a row of a CSV file."""
         return self.plain(genome)
 
-    def point_in(self, cells: list[str], number: Callable[[str], float]) -> Any:
-        """The point that a table's row has under `columns`."""
+    def point_from_cells(self, cells: list[str], number: Callable[[str], float]) -> Any:
+        """Parse a CSV row's cells, in the order of `columns`, into a point for `encode`.
+
+        `number` parses one number in the file's notation.
+        """
         return list(map(number, cells))
 
     @cached_property
     def _scales(self) -> Floats:
-        """What turns two genes' difference into a share; `diversity` counts any as 1 at most."""
+        """For each gene, the factor that scales a difference for `diversity`, which caps it at 1.
+
+        The default is so large that any difference counts as 1.
+        """
         return np.full(self.width, 1e300)
 
     def diversity(self, genomes: Array) -> float:
-        """How much the genes of a few pairs differ, on average, from 0 to 1."""
+        """Estimate diversity, from 0 to 1, as the mean difference between a few pairs' genes."""
         return _difference(genomes, self._scales)
 
 

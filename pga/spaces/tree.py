@@ -13,32 +13,51 @@ from pga.core.errors import InputError, suggestion
 from pga.core.random import Key
 from pga.settings.types import Count, Number, Text, shown
 from pga.spaces import nodes
-from pga.spaces.formula import CODES, Formula, parsed
+from pga.spaces.formula import CODES, Formula, parse_formula
 from pga.spaces.space import Space
 
 
 def is_variable(name: str) -> bool:
+    """Return whether a formula can use this as the name of a variable."""
     return name.isidentifier() and not keyword.iskeyword(name) and name not in CODES
 
 
 class Tree(Space):
-    """Formulas of some variables, which the objective gets as functions: `Tree(["x", "y"])`."""
+    """Formulas of some variables, for genetic programming: `Tree(["x", "y"])`.
+
+    The objective gets each as a `Formula`, which it can call.
+
+    Examples
+    --------
+    >>> import pga
+    >>> import numpy as np
+    >>> x = np.linspace(-1, 1, 20)
+    >>> result = pga.minimize(
+    ...     lambda formula: abs(formula(x) - (x * x + x)).mean(),
+    ...     pga.Tree(["x"], functions=["+", "*"], constants=[]),
+    ...     stop={"target": 1e-12, "generations": 50},
+    ...     seed=1,
+    ... )
+    >>> float(result.x(3.0))
+    12.0
+    """
 
     dtype = np.float64
     is_vector = False
 
     kind: Literal["tree"] = "tree"
     variables: tuple[Text, ...] = ("x",)
-    """Their names."""
+    """The names of the variables."""
     functions: tuple[Text, ...] = nodes.BINARY
-    """Any of +, -, *, /, sin, cos, exp, log, sqrt, abs and tanh."""
+    """The functions that a formula may use: any of +, -, *, /, sin, cos, exp, log, sqrt, abs and
+    tanh."""
     constants: tuple[Number, ...] = (-1.0, 1.0)
     """The lowest and the highest constant, or an empty list for none."""
     # Python's parser, which reads formulas back, stops at 200 brackets within each other.
     size: Annotated[Count, Field(le=199)] = 63
     """The most nodes of a tree."""
     depth: Annotated[Count, Field(le=20)] = 4
-    """The greatest depth of a first tree, and of a subtree that mutation grows."""
+    """The greatest depth of a tree in generation 0, and of a subtree that mutation grows."""
 
     def __init__(self, variables: Any = None, **others: Any) -> None:
         super().__init__(**({} if variables is None else {"variables": variables}), **others)
@@ -66,21 +85,21 @@ class Tree(Space):
         return 2 * self.size
 
     @cached_property
-    def alphabet(self) -> nodes.Alphabet:
+    def primitives(self) -> nodes.PrimitiveSet:
         leaves = [nodes.FIRST_VARIABLE + n for n in range(len(self.variables))]
-        leaves += [nodes.CONSTANT] * bool(self.constants)
+        leaves += [nodes.CONSTANT] if self.constants else []
         functions = [CODES[name.lower()] for name in self.functions]
-        return nodes.Alphabet(
+        return nodes.PrimitiveSet(
             np.array(functions), np.array(leaves), *(self.constants or (0.0, 0.0))
         )
 
     def sample(self, count: int, key: Key) -> Array:
         trees = np.zeros((count, self.width))
-        nodes.ramped(trees, self.depth, self.alphabet, key.value)
+        nodes.ramped(trees, self.depth, self.primitives, key.value)
         return trees
 
     def repair(self, genomes: Array, slots: Ints, key: Key) -> None:
-        """Operators keep a tree whole, and within its size."""
+        """Do nothing, since the operators always make valid trees of at most `size` nodes."""
 
     def decode(self, genomes: Array) -> Any:
         if genomes.ndim == 2:
@@ -91,7 +110,7 @@ class Tree(Space):
         points = points if isinstance(points, list | tuple) else [points]
         trees = np.zeros((len(points), 2, self.size))
         for tree, point in zip(trees, points, strict=True):
-            if len(prefix := parsed(str(point), self.variables)) > self.size:
+            if len(prefix := parse_formula(str(point), self.variables)) > self.size:
                 raise InputError(f"{shown(str(point))} has more than size = {self.size} nodes.")
             tree[:, : len(prefix)] = np.transpose(prefix)
         return trees.reshape(len(points), self.width)
@@ -109,5 +128,5 @@ class Tree(Space):
     def cells(self, genome: Array) -> list[Any]:
         return [self.plain(genome)]
 
-    def point_in(self, cells: list[str], number: Callable[[str], float]) -> Any:
+    def point_from_cells(self, cells: list[str], number: Callable[[str], float]) -> Any:
         return cells[0]

@@ -22,12 +22,13 @@ from pga.core.random import (
     uniform,
 )
 from pga.operators.survival_bounds import OPEN, SURE, UNSCORED
-from pga.operators.trials import coin_words, duel, toss
+from pga.operators.trials import coin_words, draw_crossover_coins, select_one_to_one
 from pga.settings.types import Count, Positive, Share
 
-# A mutant is row 0 + f (row 1 - row 2), and with five rows also + f (row 3 - row 4).
+# Each strategy's donors, by role. A mutant is donor 0 + f (donor 1 - donor 2), and with five donors
+# also + f (donor 3 - donor 4).
 _RANDOM, _BEST, _CURRENT = range(3)
-_ROWS = {
+_DONOR_ROLES = {
     "rand/1": (_RANDOM, _RANDOM, _RANDOM),
     "rand/2": (_RANDOM, _RANDOM, _RANDOM, _RANDOM, _RANDOM),
     "best/1": (_BEST, _RANDOM, _RANDOM),
@@ -37,7 +38,21 @@ _ROWS = {
 
 
 class DE(Interleaving):
-    """Differential evolution, with a fixed weight and crossover probability."""
+    """Differential evolution, with a fixed weight and crossover probability.
+
+    Each individual is crossed with a mutant that is made from differences of others, and this trial
+    replaces it unless it is worse.
+
+    Examples
+    --------
+    >>> import pga
+    >>> algorithm = pga.DE(population=20, strategy="rand/1/bin", f=0.5, cr=0.9)
+    >>> space = pga.Real(-5, 5, size=3)
+    >>> stop = {"generations": 50}
+    >>> result = pga.minimize("sphere", space, algorithm=algorithm, stop=stop, seed=1)
+    >>> result.fitness < 0.1
+    True
+    """
 
     spaces: ClassVar = ("real", "mixed")
 
@@ -56,7 +71,8 @@ class DE(Interleaving):
         "current-to-best/1/bin",
         "current-to-best/1/exp",
     ] = "rand/1/bin"
-    """The mutant's base, the number of differences, and binomial or exponential crossover."""
+    """The mutant's base vector, the number of differences added to it, and binomial or exponential
+    crossover."""
     f: Annotated[Positive, Field(le=2)] = 0.5
     """The weight of a difference."""
     cr: Share = 0.9
@@ -73,22 +89,28 @@ class DE(Interleaving):
 
     @cached_property
     def _roles(self) -> Ints:
-        return np.array(_ROWS[self.strategy.rpartition("/")[0]])
+        return np.array(_DONOR_ROLES[self.strategy.rpartition("/")[0]])
 
     @cached_property
-    def _recipe(self) -> tuple[Ints, float, float, bool]:
+    def _breed_arguments(self) -> tuple[Ints, float, float, bool]:
         return self._roles, self.f, self.cr, self.strategy.endswith("bin")
 
     def ask(self, state: State, key: Key) -> Batch:
         parents, batch = state.population, Batch(np.empty(state.population.genomes.shape))
         _breed(
-            batch.genomes, batch.slots, parents.genomes, parents.fitness, *self._recipe, key.value
+            batch.genomes,
+            batch.slots,
+            parents.genomes,
+            parents.fitness,
+            *self._breed_arguments,
+            key.value,
         )
         state.space.repair(batch.genomes, batch.slots, key)
         return batch
 
     def tell(self, state: State, batch: Batch, fitness: Floats) -> State:
-        return State(state.space, duel(state.population, batch.genomes, fitness), state.memory)
+        survivors = select_one_to_one(state.population, batch.genomes, fitness)
+        return State(state.space, survivors, state.memory)
 
     def why_not_interleaved(self) -> str | None:
         if _BEST in self._roles:
@@ -96,11 +118,13 @@ class DE(Interleaving):
         return None
 
     def uncertainty_after(
-        self, state: State | None, uncertainty: Array | None, told: PartialResults
+        self, state: State | None, uncertainty: Array | None, results: PartialResults
     ) -> Array:
         if state is None:
-            return np.where(told.is_known, SURE, UNSCORED)
-        is_decided = told.is_known if uncertainty is None else told.is_known & (uncertainty == SURE)
+            return np.where(results.is_known, SURE, UNSCORED)
+        is_decided = (
+            results.is_known if uncertainty is None else results.is_known & (uncertainty == SURE)
+        )
         return np.where(is_decided, SURE, OPEN)
 
     def certain_rows(self, state: State, uncertainty: Array, batch: Batch, key: Key) -> Bools:
@@ -121,33 +145,37 @@ def _breed(
     is_binomial: bool,
     key: int,
 ) -> None:
+    """Fill in the trial of each slot: its parent, crossed with a mutant."""
     size, rows = genomes.shape[1], _donors(slots, fitness, roles, key)
     words = coin_words(size)
-    # A gene comes from the mutant if its coin is below `heads`.
-    coins, heads = words.view(np.uint16), max(1, int(cr * COIN_SIDES))
+    # A gene comes from the mutant if its coin, a random 16-bit number, is below the threshold.
+    coins, threshold = words.view(np.uint16), max(1, int(cr * COIN_SIDES))
     for i in range(len(slots)):
         slot, base, plus, minus = slots[i], rows[i, 0], rows[i, 1], rows[i, 2]
         if is_binomial:
-            toss(words, coins, size, slot, key)
+            draw_crossover_coins(words, coins, size, slot, key)
         else:
-            _toss_a_run(coins, size, cr, stream(key, slot, Purpose.CROSS))
+            _set_exponential_coins(coins, size, cr, stream(key, slot, Purpose.CROSS))
         if len(roles) == 3:
             for j in range(size):
                 own, gene = genomes[slot, j], genomes[base, j]
                 gene += f * (genomes[plus, j] - genomes[minus, j])
-                trials[i, j] = gene if coins[j] < heads else own
+                trials[i, j] = gene if coins[j] < threshold else own
         else:
-            plus_too, minus_too = rows[i, 3], rows[i, 4]
+            second_plus, second_minus = rows[i, 3], rows[i, 4]
             for j in range(size):
                 own, gene = genomes[slot, j], genomes[base, j]
                 gene += f * (genomes[plus, j] - genomes[minus, j])
-                gene += f * (genomes[plus_too, j] - genomes[minus_too, j])
-                trials[i, j] = gene if coins[j] < heads else own
+                gene += f * (genomes[second_plus, j] - genomes[second_minus, j])
+                trials[i, j] = gene if coins[j] < threshold else own
 
 
 @kernel
 def _donors(slots: Ints, fitness: Floats, roles: Ints, key: int) -> Ints:
-    """The rows of each slot's mutant. Random ones differ from the slot and each other."""
+    """Return the rows that make each slot's mutant.
+
+    Those that are drawn at random differ from the slot and from each other.
+    """
     count, best = len(fitness), best_of(fitness)
     rows = np.empty((len(slots), len(roles)), np.int64)
     for i in range(len(slots)):
@@ -165,8 +193,11 @@ def _donors(slots: Ints, fitness: Floats, roles: Ints, key: int) -> Ints:
 
 
 @inline
-def _toss_a_run(coins: Array, size: int, cr: float, draws: np.uint64) -> None:
-    """Zeros over a run of genes, which goes on with probability `cr` and wraps around."""
+def _set_exponential_coins(coins: Array, size: int, cr: float, draws: np.uint64) -> None:
+    """Set the coins for exponential crossover: zeros over one run of genes, and else the maximum.
+
+    The run starts at a random gene, goes on with probability `cr`, and wraps around.
+    """
     first, length = below(draws, 0, size), 1
     while length < size and uniform(draws, length) < cr:
         length += 1

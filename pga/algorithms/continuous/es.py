@@ -30,7 +30,20 @@ SMALLEST_STEP = 1e-140
 
 
 class ES(SlotSurvivalAlgorithm):
-    """An evolution strategy whose step sizes evolve with the genes, for real spaces."""
+    """A self-adaptive evolution strategy, (μ+λ) or (μ,λ), for real spaces.
+
+    Each individual carries step sizes, which mutate and are selected along with its genes.
+
+    Examples
+    --------
+    >>> import pga
+    >>> algorithm = pga.ES(population=10, offspring=50, survival="comma")
+    >>> space = pga.Real(-5, 5, size=3)
+    >>> stop = {"generations": 50}
+    >>> result = pga.minimize("sphere", space, algorithm=algorithm, stop=stop, seed=1)
+    >>> result.fitness < 0.1
+    True
+    """
 
     spaces: ClassVar = ("real",)
 
@@ -38,16 +51,18 @@ class ES(SlotSurvivalAlgorithm):
     population: Count = 20
     """μ, the number of individuals on each island."""
     offspring: Count | None = None
-    """λ. Left out: 5μ."""
+    """λ, the number of offspring in a generation. Left out: 5μ."""
     survival: Literal["plus", "comma"] = "plus"
-    """The best μ of parents and offspring survive, or the best μ of the offspring."""
+    """The best μ of parents and offspring survive ("plus"), or the best μ of the offspring
+    ("comma")."""
     step_sizes: Literal["each-gene", "one"] = "each-gene"
     """Whether an individual has a step size for each gene, or one for all."""
     sigma: Annotated[Positive, Field(le=1)] = 0.1
     """The first step size, as a share of each gene's range."""
     recombination: Literal["discrete", "intermediate", "global", "none"] = "discrete"
-    """Each gene comes from one of two parents, or is their mean, or the mean of all μ, or there is
-    only one parent. Several parents' step sizes are always averaged."""
+    """Each gene comes from one of two parents ("discrete"), is their mean ("intermediate"), or is
+    the mean of all μ ("global"). With "none" there is one parent. The step sizes of several parents
+    are always averaged."""
 
     @model_validator(mode="after")
     def _agree(self) -> Self:
@@ -76,24 +91,25 @@ class ES(SlotSurvivalAlgorithm):
         return super().start(space, Population(first.genomes, first.fitness, traits))
 
     def ask(self, state: State, key: Key) -> Batch:
-        space, table, population = cast(Box, state.space), state.memory["table"], state.population
-        slots = self.slot_survival.vacancies(table, population.fitness)
+        space, population = cast(Box, state.space), state.population
+        slot_table = state.memory["table"]
+        slots = self.slot_survival.vacancies(slot_table, population.fitness)
         genomes, steps = population.genomes, population.traits["steps"]
         if self.recombination == "global":
             genomes, steps = (np.tile(each.mean(0), (len(slots), 1)) for each in (genomes, steps))
         else:
-            parents = _ANY_PARENT.select(population.fitness, table, 2 * len(table), key)
-            way = _RECOMBINATIONS[self.recombination]
+            parents = _ANY_PARENT.select(population.fitness, slot_table, 2 * len(slot_table), key)
+            recombination = _RECOMBINATIONS[self.recombination]
             new = [np.empty((len(slots), each.shape[1])) for each in (genomes, steps)]
-            _recombine(new[0], new[1], slots, genomes, steps, parents, way, key.value)
+            _recombine(new[0], new[1], slots, genomes, steps, parents, recombination, key.value)
             genomes, steps = new
         _mutate(genomes, steps, slots, space.spans, key.value)
         space.repair(genomes, slots, key)
         return Batch(genomes, slots, {"steps": steps})
 
     def certain_rows(self, state: State, uncertainty: Array, batch: Batch, key: Key) -> Bools:
-        # Parents are drawn blindly, so their fitness need not be known.
-        is_bred, is_sure = self.certain_of(
+        # Parents are drawn uniformly, so their fitness need not be known.
+        is_bred, is_sure = self.certain_slots_and_parents(
             state, uncertainty, _ANY_PARENT, 2 * len(uncertainty), key, UNSCORED
         )
         has_mate = is_sure[1::2] | (self.recombination == "none")
@@ -112,6 +128,7 @@ def _recombine(
     recombination: int,
     key: int,
 ) -> None:
+    """Fill in each slot's genes and step sizes from `parents[2 * slot]` and the parent after it."""
     for i, slot in enumerate(slots):
         first = parents[2 * slot]
         second = first if recombination == _NONE else parents[2 * slot + 1]
@@ -128,10 +145,13 @@ def _recombine(
 
 @row_wise(3)
 def _mutate(genomes: Floats, steps: Floats, slots: Ints, spans: Floats, key: int) -> None:
-    """Step sizes mutate first, so that selection judges them by the move they made."""
+    """Mutate step sizes and then genes, in place.
+
+    Step sizes mutate first, so that selection judges them by the move that they made.
+    """
     use_widest_vectors()
     count, size = genomes.shape
-    # Schwefel's learning rates: τ₀ for one step size; τ' and τ for one a gene.
+    # Schwefel's learning rates: τ₀ for a single step size; τ' and τ for one for each gene.
     single_rate = 1.0 / math.sqrt(size)
     shared_rate = 1.0 / math.sqrt(2.0 * size)
     own_rate = 1.0 / math.sqrt(2.0 * math.sqrt(size))
@@ -141,7 +161,7 @@ def _mutate(genomes: Floats, steps: Floats, slots: Ints, spans: Floats, key: int
     for i in range(count):
         fill_with_normals(moves, factors, stream(key, slots[i], Purpose.MUTATE))
         if steps.shape[1] == 1:
-            step = steps[i, 0] = _held(steps[i, 0] * exp(single_rate * shared[i]))
+            step = steps[i, 0] = _clipped_step(steps[i, 0] * exp(single_rate * shared[i]))
             for j in range(size):
                 genomes[i, j] += step * spans[j] * moves[j]
         else:
@@ -149,11 +169,11 @@ def _mutate(genomes: Floats, steps: Floats, slots: Ints, spans: Floats, key: int
             for j in range(len(factors)):
                 factors[j] = exp(common + own_rate * factors[j])
             for j in range(size):
-                step = steps[i, j] = _held(steps[i, j] * factors[j])
+                step = steps[i, j] = _clipped_step(steps[i, j] * factors[j])
                 genomes[i, j] += step * spans[j] * moves[j]
 
 
 @inline
-def _held(step: float) -> float:
+def _clipped_step(step: float) -> float:
     # A step beyond the whole range explores no more, and could grow without limit.
     return min(max(step, SMALLEST_STEP), 1.0)

@@ -15,14 +15,27 @@ from pga.core.kernels.threads import row_wise
 from pga.core.ordering import best_of, is_better
 from pga.core.population import Population
 from pga.core.random import Key, Purpose, bits, stream
-from pga.operators.trials import duel
+from pga.operators.trials import select_one_to_one
 from pga.settings.types import Count, Number, Share
 from pga.spaces.box import Box
 from pga.spaces.space import Space
 
 
 class PSO(Algorithm):
-    """A swarm of particles, each drawn to its own best point and to its neighbours' best."""
+    """Particle swarm optimisation.
+
+    Each particle is attracted to its own best point and to the best point of its neighbours.
+
+    Examples
+    --------
+    >>> import pga
+    >>> algorithm = pga.PSO(population=20, neighbourhood="global")
+    >>> space = pga.Real(-5, 5, size=3)
+    >>> stop = {"generations": 100}
+    >>> result = pga.minimize("sphere", space, algorithm=algorithm, stop=stop, seed=1)
+    >>> result.fitness < 0.1
+    True
+    """
 
     spaces: ClassVar = ("real", "mixed")
 
@@ -32,11 +45,12 @@ class PSO(Algorithm):
     inertia: Share = 0.7298
     """The share of its velocity that a particle keeps."""
     cognitive: Annotated[Number, Field(ge=0, le=4)] = 1.49618
-    """The largest pull towards its own best."""
+    """The acceleration coefficient towards a particle's own best point."""
     social: Annotated[Number, Field(ge=0, le=4)] = 1.49618
-    """The largest pull towards its neighbours' best."""
+    """The acceleration coefficient towards the best point of its neighbours."""
     neighbourhood: Literal["ring", "global"] = "ring"
-    """Two particles on each side, which explores more; or the whole swarm, which is quicker."""
+    """A particle's neighbours: two on each side ("ring"), which explores more; or the whole swarm
+    ("global"), which converges sooner."""
 
     def memory_needed(self, space: Space) -> int:
         return 2 * super().memory_needed(space)
@@ -60,7 +74,7 @@ class PSO(Algorithm):
         return batch
 
     def tell(self, state: State, batch: Batch, fitness: Floats) -> State:
-        bests = duel(state.population, batch.genomes, fitness)
+        bests = select_one_to_one(state.population, batch.genomes, fitness)
         return State(state.space, Population(bests.genomes, bests.fitness, batch.traits))
 
 
@@ -80,18 +94,19 @@ def _fly(
     is_ring: bool,
     key: int,
 ) -> None:
+    """Fill in each particle's next velocity and position."""
     count, size = bests.shape
-    # A pull needs no more than 16 bits, so one draw serves two genes.
+    # A random coefficient needs no more than 16 bits, so one 64-bit draw serves two genes.
     words = np.empty(padded(size // 2 + 1), np.uint64)
-    pulls, leader = words.view(np.uint16), best_of(fitness)
-    own, theirs = pulls[:size], pulls[size:]
+    coefficients, leader = words.view(np.uint16), best_of(fitness)
+    own, theirs = coefficients[:size], coefficients[size:]
     cognitive, social = cognitive / 2**16, social / 2**16
     for i in range(len(slots)):
         slot = slots[i]
         if is_ring:
             leader = slot
             for near in range(slot - 2, slot + 3):
-                other = near if 0 <= near < count else near % count  # which is slow
+                other = near if 0 <= near < count else near % count  # modulo is slow
                 leader += (other - leader) * is_better(fitness[other], fitness[leader])
         draws = stream(key, slot, Purpose.MUTATE)
         for n in range(len(words)):
@@ -101,5 +116,5 @@ def _fly(
             v = inertia * velocity[i, j] + cognitive * own[j] * (bests[slot, j] - x)
             v += social * theirs[j] * (bests[leader, j] - x)
             new_position[i, j] = x + v
-            # A particle that hits a wall loses that part of its velocity.
+            # A particle that crosses a bound loses that component of its velocity.
             new_velocity[i, j] = v if (x + v >= low) & (x + v <= high) else 0.0

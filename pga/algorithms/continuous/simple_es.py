@@ -24,7 +24,7 @@ class OnePlusOne(Algorithm):
 
     kind: Literal["one-plus-one"] = "one-plus-one"
     population: Count = 1
-    """How many such searches run side by side."""
+    """The number of independent (1+1) searches on each island."""
     sigma: Annotated[Positive, Field(le=1)] = 0.1
     """The first step size, as a share of each gene's range."""
 
@@ -86,6 +86,7 @@ class MetaEP(Algorithm):
 
 
 def _mutated(state: State, steps: Floats, key: Key) -> Batch:
+    """Return a batch with one Gaussian mutant of each parent, made with these step sizes."""
     space, parents = cast(Box, state.space), state.population.genomes
     moves = steps * space.spans * key.normal(*parents.shape)
     batch = Batch(parents + moves, traits={"steps": steps})

@@ -1,4 +1,7 @@
-"""Zelinka's self-organising migrating algorithm. Its "migration" is here called a journey."""
+"""Zelinka's self-organising migrating algorithm (SOMA).
+
+Its "migration" of an individual is called a journey here, since migration is between islands.
+"""
 
 from typing import Annotated, ClassVar, Literal, Self
 
@@ -13,7 +16,7 @@ from pga.core.kernels.threads import row_wise
 from pga.core.ordering import best_of, is_better
 from pga.core.population import Population
 from pga.core.random import COIN_SIDES, Key
-from pga.operators.trials import coin_words, toss
+from pga.operators.trials import coin_words, draw_crossover_coins
 from pga.settings.types import Count, Positive, Share
 from pga.spaces.space import Space
 
@@ -21,7 +24,21 @@ _MOST_GENES = 2**24
 
 
 class SOMA(Algorithm):
-    """Individuals travel in steps towards a leader and past it, and move to their best step."""
+    """Zelinka's self-organising migrating algorithm.
+
+    Each individual makes a journey in steps towards a leader and past it, and then moves to the
+    best point on that path if it is an improvement.
+
+    Examples
+    --------
+    >>> import pga
+    >>> algorithm = pga.SOMA(population=20, strategy="all-to-one")
+    >>> space = pga.Real(-5, 5, size=3)
+    >>> stop = {"generations": 50}
+    >>> result = pga.minimize("sphere", space, algorithm=algorithm, stop=stop, seed=1)
+    >>> result.fitness < 0.1
+    True
+    """
 
     spaces: ClassVar = ("real", "mixed")
 
@@ -29,14 +46,15 @@ class SOMA(Algorithm):
     population: Annotated[Count, Field(ge=2)] = 30
     """The number of individuals on each island."""
     strategy: Literal["all-to-one", "all-to-all", "adaptive"] = "all-to-one"
-    """In a generation, all travel to the best; or each to every other; or each to the next other
-    in turn, so that it sets out from the best point of its earlier journeys."""
+    """In a generation, all travel towards the best ("all-to-one"); or each towards every other
+    ("all-to-all"); or each towards the next other in turn ("adaptive"), so that it starts from the
+    best point of its earlier journeys."""
     path_length: Annotated[Positive, Field(le=10)] = 3.0
-    """How far a journey goes, where 1 is the leader."""
+    """The length of a journey, as a multiple of the distance to the leader."""
     step: Annotated[Positive, Field(ge=0.001)] = 0.33
     """The length of a step, in the same unit."""
     prt: Share = 0.3
-    """The probability that a gene takes part in a journey. At least one does."""
+    """The probability that a gene changes on a journey. At least one does."""
     journeys: Count | None = None
     """The most journeys in a generation; the others follow in turn. Left out: all, unless their
     steps would have more than 16 million genes, and more than the population."""
@@ -93,7 +111,9 @@ class SOMA(Algorithm):
 
     def tell(self, state: State, batch: Batch, fitness: Floats) -> State:
         moved = Population(state.population.genomes.copy(), state.population.fitness.copy())
-        _settle(moved.genomes, moved.fitness, batch.memory["travellers"], batch.genomes, fitness)
+        _move_to_best(
+            moved.genomes, moved.fitness, batch.memory["travellers"], batch.genomes, fitness
+        )
         return State(state.space, moved, {"round": np.array(state.memory["round"] + 1)})
 
 
@@ -108,23 +128,25 @@ def _travel(
     prt: float,
     key: int,
 ) -> None:
-    size, heads = genomes.shape[1], max(1, int(prt * COIN_SIDES))
+    """Fill in `points` with the steps of each journey."""
+    size, threshold = genomes.shape[1], max(1, int(prt * COIN_SIDES))
     words = coin_words(size)
     coins = words.view(np.uint16)
     for i in range(len(journeys)):
-        toss(words, coins, size, journeys[i], key)
+        draw_crossover_coins(words, coins, size, journeys[i], key)
         own, leader = genomes[travellers[i]], genomes[leaders[i]]
         for k in range(points.shape[1]):
-            way = (k + 1) * step
+            distance = (k + 1) * step
             for j in range(size):
-                gene = own[j] + way * (leader[j] - own[j])
-                points[i, k, j] = gene if coins[j] < heads else own[j]
+                gene = own[j] + distance * (leader[j] - own[j])
+                points[i, k, j] = gene if coins[j] < threshold else own[j]
 
 
 @kernel
-def _settle(
+def _move_to_best(
     genomes: Floats, fitness: Floats, travellers: Ints, points: Floats, values: Floats
 ) -> None:
+    """Move each traveller to the best point of its journey, in place, if that is better."""
     steps = len(points) // len(travellers)
     for journey, row in enumerate(travellers):
         best = journey * steps + best_of(values[journey * steps : (journey + 1) * steps])

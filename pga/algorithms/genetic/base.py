@@ -1,4 +1,4 @@
-"""What all algorithms that cross and mutate share: their operators, and breeding with them."""
+"""The base of all algorithms that breed by crossover and mutation."""
 
 from abc import ABC
 from typing import Any
@@ -18,7 +18,7 @@ from pga.operators.subtrees import SubtreeCrossover, TreeMutation
 from pga.settings.types import Share
 from pga.spaces.space import Space
 
-#: For each kind of space: the crossover, the mutation, and how often that is made.
+#: For each kind of space: the default crossover, mutation and mutation rate.
 _DEFAULTS: dict[str, tuple[Any, Any, float]] = {
     "real": (SBX, Polynomial, 1.0),
     "integer": (UniformCrossover, Gaussian, 1.0),
@@ -27,17 +27,19 @@ _DEFAULTS: dict[str, tuple[Any, Any, float]] = {
     "permutation": (OrderCrossover, Reordering, 0.5),
     "tree": (SubtreeCrossover, TreeMutation, 0.3),
 }
-# Compared as a vector, before it is asked whether any differed.
+# `_inherit` compares this many genes at once, which vectorises, before it tests for a difference.
 _GENES_AT_ONCE = 16
 
 
 class Genetic(Algorithm, ABC):
+    """An algorithm with crossover and mutation settings, which breeds with them in `vary`."""
+
     crossover: AnyCrossover | None = None
-    """Left out: the space's [usual one](algorithms.md#operators)."""
+    """The crossover operator. Left out: the space's [usual one](algorithms.md#operators)."""
     crossover_rate: Share = 0.9
     """The probability that a pair of parents is crossed."""
     mutation: AnyMutation | None = None
-    """Left out: the space's usual one."""
+    """The mutation operator. Left out: the space's usual one."""
     mutation_rate: Share | None = None
     """The probability that an offspring is mutated. Left out: 0.5 for a permutation, 0.3 for a
     tree, and else 1."""
@@ -56,12 +58,16 @@ class Genetic(Algorithm, ABC):
         return {"crossover": crossover, "mutation": mutation, "mutation_rate": rate}
 
     def _finish(self, space: Space, genomes: Array, slots: Ints, key: Key) -> None:
+        """Make new genomes ready for evaluation, in place. A subclass may also improve them."""
         space.repair(genomes, slots, key)
 
     def vary(
         self, space: Space, genomes: Array, fitness: Floats, parents: Ints, slots: Ints, key: Key
     ) -> Batch:
-        """An offspring for each slot, from the rows `parents[slot]` and `parents[slot ^ 1]`."""
+        """Breed an offspring for each slot, from the rows `parents[slot]` and `parents[slot ^ 1]`.
+
+        An offspring that equals one of its parents inherits that parent's fitness.
+        """
         assert self.crossover and self.mutation and self.mutation_rate is not None  # by suited_to
         offspring = self.crossover.cross(space, genomes, parents, slots, self.crossover_rate, key)
         self.mutation.mutate(space, offspring, slots, self.mutation_rate, key)
@@ -75,7 +81,7 @@ class Genetic(Algorithm, ABC):
 def _inherit(
     inherited: Floats, offspring: Array, slots: Ints, parents: Ints, genomes: Array, fitness: Floats
 ) -> None:
-    """The fitness of the parent that each offspring is a copy of, or NaN."""
+    """Fill in `inherited`: the fitness of the parent that each offspring is a copy of, or NaN."""
     size = offspring.shape[1]
     for i in range(len(slots)):
         inherited[i] = np.nan

@@ -17,7 +17,7 @@ from pga.core.population import Population
 from pga.core.random import Key, Purpose, below, stream
 from pga.graphs.numbering import numbered
 from pga.graphs.registry import AnyTopology
-from pga.operators.trials import duel
+from pga.operators.trials import select_one_to_one
 from pga.settings.types import Count, count, shown
 from pga.spaces.space import Space
 
@@ -39,7 +39,21 @@ def _neighbours(value: Any) -> Any:
 
 
 class CellularGA(TourGA):
-    """Each individual has a cell, and mates with a neighbour. Good genes spread slowly."""
+    """A cellular genetic algorithm, for any space.
+
+    Each individual has a cell on a torus or a graph, and mates only with its neighbours. Good genes
+    spread slowly, so the population stays diverse for longer.
+
+    Examples
+    --------
+    >>> import pga
+    >>> algorithm = pga.CellularGA(population=36, neighbours=8)
+    >>> space = pga.Real(-5, 5, size=3)
+    >>> stop = {"generations": 100}
+    >>> result = pga.minimize("sphere", space, algorithm=algorithm, stop=stop, seed=1)
+    >>> result.fitness < 0.1
+    True
+    """
 
     kind: Literal["cellular"] = "cellular"
     population: Count = LEFT_OUT
@@ -47,14 +61,14 @@ class CellularGA(TourGA):
     neighbours: Annotated[int | tuple[tuple[int, ...], ...], PlainValidator(_neighbours)] | None = (
         None
     )
-    """4, 8 or 12, on a torus that is as square as the population allows; or each cell's list of
-    them. Left out: 4."""
+    """The neighbours of a cell: 4, 8 or 12, on a torus that is as square as the population allows;
+    or a list of them for each cell. Left out: 4."""
     graph: AnyTopology | None = None
     """In place of `neighbours`, any topology. A cell's mates are those with an edge to it."""
     entrants: Annotated[Count, Field(le=1000)] = 2
-    """The mate is the best of so many neighbours, drawn at random."""
+    """The tournament size: the mate is the best of this many neighbours, drawn at random."""
     replace: Literal["unless-worse", "always"] = "unless-worse"
-    """When an offspring takes its cell."""
+    """When an offspring replaces the individual in its cell."""
 
     @model_validator(mode="after")
     def _agree(self) -> Self:
@@ -63,7 +77,7 @@ class CellularGA(TourGA):
         return self
 
     def defaults_for(self, space: Space, objectives: int) -> dict[str, object]:
-        """A graph becomes lists of neighbours, which a run file can hold."""
+        """Fill in the defaults, and turn a graph into lists of neighbours for the run file."""
         size, neighbours = self.population or _USUAL_POPULATION, self.neighbours or 4
         if self.graph is not None:
             with in_table("graph"):
@@ -80,8 +94,8 @@ class CellularGA(TourGA):
         return super().defaults_for(space, objectives) | own
 
     @cached_property
-    def _lists(self) -> tuple[Ints, Ints]:
-        """All cells' neighbours in a row, and where each cell's begin."""
+    def _adjacency(self) -> tuple[Ints, Ints]:
+        """All cells' neighbours in one array, and the index at which each cell's begin."""
         size, neighbours = self.population, self.neighbours or 4
         if isinstance(neighbours, int):
             rows = max(n for n in range(1, math.isqrt(size) + 1) if size % n == 0)
@@ -94,19 +108,19 @@ class CellularGA(TourGA):
 
     def ask(self, state: State, key: Key) -> Batch:
         cells = state.population
-        pairs = _pairs(cells.fitness, *self._lists, self.entrants, key.value)
+        pairs = _pairs(cells.fitness, *self._adjacency, self.entrants, key.value)
         slots = np.arange(0, len(pairs), 2)
         return self.vary(state.space, cells.genomes, cells.fitness, pairs, slots, key)
 
     def tell(self, state: State, batch: Batch, fitness: Floats) -> State:
         if self.replace == "always":
             return State(state.space, Population(batch.genomes, fitness))
-        return State(state.space, duel(state.population, batch.genomes, fitness))
+        return State(state.space, select_one_to_one(state.population, batch.genomes, fitness))
 
 
 @kernel
 def _pairs(fitness: Floats, neighbours: Ints, starts: Ints, entrants: int, key: int) -> Ints:
-    """Each cell, followed by its mate."""
+    """Return the parents in one array: each cell, followed by its tournament's winner."""
     pairs = np.empty(2 * len(fitness), np.int64)
     for cell in range(len(fitness)):
         draws, near = stream(key, cell, Purpose.SELECT), neighbours[starts[cell] : starts[cell + 1]]

@@ -21,22 +21,39 @@ from pga.spaces.space import Space
 
 
 class GA(TourGA, SlotSurvivalAlgorithm):
-    """A genetic algorithm, for any space."""
+    """A genetic algorithm, for any space.
+
+    Each generation selects parents, crosses them in pairs and mutates the offspring. The operators
+    default to those that suit the space, and each may be a Python function.
+
+    Examples
+    --------
+    >>> import pga
+    >>> algorithm = pga.GA(population=30, selection={"kind": "tournament", "size": 3})
+    >>> space = pga.Real(-5, 5, size=3)
+    >>> stop = {"generations": 100}
+    >>> result = pga.minimize("sphere", space, algorithm=algorithm, stop=stop, seed=1)
+    >>> result.fitness < 0.1
+    True
+    """
 
     kind: Literal["ga"] = "ga"
     population: Count = 100
     """μ, the number of individuals on each island."""
     offspring: Count | None = None
-    """λ, for "plus" and "comma" survival. Left out: μ for "plus", and 2μ for "comma"."""
+    """λ, the number of offspring with "plus" or "comma" survival. Left out: μ for "plus", and 2μ
+    for "comma"."""
     survival: Literal["generational", "plus", "comma"] | None = None
-    """Offspring replace all but the elite; or the best μ of parents and offspring survive; or the
-    best μ of the offspring. Left out: "plus" if `offspring` is given, else "generational"."""
+    """Offspring replace all but the elite ("generational"); or the best μ of parents and offspring
+    survive ("plus"); or the best μ of the offspring ("comma"). Left out: "plus" if `offspring` is
+    given, else "generational"."""
     elitism: Whole | None = None
     """How many of the best parents stay. Left out: 1 if generational, and 0 for "comma"."""
     selection: AnySelection = Tournament()
     """How parents are chosen."""
     clever_tournament: Flag = False
-    """Do not evaluate an offspring that no tournament will look at. All offspring must survive."""
+    """Whether to skip the evaluation of offspring that will enter no tournament. It needs
+    "generational" survival."""
 
     @model_validator(mode="after")
     def _agree(self) -> Self:
@@ -88,46 +105,46 @@ class GA(TourGA, SlotSurvivalAlgorithm):
         }
 
     def ask(self, state: State, key: Key) -> Batch:
-        space, table = state.space, state.memory["table"]
+        space, slot_table = state.space, state.memory["table"]
         genomes, fitness = state.population.genomes, state.population.fitness
-        slots = self.slot_survival.vacancies(table, fitness)
-        count = len(table) + len(table) % 2
+        slots = self.slot_survival.vacancies(slot_table, fitness)
+        count = len(slot_table) + len(slot_table) % 2
         if not self.clever_tournament:
-            parents = self.selection.select(fitness, table, count, key)
+            parents = self.selection.select(fitness, slot_table, count, key)
             return self.vary(space, genomes, fitness, parents, slots, key)
 
         # The next generation's entrants are drawn now, so that the others need no evaluation.
-        selection, entrants = cast(LocalSelection, self.selection), table
+        selection, entrants = cast(LocalSelection, self.selection), slot_table
         if (
             "migrated" in state.memory
-            and np.isfinite(fitness).sum() >= selection.rules(len(table))[0]
+            and np.isfinite(fitness).sum() >= selection.rules(len(slot_table))[0]
         ):
-            entrants = np.where(np.isnan(fitness), VACANT, table)
+            entrants = np.where(np.isnan(fitness), VACANT, slot_table)
         parents = selection.select(fitness, entrants, count, _key_of_tournaments(state, key))
-        batch, next_key = (
-            self.vary(space, genomes, fitness, parents, slots, key),
-            key.at(Purpose.SELECT),
-        )
-        batch.skip(~selection.looks_at(table, count, next_key)[slots])
+        batch = self.vary(space, genomes, fitness, parents, slots, key)
+        next_key = key.at(Purpose.SELECT)
+        batch.skip(~selection.entered_rows(slot_table, count, next_key)[slots])
         batch.memory = {"tournaments": np.array(next_key.value)}
         return batch
 
     def admit(self, state: State, rows: Ints, migrants: Population) -> State:
         state = super().admit(state, rows, migrants)
         if self.clever_tournament:
-            # Migrants take the seats that no tournament was to look at, so those are drawn anew.
+            # Migrants replace the unevaluated, whose slots no tournament drew. So that migrants can
+            # be selected, the tournaments are drawn anew.
             state.memory = {"table": state.memory["table"], "migrated": np.array(1)}
         return state
 
     def certain_rows(self, state: State, uncertainty: Array, batch: Batch, key: Key) -> Bools:
-        selection, count = (
-            cast(LocalSelection, self.selection),
-            len(uncertainty) + len(uncertainty) % 2,
-        )
+        selection = cast(LocalSelection, self.selection)
+        count = len(uncertainty) + len(uncertainty) % 2
         key = _key_of_tournaments(state, key)
-        is_bred, is_sure = self.certain_of(state, uncertainty, selection, count, key, SURE)
+        is_bred, is_sure = self.certain_slots_and_parents(
+            state, uncertainty, selection, count, key, SURE
+        )
         return is_bred[batch.slots] & is_sure[batch.slots] & is_sure[batch.slots ^ 1]
 
 
 def _key_of_tournaments(state: State, key: Key) -> Key:
+    """Return the key that `clever_tournament` fixed a generation ago, or else `key`."""
     return Key(int(state.memory["tournaments"])) if "tournaments" in state.memory else key

@@ -1,7 +1,8 @@
-"""The GA as the asynchronous modes run it: one birth at a time, each in place of a loser.
+"""The steady-state GA of the asynchronous modes: each offspring replaces a tournament's loser.
 
-Its scheduler breeds, since it alone knows when an evaluator is free. To the island, a generation
-is μ births: `ask` hands the scheduler the population, and `tell` adopts what has become of it.
+The scheduler does the breeding, since it alone knows when an evaluator is free. To the island, a
+generation is μ offspring: `ask` hands the population to the scheduler, and `tell` adopts the
+population that comes back.
 """
 
 from typing import Self
@@ -20,23 +21,28 @@ from pga.spaces.space import Space
 
 
 class SteadyGA(GA):
+    """The settings of a GA, adapted to elimination tournaments and one offspring at a time."""
+
     @classmethod
     def of(cls, algorithm: Algorithm, space: Space, mode: str) -> Self:
-        """The user's algorithm for that mode, with every default filled in."""
+        """Convert the user's algorithm for that mode, with every default filled in.
+
+        Raises `InputError` if it is no GA, or has a setting that the mode cannot honour.
+        """
         if not isinstance(algorithm, GA):
             raise InputError(f'parallel.mode = "{mode}" runs only "ga".', "kind")
         for key in ("offspring", "survival", "elitism", "clever_tournament"):
             if getattr(algorithm, key) is not None and getattr(algorithm, key) is not False:
                 raise InputError(f'has no effect with parallel.mode = "{mode}".', key)
         with in_table("selection"):
-            selection = _eliminating(algorithm.selection, mode)
+            selection = _elimination_tournament(algorithm.selection, mode)
         given = {key: getattr(algorithm, key) for key in algorithm.model_fields_set}
         given |= {"selection": selection, **TourGA.defaults_for(algorithm, space, 1)}
         return cls(**given)
 
     @property
     def contest(self) -> tuple[int, int]:
-        """How many enter a tournament, and how many of those are eliminated."""
+        """The number of entrants of a tournament, and how many of them are eliminated."""
         return (self.selection.size, 1) if isinstance(self.selection, Tournament) else (4, 2)
 
     def start(self, space: Space, first: Population) -> State:
@@ -51,14 +57,15 @@ class SteadyGA(GA):
         return State(state.space, Population(batch.genomes, fitness))
 
     def breed(self, space: Space, parents: Array, fitness: Floats, count: int, key: Key) -> Batch:
-        """One offspring of two parents, or two siblings."""
+        """Breed one offspring of two parents or, if `count` is 2, two siblings."""
         return self.vary(space, parents, fitness, _BOTH, first_numbers(count), key)
 
 
 _BOTH = np.arange(2)
 
 
-def _eliminating(selection: object, mode: str) -> Tournament | SimplifiedTournament:
+def _elimination_tournament(selection: object, mode: str) -> Tournament | SimplifiedTournament:
+    """Return the elimination tournament that stands for the user's selection, or refuse it."""
     if isinstance(selection, SimplifiedTournament):
         return selection
     if not isinstance(selection, Tournament):

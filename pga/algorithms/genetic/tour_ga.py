@@ -17,10 +17,14 @@ _STARTS = {"nearest": tours.go_to_nearest, "insertion": tours.insert_cheaply}
 
 
 class TourGA(Genetic, ABC):
+    """Adds construction heuristics and local search for the travelling salesman problem."""
+
     starts: Literal["nearest", "insertion"] | None = None
-    """For `tsp`: how the first tours are built. Left out: at random."""
+    """For `tsp`: the first tours are built by nearest neighbour or by insertion. Left out: at
+    random."""
     local_search: Literal["2-opt", "or-opt"] | None = None
-    """For `tsp`: every tour is improved before it is evaluated. "or-opt" makes 2-opt moves too."""
+    """For `tsp`: the local search that improves every tour before it is evaluated. "or-opt" makes
+    2-opt moves too."""
 
     def defaults_for(self, space: Space, objectives: int) -> dict[str, object]:
         for key in ("starts", "local_search"):

@@ -1,7 +1,9 @@
 """MO-CMA-ES (Igel, Hansen and Roth), in which each individual is a (1+1)-CMA-ES.
 
-An offspring has succeeded if it survives, as Voß, Hansen and Igel propose. A strategy is held in
-its individual's traits, over the free genes and in shares of their ranges, so it migrates too.
+An offspring has succeeded if it survives, as Voß, Hansen and Igel propose. An individual's strategy
+parameters are its traits, so they migrate with it: "pace" holds σ and the smoothed success rate,
+"path" the evolution path, and "factor" the covariance's Cholesky factor. They cover the free genes,
+in units of their ranges.
 """
 
 import math
@@ -22,12 +24,27 @@ from pga.settings.types import Count, Positive
 from pga.spaces.box import Box
 from pga.spaces.space import Space
 
-_WANTED_SUCCESS, _TOO_MUCH_SUCCESS = 1 / (5 + math.sqrt(0.5)), 0.44
+_TARGET_SUCCESS, _SUCCESS_THRESHOLD = 1 / (5 + math.sqrt(0.5)), 0.44
 _SIGMA, _SUCCESS = range(2)
 
 
 class MOCMAES(Algorithm):
-    """For several objectives of real genes that interact. It selects as NSGA-II does."""
+    """Multi-objective CMA-ES, for several objectives of real genes that interact.
+
+    Each individual learns a covariance of its own. Survivors are chosen as in NSGA-II.
+
+    Examples
+    --------
+    >>> import pga
+    >>> def distances(x):
+    ...     return (x**2).sum(), ((x - 1) ** 2).sum()
+    >>> algorithm, space = pga.MOCMAES(population=20), pga.Real(-5, 5, size=3)
+    >>> result = pga.minimize(
+    ...     distances, space, objectives=2, algorithm=algorithm, stop={"generations": 50}, seed=1
+    ... )
+    >>> len(result.front) > 5, result.front.fitness.shape[1]
+    (True, 2)
+    """
 
     spaces: ClassVar = ("real",)
     is_multiobjective: ClassVar = True
@@ -44,7 +61,7 @@ class MOCMAES(Algorithm):
     def start(self, space: Space, first: Population) -> State:
         count, genes = len(first), len(cast(Box, space).free)
         traits = {
-            "pace": np.tile([self.sigma, _WANTED_SUCCESS], (count, 1)),
+            "pace": np.tile([self.sigma, _TARGET_SUCCESS], (count, 1)),
             "path": np.zeros((count, genes)),
             "factor": np.tile(np.eye(genes), (count, 1, 1)),
         }
@@ -70,37 +87,41 @@ class MOCMAES(Algorithm):
 
 
 @kernel
-def _steps(white: Floats, factors: Floats) -> Floats:
-    for i in range(len(white)):
-        step = coloured(white[i : i + 1], factors[i])
-        for j in range(white.shape[1]):
-            white[i, j] = step[0, j]
-    return white
+def _steps(normals: Floats, factors: Floats) -> Floats:
+    """Turn each individual's standard normal vector into its step, in place, and return them."""
+    for i in range(len(normals)):
+        step = coloured(normals[i : i + 1], factors[i])
+        for j in range(normals.shape[1]):
+            normals[i, j] = step[0, j]
+    return normals
 
 
 @kernel
 def _adapt(paces: Floats, paths: Floats, factors: Floats, steps: Floats, survived: Bools) -> None:
-    """The parents' strategies, which are followed by their offspring's, in place."""
+    """Update the step sizes, paths and factors in place.
+
+    The first half of the rows are the parents', and the second half their offspring's.
+    """
     count, n = steps.shape
-    c_p, c_c, c_cov = _WANTED_SUCCESS / (2 + _WANTED_SUCCESS), 2 / (n + 2), 2 / (n * n + 6)
+    c_p, c_c, c_cov = _TARGET_SUCCESS / (2 + _TARGET_SUCCESS), 2 / (n + 2), 2 / (n * n + 6)
     for i in range(count):
         success = (1 - c_p) * paces[i, _SUCCESS] + c_p * survived[i]
-        surplus = (success - _WANTED_SUCCESS) / (1 - _WANTED_SUCCESS)
+        surplus = (success - _TARGET_SUCCESS) / (1 - _TARGET_SUCCESS)
         sigma = min(max(paces[i, _SIGMA] * exp(surplus / (1 + n / 2)), 1e-100), 1.0)
         for row in (i, count + i):
             paces[row, _SIGMA], paces[row, _SUCCESS] = sigma, success
         if survived[i]:
-            path, is_held = paths[count + i], success >= _TOO_MUCH_SUCCESS
+            path, is_stalled = paths[count + i], success >= _SUCCESS_THRESHOLD
             for j in range(n):
                 path[j] *= 1 - c_c
-                path[j] += 0.0 if is_held else math.sqrt(c_c * (2 - c_c)) * steps[i, j]
-            kept = 1 - c_cov + (c_cov * c_c * (2 - c_c) if is_held else 0.0)
+                path[j] += 0.0 if is_stalled else math.sqrt(c_c * (2 - c_c)) * steps[i, j]
+            kept = 1 - c_cov + (c_cov * c_c * (2 - c_c) if is_stalled else 0.0)
             _update(factors[count + i], math.sqrt(kept), math.sqrt(c_cov), path.copy())
 
 
 @kernel
 def _update(factor: Floats, kept: float, weight: float, vector: Floats) -> None:
-    """Make it the Cholesky factor of kept² C + weight² v vᵀ, by Givens rotations."""
+    """Make `factor` the Cholesky factor of kept² C + weight² v vᵀ, by Givens rotations."""
     for k in range(len(vector)):
         own, new = kept * factor[k, k], weight * vector[k]
         radius = max(math.sqrt(own * own + new * new), 1e-100)

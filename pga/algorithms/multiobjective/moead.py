@@ -1,7 +1,7 @@
 """MOEA/D (Zhang and Li), with Li and Zhang's limit on replacements.
 
-Individual i is the best so far for the i-th weighting of the objectives. A whole generation is
-bred at once, so that workers can share it.
+Individual i is the best so far for the i-th weight vector. A whole generation is bred at once, so
+that workers can share it.
 """
 
 import itertools
@@ -28,20 +28,36 @@ _LEAST_WEIGHT = 1e-4
 
 
 class MOEAD(Genetic):
-    """Solves many weightings of the objectives side by side. It copes with more objectives than
-    dominance does."""
+    """MOEA/D, which decomposes several objectives into many weighted single ones.
+
+    It solves those side by side, and copes with more objectives than selection by dominance does.
+
+    Examples
+    --------
+    >>> import pga
+    >>> def distances(x):
+    ...     return (x**2).sum(), ((x - 1) ** 2).sum()
+    >>> algorithm, space = pga.MOEAD(population=30, neighbours=10), pga.Real(-5, 5, size=3)
+    >>> result = pga.minimize(
+    ...     distances, space, objectives=2, algorithm=algorithm, stop={"generations": 50}, seed=1
+    ... )
+    >>> len(result.front) > 5, result.front.fitness.shape[1]
+    (True, 2)
+    """
 
     is_multiobjective: ClassVar = True
 
     kind: Literal["moead"] = "moead"
     population: Annotated[Count, Field(le=10_000)] = 100
-    """The number of weightings on each island."""
+    """The number of weight vectors on each island. Each has one individual."""
     decomposition: Literal["tchebycheff", "weighted-sum"] = "tchebycheff"
-    """A weighted sum finds only the convex parts of a front."""
+    """How the weighted objectives are combined. A weighted sum finds only the convex parts of a
+    front."""
     neighbours: Count = 20
-    """How many of the most similar weightings, its own among them, an individual works with."""
+    """The size of an individual's neighbourhood: the nearest weight vectors, its own among them."""
     locality: Share = 0.9
-    """The probability that its mate is one of those, and not anybody."""
+    """The probability that a mate is drawn from the neighbourhood, and not from the whole
+    population."""
     replacements: Count = 2
     """The most neighbours that one offspring replaces."""
 
@@ -67,19 +83,19 @@ class MOEAD(Genetic):
     def tell(self, state: State, batch: Batch, fitness: Floats) -> State:
         pool = Population.join([state.population, Population(batch.genomes, fitness)])
         ideal = np.fmin(state.memory["ideal"], np.fmin.reduce(fitness))
-        # Each objective is measured from its ideal, in its range on the front.
+        # Each objective is measured from the ideal point, in units of its range on the front.
         ranges = np.fmax.reduce(pool.fitness[fronts(pool.fitness) == 0]) / 2 - ideal / 2
-        holders = _holders(
+        survivors = _survivors(
             pool.fitness, ideal, np.where(ranges > 1e-150, ranges, 1.0),
             *_layout(*fitness.shape, self.neighbours), batch.memory["order"], self.replacements,
             self.decomposition == "weighted-sum",
         )  # fmt: skip
-        return State(state.space, pool.take(holders), {"ideal": ideal})
+        return State(state.space, pool.take(survivors), {"ideal": ideal})
 
 
 @lru_cache(maxsize=4)
 def _layout(count: int, objectives: int, neighbours: int) -> tuple[Floats, Ints]:
-    """Evenly spread weightings, and each one's nearest.
+    """Return evenly spread weight vectors, and the indices of each one's nearest neighbours.
 
     They are Das and Dennis's coarsest lattice that is large enough, thinned by taking the corners
     and then always the point that is furthest from all taken.
@@ -99,7 +115,7 @@ def _layout(count: int, objectives: int, neighbours: int) -> tuple[Floats, Ints]
 
 
 @kernel
-def _holders(
+def _survivors(
     pool: Floats,
     ideal: Floats,
     ranges: Floats,
@@ -109,27 +125,32 @@ def _holders(
     replacements: int,
     is_sum: bool,
 ) -> Ints:
-    """For each weighting, the row of the pool (parents, then offspring) that is to hold it."""
+    """Return the survivor for each weight vector, as a row of the pool (parents, then
+    offspring)."""
     count = len(weights)
-    holders, costs = np.empty(count, np.int64), np.empty(count)
+    survivors, costs = np.empty(count, np.int64), np.empty(count)
     for i in range(count):
-        holders[i], costs[i] = i, _cost(pool[i], ideal, ranges, weights[i], is_sum)
+        survivors[i], costs[i] = i, _cost(pool[i], ideal, ranges, weights[i], is_sum)
     for child in order:
         left = replacements
         for i in near[child]:
             cost = _cost(pool[count + child], ideal, ranges, weights[i], is_sum)
             if left and is_better(cost, costs[i]):
-                holders[i], costs[i], left = count + child, cost, left - 1
-    return holders
+                survivors[i], costs[i], left = count + child, cost, left - 1
+    return survivors
 
 
 @inline
 def _cost(fitness: Floats, ideal: Floats, ranges: Floats, weights: Floats, is_sum: bool) -> float:
+    """Return the weighted sum or Tchebycheff distance of one individual's objectives.
+
+    An infeasible or failed individual keeps its fitness, which ranks behind any such cost.
+    """
     if not fitness[0] < INFEASIBLE:
         return fitness[0]
     cost = 0.0
     for k in range(len(fitness)):
         gap = (0.5 * fitness[k] - 0.5 * ideal[k]) / ranges[k]
-        # Divided, so that the best point lies along the weights, and those spread evenly.
+        # Dividing by the weight puts the optimum along the weight vector, so optima spread evenly.
         cost = cost + gap * weights[k] if is_sum else max(cost, gap / weights[k])
     return min(cost, 1e307)

@@ -13,12 +13,26 @@ from pga.operators.survival import SlotSurvival
 from pga.settings.types import Count
 from pga.spaces.space import Space
 
-_DUEL = Tournament()
+_BINARY_TOURNAMENT = Tournament()
 
 
 class NSGA2(Genetic):
-    """A (μ+μ) GA for two or three objectives. The less dominated wins, and then the less
-    crowded."""
+    """NSGA-II, a (μ+μ) genetic algorithm for two or three objectives.
+
+    Individuals are ranked by non-dominated sorting, and within a front by crowding distance.
+
+    Examples
+    --------
+    >>> import pga
+    >>> def distances(x):
+    ...     return (x**2).sum(), ((x - 1) ** 2).sum()
+    >>> algorithm, space = pga.NSGA2(population=40), pga.Real(-5, 5, size=3)
+    >>> result = pga.minimize(
+    ...     distances, space, objectives=2, algorithm=algorithm, stop={"generations": 50}, seed=1
+    ... )
+    >>> len(result.front) > 5, result.front.fitness.shape[1]
+    (True, 2)
+    """
 
     is_multiobjective: ClassVar = True
 
@@ -34,13 +48,15 @@ class NSGA2(Genetic):
         return State(space, first, {"table": self.slot_survival.first_table()})
 
     def ask(self, state: State, key: Key) -> Batch:
-        population, table = state.population, state.memory["table"]
-        parents = _DUEL.select(by_dominance(population.fitness), table, len(table), key)
-        slots = self.slot_survival.vacancies(table, population.fitness)
+        population, slot_table = state.population, state.memory["table"]
+        parents = _BINARY_TOURNAMENT.select(
+            by_dominance(population.fitness), slot_table, len(slot_table), key
+        )
+        slots = self.slot_survival.vacancies(slot_table, population.fitness)
         return self.vary(state.space, population.genomes, population.fitness, parents, slots, key)
 
     def tell(self, state: State, batch: Batch, fitness: Floats) -> State:
-        table, survivors = self.slot_survival.survivors(
+        slot_table, survivors = self.slot_survival.survivors(
             state.memory["table"], state.population, Population(batch.genomes, fitness), batch.slots
         )
-        return State(state.space, survivors, {"table": table})
+        return State(state.space, survivors, {"table": slot_table})
