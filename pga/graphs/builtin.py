@@ -19,7 +19,7 @@ class Shape(Topology):
     """The topologies that need only a name.
 
     `ring` is one-way. `star` has island 0 at its centre. `grid` and `torus` are as square as the
-    island count allows. `random` is a new one-way ring, in a new order, at each migration.
+    island count allows. `random` is a one-way ring whose order is drawn anew at each migration.
     """
 
     kind: Literal[
@@ -64,11 +64,12 @@ class Shape(Topology):
 
 
 class Circulant(Topology):
-    """Island i sends to i + each offset, around the ring."""
+    """A ring in which island i sends to island i + offset, for each of the offsets."""
 
     kind: Literal["circulant"] = "circulant"
     offsets: tuple[Count, ...] = (1, 2)
-    """[1, 2] and [2, 3] are Golub's +1+2 and +2+3."""
+    """How far ahead around the ring each island sends. [1, 2] and [2, 3] are Golub's +1+2 and +2+3
+    topologies."""
 
     def graph(self, islands: int, key: Key) -> "Graph":
         import networkx as nx
@@ -82,11 +83,11 @@ class Circulant(Topology):
 
 
 class InjectionTree(Topology):
-    """Migrants move only from the leaves towards island 0, the root."""
+    """A tree in which migrants move only from the leaves towards island 0, the root."""
 
     kind: Literal["injection-tree"] = "injection-tree"
     children: Count = 2
-    """How many islands send to each inner one."""
+    """How many islands send to each island that is not a leaf."""
 
     def graph(self, islands: int, key: Key) -> "Graph":
         import networkx as nx
@@ -95,11 +96,11 @@ class InjectionTree(Topology):
 
 
 class RandomRegular(Topology):
-    """A two-way graph, drawn from the run's seed, in which all have equally many neighbours."""
+    """A two-way graph, drawn from the run's seed, in which all islands have the same degree."""
 
     kind: Literal["random-regular"] = "random-regular"
     degree: Annotated[Count, Field(le=64)] = 4
-    """The number of neighbours. With too few islands for that, the graph is complete."""
+    """Each island's number of neighbours. With too few islands for that, the graph is complete."""
 
     def graph(self, islands: int, key: Key) -> "Graph":
         import networkx as nx
@@ -114,7 +115,7 @@ class RandomRegular(Topology):
             # networkx starts again at each dead end, and a dense graph is nearly all dead ends.
             missing = nx.random_regular_graph(islands - 1 - degree, islands, seed=key.value)
             return nx.complement(missing)
-        if degree == 2:  # where most draws fall apart into several rings
+        if degree == 2:  # most random graphs of this degree fall apart into several rings
             return nx.cycle_graph(key.permutation(islands).tolist())
         draws = (nx.random_regular_graph(degree, islands, seed=key.at(n).value) for n in count())
         return next(graph for graph in draws if degree == 1 or nx.is_connected(graph))

@@ -1,4 +1,4 @@
-"""Edge lists: lines of `a b`, both ways, or `a -> b`, one way, each with an optional weight."""
+"""Parses edge lists. A line is `a b` (both ways) or `a -> b` (one way), and perhaps a weight."""
 
 import re
 import unicodedata
@@ -10,16 +10,16 @@ from typing import NamedTuple
 import networkx as nx
 
 from pga.core.errors import InputError
-from pga.graphs.tokenizer import Line, cut, has_arrow
+from pga.graphs.tokenizer import Line, has_arrow, tokenize_line
 from pga.graphs.topology import check_nodes
 from pga.settings.types import shown
 
 MAX_LINES = 1_000_000
 MAX_LINE_LENGTH = 1000
 
-_HEAD = 10  # the lines among which a header is looked for
+_HEAD = 10  # a header is looked for in this many lines
 _NUMBER = re.compile(r"[-+]?([0-9]+([.,][0-9]*)?|[.,][0-9]+)(e[-+]?[0-9]{1,3})?", re.IGNORECASE)
-# What is left of another notation, such as "0: 1 2" or "0 1, 1 2".
+# Matches names that result from misreading another notation, such as "0: 1 2" or "0 1, 1 2".
 _ODD_NAME = re.compile(r'^[\d\s.,]+$|^[^\w(]|[^\w).\x80-\U0010ffff]$|[";=|]')
 _TYPOGRAPHY = str.maketrans("“”„\u2018\u2019\u2212", '"""\'\'-', "\u200b\u200e\u200f\ufeff")
 _ROLES = {
@@ -35,6 +35,8 @@ _EXPECTED = 'expected "a b" or "a -> b", and perhaps a weight'
 
 
 class _Columns(NamedTuple):
+    """Which cell of a line holds each part of an edge, and how many cells a line may have."""
+
     source: int = 0
     target: int = 1
     weight: int | None = 2
@@ -43,7 +45,11 @@ class _Columns(NamedTuple):
 
 
 def parse_edge_list(text: str, one_way: bool, is_tabbed: bool) -> nx.DiGraph:
-    """`one_way` is how a line with no arrow is read."""
+    """Build the weighted, directed graph that an edge list describes.
+
+    If `one_way`, a line with no arrow is a one-way edge. If `is_tabbed`, the file is known to
+    separate its cells with tabs.
+    """
     lines = _lines(text, is_tabbed)
     head = list(islice(lines, _HEAD))
     _refuse_matrix(head)
@@ -54,7 +60,7 @@ def parse_edge_list(text: str, one_way: bool, is_tabbed: bool) -> nx.DiGraph:
     columns = _columns(header) if header and _is_header(header.cells) else _Columns()
     graph, read = nx.DiGraph(), []
     for line in chain(head, lines):
-        # A header comes again where two files were joined.
+        # The header is repeated where two files were concatenated.
         if header is None or (line.number > header.number and line.cells != header.cells):
             try:
                 read.append((line, _add_line(graph, line, columns, one_way)))
@@ -64,12 +70,12 @@ def parse_edge_list(text: str, one_way: bool, is_tabbed: bool) -> nx.DiGraph:
     for line in title:
         if any(cell in graph for cell in line.cells[:2]):
             raise _at(line, f"{shown(line.text)} comes before the header. Move it below.")
-    _refuse_strays(read, has_header=header is not None)
+    _refuse_unintended_nodes(read, has_header=header is not None)
     return graph
 
 
 def probability(weight: object) -> float:
-    """A weight as a file gives it. None at all is 1."""
+    """Parse an edge's weight, a number or a percentage, as a probability. An empty one is 1."""
     text = str(weight).strip()
     digits = text.removesuffix("%").strip()
     if not text:
@@ -82,6 +88,7 @@ def probability(weight: object) -> float:
 
 
 def join(graph: nx.DiGraph, source: object, target: object, weight: float, one_way: bool) -> None:
+    """Add an edge, and its reverse unless `one_way`. Refuse another weight for an existing edge."""
     for ends in [(source, target)] if one_way else [(source, target), (target, source)]:
         if (earlier := graph.get_edge_data(*ends, {}).get("weight", weight)) != weight:
             raise InputError(
@@ -92,6 +99,7 @@ def join(graph: nx.DiGraph, source: object, target: object, weight: float, one_w
 
 
 def _lines(text: str, is_tabbed: bool) -> Iterator[Line]:
+    """Check the size limits, and tokenize the lines that are neither blank nor comments."""
     if text.rstrip().count("\n") >= MAX_LINES:
         raise InputError(f"has more lines than the limit of {MAX_LINES:,}.")
     texts = unicodedata.normalize("NFKC", text.rstrip()).translate(_TYPOGRAPHY).split("\n")
@@ -99,22 +107,23 @@ def _lines(text: str, is_tabbed: bool) -> Iterator[Line]:
         if len(each) > MAX_LINE_LENGTH:
             raise InputError(f"line {number}: is over the limit of {MAX_LINE_LENGTH:,} characters.")
     is_tabbed |= any(_is_header(each.split("\t")) for each in texts[:_HEAD])
-    lines = (cut(number, each, is_tabbed) for number, each in enumerate(texts, 1))
+    lines = (tokenize_line(number, each, is_tabbed) for number, each in enumerate(texts, 1))
     return (line for line in lines if line.cells)
 
 
 def _role(heading: str) -> str | None:
+    """Return the key of `_ROLES` that a column's heading stands for, if any."""
     words = set(re.findall("[a-z]+", heading.lower()))
     return next((role for role, names in _ROLES.items() if words & names), None)
 
 
 def _is_header(cells: list[str]) -> bool:
-    # A digit tells the islands "source1" and "target1" from headings.
+    # Cells with a digit, such as "source1" and "target1", are islands and not headings.
     return {"source", "target"} <= {_role(cell) for cell in cells if not re.search(r"\d", cell)}
 
 
 def _is_unknown_header(head: list[Line]) -> bool:
-    """Whether the first line is words, in any language, above columns of numbers."""
+    """Tell whether the first line is words, in any language, above columns of numbers."""
     return (
         len(head) > 2
         and head[0].is_one_way is None
@@ -125,6 +134,7 @@ def _is_unknown_header(head: list[Line]) -> bool:
 
 
 def _columns(header: Line) -> _Columns:
+    """Find the columns from their headings. Refuse an unknown one that might hold the weights."""
     found: dict[str, int] = {}
     for index, heading in enumerate(header.cells):
         if role := _role(heading):
@@ -143,7 +153,7 @@ def _columns(header: Line) -> _Columns:
 
 
 def _add_line(graph: nx.DiGraph, line: Line, columns: _Columns, one_way: bool) -> list[str]:
-    """The names of the line's islands."""
+    """Add a line's edge, or its single island, to `graph`. Return the names of its islands."""
     source, target, weight, direction = (
         "" if index is None or index >= len(line.cells) else line.cells[index]
         for index in columns[:4]
@@ -162,6 +172,7 @@ def _add_line(graph: nx.DiGraph, line: Line, columns: _Columns, one_way: bool) -
 
 
 def _name(cell: str, line: Line) -> str:
+    """Normalise an island's name, and refuse one that looks like a misread line."""
     if cell.isascii() and cell.isdigit():
         return cell.lstrip("0") or "0"
     if _NUMBER.fullmatch(cell):
@@ -181,6 +192,7 @@ def _decimal(text: str) -> Decimal:
 
 
 def _refuse_matrix(head: list[Line]) -> None:
+    """Refuse a file whose first lines look like an adjacency matrix."""
     cells = [cell for line in head for cell in line.cells]
     widths = {len(line.cells) for line in head}
     is_square = len(widths) == 1 and min(*widths, _HEAD) == len(head) > 1
@@ -193,8 +205,12 @@ def _refuse_matrix(head: list[Line]) -> None:
         raise _at(head[0], 'this looks like an adjacency matrix. Write one edge a line, as "a b".')
 
 
-def _refuse_strays(read: list[tuple[Line, list[str]]], has_header: bool) -> None:
-    """Nearly any short line can be read as islands, so look for those that were not meant so."""
+def _refuse_unintended_nodes(read: list[tuple[Line, list[str]]], has_header: bool) -> None:
+    """Refuse lines that were read as islands, but were probably not meant as such.
+
+    Nearly any short line parses. This catches names that differ only in letter case, comments that
+    lack their "#", and a first line that gives the size of the graph.
+    """
     spellings: dict[str, str] = {}
     joined = {name for _, names in read if len(names) == 2 for name in names}
     for line, names in read:

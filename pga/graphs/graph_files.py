@@ -1,4 +1,4 @@
-"""Reading a topology from an edge list, or from a GraphML or GML file."""
+"""Reads a topology from an edge list, or from a GraphML or GML file."""
 
 import re
 from collections.abc import Iterable, Mapping
@@ -22,7 +22,7 @@ _WEIGHT_NAMES = ("weight", "probability", "value")
 
 
 def read_graph(path: Path, one_way: bool = False) -> nx.DiGraph:
-    """The file's graph, with a two-way edge as two edges and a weight on each."""
+    """Read a file as a directed graph. Each edge has a weight, and a two-way edge becomes two."""
     suffix = path.suffix.lower()
     if suffix in _OTHER_FORMATS:
         raise InputError(f"{path}: save it as an edge list, CSV, GraphML or GML, not as {suffix}.")
@@ -78,7 +78,7 @@ def _parse_gml(text: str) -> nx.DiGraph:
     text = re.sub(r"\bgraph(\s*)\[", r"graph\1[ multigraph 1 ", text)
     try:
         given = nx.parse_gml(text.encode("ascii", "xmlcharrefreplace").decode(), label="id")
-    except Exception as error:  # networkx lets many kinds out of a malformed file
+    except Exception as error:  # networkx raises many types of error for a malformed file
         raise InputError(f"is not valid GML: {str(error)[:200]}.") from None
     names = {node: str(label) for node, label in given.nodes(data="label", default="")}
     if "" in names.values() or len(set(names.values())) < len(names):
@@ -91,6 +91,7 @@ def _parse_gml(text: str) -> nx.DiGraph:
 
 
 def _of_nodes(names: Iterable[str]) -> nx.DiGraph:
+    """Make a graph with these nodes and no edges. Refuse an empty or repeated name."""
     graph = nx.DiGraph()
     for name in names:
         if not name or name in graph:
@@ -103,6 +104,7 @@ def _of_nodes(names: Iterable[str]) -> nx.DiGraph:
 def _add_edge(
     graph: nx.DiGraph, source: str, target: str, values: Mapping[Any, Any], one_way: bool
 ) -> None:
+    """Add an edge between existing nodes, with the weight found among its attributes `values`."""
     known = {str(name).strip().lower(): value for name, value in values.items()}
     weight = next((known[name] for name in _WEIGHT_NAMES if name in known), "")
     try:

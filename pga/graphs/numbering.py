@@ -1,4 +1,4 @@
-"""Giving a graph's nodes the numbers from 0."""
+"""Numbers a graph's nodes from 0, in an order that is the same in every run."""
 
 import re
 from collections.abc import Iterable
@@ -8,11 +8,12 @@ from pga.settings.types import is_number
 
 
 def numbered(nodes: Iterable[Any]) -> dict[Any, int]:
+    """Map each node to its number."""
     return {node: number for number, node in enumerate(_in_order(list(nodes)))}
 
 
 def _in_order(nodes: list[Any]) -> list[Any]:
-    """Sorted by name, digits as numbers, so that the order of a file's lines does not matter."""
+    """Sort nodes by name, digits as numbers, so that a file's order of lines does not matter."""
 
     def natural(node: Any) -> list[Any]:
         parts = re.split(r"([0-9]+)", str(node))
@@ -29,7 +30,7 @@ def _in_order(nodes: list[Any]) -> list[Any]:
 
 
 def _has_name(node: Any) -> bool:
-    """Another object's text may hold its address, which differs from run to run."""
+    """Tell whether a node can be sorted by its text. Other objects' text may hold an address."""
     if isinstance(node, tuple):
         return all(map(_has_name, node))
     return isinstance(node, str) or is_number(node)

@@ -17,6 +17,7 @@ _of_kind = one_of(*TOPOLOGIES, GivenGraph, custom=lambda function: GraphFunction
 
 
 def _topology(value: Any) -> Topology:
+    """Validate a topology: a name, a table, a path, a function or a networkx graph."""
     if is_graph(value):
         return GivenGraph(given=value)
     if isinstance(value, Topology):

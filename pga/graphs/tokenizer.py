@@ -1,4 +1,4 @@
-"""Cutting the lines of an edge list into cells, whether typed or saved from a spreadsheet."""
+"""Splits the lines of an edge list into cells, whether typed or saved from a spreadsheet."""
 
 import re
 from typing import NamedTuple
@@ -15,16 +15,21 @@ _WEIGHT_ITEM = re.compile(r"""['"]weight['"]\s*:\s*(?:np\.\w+\()?([^,)}]*)""", r
 
 
 class Line(NamedTuple):
+    """One line of an edge list. With an arrow, `cells` starts with the source and the target."""
+
     number: int
     text: str
     cells: list[str]
-    #: What its arrow says, if it has one.
+    #: Whether its arrow is one-way. None if it has no arrow.
     is_one_way: bool | None
 
 
-def cut(number: int, text: str, is_tabbed: bool) -> Line:
-    """`is_tabbed` says that only a tab ends a cell. A blank line or a comment has no cells."""
-    # Marks are looked for in a copy of the same length, where quoted text cannot be taken for one.
+def tokenize_line(number: int, text: str, is_tabbed: bool) -> Line:
+    """Split a line into cells. A blank line or a comment has none.
+
+    If `is_tabbed`, a line that has tabs is split only at them.
+    """
+    # Delimiters, arrows and comments are looked for in a copy whose quoted text is masked out.
     mask = _KEPT_WHOLE.sub(lambda found: "_" * len(found[0]), text)
     if (comment := _COMMENT.search(mask)) or text.startswith('"#'):
         mask = mask[: comment.start() if comment else 0]
@@ -37,7 +42,7 @@ def cut(number: int, text: str, is_tabbed: bool) -> Line:
         before = _cells(text, mask[: arrow.start()], is_tabbed)
         start = len(mask) - len(mask[arrow.end() :].lstrip(" \t,;"))
         after = _cells(text[start:], mask[start:], is_tabbed)
-        # "2 -> 0, 1" may mean two targets, so it is left uncut, to be refused.
+        # "2 -> 0, 1" may mean two targets, so it is not split at the arrow, and is refused later.
         is_list = re.search(r"^[^,\s;]+,\s*[01]$", mask[start:].strip()) and "," not in mask[:start]
         if len(before) == 1 and after and not is_list:
             ends = [after[0], *before] if arrow[0] in _BACKWARDS else [*before, after[0]]
@@ -50,6 +55,7 @@ def has_arrow(cell: str) -> bool:
 
 
 def _cells(text: str, mask: str, is_tabbed: bool) -> list[str]:
+    """Split `text` at the delimiters that its masked copy `mask` has, and unquote the cells."""
     mask = mask.rstrip(" \t;")
     if is_tabbed and "\t" in mask:
         cell = r"(?:^|(?<=\t))[^\t]*"

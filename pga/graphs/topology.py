@@ -1,4 +1,4 @@
-"""Which island sends to which (Golub 3.2.4). A topology is a networkx graph."""
+"""The base class of topologies, which say which island sends to which (Golub 3.2.4)."""
 
 from abc import ABC, abstractmethod
 from typing import TYPE_CHECKING, ClassVar
@@ -16,14 +16,16 @@ MAX_EDGES = 2_000_000
 
 
 class Topology(Settings, ABC):
-    #: Whether the graph is the user's own, which may say how many islands there are.
+    """Settings that describe a topology, and build it as a networkx graph."""
+
+    #: Whether the user supplies the graph, which may then decide the number of islands.
     is_users: ClassVar[bool] = False
 
     kind: str
 
     @abstractmethod
     def graph(self, islands: int, key: Key) -> "Graph":
-        """Migrants travel along each edge, with its `weight` as their probability if it has one."""
+        """Build the graph. An edge's `weight`, if any, is the probability that migrants use it."""
 
 
 def check_nodes(size: int) -> None:

@@ -1,4 +1,4 @@
-"""The user's own topology: a file, a function or a networkx graph."""
+"""Topologies that the user supplies: a file, a function or a networkx graph."""
 
 import inspect
 import os
@@ -20,13 +20,13 @@ if TYPE_CHECKING:
 
 
 class GraphFile(Topology):
-    """An edge list, or a GraphML or GML file. Its path may be given in place of the table."""
+    """A graph from an edge list, GraphML or GML file. The path alone may replace the table."""
 
     is_users: ClassVar = True
 
     kind: Literal["file"] = "file"
     path: Annotated[Any, PlainValidator(lambda value: _path(value))]
-    """The file."""
+    """The path of the file."""
     one_way: Flag = False
     """Whether a line "a b" of an edge list means "a -> b" rather than both ways."""
 
@@ -40,13 +40,13 @@ class GraphFile(Topology):
 
 
 class GraphFunction(Topology):
-    """`function(islands)` or `function()` gives a networkx graph; it may take `rng` or `seed`."""
+    """A networkx graph from `function(islands)` or `function()`, which may take `rng` or `seed`."""
 
     is_users: ClassVar = True
 
     kind: Literal["function"] = "function"
     function: Function
-    """The function, or its name as in "file.py:function". It may be given in place of the table."""
+    """The function, or its name as in "file.py:function". This alone may replace the table."""
 
     def __str__(self) -> str:
         return self.function if isinstance(self.function, str) else "the function's graph"
@@ -83,10 +83,13 @@ class GivenGraph(Topology):
 
 
 def _call(function: Callable[..., Any], islands: int, key: Key) -> Any:
-    """`islands` goes to the first parameter that is not there for something else."""
+    """Call a user's graph function with the arguments that its signature asks for.
+
+    `islands` goes to the first parameter that is not `rng`, `seed` or `create_using`.
+    """
     parameters = inspect.signature(function).parameters
     keywords: dict[str, Any] = {"rng": key.rng()} if "rng" in parameters else {}
-    # Without one, networkx's random generators would draw from the global generator.
+    # Without a seed, networkx's random generators would draw from the global generator.
     if "seed" in parameters and parameters["seed"].default in (None, inspect.Parameter.empty):
         keywords["seed"] = key.value % 2**32
     for name, parameter in parameters.items():
@@ -102,6 +105,7 @@ def _call(function: Callable[..., Any], islands: int, key: Key) -> Any:
 
 
 def is_graph(value: object) -> bool:
+    """Tell whether `value` is a networkx graph, without importing networkx."""
     return "networkx" in sys.modules and isinstance(value, sys.modules["networkx"].Graph)
 
 

@@ -1,1 +1,1 @@
-"""Reading the text files that users write, and writing tables and progress for them."""
+"""Reads the text files that users write, and writes tables and progress for them."""

@@ -1,4 +1,4 @@
-"""Tables of numbers as people type or save them: CSV in any dialect, or columns between spaces."""
+"""Reads tables of numbers, from CSV in any dialect or from columns separated by spaces."""
 
 import csv
 import math
@@ -13,10 +13,10 @@ from pga.core.arrays import Floats
 from pga.core.errors import InputError
 from pga.settings.types import shown
 
-#: The most bytes of a file of data.
+#: The largest size of a data file, in bytes.
 SIZE_LIMIT = 64 * 2**20
 
-# So many of the last rows show what the columns are like; titles and headers are at the top.
+# The layout is inferred from this many rows at the end, since titles and headers are at the top.
 _SAMPLE = 20
 _REMARK = re.compile(r"\s*(#(?![A-Z/0]+[!?]|N/A|\s*[,;\t])|//|\"?sep=.\"?\s*$)")
 _NUMBER = re.compile(r"[-+]?(\d[\d.,' ]*|[.,]\d+)([ed][-+]?\d+)?", re.ASCII | re.IGNORECASE)
@@ -27,6 +27,8 @@ _COUNTERS = {"", "#", "id", "no", "nr", "index", "number", "row", "unnamed"}
 
 
 class Row(NamedTuple):
+    """The cells of one row, and its line number for error messages."""
+
     line: int
     cells: list[str]
 
@@ -35,7 +37,10 @@ class Row(NamedTuple):
 
 
 def rows_of(text: str, mark: str | None = None) -> list[Row]:
-    """Without blank rows, remarks, and the empty cells that end a row. `mark` parts the cells."""
+    """Split text into rows of cells, at the delimiter `mark` or else at one that is inferred.
+
+    Blank rows, comments and the empty cells at the end of a row are dropped.
+    """
     lines = [
         "" if _REMARK.match(each) else each for each in text.translate(_TYPOGRAPHY).split("\n")
     ]
@@ -57,8 +62,9 @@ def rows_of(text: str, mark: str | None = None) -> list[Row]:
 
 
 def _delimiter(lines: list[str]) -> str:
+    """Infer the delimiter from a sample of lines. A space stands for any run of white space."""
     spaced = [each for each in lines if _SPACED.fullmatch(each)]
-    # Tabs part the cells if they agree on how many there are, and spaces do not.
+    # Prefer tabs if they give all lines one cell count, unless spaces give all another.
     tabs, words = ({len(each.strip().split(mark)) for each in spaced} for mark in ("\t", None))
     is_tabbed = len(tabs) == 1 and tabs != {1} and (tabs == words or len(words) > 1)
     if 2 * len(spaced) > len(lines) and not is_tabbed:
@@ -71,7 +77,7 @@ def is_numeric(cell: str) -> bool:
 
 
 class Notation:
-    """Whether a file's decimal mark is the point or the comma, as its own numbers show."""
+    """Parses a file's numbers, with the decimal mark (point or comma) that its cells show."""
 
     def __init__(self, cells: Iterable[str]) -> None:
         shown_by: Counter[str] = Counter()
@@ -86,6 +92,7 @@ class Notation:
         self._grouped = _grouped(".' " if self.mark == "," else ",' ", self.mark or ".")
 
     def number(self, cell: str, row: Row) -> float:
+        """Parse one cell of `row`. Refuse it if it is ambiguous or is not a finite number."""
         mark, digits = self.mark or ".", cell
         if not self.mark and "," in cell and is_numeric(cell):
             raise row.error(f"the comma in {shown(cell)} may mark decimals or thousands.")
@@ -106,12 +113,13 @@ class Notation:
 
 
 def _grouped(marks: str, decimal: str) -> re.Pattern[str]:
-    ending = f"([{decimal}][0-9]*)?" * bool(decimal)
+    """Make a pattern for numbers whose thousands are separated by one of `marks`."""
+    ending = f"([{decimal}][0-9]*)?" if decimal else ""
     return re.compile(f"[-+]?[1-9][0-9]{{0,2}}([{marks}][0-9]{{3}})+{ending}")
 
 
 class CsvTable:
-    """Rows of equal length, perhaps under a title and a header, and over a total."""
+    """A table's header and data rows, without any title above them or row of totals below."""
 
     def __init__(self, rows: list[Row]) -> None:
         sample = rows[-min(_SAMPLE, max(len(rows) // 2, 1)) :]
@@ -120,12 +128,14 @@ class CsvTable:
         self.numeric = sorted(k for k, count in counts.items() if 2 * count >= len(sample))
         if not self.numeric:
             raise rows[-1].error("expected numbers.")
-        first = next((n for n, row in enumerate(rows) if self._count(row) == len(self.numeric)), 0)
+        first = next(
+            (n for n, row in enumerate(rows) if self._count_numbers(row) == len(self.numeric)), 0
+        )
         headers = [n for n in range(first) if self._is_header(rows[n])]
         if headers:
             self.header, self.rows = rows[headers[-1]].cells, rows[headers[-1] + 1 :]
         else:
-            titles = next(n for n, row in enumerate(rows) if n == first or self._count(row))
+            titles = next(n for n, row in enumerate(rows) if n == first or self._count_numbers(row))
             self.header, self.rows = [], rows[titles:]
         if len(self.rows) > 1 and any(map(_TOTAL.fullmatch, self.rows[-1].cells)):
             self.rows.pop()
@@ -138,20 +148,21 @@ class CsvTable:
             raise rows[headers[-1]].error(f"has {len(self.header)} headings for {usual} columns.")
         self.notation = Notation(cell for row in self.rows for cell in row.cells)
 
-    def _count(self, row: Row) -> int:
+    def _count_numbers(self, row: Row) -> int:
+        """Count the numeric columns in which `row` has a number."""
         return sum(k < len(row.cells) and is_numeric(row.cells[k]) for k in self.numeric)
 
     def _is_header(self, row: Row) -> bool:
-        return not self._count(row) and len(row.cells) > min(self.numeric[-1], 1)
+        return not self._count_numbers(row) and len(row.cells) > min(self.numeric[-1], 1)
 
     def find(self, *names: str) -> int | None:
-        """The column whose heading starts with one of these words, in any letter case."""
+        """Find the column whose heading starts with one of these words, in any letter case."""
         words = [(re.findall(r"[^\W_]+|#", each.lower()) or [""])[0] for each in self.header]
         return next((words.index(name) for name in names if name in words), None)
 
     @property
     def measures(self) -> list[int]:
-        """The numeric columns, less a first one that is headed as the rows' own numbers."""
+        """The numeric columns, except a first one that is headed as row numbers, such as "id"."""
         heading = re.sub(r"[^a-z#]", "", self.header[0].lower()) if self.header else None
         return [k for k in self.numeric if k or heading not in _COUNTERS]
 
@@ -159,6 +170,7 @@ class CsvTable:
         return [row.cells[column] if column < len(row.cells) else "" for row in self.rows]
 
     def numbers(self, columns: Sequence[int]) -> Floats:
+        """Parse `columns` into a matrix with a row for each data row."""
         cells = zip(self.rows, *map(self.texts, columns), strict=True)
         values = [[self.notation.number(cell, row) for cell in own] for row, *own in cells]
         return np.array(values).reshape(len(self.rows), len(columns))

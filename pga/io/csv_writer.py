@@ -1,4 +1,4 @@
-"""Values in the cells of a CSV file that pga writes, such that a spreadsheet runs none of them."""
+"""Writes CSV files in which a spreadsheet takes no cell for a formula."""
 
 import csv
 import json
@@ -10,17 +10,20 @@ _FORMULA_STARTS = ("=", "+", "-", "@", "'")
 
 
 def cell_of(value: Any) -> str:
-    """A float has all its digits, and NaN none."""
+    """Format a value as a cell. A float keeps all its digits, and NaN is left empty.
+
+    Text that a spreadsheet could take for a formula gets an apostrophe in front.
+    """
     if isinstance(value, float):
         return "" if math.isnan(value) else repr(float(value))
     if not isinstance(value, str):
         return str(value) if type(value) is int else json.dumps(value, ensure_ascii=False)
-    is_live = value.lstrip().startswith(_FORMULA_STARTS) or value.startswith(("\t", "\r"))
-    return "'" * is_live + value
+    is_formula = value.lstrip().startswith(_FORMULA_STARTS) or value.startswith(("\t", "\r"))
+    return f"'{value}" if is_formula else value
 
 
 def text_of(cell: str) -> str:
-    """Without the apostrophe that kept it text."""
+    """Remove the apostrophe that `cell_of` puts before text that looks like a formula."""
     return cell[1:] if cell[:1] == "'" and cell[1:].lstrip().startswith(_FORMULA_STARTS) else cell
 
 
@@ -28,7 +31,8 @@ def _squeezed(text: str) -> str:
     return "".join(text.casefold().split())
 
 
-#: Ways to compare a cell with a name, from the strictest: spreadsheets change case and spacing.
+#: Ways to normalise a cell and a name before comparing them, the strictest first. Spreadsheets
+#: change letter case and spacing.
 FOLDS = (str.strip, _squeezed)
 
 

@@ -1,4 +1,4 @@
-"""Writing a table or a page that is made from runs."""
+"""Checks and writes the output files that are made from runs, such as reports and CSV tables."""
 
 import os
 from collections.abc import Iterator
@@ -12,11 +12,15 @@ _OTHER_FORMATS = (".docx", ".json", ".ods", ".parquet", ".pdf", ".png", ".svg", 
 
 
 def named_after(source: Path, suffix: str) -> Path:
+    """Return the path beside `source` that has its stem and `suffix`."""
     return source.parent / f"{source.stem}{suffix}"
 
 
 def check_output(path: Path, *suffixes: str) -> None:
-    """It can be made again, so one of its own kind is replaced; any other file is not."""
+    """Refuse a path that is a folder, names another format, or is a file of another kind.
+
+    An existing file with one of `suffixes` may be replaced, because it can be made again.
+    """
     if os.path.isdir(path):  # noqa: PTH112
         raise InputError(f"{path}: is a folder. Name a file.")
     if path.suffix.lower() in _OTHER_FORMATS:
@@ -27,7 +31,7 @@ def check_output(path: Path, *suffixes: str) -> None:
 
 @contextmanager
 def writing(path: Path) -> Iterator[TextIO]:
-    """The file appears whole or not at all."""
+    """Open a text file for writing, such that it appears complete or not at all."""
     draft = None
     try:
         if path.is_file() or not path.exists():  # and not a pipe or a device

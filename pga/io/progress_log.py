@@ -1,4 +1,4 @@
-"""Progress, as the log carries it: a plain line at intervals, and often a view for a terminal."""
+"""Sends progress to the "pga" logger, as occasional lines and as frequent data for a terminal."""
 
 import logging
 import math
@@ -14,7 +14,9 @@ _FIRST_GAP, _LONGEST_GAP = 2.0, 600.0
 
 
 class ProgressView(NamedTuple):
-    #: How much is done and how many seconds are left, where there is any telling.
+    """The progress of a run or a study at one moment, ready to be shown as a line or a table."""
+
+    #: The fraction that is done and the seconds that are left. None if they cannot be estimated.
     share: float | None
     left: float | None
     seconds: float
@@ -34,7 +36,7 @@ class ProgressView(NamedTuple):
 
 
 class ProgressLog:
-    """Every view goes to the log, in a record's `view`; most of them at the level DEBUG."""
+    """Logs each `ProgressView`, attached to the log record as its attribute `view`."""
 
     def __init__(self) -> None:
         self.began = perf_counter()
@@ -42,13 +44,17 @@ class ProgressLog:
         self._first: tuple[float, float] | None = None
 
     def time_left(self, share: float | None) -> float | None:
-        """At the pace of this launch, which may have begun with much already done."""
+        """Estimate the seconds left from the progress since the first call.
+
+        A resumed run may start with much already done, which must not count towards the pace.
+        """
         if share is None:
             return None
         when, then = self._first = self._first or (perf_counter(), share)
         return (1 - share) * (perf_counter() - when) / (share - then) if share > then else None
 
     def post(self, view: ProgressView) -> None:
+        """Log `view` at the level INFO if a line is due, and otherwise at DEBUG."""
         level = logging.DEBUG
         if (now := perf_counter()) >= self._next_line:
             self._next_line = now + min(max((now - self.began) / 4, _FIRST_GAP), _LONGEST_GAP)

@@ -1,4 +1,4 @@
-"""The one reader of the text files that users write."""
+"""Reads users' text files in any common encoding. All such files are read through here."""
 
 import codecs
 import re
@@ -13,13 +13,13 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-# For the bytes that are not UTF-8, as "surrogateescape" leaves them.
+# Maps bytes that are not UTF-8, as "surrogateescape" leaves them, to Windows-1252's characters.
 _WESTERN = {0xDC00 + n: bytes([n]).decode("cp1252", errors="replace") for n in range(128, 256)}
 _FOREIGN_WORD = re.compile(r"^[^#\n]*?[\udc80-\udcff]{3}", re.MULTILINE)
 
 
 def read_bytes(path: Path, limit: int) -> bytes:
-    """The content of a file of at most `limit` bytes."""
+    """Read a file, and raise an `InputError` if that fails or it has more than `limit` bytes."""
     try:
         with path.open("rb") as file:
             content = file.read(limit + 1)
@@ -33,9 +33,10 @@ def read_bytes(path: Path, limit: int) -> bytes:
 
 
 def read_text(path: Path, limit: int, names_matter: bool = False) -> str:
-    """A file's text with "\\n" line ends, whichever way an editor saved it.
+    """Read a file as text with "\\n" line ends, whichever way an editor saved it.
 
-    If `names_matter`, one that is plainly in another code page than the Western one is refused.
+    Bytes that are not Unicode are read as Windows-1252. If `names_matter`, a file that is clearly
+    in some other code page is refused, since the names in it would be garbled.
     """
     content = read_bytes(path, limit)
     try:

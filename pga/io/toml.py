@@ -1,4 +1,7 @@
-"""TOML as people type it. What has one meaning is taken, and all that has none is named at once."""
+"""Reads TOML files, and applies `--set` options to their tables.
+
+The reader repairs unambiguous typing errors, and reports all others together.
+"""
 
 import re
 import tomllib
@@ -11,11 +14,11 @@ from pga.io.text import read_text
 from pga.settings.base import normalise
 from pga.settings.paths import AnchoredStr
 
-#: In TOML a key falls to the table above it, which is easily overlooked.
+#: A hint for a misplaced key. In TOML a key belongs to the table above it, which is easily missed.
 ON_TOP = "belongs at the top of the file, above the first [table]."
 SIZE_LIMIT = 4 * 2**20
-# The file is parsed anew after each slip, so their number times its size is limited too.
-_MOST_SLIPS, _MOST_REPARSED = 200, 2**21
+# The file is parsed again after each error, so the errors times its size are limited too.
+_MOST_ERRORS, _MOST_REPARSED = 200, 2**21
 
 _OTHER_FILES = {
     ".h5": "a run file, not an experiment. Use pga resume, show, report or export.",
@@ -28,12 +31,12 @@ _DECIMAL_COMMA = re.compile(r"(?![-+]?[1-9]\d{0,2},\d{3}$)[-+]?\d+,\d+([eE][-+]?
 
 
 def read_toml(path: Path) -> dict[str, Any]:
-    """Its texts remember the file's folder."""
+    """Read a TOML file. Each string in the result is an `AnchoredStr` with the file's folder."""
     if what := _OTHER_FILES.get(path.suffix.lower()):
         raise InputError(f"{path}: is {what}")
     lines = read_text(path, SIZE_LIMIT, names_matter=True).split("\n")
-    faults, mended = [], {}
-    for _ in range(max(1, min(_MOST_SLIPS, _MOST_REPARSED // (sum(map(len, lines)) + 1)))):
+    faults, originals = [], {}
+    for _ in range(max(1, min(_MOST_ERRORS, _MOST_REPARSED // (sum(map(len, lines)) + 1)))):
         try:
             table = tomllib.loads("\n".join([*lines, ""]))
         except (ValueError, RecursionError) as error:
@@ -41,10 +44,10 @@ def read_toml(path: Path) -> dict[str, Any]:
             if not found:
                 break
             line = lines[at := min(int(found[1]), len(lines)) - 1]
-            if at not in mended and (better := _mended(line)) != line:
-                mended[at], lines[at] = line, better
+            if at not in originals and (repaired := _repaired(line)) != line:
+                originals[at], lines[at] = line, repaired
                 continue
-            faults.append(InputFault("", _complaint(last, mended.get(at, line)), str(path)))
+            faults.append(InputFault("", _error_message(last, originals.get(at, line)), str(path)))
             if not _can_go_on(line, last):
                 raise InputError(faults) from None
             lines[at] = ""
@@ -52,10 +55,11 @@ def read_toml(path: Path) -> dict[str, Any]:
             if faults:
                 raise InputError(faults)
             return anchored(table, path.parent)
-    raise InputError(faults or [InputFault("", _complaint(last, ""), str(path))])
+    raise InputError(faults or [InputFault("", _error_message(last, ""), str(path))])
 
 
-def _mended(line: str) -> str:
+def _repaired(line: str) -> str:
+    """Repair a line's unambiguous errors, such as curly quotes, a decimal comma or bare text."""
     line = line.translate(_QUOTES).replace("\u2212", "-")
     if len(line) > 1000 or not (found := _ASSIGNMENT.fullmatch(line)):
         return line
@@ -70,12 +74,17 @@ def _mended(line: str) -> str:
 
 
 def _can_go_on(line: str, error: str) -> bool:
-    """Without a table's header or a part of a list, the lines that follow would seem wrong too."""
+    """Tell whether the search for more errors can continue with the faulty `line` blanked.
+
+    It cannot if that is a table's header or part of a list, since the lines that follow would then
+    seem wrong too.
+    """
     is_whole = line.count("[") == line.count("]") and not line.lstrip().startswith("[")
     return is_whole and "Unclosed array" not in error and bool(line.strip())
 
 
-def _complaint(error: str, line: str) -> str:
+def _error_message(error: str, line: str) -> str:
+    """Word a syntax error, with the faulty line and a hint at its likely cause."""
     line, hint = line.strip()[:200], ""
     if re.search(r"=\s*[-+]?\d+,\d", line):
         hint = "Write decimals with a point, thousands with no mark, and a list in [ ]."
@@ -91,7 +100,7 @@ def _complaint(error: str, line: str) -> str:
 
 
 def anchored(value: Any, folder: Path) -> Any:
-    """With each path counted from `folder`, unless it is anchored already."""
+    """Copy `value`, with each plain string in it turned into an `AnchoredStr` of `folder`."""
     if isinstance(value, dict):
         return {key: anchored(each, folder) for key, each in value.items()}
     if isinstance(value, list):
@@ -100,7 +109,7 @@ def anchored(value: Any, folder: Path) -> Any:
 
 
 def override(table: dict[str, Any], overrides: Iterable[str], folder: Path) -> None:
-    """Apply `--set` options, which are like "stop.generations=50"."""
+    """Apply `--set` options, such as "stop.generations=50", to `table` in place."""
     for option in overrides:
         dotted, equals, text = option.partition("=")
         try:
@@ -115,6 +124,7 @@ def override(table: dict[str, Any], overrides: Iterable[str], folder: Path) -> N
 
 
 def assign(table: dict[str, Any], dotted: str, value: Any) -> None:
+    """Set a dotted key in `table`, and create the tables on its path. A number indexes a list."""
     *path, last = keys = [normalise(key, "_") for key in dotted.split(".")]
     if not all(keys):
         raise InputError("write it as table.key=value.")
@@ -122,7 +132,8 @@ def assign(table: dict[str, Any], dotted: str, value: Any) -> None:
         holder: Any = table
         key: Any = as_written(path.pop(0), table)
         if isinstance(inner := table.setdefault(key, {}), list):
-            number = path.pop(0) if path and path[0].isdecimal() else "0" * (len(inner) == 1)
+            implied = "0" if len(inner) == 1 else ""
+            number = path.pop(0) if path and path[0].isdecimal() else implied
             if not number or int(number) >= len(inner):
                 raise InputError(f"say which of {len(inner)}, as in {key}.0.")
             holder, key, inner = inner, int(number), inner[int(number)]
@@ -134,4 +145,5 @@ def assign(table: dict[str, Any], dotted: str, value: Any) -> None:
 
 
 def as_written(key: str, table: dict[str, Any]) -> str:
+    """Return the spelling that `table` uses for the normalised `key`, or `key` if it is absent."""
     return next((each for each in table if normalise(each, "_") == key), key)

@@ -1,4 +1,4 @@
-"""Constraints, which turn into one violation for each genome."""
+"""Evaluates constraints, and sums them into one violation for each genome."""
 
 from collections.abc import Callable
 from typing import Annotated, Any, NamedTuple, TypeAlias
@@ -32,30 +32,32 @@ Source: TypeAlias = Annotated[int | str | Callable[..., Any], PlainValidator(_so
 
 
 class ConstraintSet(NamedTuple):
-    """The inequalities or the equalities."""
+    """All of a problem's inequalities, or all of its equalities."""
 
+    #: The function that gives their values, or how many of them the objective returns.
     source: int | Callable[..., Any]
-    #: None for inequalities.
+    #: How far from 0 an equality may be. None for inequalities.
     tolerance: float | None
 
     def violation(self, values: Floats) -> Floats:
-        """Summed over the last axis."""
+        """Sum, over the last axis, the amounts by which `values` break the constraints."""
         excess = values if self.tolerance is None else abs(values) - self.tolerance
         with np.errstate(over="ignore"):
             return np.maximum(excess, 0.0).sum(axis=-1)
 
 
 class Constrained(Caller):
-    """Gives the objectives' values and then the violation.
+    """Wraps a caller so that it outputs the objectives' values and then the total violation.
 
-    A genome that a constraint's own function rejects is not shown to the objective, whose value
-    would not count, unless that takes whole matrices.
+    A genome that violates a separate constraint function is not passed to the objective, since its
+    value would not count. A vectorised objective gets every genome all the same.
     """
 
     def __init__(
-        self, inner: Caller, space: Space, objectives: int, rules: list[ConstraintSet]
+        self, inner: Caller, space: Space, objectives: int, constraints: list[ConstraintSet]
     ) -> None:
-        self.inner, self.space, self.rules, self.outputs = inner, space, rules, objectives + 1
+        self.inner, self.space, self.constraints = inner, space, constraints
+        self.outputs = objectives + 1
         self.is_all_or_nothing, self.sources = inner.is_all_or_nothing, inner.sources
         self.takes_rng, self.takes_comm = inner.takes_rng, inner.takes_comm
 
@@ -76,7 +78,7 @@ class Constrained(Caller):
 
     def call(self, genomes: Array, slots: Ints, key: Key, values: Floats) -> CallFailure | None:
         values[:] = np.nan
-        first = self._own_functions(genomes, values[:, -1])
+        first = self._call_functions(genomes, values[:, -1])
         if first and first.row is None:
             return first
         rows = np.flatnonzero((values[:, -1] == 0) | self.is_all_or_nothing)
@@ -92,37 +94,39 @@ class Constrained(Caller):
             )
         returned, start = returned.reshape(-1, self.inner.outputs)[: len(rows)], self.outputs - 1
         values[rows, :-1] = returned[:, :start]
-        for rule in self.rules:
-            if isinstance(rule.source, int):
-                columns = returned[:, start : (start := start + rule.source)]
-                values[rows, -1] += rule.violation(columns)
+        for constraint in self.constraints:
+            if isinstance(constraint.source, int):
+                columns = returned[:, start : (start := start + constraint.source)]
+                values[rows, -1] += constraint.violation(columns)
         return first
 
-    def _own_functions(self, genomes: Array, violation: Floats) -> CallFailure | None:
-        """Fill in `violation`, as far as the first genome at which one fails."""
-        functions = [(rule, rule.source) for rule in self.rules if callable(rule.source)]
+    def _call_functions(self, genomes: Array, violation: Floats) -> CallFailure | None:
+        """Fill in `violation` from the constraint functions, up to the first call that fails."""
+        functions = [(each, each.source) for each in self.constraints if callable(each.source)]
         if not functions:
             violation[:] = 0.0
             return None
         for rows in self.steps(len(genomes)):
             try:
                 violation[rows] = sum(
-                    rule.violation(self._values(function, genomes[rows]))
-                    for rule, function in functions
+                    constraint.violation(self._values(function, genomes[rows]))
+                    for constraint, function in functions
                 )
             except (Exception, SystemExit) as error:
                 return CallFailure.of(None if self.is_all_or_nothing else rows.start, error)
         return None
 
     def _values(self, function: Callable[..., Any], genomes: Array) -> Floats:
+        """Call one constraint function, and check that it returned numbers."""
         if self.is_all_or_nothing:
             values = as_table(given := function(self.space.decode(genomes)), len(genomes))
         else:
             values = as_row(given := function(self.space.decode(genomes[0])))
         if values is None or isinstance(given, bool | np.bool_):
+            per_row = " for each row" if self.is_all_or_nothing else ""
             raise EvaluationError(
                 "bad-value",
-                f"A constraint must return numbers{' for each row' * self.is_all_or_nothing}, "
+                f"A constraint must return numbers{per_row}, "
                 f"such as x[0] - 1 for x[0] ≤ 1, not {described(given)}.",
             )
         return values

@@ -1,4 +1,4 @@
-"""Calling a user's Python function."""
+"""Calls an objective that is a Python function, and checks what it returns."""
 
 import inspect
 from collections.abc import Callable
@@ -20,7 +20,7 @@ _UNDECLARED = " Declare any others with problem.objectives, inequalities or equa
 
 
 def keywords_of(function: Callable[..., Any]) -> set[str]:
-    """Which of `rng` and `comm` the function names. Refuses one that needs anything else."""
+    """Return which of `rng` and `comm` a function takes. Refuse it if it needs other arguments."""
     try:
         signature = inspect.signature(getattr(function, "py_func", function))
     except (TypeError, ValueError):  # some functions written in C
@@ -38,7 +38,7 @@ def keywords_of(function: Callable[..., Any]) -> set[str]:
 
 
 class OneByOne(Caller):
-    """A function of one genome."""
+    """Calls a Python function once for each genome."""
 
     def __init__(
         self, space: Space, function: Callable[..., Any], keywords: set[str], outputs: int = 1
@@ -56,7 +56,9 @@ class OneByOne(Caller):
         try:
             for x in self.space.points(genomes):
                 value = function(x, rng=_rng(key, slots[len(done)])) if takes_rng else function(x)
-                done.append(value if isinstance(value, plain_type) else _exactly(value, outputs))
+                done.append(
+                    value if isinstance(value, plain_type) else _checked_value(value, outputs)
+                )
         except (Exception, SystemExit) as error:
             return CallFailure.of(len(done), error)
         finally:
@@ -66,13 +68,16 @@ class OneByOne(Caller):
 
 
 class Compiled(OneByOne):
-    """A Numba function of one genome, called from a compiled loop."""
+    """Calls a Numba function once for each genome, from a compiled loop that releases the GIL."""
 
     threads: Threads | None = None
 
     @cached_property
     def loop(self) -> Callable[[Array, Floats, Bools], None] | None:
-        """None if the function gives no plain number, which Python's loop then explains."""
+        """The compiled loop, or None if the function cannot be compiled to return one number.
+
+        `call` then falls back to the Python loop, which reports what is wrong.
+        """
         import numba
 
         function = self.function
@@ -111,7 +116,7 @@ class Compiled(OneByOne):
 
 
 class Vectorized(OneByOne):
-    """A function of a matrix, one genome a row."""
+    """Calls a Python function once for a whole matrix, which has one genome in each row."""
 
     is_all_or_nothing = True
 
@@ -132,17 +137,18 @@ def _rng(key: Key, slot: int) -> np.random.Generator:
     return key.rng(Purpose.EVALUATE, slot)
 
 
-def _exactly(value: Any, count: int) -> Value:
+def _checked_value(value: Any, count: int) -> Value:
+    """Convert what the objective returned to `count` real numbers, or fail the evaluation."""
     if isinstance(value, int | np.integer) and count == 1:
         return float(value)
     if (numbers := as_row(value)) is None or len(numbers) != count:
         is_more = numbers is not None and len(numbers) > count
-        raise _bad_value(value, _counted(count), _UNDECLARED * is_more)
+        raise _bad_value(value, _counted(count), _UNDECLARED if is_more else "")
     return numbers[0] if count == 1 else numbers
 
 
 def as_row(given: Any) -> Floats | None:
-    """The real numbers in a number, an array, or a list of those."""
+    """Flatten a number, an array, or a list of those into real numbers. Return None otherwise."""
     if (numbers := _real(given)) is None and isinstance(given, list | tuple):
         parts = [each for each in map(_real, given) if each is not None]
         numbers = np.concatenate(parts, axis=None) if len(parts) == len(given) else None
@@ -150,11 +156,14 @@ def as_row(given: Any) -> Floats | None:
 
 
 def as_table(given: Any, rows: int) -> Floats | None:
-    """A row for each genome, from an array of them or a tuple of such arrays."""
+    """Convert an array, or a tuple of arrays, into a matrix with `rows` rows, or return None.
+
+    The arrays of a tuple are put side by side.
+    """
     if isinstance(given, tuple) and given and all(hasattr(each, "__len__") for each in given):
         parts = [each for each in (as_table(each, rows) for each in given) if each is not None]
         return np.hstack(parts) if len(parts) == len(given) else None
-    # A lone number is refused even for one row: it is a sum that lacks its axis.
+    # A lone number is refused even for one row: it usually comes from a sum without `axis`.
     if (numbers := _real(given)) is None or numbers.ndim == 0:
         return None
     is_table = len(numbers) == rows or numbers.shape == (1, rows)
@@ -162,6 +171,7 @@ def as_table(given: Any, rows: int) -> Floats | None:
 
 
 def _real(given: Any) -> Floats | None:
+    """Convert `given` to an array of floats, or return None if it is not real numbers."""
     try:
         values = np.asarray(given)
         if values.dtype == object:  # a Fraction or a Decimal; or None, which has no __float__
@@ -176,6 +186,7 @@ def _counted(count: int) -> str:
 
 
 def described(given: Any) -> str:
+    """Describe a returned value for an error message."""
     shape = getattr(given, "shape", ())
     return f"an array of shape {tuple(shape)}" if shape else shown(given)
 

@@ -1,4 +1,4 @@
-"""Turning whatever an objective does into fitness."""
+"""Turns an objective's values, errors and retries into fitness and a list of failures."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
@@ -22,21 +22,22 @@ _NOT_FINITE = "The objective returned NaN or an infinity."
 
 
 class CallFailure(NamedTuple):
-    """What cut a call short."""
+    """The failure that ended a `Caller.call` early."""
 
-    #: The row to blame; those before it are done. None if it could be any of them.
+    #: The row that failed; those before it are done. None if it could be any of them.
     row: int | None
     cause: str
     message: str
 
     @classmethod
     def of(cls, row: int | None, error: BaseException) -> "CallFailure":
+        """Describe an exception that was raised while `row` was evaluated."""
         if isinstance(error, EvaluationError):
             return cls(row, error.cause, str(error))
         return cls(row, "exception", users_traceback(error))
 
     def moved(self, rows: slice) -> "CallFailure":
-        """The same mishap, with its row counted in the matrix that `rows` was cut from."""
+        """Return this failure with its row counted in the matrix that `rows` is a slice of."""
         return self if self.row is None else self._replace(row=self.row + rows.start)
 
 
@@ -49,7 +50,7 @@ class EvaluationError(Exception):
 
 
 class Caller(ABC):
-    """One way to get genomes' values."""
+    """Computes genomes' raw values in one way, such as by a Python function or by a program."""
 
     #: Whether all rows of a call succeed or fail together.
     is_all_or_nothing = False
@@ -57,20 +58,23 @@ class Caller(ABC):
     takes_rng = False
     #: Whether the objective is to be given the communicator of the ranks that evaluate it.
     takes_comm = False
-    #: The files, or the function, whose change would make this another objective.
+    #: The files or functions that define the objective, by which a change to it is detected.
     sources: Sequence[Path | Callable[..., object]] = ()
     #: How many numbers an evaluation gives.
     outputs = 1
 
     def blank(self, count: int) -> Floats:
-        """Room for the values of so many genomes: a vector, or a row for each if there are more."""
+        """Allocate the values of `count` genomes: a vector, or a matrix for several outputs."""
         return np.empty(count if self.outputs == 1 else (count, self.outputs))
 
     def give_comm(self, comm: Any) -> None:  # noqa: B027
         """Hand a caller that `takes_comm` its communicator."""
 
     def give_threads(self, threads: Threads) -> bool:
-        """Share calls among them, if that can be done without the GIL. Says whether it can."""
+        """Offer threads to split calls among. Return whether they will be used.
+
+        Only a caller that releases the GIL can use them.
+        """
         return False
 
     def prepare(self) -> None:  # noqa: B027
@@ -78,15 +82,15 @@ class Caller(ABC):
 
     @abstractmethod
     def call(self, genomes: Array, slots: Ints, key: Key, values: Floats) -> CallFailure | None:
-        """Fill in `values`, as far as the first evaluation that fails."""
+        """Fill in `values` up to the first evaluation that fails, and return that failure."""
 
     def steps(self, count: int) -> list[slice]:
-        """The smallest calls that so many rows can be evaluated in."""
+        """Split `count` rows into the smallest possible calls: single rows, or one for all."""
         size = max(count, 1) if self.is_all_or_nothing else 1
         return [slice(start, start + size) for start in range(0, count, size)]
 
     def after_kill(self, is_failure: bool) -> str:
-        """Clear up after a call whose process was killed. Returns what to tell the user."""
+        """Clean up after a call whose process was killed, and return a note for the user."""
         return ""
 
     def close(self) -> None:  # noqa: B027
@@ -95,10 +99,13 @@ class Caller(ABC):
 
 @dataclass(frozen=True, slots=True)
 class Objective:
-    """Gives genomes their fitness, which is minimised, and NaN where an evaluation failed."""
+    """Evaluates genomes through a `Caller`, with the problem's direction and failure policy.
+
+    The resulting fitness is minimised, and is NaN where an evaluation failed.
+    """
 
     caller: Caller
-    #: What turns a value into a fitness to minimise, and back.
+    #: The factor that turns a value into fitness, and back: 1 to minimise, -1 to maximise.
     sign: Value = 1.0
     on_error: OnError = "auto"
     retries: int = 0
@@ -114,11 +121,12 @@ class Objective:
         return np.size(self.sign)
 
     def prepare(self) -> None:
+        """Compile and set up whatever would make the first evaluation slow."""
         self._fitness(self.caller.blank(0))
         self.caller.prepare()
 
     def evaluate(self, genomes: Array, slots: Ints, key: Key) -> tuple[Floats, list[Failure]]:
-        """Each genome's fitness, and why some have none. A fatal failure ends the evaluating."""
+        """Return each genome's fitness, and the failures. A fatal one skips the later genomes."""
         values = self.caller.blank(len(genomes))
         failures: list[Failure] = []
         if self.block is None or len(genomes) <= self.block:
@@ -128,7 +136,7 @@ class Objective:
                 rows = slice(start, start + self.block)
                 self._fill(genomes[rows], slots[rows], key, values[rows], failures)
         fitness, failed = self._fitness(values)
-        if failed > len(failures) and not _is_cut_short(failures):
+        if failed > len(failures) and not _ends_in_fatal(failures):
             explained = {failure.slot for failure in failures}
             failures += [
                 Failure(slot, NOT_FINITE, _NOT_FINITE, self.on_error == "stop")
@@ -138,9 +146,12 @@ class Objective:
         return fitness, failures
 
     def _fitness(self, values: Floats) -> tuple[Floats, int]:
-        """The fitness, and how many failed. A column after the objectives' is the violation."""
+        """Convert values to fitness, and count the failures.
+
+        A column after those of the objectives holds the constraint violation.
+        """
         if values.ndim == 1:
-            return values, _orient(values, cast(float, self.sign))
+            return values, _to_fitness(values, cast(float, self.sign))
         own, violation = np.hsplit(values, [self.objectives])
         violation = violation.sum(axis=1, keepdims=True)
         is_whole = np.isfinite(own).all(axis=1, keepdims=True) & ~np.isnan(violation)
@@ -152,12 +163,13 @@ class Objective:
     def _fill(
         self, genomes: Array, slots: Ints, key: Key, values: Floats, failures: list[Failure]
     ) -> None:
+        """Fill in `values` with retries, and append to `failures`. A failed row gets NaN."""
         attempts = 0
-        while not (failures and _is_cut_short(failures)):
+        while not (failures and _ends_in_fatal(failures)):
             if (call_failure := self.caller.call(genomes, slots, key, values)) is None:
                 return
             if call_failure.row is None and len(genomes) > 1:
-                # Only the genomes that are to blame may fail, whichever rows came with them.
+                # Evaluate each row alone, so that no genome fails for the others in its call.
                 for row in range(len(genomes)):
                     one = slice(row, row + 1)
                     self._fill(genomes[one], slots[one], key, values[one], failures)
@@ -177,14 +189,14 @@ class Objective:
         values[:] = np.nan
 
 
-def _is_cut_short(failures: list[Failure]) -> bool:
+def _ends_in_fatal(failures: list[Failure]) -> bool:
     return bool(failures) and failures[-1].is_fatal
 
 
 @no_alloc
 @kernel
-def _orient(values: Floats, sign: float) -> int:
-    """Turn values into fitness, and count the failures."""
+def _to_fitness(values: Floats, sign: float) -> int:
+    """Turn values into fitness in place, and count those that are not finite."""
     failed = 0
     for i, value in enumerate(values):
         is_finite = abs(value) < np.inf

@@ -33,7 +33,7 @@ _TOLERANCE = 1e-4
 
 
 def sign_of(direction: str | Sequence[str]) -> Value:
-    """What turns a value of the objective into a fitness to minimise, and back."""
+    """Return the factor that turns the objective's values into fitness to minimise, and back."""
     if isinstance(direction, str):
         return _SIGNS[direction]
     return np.array([_SIGNS[each] for each in direction])
@@ -63,55 +63,63 @@ def _direction(value: Any) -> Any:
 
 
 class Problem(Program):
-    """The objective, and what is known about it."""
+    """The objective, its direction and constraints, and how failed evaluations are handled."""
 
     objective: Annotated[str | Callable[..., Any], PlainValidator(_objective)] | None = None
-    """Either "file.py:function", "package.module:function", or a built-in's name; in Python,
-    also the function itself."""
+    """The function to optimise: "file.py:function", "package.module:function", or the name of a
+    built-in problem. In Python it may also be the function itself."""
     file: Text | None = None
-    """The data of "tsp", "knapsack", "flow-shop", "job-shop" or "regression"."""
+    """The data file of the built-in "tsp", "knapsack", "flow-shop", "job-shop" or "regression"."""
     capacity: Annotated[Number, Field(ge=0)] | None = None
-    """For "knapsack". Left out: the one in its file."""
+    """The most weight that the built-in "knapsack" may pack. Left out: the capacity in its file."""
     column: Text | None = None
-    """For "regression": the heading of the column to be explained. Left out: "y" where there is
-    no "z", and otherwise the last."""
+    """The heading of the column that the built-in "regression" predicts. Left out: "y" if the file
+    has that column and no "z", and otherwise the last column."""
     direction: Annotated[Direction | tuple[Direction, ...], PlainValidator(_direction)] | None = (
         None
     )
-    """Or a list, with one for each objective. Left out: "minimize", except for a built-in that is
-    maximised."""
+    """Whether to minimise or maximise. With several objectives it may be a list, with a direction
+    for each. Left out: "minimize", except for a built-in that is maximised."""
     objectives: Annotated[Count, Field(le=MOST_OBJECTIVES)] | None = None
-    """How many values the objective returns. Left out: as many as there are directions."""
+    """The number of objectives, which is how many values the function returns before any
+    constraints. Left out: as many as there are directions, or a built-in's usual number."""
     inequalities: Source | None = None
-    """A function whose values must all be 0 or less; or how many such values the objective returns
-    after its own."""
+    """Constraints whose values must all be 0 or less. Give a function of the genome that returns
+    them, or the number of such values that the objective returns after its own."""
     equalities: Source | None = None
-    """Likewise, for values that must be 0. The objective returns them last."""
+    """Constraints whose values must all be 0, within `tolerance`. Give a function of the genome
+    that returns them, or the number of such values that the objective returns after its own and any
+    inequalities."""
     tolerance: Annotated[Number, Field(ge=0)] | None = None
-    """How far from 0 an equality may be. Left out: 1e-4."""
+    """How far from 0 the value of an equality constraint may be. Left out: 1e-4."""
     vectorized: Flag = False
-    """The function takes a matrix, one genome a row, and returns a value for each row."""
+    """Whether the objective takes a matrix, with one genome in each row, and returns a value for
+    each row."""
     block: Count | None = None
-    """The rows of each call of a vectorised function. Left out: a whole generation, which one
-    rank evaluates. It is fixed because a matrix product's last bits depend on the row count."""
+    """The most rows in one call of a vectorised objective. Left out: an island's whole generation,
+    which one rank then evaluates. pga never chooses it, because the last bits of a matrix product
+    depend on the number of rows."""
     noisy: Flag = False
-    """A genome's value varies, so an unchanged offspring is evaluated again. A function that
-    takes `rng` always counts as noisy."""
+    """Whether the same genome can get different values. If so, an offspring that equals its parent
+    is evaluated again. A function that takes `rng` always counts as noisy."""
     on_error: OnError = "auto"
-    """A failed evaluation ends the run with "stop", and ranks last with "worst".
-    "auto" ranks a value that is NaN or infinite last, and stops at any other failure."""
+    """How a failed evaluation is handled. "stop" ends the run, and "worst" ranks the genome last.
+    "auto" ranks it last if its value is NaN or infinite, and ends the run at any other failure."""
     retries: Whole = 0
-    """How often a failed evaluation is tried again. A value that is not finite never is."""
+    """How many more times a failed evaluation is tried. One that returned NaN or an infinity is
+    never tried again."""
     timeout: Duration | None = None
-    """An evaluation that takes longer is killed, and has failed. It implies `isolate`."""
+    """The time limit of one evaluation. One that takes longer is killed, and counts as failed.
+    Setting this implies `isolate`."""
     isolate: Flag = False
-    """Evaluate in a child process, so that a crash costs one evaluation and not the job."""
+    """Whether to evaluate in a child process, so that a crash fails one evaluation and not the
+    whole job."""
     failure_limit: Share = 0.95
-    """The run fails once more than this share of an island's latest evaluations, 100 or more,
-    have failed. With 1 it never does."""
+    """The largest share of evaluations that may fail before the run does. Each island checks it
+    after every stretch of at least 100 evaluations. 1 turns the check off."""
 
     @model_validator(mode="after")
-    def _agree(self) -> Self:
+    def _check_consistency(self) -> Self:
         if (self.objective is None) == (self.command is None):
             raise InputError("needs either objective or command, and not both.")
         if self.command and self.vectorized:
@@ -130,18 +138,19 @@ class Problem(Program):
         for key, owner in OWN_KEYS.items():
             if getattr(self, key) is not None and self._name != owner:
                 raise InputError(f'is only for objective = "{owner}".', key)
-        if self._name and self._returned:
+        if self._name and self._returned_constraints:
             key = "inequalities" if isinstance(self.inequalities, int) else "equalities"
             raise InputError("a built-in objective returns none. Name a function.", key)
         return self
 
     @property
     def _name(self) -> str:
-        """That of a built-in."""
+        """The name of the built-in objective, or "" for any other."""
         return self.objective if isinstance(self.objective, str) and self.objective in NAMES else ""
 
     @cached_property
     def known(self) -> BuiltIn | None:
+        """The built-in problem that `objective` names, with its file read. None for any other."""
         if self.file is None:
             return BUILT_INS.get(self._name)
         keys = {key: getattr(self, key) for key, name in OWN_KEYS.items() if name == self._name}
@@ -149,6 +158,7 @@ class Problem(Program):
             return from_file(self._name, locate(self.file), **keys)
 
     def resolved(self) -> "Problem":
+        """Return a copy with the direction, number of objectives and tolerance filled in."""
         known = self.known
         direction = self.direction or (known.direction if known else "minimize")
         if isinstance(direction, str):
@@ -163,22 +173,22 @@ class Problem(Program):
         return sign_of(self.direction or "minimize")
 
     @property
-    def _returned(self) -> int:
-        """How many constraints' values come with the objective's."""
+    def _returned_constraints(self) -> int:
+        """The number of constraint values that the objective returns after its own."""
         return sum(each for each in (self.inequalities, self.equalities) if isinstance(each, int))
 
     @property
     def folder(self) -> Path:
-        """Where the experiment's paths count from."""
+        """The folder that the experiment's paths are relative to."""
         return folder_of(self.command[0] if self.command else self.objective)
 
     @property
     def is_isolated(self) -> bool:
         return self.isolate or self.timeout is not None or self.command is not None
 
-    def load(self, space: Space, site: CommandContext | None = None) -> Objective:
-        """The objective. This runs the code of the user's module."""
-        caller = self._constrained(self._caller(space, site or CommandContext()), space)
+    def load(self, space: Space, context: CommandContext | None = None) -> Objective:
+        """Build the `Objective` that evaluates genomes. This runs the code of the user's module."""
+        caller = self._constrained(self._caller(space, context or CommandContext()), space)
         if caller.takes_comm and self.is_isolated:
             raise InputError(
                 "an objective that takes comm runs in the ranks themselves, which cannot be "
@@ -189,10 +199,11 @@ class Problem(Program):
         noisy = self.noisy or caller.takes_rng
         return Objective(caller, self.sign, self.on_error, self.retries, noisy, block)
 
-    def _caller(self, space: Space, site: CommandContext) -> Caller:
-        outputs = (self.objectives or 1) + self._returned
+    def _caller(self, space: Space, context: CommandContext) -> Caller:
+        """Choose and build the caller for a program, a built-in or a Python function."""
+        outputs = (self.objectives or 1) + self._returned_constraints
         if self.objective is None:
-            return Command(self, space, site, outputs)
+            return Command(self, space, context, outputs)
         if self.known:
             built_in = BuiltInCaller(space, self.known.function, outputs)
             built_in.sources = [locate(self.file)] if self.file else []
@@ -202,26 +213,30 @@ class Problem(Program):
             keywords = keywords_of(function)
         is_compiled = type(function).__module__.startswith("numba.") and space.is_vector
         is_compiled &= not keywords and outputs == 1
-        way = Vectorized if self.vectorized else Compiled if is_compiled else OneByOne
-        caller = way(space, function, keywords, outputs)
+        caller_class = Vectorized if self.vectorized else Compiled if is_compiled else OneByOne
+        caller = caller_class(space, function, keywords, outputs)
         caller.sources = [_source_of(self.objective)]
         return caller
 
     def _constrained(self, caller: Caller, space: Space) -> Caller:
-        rules = []
+        """Wrap `caller` so that it also evaluates the constraints, if there are any."""
+        constraints = []
         for key, tolerance in (("inequalities", None), ("equalities", self.tolerance)):
             if isinstance(given := getattr(self, key) or 0, int):
-                rules += [ConstraintSet(given, tolerance)] if given else []
+                constraints += [ConstraintSet(given, tolerance)] if given else []
                 continue
             with in_table(key):
                 if keywords := keywords_of(function := import_reference(given)):
                     raise InputError(
                         f"cannot take {keywords.pop()}. Let the objective return them."
                     )
-            rules.append(ConstraintSet(function, tolerance))
+            constraints.append(ConstraintSet(function, tolerance))
             caller.sources = [*caller.sources, _source_of(given)]
-        return Constrained(caller, space, self.objectives or 1, rules) if rules else caller
+        return (
+            Constrained(caller, space, self.objectives or 1, constraints) if constraints else caller
+        )
 
 
 def _source_of(function: str | Callable[..., Any]) -> Path | Callable[..., Any]:
+    """Return the file that defines a function given by name, or else the function itself."""
     return (file_of(function) if isinstance(function, str) else None) or import_reference(function)

@@ -1,4 +1,4 @@
-"""Paths in settings, which count from the folder of the file that they were written in."""
+"""Resolves paths in settings relative to the folder of the file that they were written in."""
 
 import os
 from pathlib import Path
@@ -6,21 +6,22 @@ from typing import Self
 
 
 class AnchoredStr(str):
-    """Text that remembers the folder of the file it was written in, since paths count from it."""
+    """A string that remembers its file's folder, so that a path in it can be resolved later."""
 
     folder: Path
 
     def __new__(cls, text: str, folder: Path = Path()) -> Self:
-        written = super().__new__(cls, text)
-        written.folder = folder
-        return written
+        anchored = super().__new__(cls, text)
+        anchored.folder = folder
+        return anchored
 
 
 def folder_of(text: object) -> Path:
-    """The folder that a path in `text` counts from."""
+    """Return the folder that a path in `text` is relative to: by default the working folder."""
     return text.folder if isinstance(text, AnchoredStr) else Path()
 
 
 def locate(path: str | os.PathLike[str]) -> Path:
+    """Resolve a path from the settings against its file's folder, and expand a leading ~."""
     # Path.expanduser would raise on a name such as ~draft.toml.
     return folder_of(path) / os.path.expanduser(path)  # noqa: PTH111

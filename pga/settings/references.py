@@ -1,4 +1,4 @@
-"""Users' code, named as "file.py:function" or "package.module:function"."""
+"""Imports users' code, which settings name as "file.py:function" or "package.module:function"."""
 
 import importlib
 import importlib.util
@@ -21,7 +21,10 @@ def is_reference(text: object) -> bool:
 
 
 def import_reference(reference: str | Callable[..., Any]) -> Callable[..., Any]:
-    """The function or class that `reference` names, or is. This runs the code of its module."""
+    """Import the function or class that `reference` names. This runs the code of its module.
+
+    A callable is returned as it is.
+    """
     if callable(reference):
         return reference
     if is_placeholder(reference):
@@ -50,7 +53,7 @@ def import_reference(reference: str | Callable[..., Any]) -> Callable[..., Any]:
 
 
 def file_of(reference: str) -> Path | None:
-    """The file that a reference was loaded from."""
+    """Return the source file of a reference that has been imported, if it has one."""
     source = reference.rpartition(":")[0]
     if source.endswith(".py"):
         return folder_of(reference) / Path(source).expanduser()
@@ -59,12 +62,13 @@ def file_of(reference: str) -> Path | None:
 
 
 def name_of(function: object) -> str:
+    """Name a function as "module:name". A callable object is named by its class."""
     named = function if hasattr(function, "__qualname__") else type(function)
     return f"{getattr(named, '__module__', '')}:{getattr(named, '__qualname__', '')}"
 
 
 def placeholder_name(function: object) -> str:
-    """How the run file names code that was passed from Python, and so cannot be loaded again."""
+    """Return the run file's name for code that was passed from Python and cannot be reloaded."""
     return f"<{name_of(function)}>"
 
 
@@ -73,11 +77,12 @@ def is_placeholder(text: object) -> bool:
 
 
 def _import_file(path: Path) -> ModuleType:
+    """Import a Python file by its path, once, and make its folder importable."""
     if not path.is_file():
         raise InputError(f"{path}: no such file.")
     path = path.resolve()
     _let_import_from(path.parent)
-    # The plain name lets the file's neighbours import it too, unless it is another module's.
+    # Under its plain name, the files beside it can import it too. That name may be taken, though.
     name = path.stem if _may_take_its_name(path) else f"{path.stem}@{path.parent}"
     if name in sys.modules:
         return sys.modules[name]
@@ -93,7 +98,7 @@ def _import_file(path: Path) -> ModuleType:
 
 
 def _may_take_its_name(path: Path) -> bool:
-    """Whether no other module has the file's name, not even one that is yet to be imported."""
+    """Tell whether no other module has the file's name, not even one yet to be imported."""
     if path.stem in sys.modules:
         return getattr(sys.modules[path.stem], "__file__", None) == str(path)
     if "." in path.stem:
@@ -103,6 +108,6 @@ def _may_take_its_name(path: Path) -> bool:
 
 
 def _let_import_from(folder: Path) -> None:
-    # Last, so that a user's numbers.py or select.py cannot stand in for a library's module.
+    # Appended, so that a user's numbers.py or select.py cannot shadow a library's module.
     if str(folder.resolve()) not in sys.path:
         sys.path.append(str(folder.resolve()))

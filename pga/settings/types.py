@@ -1,4 +1,4 @@
-"""The types of settings' values: what each accepts, and what it says of the rest."""
+"""The types of settings' values, with validators that explain why a value is refused."""
 
 import datetime
 import math
@@ -23,7 +23,7 @@ _UNITS = {"d": 86400, "h": 3600, "m": 60, "s": 1, "ms": 1e-3}
 
 
 def shown(value: object) -> str:
-    """A value as a message quotes it."""
+    """Format a value for a message: shortened, with text in quotes and booleans as in TOML."""
     value = _plain(value)
     if isinstance(value, bool):
         return str(value).lower()
@@ -45,7 +45,7 @@ def number(value: Any) -> float:
 
 
 def whole(value: Any) -> int:
-    """An integer, or a float such as 1e6 that is one."""
+    """Validate a whole number: an integer, or a float such as 1e6 that equals one."""
     if not is_number(value) or not abs(value) < math.inf or value != int(value):
         raise InputError(f"must be a whole number, not {shown(value)}.")
     if abs(value) >= 2**63:
@@ -54,16 +54,18 @@ def whole(value: Any) -> int:
 
 
 def count(value: Any, least: int = 1) -> int:
+    """Validate a whole number of at least `least`."""
     if whole(value) < least:
         raise InputError(f"must be at least {least}, not {shown(value)}.")
     return int(value)
 
 
 def seconds(value: Any) -> float:
-    """A duration: seconds, "90s", "1h30m", "01:30:00", or Slurm's "2-00:00:00"."""
+    """Parse a duration: seconds, "90s", "1h30m", "01:30:00" or Slurm's "2-00:00:00"."""
     if isinstance(value, datetime.timedelta):
         value = value.total_seconds()
-    # TOML reads an unquoted 01:30:00 as a time of day. 1,500 may be either of two numbers.
+    # TOML reads an unquoted 01:30:00 as a time of day, which `str` turns back into that text.
+    # A comma before one or two digits is a decimal mark; 1,500 is ambiguous, and is refused.
     text = re.sub(r",(?=\d\d?(?!\d))", ".", str(value).strip().lower())
     if is_number(value) or re.fullmatch(_DECIMAL, text):
         total = number(float(text))
@@ -92,7 +94,7 @@ def _flag(value: Any) -> bool:
 
 
 def _text(value: Any) -> Any:
-    """Text as it was given, so that a path still knows which folder it counts from."""
+    """Validate text without copying it, so that an `AnchoredStr` keeps its folder."""
     if not isinstance(value, str | os.PathLike) or "\0" in os.fspath(value):
         raise InputError(f"must be text, not {shown(value)}.")
     return value if isinstance(value, str) else os.fspath(value)
@@ -113,5 +115,5 @@ Flag: TypeAlias = Annotated[bool, BeforeValidator(_flag)]
 Function: TypeAlias = Annotated[str | Callable[..., Any], PlainValidator(_function)]
 Duration: TypeAlias = Annotated[float, BeforeValidator(seconds)]
 Text: TypeAlias = Annotated[str, PlainValidator(_text)]
-#: What a built-in problem has read from its file. It is no setting, and is not stored.
+#: A field for data that a built-in problem read from its file. It is not stored with the settings.
 Data: TypeAlias = Annotated[Any, Field(exclude=True, repr=False)]

@@ -1,4 +1,4 @@
-"""What pga knows of a built-in problem."""
+"""The description of a built-in problem, and the caller that evaluates one."""
 
 from collections.abc import Callable
 from typing import Any, Literal, NamedTuple
@@ -16,9 +16,11 @@ from pga.spaces.space import Space
 
 
 class BuiltIn(NamedTuple):
+    """A built-in problem: its function, its default space and its direction."""
+
     #: Takes a matrix of genomes, and an array to put their values in.
     function: Callable[[Array, Floats], None]
-    #: The space's keys that a user may leave out.
+    #: The default values of the space's keys.
     space: dict[str, Any]
     direction: Literal["minimize", "maximize"] = "minimize"
     #: How many objectives it can have, the usual number first.
@@ -29,6 +31,7 @@ class BuiltIn(NamedTuple):
     fixed: tuple[str, ...] = ()
 
     def fitted(self, space: Space, objectives: int) -> Space:
+        """Check that the user's space suits this problem, and return the space to search."""
         kinds = [self.space["kind"]] if self.fixed else ["real", "integer", "binary"]
         if space.kind not in kinds:
             raise InputError(f"this objective takes only {listed(kinds)} genomes.", "kind")
@@ -39,6 +42,8 @@ class BuiltIn(NamedTuple):
 
 
 class BuiltInCaller(Caller):
+    """Calls a built-in problem's function on a whole matrix of genomes."""
+
     def __init__(
         self, space: Space, function: Callable[[Array, Floats], None], outputs: int
     ) -> None:

@@ -1,4 +1,4 @@
-"""The built-in problems by their names, those that are read from a file too."""
+"""Lists the built-in problems by name, and loads those that are read from a file."""
 
 from collections.abc import Callable
 from functools import lru_cache
@@ -22,12 +22,13 @@ FROM_FILES: dict[str, Callable[..., BuiltIn]] = {
     "job-shop": job_shop,
     "regression": regression,
 }
-#: The keys of [problem] that only one of them takes.
+#: The keys of [problem] that only one built-in takes, each with that built-in's name.
 OWN_KEYS = {"capacity": "knapsack", "column": "regression"}
 NAMES = (*BUILT_INS, *FROM_FILES)
 
 
 def from_file(name: str, path: Path, **keys: Any) -> BuiltIn:
+    """Read the built-in problem `name` from its data file. `keys` are its own from `OWN_KEYS`."""
     text = read_text(path, SIZE_LIMIT)
     try:
         return _parsed(name, text, **keys)

@@ -11,7 +11,7 @@ from pga.core.errors import InputError
 from pga.core.kernels.elementary import sin_pi, sin_pi_squared, use_widest_vectors
 from pga.core.kernels.kernel import inline, kernel
 from pga.problems.builtin.base import BuiltIn
-from pga.problems.builtin.multiobjective import TRADE_OFFS
+from pga.problems.builtin.multiobjective import MULTIOBJECTIVE
 from pga.spaces.space import Space
 
 # The largest value of x sin √|x| on [-500, 500], at x = 420.9687...
@@ -22,10 +22,13 @@ _TERMS_AT_ONCE = 1024
 
 @inline
 def _total(terms: Floats, start: int, count: int) -> float:
-    """A sum in four lanes. Its order is fixed here, so it is quick without being reordered."""
+    """Sum `count` terms from `start` on, in four interleaved partial sums.
+
+    That is quick, and fixes the order of the additions here, so the compiler need not change it.
+    """
     a = b = c = d = 0.0
     for k in range(count // 4):
-        at = np.uint64(start + 4 * k)  # which spares the test for a negative index
+        at = np.uint64(start + 4 * k)  # unsigned, so that Numba does not test for a negative index
         a, b = a + terms[at], b + terms[at + np.uint64(1)]
         c, d = c + terms[at + np.uint64(2)], d + terms[at + np.uint64(3)]
     for j in range(start + count - count % 4, start + count):
@@ -38,7 +41,7 @@ _SQUARE, _RASTRIGIN, _SCHWEFEL, _RIPPLE = range(4)
 
 @kernel
 def _sums(term: int, points: Floats, sums: Floats) -> None:
-    """For each row, the sum of one term over its genes."""
+    """Sum a function of one gene over each row. `term` chooses the function."""
     use_widest_vectors()
     count, size = points.shape
     rows_at_once = max(1, _TERMS_AT_ONCE // size)
@@ -105,7 +108,7 @@ def _griewank(points: Floats, values: Floats) -> None:
 
 @kernel
 def _lennard_jones(points: Floats, values: Floats) -> None:
-    """The energy of atoms, with three genes each, in units of a pair's well depth."""
+    """Compute a cluster's energy, with three genes an atom, in units of a pair's well depth."""
     for i, x in enumerate(points):
         energy = 0.0
         for a in range(3, len(x) - 2, 3):
@@ -123,6 +126,7 @@ def _onemax(points: Floats, values: Floats) -> None:
 
 
 def _in_atoms(space: Space, _: int) -> Space:
+    """Refuse a space whose size is not three genes for each atom."""
     if space.width % 3:
         raise InputError(f"must be three times the number of atoms, not {space.width}.", "size")
     return space
@@ -141,5 +145,5 @@ BUILT_INS = {
     "griewank": BuiltIn(_griewank, _cube(600.0)),
     "lennard-jones": BuiltIn(_lennard_jones, _cube(2.0), adapt=_in_atoms),
     "onemax": BuiltIn(_onemax, {"kind": "binary"}, "maximize"),
-    **TRADE_OFFS,
+    **MULTIOBJECTIVE,
 }

@@ -19,24 +19,28 @@ _SLACK = 1 + 1e-13
 
 
 class Knapsack(Binary):
-    """The repair is written back into the genome, so that a result says what is really packed."""
+    """A binary space that repairs each genome to fit the knapsack.
 
-    #: The weights, the items from the most valuable for their weight on, and the capacity.
-    rules: Data
+    The repair is written back into the genome, so that a result says what is really packed.
+    """
+
+    #: The weights, the items in descending order of value per weight, and the capacity.
+    pack_arguments: Data
 
     def sample(self, count: int, key: Key) -> Array:
         self.repair(genomes := super().sample(count, key), np.arange(count), key)
         return genomes
 
     def repair(self, genomes: Array, slots: Ints, key: Key) -> None:
-        _pack(genomes, *self.rules)
+        _pack(genomes, *self.pack_arguments)
 
     def encode(self, points: Any) -> Array:
-        _pack(genomes := super().encode(points), *self.rules)
+        _pack(genomes := super().encode(points), *self.pack_arguments)
         return genomes
 
 
 def knapsack(text: str, capacity: float | None = None) -> BuiltIn:
+    """Build the problem from a file's text. `capacity` overrides the one in the file."""
     rows = rows_of(text)
     has_header = any(len(row.cells) > 1 and not any(map(is_numeric, row.cells)) for row in rows[:9])
     table = CsvTable(rows) if has_header else None
@@ -52,10 +56,10 @@ def knapsack(text: str, capacity: float | None = None) -> BuiltIn:
     values, weights = items.T.copy()
     with np.errstate(all="ignore"):
         order = np.argsort(-np.where(weights > 0, values / weights, np.inf), kind="stable")
-    packings = Knapsack(size=len(items), rules=(weights, order, capacity * _SLACK))
+    knapsack_space = Knapsack(size=len(items), pack_arguments=(weights, order, capacity * _SLACK))
     space = {"kind": "binary", "size": len(items)}
-    function = partial(_worth, values, packings)
-    return BuiltIn(function, space, "maximize", adapt=lambda *_: packings, fixed=("size",))
+    function = partial(_packed_value, values, knapsack_space)
+    return BuiltIn(function, space, "maximize", adapt=lambda *_: knapsack_space, fixed=("size",))
 
 
 _VALUE = ("value", "values", "profit", "profits", "price", "worth", "v")
@@ -63,6 +67,7 @@ _WEIGHT = ("weight", "weights", "size", "mass", "w")
 
 
 def _from_columns(table: CsvTable) -> Floats:
+    """Read each item's value and weight from the columns with those headings."""
     value, weight = table.find(*_VALUE), table.find(*_WEIGHT)
     if value is None or weight is None:
         raise InputError('needs a column headed "value" and one headed "weight".')
@@ -70,7 +75,11 @@ def _from_columns(table: CsvTable) -> Floats:
 
 
 def _from_list(rows: list[Row]) -> tuple[list[Row], Floats, float]:
-    """The count and the capacity, then each item's value and weight, and perhaps a solution."""
+    """Parse a file with no header, and return the items' rows, their numbers and the capacity.
+
+    The first row has the count and the capacity, and each later one an item's value and weight. A
+    last row that gives a solution is ignored.
+    """
     notation = Notation(cell for row in rows for cell in row.cells)
     if len(rows[-1].cells) == len(rows) - 2 and set(rows[-1].cells) <= {"0", "1"}:
         rows = rows[:-1] if rows[0].cells[0] == str(len(rows) - 2) else rows
@@ -88,14 +97,16 @@ def _from_list(rows: list[Row]) -> tuple[list[Row], Floats, float]:
     return rows[1:], np.array(items), capacity
 
 
-def _worth(values: Floats, packings: Knapsack, genomes: Floats, totals: Floats) -> None:
-    _pack(packed := genomes.astype(np.uint8), *packings.rules)
+def _packed_value(
+    values: Floats, knapsack_space: Knapsack, genomes: Floats, totals: Floats
+) -> None:
+    _pack(packed := genomes.astype(np.uint8), *knapsack_space.pack_arguments)
     (packed * values).sum(axis=1, out=totals)
 
 
 @kernel
 def _pack(genomes: Array, weights: Floats, order: Ints, capacity: float) -> None:
-    """Take each marked item that still fits, and then fill up with the others."""
+    """Repair genomes in place: keep each marked item that still fits, then add others that fit."""
     for genome in genomes:
         load = 0.0
         for is_marked in (True, False):

@@ -1,4 +1,4 @@
-"""Test problems with several objectives: Zitzler, Deb and Thiele's, and those with Laumanns."""
+"""The test problems ZDT (Zitzler, Deb and Thiele) and DTLZ (Deb, Thiele, Laumanns and Zitzler)."""
 
 import math
 from functools import partial
@@ -53,7 +53,7 @@ def _dtlz(number: int, points: Floats, values: Floats) -> None:
 
 @inline
 def _distance(number: int, gene: float) -> float:
-    """One gene's part of the way to the front."""
+    """Return one gene's term in DTLZ's function g, which measures the distance from the front."""
     if number in (1, 3):
         return 100.0 * ((gene - 0.5) ** 2 + 2.0 * sin_pi_squared(10.0 * (gene - 0.5)))
     if number == 6:
@@ -74,7 +74,7 @@ def _built_in(function: Any, number: int, size: int, objectives: tuple[int, ...]
     return BuiltIn(partial(function, number), space, "minimize", objectives, _with_enough_genes)
 
 
-TRADE_OFFS = {
+MULTIOBJECTIVE = {
     **{f"zdt{n}": _built_in(_zdt, n, 30 if n < 4 else 10, (2,)) for n in (1, 2, 3, 4, 6)},
     **{
         f"dtlz{n}": _built_in(_dtlz, n, {1: 7, 7: 22}.get(n, 12), (3, 2, *range(4, 33)))

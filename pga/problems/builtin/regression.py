@@ -1,4 +1,4 @@
-"""Symbolic regression: a formula that gives one column of a table from the others."""
+"""Symbolic regression: the search for a formula that predicts a table's column from the others."""
 
 import re
 import unicodedata
@@ -15,11 +15,12 @@ from pga.settings.types import shown
 from pga.spaces.nodes import end_of, interpret
 from pga.spaces.tree import is_variable
 
-#: The error of a formula that is undefined at some sample. Too many are, to count as failures.
+#: The error of a formula that is undefined at some sample. That is too common to be a failure.
 _UNDEFINED = 1e150
 
 
 def regression(text: str, column: str | None = None) -> BuiltIn:
+    """Build the problem from a table's text. The headings become the formula's variables."""
     table = CsvTable(rows_of(text))
     headings = {k: table.header[k] if table.header else f"x{k}" for k in table.measures}
     by_name = {heading.casefold(): k for k, heading in headings.items()}
@@ -51,7 +52,7 @@ def _scores(inputs: Floats, wanted: Floats, trees: Floats, values: Floats) -> No
 
 @kernel
 def _errors(inputs: Floats, wanted: Floats, trees: Floats, values: Floats) -> None:
-    """The root of the mean squared error and, as a second objective, the number of nodes."""
+    """Compute each tree's root mean squared error and, as a second objective, its node count."""
     outputs = np.empty(len(wanted))
     for i, tree in enumerate(trees):
         interpret(tree, inputs, outputs)

@@ -1,4 +1,4 @@
-"""Flow shops and job shops: the order of work that finishes all jobs soonest."""
+"""Flow-shop and job-shop scheduling, which minimise the time at which the last job is done."""
 
 from collections import Counter
 from functools import partial
@@ -17,7 +17,11 @@ from pga.spaces.permutation import Permutation
 
 
 class Operations(Permutation):
-    """A gene stands for its job's next operation (Bierwirth), and is renumbered to say which."""
+    """The job shop's space: a permutation of operations that keeps each job's own order.
+
+    A gene stands for its job's next operation (Bierwirth), and `repair` renumbers it to be that
+    operation.
+    """
 
     #: For each operation, the first of its job. A job's operations have consecutive numbers.
     firsts: Data
@@ -27,8 +31,9 @@ class Operations(Permutation):
 
 
 def flow_shop(text: str) -> BuiltIn:
+    """Build the problem from a table of times, or from Taillard's or the OR-Library's layout."""
     rows = rows_of(text)
-    if (counted := _counted(rows)) is None:
+    if (counted := _split_counts(rows)) is None:
         table = CsvTable(rows)
         rows, times = (
             table.rows,
@@ -48,8 +53,9 @@ def flow_shop(text: str) -> BuiltIn:
 
 
 def job_shop(text: str) -> BuiltIn:
+    """Build the problem from a table of operations, or from the OR-Library's layout."""
     rows = rows_of(text)
-    if counted := _counted(rows):
+    if counted := _split_counts(rows):
         machines, times = (each.ravel() for each in _pairs(*counted))
         jobs = np.arange(len(times)) // counted[1]
     else:
@@ -63,8 +69,11 @@ def job_shop(text: str) -> BuiltIn:
     return BuiltIn(function, space, adapt=lambda *_: operations, fixed=("size",))
 
 
-def _counted(rows: list[Row]) -> tuple[int, int, list[Row]] | None:
-    """The jobs, the machines and the other rows of a file that starts with those two counts."""
+def _split_counts(rows: list[Row]) -> tuple[int, int, list[Row]] | None:
+    """Return the numbers of jobs and machines that a file starts with, and its other rows.
+
+    Returns None if the file does not start with such counts.
+    """
     first = next((n for n, row in enumerate(rows) if any(map(_is_whole, row.cells[:1]))), None)
     if first is None or not all(map(_is_whole, cells := rows[first].cells)) or len(cells) < 2:
         return None
@@ -80,6 +89,7 @@ def _is_whole(cell: str) -> bool:
 
 
 def _block(rows: list[Row], count: int, width: int) -> Floats:
+    """Parse rows as a matrix, which must have `count` rows and `width` columns."""
     notation = Notation(cell for row in rows for cell in row.cells)
     for row in rows[:count]:
         if len(row.cells) != width:
@@ -91,7 +101,7 @@ def _block(rows: list[Row], count: int, width: int) -> Floats:
 
 
 def _pairs(jobs: int, stations: int, rows: list[Row]) -> tuple[Floats, Floats]:
-    """The OR-Library's layout: a row for each job, with a machine and a time for each step."""
+    """Parse machines and times from the OR-Library's layout: a row of such pairs for each job."""
     numbers = _block(rows, jobs, 2 * stations)
     machines = numbers[:, ::2] - (numbers[:, ::2].min() == 1)
     if len(odd := np.flatnonzero(~np.isin(machines, np.arange(stations)).all(axis=1))):
@@ -100,10 +110,12 @@ def _pairs(jobs: int, stations: int, rows: list[Row]) -> tuple[Floats, Floats]:
 
 
 def _operations(table: CsvTable) -> tuple[Ints, Array, Floats]:
+    """Read each operation's job, machine and time from a table with those headings."""
     job, machine = table.find("job"), table.find("machine")
     time = table.find("time", "duration", "processing", "minutes", "hours")
     if job is None or machine is None or time is None:
-        seen = f" Its last row of words is {shown(', '.join(table.header))}." * bool(table.header)
+        header = shown(", ".join(table.header))
+        seen = f" Its last row of words is {header}." if table.header else ""
         raise InputError(
             f'needs numbers under the headings "job", "machine" and "time", or two counts.{seen}'
         )
@@ -125,6 +137,7 @@ def _operations(table: CsvTable) -> tuple[Ints, Array, Floats]:
 
 @kernel
 def _flow(times: Floats, orders: Ints, values: Floats) -> None:
+    """Compute the flow shop's makespan for each order of the jobs."""
     for i, order in enumerate(orders):
         free, end = np.zeros(times.shape[1]), 0.0
         for job in order:
@@ -136,6 +149,7 @@ def _flow(times: Floats, orders: Ints, values: Floats) -> None:
 
 @kernel
 def _renumber(genomes: Ints, firsts: Ints) -> None:
+    """Renumber genes in place, so that each job's operations come in their own order."""
     for genome in genomes:
         following = firsts.copy()
         for j in range(len(genome)):
@@ -146,7 +160,7 @@ def _renumber(genomes: Ints, firsts: Ints) -> None:
 
 @kernel
 def _makespan(firsts: Ints, machines: Ints, times: Floats, orders: Ints, values: Floats) -> None:
-    """Each operation starts as soon as its job and its machine are free."""
+    """Compute the job shop's makespans. An operation starts once its job and machine are free."""
     orders = orders.copy()
     _renumber(orders, firsts)
     for i, order in enumerate(orders):

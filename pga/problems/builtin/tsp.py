@@ -16,6 +16,7 @@ _EARTH_RADIUS = 6371.0088
 
 
 def tsp(text: str) -> BuiltIn:
+    """Build the problem from the text of a TSPLIB file, or of a table of coordinates."""
     with np.errstate(over="ignore"):
         distances, places = (
             read_tsplib(text) if is_tsplib(text) else _read_places(CsvTable(rows_of(text)))
@@ -32,6 +33,11 @@ def tsp(text: str) -> BuiltIn:
 
 
 def _read_places(table: CsvTable) -> tuple[Floats, Floats]:
+    """Return the distances between a table's cities, and two coordinates for drawing each.
+
+    Latitudes and longitudes give great-circle distances in km, and other coordinates Euclidean
+    ones.
+    """
     check_cities(len(table.rows))
     north, east = table.find("lat", "latitude"), table.find("lon", "lng", "long", "longitude")
     if north is not None and east is not None:

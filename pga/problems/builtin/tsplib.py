@@ -1,4 +1,4 @@
-"""Distances from a TSPLIB file, as Reinelt's TSPLIB 95 defines them."""
+"""Reads the distances from a TSPLIB file, as Reinelt's TSPLIB 95 defines them."""
 
 import re
 from collections.abc import Callable
@@ -39,12 +39,12 @@ def check_cities(count: float) -> None:
 
 
 def squares(points: Floats) -> Floats:
-    """The squared distances."""
+    """Return the matrix of squared Euclidean distances between points."""
     return np.array([((points - point) ** 2).sum(axis=1) for point in points])
 
 
 def _geographical(points: Floats) -> Floats:
-    """From degrees and, after the point, minutes. The definition has this value of π."""
+    """Compute GEO distances from coordinates written as degrees.minutes, with TSPLIB's own π."""
     degrees = np.trunc(points)
     latitude, longitude = (3.141592 * (degrees + 5 * (points - degrees) / 3) / 180).T
     q1, q2 = np.cos(longitude[:, None] - longitude), np.cos(latitude[:, None] - latitude)
@@ -61,7 +61,7 @@ _METRICS: dict[str, Callable[[Floats], Floats]] = {
 
 
 def read_tsplib(text: str) -> tuple[Floats, Floats | None]:
-    """The distances, and the cities' places if the file has them."""
+    """Return the matrix of distances, and the cities' coordinates if the file has them."""
     parts = _parts(text)
     _choice(parts, "TYPE", ["TSP"], "TSP")
     (size,) = Notation([]).numbers(
@@ -80,7 +80,7 @@ def read_tsplib(text: str) -> tuple[Floats, Floats | None]:
 
 
 def _parts(text: str) -> dict[str, list[Row]]:
-    """Under each keyword, the rest of its line and then the rows of its section."""
+    """Split the file by keyword. Each gets the rest of its line, then the rows of its section."""
     parts: dict[str, list[Row]] = {}
     key = ""
     for number, line in enumerate(text.replace('"', "").replace("\u2212", "-").split("\n"), 1):
@@ -113,6 +113,7 @@ def _part(parts: dict[str, list[Row]], key: str) -> list[Row]:
 
 
 def _choice(parts: dict[str, list[Row]], key: str, known: list[str], default: str = "") -> str:
+    """Return the word after the keyword `key`, which must be one of `known`."""
     if default and key not in parts:
         return default
     row = _part(parts, key)[0]
@@ -122,6 +123,7 @@ def _choice(parts: dict[str, list[Row]], key: str, known: list[str], default: st
 
 
 def _places(section: list[Row], size: int) -> Floats:
+    """Parse a section of coordinates, whose cities may be numbered from 0 or from 1."""
     rows = [Row(r.line, r.cells[0].split(",")) if len(r.cells) == 1 else r for r in section[1:]]
     notation = Notation(cell for row in rows for cell in row.cells)
     first, places = int(not any(row.cells[0] == "0" for row in rows)), np.full((size, 2), np.nan)
@@ -140,6 +142,7 @@ def _places(section: list[Row], size: int) -> Floats:
 
 
 def _matrix(section: list[Row], layout: str, size: int) -> Floats:
+    """Parse an EDGE_WEIGHT_SECTION in the given layout into a symmetric matrix."""
     is_given = _LAYOUTS[layout](*np.ogrid[:size, :size])
     notation = Notation(cell for row in section for cell in row.cells if not cell.isdigit())
     weights: list[float] = []

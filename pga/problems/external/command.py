@@ -1,4 +1,4 @@
-"""Calling an external program, once for each genome."""
+"""Runs an external program as the objective, once for each genome."""
 
 import json
 import math
@@ -30,17 +30,22 @@ _SCRIPTS = (".py", ".sh", ".jl", ".r", ".m", ".pl", ".rb", ".js", ".jar", ".awk"
 
 @dataclass(frozen=True)
 class CommandContext:
-    """What a program is told of the run that it is part of."""
+    """The facts about the run that `Command` needs, besides the program's own settings."""
 
+    #: The ranks of one evaluation, which is the value of the placeholder {ranks}.
     ranks: int = 1
     #: Where the folders of failed evaluations are kept, if anywhere.
     failed: Path | None = None
 
 
 class Command(Caller):
-    def __init__(self, program: Program, space: Space, site: CommandContext, outputs: int) -> None:
+    """Evaluates each genome by running a program in a new scratch folder."""
+
+    def __init__(
+        self, program: Program, space: Space, context: CommandContext, outputs: int
+    ) -> None:
         assert program.command
-        self.program, self.space, self.site, self.outputs = program, space, site, outputs
+        self.program, self.space, self.context, self.outputs = program, space, context, outputs
         with in_table("command"):
             self.placeholders = Placeholders(space.columns)
         self.folder = folder_of(program.command[0]).resolve()
@@ -50,15 +55,15 @@ class Command(Caller):
         self.input = program.input or (
             path.name.removesuffix(".template") if path else "input.json"
         )
-        #: What each scratch folder gets, by its name there.
+        #: The files and folders to copy into each scratch folder, by their names there.
         self.copies = {locate(f).absolute().name: locate(f).absolute() for f in program.files or ()}
         names = self.placeholders.names_in(" ".join([*program.command, self.template or ""]))
         self.takes_rng = "seed" in names
-        self.readout = program.result or OutputParser()
+        self.parser = program.result or OutputParser()
         with in_table("result"):
-            self.readout.check(outputs)
-        if "output" in names and self.readout.file is None:
-            self.readout = self.readout.changed(file="output.txt")
+            self.parser.check(outputs)
+        if "output" in names and self.parser.file is None:
+            self.parser = self.parser.changed(file="output.txt")
         with in_table("command"):
             self.arguments = [self._program(program.command[0])]
             self.arguments += map(self._anchored, program.command[1:])
@@ -74,7 +79,7 @@ class Command(Caller):
                 folder_of(program.scratch) / Path(os.path.expandvars(program.scratch)).expanduser()
             )
         keep = _KEEP_FAILED if program.keep_failed is None else program.keep_failed
-        self.scratch = Scratch(base, self.site.failed, keep)
+        self.scratch = Scratch(base, self.context.failed, keep)
 
     def call(self, genomes: Array, slots: Ints, key: Key, values: Floats) -> CallFailure | None:
         for row, genome in enumerate(genomes):
@@ -99,12 +104,13 @@ class Command(Caller):
             self.scratch.close()
 
     def _evaluate(self, genome: Array, key: Key) -> list[float]:
+        """Set up a scratch folder, run the program in it, and parse the values from its output."""
         folder = self.scratch.new_folder()
         for name, file in self.copies.items():
             (folder / name).parent.mkdir(parents=True, exist_ok=True)
             (shutil.copytree if file.is_dir() else shutil.copy)(file, folder / name)
-        if self.readout.file:  # a copy of an earlier result is no result
-            (folder / self.readout.file).unlink(missing_ok=True)
+        if self.parser.file:  # a copied file of that name must not pass for the result
+            (folder / self.parser.file).unlink(missing_ok=True)
         values = self._values(genome, key)
         if self.template is None:
             text = json.dumps({"x": self.space.plain(genome)}) + "\n"
@@ -126,28 +132,31 @@ class Command(Caller):
                 stderr=stderr,
             )
         if status:
-            said = (
+            last_output = (
                 tail_of(folder / _STDERR, 1000).strip() or tail_of(folder / _STDOUT, 1000).strip()
             )
+            quoted = f" Its last output:\n{last_output}" if last_output else ""
             raise EvaluationError(
                 "crash" if status < 0 else "exit-status",
-                f"The program {ending(status)}." + f" Its last output:\n{said}" * bool(said),
+                f"The program {ending(status)}.{quoted}",
             )
-        if not (result := folder / (self.readout.file or _STDOUT)).is_file():
-            raise EvaluationError("bad-value", f"The program did not write {self.readout.file}.")
-        return self.readout.values_in(tail_of(result), self.outputs)
+        if not (result := folder / (self.parser.file or _STDOUT)).is_file():
+            raise EvaluationError("bad-value", f"The program did not write {self.parser.file}.")
+        return self.parser.values_in(tail_of(result), self.outputs)
 
     def _values(self, genome: Array, key: Key) -> dict[str, Any]:
+        """Return the value of each placeholder for one evaluation."""
         return {
             "x": self.space.cells(genome),
             "input": self.input,
-            "output": self.readout.file,
+            "output": self.parser.file,
             "folder": str(self.folder),
-            "ranks": self.site.ranks,
+            "ranks": self.context.ranks,
             "seed": 1 + key.value % (2**31 - 2),  # positive, and fits Fortran's default integer
         }
 
     def _program(self, name: str) -> str:
+        """Find the executable, on PATH or beside the experiment, and return its absolute path."""
         name = name.replace("{folder}", str(self.folder))
         path = (self.program.environment or {}).get("PATH")
         if "/" not in name and (found := shutil.which(name, path=path)):
@@ -168,7 +177,7 @@ class Command(Caller):
         # Path.is_file raises on an argument that is too long for a name, such as a whole script.
         is_file = os.path.isfile(path := self.folder / argument)
         name = os.path.normpath(argument)
-        if not is_file or os.path.isabs(name) or name in (self.input, self.readout.file):  # noqa: PTH117
+        if not is_file or os.path.isabs(name) or name in (self.input, self.parser.file):  # noqa: PTH117
             return argument
         if name.startswith("..") or path.suffix.lower() in _SCRIPTS or os.access(path, os.X_OK):
             return str(path) if "." in argument or "/" in argument else argument
@@ -176,6 +185,7 @@ class Command(Caller):
         return argument
 
     def _check(self, names: set[str]) -> None:
+        """Refuse bad placeholders, genes that would not reach the program, and missing files."""
         values = self._values(self.space.sample(1, Key(0))[0], Key(0))
         with in_table("command"):
             self.placeholders.fill_arguments(self.arguments, values)
@@ -205,9 +215,10 @@ class Command(Caller):
 
 
 def _read_template(path: Path) -> str:
-    """The text, with every byte of a legacy code page kept for the program.
+    """Read a template, and keep the bytes of a legacy code page unchanged for the program.
 
-    A byte-order mark, UTF-16 and DOS line ends, which few programs on a cluster can read, go.
+    A byte-order mark is dropped, and UTF-16 and DOS line ends are converted, since few programs on
+    a cluster can read them.
     """
     content = read_bytes(path, TEMPLATE_LIMIT)
     if b"\0" in content:

@@ -1,4 +1,4 @@
-"""Finding the objective's value in what a program wrote."""
+"""Finds the objective's values in the output of an external program."""
 
 import json
 import re
@@ -28,35 +28,38 @@ _WHOLE_NUMBER = re.compile(_NUMBER, re.IGNORECASE | re.ASCII)
 _WORD = re.compile(
     r"\d+(?::\d\d)+|(?<![\w.])[-+]?\d+(?:,\d+)+(?:\.\d+)?(?:[eE]\S+)?|[^\s=:,;|()\[\]{}\"']+"
 )
-# What may follow a number in its word: a unit, a per cent sign, or the end of a sentence.
+# Matches what may follow a number: a unit, a per cent sign, or the end of a sentence.
 _TRAILER = re.compile(r"(?![dDeEqQ]$)[^\W\d_]*%?[.!]*")
-# A word that stands where a value should, and is none. Fortran fills too narrow a field with stars.
+# Matches an unreadable or missing value. Fortran fills too narrow a field with stars.
 _NO_VALUE = re.compile(r"[-+.]*\d.*|\*{3,}|none|null|n/?a|[de][-+]\d+", re.IGNORECASE)
 _COLOUR = re.compile(r"\x1b\[[\d;]*m")
 
 
 def inside_scratch(name: str) -> str:
+    """Validate a file name, which must be relative and stay inside the scratch folder."""
     if PurePath(name).is_absolute() or ".." in PurePath(name).parts or not PurePath(name).name:
         raise InputError(f"must name a file inside the scratch folder, not {shown(name)}.")
     return name
 
 
 class OutputParser(Settings):
-    """Where a program leaves the value."""
+    """Where and how to find the objective's value in a program's output."""
 
     file: Annotated[Text, AfterValidator(inside_scratch)] | None = None
-    """A file in the scratch folder. Left out: standard output."""
+    """The file that the program writes the value to, in its scratch folder. Left out: standard
+    output."""
     format: Literal["last-number", "json", "pattern"] | None = None
-    """Left out: "json" if there is a `key`, "pattern" if there is one, else "last-number"."""
+    """How the value is found. Left out: "json" if `key` is given, "pattern" if `pattern` is, and
+    otherwise "last-number"."""
     key: Text | None = None
-    """The path to the value in JSON, as in "fit.errors.0". Left out: the JSON is the value, or
-    holds it as its only one."""
+    """The dotted path to the value in JSON output, as in "fit.errors.0". Left out: the JSON is the
+    value itself, or an object or list that holds nothing else."""
     pattern: Text | None = None
-    """A regular expression. The value is its one group, at its last match. Several values are its
-    several groups, or one group's last matches."""
+    """A regular expression with a group around the value. Its last match counts. For several
+    values, give it a group for each, or one group whose last matches are the values."""
 
     @model_validator(mode="after")
-    def _agree(self) -> Self:
+    def _check_consistency(self) -> Self:
         if self.key is not None and self._format != "json":
             raise InputError('has no effect unless format = "json".', "key")
         if (self.pattern is not None) != (self._format == "pattern"):
@@ -74,11 +77,13 @@ class OutputParser(Settings):
         return self.format or implied
 
     def check(self, count: int) -> None:
+        """Refuse a pattern whose groups cannot give `count` values."""
         if self.pattern is not None and re.compile(self.pattern).groups not in (1, count):
             wanted = "exactly one (group)" if count == 1 else f"one (group) or {count}"
             raise InputError(f"needs {wanted}, around the number.", "pattern")
 
     def values_in(self, text: str, count: int) -> list[float]:
+        """Extract `count` values from the output `text`, or raise an `EvaluationError`."""
         if self._format == "json":
             return _from_json(text, self.key, count)
         if self.pattern is None:
@@ -97,7 +102,7 @@ class OutputParser(Settings):
 
 
 def tail_of(path: Path, size: int = SEARCHED) -> str:
-    """The end of a file, as plain text."""
+    """Read the last `size` bytes of a file as text, without colour codes."""
     with path.open("rb") as file:
         file.seek(max(0, file.seek(0, 2) - size))
         text = file.read().decode("utf-8-sig", errors="replace")
@@ -105,13 +110,17 @@ def tail_of(path: Path, size: int = SEARCHED) -> str:
 
 
 def _numbers_from_last(text: str) -> Iterator[float]:
-    """An earlier number is never taken in place of a later one that cannot be read."""
+    """Yield the numbers in `text`, from the last to the first.
+
+    A value that cannot be read raises an error, so that an earlier number is never taken for it.
+    """
     for line in reversed(text.splitlines()):
         for word in reversed(_WORD.findall(line)):
             if values := _numbers_in(word):
                 yield from reversed(values)
             elif _NO_VALUE.fullmatch(word):
-                hint = "If that is a decimal comma, give the program LC_ALL=C. " * ("," in word)
+                comma_hint = "If that is a decimal comma, give the program LC_ALL=C. "
+                hint = comma_hint if "," in word else ""
                 raise _bad(
                     f"{shown(word)} where the last number should be. {hint}result.pattern can say "
                     "which number is meant"
@@ -119,7 +128,7 @@ def _numbers_from_last(text: str) -> Iterator[float]:
 
 
 def _numbers_in(word: str) -> list[float]:
-    """The number that a word is or, where Fortran's columns touch, the several."""
+    """Parse a word as one number, or as several where Fortran's columns touch, or as none."""
     found, earlier = _WHOLE_NUMBER.match(word), []
     while found and found["point"] and word.startswith(("-", "+"), found.end()):
         earlier.append(_as_float(found))
@@ -141,13 +150,14 @@ def _as_float(found: re.Match[str]) -> float:
 
 
 def _from_json(text: str, key: str | None, count: int) -> list[float]:
+    """Extract `count` numbers from the last JSON document in `text`, at the dotted path `key`."""
     value = _last_document(text)
     try:
         for step in key.split(".") if key else ():
             value = value[int(step)] if isinstance(value, list) else value[step]
     except (LookupError, TypeError, ValueError):
         raise _bad(f"JSON with no {shown(key)}") from None
-    # The order of an object's members is nothing to rely on.
+    # An object with several members needs a key, because their order cannot be relied on.
     if not key and isinstance(value, dict) and len(value) == 1:
         (value,) = value.values()
     parts = value if isinstance(value, list) and (count > 1 or not key) else [value]
@@ -161,7 +171,7 @@ def _from_json(text: str, key: str | None, count: int) -> list[float]:
 
 
 def _last_document(text: str) -> Any:
-    """The whole text as JSON or, after a log, the last value that starts a line."""
+    """Parse the whole text as JSON, or else the last array or object that starts a line."""
     with suppress(ValueError, RecursionError):
         return json.loads(text)
     for start in reversed([found.start() for found in re.finditer(r"^[{\[]", text, re.MULTILINE)]):

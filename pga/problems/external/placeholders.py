@@ -13,8 +13,10 @@ NAMES = ("x", "input", "output", "folder", "ranks", "seed")
 
 
 class Placeholders:
+    """Finds and fills in the placeholders, such as {x0} or {input}, for the genes of one space."""
+
     def __init__(self, genes: Sequence[str]) -> None:
-        """`genes` are the names that a genome's cells go by, besides their numbers."""
+        """Build the pattern. `genes` are the genes' names, which work besides {x0}, {x1}, ..."""
         self.genes = {name: n for n, name in enumerate(genes) if name != f"x{n}"}
         if taken := set(NAMES[1:]) & set(genes):
             raise InputError(f"{{{taken.pop()}}} is pga's own placeholder. Rename that parameter.")
@@ -26,11 +28,12 @@ class Placeholders:
         )
 
     def names_in(self, text: str) -> set[str]:
-        """Any gene counts as "x"."""
+        """Return the names of the placeholders in `text`. Any single gene counts as "x"."""
         found = self._pattern.finditer(text)
         return {each["name"] if self._gene(each) is None else "x" for each in found}
 
     def first_unused_gene(self, texts: Sequence[str]) -> int | None:
+        """Return the first gene that no placeholder in `texts` stands for, if there is one."""
         found = [each for text in texts for each in self._pattern.finditer(text)]
         if any(each["name"] == "x" and self._gene(each) is None for each in found):
             return None
@@ -38,11 +41,11 @@ class Placeholders:
         return next((gene for gene in range(self.count) if gene not in used), None)
 
     def fill(self, text: str, values: Mapping[str, Any]) -> str:
-        """`text` with its placeholders replaced. What goes in is not searched for more of them."""
+        """Replace the placeholders in `text`. The inserted values are not searched for more."""
         return self._pattern.sub(lambda found: " ".join(self._words(found, values)), text)
 
     def fill_arguments(self, arguments: Sequence[str], values: Mapping[str, Any]) -> list[str]:
-        """As `fill`, except that an argument that is only {x} becomes one for each gene."""
+        """Apply `fill` to each argument. One that is only {x} becomes an argument for each gene."""
         filled = []
         for argument in arguments:
             found = self._pattern.fullmatch(argument)
@@ -50,16 +53,19 @@ class Placeholders:
         return filled
 
     def check_argument(self, argument: str) -> None:
+        """Refuse an argument that is an unknown name in braces, since it is probably a typo."""
         if re.fullmatch(r"\{\w+\}", argument) and not self.names_in(argument):
             hint = suggestion(argument[1:-1], (*self.genes, *NAMES))
             raise InputError(f"{argument} is no placeholder. {hint}")
 
     def _gene(self, found: re.Match[str]) -> int | None:
+        """Return the index of the gene that a placeholder names, or None for any other kind."""
         return (
             int(found["gene"].strip("[]")[:20]) if found["gene"] else self.genes.get(found["name"])
         )
 
     def _words(self, found: re.Match[str], values: Mapping[str, Any]) -> list[str]:
+        """Format a placeholder's value: one word, or for {x} a word for each gene."""
         if (gene := self._gene(found)) is None:
             chosen = values["x"] if found["name"] == "x" else [values[found["name"]]]
         elif gene < self.count:

@@ -34,24 +34,30 @@ def _word(value: Any) -> str:
 
 
 class Program(Settings):
+    """The settings of an objective that is an external program. `Problem` inherits them."""
+
     command: Annotated[tuple[str, ...], PlainValidator(_command)] | None = None
-    """A program and its arguments, in place of `objective`. It runs with no shell, in a scratch
-    folder of its own."""
+    """An external program to use in place of `objective`, as a list of its name and arguments. It
+    runs once for each genome, with no shell, in a new scratch folder."""
     template: Text | None = None
-    """The program's input file, with placeholders for the genes. Left out: the input is JSON."""
+    """A template of the program's input file, with placeholders such as `{x0}` for the genes. Left
+    out: the input file holds the genome as JSON."""
     input: Annotated[Text, AfterValidator(inside_scratch)] | None = None
-    """The input file's name in the scratch folder. Left out: the template's, less a last
-    ".template"; or "input.json"."""
+    """The name of the program's input file in the scratch folder. Left out: the template's name
+    without a final ".template", or "input.json" if there is no template."""
     result: OutputParser | None = None
-    """Where the value is. Left out: the last number on standard output."""
+    """Where to find the objective's value in the program's output. Left out: the last number on
+    standard output."""
     files: tuple[Text, ...] | None = None
-    """Files and folders that are copied into each scratch folder."""
+    """Files and folders that the program needs, which are copied into each scratch folder."""
     environment: Annotated[dict[str, str], PlainValidator(_environment)] | None = None
-    """Variables that are added to the program's environment."""
+    """Environment variables to set for the program, besides those that it inherits."""
     scratch: Text | None = None
-    """Where scratch folders are made. Left out: the node's folder for temporary files."""
+    """The folder in which the program's scratch folders are made. Left out: the node's folder for
+    temporary files."""
     keep_failed: Whole | None = None
-    """How many scratch folders of failed evaluations are kept. Left out: 10."""
+    """How many scratch folders of the program's failed evaluations are kept for inspection. Left
+    out: 10."""
 
     @model_validator(mode="after")
     def _need_command(self) -> Self:

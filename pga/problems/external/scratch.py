@@ -9,7 +9,10 @@ from pga.core.errors import InputError
 
 
 class Scratch:
-    """One evaluator's scratch space. Each evaluation gets a new, empty folder in it."""
+    """One evaluator's temporary folder, in which each evaluation gets a new, empty folder.
+
+    Up to `keep` folders of failed evaluations, over all ranks, are copied into `failed`.
+    """
 
     def __init__(self, base: Path | None, failed: Path | None, keep: int) -> None:
         self.failed = failed
@@ -24,10 +27,13 @@ class Scratch:
         return Path(tempfile.mkdtemp(prefix="", dir=self.root))
 
     def clear(self, is_failure: bool) -> str:
-        """Empty the space, keeping a failure's folder if there is room. Says where it went."""
+        """Remove the evaluations' folders, but keep a copy after a failure if the limit allows.
+
+        Returns a sentence that says where the copy is, or "" if there is none.
+        """
         note = ""
         for folder in self.root.iterdir():
-            if is_failure and (place := self._free_place()):
+            if is_failure and (place := self._claim_kept_folder()):
                 with suppress(OSError):  # a full disk must not hide the failure itself
                     shutil.copytree(folder, place, symlinks=True, dirs_exist_ok=True)
                     note = f"\nIts folder is kept as {place}."
@@ -37,7 +43,8 @@ class Scratch:
     def close(self) -> None:
         shutil.rmtree(self.root, ignore_errors=True)
 
-    def _free_place(self) -> Path | None:
+    def _claim_kept_folder(self) -> Path | None:
+        """Create the next numbered folder in `failed`, or return None if all are taken."""
         for number in range(1, self.keep + 1):
             assert self.failed
             # Making a folder is atomic, so all ranks keep to one limit without a message.
