@@ -106,7 +106,7 @@ def on_ranks() -> None:
 
     def counting(message: Any) -> bytes:
         data = encode(message)
-        if message.kind in ("letter", "report", "census"):
+        if type(message).__name__ in ("RemoteMigrants", "CensusReport", "CensusResult"):
             sent.update(messages=1, bytes=len(data))
         return data
 

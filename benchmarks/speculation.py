@@ -114,7 +114,7 @@ def planning() -> None:
         timed(LookAheadScheduler, "add"),
         timed(SimulatedPool, "submit"),
         timed(SurrogateTrainer, "_train"),
-        timed(LookAheadScheduler, "_take_in"),
+        timed(LookAheadScheduler, "_on_result"),
     ):
         for mode in ("interleaved", "static", "regression"):
             times = []
@@ -123,7 +123,7 @@ def planning() -> None:
                 calls.clear()
                 simulate_experiment(thesis(mode, seed), 100)
                 own = spent["step"] + spent["add"] - spent["submit"] - spent["_train"]
-                times.append(own / calls["_take_in"])
+                times.append(own / calls["_on_result"])
             print(f"| {mode} | {statistics.median(times) * 1e3:.2f} |")
 
 

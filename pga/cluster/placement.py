@@ -26,10 +26,10 @@ class Placement:
         return self.masters[island * len(self.teams) // self.islands]
 
     def islands_of(self, master: int) -> range:
-        return _run_of(self.masters.index(master), len(self.teams), self.islands)
+        return _block_of(self.masters.index(master), len(self.teams), self.islands)
 
     def evaluator_of(self, rank: int) -> tuple[int, ...]:
-        return next(unit for unit in self.evaluators if rank in unit)
+        return next(ranks for ranks in self.evaluators if rank in ranks)
 
     def team_of(self, rank: int) -> tuple[int, ...]:
         leader = self.evaluator_of(rank)[0]
@@ -37,7 +37,7 @@ class Placement:
 
 
 def place(
-    islands: int, nodes: Sequence[Hashable], masters: int | None = None, unit_size: int = 1
+    islands: int, nodes: Sequence[Hashable], masters: int | None = None, ranks_each: int = 1
 ) -> Placement:
     """Place ranks, of which rank r runs on `nodes[r]`, so that teams stay on a node if they can.
 
@@ -46,15 +46,17 @@ def place(
     by_node: dict[Hashable, deque[int]] = {}
     for rank, node in enumerate(nodes):
         by_node.setdefault(node, deque()).append(rank)
-    evaluators = _groups(list(by_node.values()), [unit_size] * (len(nodes) // unit_size))
+    evaluators = _groups(list(by_node.values()), [ranks_each] * (len(nodes) // ranks_each))
 
     count = min(islands, len(evaluators), masters or islands)
     sizes, spare = [], len(evaluators) - count
     for position in range(count):
-        run = _run_of(position, count, islands)
-        sizes.append(1 + _ceiling(run.stop * spare, islands) - _ceiling(run.start * spare, islands))
-    for unit in evaluators:
-        by_node[nodes[unit[0]]].append(unit[0])
+        block = _block_of(position, count, islands)
+        sizes.append(
+            1 + _ceiling(block.stop * spare, islands) - _ceiling(block.start * spare, islands)
+        )
+    for ranks in evaluators:
+        by_node[nodes[ranks[0]]].append(ranks[0])
     return Placement(islands, evaluators, _groups(list(by_node.values()), sizes))
 
 
@@ -78,7 +80,7 @@ def _groups(nodes: list[deque[int]], sizes: list[int]) -> tuple[tuple[int, ...],
     return tuple(map(tuple, groups))
 
 
-def _run_of(position: int, masters: int, islands: int) -> range:
+def _block_of(position: int, masters: int, islands: int) -> range:
     return range(_ceiling(position * islands, masters), _ceiling((position + 1) * islands, masters))
 
 

@@ -74,12 +74,18 @@ class Plan:
         algorithm = self.experiment.algorithm_of(island)
         return Driver(algorithm, self.experiment.space, initial, self.objective.noisy)
 
-    def new_island(self, index: int) -> Island:
-        island = Island(index, self.driver(index), self.key_of(index), self.objective.objectives)
-        island.counts_evaluations = self.experiment.migration.unit == "evaluations"
-        island.next_exchanges = [exchange.first_exchange() for exchange in self.exchanges]
-        island.timing.has_timeline = self.experiment.parallel.timeline
-        return island
+    def new_island(self, index: int, clock: Callable[[], float] | None = None) -> Island:
+        """Make an island that has yet to breed generation 0. `clock` gives the run's seconds."""
+        return Island(
+            index,
+            self.driver(index),
+            self.key_of(index),
+            objectives=self.objective.objectives,
+            next_exchanges=[exchange.first_exchange() for exchange in self.exchanges],
+            counts_evaluations=self.experiment.migration.unit == "evaluations",
+            has_timeline=self.experiment.parallel.timeline,
+            clock=clock,
+        )
 
 
 def agree_on_experiment(describe: Callable[[], Experiment], world: World) -> Experiment:
@@ -96,16 +102,18 @@ def agree_on_plan(
     world: World,
     ranks: int | None = None,
     output: Path | None = None,
-    earlier: PreviousRun | None = None,
+    previous: PreviousRun | None = None,
     trusts_graphs: bool = False,
+    has_callback: bool = False,
 ) -> Plan:
     """Every rank's plan, or the same error on all. With `ranks`, for that many on this node."""
     nodes = [socket.gethostname()] * ranks if ranks else world.gather(socket.gethostname())
-    layout = world.run_on_root(lambda: lay_out(experiment, nodes, output, earlier, trusts_graphs))
-    return world.run_on_all(lambda: make_plan(experiment, layout, 0 if ranks else world.rank))
+    layout = world.run_on_root(lambda: lay_out(experiment, nodes, output, previous, trusts_graphs))
+    rank = 0 if ranks else world.rank
+    return world.run_on_all(lambda: make_plan(experiment, layout, rank, has_callback))
 
 
-def make_plan(given: Experiment, layout: Layout, rank: int) -> Plan:
+def make_plan(given: Experiment, layout: Layout, rank: int, has_callback: bool = False) -> Plan:
     experiment = resolved(given, layout)
     problem, parallel, islands = experiment.problem, experiment.parallel, layout.islands
     placement = place(islands, layout.nodes, parallel.masters, parallel.ranks_per_evaluation)
@@ -125,7 +133,7 @@ def make_plan(given: Experiment, layout: Layout, rank: int) -> Plan:
     termination = Termination(
         experiment.stop, islands, problem.sign, problem.failure_limit, pace_of(experiment)
     )
-    census = Census(len(routes), experiment.migration, termination, key)
+    census = Census(len(routes), experiment.migration, termination, key, has_callback)
     initial = starting_points(experiment, islands)
     unused = unused_keys(given, layout, placement)
     return Plan(

@@ -13,20 +13,18 @@ from pga.algorithms.algorithm import as_residents
 from pga.core.ordering import merit
 from pga.core.population import Population
 from pga.core.random import Key, Purpose
-from pga.islands.groups import Tiled
+from pga.islands.groups import TiledLinks
 from pga.islands.intervals import Interval
 from pga.islands.island import Island, NextExchange
 from pga.islands.messages import MigrantMessage, Network
 from pga.islands.migration import Migration
 from pga.islands.policies import choose_emigrants, choose_replaced
+from pga.islands.reasons import STRANDED
 from pga.islands.stop import Termination
-
-#: The reason of an island that stopped because a neighbour did.
-STRANDED = "stranded"
 
 # Islands may always drift this many migrations apart. Some limit there must be, or letters from an
 # island that never waits, such as a leaf of a tree, would pile up without end.
-_DRIFT = 16
+_MAX_DRIFT = 16
 
 
 class Exchange(ABC):
@@ -34,76 +32,80 @@ class Exchange(ABC):
         #: Which of an island's appointments is this meeting's.
         self.index = index
         self.interval = interval
-        self.timetable = key.at(Purpose.TIMETABLE)
+        self.schedule_key = key.at(Purpose.TIMETABLE)
 
     def first_exchange(self) -> NextExchange:
-        return NextExchange(0, self.interval.gap(0, self.timetable))
+        return NextExchange(0, self.interval.gap(0, self.schedule_key))
 
     @abstractmethod
-    def hold(self, island: Island, network: Network) -> Iterator[None]: ...
+    def run(self, island: Island, network: Network) -> Iterator[None]: ...
 
-    def _book_next(self, island: Island) -> None:
+    def _schedule_next(self, island: Island) -> None:
         next_exchange = island.next_exchanges[self.index]
         next_exchange.number += 1
-        next_exchange.due += self.interval.gap(next_exchange.number, self.timetable)
+        next_exchange.due += self.interval.gap(next_exchange.number, self.schedule_key)
 
 
 class MigrationRoute(Exchange):
     """Migration over one topology, on one timetable."""
 
     def __init__(
-        self, index: int, interval: Interval, links: Tiled, settings: Migration, key: Key
+        self, index: int, interval: Interval, links: TiledLinks, settings: Migration, key: Key
     ) -> None:
         super().__init__(index, interval, key)
         self.links = links
         self.settings = settings
 
-    def hold(self, island: Island, network: Network) -> Iterator[None]:
+    def run(self, island: Island, network: Network) -> Iterator[None]:
         number = island.next_exchanges[self.index].number
         key = island.key.at(Purpose.TRAVEL, self.index, number)
         self._send(island, number, key, network)
-        letters = island.inbox
+        inbox = island.inbox
         if self.settings.delay == "any":
             due = sorted(
-                (each for each in letters if each[0] == self.index), key=lambda each: each[2]
+                (each for each in inbox if each[0] == self.index), key=lambda each: each[2]
             )
         elif (sent := number - self.settings.delay) >= 0:
             due = [(self.index, sent, source) for source in self.links.sources(island.index, sent)]
         else:
             due = []
         for address in due:
-            while address not in letters:
-                if network.has_left(address[2]):
+            while address not in inbox:
+                if network.has_stopped(address[2]):
                     # To go on without them would leave the path that a longer run takes.
-                    island.reason = STRANDED
+                    island.stop(STRANDED)
                     return
                 yield
-        self._admit(island, {address[2]: letters.pop(address) for address in due}, key)
-        self._book_next(island)
+        self._admit(island, {address[2]: inbox.pop(address) for address in due}, key)
+        self._schedule_next(island)
 
-    def deliver(self, letter: MigrantMessage, island: Island) -> None:
+    def deliver(self, message: MigrantMessage, island: Island) -> None:
         inbox, delay = island.inbox, self.settings.delay
         if delay == "any":
-            if not letter.migrants:
+            if not message.migrants:
                 return
             # Only a neighbour's newest migrants are kept, so a slow island is not flooded.
-            for address in [each for each in inbox if each[::2] == (self.index, letter.source)]:
+            for address in [each for each in inbox if each[::2] == (self.index, message.source)]:
                 del inbox[address]
-        elif letter.number + delay < island.next_exchanges[self.index].number:
+        elif message.number + delay < island.next_exchanges[self.index].number:
             return  # an island that was resumed in mid-migration has sent it again
-        inbox[letter[:3]] = letter.migrants
+        inbox[message[:3]] = message.migrants
 
     def _send(self, island: Island, number: int, key: Key, network: Network) -> None:
         population, settings = island.population, self.settings
         if targets := self.links.targets(island.index, number):
             merits = merit(population.fitness)
-            count = settings.migrants(len(population)) if self.interval.lets_leave(merits) else 0
+            count = (
+                settings.migrants(len(population)) if self.interval.allows_emigration(merits) else 0
+            )
             emigrants = population.take(choose_emigrants(settings.emigrants, merits, count, key))
             for target in targets:
                 network.send(MigrantMessage(self.index, number, island.index, target, emigrants))
 
     def _admit(self, island: Island, arrivals: dict[int, Population], key: Key) -> None:
-        if not (arrivals := {source: party for source, party in arrivals.items() if len(party)}):
+        if not (
+            arrivals := {source: arrived for source, arrived in arrivals.items() if len(arrived)}
+        ):
             return
         residents = island.population
         migrants = Population.join([as_residents(each, residents) for each in arrivals.values()])
@@ -113,50 +115,52 @@ class MigrationRoute(Exchange):
         )
         if len(rows):
             island.admit(rows, migrants.take(accepted))
-        sources = [source for source, party in arrivals.items() for _ in range(len(party))]
+        sources = [source for source, arrived in arrivals.items() for _ in range(len(arrived))]
         admitted = [sources[row] for row in accepted.tolist()]
-        for source, party in arrivals.items():
-            island.log.add(island.counters.generation, source, len(party), admitted.count(source))
+        for source, arrived in arrivals.items():
+            island.log.add(island.counters.generation, source, len(arrived), admitted.count(source))
 
 
 class Census(Exchange):
     """All islands' standing, merged by a reduction that keeps the migration's timetable."""
 
     def __init__(
-        self, index: int, migration: Migration, termination: Termination, key: Key
+        self,
+        index: int,
+        migration: Migration,
+        termination: Termination,
+        key: Key,
+        has_callback: bool,
     ) -> None:
         super().__init__(index, migration.interval, key)
         self.termination = termination
-        self.delay = None if migration.delay == "any" else migration.delay
+        # A result that may stop the islands is waited for as migrants are. Any other only limits
+        # how far they drift apart.
+        drift = 0 if termination.needs_census or has_callback else _MAX_DRIFT
         #: How many censuses old a result is when an island waits for it; None if none waits.
-        self.lag = None if self.delay is None else self.delay + _DRIFT
-        if termination.needs_census:
-            self.listen()
+        self.lag = None if migration.delay == "any" else migration.delay + drift
 
-    def listen(self) -> None:
-        """Have islands wait for each result as they do for migrants, since it may stop them."""
-        self.lag = self.delay
-
-    def hold(self, island: Island, network: Network) -> Iterator[None]:
+    def run(self, island: Island, network: Network) -> Iterator[None]:
         number = island.next_exchanges[self.index].number
-        island.reports[number] = island.standing
+        island.reports[number] = island.status
         # A resume needs the reports that other islands, at most a lag behind, may still wait for.
         while (oldest := next(iter(island.reports))) < number - 2 * (self.lag or 0) - 2:
             del island.reports[oldest]
-        network.report(island.index, number, island.standing)
-        standing = None
+        network.report(island.index, number, island.status)
+        status = None
         if self.lag is None:
-            standing = network.census(None)
+            status = network.census(None)
         elif number >= self.lag:
-            while (standing := network.census(number - self.lag)) is None:
+            while (status := network.census(number - self.lag)) is None:
                 yield
         # A census that stops the island stays due, so that a resume comes to the same verdict.
-        island.reason = self.termination.verdict(standing) if standing else None
-        if island.reason is None:
-            self._book_next(island)
+        if status and (reason := self.termination.stop_reason(status)):
+            island.stop(reason)
+        else:
+            self._schedule_next(island)
 
-    def report_again(self, island: Island, first: int, network: Network) -> None:
+    def repeat_reports(self, island: Island, first: int, network: Network) -> None:
         """Repeat, after a resume, the island's reports from census `first` on."""
-        oldest = island.reports[min(island.reports)] if island.reports else island.standing
+        oldest = island.reports[min(island.reports)] if island.reports else island.status
         for number in range(first, island.next_exchanges[self.index].number):
             network.report(island.index, number, island.reports.get(number, oldest))

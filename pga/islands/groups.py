@@ -22,7 +22,7 @@ class Groups(Settings):
     """The generations between two migrations from group to group."""
 
 
-class Tiled:
+class TiledLinks:
     """Links over some of the islands, laid out several times."""
 
     def __init__(self, links: Callable[[int], Links], nodes: int, spacing: int) -> None:
@@ -31,17 +31,17 @@ class Tiled:
         self.nodes, self.spacing = nodes, spacing
 
     def targets(self, island: int, number: int) -> list[int]:
-        return self._ask(island, lambda links, node: links.targets(node, number))
+        return self._look_up(island, lambda links, node: links.targets(node, number))
 
     def sources(self, island: int, number: int) -> list[int]:
-        return self._ask(island, lambda links, node: links.sources(node, number))
+        return self._look_up(island, lambda links, node: links.sources(node, number))
 
     def neighbours(self, island: int) -> list[int]:
-        return self._ask(island, lambda links, node: links.neighbours(node))
+        return self._look_up(island, lambda links, node: links.neighbours(node))
 
-    def _ask(self, island: int, question: Callable[[Links, int], list[int]]) -> list[int]:
+    def _look_up(self, island: int, query: Callable[[Links, int], list[int]]) -> list[int]:
         if island % self.spacing:
             return []
         tile, node = divmod(island // self.spacing, self.nodes)
-        nodes = question(self.links(tile), node)
+        nodes = query(self.links(tile), node)
         return [(tile * self.nodes + each) * self.spacing for each in nodes]

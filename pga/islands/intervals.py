@@ -22,7 +22,7 @@ class Interval(Settings):
         """The time between migration `number` and the one before."""
         return self.every
 
-    def lets_leave(self, fitness: Floats) -> bool:
+    def allows_emigration(self, fitness: Floats) -> bool:
         """Whether an island with this fitness sends migrants when a migration is due."""
         return True
 
@@ -47,7 +47,7 @@ class SpreadInterval(Interval):
     every: Count = 1
     """The gap between two looks."""
 
-    def lets_leave(self, fitness: Floats) -> bool:
+    def allows_emigration(self, fitness: Floats) -> bool:
         return moments(fitness)[1] < self.below
 
 

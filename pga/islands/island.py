@@ -16,6 +16,7 @@ from pga.core.population import Population
 from pga.core.random import Key
 from pga.islands.logs import FailureLog, History, HistoryRow, MigrationLog, Timing
 from pga.islands.messages import Inbox, IslandStatus
+from pga.islands.reasons import CALLBACK
 
 
 @dataclass(slots=True)
@@ -55,7 +56,18 @@ class NextExchange:
 
 
 class Island:
-    def __init__(self, index: int, driver: Driver, root: Key, objectives: int = 1) -> None:
+    def __init__(
+        self,
+        index: int,
+        driver: Driver,
+        root: Key,
+        *,
+        objectives: int,
+        next_exchanges: list[NextExchange],
+        counts_evaluations: bool,
+        has_timeline: bool,
+        clock: Callable[[], float] | None,
+    ) -> None:
         self.index = index
         self.driver = driver
         #: Each generation's key lies below this one.
@@ -63,7 +75,7 @@ class Island:
         #: That of one individual's fitness.
         self.shape = (objectives,) if objectives > 1 else ()
         #: Whether the timetable of meetings counts evaluations, and not generations.
-        self.counts_evaluations = False
+        self.counts_evaluations = counts_evaluations
         self.state: State | None = None
         self.counters = Counters()
         #: The best individual that the island has ever held, bred here or not. With several
@@ -72,20 +84,19 @@ class Island:
         self.best_fitness = np.nan
         self.ideal = np.full(self.shape, np.nan)
         #: One for each migration route, and a last one for the census.
-        self.next_exchanges: list[NextExchange] = []
+        self.next_exchanges = next_exchanges
         self.inbox: Inbox = {}
         #: What the island said at the latest censuses, by their number.
         self.reports: dict[int, IslandStatus] = {}
         self.history = History(self.shape)
         self.log = MigrationLog()
         self.failures = FailureLog()
-        #: Why the island stopped, once it has.
+        #: Why the island stopped, once it has. Only `stop` sets it.
         self.reason: str | None = None
         #: The key of the generation that is being bred, or was last.
         self.key = root
-        self.timing = Timing()
-        #: The seconds that the run has been running, over all its launches.
-        self.clock: Callable[[], float] = float
+        self.timing = Timing(has_timeline)
+        self._clock = clock
 
     @property
     def population(self) -> Population:
@@ -97,11 +108,21 @@ class Island:
         return self.counters.evaluations if self.counts_evaluations else self.counters.generation
 
     @property
-    def standing(self) -> IslandStatus:
+    def status(self) -> IslandStatus:
         counters = self.counters
         found = counters.found_after if self.counts_evaluations else counters.found
-        is_called_off = self.reason == "callback"
-        return IslandStatus(self.best_fitness, found, self.age, counters.evaluations, is_called_off)
+        is_stopped_by_callback = self.reason == CALLBACK
+        return IslandStatus(
+            self.best_fitness, found, self.age, counters.evaluations, is_stopped_by_callback
+        )
+
+    def now(self) -> float:
+        """Return the run's seconds over all its launches, or 0 for an island without a clock."""
+        return self._clock() if self._clock else 0.0
+
+    def stop(self, reason: str) -> None:
+        """End the island's loop before its next generation. The first reason given stays."""
+        self.reason = self.reason or reason
 
     def exchange_due(self) -> int | None:
         """One long generation can pass several. All islands hold them in the same order."""
@@ -159,7 +180,7 @@ class Island:
             best, violation = value_of(best), violation_of(best).item(0)
         diversity = self.driver.space.diversity(population.genomes)
         counts = counters.generation, counters.evaluations
-        return *counts, best, mean, spread, violation, diversity, self.clock()
+        return *counts, best, mean, spread, violation, diversity, self.now()
 
     def _note_best(self, genomes: Array, fitness: Floats) -> None:
         if self.shape:

@@ -86,14 +86,14 @@ class ShuffledLinks(Links):
     def __init__(self, edges: Array, key: Key, islands: int) -> None:
         super().__init__(edges, key)
         self.islands = islands
-        self._deal = lru_cache(maxsize=8)(self._shuffle)
+        self._assignment = lru_cache(maxsize=8)(self._shuffle)
 
     def targets(self, island: int, number: int) -> list[int]:
-        island_at, node_of = self._deal(number)
+        island_at, node_of = self._assignment(number)
         return island_at[super().targets(int(node_of[island]), number)].tolist()
 
     def sources(self, island: int, number: int) -> list[int]:
-        island_at, node_of = self._deal(number)
+        island_at, node_of = self._assignment(number)
         return sorted(island_at[super().sources(int(node_of[island]), number)].tolist())
 
     def neighbours(self, island: int) -> list[int]:

@@ -18,17 +18,18 @@ def evolve(
     exchanges: Sequence[Exchange],
     termination: Termination,
     network: Network,
-    observe: Callable[[Island], None],
+    after_generation: Callable[[Island], None] | None,
 ) -> IslandLoop:
     while True:
         # First, so that an island that was resumed in the middle of a meeting goes on with it.
         while exchanges and not island.reason and (due := island.exchange_due()) is not None:
-            yield from exchanges[due].hold(island, network)
+            yield from exchanges[due].run(island, network)
         if termination.reached(island):
             return
         batch = island.ask()
-        if not termination.affords(island, batch):
+        if not termination.can_afford(island, batch):
             return
         scores = yield batch
         island.advance(batch, scores)
-        observe(island)
+        if after_generation:
+            after_generation(island)

@@ -25,7 +25,7 @@ class IslandStatus(NamedTuple):
     age: int
     evaluations: int
     #: Whether a callback has asked for the run to end.
-    is_called_off: bool = False
+    is_stopped_by_callback: bool = False
 
     def merged(self, other: "IslandStatus") -> "IslandStatus":
         if is_better(self.best, other.best):
@@ -36,19 +36,23 @@ class IslandStatus(NamedTuple):
             best, found = self.best, min(self.found, other.found)
         age, evaluations = max(self.age, other.age), self.evaluations + other.evaluations
         return IslandStatus(
-            best, found, age, evaluations, self.is_called_off or other.is_called_off
+            best,
+            found,
+            age,
+            evaluations,
+            self.is_stopped_by_callback or other.is_stopped_by_callback,
         )
 
 
 class Network(Protocol):
     """The rest of the run, as an island sees it. Nothing here blocks."""
 
-    def send(self, letter: MigrantMessage) -> None: ...
+    def send(self, message: MigrantMessage) -> None: ...
 
-    def has_left(self, island: int) -> bool:
+    def has_stopped(self, island: int) -> bool:
         """Whether an island has stopped, and all its letters have come."""
 
-    def report(self, island: int, number: int, standing: IslandStatus) -> None:
+    def report(self, island: int, number: int, status: IslandStatus) -> None:
         """Take part in census `number`."""
 
     def census(self, number: int | None) -> IslandStatus | None:

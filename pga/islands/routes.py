@@ -5,7 +5,7 @@ from pga.core.errors import InputError, in_table
 from pga.core.random import Key, Purpose
 from pga.graphs.topology import Topology
 from pga.islands.exchanges import MigrationRoute
-from pga.islands.groups import Tiled
+from pga.islands.groups import TiledLinks
 from pga.islands.links import Links, ShuffledLinks, edges_of
 from pga.islands.migration import Migration
 
@@ -38,13 +38,13 @@ def make_routes(
     count = groups.count if groups else 1
     size = islands // count
 
-    def tiled(route: int, topology: Topology, nodes: int, spacing: int) -> Tiled:
+    def tiled(route: int, topology: Topology, nodes: int, spacing: int) -> TiledLinks:
         def links(tile: int) -> Links:
             edges, own_key = graphs[route], key.at(Purpose.TRAVEL, route, tile)
             is_shuffled = topology.kind == "random"
             return ShuffledLinks(edges, own_key, nodes) if is_shuffled else Links(edges, own_key)
 
-        return Tiled(links, nodes, spacing)
+        return TiledLinks(links, nodes, spacing)
 
     within = tiled(0, migration.topology, size, 1)
     routes = [MigrationRoute(0, migration.interval, within, migration, key)]

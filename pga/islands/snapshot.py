@@ -30,7 +30,7 @@ def snapshot(island: Island) -> Arrays:
         **nest("failures", island.failures.to_arrays()),
     }
     for address, migrants in island.inbox.items():
-        arrays |= letter_arrays(address, migrants)
+        arrays |= inbox_arrays(address, migrants)
     if island.state:
         arrays |= island.state.to_arrays()
     if island.shape:
@@ -40,7 +40,7 @@ def snapshot(island: Island) -> Arrays:
     return arrays
 
 
-def letter_arrays(address: tuple[int, ...], migrants: Population) -> Arrays:
+def inbox_arrays(address: tuple[int, ...], migrants: Population) -> Arrays:
     return nest(f"inbox/{'-'.join(map(str, address))}", migrants.to_arrays())
 
 
@@ -65,27 +65,29 @@ def restore(island: Island, arrays: Arrays) -> list[MigrantMessage]:
             arrays["best/genome"],
             arrays["best/fitness"].item(),
         )
-    inbox, letters = unnest("inbox", arrays), []
+    inbox, messages = unnest("inbox", arrays), []
     for name in {path.partition("/")[0] for path in inbox}:
         route, number, source = map(int, name.split("-"))
         migrants = Population.from_arrays(unnest(name, inbox))
-        letters.append(MigrantMessage(route, number, source, island.index, migrants))
-    return sorted(letters, key=lambda letter: letter[:3])
+        messages.append(MigrantMessage(route, number, source, island.index, migrants))
+    return sorted(messages, key=lambda message: message[:3])
 
 
 def for_file(arrays: Arrays, sign: Value) -> Arrays:
     """Turn fitness into the objective's own values and, where there is any, the violation."""
-    turned = {"history": _turned(arrays["history"], sign)}
+    converted = {"history": _signed_history(arrays["history"], sign)}
     for group in _with_fitness(arrays):
-        turned[f"{group}/fitness"] = value_of(fitness := arrays[f"{group}/fitness"], sign)
+        converted[f"{group}/fitness"] = value_of(fitness := arrays[f"{group}/fitness"], sign)
         if (violation := violation_of(fitness)).any():
-            turned[f"{group}/violation"] = violation
-    return arrays | turned
+            converted[f"{group}/violation"] = violation
+    return arrays | converted
 
 
 def from_file(arrays: Arrays, sign: Value) -> Arrays:
-    turned = {f"{each}/fitness": fitness_in(arrays, each, sign) for each in _with_fitness(arrays)}
-    return arrays | turned | {"history": _turned(arrays["history"], sign)}
+    converted = {
+        f"{each}/fitness": fitness_in(arrays, each, sign) for each in _with_fitness(arrays)
+    }
+    return arrays | converted | {"history": _signed_history(arrays["history"], sign)}
 
 
 def fitness_in(arrays: Arrays, group: str, sign: Value) -> Floats:
@@ -99,7 +101,7 @@ def _with_fitness(arrays: Arrays) -> list[str]:
     return [each for each in groups if {"memory", "traits"}.isdisjoint(each.split("/"))]
 
 
-def _turned(history: Array, sign: Value) -> Array:
+def _signed_history(history: Array, sign: Value) -> Array:
     history = history.copy()
     for column in ("best", "mean"):
         history[column] = value_of(history[column], sign)

@@ -12,6 +12,7 @@ from pga.core.arrays import Value
 from pga.core.errors import RunError
 from pga.islands.island import Island
 from pga.islands.messages import IslandStatus
+from pga.islands.reasons import CALLBACK, EVALUATIONS, GENERATIONS, STAGNATION, TARGET
 from pga.settings.base import Settings
 from pga.settings.types import Count, Duration, Number, Whole
 
@@ -57,6 +58,8 @@ class Termination:
         self.islands = islands
         self.failure_limit = failure_limit
         self.needs_census = stop.target is not None or stop.stagnation is not None
+        # A lone island holds no census, so it applies the census's conditions to its own status.
+        self._is_own_census = self.needs_census and islands == 1
         self.last_generation = sys.maxsize if stop.generations is None else stop.generations
         self.target = -math.inf if stop.target is None else float(sign) * stop.target
         self._share, self._odd = divmod(stop.evaluations or sys.maxsize, islands)
@@ -71,16 +74,16 @@ class Termination:
         if island.reason:
             return True
         if island.best_fitness <= self.target:
-            island.reason = "target"
+            island.stop(TARGET)
         elif counters.generation >= self.last_generation:
-            island.reason = "generations"
+            island.stop(GENERATIONS)
         elif counters.generation - counters.busy >= _IDLE_GENERATIONS and not self.stop.generations:
-            island.reason = "stagnation"
-        elif self.needs_census and self.islands == 1:
-            island.reason = self.verdict(island.standing)  # there is nobody else to ask
+            island.stop(STAGNATION)
+        elif self._is_own_census and (reason := self.stop_reason(island.status)):
+            island.stop(reason)
         return island.reason is not None
 
-    def allowance(self, island: Island) -> int:
+    def evaluations_left(self, island: Island) -> int:
         """How many more evaluations the island may make."""
         return self._share + (island.index < self._odd) - island.counters.evaluations
 
@@ -90,20 +93,20 @@ class Termination:
             return min(self.last_generation, island.counters.found + self.stop.stagnation)
         return self.last_generation
 
-    def affords(self, island: Island, batch: Batch) -> bool:
-        if self.stop.evaluations and (len(batch.fresh) or 1) > self.allowance(island):
-            island.reason = "evaluations"
+    def can_afford(self, island: Island, batch: Batch) -> bool:
+        if self.stop.evaluations and (len(batch.fresh) or 1) > self.evaluations_left(island):
+            island.stop(EVALUATIONS)
         return island.reason is None
 
-    def verdict(self, everyone: IslandStatus) -> str | None:
+    def stop_reason(self, merged: IslandStatus) -> str | None:
         """The reason to stop that all islands' standing gives, if any."""
-        if everyone.is_called_off:
-            return "callback"
-        if everyone.best <= self.target:
-            return "target"
+        if merged.is_stopped_by_callback:
+            return CALLBACK
+        if merged.best <= self.target:
+            return TARGET
         patience = self.stop.stagnation
-        if patience is not None and everyone.age - everyone.found >= patience * self.pace:
-            return "stagnation"
+        if patience is not None and merged.age - merged.found >= patience * self.pace:
+            return STAGNATION
         return None
 
     def _check_failures(self, island: Island) -> None:

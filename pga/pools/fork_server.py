@@ -11,16 +11,14 @@ import select
 import signal
 import socket
 import struct
-import sys
 import time
-import traceback
-import warnings
 from collections.abc import Callable
 from contextlib import suppress
 from itertools import count
 from multiprocessing.connection import Connection
 
 from pga.cluster.process.environment import forget_launcher
+from pga.cluster.process.fork import fork
 from pga.cluster.process.linux import adopt_orphans, children, die_with_parent
 
 # A ticket and a status. The rank sends ticket 0, with a socket, to have an evaluator started.
@@ -35,97 +33,82 @@ class ForkServer:
     def __init__(
         self, evaluate: Callable[[Connection], None], clean_up: Callable[[], None]
     ) -> None:
-        self._line, far_end = socket.socketpair()
+        self._control, far_end = socket.socketpair()
         self._tickets = count(1)
 
-        def keep() -> None:
-            self._line.close()
+        def run_server() -> None:
+            self._control.close()
             try:
-                _keep(far_end, evaluate)
+                _run_server(far_end, evaluate)
             finally:
                 clean_up()
 
-        self._pid = _fork(keep)
+        self._pid = fork(run_server)
         far_end.close()
 
     def start(self) -> Connection:
         """A line to a new evaluator."""
         near_end, far_end = socket.socketpair()
         with far_end:
-            socket.send_fds(self._line, [_RECORD.pack(0, 0)], [far_end.fileno()])
+            socket.send_fds(self._control, [_RECORD.pack(0, 0)], [far_end.fileno()])
         return Connection(near_end.detach())
 
     def stop(self) -> int:
         """End the evaluator and all that it started. Returns its exit code, as Popen would."""
         ticket = next(self._tickets)
-        self._line.sendall(_RECORD.pack(ticket, 0))
-        while record := self._line.recv(_RECORD.size, socket.MSG_WAITALL):
+        self._control.sendall(_RECORD.pack(ticket, 0))
+        while record := self._control.recv(_RECORD.size, socket.MSG_WAITALL):
             answered, status = _RECORD.unpack(record)
             if answered == ticket:  # and not a call that was interrupted
                 return status
         raise ChildProcessError("the process that keeps this rank's evaluator was killed")
 
     def close(self) -> None:
-        self._line.shutdown(socket.SHUT_RDWR)
-        self._line.close()
+        self._control.shutdown(socket.SHUT_RDWR)
+        self._control.close()
         with suppress(ChildProcessError):
             os.waitpid(self._pid, 0)
 
 
-def _fork(life: Callable[[], None]) -> int:
-    sys.stdout.flush()
-    sys.stderr.flush()
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # of MPI's and BLAS's threads, which the child never uses
-        if pid := os.fork():
-            return pid
-    try:
-        life()
-    except BaseException:
-        traceback.print_exc()
-        os._exit(1)
-    os._exit(0)  # without the rank's exit handlers, of which MPI_Finalize is one
-
-
-def _keep(line: socket.socket, evaluate: Callable[[Connection], None]) -> None:
+def _run_server(control: socket.socket, evaluate: Callable[[Connection], None]) -> None:
     os.setsid()
     adopt_orphans()
     for number in (signal.SIGTERM, signal.SIGINT, signal.SIGHUP, signal.SIGUSR1):
         signal.signal(number, lambda *_: None)
     forget_launcher()
-    family = _ProcessGroup()
+    group = _ProcessGroup()
     try:
         while True:
-            if not select.select([line], [], [], 0.1)[0]:
-                if family.reap() and family.status is not None:
-                    family.end()  # or a child of a dead evaluator could hold its line open
+            if not select.select([control], [], [], 0.1)[0]:
+                if group.reap() and group.status is not None:
+                    group.end()  # or a child of a dead evaluator could hold its line open
                 continue
-            record, descriptors, *_ = socket.recv_fds(line, _RECORD.size, 1)
+            record, descriptors, *_ = socket.recv_fds(control, _RECORD.size, 1)
             if not record:
                 return
             if descriptors:
-                family.start(Connection(descriptors[0]), evaluate, line)
+                group.start(Connection(descriptors[0]), evaluate, control)
             else:
-                family.end()
-                line.sendall(_RECORD.pack(_RECORD.unpack(record)[0], family.status or 0))
+                group.end()
+                control.sendall(_RECORD.pack(_RECORD.unpack(record)[0], group.status or 0))
     except ConnectionError:
         return
     finally:
-        family.end()
+        group.end()
 
 
 class _ProcessGroup:
     """The evaluator and its descendants."""
 
     def __init__(self) -> None:
-        self.evaluator = 0
+        self.child_pid = 0
         self.status: int | None = None
 
     def start(
-        self, connection: Connection, evaluate: Callable[[Connection], None], line: socket.socket
+        self, connection: Connection, evaluate: Callable[[Connection], None], control: socket.socket
     ) -> None:
-        def live() -> None:
-            line.close()
+        def run_child() -> None:
+            control.close()
             os.setpgid(0, 0)
             os.set_inheritable(connection.fileno(), False)
             die_with_parent()
@@ -138,10 +121,10 @@ class _ProcessGroup:
         self.end()
         # An abort may follow at once, and must not meet the handler that the child inherits.
         signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGTERM])
-        self.evaluator, self.status = _fork(live), None
+        self.child_pid, self.status = fork(run_child), None
         signal.pthread_sigmask(signal.SIG_UNBLOCK, [signal.SIGTERM])
         with suppress(OSError):
-            os.setpgid(self.evaluator, self.evaluator)  # here too, whichever of us runs first
+            os.setpgid(self.child_pid, self.child_pid)  # here too, whichever of us runs first
         connection.close()
 
     def reap(self) -> bool:
@@ -153,7 +136,7 @@ class _ProcessGroup:
                 return False
             if not pid:
                 return True
-            if pid == self.evaluator:
+            if pid == self.child_pid:
                 self.status = os.waitstatus_to_exitcode(status)
 
     def end(self) -> None:
@@ -171,9 +154,9 @@ class _ProcessGroup:
                     warned.add(child)
                     os.kill(child, signal.SIGKILL if is_late else signal.SIGTERM)
         self._signal_group(signal.SIGKILL)  # where orphans are not handed to us
-        self.evaluator = 0
+        self.child_pid = 0
 
     def _signal_group(self, number: int) -> None:
-        if self.evaluator:
+        if self.child_pid:
             with suppress(ProcessLookupError, PermissionError):
-                os.killpg(self.evaluator, number)
+                os.killpg(self.child_pid, number)

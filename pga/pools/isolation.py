@@ -16,7 +16,7 @@ from pga.problems.objective import Caller, CallFailure
 _LONGEST_WAIT = 2e6
 # A scheduler signals a job's processes one by one. If that is what killed the child, the rank must
 # hear its own signal before it reports a failure.
-_ECHO = 0.05
+_SIGNAL_DELAY = 0.05
 
 
 class SubprocessCaller(Caller):
@@ -24,51 +24,51 @@ class SubprocessCaller(Caller):
         self.inner, self.outputs = inner, inner.outputs
         self.timeout = timeout
         self._fork_server: ForkServer | None = None
-        self._line: Connection | None = None
+        self._connection: Connection | None = None
 
     def prepare(self) -> None:
         self.inner.prepare()
         import_module("numpy.random")  # which NumPy would otherwise import in every new child
         self._fork_server = ForkServer(self._serve, self.inner.close)
-        self._line = self._fork_server.start()
+        self._connection = self._fork_server.start()
 
     def call(self, genomes: Array, slots: Ints, key: Key, values: Floats) -> CallFailure | None:
         try:
             call_failure = self._call(genomes, slots, key, values)
             if call_failure and call_failure.cause == "crash":
-                time.sleep(_ECHO)
+                time.sleep(_SIGNAL_DELAY)
             return call_failure
         except BaseException:
             self._kill(is_failure=False)  # the evaluation was interrupted
-            self._line = (
+            self._connection = (
                 self._fork_server.start() if self._fork_server else None
             )  # while the next task is on its way
             raise
 
     def close(self) -> None:
-        if self._line:
-            self._line.close()
+        if self._connection:
+            self._connection.close()
         if self._fork_server:
             self._fork_server.close()
         self.inner.close()
 
     def _call(self, genomes: Array, slots: Ints, key: Key, values: Floats) -> CallFailure | None:
         assert self._fork_server
-        if self._line and self._line.poll():  # it died between two evaluations
+        if self._connection and self._connection.poll():  # it died between two evaluations
             self._kill(is_failure=False)
-        line = self._line = self._line or self._fork_server.start()
+        connection = self._connection = self._connection or self._fork_server.start()
         with suppress(ConnectionError):  # which the first receive will meet again
-            line.send((genomes, slots, key.value))
+            connection.send((genomes, slots, key.value))
         for rows in self.inner.steps(len(genomes)):
             row = None if self.inner.is_all_or_nothing else rows.start
             limit = self.timeout and min(self.timeout * len(values[rows]), _LONGEST_WAIT)
             try:
-                if not line.poll(limit):
+                if not connection.poll(limit):
                     note = self._kill(is_failure=True)[1]
                     return CallFailure(
                         row, "timeout", f"It was still running after {limit:g} s.{note}"
                     )
-                values[rows], call_failure = line.recv()
+                values[rows], call_failure = connection.recv()
             except (EOFError, ConnectionError):
                 status, note = self._kill(is_failure=True)
                 return CallFailure(row, "crash", f"The objective's process {ending(status)}.{note}")
@@ -78,20 +78,20 @@ class SubprocessCaller(Caller):
 
     def _kill(self, is_failure: bool) -> tuple[int, str]:
         assert self._fork_server
-        status, line, self._line = self._fork_server.stop(), self._line, None
-        if line:
-            line.close()
+        status, connection, self._connection = self._fork_server.stop(), self._connection, None
+        if connection:
+            connection.close()
         return status, self.inner.after_kill(is_failure)
 
-    def _serve(self, line: Connection) -> None:
+    def _serve(self, connection: Connection) -> None:
         """The child's life. It answers row by row, so that a crash loses only the guilty one."""
         with suppress(EOFError, ConnectionError):
             while True:
-                genomes, slots, key = line.recv()
+                genomes, slots, key = connection.recv()
                 for rows in self.inner.steps(len(genomes)):
                     values = self.blank(len(slots[rows]))
                     call_failure = self.inner.call(genomes[rows], slots[rows], Key(key), values)
                     sys.stdout.flush()
-                    line.send((values, call_failure))
+                    connection.send((values, call_failure))
                     if call_failure:
                         break

@@ -6,7 +6,7 @@ from time import perf_counter
 from pga.core.arrays import Array, Ints
 from pga.core.random import Key
 from pga.pools.message_thread import MessageThread
-from pga.pools.pool import Task, TaskResult
+from pga.pools.messages import Task, TaskResult
 from pga.problems.objective import Objective
 
 
@@ -17,36 +17,36 @@ class LocalEvaluator:
         self.message_thread = message_thread
         #: The first is the one being evaluated, if any is.
         self.tasks: deque[Task] = deque()
-        self.outcomes: deque[TaskResult] = deque()
+        self.results: deque[TaskResult] = deque()
         self.current: Task | None = None
 
     def cancel(self, number: int) -> bool:
         """Drop a task or its outcome, and interrupt it if it is running. Says if it was here."""
         if self.current and self.current.number == number:
             self.message_thread.interrupt()
-        before = len(self.tasks) + len(self.outcomes)
+        before = len(self.tasks) + len(self.results)
         self.tasks = deque(each for each in self.tasks if each.number != number)
-        self.outcomes = deque(each for each in self.outcomes if each.number != number)
-        return len(self.tasks) + len(self.outcomes) < before
+        self.results = deque(each for each in self.results if each.number != number)
+        return len(self.tasks) + len(self.results) < before
 
     def work(self) -> bool:
         """Evaluate the next task, if there is one. The attendant stands in meanwhile."""
         if not self.tasks:
             return False
-        outcome = self.run(task := self.tasks[0])
-        if outcome and self.tasks and self.tasks[0] is task:  # it was not cancelled
+        result = self.run(task := self.tasks[0])
+        if result and self.tasks and self.tasks[0] is task:  # it was not cancelled
             self.tasks.popleft()
-            self.outcomes.append(outcome)
+            self.results.append(result)
         return True
 
     def run(self, task: Task) -> TaskResult | None:
         """None if the task was interrupted."""
         self.current = task
-        outcome = self.message_thread.run_interruptibly(
+        result = self.message_thread.run_interruptibly(
             self.evaluate, task.number, task.genomes, task.slots, task.key
         )
         self.current = None
-        return outcome
+        return result
 
     def close(self) -> None:
         """Give up whatever is being evaluated."""

@@ -16,8 +16,8 @@ from typing import Any, TypeVar
 T = TypeVar("T")
 
 #: Seconds between looks when no long evaluation is expected.
-RELAXED = 0.05
-_ALERT = 1e-3
+_SLOW_PERIOD = 0.05
+_FAST_PERIOD = 1e-3
 # Ignored by default and used by no launcher.
 _INTERRUPT = signal.SIGURG
 # Each MPI call gives up the GIL, and by default a busy objective then keeps it for 5 ms.
@@ -29,32 +29,34 @@ class _Interrupted(BaseException):
 
 
 class MessageThread:
-    def __init__(self, is_alert: bool = False) -> None:
-        """With `is_alert` it never relaxes, since any evaluation may be aborted."""
-        self.is_alert = is_alert
+    def __init__(self, always_fast: bool = False) -> None:
+        """With `always_fast` it never relaxes, since any evaluation may be aborted."""
+        self.always_fast = always_fast
         #: Seconds between two looks at the messages during an evaluation.
-        self.period = 3 * _ALERT if is_alert else RELAXED
+        self.period = 3 * _FAST_PERIOD if always_fast else _SLOW_PERIOD
         #: Whether the thread cannot be counted on, as under an objective that keeps the GIL.
         self.is_starved = True
-        self._duty = threading.Lock()
-        self._duty.acquire()
+        self._lock = threading.Lock()
+        self._lock.acquire()
         self._wake = threading.Event()
-        self._last_look = 0.0
+        self._last_poll = 0.0
         self._error: BaseException | None = None
         self._may_interrupt = self._is_evaluating = self._is_unwanted = False
 
     def expect(self, seconds: float | None) -> None:
         """Look often enough for evaluations that take so long; with None, only now and then."""
-        if self.is_alert:
-            self.period = _ALERT
+        if self.always_fast:
+            self.period = _FAST_PERIOD
         else:
-            self.period = RELAXED if seconds is None else min(max(seconds / 50, _ALERT), 5e-3)
+            self.period = (
+                _SLOW_PERIOD if seconds is None else min(max(seconds / 50, _FAST_PERIOD), 5e-3)
+            )
 
     @contextmanager
     def serving(self, serve: Callable[[], bool], may_interrupt: bool) -> Iterator[None]:
         """Have `serve` called during evaluations, until it says that it found nothing to do."""
         done = threading.Event()
-        thread = threading.Thread(target=self._attend, args=(serve, done), daemon=True)
+        thread = threading.Thread(target=self._poll, args=(serve, done), daemon=True)
         with ExitStack() as undo:
             if may_interrupt and threading.current_thread() is threading.main_thread():
                 before = signal.signal(_INTERRUPT, self._on_interrupt)
@@ -72,24 +74,24 @@ class MessageThread:
     def run_interruptibly(self, evaluate: Callable[..., T], *arguments: Any) -> T | None:
         """Call `evaluate`, and let the thread serve meanwhile. None if it was interrupted."""
         result, began = None, perf_counter()
-        self._is_unwanted, self._last_look = False, began
-        if self.period < RELAXED:
+        self._is_unwanted, self._last_poll = False, began
+        if self.period < _SLOW_PERIOD:
             self._wake.set()
         try:
             try:
                 self._is_evaluating = True
-                self._duty.release()
+                self._lock.release()
                 result = evaluate(*arguments)
             finally:
                 self._is_evaluating = False
         except _Interrupted:
             pass
         finally:
-            self._duty.acquire()
+            self._lock.acquire()
         if self._error:
             raise self._error
-        if self.period < RELAXED and (now := perf_counter()) - began > 4 * RELAXED:
-            self.is_starved |= now - self._last_look > 0.9 * (now - began)
+        if self.period < _SLOW_PERIOD and (now := perf_counter()) - began > 4 * _SLOW_PERIOD:
+            self.is_starved |= now - self._last_poll > 0.9 * (now - began)
         return result
 
     def interrupt(self) -> None:
@@ -103,13 +105,13 @@ class MessageThread:
             self._is_evaluating = False
             raise _Interrupted
 
-    def _attend(self, serve: Callable[[], bool], done: threading.Event) -> None:
+    def _poll(self, serve: Callable[[], bool], done: threading.Event) -> None:
         while not done.is_set():
-            self._wake.wait(self.period if self._is_evaluating else RELAXED)
+            self._wake.wait(self.period if self._is_evaluating else _SLOW_PERIOD)
             self._wake.clear()
-            while self._is_evaluating and self._duty.acquire(blocking=False):
+            while self._is_evaluating and self._lock.acquire(blocking=False):
                 try:
-                    self._last_look = perf_counter()
+                    self._last_poll = perf_counter()
                     if not serve():
                         break
                 except BaseException as error:
@@ -117,4 +119,4 @@ class MessageThread:
                     self.interrupt()
                     return
                 finally:
-                    self._duty.release()
+                    self._lock.release()

@@ -17,24 +17,24 @@ class MultiRankCaller(Caller):
 
     takes_comm = True
 
-    def __init__(self, inner: Caller, unit: World, comm: Any) -> None:
+    def __init__(self, inner: Caller, group: World, comm: Any) -> None:
         self.inner, self.outputs = inner, inner.outputs
-        self.unit = unit
+        self.group = group
         self._longest = 0.0
         inner.give_comm(comm)
 
     def call(self, genomes: Array, slots: Ints, key: Key, values: Floats) -> CallFailure | None:
-        self.unit.bcast((genomes, slots, key.value))
+        self.group.bcast((genomes, slots, key.value))
         return self._evaluate(genomes, slots, key, values)
 
     def follow(self) -> None:
         """Take part in the first rank's calls, until it has made its last."""
-        while call := self.unit.bcast(None):
+        while call := self.group.bcast(None):
             genomes, slots, key = call
             self._evaluate(genomes, slots, Key(key), self.blank(len(genomes)))
 
     def dismiss(self) -> None:
-        self.unit.bcast(None)
+        self.group.bcast(None)
 
     def _evaluate(
         self, genomes: Array, slots: Ints, key: Key, values: Floats
@@ -44,14 +44,14 @@ class MultiRankCaller(Caller):
             call_failure = self.inner.call(genomes[rows], slots[rows], key, values[rows])
             self._longest = max(self._longest, perf_counter() - began)
             has_raised = call_failure is not None and call_failure.cause == "exception"
-            if not self.unit.barrier(max(PATIENCE, 2 * self._longest) if has_raised else None):
+            if not self.group.barrier(max(PATIENCE, 2 * self._longest) if has_raised else None):
                 assert call_failure
-                self.unit.abort(
-                    f"An evaluation failed on rank {self.unit.rank} of the {self.unit.size} that "
+                self.group.abort(
+                    f"An evaluation failed on rank {self.group.rank} of the {self.group.size} that "
                     "share it, and the others are still inside the objective, where they cannot be "
                     f"reached.\n{call_failure.message}\nThe genome was {genomes[rows][0].tolist()}."
                 )
-            counted = call_failure if has_raised or self.unit.rank == 0 else None
-            if first := self.unit.first_truthy(counted):
+            counted = call_failure if has_raised or self.group.rank == 0 else None
+            if first := self.group.first_truthy(counted):
                 return first.moved(rows)
         return None

@@ -1,53 +1,11 @@
 """What a scheduler asks of whatever evaluates for it."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
 from typing import Protocol
 
-import numpy as np
-
-from pga.cluster.message import Message, Transport
-from pga.core.arrays import Array, Floats, Ints
-from pga.core.failure import Failure
+from pga.cluster.message import Handlers, Transport
+from pga.core.arrays import Array, Ints
 from pga.core.random import Key
-
-
-@dataclass(slots=True)
-class Task:
-    """Some genomes of one generation, for one evaluator."""
-
-    number: int
-    key: Key
-    slots: Ints
-    genomes: Array
-
-    def to_message(self) -> Message:
-        values = (self.number, self.key.value, self.slots.tolist())
-        return Message("task", values, {"genomes": self.genomes})
-
-    @classmethod
-    def from_message(cls, message: Message) -> "Task":
-        number, key, slots = message.values
-        return cls(number, Key(key), np.array(slots), message.arrays["genomes"])
-
-
-@dataclass(slots=True)
-class TaskResult:
-    number: int
-    fitness: Floats
-    failures: list[Failure]
-    seconds: float
-    #: The evaluator.
-    rank: int = 0
-
-    def to_message(self) -> Message:
-        values = (self.number, self.fitness.tolist(), list(map(tuple, self.failures)), self.seconds)
-        return Message("outcome", values)
-
-    @classmethod
-    def from_message(cls, message: Message, rank: int) -> "TaskResult":
-        number, fitness, failures, seconds = message.values
-        return cls(number, np.array(fitness), [Failure(*each) for each in failures], seconds, rank)
+from pga.pools.messages import Task, TaskResult
 
 
 class Pool(Protocol):
@@ -57,7 +15,7 @@ class Pool(Protocol):
     is_costly: bool
 
     @property
-    def freeing(self) -> int:
+    def cancelling(self) -> int:
         """How many evaluators have been told to give up a task, and are not yet free."""
 
     def now(self) -> float:
@@ -83,7 +41,7 @@ class MasterPool(Pool, Protocol):
 
     rank: int
     transport: Transport
-    handlers: dict[str, Callable[[int, Message], None]]
+    handlers: Handlers
 
     def work(self) -> bool:
         """Do the master's own share. Says whether there was any."""

@@ -4,17 +4,16 @@ import heapq
 import math
 import zlib
 from collections import deque
-from collections.abc import Callable
 from itertools import count
 from time import perf_counter
 from typing import NamedTuple
 
-from pga.cluster.message import Message, Transport
+from pga.cluster.message import Handlers, Message, Transport
 from pga.core.arrays import Array, Ints
 from pga.core.ordering import value_of
 from pga.core.random import Key, Purpose
 from pga.pools.durations import Durations
-from pga.pools.pool import Task, TaskResult
+from pga.pools.messages import Task, TaskResult
 from pga.problems.objective import Objective
 
 
@@ -32,7 +31,7 @@ class Simulation:
     def __init__(self, objective: Objective, durations: Durations, times: Times) -> None:
         self.objective, self.durations, self.times = objective, durations, times
         self.time = 0.0
-        self.crews: dict[int, SimulatedPool] = {}
+        self.pools: dict[int, SimulatedPool] = {}
         #: The masters that have something to look at, as an ordered set.
         self.to_wake: dict[int, None] = {}
         self._events: list[tuple[float, int, int, int]] = []
@@ -57,7 +56,7 @@ class Simulation:
         has_ended = False
         while not has_ended or (self._events and self._events[0][0] <= self.time):
             time, _, master, number = heapq.heappop(self._events)
-            if self.crews[master].finish(number):
+            if self.pools[master].finish(number):
                 self.time, self.to_wake[master], has_ended = time, None, True
 
 
@@ -65,19 +64,19 @@ class SimulatedPool:
     """One master's evaluators, and its post."""
 
     is_costly = False
-    freeing = 0
+    cancelling = 0
 
     def __init__(self, simulation: Simulation, ranks: tuple[int, ...]) -> None:
         self.simulation, self.rank = simulation, ranks[0]
         self.transport: Transport = self
-        self.handlers: dict[str, Callable[[int, Message], None]] = {}
+        self.handlers: Handlers = {}
         self._idle = list(reversed(ranks))
         self._running: dict[int, TaskResult] = {}
         #: When each evaluator that was aborted can begin again.
         self._restarted: dict[int, float] = {}
         self._finished: deque[TaskResult] = deque()
-        self._mail: deque[tuple[int, Message]] = deque()
-        simulation.crews[self.rank] = self
+        self._inbox: deque[tuple[int, Message]] = deque()
+        simulation.pools[self.rank] = self
         simulation.to_wake[self.rank] = None
 
     def now(self) -> float:
@@ -91,8 +90,8 @@ class SimulatedPool:
 
     def submit(self, task: Task) -> int:
         rank = self._idle.pop()
-        outcome = self.simulation.schedule(self.rank, task, self._restarted.pop(rank, 0.0))
-        outcome.rank, self._running[task.number] = rank, outcome
+        result = self.simulation.schedule(self.rank, task, self._restarted.pop(rank, 0.0))
+        result.rank, self._running[task.number] = rank, result
         return rank
 
     def cancel(self, number: int) -> None:
@@ -102,10 +101,10 @@ class SimulatedPool:
 
     def finish(self, number: int) -> bool:
         """End a task, unless it was cancelled."""
-        if outcome := self._running.pop(number, None):
-            self._idle.append(outcome.rank)
-            self._finished.append(outcome)
-        return outcome is not None
+        if result := self._running.pop(number, None):
+            self._idle.append(result.rank)
+            self._finished.append(result)
+        return result is not None
 
     def next_finished(self) -> TaskResult | None:
         return self._finished.popleft() if self._finished else None
@@ -117,8 +116,8 @@ class SimulatedPool:
         pass
 
     def send(self, rank: int, message: Message) -> None:
-        self.simulation.crews[rank]._mail.append((self.rank, message))
+        self.simulation.pools[rank]._inbox.append((self.rank, message))
         self.simulation.to_wake[rank] = None
 
     def receive(self) -> tuple[int, Message] | None:
-        return self._mail.popleft() if self._mail else None
+        return self._inbox.popleft() if self._inbox else None

@@ -1,54 +1,70 @@
-"""A worker rank: it evaluates what its master sends."""
+"""A worker rank, which evaluates the tasks that its master sends."""
 
 from collections.abc import Callable
 
 import numpy as np
 
-from pga.cluster.message import Message, Transport
+from pga.cluster.message import Handlers, Transport, dispatch
 from pga.pools.local_evaluator import LocalEvaluator
-from pga.pools.pool import Task, TaskResult
+from pga.pools.messages import Cancel, Dismiss, Halt, Task, TaskResult
 
 
 class Worker:
+    """Queues its master's tasks on a `LocalEvaluator`, and sends the results back.
+
+    `pause_reason` gives a reason to pause the run, once there is one. In shared mode the rank
+    calls `own_work` when it has no task, to breed and evaluate for itself.
+    """
+
     def __init__(
         self,
         local_evaluator: LocalEvaluator,
         master: int,
         transport: Transport,
-        pause_trigger: Callable[[], str | None],
+        pause_reason: Callable[[], str | None],
+        own_work: Callable[[], bool] | None = None,
     ) -> None:
-        """`pause_trigger` gives a reason to pause the run, when there is one."""
-        self.pause_trigger = pause_trigger
-        self._is_pausing = False
         self.local_evaluator = local_evaluator
         self.master = master
         self.transport = transport
+        self.pause_reason = pause_reason
+        self.own_work = own_work
         self.is_finished = False
-        #: What the rank does when it has no task, if it finds its own work.
-        self.own_work: Callable[[], bool] = bool
+        self._is_pausing = False
+        self._handlers: Handlers = {
+            Task: self._on_task,
+            Cancel: self._on_cancel,
+            Dismiss: self._on_dismiss,
+        }
 
     def serve(self) -> bool:
-        """Send what is done and take in what has come. Says whether to look again at once."""
-        if not self._is_pausing and (reason := self.pause_trigger()):
-            # Before any outcome, since an evaluation that the signal killed is no failure.
-            self.transport.send(self.master, Message("halt", (reason,)))
+        """Send finished results and handle new messages. Returns whether to call again at once."""
+        if not self._is_pausing and (reason := self.pause_reason()):
+            # Before any result, since an evaluation that the signal killed is no failure.
+            self.transport.send(self.master, Halt(reason))
             self._is_pausing = True
-        is_busy = bool(self.local_evaluator.outcomes)
-        while self.local_evaluator.outcomes:
-            self.transport.send(self.master, self.local_evaluator.outcomes.popleft().to_message())
+        is_busy = bool(self.local_evaluator.results)
+        while self.local_evaluator.results:
+            self.transport.send(self.master, self.local_evaluator.results.popleft())
         while not self.is_finished and (arrival := self.transport.receive()):
-            is_busy, message = True, arrival[1]
-            if message.kind == "task":
-                self.local_evaluator.tasks.append(Task.from_message(message))
-            elif message.kind == "cancel":
-                if self.local_evaluator.cancel(number := message.values[0]):
-                    self.transport.send(
-                        self.master, TaskResult(number, np.empty(0), [], 0.0).to_message()
-                    )
-            else:
-                self.is_finished = True
-                self.local_evaluator.close()
+            is_busy = True
+            dispatch(self._handlers, *arrival)
         return is_busy and not self.local_evaluator.tasks
 
     def work(self) -> bool:
-        return not self.is_finished and (self.local_evaluator.work() or self.own_work())
+        """Evaluate one task. Returns whether there was anything to do."""
+        if self.is_finished:
+            return False
+        return self.local_evaluator.work() or (self.own_work is not None and self.own_work())
+
+    def _on_task(self, _: int, task: Task) -> None:
+        self.local_evaluator.tasks.append(task)
+
+    def _on_cancel(self, _: int, message: Cancel) -> None:
+        if self.local_evaluator.cancel(message.number):
+            empty = TaskResult(message.number, np.empty(0), [], 0.0, self.local_evaluator.rank)
+            self.transport.send(self.master, empty)
+
+    def _on_dismiss(self, _: int, message: Dismiss) -> None:
+        self.is_finished = True
+        self.local_evaluator.close()

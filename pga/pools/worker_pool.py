@@ -6,14 +6,13 @@ that all evaluators finish a generation together, by the measured cost of an eva
 
 import math
 from collections import deque
-from collections.abc import Callable
 from time import perf_counter
 
-from pga.cluster.message import Message, Transport
+from pga.cluster.message import Handlers, Transport
 from pga.core.arrays import Array, Ints
 from pga.core.random import Key
 from pga.pools.local_evaluator import LocalEvaluator
-from pga.pools.pool import Task, TaskResult
+from pga.pools.messages import Cancel, Dismiss, Task, TaskResult
 
 # Seconds of work in a task. Below the first, the master is quicker than a message would be.
 _SHORTEST_TASK = 3e-4
@@ -22,7 +21,7 @@ _LONGEST_TASK = 2e-2
 _COSTLY = 2e-3
 _MESSAGE = 1e-4
 # A master that cannot answer while it evaluates stops evaluating if it has this many workers.
-_WORKERS_WORTH_A_MASTER = 4
+_WORKERS_FOR_DEDICATED_MASTER = 4
 
 
 class WorkerPool:
@@ -33,16 +32,14 @@ class WorkerPool:
         transport: Transport,
         chunk: int | None,
         is_journaled: bool,
-        least: int = 1,
+        min_task_size: int = 1,
     ) -> None:
-        """A task has the `least` genomes that keep all of a rank's threads busy."""
-        self.least = least
-        self.local_evaluator, self.rank, self.work = (
-            local_evaluator,
-            local_evaluator.rank,
-            local_evaluator.work,
-        )
-        self.handlers: dict[str, Callable[[int, Message], None]] = {"outcome": self._on_outcome}
+        """A task has the `min_task_size` genomes that keep all of a rank's threads busy."""
+        self.min_task_size = min_task_size
+        self.local_evaluator = local_evaluator
+        self.rank = local_evaluator.rank
+        self.work = local_evaluator.work
+        self.handlers: Handlers = {TaskResult: self._on_result}
         self._began = perf_counter()
         self.workers = workers
         self.transport = transport
@@ -52,35 +49,35 @@ class WorkerPool:
         self.cost: float | None = None
         self.is_costly = False
         # The most genomes in a task, and the most that are evaluated with no task made of them.
-        self._largest, self._at_once = chunk or 1, 0.0
+        self._max_task_size, self._inline_limit = chunk or 1, 0.0
         # Dicts as ordered sets: the workers with no task, and those with less than their stock.
         self._idle = dict.fromkeys(workers)
-        self._unstocked: dict[int, None] = {}
-        self._stock = 2
+        self._underfilled: dict[int, None] = {}
+        self._queue_length = 2
         self._load = dict.fromkeys(workers, 0)
-        self._away: dict[int, int] = {}
+        self._worker_of: dict[int, int] = {}
         self._cancelled: set[int] = set()
-        self._outcomes: deque[TaskResult] = deque()
+        self._results: deque[TaskResult] = deque()
         # Who gets the next task; None for the desk.
-        self._taker: int | None = None
+        self._next_worker: int | None = None
 
     @property
-    def freeing(self) -> int:
+    def cancelling(self) -> int:
         return len(self._cancelled)
 
     def now(self) -> float:
         return perf_counter() - self._began
 
     def evaluate_inline(self, genomes: Array, slots: Ints, key: Key) -> TaskResult | None:
-        if len(genomes) > self._at_once or self.local_evaluator.current:
+        if len(genomes) > self._inline_limit or self.local_evaluator.current:
             return None
-        outcome = self.local_evaluator.evaluate(-1, genomes, slots, key)
-        if outcome.seconds > _SHORTEST_TASK:
-            self._measure(outcome)
-        return outcome
+        result = self.local_evaluator.evaluate(-1, genomes, slots, key)
+        if result.seconds > _SHORTEST_TASK:
+            self._measure(result)
+        return result
 
     def next_task_size(self, waiting: int) -> int:
-        size, cost = self._largest, self.cost
+        size, cost = self._max_task_size, self.cost
         if self.workers and cost and not self.chunk:
             # Half of an even share, so that later, smaller tasks can even out the finish.
             share = waiting / (2 * (len(self.workers) + 1))
@@ -89,79 +86,81 @@ class WorkerPool:
             (cost or 0) >= _LONGEST_TASK,
             self.local_evaluator.message_thread.is_starved,
         )
-        keeps_watch = is_slow and is_starved and len(self.workers) >= _WORKERS_WORTH_A_MASTER
+        only_serves = is_slow and is_starved and len(self.workers) >= _WORKERS_FOR_DEDICATED_MASTER
         # While the master does not answer, a worker needs another task in hand.
-        is_deaf = cost is not None and (not is_slow or is_starved) and not keeps_watch
+        is_unresponsive = cost is not None and (not is_slow or is_starved) and not only_serves
         if self._idle:
-            self._taker = next(iter(self._idle))
-        elif not self.local_evaluator.tasks and not keeps_watch:
-            self._taker = None
+            self._next_worker = next(iter(self._idle))
+        elif not self.local_evaluator.tasks and not only_serves:
+            self._next_worker = None
             if self.workers and cost and not self.chunk:
                 # The master must look up well before a worker has got through its tasks.
                 size = min(size, math.ceil(max(size / 4, _SHORTEST_TASK / cost)))
-        elif self._unstocked and is_deaf and waiting > size:
-            self._taker = next(iter(self._unstocked))
+        elif self._underfilled and is_unresponsive and waiting > size:
+            self._next_worker = next(iter(self._underfilled))
         else:
             return 0
-        return max(size, self.least)
+        return max(size, self.min_task_size)
 
     def submit(self, task: Task) -> int:
-        if self._taker is None:
+        if self._next_worker is None:
             self.local_evaluator.tasks.append(task)
             return self.rank
-        self.transport.send(self._taker, task.to_message())
-        self._away[task.number] = self._taker
-        self._note_load(self._taker, +1)
-        return self._taker
+        self.transport.send(self._next_worker, task)
+        self._worker_of[task.number] = self._next_worker
+        self._note_load(self._next_worker, +1)
+        return self._next_worker
 
     def cancel(self, number: int) -> None:
-        if number in self._away:
+        if number in self._worker_of:
             # The worker answers every task, so it counts as busy until it has.
             self._cancelled.add(number)
-            self.transport.send(self._away[number], Message("cancel", (number,)))
+            self.transport.send(self._worker_of[number], Cancel(number))
         elif not self.local_evaluator.cancel(number):
-            self._outcomes = deque(each for each in self._outcomes if each.number != number)
+            self._results = deque(each for each in self._results if each.number != number)
 
     def next_finished(self) -> TaskResult | None:
-        if not (outcomes := self._outcomes or self.local_evaluator.outcomes):
+        if not (results := self._results or self.local_evaluator.results):
             return None
-        self._measure(outcomes[0])
-        return outcomes.popleft()
+        self._measure(results[0])
+        return results.popleft()
 
-    def _on_outcome(self, worker: int, message: Message) -> None:
-        outcome = TaskResult.from_message(message, worker)
-        del self._away[outcome.number]
+    def _on_result(self, worker: int, result: TaskResult) -> None:
+        del self._worker_of[result.number]
         self._note_load(worker, -1)
-        if outcome.number in self._cancelled:
-            self._cancelled.remove(outcome.number)
+        if result.number in self._cancelled:
+            self._cancelled.remove(result.number)
         else:
-            self._outcomes.append(outcome)
+            self._results.append(result)
 
     def dismiss(self) -> None:
         self.local_evaluator.close()
         for worker in self.workers:
-            self.transport.send(worker, Message("dismiss"))
+            self.transport.send(worker, Dismiss())
 
-    def _measure(self, outcome: TaskResult) -> None:
-        cost = outcome.seconds / len(outcome.fitness) + 1e-9
+    def _measure(self, result: TaskResult) -> None:
+        cost = result.seconds / len(result.fitness) + 1e-9
         # Quick to rise and slow to fall, since many objectives are cheap for some genomes only.
         self.cost = max(cost, (self.cost or 0) * 7 / 8)
         self.is_costly = self.cost >= _COSTLY
         if self.chunk:
-            self._largest = self.chunk
+            self._max_task_size = self.chunk
         elif self.is_costly and self.is_journaled:
             # As few as the master can keep up with, so that a kill loses next to nothing.
-            self._largest, self._at_once = int(len(self.workers) * _MESSAGE / self.cost) + 1, 0
+            self._max_task_size, self._inline_limit = (
+                int(len(self.workers) * _MESSAGE / self.cost) + 1,
+                0,
+            )
         else:
             # Tasks grow gradually, for the same reason.
-            trusted = max(self._largest, 2 * len(outcome.fitness))
-            self._largest = min(trusted, math.ceil(_LONGEST_TASK / self.cost))
-            self._at_once = min(
+            trusted = max(self._max_task_size, 2 * len(result.fitness))
+            self._max_task_size = min(trusted, math.ceil(_LONGEST_TASK / self.cost))
+            self._inline_limit = min(
                 2 * trusted, (_SHORTEST_TASK if self.workers else _LONGEST_TASK) / self.cost
             )
         if self.workers:
             # Tasks that are shorter than a message's round trip need a longer queue to hide it.
-            self._stock = 2 if outcome.seconds > _MESSAGE or self.is_costly else 6
+            self._queue_length = 2 if result.seconds > _MESSAGE or self.is_costly else 6
             self.local_evaluator.message_thread.expect(
                 self.cost if self.cost >= _LONGEST_TASK else None
             )
@@ -169,6 +168,6 @@ class WorkerPool:
     def _note_load(self, worker: int, change: int) -> None:
         load = self._load[worker] = self._load[worker] + change
         self._idle.pop(worker, None)
-        self._unstocked.pop(worker, None)
-        if load < self._stock:
-            (self._unstocked if load else self._idle)[worker] = None
+        self._underfilled.pop(worker, None)
+        if load < self._queue_length:
+            (self._underfilled if load else self._idle)[worker] = None

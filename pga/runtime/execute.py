@@ -8,7 +8,6 @@ from functools import partial
 from typing import cast
 
 from pga.cluster.backoff import Backoff
-from pga.cluster.message import Message
 from pga.cluster.process.environment import one_thread_each
 from pga.cluster.process.exit_status import tell_status
 from pga.cluster.process.signals import Signals
@@ -19,16 +18,17 @@ from pga.experiment.plan import Plan
 from pga.io.progress_log import log
 from pga.pools.local_evaluator import LocalEvaluator
 from pga.pools.message_thread import MessageThread
+from pga.pools.messages import Halt
 from pga.pools.multi_rank import MultiRankCaller
 from pga.pools.worker import Worker
 from pga.problems.objective import Objective
 from pga.results.result import Result
-from pga.runtime.master import Master
+from pga.runtime.master import Listeners, Master
 from pga.runtime.pause import PauseTrigger, time_to_pause
 from pga.runtime.progress.callback import Callback
 from pga.runtime.startup import Output, Startup
 from pga.runtime.warmup import warm_up
-from pga.runtime.wiring import live_bytes, open_objective, take_role
+from pga.runtime.wiring import open_objective, shared_bytes, wire_rank
 
 
 def execute(
@@ -48,28 +48,27 @@ def execute(
         if output:
             stack.enter_context(signals.caught())
         stack.enter_context(one_thread_each())
-        opening = Startup(describe, world, output, stack)
-        plan, files = opening.plan, opening.files
-        unit, team = plan.placement.evaluator_of(rank), plan.placement.team_of(rank)
-        is_leader = rank == unit[0]
+        startup = Startup(describe, world, output, stack, callback is not None)
+        plan, files = startup.plan, startup.files
+        group, team = plan.placement.evaluator_of(rank), plan.placement.team_of(rank)
+        is_leader = rank == group[0]
 
         def among(ranks: tuple[int, ...]) -> World:
             return stack.enter_context(closing(world.split(ranks)))
 
         takes_comm = plan.objective.caller.takes_comm
         objective = stack.enter_context(
-            open_objective(plan, among(unit) if takes_comm else World())
+            open_objective(plan, among(group) if takes_comm else World())
         )
         shared = None
         if plan.experiment.parallel.mode == "shared":
-            shared = among(team if is_leader else (rank,)).shared_memory(live_bytes(plan, rank))
+            shared = among(team if is_leader else (rank,)).shared_memory(shared_bytes(plan, rank))
         world.run_on_all(lambda: _prepare(plan, objective, rank) if is_leader else None)
         if output and output.existing == "overwrite" and world.first_truthy(signals.received):
             raise world.agreed(InputError(f"Interrupted at the start; {output.path} is as it was."))
-        if world.first_truthy(callback is not None):
-            plan.census.listen()
-        is_heard = world.bcast(log.isEnabledFor(logging.INFO))
-        master_state = opening.master_state()
+        logs_progress = world.bcast(log.isEnabledFor(logging.INFO))
+        listeners = Listeners(callback, partial(_conclude, signals, announce), logs_progress)
+        state = startup.master_state()
 
         walltime, pause_trigger = plan.experiment.stop.walltime, PauseTrigger(signals)
         if rank == 0:
@@ -82,25 +81,19 @@ def execute(
             stack.enter_context(
                 pause_trigger.watching(may_exit=rank == 0 and bool(announce or world.size > 1))
             )
-        is_attended = world.allows_threads and bool(world.size > 1 or files or walltime)
+        uses_thread = world.allows_threads and bool(world.size > 1 or files or walltime)
         local_evaluator = LocalEvaluator(
             objective, rank, MessageThread(plan.experiment.parallel.looks_ahead)
         )
+        result = None
         if is_leader:
-            role = take_role(
-                plan, master_state, local_evaluator, world, pause_trigger, callback, shared
-            )
-            if isinstance(role, Master):
-                role.on_result = partial(_conclude, signals, announce)
-                role.has_pulse = is_heard
-            event_loop(role, local_evaluator, is_attended)
+            role = wire_rank(plan, state, local_evaluator, world, pause_trigger, listeners, shared)
+            event_loop(role, local_evaluator, uses_thread)
+            result = role.result if isinstance(role, Master) else None
             world.barrier()
         else:
-            _follow(local_evaluator, team[0], world, pause_trigger, is_attended)
+            _follow(local_evaluator, team[0], world, pause_trigger, uses_thread)
         list(world.drain())
-        result = (
-            master_state.checkpointer.result if master_state and master_state.checkpointer else None
-        )
     return cast(Result, world.bcast(result))
 
 
@@ -108,8 +101,8 @@ def _conclude(signals: Signals, announce: Callable[[Result], None] | None, resul
     if announce:
         announce(result)
         tell_status(result.exit_status)
-    signals.leave_with(result.exit_status if announce or result.status == "paused" else None)
-    signals.note_headway()
+    signals.set_exit_status(result.exit_status if announce or result.status == "paused" else None)
+    signals.note_progress()
     signals.note_ending()
 
 
@@ -119,11 +112,11 @@ def _prepare(plan: Plan, objective: Objective, rank: int) -> None:
     objective.prepare()
 
 
-def event_loop(role: Master | Worker, local_evaluator: LocalEvaluator, is_attended: bool) -> None:
+def event_loop(role: Master | Worker, local_evaluator: LocalEvaluator, uses_thread: bool) -> None:
     """Serve and work until the run is over."""
     backoff, caller = Backoff(), local_evaluator.objective.caller
     with ExitStack() as stack:
-        if is_attended:
+        if uses_thread:
             # Interrupting one rank of an evaluation would leave the others in it for ever.
             stack.enter_context(
                 local_evaluator.message_thread.serving(role.serve, not caller.takes_comm)
@@ -143,21 +136,21 @@ def _follow(
     master: int,
     world: World,
     pause_trigger: PauseTrigger,
-    is_attended: bool,
+    uses_thread: bool,
 ) -> None:
     """The life of a rank that only helps another to evaluate, or only keeps a core free for it."""
     told: list[str] = []
 
-    def pass_on_alarm() -> bool:
+    def pass_on_pause() -> bool:
         if not told and (reason := pause_trigger.reason()):
             told.append(reason)
-            world.send(master, Message("halt", (reason,)))
+            world.send(master, Halt(reason))
         return False
 
     with ExitStack() as stack:
-        if is_attended:
+        if uses_thread:
             stack.enter_context(
-                local_evaluator.message_thread.serving(pass_on_alarm, may_interrupt=False)
+                local_evaluator.message_thread.serving(pass_on_pause, may_interrupt=False)
             )
         if isinstance(caller := local_evaluator.objective.caller, MultiRankCaller):
             local_evaluator.message_thread.run_interruptibly(caller.follow)

@@ -1,4 +1,4 @@
-"""A master rank: it hosts islands, and connects them to their pool and to the other masters."""
+"""A master rank, which hosts islands and connects them to its pool and to the other masters."""
 
 from collections import deque
 from collections.abc import Callable
@@ -6,148 +6,154 @@ from dataclasses import astuple
 from time import perf_counter
 from typing import NamedTuple
 
-from pga.cluster.message import Message, Transport
+from pga.cluster.message import Handlers, dispatch
 from pga.cluster.reduction import RankTree
-from pga.core.arrays import Arrays
 from pga.core.errors import PgaError, users_traceback
 from pga.experiment.plan import Plan
 from pga.islands.island import Island, Scores
 from pga.islands.loop import evolve
-from pga.islands.reasons import FAILED, PAUSES
+from pga.islands.reasons import CALLBACK, FAILED, PAUSES, TARGET
 from pga.islands.snapshot import snapshot
 from pga.pools.pool import MasterPool
 from pga.results.result import Result
 from pga.results.summary import MasterReport
 from pga.runtime.checkpoint.checkpointer import Checkpointer
-from pga.runtime.checkpoint.journals import Journals
-from pga.runtime.checkpoint.snapshot_protocol import SnapshotProtocol
+from pga.runtime.checkpoint.snapshot_protocol import IslandSnapshot, SnapshotProtocol
 from pga.runtime.coordinator import Coordinator
-from pga.runtime.migrant_router import MigrantRouter
+from pga.runtime.migrant_router import IslandStopped, MigrantRouter, RemoteMigrants
 from pga.runtime.pause import PauseTrigger
+from pga.runtime.progress.callback import Callback, CallbackRunner
 from pga.runtime.progress.log import ProgressLogger
 from pga.runtime.progress.reduce import ProgressReducer
+from pga.runtime.startup import MasterState
 from pga.scheduling.scheduler import Scheduler
 
-# Seconds for which an island with a cheap objective runs before the master looks up.
+# Seconds for which an island with a cheap objective runs before the master reads its messages.
 _TURN = 3e-3
 
 
-class MasterState(NamedTuple):
-    """What a master begins a launch with."""
+class Listeners(NamedTuple):
+    """Those who are told how the run goes."""
 
-    islands: dict[int, Island]
-    records: Journals
-    #: That of the checkpoint which the launch follows, and the first census still to be held.
-    serial: int = 0
-    census: int = 0
-    #: What the run had taken before this launch.
-    seconds: float = 0.0
-    #: Only rank 0 has one.
-    checkpointer: Checkpointer | None = None
+    #: The user's function, called after each generation of each island.
+    callback: Callback | None = None
+    #: Called on rank 0 as soon as there is a result, while other ranks may still be evaluating.
+    on_result: Callable[[Result], None] | None = None
+    #: Whether rank 0 logs the progress. All masters must agree on this.
+    logs_progress: bool = False
 
 
 class Master:
-    """Nothing in here blocks, so that any number of masters can also be stepped in one process."""
+    """Runs its islands' loops, and gives the batches that they yield to its scheduler.
+
+    Nothing here blocks, so any number of masters can also be stepped in one process. In shared
+    mode the rank calls `own_work` when it has no task, to breed and evaluate for itself.
+    """
 
     def __init__(
         self,
         plan: Plan,
-        master_state: MasterState,
-        team: MasterPool,
+        state: MasterState,
+        islands: dict[int, Island],
+        pool: MasterPool,
         scheduler: Scheduler,
         pause_trigger: PauseTrigger,
-        observe: Callable[[Island], None],
+        listeners: Listeners,
+        own_work: Callable[[], bool] | None,
     ) -> None:
-        self.plan, self.team, self.scheduler, self.pause_trigger = (
-            plan,
-            team,
-            scheduler,
-            pause_trigger,
-        )
-        self.islands, self.records, self.checkpointer = (
-            master_state.islands,
-            master_state.records,
-            master_state.checkpointer,
-        )
-        self.rank = team.rank
-        self.transport: Transport = team.transport
-        tree = RankTree(plan.placement.masters, self.rank)
-        self.coordinator = Coordinator(
-            tree, self.islands, plan.census.lag or 0, master_state.census, self.transport
-        )
-        self.router = MigrantRouter(plan, self.rank, self.transport, self.islands, self.coordinator)
-        self.cut = SnapshotProtocol(
-            self.router, self.transport, master_state.serial, self._take_pictures
-        )
-        self.heart = ProgressReducer(
-            tree,
-            self.transport,
-            self.islands.values(),
-            scheduler.time_usage,
-            ProgressLogger(plan, pause_trigger),
-        )
-        self.handlers: dict[str, Callable[[int, Message], None]] = {
-            "pulse": self.heart.on_pulse,
-            **team.handlers,
-            **self.coordinator.handlers,
-            **self.router.handlers,
-            **self.cut.handlers,
-            **({"picture": self.checkpointer.on_picture} if self.checkpointer else {}),
-        }
+        self.plan = plan
+        self.journals = state.journals
+        self.islands = islands
+        self.pool = pool
+        self.scheduler = scheduler
+        self.pause_trigger = pause_trigger
+        self.listeners = listeners
+        self.own_work = own_work
+        self.rank, self.transport = pool.rank, pool.transport
         #: What went wrong on this rank, if anything did.
         self.error: str | None = None
         self.is_finished = False
-        #: Whether anybody wants to hear how it is doing.
-        self.has_pulse = False
-        #: What the rank does when its desk is empty, if it finds its own work.
-        self.own_work: Callable[[], bool] = bool
-        #: Told of the result as soon as there is one, while other ranks may still be evaluating.
-        self.on_result: Callable[[Result], None] = lambda _: None
-        self._lives = {
-            index: evolve(island, plan.exchanges, plan.termination, self.router, observe)
-            for index, island in self.islands.items()
+        self._furthest = max(island.counters.generation for island in islands.values())
+
+        tree, lag = RankTree(plan.placement.masters, self.rank), plan.census.lag or 0
+        self.coordinator = Coordinator(tree, islands, lag, state.first_census, self.transport)
+        self.router = MigrantRouter(plan, self.rank, self.transport, islands, self.coordinator)
+        self.snapshots = SnapshotProtocol(
+            self.router.peers, self.transport, state.serial, plan.objective.sign, self._snapshot_all
+        )
+        logger = ProgressLogger(plan, pause_trigger)
+        self.progress = ProgressReducer(
+            tree, self.transport, islands.values(), scheduler.time_usage, logger
+        )
+        self.checkpointer: Checkpointer | None = None
+        if self.rank == 0:
+            self.checkpointer = Checkpointer(
+                plan, pool, self.snapshots, state.writer, state.before, self._furthest
+            )
+        self._handlers: Handlers = {
+            RemoteMigrants: self._on_migrants,
+            IslandStopped: lambda _, message: self.router.note_stopped(message.island),
+            **pool.handlers,
+            **scheduler.handlers,
+            **self.coordinator.handlers,
+            **self.snapshots.handlers,
+            **self.progress.handlers,
+            **(self.checkpointer.handlers if self.checkpointer else {}),
         }
-        self._ready: deque[tuple[int, Scores | None]] = deque((i, None) for i in self.islands)
+
+        callback = CallbackRunner(plan, listeners.callback) if listeners.callback else None
+        self._loops = {
+            index: evolve(island, plan.exchanges, plan.termination, self.router, callback)
+            for index, island in islands.items()
+        }
+        # The islands that can go on, each with what its loop is sent, and those that wait for
+        # migrants or a census. The others have a batch with the scheduler, or have stopped.
+        self._ready: deque[tuple[int, Scores | None]] = deque((i, None) for i in islands)
         self._waiting: set[int] = set()
-        self._furthest = max(island.counters.generation for island in self.islands.values())
-        for island in self.islands.values() if plan.exchanges else ():
-            plan.census.report_again(island, master_state.census, self.router)
-        for island in self.islands.values():
-            island.clock = lambda: master_state.seconds + team.now()
-        if self.checkpointer:
-            self.checkpointer.start_clock(team.now, self._furthest)
+        for island in islands.values() if plan.exchanges else ():
+            plan.census.repeat_reports(island, state.first_census, self.router)
+
+    @property
+    def result(self) -> Result | None:
+        """The run's result, once there is one. Only rank 0 has it."""
+        return self.checkpointer.result if self.checkpointer else None
 
     def serve(self) -> bool:
-        """Do all that can be done without evaluating. Says whether there was anything."""
+        """Handle messages, give one island a turn, and go on with any checkpoint.
+
+        Returns whether there was anything to do.
+        """
         if self.is_finished:
             return False
         # First, since the signal may also have killed an evaluation, which is then no failure.
-        if reason := self.pause_trigger.reason():
+        checkpointer = self.checkpointer
+        if reason := self.pause_trigger.reason(checkpointer.seconds if checkpointer else 0.0):
             self.coordinator.halt(reason)
         is_busy = self._guarded(self._receive) | self._guarded(self._step)
         if self.coordinator.halted:
-            for index in list(self._lives):
+            for index in list(self._loops):
                 self._retire(self.islands[index])
-        if self.checkpointer:
-            is_busy |= self._guarded(self._archive)
+        if checkpointer:
+            is_busy |= self._guarded(self._checkpoint)
         if self.coordinator.halted in PAUSES:
             self.pause_trigger.signals.note_ending()
             if is_busy:
-                self.pause_trigger.signals.note_headway()
+                self.pause_trigger.signals.note_progress()
         if self.coordinator.is_over:
-            self.team.dismiss()
+            self.pool.dismiss()
             self.is_finished = True
-        elif self.has_pulse and not self.coordinator.is_quiet:
-            self.heart.beat()
+        elif self.listeners.logs_progress and not self.coordinator.all_stopped:
+            self.progress.step()
         return is_busy
 
     def work(self) -> bool:
-        return self.team.work() or self._guarded(self.own_work)
+        """Evaluate one task on this rank. Returns whether there was anything to do."""
+        return self.pool.work() or (self.own_work is not None and self._guarded(self.own_work))
 
-    def _guarded(self, action: Callable[[], bool]) -> bool:
-        """Whatever `action` raises, the user's own code too, ends the run in good order."""
+    def _guarded(self, action: Callable[[], bool | None]) -> bool:
+        """Call `action`. Whatever it raises, also from the user's code, halts the run as failed."""
         try:
-            return action()
+            return action() or False
         except PgaError as error:
             self.error = self.error or str(error)
         except (Exception, SystemExit) as error:
@@ -158,13 +164,18 @@ class Master:
         return True
 
     def _receive(self) -> bool:
-        has_come = False
+        has_received = False
         while not self.coordinator.is_over and (arrival := self.transport.receive()):
-            has_come = True
-            self.handlers[arrival[1].kind](*arrival)
-        return has_come
+            has_received = True
+            dispatch(self._handlers, *arrival)
+        return has_received
+
+    def _on_migrants(self, sender: int, message: RemoteMigrants) -> None:
+        self.snapshots.note_migrants(sender, message.content)
+        self.router.deliver(message.content)
 
     def _step(self) -> bool:
+        """Give the next island that is ready its turn. Returns whether there was one."""
         if self.coordinator.halted:
             return False
         self._collect()
@@ -174,31 +185,30 @@ class Master:
             self._collect()
         return is_busy
 
-    def _archive(self) -> bool:
+    def _checkpoint(self) -> bool:
         assert self.checkpointer
-        is_busy = self.checkpointer.step(
-            self.cut, self._furthest, is_last=self.coordinator.is_quiet
-        )
-        self.pause_trigger.checkpoint_seconds = self.checkpointer.seconds
-        if self.checkpointer.result:
-            self.on_result(self.checkpointer.result)
+        is_busy = self.checkpointer.step(self._furthest, is_last=self.coordinator.all_stopped)
+        if result := self.checkpointer.result:
+            if self.listeners.on_result:
+                self.listeners.on_result(result)
             self.coordinator.close()
         return is_busy
 
     def _collect(self) -> None:
+        """Step the scheduler, and queue the islands whose scores, migrants or census have come."""
         for island, scores in self.scheduler.step():
             self._ready.append((island.index, scores))
-        if self.coordinator.has_news or self.router.to_wake:
-            everyone = self.coordinator.has_news
+        if self.coordinator.has_new_census or self.router.to_wake:
+            everyone = self.coordinator.has_new_census
             to_wake = list(self._waiting if everyone else self._waiting & self.router.to_wake)
             self._ready.extend((index, None) for index in to_wake)
             self._waiting.difference_update(to_wake)
-        self.coordinator.has_news = False
+        self.coordinator.has_new_census = False
         self.router.to_wake.clear()
 
     def _resume(self, index: int, scores: Scores | None) -> None:
-        """Let an island run until it has to wait, or has had its turn."""
-        island, send, add = self.islands[index], self._lives[index].send, self.scheduler.add
+        """Run an island's loop until it has to wait, stops, or has used up its turn."""
+        island, send, add = self.islands[index], self._loops[index].send, self.scheduler.add
         end_of_turn = perf_counter() + _TURN
         try:
             while (batch := send(scores)) is not None:
@@ -214,22 +224,24 @@ class Master:
             self._furthest = max(self._furthest, island.counters.generation)
 
     def _retire(self, island: Island) -> None:
-        del self._lives[island.index]
+        """Drop the work of an island that has stopped or was halted, and tell the other masters."""
+        del self._loops[island.index]
         self.scheduler.flush(island)
         self.scheduler.drop(island)
         if self.plan.census.lag is None:
-            if island.reason in ("target", "callback"):
-                self.coordinator.halt(island.reason)  # nobody would wait for the census to say so
+            if island.reason in (TARGET, CALLBACK):
+                self.coordinator.halt(island.reason)  # no island waits for the census to say so
         elif not self.coordinator.halted:
             self.router.announce_stopped(island.index)
-        self.coordinator.retire(island.index, island.standing)
+        self.coordinator.retire(island.index, island.status)
 
-    def _take_pictures(self, serial: int) -> tuple[dict[int, Arrays], MasterReport]:
+    def _snapshot_all(self, serial: int) -> dict[int, IslandSnapshot]:
+        """Record every island for checkpoint `serial`, and begin the journal that follows it."""
         for island in self.islands.values():
             self.scheduler.flush(island)
-        self._guarded(lambda: self.records.turn_to(serial, self.islands.values()))
+        self._guarded(lambda: self.journals.turn_to(serial, self.islands.values()))
         reasons = [island.reason for island in self.islands.values()]
-        account = MasterReport(
+        report = MasterReport(
             reasons, self.coordinator.halted, self.error, astuple(self.scheduler.time_usage)
         )
-        return {index: snapshot(island) for index, island in self.islands.items()}, account
+        return {i: IslandSnapshot(i, report, snapshot(each)) for i, each in self.islands.items()}

@@ -1,8 +1,10 @@
-"""A master's link to the islands on other masters: what its own islands see as the network."""
+"""Routing migrants to their target island, on this master or on another."""
 
-from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Self
 
-from pga.cluster.message import Message, Transport
+from pga.cluster.message import Message, Transport, Values
+from pga.core.arrays import Arrays
 from pga.core.population import Population
 from pga.experiment.plan import Plan
 from pga.islands.island import Island
@@ -10,7 +12,32 @@ from pga.islands.messages import IslandStatus, MigrantMessage
 from pga.runtime.coordinator import Coordinator
 
 
+@dataclass(slots=True)
+class RemoteMigrants(Message):
+    """Carries a migrant message to the master that hosts its target."""
+
+    content: MigrantMessage
+
+    def to_wire(self) -> tuple[Values, Arrays]:
+        route, number, source, target, migrants = self.content
+        return (route, number, source, target), migrants.to_arrays()
+
+    @classmethod
+    def from_wire(cls, values: Values, arrays: Arrays) -> Self:
+        route, number, source, target = values
+        return cls(MigrantMessage(route, number, source, target, Population.from_arrays(arrays)))
+
+
+@dataclass(slots=True)
+class IslandStopped(Message):
+    """Tells a peer that an island has stopped, and so will send no more migrants."""
+
+    island: int
+
+
 class MigrantRouter:
+    """The `Network` of one master's islands. It passes their censuses on to the coordinator."""
+
     def __init__(
         self,
         plan: Plan,
@@ -19,57 +46,48 @@ class MigrantRouter:
         islands: dict[int, Island],
         coordinator: Coordinator,
     ) -> None:
-        self.plan, self.transport, self.islands, self.coordinator = (
-            plan,
-            transport,
-            islands,
-            coordinator,
-        )
-        #: The masters that letters can go to or come from. Each has this one among its own.
+        self.plan = plan
+        self.transport = transport
+        self.islands = islands
+        self.coordinator = coordinator
+        #: The masters that migrants can go to or come from. The relation is symmetric.
         self.peers: set[int] = set()
         if len(plan.placement.masters) > 1:
             neighbours = (n for i in islands for r in plan.routes for n in r.links.neighbours(i))
             self.peers = set(map(plan.placement.rank_of, neighbours)) - {rank}
-        #: The islands that have had news since the master last looked.
+        #: The islands that got migrants or lost a neighbour since the master last checked.
         self.to_wake: set[int] = set()
-        #: Told of each letter from another master, and of that master.
-        self.on_arrival: Callable[[int, MigrantMessage], None] = lambda *_: None
-        self.handlers = {"letter": self._on_letter, "left": self._on_left}
-        self._left: set[int] = set()
+        self._stopped: set[int] = set()
 
-    def send(self, letter: MigrantMessage) -> None:
-        if letter.target in self.islands:
-            self._deliver(letter)
+    def send(self, message: MigrantMessage) -> None:
+        if message.target in self.islands:
+            self.deliver(message)
         else:
-            rank = self.plan.placement.rank_of(letter.target)
-            self.transport.send(rank, Message("letter", letter[:4], letter.migrants.to_arrays()))
+            rank = self.plan.placement.rank_of(message.target)
+            self.transport.send(rank, RemoteMigrants(message))
 
-    def has_left(self, island: int) -> bool:
-        return island in self._left
+    def deliver(self, message: MigrantMessage) -> None:
+        """Put migrants into the inbox of an island on this master."""
+        self.plan.routes[message.route].deliver(message, self.islands[message.target])
+        self.to_wake.add(message.target)
 
-    def report(self, island: int, number: int, standing: IslandStatus) -> None:
-        self.coordinator.report(island, number, standing)
+    def has_stopped(self, island: int) -> bool:
+        return island in self._stopped
+
+    def report(self, island: int, number: int, status: IslandStatus) -> None:
+        self.coordinator.report(island, number, status)
 
     def census(self, number: int | None) -> IslandStatus | None:
         return self.coordinator.census(number)
 
     def announce_stopped(self, island: int) -> None:
-        """Tell whoever may wait for this island's next letter that it has stopped."""
-        message = Message("left", (island,))
-        self._on_left(0, message)
+        """Tell every island that may wait for this one's migrants that it has stopped."""
+        self.note_stopped(island)
         for peer in self.peers:
-            self.transport.send(peer, message)
+            self.transport.send(peer, IslandStopped(island))
 
-    def _on_left(self, _: int, message: Message) -> None:
-        self._left.add(island := message.values[0])
+    def note_stopped(self, island: int) -> None:
+        """Record that an island has stopped, and wake its neighbours."""
+        self._stopped.add(island)
         for route in self.plan.routes:
             self.to_wake.update(route.links.neighbours(island))
-
-    def _on_letter(self, sender: int, message: Message) -> None:
-        letter = MigrantMessage._make((*message.values, Population.from_arrays(message.arrays)))
-        self.on_arrival(sender, letter)
-        self._deliver(letter)
-
-    def _deliver(self, letter: MigrantMessage) -> None:
-        self.plan.routes[letter.route].deliver(letter, self.islands[letter.target])
-        self.to_wake.add(letter.target)

@@ -49,17 +49,15 @@ class PauseTrigger:
         self.pause_at = pause_at
         self.margin = margin
         self.stop_file = stop_file
-        #: How long the last checkpoint took. A pause begins that much earlier, twice over.
-        self.checkpoint_seconds = 0.0
-        self._next_look = 0.0
+        self._next_poll = 0.0
 
-    def reason(self) -> str | None:
+    def reason(self, checkpoint_seconds: float = 0.0) -> str | None:
         if number := self.signals.received:
             return _SIGNALS[signal.Signals(number)]
-        if (now := time.time()) >= self.pause_at - 2 * self.checkpoint_seconds:
+        if (now := time.time()) >= self.pause_at - 2 * checkpoint_seconds:
             return WALLTIME
-        if self.stop_file and now >= self._next_look:
-            self._next_look = now + _STOP_FILE_PERIOD
+        if self.stop_file and now >= self._next_poll:
+            self._next_poll = now + _STOP_FILE_PERIOD
             if self.stop_file.exists():
                 return STOP_FILE
         return None

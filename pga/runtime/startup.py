@@ -6,7 +6,6 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Literal
 
-from pga.cluster.message import Transport
 from pga.cluster.world import World
 from pga.core.errors import InputError, RunError
 from pga.experiment.advice import log_advice
@@ -16,11 +15,10 @@ from pga.experiment.plan import Plan, agree_on_experiment, agree_on_plan
 from pga.io.progress_log import log
 from pga.problems.external.scratch import discard_kept
 from pga.results.summary import ResourceUsage
-from pga.runtime.checkpoint.checkpointer import Checkpointer, versions
 from pga.runtime.checkpoint.journals import Journals
-from pga.runtime.checkpoint.restore import hand_over
+from pga.runtime.checkpoint.restore import Restorer, distribute
 from pga.runtime.checkpoint.resume import StoredRun, origin_of
-from pga.runtime.master import MasterState
+from pga.runtime.checkpoint.writer import CheckpointWriter, versions
 from pga.storage.files import RunFiles, may_be_run_file
 
 if TYPE_CHECKING:
@@ -40,6 +38,32 @@ class Output:
         return cls(path, "resume" if resume else "overwrite" if overwrite else "refuse")
 
 
+class MasterState:
+    """What a master begins a launch with: its files, and the point that it resumes from.
+
+    `token` tells this launch's journal files from those of others.
+    """
+
+    def __init__(
+        self,
+        plan: Plan,
+        rank: int,
+        files: RunFiles | None,
+        token: str,
+        stored: StoredRun | None,
+        writer: CheckpointWriter | None,
+    ) -> None:
+        #: The number of the checkpoint that was resumed, and of this launch's first census.
+        self.serial = stored.serial if stored else 0
+        self.first_census = max(0, stored.census - (plan.census.lag or 0)) if stored else 0
+        #: What the run's earlier launches used.
+        self.before = stored.resource_usage if stored else ResourceUsage()
+        self.journals = Journals(plan, files, f"{token}-{rank}", self.serial)
+        self.restorer = Restorer(plan, stored, self.journals.cache) if stored else None
+        #: Only rank 0 has one, and only if the run has an output file.
+        self.writer = writer
+
+
 class Startup:
     """Every rank makes one. Nothing that was on the disk changes until `master_state` is called."""
 
@@ -49,6 +73,7 @@ class Startup:
         world: World,
         output: Output | None,
         stack: ExitStack,
+        has_callback: bool,
     ) -> None:
         self.world, self.stack = world, stack
         experiment = agree_on_experiment(describe, world)
@@ -65,35 +90,30 @@ class Startup:
             raise world.agreed(InputError("needs an output file.", key))
         path = self.files.path if self.files else None
         is_trusted = output is not None and output.existing == "continue"
-        self.plan: Plan = agree_on_plan(experiment, world, None, path, self.stored, is_trusted)
+        # A callback on any rank can stop all islands, which changes how they wait for a census.
+        has_callback = bool(world.first_truthy(has_callback))
+        self.plan = agree_on_plan(
+            experiment, world, None, path, self.stored, is_trusted, has_callback
+        )
         if self.plan.experiment.parallel.surrogate == "oracle":
             cause = '"oracle" looks at the answer, so only `pga simulate` has it.'
             raise world.agreed(InputError(cause, "parallel.surrogate"))
-        if stored := self.stored:
-            self._warnings = world.run_on_root(lambda: stored.check(self.plan))
+        stored = self.stored
+        self._warnings = world.run_on_root(lambda: stored.check(self.plan)) if stored else []
 
     def master_state(self) -> MasterState | None:
-        """What this rank begins with, if it is a master."""
-        world, plan, stored = self.world, self.plan, self.stored
-        checkpointer = world.run_on_all(lambda: self._begin() if world.rank == 0 else None)
-        master_state = None
+        """Begin the run file, or distribute a stored run. Only a master gets a state."""
+        world, plan, files = self.world, self.plan, self.files
+        writer = world.run_on_all(lambda: self._begin() if world.rank == 0 else None)
+        state = None
         if world.rank in plan.placement.masters:
-            master_state = new_master_state(
-                plan, world.rank, self.files, self.token, stored, checkpointer
-            )
-            self.stack.callback(master_state.records.close)
-            if stored and self.files:
-                hand_over(
-                    plan,
-                    stored,
-                    self.files.journal,
-                    world,
-                    master_state.islands,
-                    master_state.records.cache,
-                )
-        if stored:
-            world.barrier()  # or a letter could overtake the island that it is for
-        return master_state
+            state = MasterState(plan, world.rank, files, self.token, self.stored, writer)
+            self.stack.callback(state.journals.close)
+            if state.restorer and files:
+                distribute(state.restorer, files.journal, world)
+        if self.stored:
+            world.barrier()  # or migrants could arrive before the island that they are for
+        return state
 
     def _open(self, output: Output) -> tuple[RunFiles, str, StoredRun | None]:
         from pga.storage.run_file import read_last_whole
@@ -105,15 +125,17 @@ class Startup:
         stored = read_last_whole(files, StoredRun.read) if is_resumed else None
         return self.store.files, self.store.lease.token, stored
 
-    def _begin(self) -> Checkpointer:
-        checkpointer = begin(self.plan, self.world, self.store, self.stored, self.world.library)
-        log.info("%s%s", "Resuming " * bool(self.stored), self.plan)
-        log_advice(self.plan)
-        if self.stored and self.stored.has_finished(self.plan):
+    def _begin(self) -> CheckpointWriter | None:
+        """Make the files ready on rank 0, and log the plan, the advice and any warnings."""
+        plan, store, stored = self.plan, self.store, self.stored
+        writer = begin_writing(plan, store, stored, self.world.library) if store else None
+        log.info("%s%s", "Resuming " if stored else "", plan)
+        log_advice(plan)
+        if stored and stored.has_finished(plan):
             log.info("Note: It has finished already. To go on, change [stop], as with --set.")
-        for warning in self._warnings if self.stored else ():
+        for warning in self._warnings:
             log.warning("Warning: %s", warning)
-        return checkpointer
+        return writer
 
 
 def open_store(path: Path, existing: str) -> "Store":
@@ -139,51 +161,19 @@ def open_store(path: Path, existing: str) -> "Store":
     return Store(files)
 
 
-def begin(
-    plan: Plan,
-    transport: Transport,
-    store: "Store | None",
-    stored: StoredRun | None,
-    mpi: str | None,
-) -> Checkpointer:
-    """Rank 0 makes the files ready for this launch."""
-    if store is None:
-        return Checkpointer(plan, transport, None, {}, ResourceUsage())
+def begin_writing(
+    plan: Plan, store: "Store", stored: StoredRun | None, mpi: str | None
+) -> CheckpointWriter:
+    """Make the files ready for this launch and, for a new run, write the first checkpoint."""
     origin = origin_of(plan, store.files.path)
     if stored:  # so that a later resume is still warned of a change
         origin["sources"] = stored.origin["sources"]
-    documents = {"versions": versions(mpi), "origin": origin}
-    checkpointer = Checkpointer(
-        plan, transport, store, documents, stored.resource_usage if stored else ResourceUsage()
-    )
+    writer = CheckpointWriter(plan, store, {"versions": versions(mpi), "origin": origin})
     try:
         store.begin(stored.path if stored else None)
         if not stored:
             discard_kept(plan.layout.failed)
-            checkpointer.write_first()
+            writer.write_first()
     except RunError as error:
         raise InputError(str(error)) from None  # nothing has been started
-    return checkpointer
-
-
-def new_master_state(
-    plan: Plan,
-    rank: int,
-    files: RunFiles | None,
-    token: str,
-    stored: StoredRun | None,
-    checkpointer: Checkpointer | None,
-) -> MasterState:
-    """A master's estate with new islands. Those of a stored run are then handed over into it."""
-    islands = {index: plan.new_island(index) for index in plan.placement.islands_of(rank)}
-    serial = stored.serial if stored else 0
-    census = max(0, stored.census - (plan.census.lag or 0)) if stored else 0
-    records = Journals(plan, files, f"{token}-{rank}", serial)
-    return MasterState(
-        islands,
-        records,
-        serial,
-        census,
-        stored.resource_usage.seconds if stored else 0.0,
-        checkpointer,
-    )
+    return writer

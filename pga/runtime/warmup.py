@@ -16,7 +16,7 @@ from pga.core.errors import PgaError, RunError, users_traceback
 from pga.core.random import Key
 from pga.experiment.plan import Plan
 from pga.islands.island import Island, Scores
-from pga.pools.pool import TaskResult
+from pga.pools.messages import TaskResult
 from pga.scheduling.asynchronous.breeder import SteadyStateBreeder
 from pga.scheduling.asynchronous.shared_population import SharedCounter, SharedPopulation
 from pga.scheduling.cache import EvaluationCache
@@ -33,33 +33,33 @@ def warm_up(plan: Plan, rank: int = 0) -> None:
     hosted = plan.placement.islands_of(plan.placement.team_of(rank)[0])
     try:
         for index in hosted[: len(plan.algorithms)]:
-            _rehearse_island(plan.new_island(index), plan)
+            _warm_up_island(plan.new_island(index), plan)
     except PgaError:
         raise
     except Exception as error:
         raise RunError(f"The algorithm failed.\n{users_traceback(error)}") from None
 
 
-def pretend(island: Island, batch: Batch) -> None:
+def advance_on_random_fitness(island: Island, batch: Batch) -> None:
     """Complete a generation with made-up fitness."""
     shape = (len(batch.genomes), *island.shape)
     island.advance(batch, Scores(island.key.uniform(math.prod(shape)).reshape(shape), 1, []))
 
 
-def _rehearse_island(island: Island, plan: Plan) -> None:
+def _warm_up_island(island: Island, plan: Plan) -> None:
     algorithm = island.driver.algorithm
     for _ in range(_GENERATIONS if algorithm.varies else 2):
-        _check(batch := island.ask(), plan)
-        pretend(island, batch)
+        _check_batch(batch := island.ask(), plan)
+        advance_on_random_fitness(island, batch)
     if plan.layout.islands > 1:
         island.admit(np.arange(1), island.population.take(np.arange(1)))
     if isinstance(algorithm, SteadyGA):
-        _rehearse_births(island)
+        _warm_up_steady_state(island)
     if plan.experiment.parallel.looks_ahead:
-        _rehearse_looking_ahead(island, plan)
+        _warm_up_looking_ahead(island, plan)
 
 
-def _rehearse_looking_ahead(island: Island, plan: Plan) -> None:
+def _warm_up_looking_ahead(island: Island, plan: Plan) -> None:
     replay = Replay(
         island,
         EvaluationCache(),
@@ -67,7 +67,7 @@ def _rehearse_looking_ahead(island: Island, plan: Plan) -> None:
         0,
     )
     replay.begin(island.ask(), sys.maxsize)
-    replay.layer(island.counters.generation + 2)
+    replay.at(island.counters.generation + 2)
     if (surrogate := plan.experiment.parallel.surrogate) in LEARNED:
         # Importing scikit-learn takes seconds, which no worker should have to wait through.
         genomes = island.driver.space.sample(8, Key(0))
@@ -75,19 +75,19 @@ def _rehearse_looking_ahead(island: Island, plan: Plan) -> None:
         model.fitted(genomes, Key(0).uniform(8)).predict(genomes)
 
 
-def _rehearse_births(island: Island) -> None:
+def _warm_up_steady_state(island: Island) -> None:
     population, space = island.population, island.driver.space
     memory = np.zeros(SharedPopulation.bytes_needed(len(population), space), np.uint8)
-    live = SharedPopulation(memory, len(population), space)
-    live.genomes[:], live.fitness[:] = population.genomes, np.nan
-    live.counts[[SharedCounter.BIRTH_LIMIT, SharedCounter.EVALUATION_LIMIT]] = 1
-    breeder = SteadyStateBreeder(live, island.driver, Key(0), is_locking=False)
-    if birth := breeder.next_birth():
-        breeder.settle(birth, TaskResult(0, np.zeros(1), [], 0.0))
-    live.copy(population.genomes, population.fitness)
+    shared = SharedPopulation(memory, len(population), space)
+    shared.genomes[:], shared.fitness[:] = population.genomes, np.nan
+    shared.counts[[SharedCounter.BIRTH_LIMIT, SharedCounter.EVALUATION_LIMIT]] = 1
+    breeder = SteadyStateBreeder(shared, island.driver, Key(0), is_locking=False)
+    if offspring := breeder.next_offspring():
+        breeder.insert(offspring, TaskResult(0, np.zeros(1), [], 0.0))
+    shared.copy(population.genomes, population.fitness)
 
 
-def _check(batch: Batch, plan: Plan) -> None:
+def _check_batch(batch: Batch, plan: Plan) -> None:
     space = plan.experiment.space
     genomes = getattr(batch, "genomes", None)
     is_matrix = isinstance(genomes, np.ndarray) and genomes.shape[1:] == (space.width,)

@@ -1,6 +1,6 @@
 """Putting a rank's part in a run together: its objective, and its role as master or worker."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager
 from dataclasses import replace
 from functools import partial
@@ -25,14 +25,14 @@ from pga.pools.worker import Worker
 from pga.pools.worker_pool import WorkerPool
 from pga.problems.builtin.base import BuiltInCaller
 from pga.problems.objective import Objective
-from pga.runtime.master import Master, MasterState
+from pga.runtime.master import Listeners, Master
 from pga.runtime.pause import PauseTrigger
-from pga.runtime.progress.callback import Callback, CallbackRunner
+from pga.runtime.startup import MasterState
 from pga.scheduling.asynchronous.breeder import SteadyStateBreeder
 from pga.scheduling.asynchronous.shared import SharedMemoryWorker, SharedScheduler
 from pga.scheduling.asynchronous.shared_population import SharedPopulation
 from pga.scheduling.asynchronous.steady_state import SteadyStateScheduler
-from pga.scheduling.cache import EvaluationCache
+from pga.scheduling.cache import EvaluationCache, RecordMessage
 from pga.scheduling.generational import GenerationalScheduler
 from pga.scheduling.scheduler import Scheduler
 from pga.scheduling.speculative.planner import SpeculationPlanner
@@ -42,8 +42,8 @@ from pga.scheduling.speculative.trainer import SurrogateSet
 
 
 @contextmanager
-def open_objective(plan: Plan, unit: World, is_simulated: bool = False) -> Iterator[Objective]:
-    """The objective as this rank calls it, in the `unit` of ranks that evaluate together."""
+def open_objective(plan: Plan, group: World, is_simulated: bool = False) -> Iterator[Objective]:
+    """The objective as this rank calls it, in the `group` of ranks that evaluate together."""
     problem, caller = plan.experiment.problem, plan.objective.caller
     # Only a process can be aborted cleanly, whatever a user's code is in the middle of.
     has_workers = len(plan.placement.evaluators) > len(plan.placement.teams) and not is_simulated
@@ -51,7 +51,7 @@ def open_objective(plan: Plan, unit: World, is_simulated: bool = False) -> Itera
     with threaded(plan.experiment.parallel.threads) as threads:
         at_once = 1
         if caller.takes_comm:
-            caller = MultiRankCaller(caller, unit, unit.communicator())
+            caller = MultiRankCaller(caller, group, group.communicator())
         elif problem.is_isolated or is_aborted:
             caller = SubprocessCaller(caller, problem.timeout)
         elif threads.count > 1 and caller.give_threads(threads):
@@ -60,87 +60,115 @@ def open_objective(plan: Plan, unit: World, is_simulated: bool = False) -> Itera
             yield replace(plan.objective, caller=caller, at_once=at_once)
 
 
-def live_bytes(plan: Plan, rank: int) -> int:
+def shared_bytes(plan: Plan, rank: int) -> int:
     """The memory for the live populations of this rank's team."""
     each = SharedPopulation.bytes_needed(plan.algorithms[0].population, plan.experiment.space)
     return each * len(plan.placement.islands_of(plan.placement.team_of(rank)[0]))
 
 
-def take_role(
+def wire_rank(
     plan: Plan,
-    master_state: MasterState | None,
+    state: MasterState | None,
     local_evaluator: LocalEvaluator,
     transport: Transport,
     pause_trigger: PauseTrigger,
-    callback: Callback | None,
+    listeners: Listeners,
     shared: Array | None,
 ) -> Master | Worker:
-    """A master has an `master_state`. `shared` is the team's memory in shared mode."""
-    rank, parallel, block = local_evaluator.rank, plan.experiment.parallel, plan.objective.block
+    """Build a master with its pool of workers if the rank has a `state`, and otherwise a worker.
+
+    `shared` is the memory that the rank's team shares in shared mode.
+    """
+    rank = local_evaluator.rank
     master, *workers = plan.placement.team_of(rank)
-    keeps_all = plan.experiment.checkpoint.keep_evaluations
-    if master_state is None:
-        worker = Worker(local_evaluator, master, transport, pause_trigger.reason)
-        if shared is not None:
-            breeders = _breeders(plan, rank, shared)
-            worker.own_work = SharedMemoryWorker(
-                breeders, local_evaluator, partial(transport.send, master), keeps_all
-            ).work
-        return worker
-
-    cache, evaluators = master_state.records.cache, len(workers) + 1
-    team = WorkerPool(
-        local_evaluator,
-        tuple(workers),
-        transport,
-        parallel.chunk,
-        bool(cache.journal),
-        local_evaluator.objective.at_once,
-    )
-    host = partial(
-        Master,
-        plan,
-        master_state,
-        team,
-        pause_trigger=pause_trigger,
-        observe=CallbackRunner(plan, callback),
-    )
-    if shared is None:
-        return host(scheduler_for(plan, team, cache, in_background=True))
-    breeders = _breeders(plan, rank, shared)
-    wasted = _wasted(plan, evaluators, len(breeders)) if parallel.locked is False else 0.0
-    scheduler = SharedScheduler(team, cache, block, breeders, plan.termination, evaluators, wasted)
-    role = host(scheduler)
-    role.handlers["record"] = scheduler.on_record
-    role.own_work = SharedMemoryWorker(
-        breeders, local_evaluator, partial(scheduler.on_record, rank), keeps_all
-    ).work
-    return role
+    if state:
+        pool = WorkerPool(
+            local_evaluator,
+            tuple(workers),
+            transport,
+            plan.experiment.parallel.chunk,
+            is_journaled=bool(state.journals.cache.journal),
+            min_task_size=local_evaluator.objective.at_once,
+        )
+        return wire_master(plan, state, pool, pause_trigger, listeners, shared)
+    own_work = None
+    if shared is not None:
+        breeders = _breeders(plan, rank, shared)
+        own_work = _shared_work(plan, breeders, local_evaluator, partial(transport.send, master))
+    return Worker(local_evaluator, master, transport, pause_trigger.reason, own_work)
 
 
-def scheduler_for(
-    plan: Plan, crew: MasterPool, cache: EvaluationCache, in_background: bool
+def wire_master(
+    plan: Plan,
+    state: MasterState,
+    pool: MasterPool,
+    pause_trigger: PauseTrigger,
+    listeners: Listeners,
+    shared: Array | None = None,
+    trains_in_background: bool = True,
+) -> Master:
+    """Build a master with its islands and its scheduler, on a real or a simulated pool.
+
+    A simulation trains its surrogates in the foreground, so that its outcome does not depend on
+    how long training takes.
+    """
+
+    def clock() -> float:
+        return state.before.seconds + pool.now()
+
+    islands = {i: plan.new_island(i, clock) for i in plan.placement.islands_of(pool.rank)}
+    if state.restorer:
+        for island in islands.values():
+            state.restorer.restore(island)
+    cache, own_work = state.journals.cache, None
+    scheduler = _scheduler(plan, pool, cache, shared, trains_in_background)
+    if isinstance(scheduler, SharedScheduler):
+        assert isinstance(pool, WorkerPool)  # shared mode is never simulated
+        to_self = partial(scheduler.on_record, pool.rank)
+        own_work = _shared_work(plan, scheduler.breeders, pool.local_evaluator, to_self)
+    return Master(plan, state, islands, pool, scheduler, pause_trigger, listeners, own_work)
+
+
+def _scheduler(
+    plan: Plan,
+    pool: MasterPool,
+    cache: EvaluationCache,
+    shared: Array | None,
+    trains_in_background: bool,
 ) -> Scheduler:
-    """The scheduler of any mode that has a master. A surrogate may be trained `in_background`."""
-    parallel, block = plan.experiment.parallel, plan.objective.block
-    evaluators = len(plan.placement.team_of(crew.rank))
+    """Make the scheduler of `parallel.mode`."""
+    parallel, block, termination = plan.experiment.parallel, plan.objective.block, plan.termination
+    evaluators = len(plan.placement.team_of(pool.rank))
+    if shared is not None:
+        breeders = _breeders(plan, pool.rank, shared)
+        wasted = _wasted(plan, evaluators, len(breeders)) if parallel.locked is False else 0.0
+        return SharedScheduler(pool, cache, block, breeders, termination, evaluators, wasted)
     if parallel.mode == "steady-state":
-        breeders = _breeders(plan, crew.rank, np.zeros(live_bytes(plan, crew.rank), np.uint8))
-        return SteadyStateScheduler(crew, cache, block, breeders, plan.termination, evaluators)
+        breeders = _breeders(plan, pool.rank, np.zeros(shared_bytes(plan, pool.rank), np.uint8))
+        return SteadyStateScheduler(pool, cache, block, breeders, termination, evaluators)
+    # A lone evaluator is never idle, so it would gain nothing by looking ahead.
     if not parallel.looks_ahead or evaluators == 1:
-        return GenerationalScheduler(crew, cache, block)
+        return GenerationalScheduler(pool, cache, block)
 
-    def planner(island: Island) -> SpeculationPlanner:
+    def new_planner(island: Island) -> SpeculationPlanner:
         model = partial(new_surrogate, parallel.surrogate, parallel.accuracy, plan.objective)
-        columns = range(plan.objective.objectives)
-        surrogate_set = SurrogateSet(
-            [model(island.driver.space, k) for k in columns], in_background
-        )
+        models = [model(island.driver.space, k) for k in range(plan.objective.objectives)]
+        surrogates = SurrogateSet(models, trains_in_background)
         return SpeculationPlanner(
-            island, cache, plan.termination, surrogate_set, parallel, len(plan.routes)
+            island, cache, termination, surrogates, parallel, len(plan.routes)
         )
 
-    return LookAheadScheduler(crew, cache, planner, plan.abort)
+    return LookAheadScheduler(pool, cache, new_planner, plan.abort)
+
+
+def _shared_work(
+    plan: Plan,
+    breeders: dict[int, SteadyStateBreeder],
+    local_evaluator: LocalEvaluator,
+    send_to_master: Callable[[RecordMessage], None],
+) -> Callable[[], bool]:
+    keeps_all = plan.experiment.checkpoint.keep_evaluations
+    return SharedMemoryWorker(breeders, local_evaluator, send_to_master, keeps_all).work
 
 
 def _breeders(plan: Plan, rank: int, memory: Array) -> dict[int, SteadyStateBreeder]:
@@ -148,11 +176,11 @@ def _breeders(plan: Plan, rank: int, memory: Array) -> dict[int, SteadyStateBree
     islands = plan.placement.islands_of(team[0])
     for index, part in zip(islands, np.split(memory, len(islands)), strict=True):
         driver = plan.driver(index)
-        live = SharedPopulation(part, plan.algorithms[0].population, driver.space)
+        population = SharedPopulation(part, plan.algorithms[0].population, driver.space)
         # Each rank, in each launch, has births of its own.
         key = plan.key_of(index).at(0, Purpose.BIRTH, plan.layout.launches, team.index(rank))
         breeders[index] = SteadyStateBreeder(
-            live, driver, key, parallel.mode == "shared" and parallel.locked is not False
+            population, driver, key, parallel.mode == "shared" and parallel.locked is not False
         )
     return breeders
 

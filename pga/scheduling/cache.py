@@ -1,13 +1,14 @@
 """The ledger: finished evaluations that a run may still ask for."""
 
 from collections.abc import Callable, Iterator
-from typing import NamedTuple, TypeAlias
+from dataclasses import dataclass
+from typing import NamedTuple, Self, TypeAlias
 
 import numpy as np
 
 from pga.algorithms.algorithm import Batch
-from pga.cluster.message import Message
-from pga.core.arrays import Array, Floats, Ints, Value
+from pga.cluster.message import Message, Values
+from pga.core.arrays import Array, Arrays, Floats, Ints, Value
 from pga.core.failure import Failure
 from pga.islands.island import Scores
 
@@ -26,20 +27,30 @@ class EvaluationRecord(NamedTuple):
     seconds: float
 
     @property
-    def is_lasting(self) -> bool:
+    def is_kept(self) -> bool:
         """A failure that ends the run is not kept, so that a resume tries it again."""
         return not any(failure.is_fatal for failure in self.failures)
 
-    def to_message(self) -> Message:
-        arrays = {"slots": self.slots, "genomes": self.genomes, "fitness": self.fitness}
-        failures = list(map(tuple, self.failures))
-        return Message("record", (*self[:3], failures, self.seconds), arrays)
+
+@dataclass(slots=True)
+class RecordMessage(Message):
+    """Carries a record to a master: from the journal on a resume, or from a shared-mode worker."""
+
+    record: EvaluationRecord
+
+    def to_wire(self) -> tuple[Values, Arrays]:
+        record = self.record
+        arrays = {"slots": record.slots, "genomes": record.genomes, "fitness": record.fitness}
+        failures = list(map(tuple, record.failures))
+        return (record.island, record.generation, record.key, failures, record.seconds), arrays
 
     @classmethod
-    def from_message(cls, message: Message) -> "EvaluationRecord":
-        island, generation, key, failures, seconds = message.values
+    def from_wire(cls, values: Values, arrays: Arrays) -> Self:
+        island, generation, key, failures, seconds = values
         failures = [Failure(*each) for each in failures]
-        return cls(island, generation, key, failures=failures, seconds=seconds, **message.arrays)
+        return cls(
+            EvaluationRecord(island, generation, key, failures=failures, seconds=seconds, **arrays)
+        )
 
 
 #: What an evaluation is found by, within its generation: the bytes of its slot and its genome.
@@ -64,7 +75,7 @@ class GenerationCache:
         self.entries: dict[CacheKey, CacheEntry] = {}
 
     def add(self, record: EvaluationRecord) -> None:
-        if record.is_lasting:
+        if record.is_kept:
             self.records.append(record)
         failures = {failure.slot: failure for failure in record.failures}
         for row, cache_key in enumerate(cache_keys(record.slots, record.genomes)):
@@ -73,12 +84,14 @@ class GenerationCache:
             )
 
 
-def recall(batch: Batch, page: GenerationCache, scores: Scores) -> tuple[Ints, list[CacheKey]]:
+def fill_from_cache(
+    batch: Batch, cached: GenerationCache, scores: Scores
+) -> tuple[Ints, list[CacheKey]]:
     """Score the fresh rows that the page has. Returns the other rows, and the ones it found."""
     unknown, found = [], []
-    named = cache_keys(batch.slots[batch.fresh], batch.genomes[batch.fresh])
-    for row, cache_key in zip(batch.fresh.tolist(), named, strict=True):
-        if entry := page.entries.get(cache_key):
+    keys = cache_keys(batch.slots[batch.fresh], batch.genomes[batch.fresh])
+    for row, cache_key in zip(batch.fresh.tolist(), keys, strict=True):
+        if entry := cached.entries.get(cache_key):
             found.append(cache_key)
             scores.fitness[row] = entry.fitness
             scores.failures += [(entry.failure, batch.genomes[row])] if entry.failure else []
@@ -89,40 +102,44 @@ def recall(batch: Batch, page: GenerationCache, scores: Scores) -> tuple[Ints, l
 
 
 class EvaluationCache:
-    def __init__(self) -> None:
+    def __init__(
+        self,
+        journal: Callable[[EvaluationRecord], None] | None = None,
+        archive: Callable[[EvaluationRecord], None] | None = None,
+    ) -> None:
+        #: Writes a costly evaluation to disk, so that it is not repeated after a kill.
+        self.journal = journal
+        #: Writes every evaluation to disk, if the user wants them kept.
+        self.archive = archive
         #: By island and then by generation.
-        self.pages: dict[int, dict[int, GenerationCache]] = {}
-        #: Where costly evaluations are written, so that a kill does not repeat them.
-        self.journal: Callable[[EvaluationRecord], None] | None = None
-        #: Where all evaluations are written, if the user wants them kept.
-        self.archive: Callable[[EvaluationRecord], None] | None = None
+        self.generations: dict[int, dict[int, GenerationCache]] = {}
 
-    def page(self, island: int, generation: int) -> GenerationCache:
-        pages = self.pages.setdefault(island, {})
-        return pages.get(generation) or pages.setdefault(generation, GenerationCache())
+    def of(self, island: int, generation: int) -> GenerationCache:
+        generations = self.generations.setdefault(island, {})
+        return generations.get(generation) or generations.setdefault(generation, GenerationCache())
 
     def add(self, record: EvaluationRecord) -> None:
-        self.page(record.island, record.generation).add(record)
+        self.of(record.island, record.generation).add(record)
 
     def note(self, record: EvaluationRecord, is_costly: bool, is_ahead: bool = False) -> None:
         """Take in an evaluation that has just finished, perhaps ahead of the run."""
-        is_journaled = is_costly and self.journal and record.is_lasting
+        is_journaled = is_costly and self.journal and record.is_kept
         if is_journaled or is_ahead:
             self.add(record)
         if is_journaled and self.journal:
             self.journal(record)
-        if self.archive and record.is_lasting:
+        if self.archive and record.is_kept:
             self.archive(record)
 
-    def open_at(self, island: int, generation: int) -> GenerationCache | None:
+    def advance_to(self, island: int, generation: int) -> GenerationCache | None:
         """That generation's page. The island will never ask for an earlier one, so those go."""
-        if not (pages := self.pages.get(island)):
+        if not (generations := self.generations.get(island)):
             return None
-        for earlier in [each for each in pages if each < generation]:
-            del pages[earlier]
-        return pages.get(generation)
+        for earlier in [each for each in generations if each < generation]:
+            del generations[earlier]
+        return generations.get(generation)
 
     def records_after(self, island: int, generation: int) -> Iterator[EvaluationRecord]:
-        for later, page in self.pages.get(island, {}).items():
+        for later, cached in self.generations.get(island, {}).items():
             if later > generation:
-                yield from page.records
+                yield from cached.records

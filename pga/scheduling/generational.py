@@ -7,11 +7,13 @@ from functools import partial
 from itertools import count
 
 from pga.algorithms.algorithm import Batch
+from pga.cluster.message import Handlers
 from pga.core.arrays import Array, Ints
 from pga.core.random import Key
 from pga.islands.island import Island, Scores
-from pga.pools.pool import Pool, Task, TaskResult
-from pga.scheduling.cache import EvaluationCache, EvaluationRecord, recall
+from pga.pools.messages import Task, TaskResult
+from pga.pools.pool import Pool
+from pga.scheduling.cache import EvaluationCache, EvaluationRecord, fill_from_cache
 from pga.scheduling.scheduler import TimeUsage, check_failures, note_time
 
 
@@ -38,38 +40,42 @@ class GenerationalScheduler:
         self._complete: list[tuple[Island, Scores]] = []
         self._numbers = count()
 
+    @property
+    def handlers(self) -> Handlers:
+        return {}
+
     def add(self, island: Island, batch: Batch) -> Scores | None:
         genomes, slots, cache = batch.genomes, batch.slots, self.cache
-        page = cache.pages and cache.open_at(island.index, island.counters.generation + 1)
-        is_plain = len(batch.fresh) == len(slots) and not (
-            page or cache.archive or island.timing.has_timeline
+        cached = cache.generations and cache.advance_to(
+            island.index, island.counters.generation + 1
         )
-        if is_plain and (outcome := self.pool.evaluate_inline(genomes, slots, island.key)):
+        is_plain = len(batch.fresh) == len(slots) and not (
+            cached or cache.archive or island.timing.has_timeline
+        )
+        if is_plain and (result := self.pool.evaluate_inline(genomes, slots, island.key)):
             # A cheap objective's path: whole arrays, and no bookkeeping.
-            self.time_usage.useful += outcome.seconds
+            self.time_usage.useful += result.seconds
             return Scores(
-                outcome.fitness, len(slots), check_failures(island, batch, outcome.failures)
+                result.fitness, len(slots), check_failures(island, batch, result.failures)
             )
 
-        order = _PendingBatch(
+        pending = _PendingBatch(
             island, batch, Scores(island.known_fitness(batch), 0, []), batch.fresh
         )
-        if page:
-            order.waiting = recall(batch, page, order.scores)[0]
-        if not len(rows := order.waiting):
-            return order.scores
-        if outcome := self.pool.evaluate_inline(
-            genomes.take(rows, 0), slots.take(rows), island.key
-        ):
-            self._score(order, rows, outcome)
-            return order.scores
-        self._queue.append(order)
+        if cached:
+            pending.waiting = fill_from_cache(batch, cached, pending.scores)[0]
+        if not len(rows := pending.waiting):
+            return pending.scores
+        if result := self.pool.evaluate_inline(genomes.take(rows, 0), slots.take(rows), island.key):
+            self._score(pending, rows, result)
+            return pending.scores
+        self._queue.append(pending)
         self._waiting += len(rows)
         return None
 
     def step(self) -> list[tuple[Island, Scores]]:
-        while outcome := self.pool.next_finished():
-            self._running.pop(outcome.number)[1](outcome)
+        while result := self.pool.next_finished():
+            self._running.pop(result.number)[1](result)
         while self._queue and (size := self.pool.next_task_size(self._waiting)):
             self._hand_out(self._queue[0], size + -size % self.block)
         complete, self._complete = self._complete, []
@@ -79,8 +85,8 @@ class GenerationalScheduler:
         """An unfinished generation's evaluations are in the ledger, so there is nothing to do."""
 
     def drop(self, island: Island) -> None:
-        self._queue = deque(order for order in self._queue if order.island is not island)
-        self._waiting = sum(len(order.waiting) for order in self._queue)
+        self._queue = deque(pending for pending in self._queue if pending.island is not island)
+        self._waiting = sum(len(pending.waiting) for pending in self._queue)
         for number in [n for n, (owner, _) in self._running.items() if owner is island]:
             del self._running[number]
             self.pool.cancel(number)
@@ -91,37 +97,41 @@ class GenerationalScheduler:
         key: Key,
         slots: Ints,
         genomes: Array,
-        take_in: Callable[[TaskResult], None],
+        on_result: Callable[[TaskResult], None],
     ) -> None:
         task = Task(next(self._numbers), key, slots, genomes)
-        self._running[task.number] = island, take_in
+        self._running[task.number] = island, on_result
         self.pool.submit(task)
 
-    def _hand_out(self, order: _PendingBatch, size: int) -> None:
-        rows, order.waiting = order.waiting[:size], order.waiting[size:]
+    def _hand_out(self, pending: _PendingBatch, size: int) -> None:
+        rows, pending.waiting = pending.waiting[:size], pending.waiting[size:]
         self._waiting -= len(rows)
-        if not len(order.waiting):
+        if not len(pending.waiting):
             self._queue.popleft()
-        island, batch, take_in = order.island, order.batch, partial(self._take_in, order, rows)
+        island, batch, on_result = (
+            pending.island,
+            pending.batch,
+            partial(self._on_result, pending, rows),
+        )
         self.submit(
-            island, island.key, batch.slots.take(rows), batch.genomes.take(rows, 0), take_in
+            island, island.key, batch.slots.take(rows), batch.genomes.take(rows, 0), on_result
         )
 
-    def _take_in(self, order: _PendingBatch, rows: Ints, outcome: TaskResult) -> None:
-        self._score(order, rows, outcome)
-        if order.scores.evaluations == len(order.batch.fresh):
-            self._complete.append((order.island, order.scores))
+    def _on_result(self, pending: _PendingBatch, rows: Ints, result: TaskResult) -> None:
+        self._score(pending, rows, result)
+        if pending.scores.evaluations == len(pending.batch.fresh):
+            self._complete.append((pending.island, pending.scores))
 
-    def _score(self, order: _PendingBatch, rows: Ints, outcome: TaskResult) -> None:
-        island, batch, scores = order.island, order.batch, order.scores
-        self.time_usage.useful += outcome.seconds
-        if outcome.failures:
-            scores.failures += check_failures(island, batch, outcome.failures)
-        note_time(island, island.counters.generation + 1, outcome)
-        scores.fitness[rows] = outcome.fitness
+    def _score(self, pending: _PendingBatch, rows: Ints, result: TaskResult) -> None:
+        island, batch, scores = pending.island, pending.batch, pending.scores
+        self.time_usage.useful += result.seconds
+        if result.failures:
+            scores.failures += check_failures(island, batch, result.failures)
+        note_time(island, island.counters.generation + 1, result)
+        scores.fitness[rows] = result.fitness
         scores.evaluations += len(rows)
         if self.cache.archive or (self.cache.journal and self.pool.is_costly):
             place = island.index, island.counters.generation + 1, island.key.value
-            evaluated = batch.slots.take(rows), batch.genomes.take(rows, 0), outcome.fitness
-            record = EvaluationRecord(*place, *evaluated, outcome.failures, outcome.seconds)
+            evaluated = batch.slots.take(rows), batch.genomes.take(rows, 0), result.fitness
+            record = EvaluationRecord(*place, *evaluated, result.failures, result.seconds)
             self.cache.note(record, self.pool.is_costly)

@@ -5,11 +5,12 @@ from operator import add
 from typing import Protocol
 
 from pga.algorithms.algorithm import Batch
+from pga.cluster.message import Handlers
 from pga.core.arrays import Array
 from pga.core.errors import RunError
 from pga.core.failure import Failure
 from pga.islands.island import Island, Scores
-from pga.pools.pool import TaskResult
+from pga.pools.messages import TaskResult
 
 
 @dataclass(slots=True)
@@ -31,6 +32,10 @@ class TimeUsage:
 class Scheduler(Protocol):
     time_usage: TimeUsage
 
+    @property
+    def handlers(self) -> Handlers:
+        """Handlers for the messages that the master receives on the scheduler's behalf."""
+
     def add(self, island: Island, batch: Batch) -> Scores | None:
         """Begin on an island's next generation. If that is over at once, its scores."""
 
@@ -47,19 +52,19 @@ class Scheduler(Protocol):
 def note_time(
     island: Island,
     generation: int,
-    outcome: TaskResult,
+    result: TaskResult,
     is_guess: bool = False,
     is_unused: bool = False,
 ) -> list[float]:
     """Enter a task that has just ended in the island's timing. Returns its row of the timeline."""
-    count, timing = len(outcome.fitness), island.timing
+    count, timing = len(result.fitness), island.timing
     if count:
-        timing.durations.append(outcome.seconds / count)
+        timing.durations.append(result.seconds / count)
     if not timing.has_timeline:
         return [0]
-    end = island.clock()
+    end = island.now()
     return timing.add(
-        outcome.rank, generation, count, end - outcome.seconds, end, is_guess, is_unused
+        result.rank, generation, count, end - result.seconds, end, is_guess, is_unused
     )
 
 

@@ -18,7 +18,7 @@ from pga.experiment.advice import advise
 from pga.experiment.experiment import Experiment
 from pga.experiment.memory import memory_needed
 from pga.experiment.plan import Plan, agree_on_experiment, agree_on_plan
-from pga.runtime.warmup import pretend, warm_up
+from pga.runtime.warmup import advance_on_random_fitness, warm_up
 from pga.runtime.wiring import open_objective
 from pga.sizing.estimates import generation_seconds, useful_workers
 
@@ -54,10 +54,10 @@ def check_experiment(
 ) -> CheckReport:
     """Check on the ranks of `world`, or as if there were `ranks` of them."""
     plan = agree_on_plan(agree_on_experiment(describe, world), world, ranks)
-    return world.run_on_root(lambda: _check_up(plan))
+    return world.run_on_root(lambda: _report(plan))
 
 
-def _check_up(plan: Plan) -> CheckReport:
+def _report(plan: Plan) -> CheckReport:
     placement, mpi = plan.placement, load_mpi()
     warm_up(plan)
     value, evaluation, trouble = _time_evaluation(plan)
@@ -106,7 +106,7 @@ def _time_breeding(plan: Plan) -> float:
     island = plan.new_island(0)
     for _ in range(3):
         began = perf_counter()
-        pretend(island, island.ask())
+        advance_on_random_fitness(island, island.ask())
     return perf_counter() - began
 
 

@@ -17,11 +17,11 @@ from pga.experiment.plan import Plan, make_plan
 from pga.pools.durations import DURATIONS, Durations, recorded
 from pga.pools.simulated import SimulatedPool, Simulation, Times
 from pga.results.result import Result
-from pga.runtime.master import Master
+from pga.runtime.master import Listeners
 from pga.runtime.pause import PauseTrigger
-from pga.runtime.startup import begin, new_master_state, open_store
+from pga.runtime.startup import MasterState, begin_writing, open_store
 from pga.runtime.warmup import warm_up
-from pga.runtime.wiring import open_objective, scheduler_for
+from pga.runtime.wiring import open_objective, wire_master
 from pga.settings.base import normalise
 from pga.settings.types import seconds
 from pga.storage.files import RunFiles
@@ -61,26 +61,22 @@ def simulate_experiment(
         warm_up(plan)
         plan.objective.prepare()
         simulation, masters = Simulation(plan.objective, model, Times(**given)), {}
+        files = store.files if store else None
         for team in plan.placement.teams:
-            crew = SimulatedPool(simulation, team)
-            checkpointer = None if crew.rank else begin(plan, crew, store, None, None)
-            master_state = new_master_state(
-                plan, crew.rank, store.files if store else None, "simulated", None, checkpointer
+            pool = SimulatedPool(simulation, team)
+            writer = begin_writing(plan, store, None, None) if store and pool.rank == 0 else None
+            state = MasterState(plan, pool.rank, files, "simulated", None, writer)
+            stack.callback(state.journals.close)
+            masters[pool.rank] = wire_master(
+                plan, state, pool, PauseTrigger(Signals()), Listeners(), trains_in_background=False
             )
-            stack.callback(master_state.records.close)
-            scheduler = scheduler_for(plan, crew, master_state.records.cache, in_background=False)
-            masters[crew.rank] = Master(
-                plan, master_state, crew, scheduler, PauseTrigger(Signals()), lambda *_: None
-            )
-        first = masters[0]
-        assert first.checkpointer
-        while first.checkpointer.result is None:
+        while (result := masters[0].result) is None:
             if not simulation.to_wake:
                 simulation.advance()
             del simulation.to_wake[rank := next(iter(simulation.to_wake))]
             while masters[rank].serve():
                 pass
-    return first.checkpointer.result
+    return result
 
 
 def _plan(experiment: Experiment, workers: int, output: Path | None) -> Plan:

@@ -31,7 +31,7 @@ from pga.studies.store import RunOutcome, StudyFolder, StudyRun
 #: For each variant's code, the digests of its objective's files.
 Sources = dict[str, dict[str, str]]
 
-_LOOK = 0.5
+_POLL_PERIOD = 0.5
 
 
 def vet(design: Design) -> Sources:
@@ -68,12 +68,12 @@ def conduct(
     pause_trigger = PauseTrigger(
         signals, *time_to_pause(design.walltime, time.time(), True), stop_file
     )
-    tell, is_paused = _StudyProgress(folder), False
+    log_progress, is_paused = _StudyProgress(folder), False
 
     def must_pause() -> bool:
         nonlocal is_paused
         if leads:
-            tell()
+            log_progress()
         is_paused = is_paused or bool(pause_trigger.reason())
         return is_paused
 
@@ -82,12 +82,14 @@ def conduct(
         supervise(work, must_pause, lambda name, cause: folder.note(name, RunOutcome(cause)))
         # A launcher ends all ranks when this one exits, so theirs must have their checkpoints.
         deadline = time.monotonic() + PATIENCE * (must_pause() and leads)
-        while time.monotonic() < deadline and any(map(partial(_is_taken, folder), _open(folder))):
-            time.sleep(_LOOK / 2)
+        while time.monotonic() < deadline and any(
+            map(partial(_is_taken, folder), _unfinished(folder))
+        ):
+            time.sleep(_POLL_PERIOD / 2)
     return is_paused
 
 
-def _open(folder: StudyFolder) -> list[str]:
+def _unfinished(folder: StudyFolder) -> list[str]:
     ended = folder.outcomes()
     return [name for name in folder.runs if name not in ended]
 
@@ -97,28 +99,32 @@ def _is_taken(folder: StudyFolder, name: str) -> bool:
 
 
 def _work(
-    folder: StudyFolder, sources: Sources, signals: Signals, waits: bool, say: Callable[[str], None]
+    folder: StudyFolder,
+    sources: Sources,
+    signals: Signals,
+    waits: bool,
+    set_current: Callable[[str], None],
 ) -> None:
     log.setLevel(logging.ERROR)
-    while names := _open(folder):
+    while names := _unfinished(folder):
         random.SystemRandom().shuffle(names)  # so that two ranks seldom reach for the same
         has_worked = False
         for name in names:
             if signals.received:
                 return
             if folder.outcome(name) is None and not _is_taken(folder, name):
-                say(name)
-                has_worked, is_paused = True, not _do(folder, folder.runs[name], sources)
-                say("")
+                set_current(name)
+                has_worked, is_paused = True, not _execute_run(folder, folder.runs[name], sources)
+                set_current("")
                 if is_paused:
                     return
         if not has_worked:
             if not waits:
                 return
-            time.sleep(_LOOK)
+            time.sleep(_POLL_PERIOD)
 
 
-def _do(folder: StudyFolder, run: StudyRun, sources: Sources) -> bool:
+def _execute_run(folder: StudyFolder, run: StudyRun, sources: Sources) -> bool:
     """False if the run paused."""
     files = RunFiles(folder.run_file(run.name))
     experiment = run.variant.experiment.changed(seed=run.seed)
@@ -140,14 +146,14 @@ def _do(folder: StudyFolder, run: StudyRun, sources: Sources) -> bool:
 class _StudyProgress:
     def __init__(self, folder: StudyFolder) -> None:
         self.folder, self.progress_log = folder, ProgressLog()
-        self._next = perf_counter() + _LOOK
+        self._next = perf_counter() + _POLL_PERIOD
 
     def __call__(self) -> None:
         if (now := perf_counter()) < self._next:
             return
         ended, runs = self.folder.outcomes().values(), len(self.folder.runs)
         # Listing a large folder is a load on a cluster's file system.
-        self._next = now + max(_LOOK, 100 * (perf_counter() - now))
+        self._next = now + max(_POLL_PERIOD, 100 * (perf_counter() - now))
         failed, share = sum(bool(each.error) for each in ended), len(ended) / runs
         facts = [("runs", f"{len(ended):,} of {runs:,}"), ("failed", f"{failed:,}")]
         left = self.progress_log.time_left(share)

@@ -1,12 +1,23 @@
+from dataclasses import dataclass
+
 import numpy as np
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from hypothesis.extra import numpy as arrays
 
 from pga.cluster.message import Message, decode, encode
+from pga.core.arrays import Arrays
+from pga.core.failure import Failure
 
 DTYPES = st.sampled_from(["f8", "i8", "u1", "?", "S3", [("a", "i8"), ("b", "S5")]]).map(np.dtype)
 SHAPES = arrays.array_shapes(min_dims=0, min_side=0)
+
+
+@dataclass
+class Sample(Message):
+    values: tuple
+    failure: Failure
+    arrays: Arrays
 
 
 @settings(max_examples=100, derandomize=True, deadline=None, database=None)
@@ -16,8 +27,9 @@ SHAPES = arrays.array_shapes(min_dims=0, min_side=0)
 )
 def test_a_message_arrives_bit_for_bit_and_ready_for_kernels(values, named):
     named = {name: array.T for name, array in named.items()}
-    arrived = decode(bytearray(encode(Message("kind", values, named))))
-    assert (arrived.kind, arrived.values, list(arrived.arrays)) == ("kind", values, list(named))
+    arrived = decode(bytearray(encode(Sample(values, Failure(3, "crash", "why"), named))))
+    assert (type(arrived), arrived.values, list(arrived.arrays)) == (Sample, values, list(named))
+    assert arrived.failure.cause == "crash"
     for sent, got in zip(named.values(), arrived.arrays.values(), strict=True):
         assert (got.dtype, got.shape, got.tobytes()) == (sent.dtype, sent.shape, sent.tobytes())
         assert got.flags.aligned and got.flags.writeable and got.flags.c_contiguous

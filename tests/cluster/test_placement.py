@@ -46,4 +46,6 @@ def test_only_the_team_that_cannot_fit_is_split():
 
 def test_the_ranks_of_one_evaluation_share_a_node():
     nodes = "abababab"
-    assert all(nodes[one] == nodes[other] for one, other in place(1, nodes, unit_size=2).evaluators)
+    assert all(
+        nodes[one] == nodes[other] for one, other in place(1, nodes, ranks_each=2).evaluators
+    )

@@ -102,16 +102,16 @@ def test_long_messages_travel_in_pieces_and_keep_their_order(script):
         """
         import numpy as np
         from pga.cluster import mpi_world
-        from pga.cluster.message import Message
+        from pga.runtime.checkpoint.restore import StoredIsland
         from pga.cluster.connect import open_world
 
         mpi_world._PIECE = 100_000
         world, sizes = open_world(), [3, 100_000, 0, 12_500, 40_000, 1]
         for size in sizes:
-            world.send(1 - world.rank, Message("data", (size,), {"a": np.arange(size)}))
+            world.send(1 - world.rank, StoredIsland(size, {"a": np.arange(size)}))
         got = [message for _, message in world.drain()]
-        assert all((m.arrays["a"] == np.arange(m.values[0])).all() for m in got)
-        print(f"{[m.values[0] for m in got] == sizes} ", end="")
+        assert all((m.arrays["a"] == np.arange(m.island)).all() for m in got)
+        print(f"{[m.island for m in got] == sizes} ", end="")
         """,
     )
     assert ran.out.split() == ["True", "True"], ran.err

@@ -107,4 +107,4 @@ def test_letters_from_an_island_that_never_receives_do_not_pile_up():
 def test_letters_go_only_to_neighbours_on_other_ranks():
     cluster = Cluster(2, islands=6, migration={"interval": 1}, stop={"generations": 10}, **SPHERE)
     cluster.run()
-    assert cluster.sent["letter"] == 2 * 10
+    assert cluster.sent["RemoteMigrants"] == 2 * 10

@@ -51,9 +51,9 @@ def test_all_islands_share_one_random_timetable():
 
 def test_the_spread_is_the_standard_deviation_of_those_that_did_not_fail():
     fitness = np.array([2, 4, 4, 4, np.nan, 5, 5, 7, 9])  # whose deviation is 2
-    assert interval({"kind": "spread", "below": 2.01}).lets_leave(fitness)
-    assert not interval({"kind": "spread", "below": 1.99}).lets_leave(fitness)
-    assert not interval({"kind": "spread", "below": 1e9}).lets_leave(np.full(3, np.nan))
+    assert interval({"kind": "spread", "below": 2.01}).allows_emigration(fitness)
+    assert not interval({"kind": "spread", "below": 1.99}).allows_emigration(fitness)
+    assert not interval({"kind": "spread", "below": 1e9}).allows_emigration(np.full(3, np.nan))
 
 
 def test_migrants_leave_only_once_an_island_has_converged():

@@ -1,6 +1,7 @@
 """How a master hands out work."""
 
 import time
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -10,7 +11,8 @@ import pga
 from pga.core.random import Key
 from pga.pools.local_evaluator import LocalEvaluator
 from pga.pools.message_thread import MessageThread
-from pga.pools.pool import Task, TaskResult
+from pga.pools.messages import Halt, Task, TaskResult
+from pga.pools.worker import Worker
 from pga.pools.worker_pool import WorkerPool
 from tests.support.cluster import simulate
 
@@ -20,20 +22,28 @@ class Outbox(list):
         self.append((rank, message))
 
 
-def deal(cost, waiting, workers, is_attended=True):
+def deal(cost, waiting, workers, has_thread=True):
     """The sizes of the tasks that each rank gets, once evaluations have taken `cost` seconds."""
     local_evaluator, outbox = LocalEvaluator(None, 0, MessageThread()), Outbox()
-    local_evaluator.message_thread.is_starved = not is_attended
-    team = WorkerPool(local_evaluator, tuple(range(1, workers + 1)), outbox, None, False)
-    local_evaluator.outcomes.append(TaskResult(0, np.zeros(1000), [], 1000 * cost))
-    team.next_finished()
-    while waiting and (size := min(team.next_task_size(waiting), waiting)):
-        team.submit(Task(waiting, Key(0), np.arange(size), np.zeros((size, 1))))
+    local_evaluator.message_thread.is_starved = not has_thread
+    pool = WorkerPool(local_evaluator, tuple(range(1, workers + 1)), outbox, None, False)
+    local_evaluator.results.append(TaskResult(0, np.zeros(1000), [], 1000 * cost))
+    pool.next_finished()
+    while waiting and (size := min(pool.next_task_size(waiting), waiting)):
+        pool.submit(Task(waiting, Key(0), np.arange(size), np.zeros((size, 1))))
         waiting -= size
     sizes = {0: [len(task.slots) for task in local_evaluator.tasks]}
     for rank, message in outbox:
-        sizes.setdefault(rank, []).append(len(message.arrays["genomes"]))
+        sizes.setdefault(rank, []).append(len(message.genomes))
     return sizes
+
+
+def test_a_worker_does_not_take_an_unexpected_message_for_the_end_of_the_run():
+    transport = SimpleNamespace(receive=lambda: (0, Halt("signal")))
+    worker = Worker(LocalEvaluator(None, 1, MessageThread()), 0, transport, lambda: None)
+    with pytest.raises(TypeError, match="Rank 0 sent an unexpected Halt message"):
+        worker.serve()
+    assert not worker.is_finished
 
 
 def test_slow_evaluations_go_out_one_at_a_time_and_the_master_takes_one():
@@ -47,8 +57,8 @@ def test_quick_evaluations_go_out_in_chunks_with_a_second_one_in_hand():
 
 
 def test_a_master_that_cannot_answer_while_it_evaluates_keeps_its_workers_fed():
-    assert deal(60, 100, 2, is_attended=False) == {0: [1], 1: [1, 1], 2: [1, 1]}
-    assert deal(60, 100, 8, is_attended=False) == {0: []} | {rank: [1] for rank in range(1, 9)}
+    assert deal(60, 100, 2, has_thread=False) == {0: [1], 1: [1, 1], 2: [1, 1]}
+    assert deal(60, 100, 8, has_thread=False) == {0: []} | {rank: [1] for rank in range(1, 9)}
 
 
 @pytest.mark.parametrize(("ranks", "masters"), [(2, None), (3, None), (8, None), (9, None), (5, 1)])
@@ -187,14 +197,14 @@ def test_a_cancelled_evaluation_is_interrupted_and_never_reported():
     ):
         while local_evaluator.work():
             pass
-    assert [outcome.number for outcome in local_evaluator.outcomes] == [2]
+    assert [result.number for result in local_evaluator.results] == [2]
 
 
 def test_one_cheap_evaluation_does_not_put_a_whole_generation_into_one_task():
     local_evaluator = LocalEvaluator(None, 0, MessageThread())
-    team, sizes = WorkerPool(local_evaluator, (), Outbox(), None, True), []
+    pool, sizes = WorkerPool(local_evaluator, (), Outbox(), None, True), []
     for count, seconds in [(1, 1e-6), (2, 0.3), (1, 1e-6), (1, 1e-6)]:
-        local_evaluator.outcomes.append(TaskResult(0, np.zeros(count), [], seconds))
-        team.next_finished()
-        sizes.append(team.next_task_size(100))
+        local_evaluator.results.append(TaskResult(0, np.zeros(count), [], seconds))
+        pool.next_finished()
+        sizes.append(pool.next_task_size(100))
     assert sizes == [2, 1, 1, 1]

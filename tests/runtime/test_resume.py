@@ -91,7 +91,7 @@ def test_a_checkpoint_holds_the_migrants_that_are_between_two_masters(tmp_path, 
     }
 
     def kill_after_a_checkpoint(cluster):
-        if cluster.masters[0].cut.serial == 2:
+        if cluster.masters[0].snapshots.serial == 2:
             raise KilledError
 
     stored = tables | {"output": tmp_path / "run.h5", "checkpoint": {"every": 2}}

@@ -15,12 +15,12 @@ from pga.experiment.plan import make_plan
 from pga.islands.snapshot import snapshot
 from pga.pools.local_evaluator import LocalEvaluator
 from pga.pools.message_thread import MessageThread
-from pga.runtime.checkpoint.restore import parcels, unpack
+from pga.runtime.checkpoint.restore import stored_messages
 from pga.runtime.checkpoint.resume import StoredRun
-from pga.runtime.master import Master
+from pga.runtime.master import Listeners, Master
 from pga.runtime.pause import PauseTrigger
-from pga.runtime.startup import begin, new_master_state
-from pga.runtime.wiring import live_bytes, take_role
+from pga.runtime.startup import MasterState, begin_writing
+from pga.runtime.wiring import shared_bytes, wire_rank
 from pga.storage.files import RunFiles
 from pga.storage.run_file import read_last_whole
 from pga.storage.store import Store
@@ -34,7 +34,7 @@ class ShuffledTransport:
         self.rank = rank
 
     def send(self, rank, message):
-        self.cluster.sent[message.kind] += 1
+        self.cluster.sent[type(message).__name__] += 1
         self.cluster.wires[rank][self.rank].append(bytearray(encode(message)))
 
     def receive(self):
@@ -63,7 +63,7 @@ class Cluster:
             self.stored = read_last_whole(self.store.files, StoredRun.read)
         described = Experiment(**experiment)
         layout = lay_out(described, ["node"] * ranks, output, self.stored)
-        self.plan = make_plan(described, layout, 0)
+        self.plan = make_plan(described, layout, 0, has_callback=callback is not None)
         self.master_states = self._master_states()
         self.roles = [self._role(rank, callback) for rank in range(ranks)]
         self.masters = [role for role in self.roles if isinstance(role, Master)]
@@ -72,39 +72,29 @@ class Cluster:
 
     def _master_states(self):
         plan, store, stored = self.plan, self.store, self.stored
-        checkpointer = begin(plan, ShuffledTransport(self, 0), store, stored, None)
+        writer = begin_writing(plan, store, stored, None) if store else None
         files, token = (store.files, store.lease.token) if store else (None, "")
-        master_states = {
-            rank: new_master_state(plan, rank, files, token, stored, None if rank else checkpointer)
+        states = {
+            rank: MasterState(plan, rank, files, token, stored, None if rank else writer)
             for rank in plan.placement.masters
         }
-        for rank, messages in parcels(plan, stored, files.journal) if stored else ():
+        for rank, messages in stored_messages(plan, stored, files.journal) if stored else ():
             for message in messages:
-                unpack(
-                    message,
-                    plan,
-                    stored,
-                    master_states[rank].islands,
-                    master_states[rank].records.cache,
-                )
-        return master_states
+                states[rank].restorer.receive(decode(bytearray(encode(message))))
+        return states
 
     def _role(self, rank, callback):
         plan, shared = self.plan, None
         if plan.experiment.parallel.mode == "shared":
-            memory = np.zeros(live_bytes(plan, rank), np.uint8)
+            memory = np.zeros(shared_bytes(plan, rank), np.uint8)
             shared = self.memories.setdefault(plan.placement.team_of(rank), memory)
-        local_evaluator, transport = (
-            LocalEvaluator(plan.objective, rank, MessageThread()),
-            ShuffledTransport(self, rank),
-        )
-        return take_role(
+        return wire_rank(
             plan,
             self.master_states.get(rank),
-            local_evaluator,
-            transport,
+            LocalEvaluator(plan.objective, rank, MessageThread()),
+            ShuffledTransport(self, rank),
             PauseTrigger(Signals()),
-            callback,
+            Listeners(callback),
             shared,
         )
 
@@ -121,7 +111,7 @@ class Cluster:
             stack.enter_context(patch("pga.runtime.master._TURN", 0))
             stack.enter_context(patch("pga.scheduling.asynchronous.shared._TURN", 0))
             stack.enter_context(suppress(KilledError))
-            for closable in [*filter(None, [self.store]), *(m.records for m in self.masters)]:
+            for closable in [*filter(None, [self.store]), *(m.journals for m in self.masters)]:
                 stack.callback(closable.close)
             while not all(role.is_finished for role in self.roles):
                 (role,) = self.random.choices(self.roles, self.speeds)
@@ -129,7 +119,7 @@ class Cluster:
                 assert idle < 1000 * len(self.roles), "deadlock"
                 watch(self)
             self.snapshots = [snapshot(each) for each in self.islands]
-            return self.master_states[0].checkpointer.result
+            return self.masters[0].result
 
 
 def simulate(ranks, order=0, **experiment):

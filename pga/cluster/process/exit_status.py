@@ -17,7 +17,7 @@ def status_file() -> int:
     return -1
 
 
-def last_resort_line(status: int) -> bytes:
+def forced_exit_line(status: int) -> bytes:
     """It also tells the script not to wait for the other ranks."""
     return b"%2d stuck\n" % status
 

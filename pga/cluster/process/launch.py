@@ -96,7 +96,7 @@ def become_launcher(ranks: int | None, arguments: list[str]) -> None:
         start_new_session=True,
         preexec_fn=_set_up,
     )
-    status = _attend(launcher, signals, forwards=not is_gforker)
+    status = _wait_for(launcher, signals, forwards=not is_gforker)
     status = next((each for each, number in STATUS_SIGNALS.items() if number in signals), status)
     sys.exit(status if status >= 0 else 128 - status)
 
@@ -115,8 +115,8 @@ def _set_up() -> None:
     signal.signal(signal.SIGUSR1, signal.SIG_IGN)
 
 
-def _attend(launcher: "subprocess.Popen[bytes]", signals: list[int], forwards: bool) -> int:
-    is_told = False
+def _wait_for(launcher: "subprocess.Popen[bytes]", signals: list[int], forwards: bool) -> int:
+    is_forwarded = False
     while True:
         with suppress(subprocess.TimeoutExpired):
             return launcher.wait(0.2)
@@ -125,9 +125,9 @@ def _attend(launcher: "subprocess.Popen[bytes]", signals: list[int], forwards: b
                 os.killpg(launcher.pid, signal.SIGKILL)
             elif signals and not forwards:
                 os.killpg(launcher.pid, signal.SIGUSR1)  # again and again, until the ranks listen
-            elif signals and not is_told:
+            elif signals and not is_forwarded:
                 launcher.send_signal(signal.SIGUSR1)
-                is_told = True
+                is_forwarded = True
 
 
 def _is_for(launcher: str, vendor: str) -> bool:

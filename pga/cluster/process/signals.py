@@ -17,7 +17,7 @@ from typing import Any
 
 import numpy as np
 
-from pga.cluster.process.exit_status import last_resort_line, status_file
+from pga.cluster.process.exit_status import forced_exit_line, status_file
 from pga.cluster.process.launch import STATUS_SIGNALS, parent_command
 from pga.core.arrays import Array, Ints
 from pga.core.errors import PAUSED_STATUS
@@ -25,17 +25,17 @@ from pga.core.kernels.atomic import fenced_load
 from pga.core.kernels.kernel import instruction, kernel
 
 _INT, _TERM, _USR1 = int(signal.SIGINT), int(signal.SIGTERM), int(signal.SIGUSR1)
-_IS_DONE, _SIGNAL, _IS_ENDING, _HEADWAY, _STATUS, _PARENT, _PARENTS_SIGNAL, _FILE = range(8)
+_IS_DONE, _SIGNAL, _IS_ENDING, _PROGRESS, _STATUS, _PARENT, _PARENTS_SIGNAL, _FILE = range(8)
 _NEVER = 2**62
-_LAST_WORDS = b"Leaving without waiting for an evaluation that cannot be interrupted.\n"
+_EXIT_MESSAGE = b"Leaving without waiting for an evaluation that cannot be interrupted.\n"
 
 
 class Signals:
     def __init__(self) -> None:
         self._state = np.zeros(8, np.int64)
         self._state[_PARENT] = parent_command()
-        self._status_line = np.zeros(len(last_resort_line(0)), np.uint8)
-        self.leave_with(PAUSED_STATUS)
+        self._status_line = np.zeros(len(forced_exit_line(0)), np.uint8)
+        self.set_exit_status(PAUSED_STATUS)
         self._is_caught = False
         self._interrupted = np.inf
 
@@ -44,17 +44,17 @@ class Signals:
         """The signal that came, or 0."""
         return self._state.item(_SIGNAL)
 
-    def leave_with(self, status: int | None) -> None:
+    def set_exit_status(self, status: int | None) -> None:
         """Set the last resort's exit status. None forbids it."""
         self._state[_PARENTS_SIGNAL] = 0 if status is None else STATUS_SIGNALS[status]
         self._state[_STATUS] = -1 if status is None else status
-        self._status_line[:] = list(last_resort_line(status or 0))
+        self._status_line[:] = list(forced_exit_line(status or 0))
 
     def note_ending(self) -> None:
         self._state[_IS_ENDING] = 1
 
-    def note_headway(self) -> None:
-        self._state[_HEADWAY] += 1
+    def note_progress(self) -> None:
+        self._state[_PROGRESS] += 1
 
     @contextmanager
     def caught(self) -> Iterator[None]:
@@ -79,7 +79,7 @@ class Signals:
         arguments: tuple[Any, ...] = (
             poll,
             np.zeros(1, np.uint8),
-            np.frombuffer(_LAST_WORDS, np.uint8),
+            np.frombuffer(_EXIT_MESSAGE, np.uint8),
             self._status_line,
             *limits,
         )
@@ -137,22 +137,22 @@ def _watch(
     state: Ints,
     poll: Array,
     byte: Array,
-    last_words: Array,
+    exit_message: Array,
     line: Array,
     pause_at: int,
     patience: int,
 ) -> None:
-    headway, since = -1, 0
+    progress, since = -1, 0
     while not fenced_load(state, _IS_DONE):
         has_byte = np.int32(_poll(poll, 1, 500)) > 0 and _read(poll[0], byte, 1) == 1
         if has_byte and byte[0] in (_INT, _TERM, _USR1):
             state[_SIGNAL] = byte[0]
         now = _time(0, 0, 0)
         if state[_SIGNAL] or fenced_load(state, _IS_ENDING) or now >= pause_at:
-            if fenced_load(state, _HEADWAY) != headway:
-                headway, since = state[_HEADWAY], now
+            if fenced_load(state, _PROGRESS) != progress:
+                progress, since = state[_PROGRESS], now
             elif now - since >= patience and state[_STATUS] >= 0:
-                _write(2, last_words, len(last_words))
+                _write(2, exit_message, len(exit_message))
                 _write(state[_FILE], line, len(line))
                 if state[_PARENT]:
                     _kill(state[_PARENT], state[_PARENTS_SIGNAL], 0)

@@ -5,14 +5,15 @@ import os
 import signal
 import sys
 import time
-import traceback
 from collections.abc import Callable
+from contextlib import suppress
 
+from pga.cluster.process.fork import fork
 from pga.cluster.process.linux import die_with_parent
 from pga.core.errors import PgaError, RunError
 from pga.core.formatting import ending
 
-_LOOK = 0.1
+_POLL_PERIOD = 0.1
 
 #: Is given a function with which to say what it is at, and "" when it is between two things.
 Work = Callable[[Callable[[str], None]], None]
@@ -22,15 +23,15 @@ def supervise(
     work: Work, must_pause: Callable[[], object], on_crash: Callable[[str, str], None]
 ) -> None:
     """Begin `work` again after each crash. `on_crash` is told what it was at, and the cause."""
-    with mmap.mmap(-1, 256) as board:
+    with mmap.mmap(-1, 256) as shared:
 
-        def say(name: str) -> None:
-            board[:] = name.encode().ljust(len(board))
+        def set_current(name: str) -> None:
+            shared[:] = name.encode().ljust(len(shared))
 
         while not must_pause():
-            say("")
-            status = _wait(_start(work, say), must_pause)
-            if not (name := board[:].decode().strip()):
+            set_current("")
+            status = _wait(fork(lambda: _run_child(work, set_current)), must_pause)
+            if not (name := shared[:].decode().strip()):
                 if status and not must_pause():
                     raise RunError(f"The study cannot go on: its process {ending(status)}.")
                 return
@@ -40,30 +41,25 @@ def supervise(
                 on_crash(name, f"Its process {ending(status)}.")
 
 
-def _start(work: Work, say: Callable[[str], None]) -> int:
-    sys.stdout.flush()
-    if child := os.fork():
-        return child
-    status = 1
+def _run_child(work: Work, set_current: Callable[[str], None]) -> int:
     try:
         die_with_parent()
-        work(say)
-        status = 0
+        work(set_current)
+        return 0
     except KeyboardInterrupt:
-        pass
-    except BaseException as error:
-        print(error if isinstance(error, PgaError) else traceback.format_exc(), file=sys.stderr)
+        return 1
+    except PgaError as error:
+        print(error, file=sys.stderr)
+        return 1
     finally:
-        say("")
-        try:
+        set_current("")
+        with suppress(OSError):
             sys.stdout.flush()
-        finally:
-            os._exit(status)
 
 
 def _wait(child: int, must_pause: Callable[[], object]) -> int:
     while not (ended := os.waitpid(child, os.WNOHANG))[0]:
         if must_pause():
             os.kill(child, signal.SIGUSR1)  # again and again, since a run that ends may swallow one
-        time.sleep(_LOOK)
+        time.sleep(_POLL_PERIOD)
     return os.waitstatus_to_exitcode(ended[1])

@@ -1,4 +1,4 @@
-"""A master's ledger, with the files that it is written to."""
+"""A master's evaluation cache, and the files that it is written to."""
 
 from collections.abc import Iterable
 
@@ -10,27 +10,28 @@ from pga.storage.journal import Journal
 
 
 class Journals:
-    def __init__(
-        self, plan: Plan, files: RunFiles | None, writer: str = "", serial: int = 0
-    ) -> None:
-        self.cache = EvaluationCache()
-        self._journal = self._archive = None
-        if files:
-            self._journal = Journal(files.journal, writer, serial)
-            self.cache.journal = self._journal.append
-        if files and plan.experiment.checkpoint.keep_evaluations:
-            self._archive = Journal(files.evaluations, writer, serial)
-            self.cache.archive = self._archive.append
+    """Owns a master's journal, its archive of all evaluations, and the cache that writes to both.
 
-    def turn_to(self, serial: int, islands: Iterable[Island]) -> bool:
-        """The islands go into checkpoint `serial`, so its journal begins with what they lack."""
+    `writer` names this master in the files' names, and `serial` is the checkpoint that they follow.
+    """
+
+    def __init__(self, plan: Plan, files: RunFiles | None, writer: str, serial: int) -> None:
+        keeps_all = plan.experiment.checkpoint.keep_evaluations
+        self._journal = Journal(files.journal, writer, serial) if files else None
+        self._archive = Journal(files.evaluations, writer, serial) if files and keeps_all else None
+        self.cache = EvaluationCache(
+            journal=self._journal.append if self._journal else None,
+            archive=self._archive.append if self._archive else None,
+        )
+
+    def turn_to(self, serial: int, islands: Iterable[Island]) -> None:
+        """Begin the journal that follows checkpoint `serial`, with the records that it lacks."""
         if self._archive:
             self._archive.sync()
         if self._journal:
             after = self.cache.records_after
             lacking = (each for i in islands for each in after(i.index, i.counters.generation))
             self._journal.turn_to(serial, lacking)
-        return True
 
     def close(self) -> None:
         for journal in filter(None, (self._journal, self._archive)):

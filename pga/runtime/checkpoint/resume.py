@@ -51,7 +51,7 @@ class StoredRun:
         """This checks every island too, so that damage shows before anything is built on it."""
         settings, checkpoint = file.document("settings"), file.document("checkpoint")
         groups = (file.group(f"islands/{index}") for index in range(settings["islands"]))
-        calendars = (arrays["appointments"] for arrays in groups)
+        schedules = (arrays["appointments"] for arrays in groups)
         return cls(
             file.path,
             settings,
@@ -61,7 +61,7 @@ class StoredRun:
             checkpoint["serial"],
             ResourceUsage.from_json(checkpoint),
             file.document("summary")["status"],
-            min(int(calendar[-1, 0]) if len(calendar) else 0 for calendar in calendars),
+            min(int(schedule[-1, 0]) if len(schedule) else 0 for schedule in schedules),
         )
 
     @property

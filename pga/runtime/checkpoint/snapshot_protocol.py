@@ -1,67 +1,104 @@
-"""A consistent picture of all islands, taken while they run (Chandy and Lamport).
+"""A consistent snapshot of all islands, taken while they run (Chandy and Lamport).
 
-A master notes its islands as they stand between two generations, and sends a marker to each of its
-peers. A marker makes a peer do the same before it reads on. Letters that come after a master's own
-picture but before the sender's marker were in flight, and join the picture. Nobody stops or waits.
+A master records its islands as they are between two generations, and sends a marker to each of its
+peers. A marker makes a peer do the same before it reads on. Migrants that arrive after a master's
+own snapshot but before their sender's marker were in flight, and are added to the snapshot. No
+island stops or waits.
 """
 
 from collections.abc import Callable
+from dataclasses import dataclass
 
-from pga.cluster.message import Message, Transport
-from pga.core.arrays import Arrays
+from pga.cluster.message import Handlers, Message, Transport
+from pga.core.arrays import Arrays, Value
 from pga.islands.messages import MigrantMessage
-from pga.islands.snapshot import for_file, letter_arrays
+from pga.islands.snapshot import for_file, inbox_arrays
 from pga.results.summary import MasterReport
-from pga.runtime.migrant_router import MigrantRouter
+
+
+@dataclass(slots=True)
+class Marker(Message):
+    """Tells a peer that the sender has taken its snapshots for checkpoint `serial`."""
+
+    serial: int
+
+
+@dataclass(slots=True)
+class FetchSnapshot(Message):
+    """Rank 0's request for one island's part of checkpoint `serial`."""
+
+    serial: int
+    island: int
+
+
+@dataclass(slots=True)
+class IslandSnapshot(Message):
+    """One island's part of a checkpoint, with the report of the master that hosts it."""
+
+    island: int
+    report: MasterReport
+    arrays: Arrays
 
 
 class SnapshotProtocol:
+    """One master's side of the protocol.
+
+    `peers` are the masters that it exchanges migrants with, and `take` makes the snapshots of its
+    islands for the checkpoint with a given serial number.
+    """
+
     def __init__(
         self,
-        router: MigrantRouter,
+        peers: set[int],
         transport: Transport,
         serial: int,
-        take: Callable[[int], tuple[dict[int, Arrays], MasterReport]],
+        sign: Value,
+        take: Callable[[int], dict[int, IslandSnapshot]],
     ) -> None:
-        """`take` gives this master's islands and account, for the checkpoint of that serial."""
-        self.router, self.transport, self.take = router, transport, take
+        self.peers = peers
+        self.transport = transport
+        #: The number of the latest checkpoint that this master has joined.
         self.serial = serial
-        self.handlers = {"marker": self._on_marker, "fetch": self._on_fetch}
-        router.on_arrival = self._on_letter
-        self._pictures: dict[int, Arrays] = {}
+        self.sign = sign
+        self.take = take
+        self.handlers: Handlers = {Marker: self._on_marker, FetchSnapshot: self._on_fetch}
+        self._snapshots: dict[int, IslandSnapshot] = {}
+        # The peers whose marker is still to come, and the islands that rank 0 is waiting for.
         self._unmarked: set[int] = set()
-        self._fetched: list[int] = []
+        self._requested: list[int] = []
 
     def join(self, serial: int) -> None:
+        """Take the snapshots for checkpoint `serial` and send the markers, unless that is done."""
         if serial > self.serial:
             self.serial = serial
-            self._pictures, self._account = self.take(serial)
-            self._unmarked = set(self.router.peers)
+            self._snapshots = self.take(serial)
+            self._unmarked = set(self.peers)
             for peer in self._unmarked:
-                self.transport.send(peer, Message("marker", (serial,)))
+                self.transport.send(peer, Marker(serial))
 
-    def picture_of(self, island: int) -> tuple[Arrays, MasterReport] | None:
-        """An island's picture, which is given only once. None while a marker is still to come."""
+    def note_migrants(self, sender: int, message: MigrantMessage) -> None:
+        """Add migrants from another master to their target's snapshot, if they were in flight."""
+        if sender in self._unmarked:
+            self._snapshots[message.target].arrays |= inbox_arrays(message[:3], message.migrants)
+
+    def pop(self, island: int) -> IslandSnapshot | None:
+        """Hand over an island's snapshot in the run file's form; None while a marker is missing."""
         if self._unmarked:
             return None
-        return for_file(self._pictures.pop(island), self.router.plan.objective.sign), self._account
+        taken = self._snapshots.pop(island)
+        return IslandSnapshot(island, taken.report, for_file(taken.arrays, self.sign))
 
-    def _on_marker(self, sender: int, message: Message) -> None:
-        self.join(message.values[0])
+    def _on_marker(self, sender: int, marker: Marker) -> None:
+        self.join(marker.serial)
         self._unmarked.remove(sender)
         self._answer()
 
-    def _on_fetch(self, _: int, message: Message) -> None:
-        serial, island = message.values
-        self.join(serial)
-        self._fetched.append(island)
+    def _on_fetch(self, _: int, request: FetchSnapshot) -> None:
+        self.join(request.serial)
+        self._requested.append(request.island)
         self._answer()
 
-    def _on_letter(self, sender: int, letter: MigrantMessage) -> None:
-        if sender in self._unmarked:
-            self._pictures[letter.target] |= letter_arrays(letter[:3], letter.migrants)
-
     def _answer(self) -> None:
-        while self._fetched and (picture := self.picture_of(self._fetched[0])):
-            arrays, account = picture
-            self.transport.send(0, Message("picture", (self._fetched.pop(0), *account), arrays))
+        while self._requested and (snapshot := self.pop(self._requested[0])):
+            del self._requested[0]
+            self.transport.send(0, snapshot)

@@ -11,6 +11,7 @@ from pga.core.dominance import compromise, undominated
 from pga.core.ordering import value_of, violation_of
 from pga.experiment.plan import Plan
 from pga.islands.island import Island
+from pga.islands.reasons import CALLBACK
 
 
 @dataclass(frozen=True)
@@ -33,15 +34,14 @@ Callback = Callable[[Progress], object]
 
 
 class CallbackRunner:
-    def __init__(self, plan: Plan, callback: Callback | None) -> None:
+    def __init__(self, plan: Plan, callback: Callback) -> None:
         self.plan = plan
         self.callback = callback
 
     def __call__(self, island: Island) -> None:
-        if self.callback:
-            answer = self.callback(self._progress(island))
-            if isinstance(answer, bool | np.bool_) and answer:
-                island.reason = "callback"  # the others hear of it as they would of the target
+        answer = self.callback(self._progress(island))
+        if isinstance(answer, bool | np.bool_) and answer:
+            island.stop(CALLBACK)  # the other islands learn of it from the census
 
     def _progress(self, island: Island) -> Progress:
         genome, counters = island.best_genome, island.counters

@@ -23,8 +23,8 @@ class ProgressLogger:
         self.plan, self.pause_trigger, self.progress_log = plan, pause_trigger, ProgressLog()
         self._counts: deque[tuple[float, int]] = deque(maxlen=_RATE_WINDOW)
 
-    def __call__(self, pulse: ProgressSample) -> None:
-        seconds, share = perf_counter() - self.progress_log.began, self._share(pulse)
+    def __call__(self, sample: ProgressSample) -> None:
+        seconds, share = perf_counter() - self.progress_log.began, self._share(sample)
         left, until_pause = (
             self.progress_log.time_left(share),
             self.pause_trigger.pause_at - time.time(),
@@ -34,20 +34,20 @@ class ProgressLogger:
             share = seconds / (seconds + left) if share is None else share
         capacity = seconds * len(self.plan.placement.evaluators)
         facts = [
-            ("generation", f"{max(pulse.generations // pulse.islands - 1, 0):,}"),
-            ("best", self._value(pulse.best)),
-            ("evaluations", f"{pulse.evaluations:,}{self._rate(pulse.evaluations)}"),
-            ("utilisation", f"{min(pulse.useful / capacity, 1):.0%}"),
-            ("failed", f"{pulse.failed:,}"),
+            ("generation", f"{max(sample.generations // sample.islands - 1, 0):,}"),
+            ("best", self._value(sample.best)),
+            ("evaluations", f"{sample.evaluations:,}{self._rate(sample.evaluations)}"),
+            ("utilisation", f"{min(sample.useful / capacity, 1):.0%}"),
+            ("failed", f"{sample.failed:,}"),
         ]
-        self.progress_log.post(ProgressView(share, left, seconds, facts, self._islands(pulse)))
+        self.progress_log.post(ProgressView(share, left, seconds, facts, self._islands(sample)))
 
-    def _share(self, pulse: ProgressSample) -> float | None:
+    def _share(self, sample: ProgressSample) -> float | None:
         stop, shares = self.plan.experiment.stop, []
         if stop.generations is not None:
-            shares.append(pulse.generations / (pulse.islands * (stop.generations + 1)))
+            shares.append(sample.generations / (sample.islands * (stop.generations + 1)))
         if stop.evaluations is not None:
-            shares.append(pulse.evaluations / stop.evaluations)
+            shares.append(sample.evaluations / stop.evaluations)
         return min(max(shares), 1.0) if shares else None
 
     def _rate(self, evaluations: int) -> str:
@@ -56,13 +56,13 @@ class ProgressLogger:
         (first, before), (last, after) = self._counts[0], self._counts[-1]
         return f" ({rounded((after - before) / (last - first))}/s)" if last > first else ""
 
-    def _islands(self, pulse: ProgressSample) -> list[list[str]]:
-        if pulse.islands == 1:
+    def _islands(self, sample: ProgressSample) -> list[list[str]]:
+        if sample.islands == 1:
             return []
         # Where all fit they keep their places, which is easier on the eye.
-        is_all = len(pulse.leaders) == pulse.islands
-        leaders = sorted(pulse.leaders, key=lambda row: row[1]) if is_all else pulse.leaders
-        heading = "island" if is_all else f"best of {pulse.islands:,} islands"
+        is_all = len(sample.leaders) == sample.islands
+        leaders = sorted(sample.leaders, key=lambda row: row[1]) if is_all else sample.leaders
+        heading = "island" if is_all else f"best of {sample.islands:,} islands"
         return [
             [heading, "generation", "evaluations", "best"],
             *(

@@ -2,13 +2,13 @@
 
 import math
 from collections.abc import Callable, Collection
+from dataclasses import dataclass
 from functools import reduce
 from time import perf_counter
-from typing import NamedTuple
 
 import numpy as np
 
-from pga.cluster.message import Message, Transport
+from pga.cluster.message import Handlers, Message, Transport
 from pga.cluster.reduction import RankTree
 from pga.islands.island import Island
 from pga.scheduling.scheduler import TimeUsage
@@ -17,7 +17,8 @@ from pga.scheduling.scheduler import TimeUsage
 PERIOD, ISLANDS_SHOWN = 0.25, 8
 
 
-class ProgressSample(NamedTuple):
+@dataclass(slots=True)
+class ProgressSample(Message):
     islands: int
     #: Summed over the islands.
     generations: int
@@ -78,18 +79,19 @@ class ProgressReducer:
     ) -> None:
         self.tree, self.transport, self.islands = tree, transport, islands
         self.time_usage, self.listener = time_usage, listener
+        self.handlers: Handlers = {ProgressSample: self._on_sample}
         self._below: dict[int, ProgressSample] = {}
         self._next = perf_counter() + PERIOD
 
-    def on_pulse(self, child: int, message: Message) -> None:
-        self._below[child] = ProgressSample(*message.values)
+    def _on_sample(self, child: int, sample: ProgressSample) -> None:
+        self._below[child] = sample
 
-    def beat(self) -> None:
+    def step(self) -> None:
         if (now := perf_counter()) < self._next or len(self._below) < len(self.tree.children):
             return
         own = ProgressSample.of(self.islands, float(self.time_usage.useful))
-        pulse, self._next = reduce(ProgressSample.merged, self._below.values(), own), now + PERIOD
+        sample, self._next = reduce(ProgressSample.merged, self._below.values(), own), now + PERIOD
         if self.tree.parent is None:
-            self.listener(pulse)
+            self.listener(sample)
         else:
-            self.transport.send(self.tree.parent, Message("pulse", tuple(pulse)))
+            self.transport.send(self.tree.parent, sample)

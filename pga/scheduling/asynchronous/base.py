@@ -27,7 +27,7 @@ class GenerationTracker:
     def __init__(
         self, island: Island, breeder: SteadyStateBreeder, ahead: int, wasted: float
     ) -> None:
-        self.island, self.live, self.breeder = island, breeder.live, breeder
+        self.island, self.population, self.breeder = island, breeder.population, breeder
         self.ahead = ahead
         self.wasted = wasted
         self.first_generation = island.counters.generation
@@ -37,7 +37,7 @@ class GenerationTracker:
         #: Of evaluation, as far as they have been accounted for.
         self.nanoseconds = 0
         self._copied: Array | None = None
-        self._seen = self.live.versions.copy()
+        self._seen = self.population.versions.copy()
         self._evaluations = self._noted = self._due = 0
         self._is_last = False
 
@@ -49,13 +49,16 @@ class GenerationTracker:
             if self._copied is not None:
                 is_new = (batch.genomes != self._copied).any(axis=1)
             for row in np.flatnonzero(is_new).tolist():
-                self.live.replace(
+                self.population.replace(
                     row, self._seen.item(row), batch.genomes[row], batch.inherited[row]
                 )
         generation = self.island.counters.generation + 1
         self.batch, self._due = batch, self._births_by(generation)
         self._is_last = generation == termination.last_generation
-        counts, allowed = self.live.counts, self._evaluations + termination.allowance(self.island)
+        counts, allowed = (
+            self.population.counts,
+            self._evaluations + termination.evaluations_left(self.island),
+        )
         counts[SharedCounter.EVALUATION_LIMIT] = min(allowed, sys.maxsize)
         counts[SharedCounter.BIRTH_LIMIT] = self._births_by(
             min(generation + self.ahead, termination.last_generation)
@@ -70,9 +73,9 @@ class GenerationTracker:
         self._noted += 1
         cache.note(record._replace(generation=self.island.counters.generation + 1), is_costly=False)
 
-    def completed(self, notes_all: bool) -> Scores | None:
+    def completed(self, keeps_all: bool) -> Scores | None:
         """The generation's scores, once it has had its births or the budget is spent."""
-        counts, batch = self.live.counts, self.batch
+        counts, batch = self.population.counts, self.batch
         if batch is None:
             return None
         is_spent = counts[SharedCounter.EVALUATIONS_DONE] == counts[SharedCounter.EVALUATION_LIMIT]
@@ -80,28 +83,30 @@ class GenerationTracker:
             return None
         evaluations = counts.item(SharedCounter.EVALUATIONS_DONE)
         is_final = self._is_last or evaluations == counts[SharedCounter.EVALUATION_LIMIT]
-        if is_final and self._noted < (evaluations if notes_all else counts[SharedCounter.FAILED]):
+        if is_final and self._noted < (evaluations if keeps_all else counts[SharedCounter.FAILED]):
             return None  # word of a birth is still on its way
         self.batch = None
         return self._copy_into(batch, evaluations)
 
-    def pass_on(self) -> None:
+    def flush(self) -> None:
         """Give the island the births of its unfinished generation."""
         if self.batch:
             scores = self._copy_into(
-                self.batch, self.live.counts.item(SharedCounter.EVALUATIONS_DONE)
+                self.batch, self.population.counts.item(SharedCounter.EVALUATIONS_DONE)
             )
             self.island.advance(self.batch, scores, generations=0)
 
     def _copy_into(self, batch: Batch, evaluations: int) -> Scores:
         assert batch.inherited is not None
-        batch.genomes, batch.inherited, self._seen = self.live.copy(batch.genomes, batch.inherited)
+        batch.genomes, batch.inherited, self._seen = self.population.copy(
+            batch.genomes, batch.inherited
+        )
         scores = Scores(batch.inherited, evaluations - self._evaluations, self.failures)
         self._copied, self._evaluations, self.failures = batch.genomes, evaluations, []
         return scores
 
     def _births_by(self, generation: int) -> int:
-        useful = (generation - self.first_generation) * len(self.live.fitness)
+        useful = (generation - self.first_generation) * len(self.population.fitness)
         return iterations_needed(useful, self.wasted)
 
 
@@ -123,37 +128,37 @@ class AsynchronousScheduler(GenerationalScheduler):
         self.termination = termination
         self.evaluators = evaluators
         self.wasted = wasted
-        self.flows: dict[int, GenerationTracker] = {}
+        self.trackers: dict[int, GenerationTracker] = {}
 
     def add(self, island: Island, batch: Batch) -> Scores | None:
         if island.state is None:
             return super().add(island, batch)
-        if island.index not in self.flows:
+        if island.index not in self.trackers:
             # A lone evaluator gains nothing by going ahead, and without it its run repeats exactly.
             ahead = _GENERATIONS_AHEAD + 2 * self.evaluators // len(batch.genomes)
             ahead *= self.evaluators > 1
-            self.flows[island.index] = GenerationTracker(
+            self.trackers[island.index] = GenerationTracker(
                 island, self.breeders[island.index], ahead, self.wasted
             )
-        self.flows[island.index].open(batch, self.termination)
+        self.trackers[island.index].open(batch, self.termination)
         return None
 
     def step(self) -> list[tuple[Island, Scores]]:
         complete = super().step()
         return complete + [
-            (f.island, scores)
-            for f in self.flows.values()
-            if (scores := f.completed(bool(self.cache.archive)))
+            (tracker.island, scores)
+            for tracker in self.trackers.values()
+            if (scores := tracker.completed(bool(self.cache.archive)))
         ]
 
     def flush(self, island: Island) -> None:
-        if flow := self.flows.get(island.index):
-            flow.pass_on()
-            nanoseconds = flow.live.counts.item(SharedCounter.NANOSECONDS)
-            self.time_usage.useful += (nanoseconds - flow.nanoseconds) / 1e9
-            flow.nanoseconds = nanoseconds
+        if tracker := self.trackers.get(island.index):
+            tracker.flush()
+            nanoseconds = tracker.population.counts.item(SharedCounter.NANOSECONDS)
+            self.time_usage.useful += (nanoseconds - tracker.nanoseconds) / 1e9
+            tracker.nanoseconds = nanoseconds
 
     def drop(self, island: Island) -> None:
         super().drop(island)
-        if flow := self.flows.pop(island.index, None):
-            flow.live.counts[SharedCounter.BIRTH_LIMIT] = 0
+        if tracker := self.trackers.pop(island.index, None):
+            tracker.population.counts[SharedCounter.BIRTH_LIMIT] = 0

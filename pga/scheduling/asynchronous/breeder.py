@@ -7,7 +7,7 @@ from pga.algorithms.driver import Driver
 from pga.algorithms.genetic.steady_state import SteadyGA
 from pga.core.arrays import Array, Ints
 from pga.core.random import Key
-from pga.pools.pool import TaskResult
+from pga.pools.messages import TaskResult
 from pga.scheduling.asynchronous.shared_population import SharedCounter, SharedPopulation
 from pga.scheduling.cache import EvaluationRecord
 
@@ -22,30 +22,32 @@ class Offspring(NamedTuple):
     row: int
     version: int
 
-    def record(self, island: int, outcome: TaskResult) -> EvaluationRecord:
+    def record(self, island: int, result: TaskResult) -> EvaluationRecord:
         """The master fills in the generation."""
-        evaluated = self.slots, self.genomes, outcome.fitness
+        evaluated = self.slots, self.genomes, result.fitness
         return EvaluationRecord(
-            island, 0, self.key.value, *evaluated, outcome.failures, outcome.seconds
+            island, 0, self.key.value, *evaluated, result.failures, result.seconds
         )
 
 
 class SteadyStateBreeder:
     """One rank's way to breed on one island."""
 
-    def __init__(self, live: SharedPopulation, driver: Driver, key: Key, is_locking: bool) -> None:
-        self.live = live
+    def __init__(
+        self, population: SharedPopulation, driver: Driver, key: Key, is_locking: bool
+    ) -> None:
+        self.population = population
         self.driver = driver
         self.algorithm = cast(SteadyGA, driver.algorithm)
         self.is_locking = is_locking
         self._key = key
         self._numbers = count()
-        self._born: list[Offspring] = []
+        self._bred: list[Offspring] = []
 
-    def next_birth(self) -> Offspring | None:
+    def next_offspring(self) -> Offspring | None:
         """An offspring to evaluate, unless the island's limits are reached or its rows are busy."""
-        counts = self.live.counts
-        while not self._born:
+        counts = self.population.counts
+        while not self._bred:
             if counts[SharedCounter.BIRTHS] >= counts[SharedCounter.BIRTH_LIMIT]:
                 return None
             if (
@@ -53,42 +55,52 @@ class SteadyStateBreeder:
                 or not self._breed()
             ):
                 return None
-        return self._born.pop()
+        return self._bred.pop()
 
-    def settle(self, birth: Offspring, outcome: TaskResult) -> None:
-        self._move_in(birth.row, birth.version, birth.genomes[0], outcome.fitness.item())
-        self.live.end(True, bool(outcome.failures), outcome.seconds)
+    def insert(self, offspring: Offspring, result: TaskResult) -> None:
+        self._replace_row(
+            offspring.row, offspring.version, offspring.genomes[0], result.fitness.item()
+        )
+        self.population.end(True, bool(result.failures), result.seconds)
 
-    def with_vacant_row(self, birth: Offspring) -> Offspring:
+    def with_vacant_row(self, offspring: Offspring) -> Offspring:
         """If another offspring has taken the birth's row meanwhile, a new tournament finds one."""
-        if self.live.versions[birth.row] == birth.version:
-            return birth
+        if self.population.versions[offspring.row] == offspring.version:
+            return offspring
         key = self._key.at(next(self._numbers))
-        held = self.live.hold_tournament(*self.algorithm.contest, False, key.value)
-        return birth._replace(row=held[2][0][0], version=held[2][0][1]) if held else birth
+        tournament = self.population.hold_tournament(*self.algorithm.contest, False, key.value)
+        return (
+            offspring._replace(row=tournament[2][0][0], version=tournament[2][0][1])
+            if tournament
+            else offspring
+        )
 
     def _breed(self) -> bool:
-        live, key = self.live, self._key.at(next(self._numbers))
-        if not (held := live.hold_tournament(*self.algorithm.contest, self.is_locking, key.value)):
+        population, key = self.population, self._key.at(next(self._numbers))
+        if not (
+            tournament := population.hold_tournament(
+                *self.algorithm.contest, self.is_locking, key.value
+            )
+        ):
             return False
-        parents, fitness, losers = held
+        parents, fitness, losers = tournament
         batch = self.algorithm.breed(self.driver.space, parents, fitness, len(losers), key)
         assert batch.inherited is not None
         for k, (row, version) in enumerate(losers):
             inherited = batch.inherited.item(k)
             is_evaluated = self.driver.noisy or inherited != inherited
-            if not live.begin(is_evaluated):
-                live.release(row)
+            if not population.begin(is_evaluated):
+                population.release(row)
             elif is_evaluated:
                 one = slice(k, k + 1)
-                self._born.append(
+                self._bred.append(
                     Offspring(key, batch.slots[one], batch.genomes[one], row, version)
                 )
             else:
-                self._move_in(row, version, batch.genomes[k], inherited)
-                live.end(False, False, 0.0)
+                self._replace_row(row, version, batch.genomes[k], inherited)
+                population.end(False, False, 0.0)
         return True
 
-    def _move_in(self, row: int, version: int, genome: Array, fitness: float) -> None:
-        self.live.replace(row, version, genome, fitness)
-        self.live.release(row)
+    def _replace_row(self, row: int, version: int, genome: Array, fitness: float) -> None:
+        self.population.replace(row, version, genome, fitness)
+        self.population.release(row)

@@ -8,12 +8,12 @@ from collections import deque
 from collections.abc import Callable
 from time import perf_counter
 
-from pga.cluster.message import Message
+from pga.cluster.message import Handlers
 from pga.pools.local_evaluator import LocalEvaluator
-from pga.pools.pool import Task
+from pga.pools.messages import Task
 from pga.scheduling.asynchronous.base import AsynchronousScheduler
 from pga.scheduling.asynchronous.breeder import SteadyStateBreeder
-from pga.scheduling.cache import EvaluationRecord
+from pga.scheduling.cache import RecordMessage
 
 # Seconds of births between two looks at the rank's messages.
 _TURN = 1e-3
@@ -26,13 +26,13 @@ class SharedMemoryWorker:
         self,
         breeders: dict[int, SteadyStateBreeder],
         local_evaluator: LocalEvaluator,
-        tell_master: Callable[[Message], None],
-        tells_all: bool,
+        send_to_master: Callable[[RecordMessage], None],
+        sends_all: bool,
     ) -> None:
         self.breeders = deque(breeders.items())
         self.local_evaluator = local_evaluator
-        self.tells_all = tells_all
-        self.tell_master = tell_master
+        self.sends_all = sends_all
+        self.send_to_master = send_to_master
 
     def work(self) -> bool:
         """Breed and evaluate for a moment. Says whether there was anything to do."""
@@ -45,22 +45,30 @@ class SharedMemoryWorker:
 
     def _work_on(self, island: int, breeder: SteadyStateBreeder, end_of_turn: float) -> bool:
         has_worked = False
-        while not (has_worked and perf_counter() > end_of_turn) and (birth := breeder.next_birth()):
+        while not (has_worked and perf_counter() > end_of_turn) and (
+            offspring := breeder.next_offspring()
+        ):
             has_worked = True
             if not (
-                outcome := self.local_evaluator.run(Task(-1, birth.key, birth.slots, birth.genomes))
+                result := self.local_evaluator.run(
+                    Task(-1, offspring.key, offspring.slots, offspring.genomes)
+                )
             ):
                 break  # the run is over
-            if outcome.failures or self.tells_all:
-                self.tell_master(birth.record(island, outcome).to_message())
-            breeder.settle(birth, outcome)
+            if result.failures or self.sends_all:
+                self.send_to_master(RecordMessage(offspring.record(island, result)))
+            breeder.insert(offspring, result)
         return has_worked
 
 
 class SharedScheduler(AsynchronousScheduler):
-    def on_record(self, _: int, message: Message) -> None:
-        record = EvaluationRecord.from_message(message)
-        if flow := self.flows.get(record.island):
-            flow.note(record, self.cache)
+    @property
+    def handlers(self) -> Handlers:
+        return {RecordMessage: self.on_record}
+
+    def on_record(self, _: int, message: RecordMessage) -> None:
+        record = message.record
+        if tracker := self.trackers.get(record.island):
+            tracker.note(record, self.cache)
         else:
             self.cache.note(record, is_costly=False)

@@ -51,12 +51,12 @@ class SharedPopulation:
     ) -> tuple[Array, Floats, list[tuple[int, int]]] | None:
         """Two parents, their fitness, and each loser's row and version. None if rows are busy.
 
-        With `is_locking`, the losers are claimed: no other tournament has them until `settle`.
+        With `is_locking`, the losers are claimed: no other tournament has them until `insert`.
         """
         parents, fitness = np.empty((2, self.genomes.shape[1]), self.genomes.dtype), np.empty(2)
         entrants, seen = np.empty(size, np.int64), np.empty(len(self.versions), np.int64)
         rows = (self.genomes, self.fitness, self.versions, self.claims)
-        if not _hold(*rows, entrants, seen, losers, is_locking, key, parents, fitness):
+        if not _tournament(*rows, entrants, seen, losers, is_locking, key, parents, fitness):
             return None
         return parents, fitness, [(row, seen.item(row)) for row in entrants[-losers:].tolist()]
 
@@ -92,7 +92,7 @@ def _read(genomes: Array, fitness: Floats, row: int, into: Array, values: Floats
 
 
 @kernel
-def _hold(
+def _tournament(
     genomes: Array,
     fitness: Floats,
     versions: Ints,

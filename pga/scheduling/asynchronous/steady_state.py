@@ -4,7 +4,7 @@ import sys
 from functools import partial
 
 from pga.islands.island import Island, Scores
-from pga.pools.pool import TaskResult
+from pga.pools.messages import TaskResult
 from pga.scheduling.asynchronous.base import AsynchronousScheduler, GenerationTracker
 from pga.scheduling.asynchronous.breeder import Offspring
 from pga.scheduling.scheduler import note_time
@@ -14,20 +14,24 @@ class SteadyStateScheduler(AsynchronousScheduler):
     def step(self) -> list[tuple[Island, Scores]]:
         complete = super().step()
         refusals = 0
-        while refusals < len(self.flows) and self.pool.next_task_size(sys.maxsize):
+        while refusals < len(self.trackers) and self.pool.next_task_size(sys.maxsize):
             # Islands take turns: the first goes to the back.
-            index = next(iter(self.flows))
-            flow = self.flows[index] = self.flows.pop(index)
-            if birth := flow.breeder.next_birth():
-                take_in = partial(self._settle, flow, birth)
-                self.submit(flow.island, birth.key, birth.slots, birth.genomes, take_in)
+            index = next(iter(self.trackers))
+            tracker = self.trackers[index] = self.trackers.pop(index)
+            if offspring := tracker.breeder.next_offspring():
+                on_result = partial(self._on_offspring, tracker, offspring)
+                self.submit(
+                    tracker.island, offspring.key, offspring.slots, offspring.genomes, on_result
+                )
                 refusals = 0
             else:
                 refusals += 1
         return complete
 
-    def _settle(self, flow: GenerationTracker, birth: Offspring, outcome: TaskResult) -> None:
-        note_time(flow.island, flow.island.counters.generation + 1, outcome)
-        if outcome.failures or self.cache.archive:
-            flow.note(birth.record(flow.island.index, outcome), self.cache)
-        flow.breeder.settle(flow.breeder.with_vacant_row(birth), outcome)
+    def _on_offspring(
+        self, tracker: GenerationTracker, offspring: Offspring, result: TaskResult
+    ) -> None:
+        note_time(tracker.island, tracker.island.counters.generation + 1, result)
+        if result.failures or self.cache.archive:
+            tracker.note(offspring.record(tracker.island.index, result), self.cache)
+        tracker.breeder.insert(tracker.breeder.with_vacant_row(offspring), result)

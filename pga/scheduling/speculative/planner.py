@@ -11,7 +11,7 @@ from pga.algorithms.algorithm import Batch
 from pga.core.arrays import Array, Value
 from pga.islands.island import Island
 from pga.islands.stop import Termination
-from pga.pools.pool import Task
+from pga.pools.messages import Task
 from pga.scheduling.cache import CacheKey, EvaluationCache
 from pga.scheduling.settings import Parallel
 from pga.scheduling.speculative.replay import Replay, ReplayedGeneration
@@ -20,7 +20,7 @@ from pga.scheduling.speculative.trainer import SurrogateSet
 DEPTH = 6
 # With many evaluations running, outcomes come thick and fast and one changes little. So replays are
 # bred again only after one outcome for every so many that run.
-_RUNNING_A_NOTE = 20
+_RUNNING_PER_REFRESH = 20
 
 
 Candidate: TypeAlias = tuple[ReplayedGeneration, CacheKey]
@@ -69,13 +69,17 @@ class SpeculationPlanner:
         #: By generation: the jobs that are running, and those that ended and have yet to be used.
         self.running: dict[int, dict[CacheKey, StartedEvaluation]] = {}
         self.unused: dict[int, dict[CacheKey, StartedEvaluation]] = {}
-        self._horizon = self._notes = 0
+        self._horizon = self._since_refresh = 0
         self._target_met = sys.maxsize
 
     def begin(self, batch: Batch) -> None:
         island = self.island
         self.batch, self.generation = batch, island.counters.generation + 1
-        self.running = {generation: jobs for generation, jobs in self.running.items() if jobs}
+        self.running = {
+            generation: evaluations
+            for generation, evaluations in self.running.items()
+            if evaluations
+        }
         self._horizon = min(self.generation + self.depth, self.termination.horizon(island))
         self._target_met = sys.maxsize
         migrations = [island.earliest(each) for each in island.next_exchanges[: self.routes]]
@@ -84,13 +88,13 @@ class SpeculationPlanner:
 
     @property
     def real(self) -> ReplayedGeneration:
-        return self.replays[0].layer(self.generation)
+        return self.replays[0].at(self.generation)
 
     def note(self, generation: int, cache_key: CacheKey, genome: Array, fitness: Value) -> None:
         guesses = [replay.note(generation, cache_key, fitness) for replay in self.replays]
-        self._notes += 1
-        if self._notes * _RUNNING_A_NOTE >= sum(map(len, self.running.values())):
-            self._notes = 0
+        self._since_refresh += 1
+        if self._since_refresh * _RUNNING_PER_REFRESH >= sum(map(len, self.running.values())):
+            self._since_refresh = 0
             for replay in self.replays:
                 replay.refresh()
         self.surrogate_set.learn(genome, fitness, guesses[0])
@@ -101,25 +105,27 @@ class SpeculationPlanner:
         ):
             self._target_met = min(self._target_met, generation)
 
-    def layers(self, replay: int = 0) -> Iterator[ReplayedGeneration]:
+    def generations(self, replay: int = 0) -> Iterator[ReplayedGeneration]:
         """A replay's generations, as far as no stop condition is expected to end the run."""
-        allowance = self.termination.allowance(self.island)
+        evaluations_left = self.termination.evaluations_left(self.island)
         for generation in range(
             self.generation, max(min(self._horizon, self._target_met), self.generation) + 1
         ):
-            layer = self.replays[replay].layer(generation)
-            if (allowance := allowance - len(layer.batch.fresh)) < 0:
+            replayed = self.replays[replay].at(generation)
+            if (evaluations_left := evaluations_left - len(replayed.batch.fresh)) < 0:
                 return
-            yield layer
+            yield replayed
 
     def certain(self) -> Iterator[Candidate]:
         """What is sure to be wanted and is not running, older generations first."""
-        for layer in self.layers():
-            if layer.is_certain is None:
+        for replayed in self.generations():
+            if replayed.is_certain is None:
                 return
-            is_certain, pending = layer.is_certain.tolist(), layer.pending
+            is_certain, pending = replayed.is_certain.tolist(), replayed.pending
             yield from [
-                (layer, each) for each in self._not_running(layer) if is_certain[pending[each]]
+                (replayed, each)
+                for each in self._not_running(replayed)
+                if is_certain[pending[each]]
             ]
 
     def likely(self) -> Iterator[Candidate]:
@@ -127,50 +133,51 @@ class SpeculationPlanner:
         if not self.speculates:
             return
         guesses, disputed = len(self.replays), []
-        for layers in zip(*map(self.layers, range(guesses)), strict=False):
-            agreed = self._not_running(layers[0])
-            for other in layers[1:]:
+        for versions in zip(*map(self.generations, range(guesses)), strict=False):
+            agreed = self._not_running(versions[0])
+            for other in versions[1:]:
                 agreed = filter(other.pending.__contains__, agreed)
-            yield from ((layers[0], each) for each in agreed)
-            disputed.append(layers)
+            yield from ((versions[0], each) for each in agreed)
+            disputed.append(versions)
         for votes in range(guesses - 1, 0, -1):
-            for layers in disputed:
-                asked = Counter(chain.from_iterable(map(self._not_running, layers)))
+            for versions in disputed:
+                asked = Counter(chain.from_iterable(map(self._not_running, versions)))
                 for cache_key in [each for each, count in asked.items() if count == votes]:
-                    yield next(each for each in layers if cache_key in each.pending), cache_key
+                    yield next(each for each in versions if cache_key in each.pending), cache_key
 
     def unwanted(self) -> Iterator[tuple[StartedEvaluation, bool]]:
         """The running jobs that no replay asks for, and whether each is sure to be wrong."""
-        for generation, jobs in sorted(self.running.items()):
+        for generation, evaluations in sorted(self.running.items()):
             if generation < self.generation + (self.batch is None):
-                yield from [(job, True) for job in jobs.values()]
-            elif jobs and self.batch:
-                layers = [replay.layer(generation) for replay in self.replays]
-                stale: Iterable[CacheKey] = jobs
-                for layer in layers:
-                    stale = filterfalse(layer.pending.__contains__, stale)
+                yield from [(evaluation, True) for evaluation in evaluations.values()]
+            elif evaluations and self.batch:
+                versions = [replay.at(generation) for replay in self.replays]
+                stale: Iterable[CacheKey] = evaluations
+                for replayed in versions:
+                    stale = filterfalse(replayed.pending.__contains__, stale)
                 if stale := list(stale):
-                    first = layers[0]
+                    first = versions[0]
                     taken = first.batch.slots[
                         slice(0) if first.is_certain is None else first.is_certain
                     ].tolist()
                     # Another genome is sure to have its slot, or the real run has no such slot.
                     is_real = generation == self.generation
                     yield from [
-                        (jobs[i], is_real or jobs[i].task.slots.item() in taken) for i in stale
+                        (evaluations[i], is_real or evaluations[i].task.slots.item() in taken)
+                        for i in stale
                     ]
 
     def least_likely(self) -> StartedEvaluation | None:
         """Of the running jobs that are not certain, the youngest of the furthest generation."""
-        for generation, jobs in sorted(self.running.items(), reverse=True):
-            if generation > self.generation and jobs:
-                layer = self.replays[0].layer(generation) if self.batch else None
-                for cache_key, job in reversed(jobs.items()):
-                    if job.is_guess and not (layer and layer.is_sure_of(cache_key)):
-                        return job
+        for generation, evaluations in sorted(self.running.items(), reverse=True):
+            if generation > self.generation and evaluations:
+                replayed = self.replays[0].at(generation) if self.batch else None
+                for cache_key, evaluation in reversed(evaluations.items()):
+                    if evaluation.is_guess and not (replayed and replayed.is_sure_of(cache_key)):
+                        return evaluation
         return None
 
-    def _not_running(self, layer: ReplayedGeneration) -> Iterator[CacheKey]:
+    def _not_running(self, replayed: ReplayedGeneration) -> Iterator[CacheKey]:
         return filterfalse(
-            self.running.setdefault(layer.generation, {}).__contains__, layer.pending
+            self.running.setdefault(replayed.generation, {}).__contains__, replayed.pending
         )

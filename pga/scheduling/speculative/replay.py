@@ -31,7 +31,7 @@ class ReplayedGeneration:
     fitness: Floats
     is_guessed: Bools
     #: Each fresh row's identity, and the rows among those that have not been evaluated.
-    named: dict[int, CacheKey]
+    keys: dict[int, CacheKey]
     pending: dict[CacheKey, int]
     #: The rows that no guess can change. None if there is none, or nobody can tell.
     is_certain: Bools | None = None
@@ -63,8 +63,8 @@ class Replay:
         algorithm = island.driver.algorithm
         # What is certain is the same in every replay, so only the first works it out.
         can_tell = number == 0 and isinstance(algorithm, Interleaving)
-        self._judge = algorithm if can_tell and not why_not_interleaved(algorithm) else None
-        self._layers: dict[int, ReplayedGeneration] = {}
+        self._interleaving = algorithm if can_tell and not why_not_interleaved(algorithm) else None
+        self._generations: dict[int, ReplayedGeneration] = {}
         self._version = surrogate_set.version
         # The real generation, the last that is up to date, and the last that nothing interrupts.
         self._first = self._valid = self._uninterrupted = 0
@@ -75,18 +75,20 @@ class Replay:
         island = self.island
         self._first = self._valid = island.counters.generation + 1
         self._uninterrupted, self._changed = uninterrupted, sys.maxsize
-        self._layers = {g: layer for g, layer in self._layers.items() if g >= self._first}
-        self._lay(self._first, island.key, island.state, batch).is_certain = np.ones(
+        self._generations = {
+            g: replayed for g, replayed in self._generations.items() if g >= self._first
+        }
+        self._build(self._first, island.key, island.state, batch).is_certain = np.ones(
             len(batch.slots), bool
         )
 
     def note(self, generation: int, cache_key: CacheKey, fitness: Value) -> Value | None:
         """Put an evaluation in its guess's place. Returns that guess, if there was one."""
-        if not (layer := self._layers.get(generation)) or cache_key not in layer.pending:
+        if not (replayed := self._generations.get(generation)) or cache_key not in replayed.pending:
             return None
-        row = layer.pending.pop(cache_key)
-        guessed, layer.fitness[row] = layer.fitness[row].copy(), fitness
-        layer.is_guessed[row] = False
+        row = replayed.pending.pop(cache_key)
+        guessed, replayed.fitness[row] = replayed.fitness[row].copy(), fitness
+        replayed.is_guessed[row] = False
         self._changed = min(self._changed, generation)
         return guessed
 
@@ -94,41 +96,43 @@ class Replay:
         """Have the layers bred again from what has been noted. What was certain stays so."""
         self._valid, self._changed = min(self._valid, self._changed), sys.maxsize
 
-    def layer(self, generation: int) -> ReplayedGeneration:
+    def at(self, generation: int) -> ReplayedGeneration:
         if self._version != self.surrogate_set.version and generation > self._first:
             self._version, self._valid = self.surrogate_set.version, self._first
-            for layer in self._layers.values():
-                self._guess(layer, list(layer.pending.values()))
+            for replayed in self._generations.values():
+                self._guess(replayed, list(replayed.pending.values()))
         driver = self.island.driver
         while self._valid < generation:
-            before = self._layers[self._valid]
+            before = self._generations[self._valid]
             # A copy, since a state may keep the array, and guesses are replaced in place.
             state = driver.tell(before.state, before.batch, before.fitness.copy())
             key = self.island.root.at(before.generation + 1)
-            layer = self._lay(before.generation + 1, key, state, driver.ask(state, key))
-            self._find_certain(before, layer, state)
+            replayed = self._build(before.generation + 1, key, state, driver.ask(state, key))
+            self._find_certain(before, replayed, state)
             self._valid += 1
-        return self._layers[generation]
+        return self._generations[generation]
 
     def _find_certain(
-        self, before: ReplayedGeneration, layer: ReplayedGeneration, state: State
+        self, before: ReplayedGeneration, replayed: ReplayedGeneration, state: State
     ) -> None:
-        judge = self._judge
-        is_known = before.is_certain is not None and layer.generation <= self._uninterrupted
-        if isinstance(judge, Interleaving) and is_known:
-            layer.uncertainty = judge.uncertainty_after(
+        interleaving = self._interleaving
+        is_known = before.is_certain is not None and replayed.generation <= self._uninterrupted
+        if isinstance(interleaving, Interleaving) and is_known:
+            replayed.uncertainty = interleaving.uncertainty_after(
                 before.state, before.uncertainty, before.partial()
             )
-            is_certain = judge.certain_rows(state, layer.uncertainty, layer.batch, layer.key)
-            layer.is_certain = is_certain if is_certain.any() else None
+            is_certain = interleaving.certain_rows(
+                state, replayed.uncertainty, replayed.batch, replayed.key
+            )
+            replayed.is_certain = is_certain if is_certain.any() else None
 
-    def _lay(
+    def _build(
         self, generation: int, key: Key, state: State | None, batch: Batch
     ) -> ReplayedGeneration:
         """A layer for `batch`. Most of its rows are as in the last one, and keep what that knew."""
-        old, count = self._layers.get(generation), len(batch.slots)
+        old, count = self._generations.get(generation), len(batch.slots)
         fitness = self.island.known_fitness(batch)
-        layer = self._layers[generation] = ReplayedGeneration(
+        replayed = self._generations[generation] = ReplayedGeneration(
             generation, key, state, batch, fitness, np.zeros(count, bool), {}, {}
         )
         is_new = np.zeros(count, bool)
@@ -139,26 +143,28 @@ class Replay:
             is_kept &= (old.batch.slots == batch.slots) & (old.batch.genomes == batch.genomes).all(
                 1
             )
-            layer.named, layer.pending = old.named, old.pending
+            replayed.keys, replayed.pending = old.keys, old.pending
             for row in old.batch.fresh[~is_kept[old.batch.fresh]].tolist():
-                layer.pending.pop(layer.named.pop(row), None)
+                replayed.pending.pop(replayed.keys.pop(row), None)
             np.copyto(fitness.T, old.fitness.T, where=is_kept)
             is_new &= ~is_kept
-            layer.is_guessed = old.is_guessed & is_kept
+            replayed.is_guessed = old.is_guessed & is_kept
         if len(rows := is_new.nonzero()[0]):
-            entries, unknown = self.cache.page(self.island.index, generation).entries, []
-            names = cache_keys(batch.slots[rows], batch.genomes[rows])
-            for row, cache_key in zip(rows.tolist(), names, strict=True):
-                layer.named[row] = cache_key
+            entries, unknown = self.cache.of(self.island.index, generation).entries, []
+            new_keys = cache_keys(batch.slots[rows], batch.genomes[rows])
+            for row, cache_key in zip(rows.tolist(), new_keys, strict=True):
+                replayed.keys[row] = cache_key
                 if entry := entries.get(cache_key):
                     fitness[row] = entry.fitness
                 else:
-                    layer.pending[cache_key] = row
+                    replayed.pending[cache_key] = row
                     unknown.append(row)
-            self._guess(layer, unknown)
-        return layer
+            self._guess(replayed, unknown)
+        return replayed
 
-    def _guess(self, layer: ReplayedGeneration, rows: list[int]) -> None:
+    def _guess(self, replayed: ReplayedGeneration, rows: list[int]) -> None:
         if rows:
-            layer.is_guessed[rows] = True
-            layer.fitness[rows] = self.surrogate_set.guess(layer.batch.genomes[rows], self.number)
+            replayed.is_guessed[rows] = True
+            replayed.fitness[rows] = self.surrogate_set.guess(
+                replayed.batch.genomes[rows], self.number
+            )

@@ -11,9 +11,11 @@ from itertools import count
 import numpy as np
 
 from pga.algorithms.algorithm import Batch
+from pga.cluster.message import Handlers
 from pga.islands.island import Island, Scores
-from pga.pools.pool import Pool, Task, TaskResult
-from pga.scheduling.cache import CacheKey, EvaluationCache, EvaluationRecord, recall
+from pga.pools.messages import Task, TaskResult
+from pga.pools.pool import Pool
+from pga.scheduling.cache import CacheKey, EvaluationCache, EvaluationRecord, fill_from_cache
 from pga.scheduling.scheduler import TimeUsage, fatal, note_time
 from pga.scheduling.speculative.planner import SpeculationPlanner, StartedEvaluation
 from pga.scheduling.speculative.replay import ReplayedGeneration
@@ -29,20 +31,21 @@ class LookAheadScheduler:
     ) -> None:
         self.pool, self.cache, self.new_planner, self.abort = pool, cache, new_planner, abort
         self.time_usage = TimeUsage()
+        self.handlers: Handlers = {}
         self.planners: dict[int, SpeculationPlanner] = {}
         self._numbers = count()
         self._running: dict[int, StartedEvaluation] = {}
-        self._has_news = self._is_short = False
+        self._has_changed = self._lacks_evaluators = False
 
     def add(self, island: Island, batch: Batch) -> Scores | None:
         if island.index not in self.planners:
             self.planners[island.index] = self.new_planner(island)
         planner, generation = self.planners[island.index], island.counters.generation + 1
-        self.cache.open_at(island.index, generation)
+        self.cache.advance_to(island.index, generation)
         planner.begin(batch)
-        self._has_news = True
-        entries = self.cache.page(island.index, generation).entries
-        for row, cache_key in planner.real.named.items():
+        self._has_changed = True
+        entries = self.cache.of(island.index, generation).entries
+        for row, cache_key in planner.real.keys.items():
             # A failure ahead of the run matters only now that the run has asked for it.
             if (entry := entries.get(cache_key)) and entry.failure and entry.failure.is_fatal:
                 raise fatal(island, entry.failure, batch.genomes[row])
@@ -50,59 +53,65 @@ class LookAheadScheduler:
 
     def step(self) -> list[tuple[Island, Scores]]:
         complete = []
-        while outcome := self.pool.next_finished():
-            planner = self._take_in(outcome)
+        while result := self.pool.next_finished():
+            planner = self._on_result(result)
             if planner.batch and not planner.real.pending:
                 complete.append((planner.island, self._complete(planner)))
         # An island that is about to begin its next generation may have more pressing work.
-        if not complete and (self._has_news or (self._is_short and self.pool.next_task_size(1))):
-            self._has_news, self._is_short = False, not self._assign()
+        if not complete and (
+            self._has_changed or (self._lacks_evaluators and self.pool.next_task_size(1))
+        ):
+            self._has_changed, self._lacks_evaluators = False, not self._assign()
         return complete
 
     def flush(self, island: Island) -> None:
         """All that has been evaluated is in the ledger, so there is nothing to do."""
 
     def drop(self, island: Island) -> None:
-        for job in [job for job in self._running.values() if job.island == island.index]:
-            self._cancel(job)
+        for evaluation in [
+            evaluation for evaluation in self._running.values() if evaluation.island == island.index
+        ]:
+            self._cancel(evaluation)
         self.planners.pop(island.index, None)
-        self._has_news = True
+        self._has_changed = True
 
     def _assign(self) -> bool:
         """Start the best work that evaluators can be found for. Says whether that was all."""
         spare = []
         for planner in self.planners.values() if self.abort != "never" else ():
-            for job, is_wrong in planner.unwanted():
+            for evaluation, is_wrong in planner.unwanted():
                 if is_wrong:
-                    self._cancel(job)
+                    self._cancel(evaluation)
                 elif self.abort == "any":
-                    spare.append(job)
-        promised = self.pool.freeing
+                    spare.append(evaluation)
+        soon_free = self.pool.cancelling
         for is_guess in (False, True):
-            for planner, layer, cache_key in self._wishes(is_guess):
-                if not self.pool.next_task_size(1) and not promised:
+            for planner, replayed, cache_key in self._candidates(is_guess):
+                if not self.pool.next_task_size(1) and not soon_free:
                     # Likely work gives way only to certain work, since it may be nearly done.
                     if not (victim := spare.pop() if spare else self._least_likely(is_guess)):
                         return False
                     self._cancel(victim)
-                    promised += not self.pool.next_task_size(1)
+                    soon_free += not self.pool.next_task_size(1)
                 if self.pool.next_task_size(1):
-                    self._start(planner, layer, cache_key, is_guess)
+                    self._start(planner, replayed, cache_key, is_guess)
                 else:
-                    promised -= 1
-        return not self.pool.freeing
+                    soon_free -= 1
+        return not self.pool.cancelling
 
     def _least_likely(self, for_a_guess: bool) -> StartedEvaluation | None:
         if for_a_guess or self.abort != "any":
             return None
-        jobs = filter(None, (planner.least_likely() for planner in self.planners.values()))
+        evaluations = filter(None, (planner.least_likely() for planner in self.planners.values()))
         return max(
-            jobs,
-            key=lambda job: job.generation - self.planners[job.island].generation,
+            evaluations,
+            key=lambda evaluation: (
+                evaluation.generation - self.planners[evaluation.island].generation
+            ),
             default=None,
         )
 
-    def _wishes(
+    def _candidates(
         self, is_guess: bool
     ) -> Iterator[tuple[SpeculationPlanner, ReplayedGeneration, CacheKey]]:
         """All islands' work that is not running, the nearest to the real run first."""
@@ -110,78 +119,94 @@ class LookAheadScheduler:
         def of(
             planner: SpeculationPlanner,
         ) -> Iterator[tuple[SpeculationPlanner, ReplayedGeneration, CacheKey]]:
-            wishes = planner.likely() if is_guess else planner.certain()
+            candidates = planner.likely() if is_guess else planner.certain()
             return (
-                (planner, layer, each)
-                for layer, each in wishes
-                if not (is_guess and layer.is_sure_of(each))
+                (planner, replayed, each)
+                for replayed, each in candidates
+                if not (is_guess and replayed.is_sure_of(each))
             )
 
         each = [of(planner) for planner in self.planners.values() if planner.batch]
         return merge(
-            *each, key=lambda wish: (wish[1].generation - wish[0].generation, wish[1].generation)
+            *each,
+            key=lambda candidate: (
+                candidate[1].generation - candidate[0].generation,
+                candidate[1].generation,
+            ),
         )
 
     def _start(
         self,
         planner: SpeculationPlanner,
-        layer: ReplayedGeneration,
+        replayed: ReplayedGeneration,
         cache_key: CacheKey,
         is_guess: bool,
     ) -> None:
-        one, batch = [layer.pending[cache_key]], layer.batch
+        one, batch = [replayed.pending[cache_key]], replayed.batch
         task = Task(
-            next(self._numbers), layer.key, batch.slots.take(one), batch.genomes.take(one, 0)
+            next(self._numbers), replayed.key, batch.slots.take(one), batch.genomes.take(one, 0)
         )
-        place = planner.island.index, layer.generation, cache_key
-        job = self._running[task.number] = StartedEvaluation(
+        place = planner.island.index, replayed.generation, cache_key
+        evaluation = self._running[task.number] = StartedEvaluation(
             *place, task, self.pool.submit(task), self.pool.now(), is_guess
         )
-        planner.running[layer.generation][cache_key] = job
+        planner.running[replayed.generation][cache_key] = evaluation
         self.time_usage.guesses += is_guess
 
-    def _cancel(self, job: StartedEvaluation) -> None:
-        self.pool.cancel(job.task.number)
+    def _cancel(self, evaluation: StartedEvaluation) -> None:
+        self.pool.cancel(evaluation.task.number)
         self._end(
-            TaskResult(job.task.number, np.empty(0), [], self.pool.now() - job.began, job.rank)
+            TaskResult(
+                evaluation.task.number,
+                np.empty(0),
+                [],
+                self.pool.now() - evaluation.began,
+                evaluation.rank,
+            )
         )
 
-    def _end(self, outcome: TaskResult) -> StartedEvaluation:
+    def _end(self, result: TaskResult) -> StartedEvaluation:
         """Every evaluation counts as waste until the run uses it."""
-        job = self._running.pop(outcome.number)
-        planner = self.planners[job.island]
-        del planner.running[job.generation][job.cache_key]
-        job.seconds = outcome.seconds
-        job.row = note_time(planner.island, job.generation, outcome, job.is_guess, is_unused=True)
-        self.time_usage.wasted += outcome.seconds
+        evaluation = self._running.pop(result.number)
+        planner = self.planners[evaluation.island]
+        del planner.running[evaluation.generation][evaluation.cache_key]
+        evaluation.seconds = result.seconds
+        evaluation.row = note_time(
+            planner.island, evaluation.generation, result, evaluation.is_guess, is_unused=True
+        )
+        self.time_usage.wasted += result.seconds
         self.time_usage.wasted_evaluations += 1
-        return job
+        return evaluation
 
-    def _take_in(self, outcome: TaskResult) -> SpeculationPlanner:
-        job, self._has_news = self._end(outcome), True
-        planner, task, generation = self.planners[job.island], job.task, job.generation
+    def _on_result(self, result: TaskResult) -> SpeculationPlanner:
+        evaluation, self._has_changed = self._end(result), True
+        planner, task, generation = (
+            self.planners[evaluation.island],
+            evaluation.task,
+            evaluation.generation,
+        )
         is_real = planner.batch and generation == planner.generation
-        is_fatal = any(failure.is_fatal for failure in outcome.failures)
-        if is_fatal and is_real and job.cache_key in planner.real.pending:
-            raise fatal(planner.island, outcome.failures[0], task.genomes[0])
+        is_fatal = any(failure.is_fatal for failure in result.failures)
+        if is_fatal and is_real and evaluation.cache_key in planner.real.pending:
+            raise fatal(planner.island, result.failures[0], task.genomes[0])
         if is_real or generation > planner.generation:
-            planner.unused.setdefault(generation, {})[job.cache_key] = job
-        evaluated = task.slots, task.genomes, outcome.fitness, outcome.failures, outcome.seconds
-        record = EvaluationRecord(job.island, generation, task.key.value, *evaluated)
+            planner.unused.setdefault(generation, {})[evaluation.cache_key] = evaluation
+        evaluated = task.slots, task.genomes, result.fitness, result.failures, result.seconds
+        record = EvaluationRecord(evaluation.island, generation, task.key.value, *evaluated)
         self.cache.note(record, self.pool.is_costly, is_ahead=True)
-        planner.note(generation, job.cache_key, task.genomes[0], outcome.fitness[0])
+        planner.note(generation, evaluation.cache_key, task.genomes[0], result.fitness[0])
         return planner
 
     def _complete(self, planner: SpeculationPlanner) -> Scores:
         index, generation, batch = planner.island.index, planner.generation, planner.real.batch
         scores, time_usage = Scores(planner.real.fitness.copy(), 0, []), self.time_usage
         unused = planner.unused.pop(generation, {})
-        for cache_key in recall(batch, self.cache.page(index, generation), scores)[1]:
-            if job := unused.get(cache_key):  # and not from an earlier launch's journal
-                time_usage.useful += job.seconds
-                time_usage.wasted -= job.seconds
+        for cache_key in fill_from_cache(batch, self.cache.of(index, generation), scores)[1]:
+            if evaluation := unused.get(cache_key):  # and not from an earlier launch's journal
+                time_usage.useful += evaluation.seconds
+                time_usage.wasted -= evaluation.seconds
                 time_usage.wasted_evaluations -= 1
-                time_usage.hits += job.is_guess
-                job.row[-1] = False
+                time_usage.hits += evaluation.is_guess
+                evaluation.row[-1] = False
         planner.batch = None
         return scores

@@ -19,10 +19,10 @@ _PAIRS, _LANDMARKS = 2000, 250
 
 
 @kernel
-def _likeness(points: Floats, landmarks: Floats) -> Floats:
+def _similarity(points: Floats, landmarks: Floats) -> Floats:
     """A positive definite kernel. `landmarks` has one gene a row, in standard deviations."""
     genes, count = landmarks.shape
-    likeness, distance = np.zeros((len(points), count)), np.empty(count)
+    similarity, distance = np.zeros((len(points), count)), np.empty(count)
     for i in range(len(points)):
         distance[:] = 0.0
         for j in range(genes):
@@ -30,11 +30,11 @@ def _likeness(points: Floats, landmarks: Floats) -> Floats:
             for k in range(count):
                 apart = abs(gene - landmarks[j, k])
                 # A sharp peak for a shared gene, on a wide slope for the trend.
-                likeness[i, k] += max(1.0 - 8.0 * apart, 0.0) + 1.0 / (1.0 + apart)
+                similarity[i, k] += max(1.0 - 8.0 * apart, 0.0) + 1.0 / (1.0 + apart)
                 distance[k] += apart * apart
         for k in range(count):
-            likeness[i, k] = likeness[i, k] / genes + 1.0 / (1.0 + distance[k] / genes)
-    return likeness
+            similarity[i, k] = similarity[i, k] / genes + 1.0 / (1.0 + distance[k] / genes)
+    return similarity
 
 
 class _Learned:
@@ -49,7 +49,7 @@ class _Learned:
         return self._features(genomes)
 
     def _features(self, genomes: Array) -> Floats:
-        return _likeness(genomes * self.scale, self.landmarks)
+        return _similarity(genomes * self.scale, self.landmarks)
 
 
 class Regression(_Learned):

@@ -128,17 +128,19 @@ def new_surrogate(
         from pga.scheduling.speculative.sklearn_surrogates import Comparator, Regression
 
         return Regression() if surrogate == "regression" else Comparator()
-    return UserSurrogate(_users(surrogate), space, column, np.ravel(objective.sign).item(column))
+    return UserSurrogate(
+        _load_users(surrogate), space, column, np.ravel(objective.sign).item(column)
+    )
 
 
 def check_surrogate(surrogate: Any) -> None:
     if surrogate in LEARNED:
         require("surrogate", f'"{surrogate}" needs')
     if surrogate is not None and surrogate not in SURROGATES:
-        _users(surrogate)
+        _load_users(surrogate)
 
 
-def _users(surrogate: Any) -> Any:
+def _load_users(surrogate: Any) -> Any:
     given = import_reference(surrogate) if isinstance(surrogate, str) else surrogate
     try:
         given = given() if isinstance(given, type) else given

@@ -20,18 +20,18 @@ class SurrogateSet:
     """A guesser for each objective."""
 
     def __init__(self, models: list[Surrogate], in_background: bool) -> None:
-        self.guessers = [SurrogateTrainer(model, in_background) for model in models]
+        self.trainers = [SurrogateTrainer(model, in_background) for model in models]
         #: Changes whenever the guesses do.
         self.version = 0
 
     def guess(self, genomes: Array, number: int) -> Floats:
-        columns = [surrogate_set.guess(genomes, number) for surrogate_set in self.guessers]
+        columns = [trainer.guess(genomes, number) for trainer in self.trainers]
         return columns[0] if len(columns) == 1 else np.column_stack(columns)
 
     def learn(self, genome: Array, fitness: Value, guessed: Value | None) -> None:
-        for k, surrogate_set in enumerate(self.guessers):
+        for k, trainer in enumerate(self.trainers):
             own_guess = None if guessed is None else np.asarray(guessed).item(k)
-            self.version += surrogate_set.learn(genome, np.asarray(fitness).item(k), own_guess)
+            self.version += trainer.learn(genome, np.asarray(fitness).item(k), own_guess)
 
 
 class SurrogateTrainer:
@@ -42,7 +42,7 @@ class SurrogateTrainer:
         self._examples: deque[tuple[Array, float]] = deque(maxlen=TRAINING_SET)
         self._unseen = 0
         self._trained: Surrogate | None = None
-        self._trainer: threading.Thread | None = None
+        self._thread: threading.Thread | None = None
         # The mean error of recent guesses, and what it was when the model was last replaced.
         self._error = self._noise = 0.0
 
@@ -65,12 +65,12 @@ class SurrogateTrainer:
             if guessed is not None and (error := abs(guessed - fitness)) < 1e300:
                 self._error += (error - self._error) / 50
         due = min(RETRAIN_AFTER, max(_FIRST_TRAINING, len(self._examples) // 4))
-        if self._unseen >= due and not (self._trainer and self._trainer.is_alive()):
+        if self._unseen >= due and not (self._thread and self._thread.is_alive()):
             self._unseen = 0
             examples = tuple(map(np.array, zip(*self._examples, strict=True)))
             if self.in_background:
-                self._trainer = threading.Thread(target=self._train, args=examples, daemon=True)
-                self._trainer.start()
+                self._thread = threading.Thread(target=self._train, args=examples, daemon=True)
+                self._thread.start()
             else:
                 self._train(*examples)
         if not self._trained:

@@ -93,7 +93,7 @@ def test_steady_state_keeps_more_workers_busy_than_there_are_individuals():
         13, algorithm={"population": 5}, parallel=MODES[0], stop={"generations": 40}, **SPHERE
     )
     cluster.speeds = [100] + [1] * 12
-    cluster.run(lambda cluster: busy.append(cluster.sent["task"] - cluster.sent["outcome"]))
+    cluster.run(lambda cluster: busy.append(cluster.sent["Task"] - cluster.sent["TaskResult"]))
     assert max(busy) >= 12
 
 

@@ -1,0 +1,74 @@
+"""Writing a checkpoint's islands and documents to the run file."""
+
+import platform
+from functools import cache
+from importlib import metadata
+from typing import TYPE_CHECKING, Any
+
+from pga.core.arrays import Arrays
+from pga.core.errors import RunError
+from pga.core.version import VERSION
+from pga.experiment.plan import Plan
+from pga.islands.snapshot import for_file, snapshot
+from pga.results.summary import MasterReport, ResourceUsage, SummaryBuilder
+
+if TYPE_CHECKING:
+    from pga.storage.store import Store
+
+
+class CheckpointWriter:
+    """Puts checkpoints into rank 0's store. `documents` go into every checkpoint as they are."""
+
+    def __init__(self, plan: Plan, store: "Store", documents: dict[str, Any]) -> None:
+        self.plan = plan
+        self.store = store
+        self.documents = documents
+        self._error: RunError | None = None
+
+    def write_first(self) -> None:
+        """Write checkpoint 0 before any evaluation, so that a journal never lacks its settings."""
+        summary = SummaryBuilder(self.plan, ResourceUsage(), 0.0)
+        for index in range(self.plan.layout.islands):
+            arrays = for_file(snapshot(self.plan.new_island(index)), self.plan.objective.sign)
+            summary.add(index, arrays, MasterReport([], None, None, ()))
+            self.put_island(index, arrays)
+        if error := self.commit(0, summary.to_json(is_last=False), summary.resource_usage):
+            raise error
+
+    def put_island(self, index: int, arrays: Arrays) -> None:
+        """Write one island.
+
+        An error is kept for `commit`: the remaining islands must still be fetched, since their
+        masters are holding their snapshots.
+        """
+        if not self._error:
+            try:
+                self.store.put(f"islands/{index}", arrays)
+            except RunError as error:
+                self._error = error
+
+    def commit(self, serial: int, summary: dict[str, Any], usage: ResourceUsage) -> RunError | None:
+        """Complete checkpoint `serial`. Returns the error that prevented this, if any did."""
+        earlier_error, self._error = self._error, None
+        if earlier_error:
+            return earlier_error
+        documents = self.documents | {
+            "summary": summary,
+            "settings": self.plan.experiment.to_table(),
+            "checkpoint": {"serial": serial, **usage.to_json()},
+        }
+        try:
+            self.store.put("topology", {str(n): g for n, g in enumerate(self.plan.layout.graphs)})
+            self.store.put("problem", self.plan.experiment.space.backdrop)
+            self.store.commit(serial, documents, is_finished=summary["status"] == "finished")
+        except RunError as error:
+            return error
+        return None
+
+
+@cache
+def versions(mpi: str | None) -> dict[str, str | None]:
+    """Return the versions of pga, Python, MPI and the libraries, for the run file."""
+    libraries = ("numpy", "numba", "networkx", "h5py", "mpi4py")
+    own = {"pga": VERSION, "python": platform.python_version(), "mpi": mpi}
+    return own | {name: metadata.version(name) for name in libraries}
