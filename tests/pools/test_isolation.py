@@ -33,7 +33,7 @@ def test_one_child_process_makes_all_evaluations_and_changes_no_result(tmp_path)
 
 @pytest.mark.parametrize("vectorized", [False, True])
 @pytest.mark.parametrize(
-    ("mishap", "cause"),
+    ("call_failure", "cause"),
     [(segfault, "crash"), (lambda: os._exit(0), "crash"), (lambda: time.sleep(600), "timeout")],
 )
 def test_a_crash_or_a_hang_costs_one_evaluation(call_failure, cause, vectorized):
