@@ -10,6 +10,7 @@ from dataclasses import dataclass, fields
 from typing import Any, Protocol, Self, TypeAlias
 
 import numpy as np
+from numpy.lib.format import drop_metadata
 
 from pga.core.arrays import Arrays
 
@@ -111,4 +112,5 @@ def _is_named_tuple(kind: Any) -> bool:
 
 
 def _described(dtype: np.dtype[Any]) -> Any:
-    return dtype.descr if dtype.names else dtype.str
+    # h5py puts metadata on the text columns that it reads, and `descr` cannot round-trip that.
+    return drop_metadata(dtype).descr if dtype.names else dtype.str

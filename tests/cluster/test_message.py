@@ -33,3 +33,10 @@ def test_a_message_arrives_bit_for_bit_and_ready_for_kernels(values, named):
     for sent, got in zip(named.values(), arrived.arrays.values(), strict=True):
         assert (got.dtype, got.shape, got.tobytes()) == (sent.dtype, sent.shape, sent.tobytes())
         assert got.flags.aligned and got.flags.writeable and got.flags.c_contiguous
+
+
+def test_a_table_with_text_from_a_run_file_can_be_sent():
+    text = np.dtype("S16", metadata={"h5py_encoding": "ascii"})
+    causes = np.array([(b"crash", 2)], [("cause", text), ("count", "i8")])
+    arrived = decode(bytearray(encode(Sample((), Failure(0, "", ""), {"causes": causes}))))
+    assert arrived.arrays["causes"].tolist() == [(b"crash", 2)]
