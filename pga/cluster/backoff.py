@@ -1,4 +1,4 @@
-"""Waiting without spinning. MPI's own blocking calls keep a core busy."""
+"""Polling with sleeps in between, because MPI's own blocking calls keep a core busy."""
 
 import os
 import time
@@ -10,12 +10,13 @@ _LONGEST_SLEEP = 5e-3
 
 
 class Backoff:
-    """Sleeps for a small part of the time waited so far, so lateness stays in proportion."""
+    """Sleeps for a small share of the time waited so far, which keeps the delay in proportion."""
 
     def __init__(self) -> None:
         self.since: float | None = None
 
     def reset(self) -> None:
+        """Begin a new wait, after there was something to do."""
         self.since = None
 
     def pause(self) -> None:

@@ -8,7 +8,7 @@ from pga.core.errors import InputError
 
 
 def open_world(comm: Any = None) -> World:
-    """The ranks of `comm`, or of the launcher if there is one, or this process alone."""
+    """Return the ranks of `comm`; without it those of the launcher, or this process alone."""
     if comm is None and not is_launched():
         return World()
     mpi = started_mpi(check_launcher=comm is None)

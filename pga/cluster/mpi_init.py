@@ -24,7 +24,7 @@ _RANKS = (
 
 
 def load_mpi() -> Any | None:
-    """mpi4py's MPI module, not yet initialised, or None where there is no library."""
+    """Import mpi4py's MPI module without initialising MPI. Returns None if there is no library."""
     try:
         return _imported_mpi()
     except (ImportError, RuntimeError):
@@ -32,7 +32,7 @@ def load_mpi() -> Any | None:
 
 
 def no_mpi() -> str:
-    """Why `load_mpi` gives None, and the way out."""
+    """Explain to the user why `load_mpi` returned None, and what to do."""
     try:
         _imported_mpi()
         cause = ""
@@ -62,25 +62,47 @@ def library_name(mpi: Any) -> str:
 
 
 def rank() -> int:
-    """This process's rank among all that were launched, or 0 with no launcher."""
+    """Return this process's rank among all that the launcher started.
+
+    Use it to print or save a result only once, since every rank gets the result. Under a launcher
+    this starts MPI, if nothing has yet.
+
+    Returns
+    -------
+    int
+        The rank in MPI_COMM_WORLD, or 0 if no launcher started this process.
+
+    Raises
+    ------
+    InputError
+        If a launcher started several processes, but the MPI library is missing or does not match.
+
+    Examples
+    --------
+    >>> import pga
+    >>> if pga.rank() == 0:
+    ...     print("Only one rank prints this.")
+    Only one rank prints this.
+    """
     mpi = started_mpi(check_launcher=True) if is_launched() else None
     return mpi.COMM_WORLD.rank if mpi else 0
 
 
 def lone_communicator() -> Any:
-    """A communicator of this process alone, for which MPI is started if need be."""
+    """Return a communicator of this process alone, starting MPI if need be."""
     if (mpi := started_mpi(check_launcher=False)) is None:
         raise InputError(f"takes comm, but {no_mpi()}", "problem.objective")
     return mpi.COMM_SELF
 
 
 def launcher_rank() -> int:
-    """This process's rank as its launcher gave it, which is known before MPI starts."""
+    """Read this process's rank from the launcher's variables, without starting MPI."""
     names = (*_RANKS, "SLURM_PROCID") if "SLURM_STEP_NUM_TASKS" in os.environ else _RANKS
     return next((_number(name) for name in names if name in os.environ), 0)
 
 
 def is_launched() -> bool:
+    """Tell whether a launcher started this process, or its program has started MPI."""
     # Starting MPI takes time, and on some clusters aborts outside a job, so it needs a reason.
     if (mpi := sys.modules.get("mpi4py.MPI")) and mpi.Is_initialized():
         return True
@@ -90,12 +112,17 @@ def is_launched() -> bool:
 
 
 def _is_typed_in_a_step() -> bool:
-    """The shell of `srun -n 4 --pty bash` has a rank's variables, and hands them on."""
+    """Detect a command typed into `srun -n 4 --pty bash`, whose shell has a rank's variables."""
     is_task = _number("SLURM_TASK_PID") == os.getpid()
     return "SLURM_PTY_PORT" in os.environ and os.isatty(0) and not is_task
 
 
 def started_mpi(check_launcher: bool) -> Any | None:
+    """Initialise MPI and return mpi4py's module, or None if there is no library.
+
+    With `check_launcher`, it is an error if a launcher started several processes that the library
+    does not see.
+    """
     mpi = load_mpi()
     claim = next((name for name in _SIZES if _number(name) > 1), None) if check_launcher else None
     if mpi is None:
@@ -119,29 +146,30 @@ def started_mpi(check_launcher: bool) -> Any | None:
 
 
 def _thread_level(mpi: Any) -> int:
-    """The one that mpi4py would ask for. Some transports are to be had only at a lower one."""
+    """Return the level that mpi4py would ask for. Some transports need a lower one."""
     name = os.environ.get("MPI4PY_RC_THREAD_LEVEL") or sys.modules["mpi4py"].rc.thread_level
     return getattr(mpi, f"THREAD_{name.upper()}", mpi.THREAD_MULTIPLE)
 
 
 def _mismatch(claim: str, cause: str) -> InputError:
+    """Make the error for a launcher whose processes MPI cannot join. `claim` is its variable."""
     return refusal(
         f"A launcher started several processes ({claim}={os.environ[claim]}), but {cause}"
     )
 
 
 def refusal(message: str) -> InputError:
-    """An error that all launched processes raise without MPI, and that only the first prints."""
+    """Make an error that all launched processes raise without MPI, and only the first prints."""
     error = InputError(message)
     if launcher_rank():
         error.echo = True
-        time.sleep(2)  # a launcher ends all processes when one fails; let the first speak
+        time.sleep(2)  # a launcher ends all processes when one fails; let the first print
     return error
 
 
 @cache
 def _abort_on_uncaught_errors(mpi: Any) -> None:
-    """An exception on one rank would otherwise leave the others waiting for ever."""
+    """Abort the job on an uncaught exception, or the other ranks would wait for ever."""
     report = sys.excepthook
 
     def hook(kind: type[BaseException], error: BaseException, trace: TracebackType | None) -> None:

@@ -1,4 +1,4 @@
-"""A world of MPI ranks. Every wait in here polls and sleeps."""
+"""The `World` of several MPI ranks. Every wait polls and sleeps, to leave the core free."""
 
 import math
 import pickle
@@ -25,6 +25,8 @@ _LAST, _MORE = 0, 1
 
 
 class MpiWorld(World):
+    """The ranks of a communicator, reached through MPI's non-blocking calls."""
+
     def __init__(self, comm: MPI.Intracomm, library: str) -> None:
         # A duplicate, so that the user's own messages can never be taken for ours.
         self.comm, duplicated = comm.Idup()
@@ -37,6 +39,7 @@ class MpiWorld(World):
         #: For each source, the pieces that have begun to arrive, oldest first.
         self._arriving: dict[int, deque[tuple[MPI.Request, bytearray, int]]] = {}
         self._pieces: dict[int, bytearray] = {}
+        # Counts of messages, from which `drain` knows how many are still on their way.
         self._sent = [0] * self.size
         self._received = 0
         self._made: list[MPI.Comm | MPI.Win] = []
@@ -69,6 +72,7 @@ class MpiWorld(World):
         return None
 
     def _take_piece(self, source: int) -> tuple[int, Message] | None:
+        """Take a source's oldest piece. Returns the message if that piece was its last."""
         _, buffer, tag = self._arriving[source].popleft()
         if not self._arriving[source]:
             del self._arriving[source]

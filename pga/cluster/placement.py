@@ -1,7 +1,8 @@
 """Which rank does what.
 
-Ranks form units that evaluate together, usually of one rank each. Units form teams: a master and
-its workers. Islands are dealt to the masters in runs, so that most neighbours share a rank.
+Ranks form evaluators, usually of one rank each. An evaluator's first rank is its leader, which
+sends and receives for it. Evaluators form teams: a master and its workers. Each master hosts a
+block of consecutive islands, so that most neighbours share a rank.
 """
 
 from collections import deque
@@ -12,10 +13,12 @@ from functools import cached_property
 
 @dataclass(frozen=True)
 class Placement:
+    """The assignment of ranks to evaluators and teams, and of islands to masters."""
+
     islands: int
-    #: The ranks of each unit. Its first rank speaks for it.
+    #: The ranks of each evaluator, leader first.
     evaluators: tuple[tuple[int, ...], ...]
-    #: The ranks that speak for each team's units. The first is the master, and rank 0 is first.
+    #: The leaders of each team's evaluators, master first. The first team's master is rank 0.
     teams: tuple[tuple[int, ...], ...]
 
     @cached_property
@@ -23,15 +26,18 @@ class Placement:
         return tuple(team[0] for team in self.teams)
 
     def rank_of(self, island: int) -> int:
+        """Return the rank of the master that hosts an island."""
         return self.masters[island * len(self.teams) // self.islands]
 
     def islands_of(self, master: int) -> range:
         return _block_of(self.masters.index(master), len(self.teams), self.islands)
 
     def evaluator_of(self, rank: int) -> tuple[int, ...]:
+        """Return the ranks that evaluate together with this one, leader first."""
         return next(ranks for ranks in self.evaluators if rank in ranks)
 
     def team_of(self, rank: int) -> tuple[int, ...]:
+        """Return the leaders of this rank's team, master first."""
         leader = self.evaluator_of(rank)[0]
         return next(team for team in self.teams if leader in team)
 
@@ -39,9 +45,10 @@ class Placement:
 def place(
     islands: int, nodes: Sequence[Hashable], masters: int | None = None, ranks_each: int = 1
 ) -> Placement:
-    """Place ranks, of which rank r runs on `nodes[r]`, so that teams stay on a node if they can.
+    """Place the ranks, of which rank r runs on `nodes[r]`, keeping teams on one node if possible.
 
-    `masters` is an upper limit. A team's size follows its number of islands.
+    `masters` is an upper limit, and an evaluator has `ranks_each` ranks. A team's size follows its
+    number of islands.
     """
     by_node: dict[Hashable, deque[int]] = {}
     for rank, node in enumerate(nodes):
@@ -61,7 +68,7 @@ def place(
 
 
 def _groups(nodes: list[deque[int]], sizes: list[int]) -> tuple[tuple[int, ...], ...]:
-    """Empty `nodes` into groups of these sizes, splitting as few groups as it easily can."""
+    """Move the ranks of `nodes` into groups of these sizes, greedily keeping each on one node."""
     groups: list[list[int]] = [[] for _ in sizes]
     left = deque(node for node in nodes if node)
 
@@ -81,6 +88,7 @@ def _groups(nodes: list[deque[int]], sizes: list[int]) -> tuple[tuple[int, ...],
 
 
 def _block_of(position: int, masters: int, islands: int) -> range:
+    """Return the islands of the master at `position`."""
     return range(_ceiling(position * islands, masters), _ceiling((position + 1) * islands, masters))
 
 

@@ -1,7 +1,7 @@
-"""Reductions and announcements among the masters, over a tree of plain messages.
+"""Reductions and broadcasts among the masters, over a tree of point-to-point messages.
 
 MPI's own non-blocking collectives must be called equally often by every rank. Islands stop at
-different times, so here a contributor can leave a last value that stands for all later rounds.
+different times, so here a contributor can leave a last value that counts in all later rounds.
 """
 
 from collections.abc import Callable, Hashable, Iterable, Sequence
@@ -36,18 +36,18 @@ class Reduction(Generic[T]):
         self.next_round = first
 
     def add(self, contributor: Hashable, number: int, value: T) -> list[tuple[int, T]]:
-        """Take a contribution to round `number`. Returns the rounds that are now complete."""
+        """Add a contribution to round `number`. Returns the rounds that are now complete."""
         self.rounds.setdefault(number, {})[contributor] = value
         return self._completed()
 
     def retire(self, contributor: Hashable, value: T) -> list[tuple[int, T]]:
-        """Let `value` stand for every round that the contributor has not reached."""
+        """Use `value` for all of a contributor's later rounds. Returns those now complete."""
         self.active.remove(contributor)
         self.last[contributor] = value
         return self._completed()
 
     def final(self) -> T:
-        """All last values merged, once no contributor is active."""
+        """Merge all contributors' last values, once none is active."""
         return reduce(self.merge, self.last.values())
 
     def _completed(self) -> list[tuple[int, T]]:

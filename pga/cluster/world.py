@@ -1,4 +1,4 @@
-"""The ranks of a run. This class is a world of one process, which needs no MPI."""
+"""The ranks of a run, and the collective operations on them."""
 
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any, NoReturn, TypeVar
@@ -14,6 +14,8 @@ T = TypeVar("T")
 
 
 class World:
+    """A world of one process, which needs no MPI. `MpiWorld` extends it to several."""
+
     rank = 0
     size = 1
     #: Whether the job has no other ranks than these.
@@ -32,31 +34,31 @@ class World:
     # Every rank must make the calls below, in the same order.
 
     def drain(self) -> Iterator[tuple[int, Message]]:
-        """All messages that are still on their way to this rank. Nobody may send meanwhile."""
+        """Receive all messages that are still on their way. No rank may send meanwhile."""
         return iter(())
 
     def bcast(self, value: T, root: int = 0) -> T:
-        """The root's `value`, on every rank."""
+        """Return the root's `value` on every rank."""
         return value
 
     def gather(self, value: T) -> list[T]:
-        """Every rank's `value`, on rank 0; an empty list on the others."""
+        """Return every rank's `value` on rank 0, and an empty list on the others."""
         return [value]
 
     def barrier(self, patience: float | None = None) -> bool:
-        """Wait for all ranks, or for so many seconds. After False, only `abort` is left."""
+        """Wait for all ranks. Returns False after `patience` seconds; then only `abort` is safe."""
         return True
 
     def split(self, ranks: Sequence[int]) -> "World":
-        """The world of `ranks`, in that order. This rank is one, and all give the same ranks."""
+        """Make a world of `ranks`, in that order. Each of them must pass the same list."""
         return World()
 
     def communicator(self) -> Any:
-        """An mpi4py communicator of these ranks, for a user's code."""
+        """Make an mpi4py communicator of these ranks, for a user's code."""
         return lone_communicator()
 
     def shared_memory(self, size: int) -> Array:
-        """Zeroed bytes that all ranks see, until `close`. The ranks must be on one node."""
+        """Allocate zeroed bytes that all ranks share until `close`. They must be on one node."""
         return np.zeros(size, np.uint8)
 
     def abort(self, message: str) -> NoReturn:
@@ -64,10 +66,10 @@ class World:
         raise RunError(message)
 
     def close(self) -> None:
-        pass
+        """Free the communicators and the shared memory."""
 
     def first_truthy(self, value: T | None) -> T | None:
-        """The value of the lowest rank that has one, on every rank."""
+        """Return, on every rank, the value of the lowest rank whose value is true, or None."""
         return self.bcast(next(filter(None, self.gather(value)), None))
 
     def run_on_all(self, action: Callable[[], T]) -> T:

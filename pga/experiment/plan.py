@@ -1,4 +1,4 @@
-"""The plan: all that a rank needs to know of a run, and that all ranks agree on."""
+"""Making the plan: everything that a rank needs to know about a launch, the same on all ranks."""
 
 import socket
 from collections.abc import Callable
@@ -30,6 +30,8 @@ from pga.settings.base import differences
 
 @dataclass(frozen=True)
 class Plan:
+    """A checked experiment, with its placement and the parts that are built from its settings."""
+
     #: The experiment with every default filled in.
     experiment: Experiment
     layout: Layout
@@ -44,19 +46,22 @@ class Plan:
 
     @property
     def algorithms(self) -> tuple[Algorithm, ...]:
-        """They are dealt to the islands in turn."""
+        """The algorithms, which are assigned to the islands in turn."""
         return self.experiment.algorithms
 
     @property
     def kinds(self) -> str:
+        """The algorithms' names, as text for the user."""
         return kinds_in(self.experiment.to_table()["algorithm"])
 
     @property
     def exchanges(self) -> list[Exchange]:
+        """The migration routes and then the census. A lone island has neither."""
         return [*self.routes, self.census] if self.layout.islands > 1 else []
 
     @property
     def abort(self) -> str:
+        """`parallel.abort`, with its default filled in."""
         parallel = self.experiment.parallel
         is_abortable = parallel.mode == "speculative" and not self.objective.caller.takes_comm
         return parallel.abort or ("any" if is_abortable else "never")
@@ -70,6 +75,7 @@ class Plan:
         return Key(self.layout.seed).at(Purpose.ISLAND, island)
 
     def driver(self, island: int) -> Driver:
+        """Make the driver of an island's algorithm, with its share of the starting points."""
         initial = None if self.initial is None else self.initial[island :: self.layout.islands]
         algorithm = self.experiment.algorithm_of(island)
         return Driver(algorithm, self.experiment.space, initial, self.objective.noisy)
@@ -89,7 +95,7 @@ class Plan:
 
 
 def agree_on_experiment(describe: Callable[[], Experiment], world: World) -> Experiment:
-    """The experiment that `describe` gives, if that is the same on every rank."""
+    """Call `describe` on every rank, and refuse experiments that differ between ranks."""
     experiment = world.run_on_all(describe)
     table = experiment.to_table()
     first = world.bcast(table)
@@ -106,7 +112,11 @@ def agree_on_plan(
     trusts_graphs: bool = False,
     has_callback: bool = False,
 ) -> Plan:
-    """Every rank's plan, or the same error on all. With `ranks`, for that many on this node."""
+    """Make the plan on every rank, or raise the same error on all.
+
+    With `ranks`, the plan is for that many ranks on this node, whatever the size of `world`. With
+    `trusts_graphs`, the topology of the `previous` run is taken as it is stored.
+    """
     nodes = [socket.gethostname()] * ranks if ranks else world.gather(socket.gethostname())
     layout = world.run_on_root(lambda: lay_out(experiment, nodes, output, previous, trusts_graphs))
     rank = 0 if ranks else world.rank
@@ -114,6 +124,10 @@ def agree_on_plan(
 
 
 def make_plan(given: Experiment, layout: Layout, rank: int, has_callback: bool = False) -> Plan:
+    """Check an experiment against its layout, and build its plan.
+
+    `has_callback` says whether any rank has a callback, which could stop the islands.
+    """
     experiment = resolved(given, layout)
     problem, parallel, islands = experiment.problem, experiment.parallel, layout.islands
     placement = place(islands, layout.nodes, parallel.masters, parallel.ranks_per_evaluation)

@@ -1,7 +1,7 @@
-"""The times at which an island deals with the others: migrations and the census.
+"""The recurring exchanges between an island and the others: migrations and the census.
 
-A meeting is a generator that yields whenever the island has to wait. It changes the island only in
-its last step, so an island that is waiting still stands exactly at the end of a generation.
+An exchange runs as a generator that yields whenever the island has to wait. It changes the
+population only in its last step, so a waiting island is still exactly at the end of a generation.
 """
 
 from abc import ABC, abstractmethod
@@ -22,14 +22,16 @@ from pga.islands.policies import choose_emigrants, choose_replaced
 from pga.islands.reasons import STRANDED
 from pga.islands.stop import Termination
 
-# Islands may always drift this many migrations apart. Some limit there must be, or letters from an
-# island that never waits, such as a leaf of a tree, would pile up without end.
+# How many migrations apart islands may drift where no census can stop them. Without a limit, the
+# migrants of an island that never waits, such as a leaf of a tree, would pile up without end.
 _MAX_DRIFT = 16
 
 
 class Exchange(ABC):
+    """Something that all islands do on the same schedule."""
+
     def __init__(self, index: int, interval: Interval, key: Key) -> None:
-        #: Which of an island's appointments is this meeting's.
+        #: The position of this exchange in `Island.next_exchanges`.
         self.index = index
         self.interval = interval
         self.schedule_key = key.at(Purpose.TIMETABLE)
@@ -38,7 +40,8 @@ class Exchange(ABC):
         return NextExchange(0, self.interval.gap(0, self.schedule_key))
 
     @abstractmethod
-    def run(self, island: Island, network: Network) -> Iterator[None]: ...
+    def run(self, island: Island, network: Network) -> Iterator[None]:
+        """Carry out the island's due exchange, yielding while it waits for other islands."""
 
     def _schedule_next(self, island: Island) -> None:
         next_exchange = island.next_exchanges[self.index]
@@ -47,7 +50,7 @@ class Exchange(ABC):
 
 
 class MigrationRoute(Exchange):
-    """Migration over one topology, on one timetable."""
+    """Migration over one topology, at one interval."""
 
     def __init__(
         self, index: int, interval: Interval, links: TiledLinks, settings: Migration, key: Key
@@ -57,6 +60,7 @@ class MigrationRoute(Exchange):
         self.settings = settings
 
     def run(self, island: Island, network: Network) -> Iterator[None]:
+        """Send the island's emigrants, wait for the migrants that are due, and admit them."""
         number = island.next_exchanges[self.index].number
         key = island.key.at(Purpose.TRAVEL, self.index, number)
         self._send(island, number, key, network)
@@ -72,7 +76,7 @@ class MigrationRoute(Exchange):
         for address in due:
             while address not in inbox:
                 if network.has_stopped(address[2]):
-                    # To go on without them would leave the path that a longer run takes.
+                    # Going on without these migrants would differ from what a longer run does.
                     island.stop(STRANDED)
                     return
                 yield
@@ -80,6 +84,7 @@ class MigrationRoute(Exchange):
         self._schedule_next(island)
 
     def deliver(self, message: MigrantMessage, island: Island) -> None:
+        """Put arriving migrants into the island's inbox, where they stay until they are due."""
         inbox, delay = island.inbox, self.settings.delay
         if delay == "any":
             if not message.migrants:
@@ -103,6 +108,7 @@ class MigrationRoute(Exchange):
                 network.send(MigrantMessage(self.index, number, island.index, target, emigrants))
 
     def _admit(self, island: Island, arrivals: dict[int, Population], key: Key) -> None:
+        """Let the migrants from each source replace residents, and log how many did."""
         if not (
             arrivals := {source: arrived for source, arrived in arrivals.items() if len(arrived)}
         ):
@@ -122,7 +128,7 @@ class MigrationRoute(Exchange):
 
 
 class Census(Exchange):
-    """All islands' standing, merged by a reduction that keeps the migration's timetable."""
+    """Merges the status of all islands at each migration interval, so that they stop together."""
 
     def __init__(
         self,
@@ -141,6 +147,7 @@ class Census(Exchange):
         self.lag = None if migration.delay == "any" else migration.delay + drift
 
     def run(self, island: Island, network: Network) -> Iterator[None]:
+        """Report the island's status, wait for the census that is `lag` old, and act on it."""
         number = island.next_exchanges[self.index].number
         island.reports[number] = island.status
         # A resume needs the reports that other islands, at most a lag behind, may still wait for.
@@ -153,7 +160,7 @@ class Census(Exchange):
         elif number >= self.lag:
             while (status := network.census(number - self.lag)) is None:
                 yield
-        # A census that stops the island stays due, so that a resume comes to the same verdict.
+        # A census that stops the island stays due, so that a resume decides the same.
         if status and (reason := self.termination.stop_reason(status)):
             island.stop(reason)
         else:

@@ -12,7 +12,7 @@ from pga.settings.types import Count
 
 
 class Groups(Settings):
-    """Equal groups of consecutive islands. The first island of each trades with other groups."""
+    """Equal groups of consecutive islands. Migration between groups joins their first islands."""
 
     count: Count
     """The number of groups."""
@@ -23,10 +23,13 @@ class Groups(Settings):
 
 
 class TiledLinks:
-    """Links over some of the islands, laid out several times."""
+    """Repeats one topology over several sets of islands, called tiles.
+
+    Node n of tile t is island (t × nodes + n) × spacing, and has the links `links(t)`. Within
+    groups, each group is a tile. Between groups there is one tile, of each group's first island.
+    """
 
     def __init__(self, links: Callable[[int], Links], nodes: int, spacing: int) -> None:
-        """Node n of tile t is island (t × nodes + n) × spacing, and has the links `links(t)`."""
         self.links = cache(links)
         self.nodes, self.spacing = nodes, spacing
 
@@ -40,6 +43,7 @@ class TiledLinks:
         return self._look_up(island, lambda links, node: links.neighbours(node))
 
     def _look_up(self, island: int, query: Callable[[Links, int], list[int]]) -> list[int]:
+        """Apply `query` to the island's node in its tile, and turn the nodes into islands."""
         if island % self.spacing:
             return []
         tile, node = divmod(island // self.spacing, self.nodes)

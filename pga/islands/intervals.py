@@ -1,4 +1,4 @@
-"""When migrations happen (Golub 3.2.1). Every island keeps the same timetable."""
+"""When migrations happen (Golub 3.2.1). Every island follows the same schedule."""
 
 from typing import Annotated, Any, Literal, TypeAlias
 
@@ -12,23 +12,23 @@ from pga.settings.types import Count, Positive, count, is_number
 
 
 class Interval(Settings):
-    """A migration every so many generations. A plain number stands for this."""
+    """A migration at a fixed interval. A plain number is short for this."""
 
     kind: Literal["fixed"] = "fixed"
     every: Count = 25
-    """In the migration's `unit`."""
+    """The gap between two migrations, in the migration's `unit`."""
 
     def gap(self, number: int, key: Key) -> int:
-        """The time between migration `number` and the one before."""
+        """Return the generations or evaluations between migration `number` and the one before."""
         return self.every
 
     def allows_emigration(self, fitness: Floats) -> bool:
-        """Whether an island with this fitness sends migrants when a migration is due."""
+        """Decide whether an island with this fitness sends migrants when a migration is due."""
         return True
 
 
 class RandomInterval(Interval):
-    """Gaps that are uniform from 1 to 2 × `every` - 1."""
+    """Gaps between migrations that are drawn uniformly from 1 to 2 × `every` - 1."""
 
     kind: Literal["random"] = "random"  # type: ignore[assignment]
     every: Count = 25
@@ -43,9 +43,9 @@ class SpreadInterval(Interval):
 
     kind: Literal["spread"] = "spread"  # type: ignore[assignment]
     below: Positive
-    """The standard deviation of fitness under which it does."""
+    """The standard deviation of fitness below which an island sends migrants."""
     every: Count = 1
-    """The gap between two looks."""
+    """The gap between two tests of the standard deviation."""
 
     def allows_emigration(self, fitness: Floats) -> bool:
         return moments(fitness)[1] < self.below

@@ -1,4 +1,4 @@
-"""An island: one algorithm's state, and the count of what it has done."""
+"""An island: one algorithm's state, with its counters and logs."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -21,7 +21,7 @@ from pga.islands.reasons import CALLBACK
 
 @dataclass(slots=True)
 class Scores:
-    """What came of evaluating a batch."""
+    """The result of evaluating a batch."""
 
     fitness: Floats
     evaluations: int
@@ -31,13 +31,15 @@ class Scores:
 
 @dataclass(slots=True)
 class Counters:
+    """An island's counts. The fields' names are columns of the run file."""
+
     #: The last generation that is complete. Generation 0 is the first population.
     generation: int = -1
     evaluations: int = 0
     failed: int = 0
     #: The generation in which the best individual was first seen here.
     found: int = 0
-    #: The evaluations by then.
+    #: The island's evaluations at that time.
     found_after: int = 0
     #: The last generation that had anything to evaluate.
     busy: int = 0
@@ -48,7 +50,7 @@ class Counters:
 
 @dataclass(slots=True)
 class NextExchange:
-    """The next of an island's recurring meetings with the others."""
+    """When an island's next migration on one route, or its next census, is due."""
 
     number: int
     #: The island's `age` from which it is due.
@@ -56,6 +58,8 @@ class NextExchange:
 
 
 class Island:
+    """One population with its algorithm. `evolve` in loop.py takes it through its generations."""
+
     def __init__(
         self,
         index: int,
@@ -70,11 +74,11 @@ class Island:
     ) -> None:
         self.index = index
         self.driver = driver
-        #: Each generation's key lies below this one.
+        #: The key from which each generation's key is derived.
         self.root = root
-        #: That of one individual's fitness.
+        #: The shape of one individual's fitness.
         self.shape = (objectives,) if objectives > 1 else ()
-        #: Whether the timetable of meetings counts evaluations, and not generations.
+        #: Whether the intervals of exchanges count evaluations, and not generations.
         self.counts_evaluations = counts_evaluations
         self.state: State | None = None
         self.counters = Counters()
@@ -86,7 +90,7 @@ class Island:
         #: One for each migration route, and a last one for the census.
         self.next_exchanges = next_exchanges
         self.inbox: Inbox = {}
-        #: What the island said at the latest censuses, by their number.
+        #: The island's reports to the latest censuses, by their number.
         self.reports: dict[int, IslandStatus] = {}
         self.history = History(self.shape)
         self.log = MigrationLog()
@@ -105,10 +109,12 @@ class Island:
 
     @property
     def age(self) -> int:
+        """The generations or evaluations so far, whichever `migration.unit` counts."""
         return self.counters.evaluations if self.counts_evaluations else self.counters.generation
 
     @property
     def status(self) -> IslandStatus:
+        """The island's report to a census."""
         counters = self.counters
         found = counters.found_after if self.counts_evaluations else counters.found
         is_stopped_by_callback = self.reason == CALLBACK
@@ -125,7 +131,10 @@ class Island:
         self.reason = self.reason or reason
 
     def exchange_due(self) -> int | None:
-        """One long generation can pass several. All islands hold them in the same order."""
+        """Return the index of the exchange that is due first, or None if none is due.
+
+        One long generation can make several due. All islands then run them in the same order.
+        """
         first, earliest = None, self.age + 1
         for index, next_exchange in enumerate(self.next_exchanges):
             if next_exchange.due < earliest:
@@ -133,22 +142,26 @@ class Island:
         return first
 
     def earliest(self, next_exchange: NextExchange) -> int:
-        """The first generation after which an appointment can be due."""
+        """Return the first generation after which an exchange can be due."""
         pace = self.driver.algorithm.batch_size if self.counts_evaluations else 1
         return self.counters.generation - (self.age - next_exchange.due) // pace
 
     def known_fitness(self, batch: Batch) -> Floats:
-        """A new array for a batch's fitness, which holds what is inherited."""
+        """Make an array for a batch's fitness, with the inherited values filled in."""
         if batch.inherited is None:
             return np.empty((len(batch.slots), *self.shape))
         return batch.inherited.copy()
 
     def ask(self) -> Batch:
+        """Breed the next generation's batch."""
         self.key = self.root.at(self.counters.generation + 1)
         return self.driver.ask(self.state, self.key)
 
     def advance(self, batch: Batch, scores: Scores, generations: int = 1) -> None:
-        """Complete a generation or, in an asynchronous mode, perhaps only a part of one."""
+        """Tell the algorithm a batch's scores, and update the counters and logs.
+
+        An asynchronous mode passes `generations=0` for a part of a generation.
+        """
         self.state = self.driver.tell(self.state, batch, scores.fitness)
         counters = self.counters
         counters.generation += generations
@@ -164,6 +177,7 @@ class Island:
             self.history.add(self.history_row())
 
     def admit(self, rows: Ints, migrants: Population) -> None:
+        """Replace the residents in `rows` with migrants."""
         assert self.state is not None
         self.state = self.driver.algorithm.admit(self.state, rows, migrants)
         self._note_best(migrants.genomes, migrants.fitness)

@@ -1,4 +1,4 @@
-"""A topology as the islands use it: who sends to whom at each migration."""
+"""A topology as the islands use it: which sends to which at each migration."""
 
 from functools import lru_cache
 from typing import Any
@@ -16,9 +16,9 @@ EDGES = np.dtype([("source", "i8"), ("target", "i8"), ("probability", "f8")])
 
 
 def edges_of(topology: Topology, islands: int | None, ranks: int, key: Key) -> tuple[int, Array]:
-    """The number of islands, and the edges between them, sorted.
+    """Build a topology's graph. Returns the number of islands, and the sorted edges.
 
-    `islands` left out is the size of the user's own graph, and otherwise `ranks`.
+    If `islands` is None, it is the size of the user's own graph, and otherwise `ranks`.
     """
     if (islands or ranks) == 1 and not topology.is_users:
         return 1, np.empty(0, EDGES)  # which spares a plain run the import of networkx
@@ -46,7 +46,10 @@ def edges_of(topology: Topology, islands: int | None, ranks: int, key: Key) -> t
 
 
 class Links:
-    """Both ends of an edge compute whether it is used, so nobody waits for what is not sent."""
+    """Says which edges of a graph carry migrants at each migration.
+
+    Both ends of an edge draw the same number for it, so no island waits for what is not sent.
+    """
 
     def __init__(self, edges: Array, key: Key) -> None:
         self.key = key
@@ -55,16 +58,17 @@ class Links:
         self._neighbours = lru_cache(maxsize=None)(self._find_neighbours)
 
     def targets(self, island: int, number: int) -> list[int]:
+        """List the islands that this one sends to at migration `number`."""
         edges = self._neighbours(island)[0]
         return [target for source, target, p in edges if self._is_used(source, target, p, number)]
 
     def sources(self, island: int, number: int) -> list[int]:
-        """In the order in which their migrants arrive."""
+        """List the islands that send to this one, in the order in which it admits migrants."""
         edges = self._neighbours(island)[1]
         return [source for source, target, p in edges if self._is_used(source, target, p, number)]
 
     def neighbours(self, island: int) -> list[int]:
-        """All that it may ever send to or hear from."""
+        """List all islands that this one may ever send to or receive from."""
         outgoing, incoming = self._neighbours(island)
         return sorted({edge[1] for edge in outgoing} | {edge[0] for edge in incoming})
 
@@ -81,7 +85,7 @@ class Links:
 
 
 class ShuffledLinks(Links):
-    """The same graph at every migration, with the islands dealt to its nodes anew."""
+    """The same graph at every migration, with the islands assigned to its nodes anew."""
 
     def __init__(self, edges: Array, key: Key, islands: int) -> None:
         super().__init__(edges, key)

@@ -1,4 +1,4 @@
-"""What an island writes down as it goes. Each record has a bounded size."""
+"""An island's logs of history, migrations, failures and timing. Each has a bounded size."""
 
 from collections import Counter, deque
 from typing import Any
@@ -36,10 +36,12 @@ HistoryRow = tuple[int, int, Any, Any, Any, float, float, float]
 
 
 class History:
-    """Evenly spaced generations. When it is full, every other one goes and the spacing doubles."""
+    """Statistics of evenly spaced generations. When full, it drops every other row.
+
+    `shape` is the shape of one individual's fitness.
+    """
 
     def __init__(self, shape: tuple[int, ...] = ()) -> None:
-        """`shape` is that of one individual's fitness."""
         self.columns: list[Any] = [
             *((name, "i8") for name in ("generation", "evaluations")),
             *((name, "f8", shape) for name in ("best", "mean", "spread")),
@@ -55,7 +57,7 @@ class History:
             self.stride *= 2
 
     def to_array(self, latest: HistoryRow | None) -> Array:
-        """The rows, ending with `latest` whether or not it falls on the spacing."""
+        """Return the rows, ending with `latest` whether or not it falls on the spacing."""
         ending = [latest] if latest and latest[0] % self.stride else []
         return np.array(self.rows + ending, self.columns)
 

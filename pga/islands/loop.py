@@ -20,8 +20,9 @@ def evolve(
     network: Network,
     after_generation: Callable[[Island], None] | None,
 ) -> IslandLoop:
+    """Run an island until it stops. Its master drives this generator, and evaluates the batches."""
     while True:
-        # First, so that an island that was resumed in the middle of a meeting goes on with it.
+        # First, so that an island that was resumed in the middle of an exchange completes it.
         while exchanges and not island.reason and (due := island.exchange_due()) is not None:
             yield from exchanges[due].run(island, network)
         if termination.reached(island):

@@ -1,4 +1,4 @@
-"""What islands say to each other. They do not know which rank another island is on."""
+"""The messages between islands, which do not know which rank another island is on."""
 
 from typing import NamedTuple, Protocol, TypeAlias
 
@@ -17,7 +17,7 @@ class MigrantMessage(NamedTuple):
 
 
 class IslandStatus(NamedTuple):
-    """How an island is doing or, merged, how several are."""
+    """An island's report to a census or, merged, that of several islands."""
 
     best: float
     #: The age at which `best` was first seen, and the age now.
@@ -45,19 +45,19 @@ class IslandStatus(NamedTuple):
 
 
 class Network(Protocol):
-    """The rest of the run, as an island sees it. Nothing here blocks."""
+    """An island's connection to the other islands. No call blocks."""
 
     def send(self, message: MigrantMessage) -> None: ...
 
     def has_stopped(self, island: int) -> bool:
-        """Whether an island has stopped, and all its letters have come."""
+        """Tell whether an island has stopped, and all its migrants have arrived."""
 
     def report(self, island: int, number: int, status: IslandStatus) -> None:
         """Take part in census `number`."""
 
     def census(self, number: int | None) -> IslandStatus | None:
-        """All islands' standing at that census, or at the latest, if it is known yet."""
+        """Return the result of a census, or with None of the latest, if it has arrived."""
 
 
-#: The letters that have come and are not yet due, by route, number and source.
+#: The migrants that have arrived and are not yet due, by route, number and source.
 Inbox: TypeAlias = dict[tuple[int, int, int], Population]

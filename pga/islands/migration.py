@@ -33,31 +33,50 @@ def _delay(value: Any) -> int | str:
 
 
 class Migration(Settings):
-    """How islands trade individuals. Migrants are copies: the island they leave keeps them too."""
+    """How islands exchange individuals. Migrants are copies: the island they leave keeps them too.
+
+    Examples
+    --------
+    >>> import pga
+    >>> migration = pga.Migration(topology="ring", interval=5, rate=1)
+    >>> result = pga.minimize(
+    ...     "sphere",
+    ...     pga.Real(-5, 5, size=3),
+    ...     algorithm="de",
+    ...     islands=3,
+    ...     migration=migration,
+    ...     stop={"generations": 20},
+    ...     seed=1,
+    ... )
+    >>> sorted(set(result.migrations["generation"].tolist()))
+    [5, 10, 15, 20]
+    """
 
     topology: AnyTopology = Shape()
-    """A name, a table, a graph file, "file.py:function", or in Python a networkx graph."""
+    """Which islands send to which: a name, a table, a graph file, "file.py:function", or in Python
+    a networkx graph."""
     interval: AnyInterval = Interval()
-    """The generations between two migrations, or a table."""
+    """The generations between two migrations, or a table for a random or conditional interval."""
     unit: Literal["generations", "evaluations"] | None = None
-    """What intervals count, on each island. Left out: generations; but where those differ in size,
-    an interval is turned into the evaluations of so many of the smallest."""
+    """What intervals count, on each island. Left out: generations. If those differ in size,
+    an interval of n then means the evaluations of n of the smallest."""
     rate: Annotated[int | float, PlainValidator(_rate)] | None = None
     """How many individuals go to each neighbour; below 1, a share of the population.
     Left out: 2."""
     emigrants: Emigrants = "best"
-    """The best, random ones, or random ones among those no worse than the mean."""
+    """Which individuals leave: the best, random ones, or random ones among those no worse than the
+    mean."""
     replace: Replace = "worst"
-    """Whom they replace: the worst, random ones, or random ones among those no better than the
-    mean. With "compete", the best μ of residents and migrants stay."""
+    """Which residents the migrants replace: the worst, random ones, or random ones among those no
+    better than the mean. With "compete", the best μ of residents and migrants stay."""
     delay: Annotated[int | Literal["any"], PlainValidator(_delay)] = 0
     """Migrants that leave at migration k arrive at migration k + delay, so islands can drift that
-    far apart in time. With "any", nobody waits and the result is not reproducible."""
+    far apart in time. With "any", no island waits and the result is not reproducible."""
     groups: Groups | None = None
     """Groups of islands, with a topology and an interval of their own between them."""
 
     def in_evaluations(self, pace: int) -> "Migration":
-        """With each interval that was meant in generations multiplied by their size."""
+        """Convert to intervals in evaluations, taking `pace` of them for a generation."""
 
         def scaled(table: "Migration | Groups") -> Interval:
             is_as_meant = self.unit == "evaluations" and "interval" in table.model_fields_set
@@ -67,7 +86,7 @@ class Migration(Settings):
         return self.changed(unit="evaluations", interval=scaled(self), groups=groups)
 
     def migrants(self, population: int) -> int:
-        """How many individuals leave a population of this size."""
+        """Return how many individuals leave a population of this size."""
         if self.rate is None:
             return min(2, population)
         if self.rate > population:

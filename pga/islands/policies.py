@@ -1,4 +1,4 @@
-"""Who leaves an island, and who makes room for those that arrive (Golub 3.2.3)."""
+"""Choosing the emigrants, and the residents that migrants replace (Golub 3.2.3)."""
 
 import math
 from typing import Literal
@@ -15,7 +15,7 @@ Replace = Literal["worst", "random", "below-average", "compete"]
 
 
 def choose_emigrants(policy: Emigrants, fitness: Floats, count: int, key: Key) -> Ints:
-    """At most `count` different rows. An individual that failed never leaves."""
+    """Choose at most `count` different rows. An individual that failed never leaves."""
     if policy == "best":
         return _best(fitness, count)
     may_leave = fitness <= moments(fitness)[0] if policy == "above-average" else ~np.isnan(fitness)
@@ -25,9 +25,9 @@ def choose_emigrants(policy: Emigrants, fitness: Floats, count: int, key: Key) -
 def choose_replaced(
     policy: Replace, residents: Floats, arrivals: Floats, key: Key
 ) -> tuple[Ints, Ints]:
-    """The arrivals that are accepted, and the row that each takes.
+    """Choose the arrivals that are accepted, and the row that each takes.
 
-    Where there is not room for all, the best get it. A failure displaces nobody.
+    Where there is not room for all, the best get it. An arrival that failed replaces no resident.
     """
     accepted = _best(arrivals, len(residents))
     if policy == "random":
@@ -45,11 +45,12 @@ def choose_replaced(
 
 
 def _best(fitness: Floats, count: int) -> Ints:
-    """At most so many rows, from the best on, and no failure."""
+    """Return at most `count` rows, best first, without those that failed."""
     rows = best_first(fitness)[:count]
     return rows[~np.isnan(fitness[rows])] if len(rows) and math.isnan(fitness[rows[-1]]) else rows
 
 
 def _drawn(allowed: Bools, count: int, key: Key) -> Ints:
+    """Draw at most `count` of the allowed rows, without replacement."""
     order = key.permutation(len(allowed))
     return order[allowed[order]][:count]

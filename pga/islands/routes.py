@@ -1,4 +1,4 @@
-"""From the [migration] table to the routes that islands follow."""
+"""Building the migration routes from the [migration] table."""
 
 from pga.core.arrays import Array
 from pga.core.errors import InputError, in_table
@@ -13,7 +13,7 @@ from pga.islands.migration import Migration
 def draw_graphs(
     migration: Migration, islands: int | None, default: int, key: Key
 ) -> tuple[int, list[Array]]:
-    """The number of islands, and the edges within a group and, with groups, between them.
+    """Return the number of islands, and the edges within a group and those between any groups.
 
     A user's function may draw its graph at random, so one rank calls this for all.
     """
@@ -34,6 +34,7 @@ def draw_graphs(
 def make_routes(
     migration: Migration, islands: int, graphs: list[Array], key: Key
 ) -> list[MigrationRoute]:
+    """Make the route within groups and, if there are groups, the one between them."""
     groups = migration.groups
     count = groups.count if groups else 1
     size = islands // count

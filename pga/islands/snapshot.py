@@ -1,4 +1,4 @@
-"""An island's whole state as named arrays: what travels to rank 0 and goes into the run file."""
+"""An island's whole state as named arrays, which travel to rank 0 and go into the run file."""
 
 from dataclasses import asdict, astuple
 
@@ -17,7 +17,7 @@ _REPORTS = np.dtype(
 
 
 def snapshot(island: Island) -> Arrays:
-    """The island as it stands. States never change, so the large arrays are not copied."""
+    """Record an island's state. States are immutable, so the large arrays are not copied."""
     counters = asdict(island.counters) | {"history_stride": island.history.stride}
     next_exchanges = [astuple(each) for each in island.next_exchanges]
     arrays = {
@@ -41,11 +41,12 @@ def snapshot(island: Island) -> Arrays:
 
 
 def inbox_arrays(address: tuple[int, ...], migrants: Population) -> Arrays:
+    """Name the arrays of the migrants at one inbox address: route, number and source."""
     return nest(f"inbox/{'-'.join(map(str, address))}", migrants.to_arrays())
 
 
 def restore(island: Island, arrays: Arrays) -> list[MigrantMessage]:
-    """Make a new island what the snapshot shows. Returns the letters that it is to be given."""
+    """Load a snapshot into a new island. Returns the migrants that must be delivered to it."""
     counters = dict(
         zip(arrays["counters"].dtype.names or (), arrays["counters"].item(), strict=True)
     )
@@ -84,6 +85,7 @@ def for_file(arrays: Arrays, sign: Value) -> Arrays:
 
 
 def from_file(arrays: Arrays, sign: Value) -> Arrays:
+    """Undo `for_file`."""
     converted = {
         f"{each}/fitness": fitness_in(arrays, each, sign) for each in _with_fitness(arrays)
     }
@@ -91,12 +93,13 @@ def from_file(arrays: Arrays, sign: Value) -> Arrays:
 
 
 def fitness_in(arrays: Arrays, group: str, sign: Value) -> Floats:
-    """The fitness of a group in the run file."""
+    """Compute the fitness of a group in the run file from its values and violations."""
     violation = arrays.get(f"{group}/violation", np.zeros(()))
     return fitness_of(arrays[f"{group}/fitness"], violation, sign)
 
 
 def _with_fitness(arrays: Arrays) -> list[str]:
+    """List the groups that hold fitness, other than an algorithm's memory and traits."""
     groups = (name.removesuffix("/fitness") for name in arrays if name.endswith("/fitness"))
     return [each for each in groups if {"memory", "traits"}.isdisjoint(each.split("/"))]
 

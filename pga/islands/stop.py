@@ -1,7 +1,7 @@
 """The [stop] table, and how an island applies it.
 
-Stopping only ever cuts a run short. Whatever the conditions, each island's states are the first
-ones of those that an endless run would go through.
+Stopping only ever cuts a run short. Whatever the conditions, each island goes through the same
+states as in an endless run, up to where it stops.
 """
 
 import math
@@ -23,21 +23,31 @@ _FAILURE_WINDOW = 100
 
 
 class Stop(Settings):
-    """The first condition that holds ends the run. With none, it runs 1000 generations."""
+    """When a run ends: at the first condition that holds or, with none, after 1000 generations.
+
+    Examples
+    --------
+    >>> import pga
+    >>> stop = pga.Stop(target=1e-3, generations=500)
+    >>> result = pga.minimize("sphere", pga.Real(-5, 5, size=3), stop=stop, seed=1)
+    >>> result.reason
+    'target'
+    """
 
     generations: Whole | None = None
-    """Generations after the first population."""
+    """The number of generations after the first population."""
     evaluations: Count | None = None
-    """For all islands together, and never exceeded. Each has an equal share, and stops before
-    a generation that would overdraw it."""
+    """The evaluations of all islands together, which are never exceeded. Each island has an equal
+    share, and stops before a generation that would exceed it."""
     target: Number | None = None
     """A value of the objective that is good enough."""
     stagnation: Count | None = None
-    """Generations in which the best of all islands has not improved."""
+    """The number of generations in which the best of all islands has not improved."""
     walltime: Duration | None = None
-    """Of this launch. It pauses the run, with time to spare, and does not finish it."""
+    """The time limit of this launch. The run pauses shortly before it, and can be resumed."""
 
     def resolved(self) -> "Stop":
+        """Return these conditions, or the default number of generations if there are none."""
         conditions = (
             self.generations,
             self.evaluations,
@@ -50,10 +60,14 @@ class Stop(Settings):
 
 
 class Termination:
+    """Applies the stop conditions and the failure limit to islands.
+
+    `pace` is the amount of `Island.age` that `stop.stagnation` counts as one generation.
+    """
+
     def __init__(
         self, stop: Stop, islands: int, sign: Value, failure_limit: float, pace: int = 1
     ) -> None:
-        """An island ages by `pace` in what `stop.stagnation` counts as a generation."""
         self.stop, self.pace = stop, pace
         self.islands = islands
         self.failure_limit = failure_limit
@@ -65,7 +79,10 @@ class Termination:
         self._share, self._odd = divmod(stop.evaluations or sys.maxsize, islands)
 
     def reached(self, island: Island) -> bool:
-        """Whether the island has a reason to stop, from a meeting or of its own."""
+        """Stop the island if it meets a condition. Returns whether it has stopped, for any reason.
+
+        Raises `RunError` if too many of its latest evaluations have failed.
+        """
         counters = island.counters
         if counters.evaluations - counters.window_evaluations >= _FAILURE_WINDOW:
             if counters.failed > counters.window_failed:
@@ -84,22 +101,23 @@ class Termination:
         return island.reason is not None
 
     def evaluations_left(self, island: Island) -> int:
-        """How many more evaluations the island may make."""
+        """Return what is left of the island's share of `stop.evaluations`."""
         return self._share + (island.index < self._odd) - island.counters.evaluations
 
     def horizon(self, island: Island) -> int:
-        """The last generation that the island is known to be allowed."""
+        """Return the last generation that the island is known to be allowed."""
         if self.islands == 1 and self.stop.stagnation is not None:
             return min(self.last_generation, island.counters.found + self.stop.stagnation)
         return self.last_generation
 
     def can_afford(self, island: Island, batch: Batch) -> bool:
+        """Stop the island if the batch exceeds its budget. Returns whether it may go on."""
         if self.stop.evaluations and (len(batch.fresh) or 1) > self.evaluations_left(island):
             island.stop(EVALUATIONS)
         return island.reason is None
 
     def stop_reason(self, merged: IslandStatus) -> str | None:
-        """The reason to stop that all islands' standing gives, if any."""
+        """Return the reason to stop that the merged status of all islands gives, if any."""
         if merged.is_stopped_by_callback:
             return CALLBACK
         if merged.best <= self.target:

@@ -1,1 +1,1 @@
-"""Where an evaluation runs."""
+"""Where an evaluation runs: on this rank, a worker, a child process or a simulated clock."""

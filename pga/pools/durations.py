@@ -7,7 +7,7 @@ from typing import TypeAlias
 
 from pga.core.arrays import Floats
 
-#: From a uniform number in (0, 1), the objective's value and its real time, to a duration.
+#: Gives a duration from a uniform number in (0, 1), the objective's value and its real time.
 Durations: TypeAlias = Callable[[float, float, float], float]
 
 DURATIONS: dict[str, Durations] = {
@@ -25,4 +25,5 @@ DURATIONS: dict[str, Durations] = {
 
 
 def recorded(seconds: Floats) -> Durations:
+    """Draw durations from those that an earlier run measured."""
     return lambda u, value, real: seconds.item(int(u * len(seconds)))

@@ -1,9 +1,9 @@
-"""A process that starts a rank's evaluator, and sees to it that nothing outlives it.
+"""A process that forks the child in which a rank evaluates, and kills it with all that it started.
 
-The rank forks the keeper once, before it has threads of its own, and the keeper forks every
-evaluator. So the objective is never pickled, and an MPI process is forked only once. The keeper
-has a session of its own, out of reach of the launcher's signals. When its line to the rank goes
-dead, for whatever reason, it ends all its descendants.
+The rank forks the server once, before it has threads of its own, and the server forks every child.
+So the objective is never pickled, and an MPI process is forked only once. The server has a session
+of its own, out of reach of the launcher's signals. When its socket to the rank closes, for whatever
+reason, it ends all its descendants.
 """
 
 import os
@@ -21,14 +21,17 @@ from pga.cluster.process.environment import forget_launcher
 from pga.cluster.process.fork import fork
 from pga.cluster.process.linux import adopt_orphans, children, die_with_parent
 
-# A ticket and a status. The rank sends ticket 0, with a socket, to have an evaluator started.
+# A ticket and a status. The rank sends ticket 0, with a socket, to have a child started.
 _RECORD = struct.Struct("qq")
 # Seconds that a program has between TERM and KILL, which mpiexec and srun need to end their ranks.
 _GRACE = 2.0
 
 
 class ForkServer:
-    """The rank's end of the line."""
+    """The rank's handle on its server.
+
+    Each child runs `evaluate`, and the server calls `clean_up` before it exits.
+    """
 
     def __init__(
         self, evaluate: Callable[[Connection], None], clean_up: Callable[[], None]
@@ -47,14 +50,14 @@ class ForkServer:
         far_end.close()
 
     def start(self) -> Connection:
-        """A line to a new evaluator."""
+        """Start a new child, and return the connection to it."""
         near_end, far_end = socket.socketpair()
         with far_end:
             socket.send_fds(self._control, [_RECORD.pack(0, 0)], [far_end.fileno()])
         return Connection(near_end.detach())
 
     def stop(self) -> int:
-        """End the evaluator and all that it started. Returns its exit code, as Popen would."""
+        """End the child and all that it started. Returns its exit code, as Popen would."""
         ticket = next(self._tickets)
         self._control.sendall(_RECORD.pack(ticket, 0))
         while record := self._control.recv(_RECORD.size, socket.MSG_WAITALL):
@@ -71,6 +74,7 @@ class ForkServer:
 
 
 def _run_server(control: socket.socket, evaluate: Callable[[Connection], None]) -> None:
+    """Start and end children as the rank asks, until its socket closes."""
     os.setsid()
     adopt_orphans()
     for number in (signal.SIGTERM, signal.SIGINT, signal.SIGHUP, signal.SIGUSR1):
@@ -81,7 +85,7 @@ def _run_server(control: socket.socket, evaluate: Callable[[Connection], None]) 
         while True:
             if not select.select([control], [], [], 0.1)[0]:
                 if group.reap() and group.status is not None:
-                    group.end()  # or a child of a dead evaluator could hold its line open
+                    group.end()  # or a dead child's descendant could hold its connection open
                 continue
             record, descriptors, *_ = socket.recv_fds(control, _RECORD.size, 1)
             if not record:
@@ -98,7 +102,7 @@ def _run_server(control: socket.socket, evaluate: Callable[[Connection], None]) 
 
 
 class _ProcessGroup:
-    """The evaluator and its descendants."""
+    """The child that evaluates, and its descendants."""
 
     def __init__(self) -> None:
         self.child_pid = 0
@@ -128,7 +132,7 @@ class _ProcessGroup:
         connection.close()
 
     def reap(self) -> bool:
-        """Collect the dead. Says whether any child is left."""
+        """Collect the children that have exited. Returns whether any child is left."""
         while True:
             try:
                 pid, status = os.waitpid(-1, os.WNOHANG)
@@ -140,20 +144,21 @@ class _ProcessGroup:
                 self.status = os.waitstatus_to_exitcode(status)
 
     def end(self) -> None:
+        """End all descendants: with SIGTERM, and with SIGKILL after the grace period."""
         self._signal_group(signal.SIGTERM)
         warned, deadline = set(), time.monotonic() + _GRACE
         while self.reap():
             time.sleep(0.0005)
             is_late = time.monotonic() > deadline
             if self.status is None and not is_late:
-                continue  # usually the evaluator is all there is, and searching is slow
+                continue  # usually the child has no descendants, and searching is slow
             if is_late:
                 self._signal_group(signal.SIGKILL)
             for child in children():
                 if is_late or child not in warned:
                     warned.add(child)
                     os.kill(child, signal.SIGKILL if is_late else signal.SIGTERM)
-        self._signal_group(signal.SIGKILL)  # where orphans are not handed to us
+        self._signal_group(signal.SIGKILL)  # on systems where orphans are not adopted
         self.child_pid = 0
 
     def _signal_group(self, number: int) -> None:

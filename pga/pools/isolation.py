@@ -14,12 +14,17 @@ from pga.problems.objective import Caller, CallFailure
 
 # poll(2) counts milliseconds in a C int.
 _LONGEST_WAIT = 2e6
-# A scheduler signals a job's processes one by one. If that is what killed the child, the rank must
-# hear its own signal before it reports a failure.
+# A batch system signals a job's processes one by one. If that is what killed the child, the rank
+# must receive its own signal before it reports a failure.
 _SIGNAL_DELAY = 0.05
 
 
 class SubprocessCaller(Caller):
+    """Calls the objective in a child process, and kills that on a time-out or an abort.
+
+    A crash or a time-out becomes a failed evaluation, and the next call gets a new child.
+    """
+
     def __init__(self, inner: Caller, timeout: float | None) -> None:
         self.inner, self.outputs = inner, inner.outputs
         self.timeout = timeout
@@ -40,9 +45,8 @@ class SubprocessCaller(Caller):
             return call_failure
         except BaseException:
             self._kill(is_failure=False)  # the evaluation was interrupted
-            self._connection = (
-                self._fork_server.start() if self._fork_server else None
-            )  # while the next task is on its way
+            # The new child starts while the next task is on its way.
+            self._connection = self._fork_server.start() if self._fork_server else None
             raise
 
     def close(self) -> None:
@@ -53,6 +57,7 @@ class SubprocessCaller(Caller):
         self.inner.close()
 
     def _call(self, genomes: Array, slots: Ints, key: Key, values: Floats) -> CallFailure | None:
+        """Send the genomes to the child, and wait for each answer until the time-out."""
         assert self._fork_server
         if self._connection and self._connection.poll():  # it died between two evaluations
             self._kill(is_failure=False)
@@ -77,6 +82,7 @@ class SubprocessCaller(Caller):
         return None
 
     def _kill(self, is_failure: bool) -> tuple[int, str]:
+        """End the child. Returns its exit code, and a note for the user."""
         assert self._fork_server
         status, connection, self._connection = self._fork_server.stop(), self._connection, None
         if connection:
@@ -84,7 +90,7 @@ class SubprocessCaller(Caller):
         return status, self.inner.after_kill(is_failure)
 
     def _serve(self, connection: Connection) -> None:
-        """The child's life. It answers row by row, so that a crash loses only the guilty one."""
+        """Evaluate in the child. It answers row by row, so that a crash loses only one row."""
         with suppress(EOFError, ConnectionError):
             while True:
                 genomes, slots, key = connection.recv()

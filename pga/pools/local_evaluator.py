@@ -1,4 +1,4 @@
-"""Where a rank does its own evaluations."""
+"""Evaluating tasks on this rank, whether it is a master or a worker."""
 
 from collections import deque
 from time import perf_counter
@@ -11,6 +11,8 @@ from pga.problems.objective import Objective
 
 
 class LocalEvaluator:
+    """Holds a rank's queues of tasks and results, and calls the objective."""
+
     def __init__(self, objective: Objective, rank: int, message_thread: MessageThread) -> None:
         self.objective = objective
         self.rank = rank
@@ -21,7 +23,7 @@ class LocalEvaluator:
         self.current: Task | None = None
 
     def cancel(self, number: int) -> bool:
-        """Drop a task or its outcome, and interrupt it if it is running. Says if it was here."""
+        """Drop a task or its result, interrupting it if it runs. Returns whether it was here."""
         if self.current and self.current.number == number:
             self.message_thread.interrupt()
         before = len(self.tasks) + len(self.results)
@@ -30,7 +32,7 @@ class LocalEvaluator:
         return len(self.tasks) + len(self.results) < before
 
     def work(self) -> bool:
-        """Evaluate the next task, if there is one. The attendant stands in meanwhile."""
+        """Evaluate the next task, and queue its result. Returns whether there was a task."""
         if not self.tasks:
             return False
         result = self.run(task := self.tasks[0])
@@ -40,7 +42,7 @@ class LocalEvaluator:
         return True
 
     def run(self, task: Task) -> TaskResult | None:
-        """None if the task was interrupted."""
+        """Evaluate a task while the message thread serves. Returns None if it is interrupted."""
         self.current = task
         result = self.message_thread.run_interruptibly(
             self.evaluate, task.number, task.genomes, task.slots, task.key
@@ -49,11 +51,12 @@ class LocalEvaluator:
         return result
 
     def close(self) -> None:
-        """Give up whatever is being evaluated."""
+        """Interrupt the evaluation that is running, if one is."""
         if self.current:
             self.message_thread.interrupt()
 
     def evaluate(self, number: int, genomes: Array, slots: Ints, key: Key) -> TaskResult:
+        """Call the objective and time it. No messages are handled meanwhile."""
         began = perf_counter()
         fitness, failures = self.objective.evaluate(genomes, slots, key)
         failures = failures and [each._replace(rank=self.rank) for each in failures]

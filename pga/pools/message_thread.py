@@ -15,7 +15,7 @@ from typing import Any, TypeVar
 
 T = TypeVar("T")
 
-#: Seconds between looks when no long evaluation is expected.
+# Seconds between polls when no long evaluation is expected.
 _SLOW_PERIOD = 0.05
 _FAST_PERIOD = 1e-3
 # Ignored by default and used by no launcher.
@@ -25,17 +25,22 @@ _SWITCH_INTERVAL = 2e-4
 
 
 class _Interrupted(BaseException):
-    """Unwinds an evaluation that nobody wants any more."""
+    """Unwinds an evaluation that was cancelled."""
 
 
 class MessageThread:
+    """Polls for messages during an evaluation, and can interrupt that evaluation.
+
+    With `always_fast` it polls often however short evaluations are, since any may be aborted.
+    """
+
     def __init__(self, always_fast: bool = False) -> None:
-        """With `always_fast` it never relaxes, since any evaluation may be aborted."""
         self.always_fast = always_fast
-        #: Seconds between two looks at the messages during an evaluation.
+        #: Seconds between two polls during an evaluation.
         self.period = 3 * _FAST_PERIOD if always_fast else _SLOW_PERIOD
-        #: Whether the thread cannot be counted on, as under an objective that keeps the GIL.
+        #: Whether the thread is absent or gets no turns, as under an objective that keeps the GIL.
         self.is_starved = True
+        # Held by the thread that is in pga's code: the main one, except while it evaluates.
         self._lock = threading.Lock()
         self._lock.acquire()
         self._wake = threading.Event()
@@ -44,7 +49,7 @@ class MessageThread:
         self._may_interrupt = self._is_evaluating = self._is_unwanted = False
 
     def expect(self, seconds: float | None) -> None:
-        """Look often enough for evaluations that take so long; with None, only now and then."""
+        """Poll often enough for evaluations that take so long; with None, only now and then."""
         if self.always_fast:
             self.period = _FAST_PERIOD
         else:
@@ -54,7 +59,7 @@ class MessageThread:
 
     @contextmanager
     def serving(self, serve: Callable[[], bool], may_interrupt: bool) -> Iterator[None]:
-        """Have `serve` called during evaluations, until it says that it found nothing to do."""
+        """Run the thread. At each poll it calls `serve` until that returns False."""
         done = threading.Event()
         thread = threading.Thread(target=self._poll, args=(serve, done), daemon=True)
         with ExitStack() as undo:
@@ -72,7 +77,7 @@ class MessageThread:
             yield
 
     def run_interruptibly(self, evaluate: Callable[..., T], *arguments: Any) -> T | None:
-        """Call `evaluate`, and let the thread serve meanwhile. None if it was interrupted."""
+        """Call `evaluate` while the thread serves. Returns None if it was interrupted."""
         result, began = None, perf_counter()
         self._is_unwanted, self._last_poll = False, began
         if self.period < _SLOW_PERIOD:

@@ -13,7 +13,10 @@ PATIENCE = 10.0
 
 
 class MultiRankCaller(Caller):
-    """The unit's first rank is called like any objective, and its value counts. The rest follow."""
+    """Calls the objective on all ranks of `group`. The leader's value counts.
+
+    The leader uses it like any other caller, and the other ranks call `follow`.
+    """
 
     takes_comm = True
 
@@ -28,17 +31,19 @@ class MultiRankCaller(Caller):
         return self._evaluate(genomes, slots, key, values)
 
     def follow(self) -> None:
-        """Take part in the first rank's calls, until it has made its last."""
+        """Take part in the leader's calls, until it calls `dismiss`."""
         while call := self.group.bcast(None):
             genomes, slots, key = call
             self._evaluate(genomes, slots, Key(key), self.blank(len(genomes)))
 
     def dismiss(self) -> None:
+        """Let the other ranks return from `follow`."""
         self.group.bcast(None)
 
     def _evaluate(
         self, genomes: Array, slots: Ints, key: Key, values: Floats
     ) -> CallFailure | None:
+        """Evaluate on this rank, and agree with the others on the first failure."""
         for rows in self.inner.steps(len(genomes)):
             began = perf_counter()
             call_failure = self.inner.call(genomes[rows], slots[rows], key, values[rows])

@@ -1,4 +1,4 @@
-"""What a scheduler asks of whatever evaluates for it."""
+"""The interface between a scheduler and the evaluators that work for it."""
 
 from typing import Protocol
 
@@ -9,7 +9,7 @@ from pga.pools.messages import Task, TaskResult
 
 
 class Pool(Protocol):
-    """No call blocks."""
+    """A set of evaluators, as a scheduler sees it. No call waits for another rank."""
 
     #: Whether the latest evaluations took long enough to be worth a write to the journal.
     is_costly: bool
@@ -19,21 +19,22 @@ class Pool(Protocol):
         """How many evaluators have been told to give up a task, and are not yet free."""
 
     def now(self) -> float:
-        """Seconds since the pool began."""
+        """Return the seconds since the pool was made."""
 
     def evaluate_inline(self, genomes: Array, slots: Ints, key: Key) -> TaskResult | None:
-        """Evaluate here and now, if that is quicker than handing the genomes out would be."""
+        """Evaluate at once if that is quicker than making tasks, and otherwise return None."""
 
     def next_task_size(self, waiting: int) -> int:
-        """How many of so many waiting genomes the next task should hold; 0 if all are busy."""
+        """Return how many of the waiting genomes the next task should hold; 0 if all are busy."""
 
     def submit(self, task: Task) -> int:
-        """Start a task, and say on which rank. Only call this when the pool wants one."""
+        """Start a task and return its rank. Call this only after `next_task_size` allowed one."""
 
     def cancel(self, number: int) -> None:
-        """End a task early. Its outcome is never reported."""
+        """End a task early. Its result is never reported."""
 
-    def next_finished(self) -> TaskResult | None: ...
+    def next_finished(self) -> TaskResult | None:
+        """Return the result of a task that has finished, or None."""
 
 
 class MasterPool(Pool, Protocol):
@@ -44,6 +45,7 @@ class MasterPool(Pool, Protocol):
     handlers: Handlers
 
     def work(self) -> bool:
-        """Do the master's own share. Says whether there was any."""
+        """Evaluate one task on the master itself. Returns whether there was one."""
 
-    def dismiss(self) -> None: ...
+    def dismiss(self) -> None:
+        """Tell the workers that the run is over."""

@@ -1,4 +1,4 @@
-"""Evaluators on a simulated clock, for the very schedulers that run on real ranks."""
+"""Evaluators on a simulated clock, driven by the same schedulers as real ranks."""
 
 import heapq
 import math
@@ -18,7 +18,7 @@ from pga.problems.objective import Objective
 
 
 class Times(NamedTuple):
-    """In seconds: a duration of 1, handing out a task, and restarting an aborted evaluator."""
+    """The seconds for a duration of 1, for sending a task, and for restarting after an abort."""
 
     unit: float = 1.0
     latency: float = 0.0
@@ -26,18 +26,19 @@ class Times(NamedTuple):
 
 
 class Simulation:
-    """The clock, and a network on which masters' messages take no time."""
+    """The simulated clock, and the queue of evaluations that have yet to end."""
 
     def __init__(self, objective: Objective, durations: Durations, times: Times) -> None:
         self.objective, self.durations, self.times = objective, durations, times
         self.time = 0.0
         self.pools: dict[int, SimulatedPool] = {}
-        #: The masters that have something to look at, as an ordered set.
+        #: The masters that have results or messages to handle, as an ordered set.
         self.to_wake: dict[int, None] = {}
         self._events: list[tuple[float, int, int, int]] = []
         self._order = count()
 
     def schedule(self, master: int, task: Task, earliest: float) -> TaskResult:
+        """Evaluate a task now, and queue the simulated time at which it ends."""
         began = perf_counter()
         fitness, failures = self.objective.evaluate(task.genomes, task.slots, task.key)
         seconds, real = 0.0, (perf_counter() - began) / len(fitness)
@@ -52,7 +53,7 @@ class Simulation:
         return TaskResult(task.number, fitness, failures, seconds)
 
     def advance(self) -> None:
-        """Go on to the next moment at which evaluations end, and end them."""
+        """Move the clock to the next moment at which evaluations end, and end them."""
         has_ended = False
         while not has_ended or (self._events and self._events[0][0] <= self.time):
             time, _, master, number = heapq.heappop(self._events)
@@ -61,7 +62,7 @@ class Simulation:
 
 
 class SimulatedPool:
-    """One master's evaluators, and its post."""
+    """One master's simulated evaluators. It is also a transport whose messages take no time."""
 
     is_costly = False
     cancelling = 0
@@ -100,7 +101,7 @@ class SimulatedPool:
         self._finished = deque(each for each in self._finished if each.number != number)
 
     def finish(self, number: int) -> bool:
-        """End a task, unless it was cancelled."""
+        """Free a task's evaluator and queue its result. Returns False if it is not running."""
         if result := self._running.pop(number, None):
             self._idle.append(result.rank)
             self._finished.append(result)

@@ -1,7 +1,7 @@
-"""A master's pool: its own desk, and any number of worker ranks.
+"""A master's pool: its own rank, and any number of worker ranks.
 
-Work is handed out on demand. A task holds enough genomes to be worth a message, and few enough
-that all evaluators finish a generation together, by the measured cost of an evaluation.
+Work is handed out on demand. A task holds enough genomes to be worth a message, and few enough that
+all evaluators finish a generation together, by the measured cost of an evaluation.
 """
 
 import math
@@ -17,7 +17,7 @@ from pga.pools.messages import Cancel, Dismiss, Task, TaskResult
 # Seconds of work in a task. Below the first, the master is quicker than a message would be.
 _SHORTEST_TASK = 3e-4
 _LONGEST_TASK = 2e-2
-# Seconds an evaluation from which it is journaled, and seconds of the master for each task.
+# The seconds from which an evaluation is journaled, and those that a master spends on a task.
 _COSTLY = 2e-3
 _MESSAGE = 1e-4
 # A master that cannot answer while it evaluates stops evaluating if it has this many workers.
@@ -25,6 +25,11 @@ _WORKERS_FOR_DEDICATED_MASTER = 4
 
 
 class WorkerPool:
+    """Sizes tasks, sends them to workers or queues them on the master, and collects results.
+
+    `chunk` fixes the size of a task. `min_task_size` genomes keep all of a rank's threads busy.
+    """
+
     def __init__(
         self,
         local_evaluator: LocalEvaluator,
@@ -34,7 +39,6 @@ class WorkerPool:
         is_journaled: bool,
         min_task_size: int = 1,
     ) -> None:
-        """A task has the `min_task_size` genomes that keep all of a rank's threads busy."""
         self.min_task_size = min_task_size
         self.local_evaluator = local_evaluator
         self.rank = local_evaluator.rank
@@ -45,12 +49,12 @@ class WorkerPool:
         self.transport = transport
         self.chunk = chunk
         self.is_journaled = is_journaled
-        #: Seconds an evaluation, by the slowest of the recent tasks.
+        #: The seconds of one evaluation, by the slowest of the recent tasks.
         self.cost: float | None = None
         self.is_costly = False
-        # The most genomes in a task, and the most that are evaluated with no task made of them.
+        # The most genomes in a task, and the most that are evaluated inline.
         self._max_task_size, self._inline_limit = chunk or 1, 0.0
-        # Dicts as ordered sets: the workers with no task, and those with less than their stock.
+        # Dicts as ordered sets: the workers with no task, and those whose queue is not full.
         self._idle = dict.fromkeys(workers)
         self._underfilled: dict[int, None] = {}
         self._queue_length = 2
@@ -58,7 +62,7 @@ class WorkerPool:
         self._worker_of: dict[int, int] = {}
         self._cancelled: set[int] = set()
         self._results: deque[TaskResult] = deque()
-        # Who gets the next task; None for the desk.
+        # The worker that gets the next task; None for the master itself.
         self._next_worker: int | None = None
 
     @property
@@ -77,24 +81,23 @@ class WorkerPool:
         return result
 
     def next_task_size(self, waiting: int) -> int:
+        """Choose the evaluator of the next task, and return that task's size; 0 if all are busy."""
         size, cost = self._max_task_size, self.cost
         if self.workers and cost and not self.chunk:
             # Half of an even share, so that later, smaller tasks can even out the finish.
             share = waiting / (2 * (len(self.workers) + 1))
             size = min(size, math.ceil(max(share, _SHORTEST_TASK / cost)))
-        is_slow, is_starved = (
-            (cost or 0) >= _LONGEST_TASK,
-            self.local_evaluator.message_thread.is_starved,
-        )
+        is_slow = (cost or 0) >= _LONGEST_TASK
+        is_starved = self.local_evaluator.message_thread.is_starved
         only_serves = is_slow and is_starved and len(self.workers) >= _WORKERS_FOR_DEDICATED_MASTER
-        # While the master does not answer, a worker needs another task in hand.
+        # While the master does not answer, a worker needs another task in its queue.
         is_unresponsive = cost is not None and (not is_slow or is_starved) and not only_serves
         if self._idle:
             self._next_worker = next(iter(self._idle))
         elif not self.local_evaluator.tasks and not only_serves:
             self._next_worker = None
             if self.workers and cost and not self.chunk:
-                # The master must look up well before a worker has got through its tasks.
+                # The master must read its messages well before a worker has got through its tasks.
                 size = min(size, math.ceil(max(size / 4, _SHORTEST_TASK / cost)))
         elif self._underfilled and is_unresponsive and waiting > size:
             self._next_worker = next(iter(self._underfilled))
@@ -139,6 +142,7 @@ class WorkerPool:
             self.transport.send(worker, Dismiss())
 
     def _measure(self, result: TaskResult) -> None:
+        """Update the cost of an evaluation, and the sizes and periods that follow from it."""
         cost = result.seconds / len(result.fitness) + 1e-9
         # Quick to rise and slow to fall, since many objectives are cheap for some genomes only.
         self.cost = max(cost, (self.cost or 0) * 7 / 8)
@@ -152,7 +156,7 @@ class WorkerPool:
                 0,
             )
         else:
-            # Tasks grow gradually, for the same reason.
+            # Tasks grow gradually, since the next genomes may cost more than the last.
             trusted = max(self._max_task_size, 2 * len(result.fitness))
             self._max_task_size = min(trusted, math.ceil(_LONGEST_TASK / self.cost))
             self._inline_limit = min(

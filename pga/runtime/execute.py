@@ -1,4 +1,4 @@
-"""A launch from start to end, as one rank sees it."""
+"""One launch from start to end, on any rank."""
 
 import logging
 import time
@@ -40,8 +40,9 @@ def execute(
 ) -> Result:
     """Run the experiment that `describe` gives. Every rank calls this, and gets the result.
 
-    A command gives `announce`, which rank 0 calls with the result. Nothing more is then needed of
-    the job, so it is ended if a rank is stuck. Without it, only a stalled pause of several is.
+    A command passes `announce`, which rank 0 calls with the result. The job has then done its work,
+    so it is ended by force if a rank is stuck in an evaluation. Without `announce`, that happens
+    only if a pause of several ranks stalls.
     """
     launched, signals, rank = time.time(), Signals(), world.rank
     with ExitStack() as stack:
@@ -98,6 +99,7 @@ def execute(
 
 
 def _conclude(signals: Signals, announce: Callable[[Result], None] | None, result: Result) -> None:
+    """Announce the result on rank 0, and tell the watchdog how to exit if a rank is stuck."""
     if announce:
         announce(result)
         tell_status(result.exit_status)
@@ -107,13 +109,14 @@ def _conclude(signals: Signals, announce: Callable[[Result], None] | None, resul
 
 
 def _prepare(plan: Plan, objective: Objective, rank: int) -> None:
+    """Compile what this rank will breed with, and get its objective ready."""
     if rank in plan.placement.masters or plan.experiment.parallel.mode == "shared":
         warm_up(plan, rank)
     objective.prepare()
 
 
 def event_loop(role: Master | Worker, local_evaluator: LocalEvaluator, uses_thread: bool) -> None:
-    """Serve and work until the run is over."""
+    """Handle messages and evaluate, in turns, until the run is over."""
     backoff, caller = Backoff(), local_evaluator.objective.caller
     with ExitStack() as stack:
         if uses_thread:
@@ -122,7 +125,7 @@ def event_loop(role: Master | Worker, local_evaluator: LocalEvaluator, uses_thre
                 local_evaluator.message_thread.serving(role.serve, not caller.takes_comm)
             )
         while not role.is_finished:
-            # Others may be waiting for an answer, so a rank evaluates only when it owes none.
+            # Others may be waiting for an answer, so messages come before evaluations.
             if role.serve() or role.work():
                 backoff.reset()
             else:
@@ -138,7 +141,10 @@ def _follow(
     pause_trigger: PauseTrigger,
     uses_thread: bool,
 ) -> None:
-    """The life of a rank that only helps another to evaluate, or only keeps a core free for it."""
+    """Run a rank that is not its evaluator's leader.
+
+    It takes part in the leader's evaluations, or only keeps a core free for its program.
+    """
     told: list[str] = []
 
     def pass_on_pause() -> bool:

@@ -21,7 +21,7 @@ PATIENCE = 10.0
 
 
 def time_to_pause(walltime: float | None, launched: float, has_file: bool) -> tuple[float, float]:
-    """When to begin pausing, by `time.time`, and the seconds that this leaves to spare."""
+    """Return the `time.time` at which to begin pausing, and the seconds that this leaves spare."""
     now, ends = time.time(), []
     if walltime is not None:
         # However slow the start-up was, a launch gets something done.
@@ -36,7 +36,7 @@ def time_to_pause(walltime: float | None, launched: float, has_file: bool) -> tu
 
 
 class PauseTrigger:
-    """One rank's watch. Only rank 0 is given the time and the stop file; it tells the others."""
+    """Tells a rank when to pause. Only rank 0 is given the deadline and the stop file."""
 
     def __init__(
         self,
@@ -52,6 +52,10 @@ class PauseTrigger:
         self._next_poll = 0.0
 
     def reason(self, checkpoint_seconds: float = 0.0) -> str | None:
+        """Return the reason to pause now, if there is one.
+
+        The deadline comes earlier by twice the `checkpoint_seconds` that the last checkpoint took.
+        """
         if number := self.signals.received:
             return _SIGNALS[signal.Signals(number)]
         if (now := time.time()) >= self.pause_at - 2 * checkpoint_seconds:
@@ -63,5 +67,6 @@ class PauseTrigger:
         return None
 
     def watching(self, may_exit: bool) -> AbstractContextManager[None]:
+        """Run the watchdog thread. With `may_exit`, it ends the job if a pause stalls."""
         patience = min(PATIENCE, max(self.margin / 2, 3.0)) if may_exit else None
         return self.signals.watched(None if self.pause_at == math.inf else self.pause_at, patience)

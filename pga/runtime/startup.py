@@ -27,8 +27,10 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class Output:
+    """The run file that a launch writes."""
+
     path: Path
-    #: What to do with a run that is there already. "continue" takes its graph as it is stored.
+    #: What to do with a run that is there already. "continue" resumes with its stored graph.
     existing: Literal["refuse", "overwrite", "resume", "continue"] = "refuse"
 
     @classmethod
@@ -65,7 +67,10 @@ class MasterState:
 
 
 class Startup:
-    """Every rank makes one. Nothing that was on the disk changes until `master_state` is called."""
+    """Opens the run file and agrees on the plan. Every rank makes one.
+
+    Nothing that was on the disk changes until `master_state` is called.
+    """
 
     def __init__(
         self,
@@ -116,6 +121,7 @@ class Startup:
         return state
 
     def _open(self, output: Output) -> tuple[RunFiles, str, StoredRun | None]:
+        """Take the lease on rank 0, and read the stored run if it is to be resumed."""
         from pga.storage.run_file import read_last_whole
 
         files = RunFiles.of(output.path)
@@ -139,6 +145,7 @@ class Startup:
 
 
 def open_store(path: Path, existing: str) -> "Store":
+    """Open the run's store, unless that would replace files that the user has not given up."""
     from pga.storage.store import Store
 
     files = RunFiles.of(path)

@@ -29,7 +29,7 @@ _GENERATIONS = 8
 
 
 def warm_up(plan: Plan, rank: int = 0) -> None:
-    """Each algorithm that the rank's team runs."""
+    """Make a dry run of each algorithm that the rank's team uses."""
     hosted = plan.placement.islands_of(plan.placement.team_of(rank)[0])
     try:
         for index in hosted[: len(plan.algorithms)]:
@@ -41,7 +41,7 @@ def warm_up(plan: Plan, rank: int = 0) -> None:
 
 
 def advance_on_random_fitness(island: Island, batch: Batch) -> None:
-    """Complete a generation with made-up fitness."""
+    """Complete a generation without evaluating it."""
     shape = (len(batch.genomes), *island.shape)
     island.advance(batch, Scores(island.key.uniform(math.prod(shape)).reshape(shape), 1, []))
 

@@ -1,4 +1,7 @@
-"""Putting a rank's part in a run together: its objective, and its role as master or worker."""
+"""Building a rank's objective, and its master or worker.
+
+Real runs, the simulator and the tests' cluster all get their masters from `wire_master`.
+"""
 
 from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager
@@ -43,7 +46,10 @@ from pga.scheduling.speculative.trainer import SurrogateSet
 
 @contextmanager
 def open_objective(plan: Plan, group: World, is_simulated: bool = False) -> Iterator[Objective]:
-    """The objective as this rank calls it, in the `group` of ranks that evaluate together."""
+    """Wrap the objective for this rank: on several ranks, in a child process, or with threads.
+
+    `group` is the world of the ranks that evaluate together with this one.
+    """
     problem, caller = plan.experiment.problem, plan.objective.caller
     # Only a process can be aborted cleanly, whatever a user's code is in the middle of.
     has_workers = len(plan.placement.evaluators) > len(plan.placement.teams) and not is_simulated
@@ -61,7 +67,7 @@ def open_objective(plan: Plan, group: World, is_simulated: bool = False) -> Iter
 
 
 def shared_bytes(plan: Plan, rank: int) -> int:
-    """The memory for the live populations of this rank's team."""
+    """Return the size of the shared populations of this rank's team."""
     each = SharedPopulation.bytes_needed(plan.algorithms[0].population, plan.experiment.space)
     return each * len(plan.placement.islands_of(plan.placement.team_of(rank)[0]))
 
@@ -172,12 +178,13 @@ def _shared_work(
 
 
 def _breeders(plan: Plan, rank: int, memory: Array) -> dict[int, SteadyStateBreeder]:
+    """Make a steady-state breeder for each island of the rank's team, on a part of `memory`."""
     parallel, team, breeders = plan.experiment.parallel, plan.placement.team_of(rank), {}
     islands = plan.placement.islands_of(team[0])
     for index, part in zip(islands, np.split(memory, len(islands)), strict=True):
         driver = plan.driver(index)
         population = SharedPopulation(part, plan.algorithms[0].population, driver.space)
-        # Each rank, in each launch, has births of its own.
+        # Each rank, in each launch, breeds from random numbers of its own.
         key = plan.key_of(index).at(0, Purpose.BIRTH, plan.layout.launches, team.index(rank))
         breeders[index] = SteadyStateBreeder(
             population, driver, key, parallel.mode == "shared" and parallel.locked is not False
@@ -186,6 +193,7 @@ def _breeders(plan: Plan, rank: int, memory: Array) -> dict[int, SteadyStateBree
 
 
 def _wasted(plan: Plan, ranks: int, islands: int) -> float:
+    """Estimate the share of offspring that are lost when unlocked ranks replace the same row."""
     entrants, losers = cast(SteadyGA, plan.algorithms[0]).contest
     return wasted_share(
         plan.algorithms[0].population, entrants // losers, -(-ranks // islands), losers

@@ -1,4 +1,8 @@
-"""The ledger: finished evaluations that a run may still ask for."""
+"""The cache of finished evaluations that a run may still ask for.
+
+They come from the journal on a resume, from looking ahead, and from costly tasks of a generation
+that is not yet complete.
+"""
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
@@ -14,11 +18,11 @@ from pga.islands.island import Scores
 
 
 class EvaluationRecord(NamedTuple):
-    """The outcome of one task."""
+    """One finished task, with its genomes and its place in the run."""
 
     island: int
     generation: int
-    #: What the evaluations' randomness was keyed by.
+    #: The value of the key that the evaluations' random numbers came from.
     key: int
     slots: Ints
     genomes: Array
@@ -28,7 +32,7 @@ class EvaluationRecord(NamedTuple):
 
     @property
     def is_kept(self) -> bool:
-        """A failure that ends the run is not kept, so that a resume tries it again."""
+        """False if a failure in it ends the run, so that a resume tries the task again."""
         return not any(failure.is_fatal for failure in self.failures)
 
 
@@ -53,7 +57,7 @@ class RecordMessage(Message):
         )
 
 
-#: What an evaluation is found by, within its generation: the bytes of its slot and its genome.
+#: Identifies an evaluation within its generation: the bytes of its slot and its genome.
 CacheKey: TypeAlias = bytes
 
 
@@ -63,12 +67,14 @@ def cache_keys(slots: Ints, genomes: Array) -> list[CacheKey]:
 
 
 class CacheEntry(NamedTuple):
+    """The result of one evaluation."""
+
     fitness: Value
     failure: Failure | None
 
 
 class GenerationCache:
-    """One generation of one island."""
+    """The cached evaluations of one generation of one island."""
 
     def __init__(self) -> None:
         self.records: list[EvaluationRecord] = []
@@ -87,7 +93,7 @@ class GenerationCache:
 def fill_from_cache(
     batch: Batch, cached: GenerationCache, scores: Scores
 ) -> tuple[Ints, list[CacheKey]]:
-    """Score the fresh rows that the page has. Returns the other rows, and the ones it found."""
+    """Fill in the scores of the cached rows. Returns the other fresh rows, and the keys found."""
     unknown, found = [], []
     keys = cache_keys(batch.slots[batch.fresh], batch.genomes[batch.fresh])
     for row, cache_key in zip(batch.fresh.tolist(), keys, strict=True):
@@ -102,6 +108,8 @@ def fill_from_cache(
 
 
 class EvaluationCache:
+    """One master's cached evaluations, which it also writes to the journal and the archive."""
+
     def __init__(
         self,
         journal: Callable[[EvaluationRecord], None] | None = None,
@@ -115,6 +123,7 @@ class EvaluationCache:
         self.generations: dict[int, dict[int, GenerationCache]] = {}
 
     def of(self, island: int, generation: int) -> GenerationCache:
+        """Return a generation's cache, which is made if there is none."""
         generations = self.generations.setdefault(island, {})
         return generations.get(generation) or generations.setdefault(generation, GenerationCache())
 
@@ -122,7 +131,10 @@ class EvaluationCache:
         self.of(record.island, record.generation).add(record)
 
     def note(self, record: EvaluationRecord, is_costly: bool, is_ahead: bool = False) -> None:
-        """Take in an evaluation that has just finished, perhaps ahead of the run."""
+        """Cache, journal and archive an evaluation that has just finished, where each applies.
+
+        `is_ahead` says that the run may not have asked for it yet.
+        """
         is_journaled = is_costly and self.journal and record.is_kept
         if is_journaled or is_ahead:
             self.add(record)
@@ -132,7 +144,7 @@ class EvaluationCache:
             self.archive(record)
 
     def advance_to(self, island: int, generation: int) -> GenerationCache | None:
-        """That generation's page. The island will never ask for an earlier one, so those go."""
+        """Drop the island's earlier generations, and return this one's cache if there is one."""
         if not (generations := self.generations.get(island)):
             return None
         for earlier in [each for each in generations if each < generation]:

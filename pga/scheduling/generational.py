@@ -29,6 +29,12 @@ class _PendingBatch:
 
 
 class GenerationalScheduler:
+    """Cuts the islands' batches into tasks, in the order in which the batches arrive.
+
+    A task holds a multiple of `block` genomes, so a vectorised objective always sees the same
+    blocks.
+    """
+
     def __init__(self, pool: Pool, cache: EvaluationCache, block: int | None) -> None:
         self.pool = pool
         self.cache = cache
@@ -82,7 +88,7 @@ class GenerationalScheduler:
         return complete
 
     def flush(self, island: Island) -> None:
-        """An unfinished generation's evaluations are in the ledger, so there is nothing to do."""
+        """Do nothing: an unfinished generation's costly evaluations are in the cache."""
 
     def drop(self, island: Island) -> None:
         self._queue = deque(pending for pending in self._queue if pending.island is not island)
@@ -99,6 +105,7 @@ class GenerationalScheduler:
         genomes: Array,
         on_result: Callable[[TaskResult], None],
     ) -> None:
+        """Give the pool a task, and have `on_result` called when it has finished."""
         task = Task(next(self._numbers), key, slots, genomes)
         self._running[task.number] = island, on_result
         self.pool.submit(task)
@@ -123,6 +130,7 @@ class GenerationalScheduler:
             self._complete.append((pending.island, pending.scores))
 
     def _score(self, pending: _PendingBatch, rows: Ints, result: TaskResult) -> None:
+        """Enter a task's result in its batch's scores, and in the journal if it was costly."""
         island, batch, scores = pending.island, pending.batch, pending.scores
         self.time_usage.useful += result.seconds
         if result.failures:

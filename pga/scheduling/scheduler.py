@@ -1,4 +1,4 @@
-"""What a master asks of a scheduler."""
+"""The interface between a master and its scheduler, and the helpers that all schedulers use."""
 
 from dataclasses import astuple, dataclass
 from operator import add
@@ -15,7 +15,7 @@ from pga.pools.messages import TaskResult
 
 @dataclass(slots=True)
 class TimeUsage:
-    """Where evaluators' time went."""
+    """Where the evaluators' time went. The fields' names are keys of the run file."""
 
     #: Seconds of evaluations that the run used, and of those that it has not, or not yet.
     useful: float = 0.0
@@ -30,6 +30,8 @@ class TimeUsage:
 
 
 class Scheduler(Protocol):
+    """Gets the islands' batches evaluated on a pool. No call waits for another rank."""
+
     time_usage: TimeUsage
 
     @property
@@ -37,10 +39,10 @@ class Scheduler(Protocol):
         """Handlers for the messages that the master receives on the scheduler's behalf."""
 
     def add(self, island: Island, batch: Batch) -> Scores | None:
-        """Begin on an island's next generation. If that is over at once, its scores."""
+        """Accept an island's next batch. Returns its scores if they can be had at once."""
 
     def step(self) -> list[tuple[Island, Scores]]:
-        """Take in outcomes and hand out work. Returns the generations that are now complete."""
+        """Collect results and hand out tasks. Returns the generations that are now complete."""
 
     def flush(self, island: Island) -> None:
         """Give the island whatever a checkpoint taken now would otherwise lose."""
@@ -71,7 +73,7 @@ def note_time(
 def check_failures(
     island: Island, batch: Batch, failures: list[Failure]
 ) -> list[tuple[Failure, Array]]:
-    """Each failure with its genome. Raises if one is fatal."""
+    """Pair each failure with its genome, and raise if one is fatal."""
     if not failures:
         return []
     genomes = dict(zip(batch.slots.tolist(), batch.genomes, strict=True))
@@ -82,7 +84,7 @@ def check_failures(
 
 
 def fatal(island: Island, failure: Failure, genome: Array) -> RunError:
-    """The error that ends a run at a failed evaluation."""
+    """Make the error that ends a run at a failed evaluation."""
     genes = island.driver.space.plain(genome)
     shown = (
         str(genes)

@@ -33,7 +33,23 @@ AnySurrogate: TypeAlias = Annotated[Any, PlainValidator(_surrogate)]
 
 
 class Parallel(Settings):
-    """How the ranks share the work. What is left out stays so, since a resume may change mode."""
+    """How the ranks share the work. Keys left out stay unset, since a resume may change the mode.
+
+    Examples
+    --------
+    >>> import pga
+    >>> def run(mode):
+    ...     return pga.minimize(
+    ...         "sphere",
+    ...         pga.Real(-5, 5, size=3),
+    ...         algorithm="de",
+    ...         parallel=pga.Parallel(mode=mode),
+    ...         stop={"generations": 20},
+    ...         seed=1,
+    ...     )
+    >>> run("speculative").fingerprint == run("generational").fingerprint
+    True
+    """
 
     mode: Literal["generational", "interleaved", "speculative", "steady-state", "shared"] = (
         "generational"
@@ -52,10 +68,10 @@ class Parallel(Settings):
     chunk: Count | None = None
     """The genomes in one message to a worker. Left out: sized from their measured cost."""
     locked: Flag | None = None
-    """In shared mode, whether a rank claims the individual that it will replace. Without, ranks
-    may collide, and iterations are added to make up for it. Left out: true."""
+    """In shared mode, whether a rank claims the individual that it will replace. If not, two
+    ranks may replace the same one, and iterations are added to make up for it. Left out: true."""
     surrogate: AnySurrogate | None = None
-    """In speculative mode, what guesses a pending fitness. Left out: "static"."""
+    """In speculative mode, the model that guesses a pending fitness. Left out: "static"."""
     accuracy: Annotated[Share, Field(ge=0.5)] | None = None
     """How often the "oracle" puts two genomes in the right order. Left out: 1."""
     abort: Literal["any", "wrong", "never"] | None = None
@@ -83,7 +99,7 @@ class Parallel(Settings):
         return self.mode in _MODES_OF["depth"]
 
     def unused(self) -> dict[str, str]:
-        """The keys that have no effect, and what would give them one.
+        """Map each given key that has no effect to the setting that would give it one.
 
         They are not refused, so that one `--set` can try the same file in another mode.
         """
@@ -97,6 +113,7 @@ class Parallel(Settings):
         return {key: need for key, need in needs.items() if getattr(self, key) is not None}
 
     def default_islands(self, ranks: int) -> int:
+        """Return one island for each evaluator in generational mode, and otherwise one in all."""
         if ranks % self.ranks_per_evaluation:
             raise InputError(
                 f"the run has {counted(ranks, 'rank')}, which is no multiple of "
@@ -106,6 +123,7 @@ class Parallel(Settings):
         return ranks // self.ranks_per_evaluation if self.mode == "generational" else 1
 
     def check(self, placement: Placement, nodes: Sequence[str], can_use_ranks: bool) -> None:
+        """Refuse settings that do not fit the objective, or the ranks' nodes."""
         if self.ranks_per_evaluation > 1 and not can_use_ranks:
             raise InputError(
                 "needs a command, or an objective with a parameter named comm.",

@@ -1,4 +1,4 @@
-"""What `pga check` finds out about an experiment, without running it."""
+"""`pga check`: validating an experiment and estimating its needs, without running it."""
 
 from collections.abc import Callable
 from dataclasses import asdict, dataclass
@@ -28,6 +28,8 @@ MESSAGE_SECONDS = 1e-4
 
 @dataclass(frozen=True)
 class CheckReport:
+    """The findings of `pga check`. The fields' names are those of its JSON."""
+
     mpi: str | None
     algorithm: str
     islands: int
@@ -41,7 +43,7 @@ class CheckReport:
     evaluation_seconds: float
     #: None if only a target or stagnation ends the run.
     expected_seconds: float | None
-    #: For each master.
+    #: The number of workers for each master at which a generation is quickest.
     useful_workers: int
     advice: list[str]
 
@@ -82,7 +84,7 @@ def _report(plan: Plan) -> CheckReport:
 
 
 def _time_evaluation(plan: Plan) -> tuple[Floats, float, list[str]]:
-    """A random genome's value, the seconds that one takes, and what went wrong."""
+    """Evaluate a random genome. Returns its value, its seconds, and any failure as advice."""
     island = plan.new_island(0)
     batch = island.ask()
     with one_thread_each(), open_objective(plan, World()) as objective:
@@ -103,6 +105,7 @@ def _time_evaluation(plan: Plan) -> tuple[Floats, float, list[str]]:
 
 
 def _time_breeding(plan: Plan) -> float:
+    """Measure the seconds of one `ask` and `tell`."""
     island = plan.new_island(0)
     for _ in range(3):
         began = perf_counter()
@@ -111,6 +114,7 @@ def _time_breeding(plan: Plan) -> float:
 
 
 def _expected_seconds(plan: Plan, evaluation: float) -> float | None:
+    """Estimate the run's time on its slowest team; None if no count limits the run."""
     stop, batch = plan.experiment.stop, plan.algorithms[0].batch_size
     limits = [] if stop.generations is None else [stop.generations + 1.0]
     if stop.evaluations is not None:

@@ -4,7 +4,7 @@ import math
 
 
 def useful_workers(batch: int, evaluation: float, message: float) -> int:
-    """The workers at which a generation is quickest (Golub's formula 3.3).
+    """Return the number of workers at which a generation is quickest (Golub's formula 3.3).
 
     `evaluation` is the seconds for one genome, and `message` those that a master spends on each
     worker. The master evaluates too, so no more than `batch` - 1 can have anything to do.
@@ -13,6 +13,7 @@ def useful_workers(batch: int, evaluation: float, message: float) -> int:
 
 
 def generation_seconds(genomes: int, evaluators: int, evaluation: float, message: float) -> float:
-    """The time that a team takes over so many genomes (Golub's formula 3.2, in whole genomes)."""
+    """Estimate a team's time for so many genomes (Golub's formula 3.2, in whole genomes)."""
     evaluators = min(evaluators, 1 + useful_workers(genomes, evaluation, message))
-    return math.ceil(genomes / evaluators) * evaluation + (evaluators > 1) * evaluators * message
+    messages = evaluators * message if evaluators > 1 else 0.0
+    return math.ceil(genomes / evaluators) * evaluation + messages

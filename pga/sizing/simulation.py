@@ -35,9 +35,9 @@ def simulate_experiment(
     overwrite: bool = False,
     **times: str | float | None,
 ) -> Result:
-    """The result of the real run, with the times that `workers` evaluators would take.
+    """Run an experiment in this process, with the times that `workers` evaluators would take.
 
-    `times` are those of `Times`.
+    The search is the real one. `times` are the fields of `Times`.
     """
     model = _durations(durations)
     given: dict[str, float] = {}
@@ -94,6 +94,7 @@ def _plan(experiment: Experiment, workers: int, output: Path | None) -> Plan:
 
 
 def _durations(name: str) -> Durations:
+    """Find a model of durations by its name, or take the durations from a run file."""
     if normalise(name) in DURATIONS:
         return DURATIONS[normalise(name)]
     if not Path(name).suffix and not Path(name).exists():

@@ -1,7 +1,7 @@
-"""Doing a study's runs, each in one process.
+"""Executing a study's runs, each in one process.
 
-Nobody deals them out. Every rank, and every task of a job array, takes whichever run has no outcome
-and no live lease. So ranks share no messages, and any of them may die or come late.
+No rank assigns them. Every rank, and every task of a job array, takes any run that has no outcome
+and no live lease. So ranks exchange no messages, and any of them may die or start late.
 """
 
 import logging
@@ -35,7 +35,7 @@ _POLL_PERIOD = 0.5
 
 
 def vet(design: Design) -> Sources:
-    """Refuse whatever a run would refuse at its start."""
+    """Refuse whatever a run would refuse at its start. Returns the digests of the objectives."""
     sources, faults, study = {}, dict[InputFault, None](), design.study
     for variant in design.variants:
         try:
@@ -63,7 +63,11 @@ def vet(design: Design) -> Sources:
 def conduct(
     design: Design, folder: StudyFolder, sources: Sources, leads: bool, waits: bool
 ) -> bool:
-    """Says whether it had to pause. One that `leads` tells of progress, and may wait for all."""
+    """Execute runs until none is left to take. Returns whether it had to pause.
+
+    The one process that `leads` logs the progress and, if it `waits`, stays until all runs have
+    ended.
+    """
     signals, stop_file = Signals(), RunFiles(folder.path).stop
     pause_trigger = PauseTrigger(
         signals, *time_to_pause(design.walltime, time.time(), True), stop_file
@@ -81,7 +85,7 @@ def conduct(
     with signals.caught():
         supervise(work, must_pause, lambda name, cause: folder.note(name, RunOutcome(cause)))
         # A launcher ends all ranks when this one exits, so theirs must have their checkpoints.
-        deadline = time.monotonic() + PATIENCE * (must_pause() and leads)
+        deadline = time.monotonic() + (PATIENCE if must_pause() and leads else 0.0)
         while time.monotonic() < deadline and any(
             map(partial(_is_taken, folder), _unfinished(folder))
         ):
@@ -105,9 +109,10 @@ def _work(
     waits: bool,
     set_current: Callable[[str], None],
 ) -> None:
+    """Take and execute free runs, in the supervised child process."""
     log.setLevel(logging.ERROR)
     while names := _unfinished(folder):
-        random.SystemRandom().shuffle(names)  # so that two ranks seldom reach for the same
+        random.SystemRandom().shuffle(names)  # so that two ranks seldom try the same
         has_worked = False
         for name in names:
             if signals.received:
@@ -125,7 +130,7 @@ def _work(
 
 
 def _execute_run(folder: StudyFolder, run: StudyRun, sources: Sources) -> bool:
-    """False if the run paused."""
+    """Begin or resume one run, and save its outcome. Returns False if it paused."""
     files = RunFiles(folder.run_file(run.name))
     experiment = run.variant.experiment.changed(seed=run.seed)
     try:
@@ -144,6 +149,8 @@ def _execute_run(folder: StudyFolder, run: StudyRun, sources: Sources) -> bool:
 
 
 class _StudyProgress:
+    """Logs how many of the study's runs have ended, when called and due."""
+
     def __init__(self, folder: StudyFolder) -> None:
         self.folder, self.progress_log = folder, ProgressLog()
         self._next = perf_counter() + _POLL_PERIOD

@@ -1,4 +1,4 @@
-"""What a rank passes on to the libraries and the programs that evaluate for it."""
+"""The environment that a rank passes on to the libraries and programs that evaluate for it."""
 
 import os
 import re
@@ -8,13 +8,13 @@ from contextlib import contextmanager
 from functools import lru_cache
 from typing import Any
 
-# What a launcher tells its ranks. A program that saw these would try to join our job.
+# The variables that a launcher sets for its ranks. A program that saw these would join our job.
 _FROM_LAUNCHER = re.compile(
     r"PMIX?_|PRTE_|HYDI_|MPI_LOCAL|MV2_COMM_WORLD_|PALS_|ALPS_APP_|OMPI_"
     r"|SLURM_(STEP|PMI|SRUN_|CPU_BIND|(PROC|LOCAL|NODE)ID|GTIDS|TASK_PID)"
 )
-# What mpiexec knows an allocation by. It would start its ranks on the allocation's first nodes, and
-# not on this one. srun and users' scripts go by SLURM_JOB_ID and PBS_JOBID, which stay.
+# From these mpiexec detects an allocation, and would start its ranks on the allocation's first
+# nodes instead of this one. srun and users' scripts use SLURM_JOB_ID and PBS_JOBID, which stay.
 _ALLOCATION = ("SLURM_JOBID", "SLURM_TASKS_PER_NODE", "PBS_NODEFILE", "PBS_ENVIRONMENT")
 # Among the launcher's variables, the ones that users set themselves.
 _FROM_USER = re.compile(
@@ -31,7 +31,7 @@ _THREAD_COUNTS = {
 
 
 def outside_job() -> dict[str, str]:
-    """This process's environment, such that a child can start MPI afresh on this node."""
+    """Return the environment without the launcher's variables, so a child can start MPI afresh."""
     return {
         name: value
         for name, value in os.environ.items()
@@ -40,13 +40,14 @@ def outside_job() -> dict[str, str]:
 
 
 def forget_launcher() -> None:
+    """Remove the launcher's variables from this process's environment."""
     for name in os.environ.keys() - outside_job().keys():
         del os.environ[name]
 
 
 @contextmanager
 def one_thread_each() -> Iterator[None]:
-    """Hold BLAS and OpenMP to one thread, unless the user has chosen a number.
+    """Limit BLAS and OpenMP to one thread, unless the user has chosen a number.
 
     That keeps ranks from fighting for cores. It is one thread on any number of ranks, since a
     threaded sum's last bits depend on how many threads there are.
@@ -66,7 +67,7 @@ def one_thread_each() -> Iterator[None]:
 
 @lru_cache(maxsize=1)
 def _loaded_libraries(modules: int) -> Any:
-    """Looking takes longer than a short run, so it is done again only after new imports."""
+    """Find the loaded thread pools. That is slow, so it is repeated only after new imports."""
     from threadpoolctl import ThreadpoolController
 
     return ThreadpoolController()

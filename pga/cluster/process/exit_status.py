@@ -11,17 +11,18 @@ from functools import cache
 
 @cache
 def status_file() -> int:
-    """The descriptor of the file that the script has made for it, or -1."""
+    """Open the file that the job script made for the status. Returns its descriptor, or -1."""
     with suppress(KeyError, OSError):
         return os.open(os.environ["PGA_STATUS_FILE"], os.O_WRONLY | os.O_APPEND)
     return -1
 
 
 def forced_exit_line(status: int) -> bytes:
-    """It also tells the script not to wait for the other ranks."""
+    """Format the status of a forced exit, which tells the script not to wait for other ranks."""
     return b"%2d stuck\n" % status
 
 
 def tell_status(status: int) -> None:
+    """Write the exit status for the job script, if there is one."""
     with suppress(OSError):
         os.write(status_file(), b"%d\n" % status)

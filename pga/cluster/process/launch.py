@@ -23,12 +23,12 @@ STATUS_SIGNALS = {0: signal.SIGALRM, 1: signal.SIGVTALRM, PAUSED_STATUS: signal.
 
 @cache
 def parent_command() -> int:
-    """The process of the `pga -n` command that started this rank, or 0."""
+    """Return the pid of the `pga -n` command that started this rank, or 0."""
     return int(os.environ.pop(_RELAUNCHED, 0))
 
 
 def local_launcher(ranks: int) -> tuple[list[str], dict[str, str]]:
-    """The command that starts `ranks` copies of a program here, and its environment.
+    """Return the command that starts `ranks` copies of a program here, and its environment.
 
     It matches the MPI library that mpi4py loads, allows more ranks than cores, and keeps the
     ranks' traffic in shared memory.
@@ -102,7 +102,7 @@ def become_launcher(ranks: int | None, arguments: list[str]) -> None:
 
 
 def _write_directly() -> None:
-    """gforker closes a rank's output at the first byte that is not ASCII, so it is bypassed."""
+    """Bypass gforker, which closes a rank's output at the first byte that is not ASCII."""
     for own, given in zip((1, 2), map(int, os.environ.pop(_OUTPUTS, "").split()), strict=False):
         os.dup(own)  # which stays open, or gforker would take the rank for dead
         os.dup2(given, own)
@@ -116,6 +116,11 @@ def _set_up() -> None:
 
 
 def _wait_for(launcher: "subprocess.Popen[bytes]", signals: list[int], forwards: bool) -> int:
+    """Wait for the launcher's exit status, and act on the signals that arrive meanwhile.
+
+    A second Ctrl-C, or a status signal from rank 0, kills all ranks. Any other signal pauses the
+    run: through the launcher if it `forwards` signals, and otherwise directly.
+    """
     is_forwarded = False
     while True:
         with suppress(subprocess.TimeoutExpired):
@@ -131,7 +136,7 @@ def _wait_for(launcher: "subprocess.Popen[bytes]", signals: list[int], forwards:
 
 
 def _is_for(launcher: str, vendor: str) -> bool:
-    """Whether a launcher belongs to that MPI. A machine may have several, all named mpiexec."""
+    """Check that a launcher belongs to that MPI. A machine may have several named mpiexec."""
     answer = subprocess.run([launcher, "--version"], capture_output=True, text=True, check=False)
     is_open_mpis = "Open MPI" in answer.stdout or "OpenRTE" in answer.stdout
     return is_open_mpis == (vendor == "Open MPI")

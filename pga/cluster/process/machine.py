@@ -1,4 +1,4 @@
-"""What this machine has."""
+"""The memory and the cores that this process may use."""
 
 import os
 from contextlib import suppress
@@ -8,7 +8,7 @@ from pathlib import Path
 
 @cache
 def memory() -> int:
-    """The bytes that this process may use: the machine's, or less inside a job's control group."""
+    """Return the machine's bytes of memory, or the lower limit of a job's control group."""
     limits = [os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")]
     with suppress(OSError):
         for line in Path("/proc/self/cgroup").read_text().splitlines():
@@ -22,5 +22,5 @@ def memory() -> int:
 
 
 def cores() -> int:
-    """Those that this process may run on."""
+    """Count the cores that this process may run on."""
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1

@@ -1,8 +1,8 @@
-"""Hearing the signals that ask a run to pause, even while the objective holds the interpreter.
+"""Catching the signals that ask a run to pause, even while the objective holds the GIL.
 
-Python runs a signal handler only on the main thread, and only between two of its own steps. So a
-compiled thread that needs no GIL listens too. On rank 0 it is also the last resort: if a run that
-is ending makes no headway, because some rank cannot be got out of its evaluation, it ends the job.
+Python runs a signal handler only on the main thread, and only between two bytecodes. So a compiled
+watchdog thread, which needs no GIL, listens too. On rank 0 it can also force an exit: if a run that
+is ending makes no progress, because some rank's evaluation cannot be interrupted, it ends the job.
 The last checkpoint and the journal then hold all that was finished.
 """
 
@@ -31,6 +31,8 @@ _EXIT_MESSAGE = b"Leaving without waiting for an evaluation that cannot be inter
 
 
 class Signals:
+    """Records SIGINT, SIGTERM and SIGUSR1, in an array that it shares with the watchdog thread."""
+
     def __init__(self) -> None:
         self._state = np.zeros(8, np.int64)
         self._state[_PARENT] = parent_command()
@@ -41,24 +43,26 @@ class Signals:
 
     @property
     def received(self) -> int:
-        """The signal that came, or 0."""
+        """The number of the signal that arrived, or 0."""
         return self._state.item(_SIGNAL)
 
     def set_exit_status(self, status: int | None) -> None:
-        """Set the last resort's exit status. None forbids it."""
+        """Set the status with which the watchdog forces an exit. None forbids a forced exit."""
         self._state[_PARENTS_SIGNAL] = 0 if status is None else STATUS_SIGNALS[status]
         self._state[_STATUS] = -1 if status is None else status
         self._status_line[:] = list(forced_exit_line(status or 0))
 
     def note_ending(self) -> None:
+        """Tell the watchdog that the run is ending, so that it starts to expect progress."""
         self._state[_IS_ENDING] = 1
 
     def note_progress(self) -> None:
+        """Tell the watchdog that the run has not stalled."""
         self._state[_PROGRESS] += 1
 
     @contextmanager
     def caught(self) -> Iterator[None]:
-        """MPICH replaces the SIGUSR1 handler during MPI_Init, so enter this afterwards."""
+        """Install the handlers. Enter this after MPI_Init, in which MPICH replaces SIGUSR1's."""
         self._is_caught = threading.current_thread() is threading.main_thread()
         with ExitStack() as undo:
             for number in (_INT, _TERM, _USR1) if self._is_caught else ():
@@ -68,9 +72,10 @@ class Signals:
 
     @contextmanager
     def watched(self, pause_at: float | None, patience: float | None) -> Iterator[None]:
-        """Listen without the GIL. With `patience`, exit after an ending has stalled for so long.
+        """Run the watchdog thread.
 
-        `pause_at` is by `time.time`.
+        The run counts as ending after a signal, after `note_ending`, and from `pause_at` on, which
+        is a `time.time`. If it then stalls for `patience` seconds, the watchdog forces an exit.
         """
         source, sink = os.pipe()
         os.set_blocking(sink, False)
@@ -105,7 +110,7 @@ class Signals:
 
 
 def _c_function(name: str) -> Any:
-    """A function of the C library, for kernels. It takes three integers or arrays."""
+    """Make a C library function callable from kernels, with three integers or arrays."""
 
     def define(typing_context: Any, first: Any, second: Any, third: Any) -> Any:
         from llvmlite import ir
@@ -142,6 +147,7 @@ def _watch(
     pause_at: int,
     patience: int,
 ) -> None:
+    """Run the watchdog: read signals from the wake-up pipe, and exit if an ending stalls."""
     progress, since = -1, 0
     while not fenced_load(state, _IS_DONE):
         has_byte = np.int32(_poll(poll, 1, 500)) > 0 and _read(poll[0], byte, 1) == 1

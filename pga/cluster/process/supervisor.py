@@ -1,4 +1,4 @@
-"""Work in a child process, whose crash this process survives."""
+"""Running a study's work in a child process, whose crash this process survives."""
 
 import mmap
 import os
@@ -15,14 +15,17 @@ from pga.core.formatting import ending
 
 _POLL_PERIOD = 0.1
 
-#: Is given a function with which to say what it is at, and "" when it is between two things.
+#: Calls its argument with the name of each item that it begins, and with "" when that is done.
 Work = Callable[[Callable[[str], None]], None]
 
 
 def supervise(
     work: Work, must_pause: Callable[[], object], on_crash: Callable[[str, str], None]
 ) -> None:
-    """Begin `work` again after each crash. `on_crash` is told what it was at, and the cause."""
+    """Run `work` in a child, and again after each crash, until it ends or `must_pause` is true.
+
+    `on_crash` is given the name of the item that the child was working on, and the cause.
+    """
     with mmap.mmap(-1, 256) as shared:
 
         def set_current(name: str) -> None:
@@ -58,6 +61,7 @@ def _run_child(work: Work, set_current: Callable[[str], None]) -> int:
 
 
 def _wait(child: int, must_pause: Callable[[], object]) -> int:
+    """Wait for the child's exit code, and ask it to pause once `must_pause` is true."""
     while not (ended := os.waitpid(child, os.WNOHANG))[0]:
         if must_pause():
             os.kill(child, signal.SIGUSR1)  # again and again, since a run that ends may swallow one

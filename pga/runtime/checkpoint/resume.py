@@ -1,4 +1,4 @@
-"""A stored run as a resume needs it, and what a resume may and may not change."""
+"""Reading a stored run for a resume, and checking what the resume changes."""
 
 import hashlib
 import inspect
@@ -34,6 +34,8 @@ MAY_CHANGE = ("stop", "parallel", "checkpoint")
 
 @dataclass(frozen=True)
 class StoredRun:
+    """Everything that a resume needs from a run file, except the islands."""
+
     #: The run file, or the checkpoint before it.
     path: Path
     settings: dict[str, Any]
@@ -43,12 +45,12 @@ class StoredRun:
     serial: int
     resource_usage: ResourceUsage
     status: str
-    #: The earliest census that any island has still to hold.
+    #: The earliest census that any island has still to take part in.
     census: int
 
     @classmethod
     def read(cls, file: "Reader") -> "StoredRun":
-        """This checks every island too, so that damage shows before anything is built on it."""
+        """Read the run, and every island too, so that damage shows before anything is started."""
         settings, checkpoint = file.document("settings"), file.document("checkpoint")
         groups = (file.group(f"islands/{index}") for index in range(settings["islands"]))
         schedules = (arrays["appointments"] for arrays in groups)
@@ -73,12 +75,12 @@ class StoredRun:
         return self.origin["budget"]
 
     def has_finished(self, plan: Plan) -> bool:
-        """Whether the plan's stop conditions are those that have ended it."""
+        """Tell whether the run has finished under the same stop conditions as the plan's."""
         changed = differences(self.settings["stop"], plan.experiment.stop.to_table())
         return self.status == "finished" and set(changed) <= {"walltime"}
 
     def check(self, plan: Plan) -> list[str]:
-        """Refuse a plan that is another experiment. Returns what the user should be warned of."""
+        """Refuse a plan that is another experiment. Returns warnings for the user."""
         now, before = plan.experiment.to_table(), self.settings
         if (
             plan.experiment.parallel.is_asynchronous
@@ -117,7 +119,7 @@ class StoredRun:
 
 
 def origin_of(plan: Plan, output: Path) -> dict[str, Any]:
-    """Where the paths in the settings count from, and what the objective's code was."""
+    """Describe the folder that the settings' paths start from, and the objective's code."""
     folder = plan.experiment.problem.folder.resolve()
     return {
         "folder": str(folder),
@@ -128,6 +130,7 @@ def origin_of(plan: Plan, output: Path) -> dict[str, Any]:
 
 
 def sources_of(plan: Plan) -> dict[str, str]:
+    """Hash each file or function that the objective is made of."""
     digests = {}
     for source in plan.objective.caller.sources:
         with suppress(OSError, TypeError):  # code that was typed in, or written in C
@@ -142,7 +145,7 @@ def sources_of(plan: Plan) -> dict[str, str]:
 
 
 def describe_stored(path: Path, overrides: Iterable[str], world: World) -> Callable[[], Experiment]:
-    """The experiment in a run file, to be resumed with no other file. Every rank calls this."""
+    """Return a function that gives the experiment in a run file. Every rank calls this."""
 
     def read() -> list[Any]:
         from pga.storage.run_file import read_last_whole
@@ -174,6 +177,7 @@ def _experiment_of(
 
 
 def _at(table: Any, key: str) -> Any:
+    """Look up a dotted key in nested tables."""
     for step in key.split("."):
         table = (as_table(table) or {}).get(step)
     return table

@@ -1,4 +1,4 @@
-"""The user's callback, and what it is told."""
+"""Calling the user's callback after each generation."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -16,14 +16,40 @@ from pga.islands.reasons import CALLBACK
 
 @dataclass(frozen=True)
 class Progress:
-    """What a callback is told after each generation, on the rank that hosts the island."""
+    """The state of one island, as a callback gets it after each generation.
+
+    The callback runs on the rank that hosts the island. If it returns True, the run finishes with
+    the reason "callback".
+
+    Attributes
+    ----------
+    island : int
+        The island's index.
+    generation : int
+        The generation that has just ended. The first population is generation 0.
+    evaluations : int
+        The evaluations of this island so far.
+    x : numpy.ndarray, dict, Formula or None
+        The island's best genome so far, or None while every evaluation has failed. With several
+        objectives, the member of the island's front that is nearest to the ideal point.
+    fitness : float or numpy.ndarray
+        The value of `x`, or one value for each objective. NaN if there is no feasible `x`.
+    violation : float
+        By how much `x` violates the constraints.
+
+    Examples
+    --------
+    >>> import pga
+    >>> def is_enough(progress):
+    ...     return progress.generation == 5
+    >>> result = pga.minimize("sphere", pga.Real(-5, 5, size=3), callback=is_enough, seed=1)
+    >>> result.reason, result.generations
+    ('callback', 5)
+    """
 
     island: int
     generation: int
-    #: On this island.
     evaluations: int
-    #: The island's best genome so far and its value; None and NaN while there is none. With several
-    #: objectives, the member of its front that is nearest to the ideal, and its values.
     x: Any
     fitness: Any
     violation: float
@@ -34,6 +60,8 @@ Callback = Callable[[Progress], object]
 
 
 class CallbackRunner:
+    """Calls the callback with an island's progress, and stops the island if it returns True."""
+
     def __init__(self, plan: Plan, callback: Callback) -> None:
         self.plan = plan
         self.callback = callback

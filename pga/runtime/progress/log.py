@@ -1,4 +1,4 @@
-"""Rank 0 tells the user what the run's pulse says."""
+"""Showing the run's progress to the user, on rank 0."""
 
 import math
 import time
@@ -19,16 +19,16 @@ _RATE_WINDOW = 40
 
 
 class ProgressLogger:
+    """Turns each sample of the whole run into a view for the progress log."""
+
     def __init__(self, plan: Plan, pause_trigger: PauseTrigger) -> None:
         self.plan, self.pause_trigger, self.progress_log = plan, pause_trigger, ProgressLog()
         self._counts: deque[tuple[float, int]] = deque(maxlen=_RATE_WINDOW)
 
     def __call__(self, sample: ProgressSample) -> None:
         seconds, share = perf_counter() - self.progress_log.began, self._share(sample)
-        left, until_pause = (
-            self.progress_log.time_left(share),
-            self.pause_trigger.pause_at - time.time(),
-        )
+        left = self.progress_log.time_left(share)
+        until_pause = self.pause_trigger.pause_at - time.time()
         if until_pause < (math.inf if left is None else left):
             left = max(until_pause, 0.0)
             share = seconds / (seconds + left) if share is None else share
@@ -43,6 +43,7 @@ class ProgressLogger:
         self.progress_log.post(ProgressView(share, left, seconds, facts, self._islands(sample)))
 
     def _share(self, sample: ProgressSample) -> float | None:
+        """Return the share of the run that is done, or None if no stop condition tells."""
         stop, shares = self.plan.experiment.stop, []
         if stop.generations is not None:
             shares.append(sample.generations / (sample.islands * (stop.generations + 1)))
@@ -57,6 +58,7 @@ class ProgressLogger:
         return f" ({rounded((after - before) / (last - first))}/s)" if last > first else ""
 
     def _islands(self, sample: ProgressSample) -> list[list[str]]:
+        """Make the table of the leading islands, with its heading."""
         if sample.islands == 1:
             return []
         # Where all fit they keep their places, which is easier on the eye.

@@ -1,4 +1,8 @@
-"""How the run is going, summed up the tree of masters. No result depends on it."""
+"""Summing the islands' progress up the tree of masters. No result depends on it.
+
+Unlike a census this has no rounds: a master merges the latest sample of each child, however old, so
+that a busy master delays no other.
+"""
 
 import math
 from collections.abc import Callable, Collection
@@ -13,12 +17,14 @@ from pga.cluster.reduction import RankTree
 from pga.islands.island import Island
 from pga.scheduling.scheduler import TimeUsage
 
-#: Seconds between two pulses, and the most islands that one describes.
+#: Seconds between two samples, and the most islands that one describes.
 PERIOD, ISLANDS_SHOWN = 0.25, 8
 
 
 @dataclass(slots=True)
 class ProgressSample(Message):
+    """The progress of one master's islands or, merged, of a subtree's."""
+
     islands: int
     #: Summed over the islands.
     generations: int
@@ -61,13 +67,13 @@ class ProgressSample(Message):
 
 
 def _best(island: Island) -> list[float]:
-    """Infinite while there is none."""
+    """Return the island's best fitness in each objective, with infinity while there is none."""
     values = np.ravel(island.ideal).tolist() if island.shape else [float(island.best_fitness)]
     return [math.inf if math.isnan(each) else each for each in values]
 
 
 class ProgressReducer:
-    """One master's part. The first master's `listener` hears the whole run's pulse."""
+    """Sends a master's samples to its parent. On rank 0, `listener` gets the whole run's."""
 
     def __init__(
         self,
@@ -87,6 +93,7 @@ class ProgressReducer:
         self._below[child] = sample
 
     def step(self) -> None:
+        """Pass a sample on, if one is due and every child has sent its first."""
         if (now := perf_counter()) < self._next or len(self._below) < len(self.tree.children):
             return
         own = ProgressSample.of(self.islands, float(self.time_usage.useful))

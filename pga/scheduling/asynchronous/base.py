@@ -1,4 +1,8 @@
-"""Cutting a live population's steady flow of births into an island's generations."""
+"""Dividing the asynchronous modes' steady stream of offspring into an island's generations.
+
+Offspring enter a `SharedPopulation` one by one. After as many births as it has rows, the island
+gets a copy of it as its next generation, so it migrates and stops as in any other mode.
+"""
 
 import sys
 
@@ -22,7 +26,11 @@ _GENERATIONS_AHEAD = 3
 
 
 class GenerationTracker:
-    """The master's view of one island's live population."""
+    """Counts the births in one island's shared population, and ends its generations.
+
+    Breeding may run `ahead` of the island by so many generations. `wasted` is the share of births
+    that collisions are expected to lose.
+    """
 
     def __init__(
         self, island: Island, breeder: SteadyStateBreeder, ahead: int, wasted: float
@@ -34,7 +42,7 @@ class GenerationTracker:
         #: The population that the island handed over, while it waits for the next.
         self.batch: Batch | None = None
         self.failures: list[tuple[Failure, Array]] = []
-        #: Of evaluation, as far as they have been accounted for.
+        #: The evaluation time that has been added to the scheduler's `TimeUsage`.
         self.nanoseconds = 0
         self._copied: Array | None = None
         self._seen = self.population.versions.copy()
@@ -42,7 +50,7 @@ class GenerationTracker:
         self._is_last = False
 
     def open(self, batch: Batch, termination: Termination) -> None:
-        """Take in the rows that the island changed, which are migrants, and allow more births."""
+        """Begin a generation: write the island's migrants to the population, and allow births."""
         assert batch.inherited is not None
         if batch.genomes is not self._copied:
             is_new = np.ones(len(batch.genomes), bool)
@@ -65,7 +73,7 @@ class GenerationTracker:
         )
 
     def note(self, record: EvaluationRecord, cache: EvaluationCache) -> None:
-        """Take in a birth that failed, or that the user wants kept."""
+        """Record an evaluation that failed, or that the user wants kept."""
         for failure in record.failures:
             if failure.is_fatal:
                 raise fatal(self.island, failure, record.genomes[0])
@@ -74,7 +82,7 @@ class GenerationTracker:
         cache.note(record._replace(generation=self.island.counters.generation + 1), is_costly=False)
 
     def completed(self, keeps_all: bool) -> Scores | None:
-        """The generation's scores, once it has had its births or the budget is spent."""
+        """Return the generation's scores once it has had its births or the budget is spent."""
         counts, batch = self.population.counts, self.batch
         if batch is None:
             return None
@@ -84,7 +92,7 @@ class GenerationTracker:
         evaluations = counts.item(SharedCounter.EVALUATIONS_DONE)
         is_final = self._is_last or evaluations == counts[SharedCounter.EVALUATION_LIMIT]
         if is_final and self._noted < (evaluations if keeps_all else counts[SharedCounter.FAILED]):
-            return None  # word of a birth is still on its way
+            return None  # a worker's record is still on its way
         self.batch = None
         return self._copy_into(batch, evaluations)
 
@@ -97,6 +105,7 @@ class GenerationTracker:
             self.island.advance(self.batch, scores, generations=0)
 
     def _copy_into(self, batch: Batch, evaluations: int) -> Scores:
+        """Copy the population into `batch`, and return the scores since the last copy."""
         assert batch.inherited is not None
         batch.genomes, batch.inherited, self._seen = self.population.copy(
             batch.genomes, batch.inherited
@@ -106,12 +115,13 @@ class GenerationTracker:
         return scores
 
     def _births_by(self, generation: int) -> int:
+        """Return how many births this launch needs in order to complete `generation`."""
         useful = (generation - self.first_generation) * len(self.population.fitness)
         return iterations_needed(useful, self.wasted)
 
 
 class AsynchronousScheduler(GenerationalScheduler):
-    """The first population is evaluated as any generation is. After it, births flow."""
+    """The base of both asynchronous modes. Generation 0 is evaluated as in generational mode."""
 
     def __init__(
         self,
@@ -136,7 +146,7 @@ class AsynchronousScheduler(GenerationalScheduler):
         if island.index not in self.trackers:
             # A lone evaluator gains nothing by going ahead, and without it its run repeats exactly.
             ahead = _GENERATIONS_AHEAD + 2 * self.evaluators // len(batch.genomes)
-            ahead *= self.evaluators > 1
+            ahead = ahead if self.evaluators > 1 else 0
             self.trackers[island.index] = GenerationTracker(
                 island, self.breeders[island.index], ahead, self.wasted
             )

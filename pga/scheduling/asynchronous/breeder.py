@@ -1,4 +1,4 @@
-"""Births in a live population: what steady-state and shared mode have in common."""
+"""Breeding one offspring at a time, as both steady-state and shared mode do."""
 
 from itertools import count
 from typing import NamedTuple, cast
@@ -23,7 +23,7 @@ class Offspring(NamedTuple):
     version: int
 
     def record(self, island: int, result: TaskResult) -> EvaluationRecord:
-        """The master fills in the generation."""
+        """Make the record of this offspring's evaluation. The master fills in the generation."""
         evaluated = self.slots, self.genomes, result.fitness
         return EvaluationRecord(
             island, 0, self.key.value, *evaluated, result.failures, result.seconds
@@ -31,7 +31,7 @@ class Offspring(NamedTuple):
 
 
 class SteadyStateBreeder:
-    """One rank's way to breed on one island."""
+    """Breeds from one island's shared population on one rank, and inserts the offspring."""
 
     def __init__(
         self, population: SharedPopulation, driver: Driver, key: Key, is_locking: bool
@@ -45,7 +45,7 @@ class SteadyStateBreeder:
         self._bred: list[Offspring] = []
 
     def next_offspring(self) -> Offspring | None:
-        """An offspring to evaluate, unless the island's limits are reached or its rows are busy."""
+        """Return an offspring to evaluate; None if a limit is reached or the rows are busy."""
         counts = self.population.counts
         while not self._bred:
             if counts[SharedCounter.BIRTHS] >= counts[SharedCounter.BIRTH_LIMIT]:
@@ -58,13 +58,14 @@ class SteadyStateBreeder:
         return self._bred.pop()
 
     def insert(self, offspring: Offspring, result: TaskResult) -> None:
+        """Put an evaluated offspring into its row, and count its birth as finished."""
         self._replace_row(
             offspring.row, offspring.version, offspring.genomes[0], result.fitness.item()
         )
         self.population.end(True, bool(result.failures), result.seconds)
 
     def with_vacant_row(self, offspring: Offspring) -> Offspring:
-        """If another offspring has taken the birth's row meanwhile, a new tournament finds one."""
+        """Give the offspring a new row by tournament, if another has taken its own meanwhile."""
         if self.population.versions[offspring.row] == offspring.version:
             return offspring
         key = self._key.at(next(self._numbers))
@@ -76,6 +77,10 @@ class SteadyStateBreeder:
         )
 
     def _breed(self) -> bool:
+        """Hold a tournament and breed an offspring for each loser. False if the rows are busy.
+
+        An offspring that inherits its fitness is inserted at once.
+        """
         population, key = self.population, self._key.at(next(self._numbers))
         if not (
             tournament := population.hold_tournament(

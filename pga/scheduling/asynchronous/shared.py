@@ -15,12 +15,15 @@ from pga.scheduling.asynchronous.base import AsynchronousScheduler
 from pga.scheduling.asynchronous.breeder import SteadyStateBreeder
 from pga.scheduling.cache import RecordMessage
 
-# Seconds of births between two looks at the rank's messages.
+# Seconds of breeding and evaluating before the rank returns to its messages.
 _TURN = 1e-3
 
 
 class SharedMemoryWorker:
-    """What each rank of a team does, the master too."""
+    """Breeds and evaluates on one rank of a team, which may be the master.
+
+    It sends the master a record of each failed evaluation or, with `sends_all`, of every one.
+    """
 
     def __init__(
         self,
@@ -35,7 +38,7 @@ class SharedMemoryWorker:
         self.send_to_master = send_to_master
 
     def work(self) -> bool:
-        """Breed and evaluate for a moment. Says whether there was anything to do."""
+        """Breed and evaluate for one turn. Returns whether there was anything to do."""
         end_of_turn = perf_counter() + _TURN
         for _ in self.breeders.copy():
             self.breeders.rotate()
@@ -62,6 +65,8 @@ class SharedMemoryWorker:
 
 
 class SharedScheduler(AsynchronousScheduler):
+    """Hands out no tasks after generation 0, and only takes in the ranks' records."""
+
     @property
     def handlers(self) -> Handlers:
         return {RecordMessage: self.on_record}

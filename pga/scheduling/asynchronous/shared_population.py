@@ -21,7 +21,10 @@ _TOURNAMENTS_TRIED = 32
 
 
 class SharedCounter(IntEnum):
-    """The counters. Each that ranks draw from has its limit next, and then its count when done."""
+    """Indices into a shared population's counts. The first six are two triples.
+
+    Each triple is the number started, its limit, and the number finished.
+    """
 
     BIRTHS, BIRTH_LIMIT, BIRTHS_DONE = 0, 1, 2
     EVALUATIONS, EVALUATION_LIMIT, EVALUATIONS_DONE = 3, 4, 5
@@ -30,6 +33,8 @@ class SharedCounter(IntEnum):
 
 
 class SharedPopulation:
+    """Views of counters, row versions, claims, fitness and genomes in one block of memory."""
+
     def __init__(self, memory: Array, size: int, space: Space) -> None:
         words = memory[: 8 * (len(SharedCounter) + 3 * size)].view(np.int64)
         self.counts, rows = (
@@ -42,16 +47,17 @@ class SharedPopulation:
 
     @staticmethod
     def bytes_needed(size: int, space: Space) -> int:
-        """Rounded up to whole cache lines, so that two islands' counters never share one."""
+        """Return the block's size in whole cache lines, so that no two islands share one."""
         needed = 8 * (len(SharedCounter) + 3 * size) + size * space.width * space.dtype().itemsize
         return needed + -needed % 64
 
     def hold_tournament(
         self, size: int, losers: int, is_locking: bool, key: int
     ) -> tuple[Array, Floats, list[tuple[int, int]]] | None:
-        """Two parents, their fitness, and each loser's row and version. None if rows are busy.
+        """Return two parents, their fitness, and each loser's row and version.
 
-        With `is_locking`, the losers are claimed: no other tournament has them until `insert`.
+        Returns None if the rows are busy. With `is_locking` the losers are claimed, so that no
+        other tournament has them until `release`.
         """
         parents, fitness = np.empty((2, self.genomes.shape[1]), self.genomes.dtype), np.empty(2)
         entrants, seen = np.empty(size, np.int64), np.empty(len(self.versions), np.int64)
@@ -68,7 +74,7 @@ class SharedPopulation:
         self.claims[row] = 0
 
     def copy(self, before: Array, fitness_before: Floats) -> tuple[Array, Floats, Ints]:
-        """All rows and their versions. One that is being written is taken from `before`."""
+        """Copy all rows and their versions. A row that is being written is taken from `before`."""
         genomes, fitness = np.empty_like(self.genomes), np.empty_like(self.fitness)
         seen = np.empty_like(self.versions)
         _copy(self.genomes, self.fitness, self.versions, genomes, fitness, seen)
@@ -77,10 +83,11 @@ class SharedPopulation:
         return genomes, fitness, seen
 
     def begin(self, is_evaluated: bool) -> bool:
-        """Count a birth in, if the limits leave room for it."""
+        """Count a birth as started, if the limits allow it. Returns whether they do."""
         return _begin(self.counts, is_evaluated)
 
     def end(self, is_evaluated: bool, has_failed: bool, seconds: float) -> None:
+        """Count a birth as finished."""
         _end(self.counts, is_evaluated, has_failed, int(seconds * 1e9))
 
 
@@ -105,6 +112,7 @@ def _tournament(
     parents: Array,
     parent_fitness: Floats,
 ) -> bool:
+    """Draw tournaments until one is read consistently and, if locking, its losers are claimed."""
     first_loser = len(entrants) - losers
     for attempt in range(_TOURNAMENTS_TRIED):
         draw_entrants(entrants, len(fitness), stream(key, attempt, Purpose.SELECT))
@@ -160,6 +168,7 @@ def _copy(
 
 @inline
 def _take(counts: Ints, counter: int) -> bool:
+    """Add one to a counter atomically, unless it has reached its limit, which is the next word."""
     while True:
         taken = fenced_load(counts, counter)
         if taken >= fenced_load(counts, counter + 1):

@@ -11,6 +11,8 @@ from pga.scheduling.scheduler import note_time
 
 
 class SteadyStateScheduler(AsynchronousScheduler):
+    """Gives each free evaluator one offspring, from each island in turn."""
+
     def step(self) -> list[tuple[Island, Scores]]:
         complete = super().step()
         refusals = 0

@@ -1,4 +1,4 @@
-"""What one island is sure to want evaluated, and what it will probably want."""
+"""Ranking the evaluations that one island is certain or likely to ask for."""
 
 import sys
 from collections import Counter
@@ -18,11 +18,12 @@ from pga.scheduling.speculative.replay import Replay, ReplayedGeneration
 from pga.scheduling.speculative.trainer import SurrogateSet
 
 DEPTH = 6
-# With many evaluations running, outcomes come thick and fast and one changes little. So replays are
-# bred again only after one outcome for every so many that run.
+# With many evaluations running, results are frequent and each changes little. So replays are bred
+# again only after one result for every so many running evaluations.
 _RUNNING_PER_REFRESH = 20
 
 
+#: An evaluation that could be started.
 Candidate: TypeAlias = tuple[ReplayedGeneration, CacheKey]
 
 
@@ -43,6 +44,11 @@ class StartedEvaluation:
 
 
 class SpeculationPlanner:
+    """Keeps one island's replays, and says which evaluations to start and which to abort.
+
+    `routes` is the number of migration routes.
+    """
+
     def __init__(
         self,
         island: Island,
@@ -52,27 +58,26 @@ class SpeculationPlanner:
         parallel: Parallel,
         routes: int,
     ) -> None:
-        self.island, self.termination, self.surrogate_set, self.routes = (
-            island,
-            termination,
-            surrogate_set,
-            routes,
-        )
+        self.island = island
+        self.termination = termination
+        self.surrogate_set = surrogate_set
+        self.routes = routes
         self.depth = parallel.depth or DEPTH
         self.speculates = parallel.mode == "speculative"
         self.replays = [
             Replay(island, cache, surrogate_set, n) for n in range(parallel.guesses or 1)
         ]
-        #: The real generation's batch; None while the island is in a meeting.
+        #: The real generation's batch; None while the island is in a migration or a census.
         self.batch: Batch | None = None
         self.generation = 0
-        #: By generation: the jobs that are running, and those that ended and have yet to be used.
+        #: By generation: the running evaluations, and the finished ones that are not yet used.
         self.running: dict[int, dict[CacheKey, StartedEvaluation]] = {}
         self.unused: dict[int, dict[CacheKey, StartedEvaluation]] = {}
         self._horizon = self._since_refresh = 0
         self._target_met = sys.maxsize
 
     def begin(self, batch: Batch) -> None:
+        """Restart the replays from the island's real batch."""
         island = self.island
         self.batch, self.generation = batch, island.counters.generation + 1
         self.running = {
@@ -88,9 +93,11 @@ class SpeculationPlanner:
 
     @property
     def real(self) -> ReplayedGeneration:
+        """The generation that the island is really waiting for."""
         return self.replays[0].at(self.generation)
 
     def note(self, generation: int, cache_key: CacheKey, genome: Array, fitness: Value) -> None:
+        """Give a finished evaluation to the replays and the surrogates."""
         guesses = [replay.note(generation, cache_key, fitness) for replay in self.replays]
         self._since_refresh += 1
         if self._since_refresh * _RUNNING_PER_REFRESH >= sum(map(len, self.running.values())):
@@ -106,7 +113,7 @@ class SpeculationPlanner:
             self._target_met = min(self._target_met, generation)
 
     def generations(self, replay: int = 0) -> Iterator[ReplayedGeneration]:
-        """A replay's generations, as far as no stop condition is expected to end the run."""
+        """Yield a replay's generations, until a stop condition is expected to end the run."""
         evaluations_left = self.termination.evaluations_left(self.island)
         for generation in range(
             self.generation, max(min(self._horizon, self._target_met), self.generation) + 1
@@ -117,7 +124,7 @@ class SpeculationPlanner:
             yield replayed
 
     def certain(self) -> Iterator[Candidate]:
-        """What is sure to be wanted and is not running, older generations first."""
+        """Yield the evaluations that are sure to be needed and not running, earliest first."""
         for replayed in self.generations():
             if replayed.is_certain is None:
                 return
@@ -129,7 +136,10 @@ class SpeculationPlanner:
             ]
 
     def likely(self) -> Iterator[Candidate]:
-        """The rest. Those that more replays ask for come first, and then older generations."""
+        """Yield the evaluations that replays ask for and that are not running.
+
+        Those that more replays ask for come first, and among them the earlier generations.
+        """
         if not self.speculates:
             return
         guesses, disputed = len(self.replays), []
@@ -146,7 +156,7 @@ class SpeculationPlanner:
                     yield next(each for each in versions if cache_key in each.pending), cache_key
 
     def unwanted(self) -> Iterator[tuple[StartedEvaluation, bool]]:
-        """The running jobs that no replay asks for, and whether each is sure to be wrong."""
+        """Yield each running evaluation that no replay asks for, and if it is surely wrong."""
         for generation, evaluations in sorted(self.running.items()):
             if generation < self.generation + (self.batch is None):
                 yield from [(evaluation, True) for evaluation in evaluations.values()]
@@ -168,7 +178,7 @@ class SpeculationPlanner:
                     ]
 
     def least_likely(self) -> StartedEvaluation | None:
-        """Of the running jobs that are not certain, the youngest of the furthest generation."""
+        """Return the running guess that was started last in the furthest generation."""
         for generation, evaluations in sorted(self.running.items(), reverse=True):
             if generation > self.generation and evaluations:
                 replayed = self.replays[0].at(generation) if self.batch else None

@@ -30,14 +30,15 @@ class ReplayedGeneration:
     #: Evaluated, inherited or guessed.
     fitness: Floats
     is_guessed: Bools
-    #: Each fresh row's identity, and the rows among those that have not been evaluated.
+    #: Each fresh row's cache key, and the rows among those that have not been evaluated.
     keys: dict[int, CacheKey]
     pending: dict[CacheKey, int]
-    #: The rows that no guess can change. None if there is none, or nobody can tell.
+    #: The rows that no guess can change. None if there is none, or the algorithm cannot tell.
     is_certain: Bools | None = None
     uncertainty: Array | None = None
 
     def is_sure_of(self, cache_key: CacheKey) -> bool:
+        """Tell whether an evaluation is pending, and no guess can change its genome."""
         row = self.pending.get(cache_key)
         return row is not None and self.is_certain is not None and self.is_certain.item(row)
 
@@ -49,24 +50,25 @@ class ReplayedGeneration:
 
 
 class Replay:
-    """One guess. Its first layer is the real generation; the others are bred when asked for."""
+    """An island's next generations under guess `number` of the surrogates.
+
+    The first is the real generation. The later ones are bred when they are asked for.
+    """
 
     def __init__(
         self, island: Island, cache: EvaluationCache, surrogate_set: SurrogateSet, number: int
     ) -> None:
-        self.island, self.cache, self.surrogate_set, self.number = (
-            island,
-            cache,
-            surrogate_set,
-            number,
-        )
+        self.island = island
+        self.cache = cache
+        self.surrogate_set = surrogate_set
+        self.number = number
         algorithm = island.driver.algorithm
         # What is certain is the same in every replay, so only the first works it out.
         can_tell = number == 0 and isinstance(algorithm, Interleaving)
         self._interleaving = algorithm if can_tell and not why_not_interleaved(algorithm) else None
         self._generations: dict[int, ReplayedGeneration] = {}
         self._version = surrogate_set.version
-        # The real generation, the last that is up to date, and the last that nothing interrupts.
+        # The real generation, the last that is up to date, and the last before migrants come.
         self._first = self._valid = self._uninterrupted = 0
         self._changed = sys.maxsize
 
@@ -78,12 +80,11 @@ class Replay:
         self._generations = {
             g: replayed for g, replayed in self._generations.items() if g >= self._first
         }
-        self._build(self._first, island.key, island.state, batch).is_certain = np.ones(
-            len(batch.slots), bool
-        )
+        real = self._build(self._first, island.key, island.state, batch)
+        real.is_certain = np.ones(len(batch.slots), bool)
 
     def note(self, generation: int, cache_key: CacheKey, fitness: Value) -> Value | None:
-        """Put an evaluation in its guess's place. Returns that guess, if there was one."""
+        """Replace a guess by the evaluated fitness. Returns that guess, if there was one."""
         if not (replayed := self._generations.get(generation)) or cache_key not in replayed.pending:
             return None
         row = replayed.pending.pop(cache_key)
@@ -93,10 +94,11 @@ class Replay:
         return guessed
 
     def refresh(self) -> None:
-        """Have the layers bred again from what has been noted. What was certain stays so."""
+        """Mark the generations after a replaced guess to be bred again. Certain rows stay so."""
         self._valid, self._changed = min(self._valid, self._changed), sys.maxsize
 
     def at(self, generation: int) -> ReplayedGeneration:
+        """Return a generation, after breeding any up to it that are out of date."""
         if self._version != self.surrogate_set.version and generation > self._first:
             self._version, self._valid = self.surrogate_set.version, self._first
             for replayed in self._generations.values():
@@ -115,6 +117,7 @@ class Replay:
     def _find_certain(
         self, before: ReplayedGeneration, replayed: ReplayedGeneration, state: State
     ) -> None:
+        """Mark the rows that no guess can change, if the algorithm can tell."""
         interleaving = self._interleaving
         is_known = before.is_certain is not None and replayed.generation <= self._uninterrupted
         if isinstance(interleaving, Interleaving) and is_known:
@@ -129,7 +132,10 @@ class Replay:
     def _build(
         self, generation: int, key: Key, state: State | None, batch: Batch
     ) -> ReplayedGeneration:
-        """A layer for `batch`. Most of its rows are as in the last one, and keep what that knew."""
+        """Make a generation for `batch`, keeping the fitness of rows that are as they were.
+
+        Other rows get their fitness from the cache, or else a guess.
+        """
         old, count = self._generations.get(generation), len(batch.slots)
         fitness = self.island.known_fitness(batch)
         replayed = self._generations[generation] = ReplayedGeneration(
@@ -140,9 +146,8 @@ class Replay:
         if old and old.batch.genomes.shape == batch.genomes.shape:
             is_kept = np.zeros(count, bool)
             is_kept[old.batch.fresh] = is_new[old.batch.fresh]
-            is_kept &= (old.batch.slots == batch.slots) & (old.batch.genomes == batch.genomes).all(
-                1
-            )
+            is_kept &= old.batch.slots == batch.slots
+            is_kept &= (old.batch.genomes == batch.genomes).all(1)
             replayed.keys, replayed.pending = old.keys, old.pending
             for row in old.batch.fresh[~is_kept[old.batch.fresh]].tolist():
                 replayed.pending.pop(replayed.keys.pop(row), None)

@@ -1,7 +1,7 @@
 """Interleaved and speculative scheduling (Záboj's IGEA and IGEA-SE).
 
 Evaluators that a generation leaves idle are given what later generations will ask for: first what
-is certain, then what is likely. Outcomes go into the ledger, where the real run finds them.
+is certain, then what is likely. Results go into the cache, where the real run finds them.
 """
 
 from collections.abc import Callable, Iterator
@@ -22,6 +22,11 @@ from pga.scheduling.speculative.replay import ReplayedGeneration
 
 
 class LookAheadScheduler:
+    """Starts and aborts single evaluations, as the islands' planners rank them.
+
+    `abort` is the choice of `parallel.abort`.
+    """
+
     def __init__(
         self,
         pool: Pool,
@@ -65,7 +70,7 @@ class LookAheadScheduler:
         return complete
 
     def flush(self, island: Island) -> None:
-        """All that has been evaluated is in the ledger, so there is nothing to do."""
+        """Do nothing: all that has been evaluated is in the cache."""
 
     def drop(self, island: Island) -> None:
         for evaluation in [
@@ -76,7 +81,11 @@ class LookAheadScheduler:
         self._has_changed = True
 
     def _assign(self) -> bool:
-        """Start the best work that evaluators can be found for. Says whether that was all."""
+        """Abort wrong evaluations, and start the best candidates that evaluators are free for.
+
+        A candidate may also take the evaluator of a less likely evaluation. Returns False if some
+        work has to wait for an evaluator.
+        """
         spare = []
         for planner in self.planners.values() if self.abort != "never" else ():
             for evaluation, is_wrong in planner.unwanted():
@@ -100,6 +109,7 @@ class LookAheadScheduler:
         return not self.pool.cancelling
 
     def _least_likely(self, for_a_guess: bool) -> StartedEvaluation | None:
+        """Choose a running guess to abort in favour of certain work, if that is allowed."""
         if for_a_guess or self.abort != "any":
             return None
         evaluations = filter(None, (planner.least_likely() for planner in self.planners.values()))
@@ -114,7 +124,7 @@ class LookAheadScheduler:
     def _candidates(
         self, is_guess: bool
     ) -> Iterator[tuple[SpeculationPlanner, ReplayedGeneration, CacheKey]]:
-        """All islands' work that is not running, the nearest to the real run first."""
+        """Merge all islands' certain or likely candidates, the nearest to the real run first."""
 
         def of(
             planner: SpeculationPlanner,
@@ -154,6 +164,7 @@ class LookAheadScheduler:
         self.time_usage.guesses += is_guess
 
     def _cancel(self, evaluation: StartedEvaluation) -> None:
+        """Abort a running evaluation, and count its time as wasted."""
         self.pool.cancel(evaluation.task.number)
         self._end(
             TaskResult(
@@ -166,7 +177,7 @@ class LookAheadScheduler:
         )
 
     def _end(self, result: TaskResult) -> StartedEvaluation:
-        """Every evaluation counts as waste until the run uses it."""
+        """Account for an evaluation that has ended. It counts as waste until the run uses it."""
         evaluation = self._running.pop(result.number)
         planner = self.planners[evaluation.island]
         del planner.running[evaluation.generation][evaluation.cache_key]
@@ -179,6 +190,7 @@ class LookAheadScheduler:
         return evaluation
 
     def _on_result(self, result: TaskResult) -> SpeculationPlanner:
+        """Cache a finished evaluation and tell its island's planner, which is returned."""
         evaluation, self._has_changed = self._end(result), True
         planner, task, generation = (
             self.planners[evaluation.island],
@@ -198,6 +210,7 @@ class LookAheadScheduler:
         return planner
 
     def _complete(self, planner: SpeculationPlanner) -> Scores:
+        """Collect the real generation's scores, and count its evaluations as useful."""
         index, generation, batch = planner.island.index, planner.generation, planner.real.batch
         scores, time_usage = Scores(planner.real.fitness.copy(), 0, []), self.time_usage
         unused = planner.unused.pop(generation, {})

@@ -20,7 +20,7 @@ _PAIRS, _LANDMARKS = 2000, 250
 
 @kernel
 def _similarity(points: Floats, landmarks: Floats) -> Floats:
-    """A positive definite kernel. `landmarks` has one gene a row, in standard deviations."""
+    """Compute a positive definite kernel. `landmarks` has a gene a row, in standard deviations."""
     genes, count = landmarks.shape
     similarity, distance = np.zeros((len(points), count)), np.empty(count)
     for i in range(len(points)):
@@ -38,11 +38,13 @@ def _similarity(points: Floats, landmarks: Floats) -> Floats:
 
 
 class _Learned:
+    """The base of the models that are linear in a genome's similarity to landmark genomes."""
+
     is_slow = True
     weights: Floats
 
     def _learn_scale(self, genomes: Array, landmarks: int) -> Floats:
-        """Fix the scale and the landmarks, and give each genome's likeness to them."""
+        """Fix the scale and the landmarks, and return each genome's similarity to them."""
         spread = genomes.std(axis=0)
         self.scale = 1 / np.where(spread > 1e-150, spread, 1.0)
         self.landmarks = np.ascontiguousarray((genomes[-landmarks:] * self.scale).T)

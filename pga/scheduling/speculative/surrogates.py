@@ -21,17 +21,19 @@ LEARNED = ("regression", "comparator")
 
 
 class Surrogate(Protocol):
+    """A model of one objective's fitness."""
+
     #: Whether fitting takes long enough to be done in the background.
     is_slow: bool
 
     def fitted(self, genomes: Array, fitness: Floats) -> "Surrogate":
-        """A new model of these evaluations, none of which failed. This one stays usable."""
+        """Return a new model of these evaluations, none of which failed. This one stays usable."""
 
     def predict(self, genomes: Array) -> Floats: ...
 
 
 def hash_uniform(genomes: Array, salt: int = 0) -> Floats:
-    """A number in [0, 1) for each genome, which is the same whenever it is asked for."""
+    """Hash each genome to a number in [0, 1)."""
     return _hashed(np.ascontiguousarray(genomes, np.float64).view(np.int64), salt)
 
 
@@ -47,7 +49,7 @@ def _hashed(rows: Ints, salt: int) -> Floats:
 
 
 class StaticSurrogate:
-    """Whatever is pending loses to whatever is known."""
+    """Guesses that every pending genome is worse than all known ones."""
 
     is_slow = False
 
@@ -65,7 +67,7 @@ class StaticSurrogate:
 
 
 class RandomSurrogate(StaticSurrogate):
-    """A genome gets the fitness of some other one."""
+    """Guesses the fitness of a known genome, chosen by a hash."""
 
     def predict(self, genomes: Array) -> Floats:
         return self.known[(hash_uniform(genomes) * len(self.known)).astype(np.int64)]
@@ -117,7 +119,7 @@ class UserSurrogate:
 def new_surrogate(
     surrogate: Any, accuracy: float | None, objective: Objective, space: Space, column: int = 0
 ) -> Surrogate:
-    """The model of one objective's fitness."""
+    """Make the model that `parallel.surrogate` names, for the objective in `column`."""
     if surrogate is None or surrogate == "static":
         return StaticSurrogate()
     if surrogate == "random":
@@ -134,6 +136,7 @@ def new_surrogate(
 
 
 def check_surrogate(surrogate: Any) -> None:
+    """Refuse a surrogate that cannot be loaded."""
     if surrogate in LEARNED:
         require("surrogate", f'"{surrogate}" needs')
     if surrogate is not None and surrogate not in SURROGATES:

@@ -17,7 +17,7 @@ _FIRST_TRAINING = 8
 
 
 class SurrogateSet:
-    """A guesser for each objective."""
+    """One island's surrogates, with a trainer for each objective."""
 
     def __init__(self, models: list[Surrogate], in_background: bool) -> None:
         self.trainers = [SurrogateTrainer(model, in_background) for model in models]
@@ -35,6 +35,11 @@ class SurrogateSet:
 
 
 class SurrogateTrainer:
+    """Collects evaluations, and refits one model to the latest from time to time.
+
+    With `in_background`, a slow model is fitted on a thread while the previous one still guesses.
+    """
+
     def __init__(self, model: Surrogate, in_background: bool) -> None:
         self.untrained = model
         self.in_background = in_background and model.is_slow
@@ -47,7 +52,7 @@ class SurrogateTrainer:
         self._error = self._noise = 0.0
 
     def guess(self, genomes: Array, number: int) -> Floats:
-        """Guess 0 is the model's own. The others stray from it by about its usual error."""
+        """Guess the genomes' fitness. Guess 0 is the model's; others add about its usual error."""
         try:
             values = self.model.predict(genomes)
         except Exception as error:
@@ -58,7 +63,7 @@ class SurrogateTrainer:
         )
 
     def learn(self, genome: Array, fitness: float, guessed: float | None) -> bool:
-        """Says whether the guesses have changed."""
+        """Add an evaluation, and retrain if that is due. Returns whether the model has changed."""
         if fitness == fitness:
             self._examples.append((genome, fitness))
             self._unseen += 1
@@ -80,7 +85,7 @@ class SurrogateTrainer:
 
     def _train(self, genomes: Array, fitness: Floats) -> None:
         try:
-            # A model that learns needs sizes, where the others need only an order.
+            # A model that learns needs magnitudes, where the others need only an order.
             self._trained = self.untrained.fitted(
                 genomes, merit(fitness) if self.untrained.is_slow else fitness
             )
@@ -88,7 +93,7 @@ class SurrogateTrainer:
             self._give_up(error)
 
     def _give_up(self, error: Exception) -> None:
-        """A surrogate cannot change the result, so its failure is no reason to end the run."""
+        """Fall back to "static". A surrogate cannot change the result, so the run goes on."""
         message = 'The surrogate failed, and "static" takes its place.\n%s'
         logging.getLogger("pga").warning(message, users_traceback(error))
         self.untrained = self.model = StaticSurrogate()
