@@ -2,28 +2,31 @@
 
 It starts at `Experiment` and follows each key that holds settings. Where those come in kinds, the
 classes are the members of a module's tuple such as `SPACES`, so a new kind needs no change here.
+
+It also writes the keys of [problem] into the docstring of `pga.minimize`. A function's docstring
+cannot be made on demand, and in the source it reaches editors too.
 """
 
-import ast
 import inspect
-import itertools
 import json
-import sys
+import re
+import textwrap
 from collections.abc import Iterator
-from functools import cache
 from pathlib import Path
-from types import NoneType, UnionType
-from typing import Annotated, Any, Literal, Union, get_args, get_origin
+from typing import Any
 
 from pydantic.fields import FieldInfo
 
-from pga.algorithms.algorithm import LEFT_OUT, Algorithm
+from pga.algorithms.algorithm import Algorithm
 from pga.algorithms.local.base import LocalSearch
 from pga.algorithms.registry import all_classes
+from pga.api import Options
 from pga.experiment.experiment import Experiment
+from pga.problems.problem import Problem
+from pga.settings import describe
 from pga.settings.base import Settings
-from pga.settings.types import count, seconds
 
+API = Path(__file__).parents[1] / "pga/api.py"
 PAGE = Path(__file__).with_name("reference.md")
 INTRODUCTION = """\
 # Reference
@@ -42,96 +45,40 @@ are `ms`, `s`, `m`, `h` and `d`.
 folder.
 - Section and formula numbers are those of Golub, *Genetic algorithm*, part two.
 """
-WORDS = {bool: "true or false", int: "whole number", float: "number", str: "text", dict: "table"}
+WORDS = {
+    bool: "true or false",
+    int: "whole number",
+    float: "number",
+    str: "text",
+    dict: "table",
+    tuple: "list",
+}
 TOPOLOGY = "migration.topology"
-LIMITS = {"gt": ">", "ge": "≥", "lt": "<", "le": "≤"}
 
 Kinds = tuple[type[Settings], ...]
 
 
-def is_settings(value: object) -> bool:
-    return inspect.isclass(value) and get_origin(value) is None and issubclass(value, Settings)
-
-
-def alternatives(annotation: Any, notes: tuple[Any, ...] = ()) -> Iterator[tuple[Any, tuple]]:
-    """Each type that a key may have, with the validators and limits that apply to it."""
-    origin, arguments = get_origin(annotation), get_args(annotation)
-    if origin is Annotated:
-        yield from alternatives(arguments[0], (*arguments[1:], *notes))
-    elif origin in (Union, UnionType):
-        for each in arguments:
-            yield from alternatives(each, notes)
-    elif annotation is not NoneType:
-        yield annotation, notes
-
-
 def kinds_of(field: FieldInfo) -> Kinds:
-    """The settings classes that a key may hold; none for a plain value."""
-    types = [each for each, _ in alternatives(field.annotation)]
-    types += [get_args(each)[-1] for each in types if get_origin(each) is dict]
-    bases = tuple(filter(is_settings, types))
-    if Algorithm in bases:
-        return tuple(kind for kind in all_classes() if issubclass(kind, bases))
-    modules = (module for name, module in sys.modules.items() if name.startswith("pga."))
-    listed = (
-        kind
-        for module in modules
-        for name, value in vars(module).items()
-        if name.isupper() and not name.startswith("_") and isinstance(value, tuple)
-        for kind in value
-        if is_settings(kind) and issubclass(kind, bases)
-    )
-    return tuple(dict.fromkeys(listed)) or bases
+    """Return the settings classes that a key may hold. The algorithms are in no module's tuple."""
+    held = describe.kinds_of(field)
+    if Algorithm in held:
+        return tuple(kind for kind in all_classes() if issubclass(kind, held))
+    return held
 
 
-def type_text(annotation: Any, notes: tuple[Any, ...] = ()) -> str:
-    origin, arguments = get_origin(annotation), get_args(annotation)
-    if origin is Literal:
-        return ", ".join(map(literal, arguments))
-    if origin is tuple:
-        return "list"
-    if (word := WORDS.get(origin or annotation)) is None:
-        return ""
-    limits = {}
-    for note in (each for outer in notes for each in getattr(outer, "metadata", [outer])):
-        validator = getattr(note, "func", None)
-        if validator is seconds:
-            return "duration"
-        if getattr(validator, "func", validator) is count:
-            limits["g"] = f"≥ {getattr(validator, 'keywords', {}).get('least', 1)}"
-        for name, sign in LIMITS.items():
-            if hasattr(note, name):
-                limits[name[0]] = f"{sign} {getattr(note, name):,}"
-    return f"{word} {', '.join(limits[side] for side in sorted(limits))}".strip()
+def type_text(field: FieldInfo) -> str:
+    return describe.type_text(field, WORDS, literal)
 
 
 def literal(value: Any) -> str:
     return f"`{json.dumps(value)}`"
 
 
-@cache
-def meanings(kind: type) -> dict[str, str]:
-    """The text under each field. pydantic could read it, but would do so at every start."""
-    found: dict[str, str] = {}
-    for base in reversed(kind.__mro__):
-        if issubclass(base, Settings):
-            body = ast.parse(inspect.getsource(base)).body[0].body
-            for field, after in itertools.pairwise([*body, None]):
-                if isinstance(field, ast.AnnAssign):
-                    text = after.value.value if isinstance(after, ast.Expr) else ""
-                    found[field.target.id] = " ".join(text.split())
-    return found
-
-
-def default_text(field: FieldInfo, meaning: str) -> str:
-    if field.is_required():
+def default_text(field: FieldInfo) -> str:
+    value = describe.default_of(field)
+    if value is inspect.Parameter.empty:
         return "required"
-    value = field.get_default(call_default_factory=True)
-    if isinstance(value, Settings):
-        value = getattr(value, "every", None) if getattr(value, "kind", "") == "fixed" else value
-    if isinstance(value, Settings):
-        value = getattr(value, "kind", None)
-    is_left_out = value is None or (value is LEFT_OUT and "Left out" in meaning)
+    is_left_out = value is None or value is describe.AUTOMATIC or isinstance(value, Settings)
     return "" if is_left_out else literal(value)
 
 
@@ -140,16 +87,16 @@ def anchor(path: str) -> str:
 
 
 def sections(path: str, kinds: Kinds, seen: dict[Kinds, str]) -> Iterator[str]:
-    """The section of one table, and then those of the tables in it that are not yet `seen`."""
+    """Yield the section of one table, then those of the tables in it that are not yet `seen`."""
     yield f"## `{path}`" if path else "## Top level"
     inner: dict[str, Kinds] = {}
     for kind in kinds:
-        fields = {key: each for key, each in kind.model_fields.items() if not each.exclude}
+        fields = describe.settable_fields(kind)
         if name := fields.pop("kind", None):
             noun = path.rpartition(".")[2].capitalize().removesuffix("s")
-            yield f"### {noun} {type_text(name.annotation)}"
-        if kind.__doc__:
-            yield "\n\n".join(" ".join(part.split()) for part in kind.__doc__.split("\n\n"))
+            yield f"### {noun} {type_text(name)}"
+        if description := describe.split_docstring(kind.__doc__ or "")[0]:
+            yield "\n\n".join(" ".join(part.split()) for part in description.split("\n\n"))
         rows = ["| key | value | default | meaning |", "| --- | --- | --- | --- |"]
         for key, field in fields.items():
             if key == "population" and issubclass(kind, LocalSearch):  # which can only be 1
@@ -164,10 +111,9 @@ def sections(path: str, kinds: Kinds, seen: dict[Kinds, str]) -> Iterator[str]:
                     inner[seen[held]] = held
                 value = f"[{seen[held]}]({anchor(seen[held])})"
             else:
-                types = alternatives(field.annotation, tuple(field.metadata))
-                value = " or ".join(filter(None, (type_text(*each) for each in types)))
-            meaning = meanings(kind)[key].replace("|", r"\|")
-            rows.append(f"| `{key}` | {value} | {default_text(field, meaning)} | {meaning} |")
+                value = type_text(field)
+            meaning = describe.meanings(kind)[key].replace("|", r"\|")
+            rows.append(f"| `{key}` | {value} | {default_text(field)} | {meaning} |")
         if rows[2:]:
             yield "\n".join(rows)
     for key, held in inner.items():
@@ -178,5 +124,19 @@ def page() -> str:
     return "\n\n".join([INTRODUCTION.rstrip(), *sections("", (Experiment,), {})]) + "\n"
 
 
+def api_source() -> str:
+    """Return pga/api.py with the Other Parameters section of `minimize` made anew."""
+    # `direction` means something else in Python, and is described by hand.
+    keys = [key for key in Options.__annotations__ if key in Problem.model_fields]
+    entries = describe.parameter_entries(Problem, (key for key in keys if key != "direction"))
+    before, _, after = re.split(
+        r"(?<=Other Parameters\n    -{16}\n)(.*?)(?=\n\n)",
+        API.read_text(encoding="utf-8"),
+        flags=re.DOTALL,
+    )
+    return before + textwrap.indent(entries.replace("\\", "\\\\"), "    ") + after
+
+
 if __name__ == "__main__":
     PAGE.write_text(page(), encoding="utf-8")
+    API.write_text(api_source(), encoding="utf-8")

@@ -1,4 +1,42 @@
-"""Evolutionary optimisation on MPI clusters, with the same answer on any number of ranks."""
+"""Evolutionary optimisation on MPI clusters, with the same answer on any number of ranks.
+
+Call `minimize` or `maximize` with an objective and a space. The same script runs under `python`
+and under `mpiexec`. Each name below has its own help, as in `help(pga.minimize)`.
+
+Running
+    minimize, maximize, rank
+Spaces, which say what a genome is
+    Real, Integer, Binary, Permutation, Mixed, Tree (whose genomes are each a Formula)
+Algorithms for one objective; by default pga chooses one
+    CMAES, DE, SHADE, ES, PSO, SOMA, GA, CellularGA, Hybrid, Portfolio
+Algorithms for several objectives
+    NSGA2, MOEAD, MOCMAES
+Other settings of a run
+    Stop, Migration, Parallel, Checkpoint
+Results
+    Result, Front, Progress, load, load_evaluations, plot
+Writing your own algorithm
+    Algorithm, State, Batch, Population, Key
+Errors
+    InputError, RunError
+
+The `pga` command runs experiments from TOML files; see `pga --help`. The manual is in the docs
+folder of the source.
+
+Examples
+--------
+>>> import pga
+>>> result = pga.minimize(
+...     lambda x: ((x - 1) ** 2).sum(),
+...     pga.Real(-5, 5, size=3),
+...     algorithm=pga.DE(population=20),
+...     islands=2,
+...     stop=pga.Stop(target=1e-9),
+...     seed=1,
+... )
+>>> result.x.round(2).tolist()
+[1.0, 1.0, 1.0]
+"""
 
 from importlib import import_module
 from typing import TYPE_CHECKING
@@ -85,7 +123,7 @@ __all__ = [
 ]
 
 # Names load on first use, so that `pga --help` does not wait for NumPy and pydantic.
-_HOMES = {
+_MODULES = {
     "algorithms.algorithm": ("Algorithm", "Batch", "State"),
     "algorithms.genetic.cellular": ("CellularGA",),
     "algorithms.continuous.cmaes": ("CMAES",),
@@ -124,7 +162,7 @@ _HOMES = {
 def __getattr__(name: str) -> object:
     if name == "plot":
         return import_module("pga.plot")
-    for module, names in _HOMES.items():
+    for module, names in _MODULES.items():
         if name in names:
             return globals().setdefault(name, getattr(import_module(f"pga.{module}"), name))
     raise AttributeError(f"module 'pga' has no attribute {name!r}")

@@ -1,5 +1,6 @@
-"""`minimize` and `maximize`."""
+"""Defines `minimize` and `maximize`, which run an experiment from Python."""
 
+import inspect
 import os
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import closing
@@ -32,7 +33,11 @@ ObjectiveLike = Callable[..., Any] | str | Sequence[FilePath]
 
 
 class Options(TypedDict, total=False):
-    """The keywords of `minimize`: the experiment file's keys and tables, and a few for the call."""
+    """The keywords of `minimize`: the experiment file's keys and tables, and a few for the call.
+
+    A line here adds a keyword to the signature. For a key of [problem], docs/make_reference.py then
+    writes its entry under Other Parameters in the docstring; any other needs one under Parameters.
+    """
 
     seed: int | None
     islands: int | None
@@ -47,7 +52,6 @@ class Options(TypedDict, total=False):
     capacity: float | None
     column: str | None
     objectives: int | None
-    #: One for each of several objectives, in place of the function's own.
     direction: Sequence[str] | None
     inequalities: Callable[..., Any] | str | int | None
     equalities: Callable[..., Any] | str | int | None
@@ -60,7 +64,7 @@ class Options(TypedDict, total=False):
     timeout: float | str | timedelta | None
     isolate: bool
     failure_limit: float
-    # With a list of arguments as the objective, which is [problem]'s command.
+    # The keys of [problem] for an external program.
     template: FilePath | None
     input: str | None
     result: SettingsDict | None
@@ -68,14 +72,11 @@ class Options(TypedDict, total=False):
     environment: Mapping[str, str] | None
     scratch: FilePath | None
     keep_failed: int | None
-    #: The run file to write, if any. With `resume`, one that exists is continued; with
-    #: `overwrite`, it is replaced; with neither, it is an error.
+    # Not part of the experiment.
     output: FilePath | None
     resume: bool
     overwrite: bool
-    #: An mpi4py communicator whose ranks run together. Left out: all that were launched.
     comm: Any
-    #: Called with a `Progress` after each generation of each island. Returning True ends the run.
     callback: Callback | None
 
 
@@ -85,9 +86,143 @@ def minimize(
     """Search `space` for the genome with the lowest value of `objective`.
 
     The same call works under `python` and under `mpiexec`, where every rank makes it and every
-    rank gets the result. Raises `InputError` before any work if the settings cannot be used, and
-    `RunError`, after writing `output`, if the run fails. A run that pauses returns with the status
-    "paused", except that Ctrl-C and SIGTERM, once the checkpoint is written, end the script.
+    rank gets the result. With `seed` and `islands` set, the result is by default the same on any
+    number of ranks.
+
+    Parameters
+    ----------
+    objective : function, str or list
+        A function of one genome that returns a number; "file.py:function"; a built-in's name,
+        such as "sphere"; or an external program and its arguments, as a list.
+    space : Real, Integer, Binary, Permutation, Mixed, Tree or dict, optional
+        The genomes to search. A built-in objective supplies its own space, and may need only
+        {"size": 10}.
+    seed : int ≥ 0, optional
+        The seed of all random numbers. Left out: drawn at random, and given in `result.seed`.
+    islands : int ≥ 1, optional
+        The number of populations. Left out: the number of nodes in your own topology graph; or
+        else one for each rank in generational mode, and a single island in the other modes.
+    initial : list or path, optional
+        Starting points, which go to the islands in turn: a list of genomes, or a CSV file.
+    algorithm : Algorithm, str, dict or list, optional
+        The algorithm, as in `pga.DE(population=40)`, "de" or {"kind": "de", "population": 40}.
+        The islands take those of a list in turn. Left out: "auto", which chooses one from the
+        space and the budget.
+    migration : Migration or dict, optional
+        How islands exchange individuals. Left out: on a ring, every 25 generations.
+    parallel : Parallel or dict, optional
+        How evaluations are scheduled on the ranks. Left out: generation by generation.
+    stop : Stop or dict, optional
+        When the run ends. Left out: after 1000 generations.
+    checkpoint : Checkpoint or dict, optional
+        How often `output` is written. Left out: every five minutes.
+    direction : list of str, optional
+        With several objectives, "minimize" or "maximize" for each. Left out: all have the
+        direction of the function that is called.
+    output : path, optional
+        The run file to write, which `pga.load` reads. If it exists, `resume` or `overwrite` must
+        be set. Left out: nothing is written, and the run cannot be resumed.
+    resume : bool, default False
+        Continue the run in `output`, if that file exists.
+    overwrite : bool, default False
+        Replace `output`, if that file exists.
+    comm : mpi4py communicator, optional
+        The ranks that share the run. Left out: all that were launched.
+    callback : function, optional
+        Called with a `Progress` after each generation of each island, on that island's master.
+        Returning True ends the run.
+
+    Other Parameters
+    ----------------
+    file : str, optional
+        The data of "tsp", "knapsack", "flow-shop", "job-shop" or "regression".
+    capacity : float ≥ 0, optional
+        For "knapsack". Left out: the one in its file.
+    column : str, optional
+        For "regression": the heading of the column to be explained. Left out: "y" where
+        there is no "z", and otherwise the last.
+    objectives : int ≥ 1, ≤ 32, optional
+        How many values the objective returns. Left out: as many as there are directions.
+    inequalities : int or str or function, optional
+        A function whose values must all be 0 or less; or how many such values the objective
+        returns after its own.
+    equalities : int or str or function, optional
+        Likewise, for values that must be 0. The objective returns them last.
+    tolerance : float ≥ 0, optional
+        How far from 0 an equality may be. Left out: 1e-4.
+    vectorized : bool, default False
+        The function takes a matrix, one genome a row, and returns a value for each row.
+    block : int ≥ 1, optional
+        The rows of each call of a vectorised function. Left out: a whole generation, which
+        one rank evaluates. It is fixed because a matrix product's last bits depend on the
+        row count.
+    noisy : bool, default False
+        A genome's value varies, so an unchanged offspring is evaluated again. A function
+        that takes `rng` always counts as noisy.
+    on_error : "auto", "stop", "worst", default "auto"
+        A failed evaluation ends the run with "stop", and ranks last with "worst". "auto"
+        ranks a value that is NaN or infinite last, and stops at any other failure.
+    retries : int ≥ 0, default 0
+        How often a failed evaluation is tried again. A value that is not finite never is.
+    timeout : duration, optional
+        An evaluation that takes longer is killed, and has failed. It implies `isolate`.
+    isolate : bool, default False
+        Evaluate in a child process, so that a crash costs one evaluation and not the job.
+    failure_limit : float ≥ 0, ≤ 1, default 0.95
+        The run fails once more than this share of an island's latest evaluations, 100 or
+        more, have failed. With 1 it never does.
+    template : str, optional
+        The program's input file, with placeholders for the genes. Left out: the input is
+        JSON.
+    input : str, optional
+        The input file's name in the scratch folder. Left out: the template's, less a last
+        ".template"; or "input.json".
+    result : dict, optional
+        Where the value is. Left out: the last number on standard output.
+    files : list, optional
+        Files and folders that are copied into each scratch folder.
+    environment : dict, optional
+        Variables that are added to the program's environment.
+    scratch : str, optional
+        Where scratch folders are made. Left out: the node's folder for temporary files.
+    keep_failed : int ≥ 0, optional
+        How many scratch folders of failed evaluations are kept. Left out: 10.
+
+    Returns
+    -------
+    Result
+        The best genome `x`, its `fitness`, and the run's history and statistics. A run that was
+        paused returns too, with the `status` "paused".
+
+    Raises
+    ------
+    InputError
+        Before any work, if the arguments cannot be used.
+    RunError
+        If the run fails. `output` is written first.
+    KeyboardInterrupt, SystemExit
+        After Ctrl-C and SIGTERM respectively, once the checkpoint is written.
+
+    Notes
+    -----
+    A keyword that is None counts as left out. The Other Parameters are the keys of [problem] in
+    an experiment file; those from `template` on apply only to an external program. A duration is
+    a number of seconds, a `timedelta`, or text such as "90s" or "1h30m".
+
+    Examples
+    --------
+    >>> import pga
+    >>> result = pga.minimize(
+    ...     lambda x: ((x - 1) ** 2).sum(),
+    ...     pga.Real(-5, 5, size=3),
+    ...     algorithm="cmaes",
+    ...     stop={"target": 1e-9},
+    ...     seed=1,
+    ... )
+    >>> result.reason
+    'target'
+    >>> result.x.round(2).tolist()
+    [1.0, 1.0, 1.0]
     """
     return _optimize(objective, space, "minimize", dict(options))
 
@@ -95,15 +230,58 @@ def minimize(
 def maximize(
     objective: ObjectiveLike, space: Space | SettingsDict | None = None, **options: Unpack[Options]
 ) -> Result:
-    """As `minimize`, for the highest value."""
+    """Search `space` for the genome with the highest value of `objective`.
+
+    In all other respects it is the same as `minimize`.
+
+    Examples
+    --------
+    >>> import pga
+    >>> result = pga.maximize(
+    ...     lambda x: 10 - (x**2).sum(),
+    ...     pga.Real(-5, 5, size=3),
+    ...     algorithm="cmaes",
+    ...     stop={"target": 9.999},
+    ...     seed=1,
+    ... )
+    >>> round(result.fitness, 2)
+    10.0
+    """
     return _optimize(objective, space, "maximize", dict(options))
 
 
+def _complete_help() -> None:
+    """Show each keyword in both signatures, and copy `minimize`'s sections to `maximize`.
+
+    The functions really take `**options`, so that a misspelt keyword gets a suggestion.
+    """
+    parameter = inspect.Parameter
+    defaults = {"resume": False, "overwrite": False}
+    defaults |= {key: field.default for key, field in Problem.model_fields.items()}
+    parameters = [
+        parameter("objective", parameter.POSITIONAL_OR_KEYWORD),
+        parameter("space", parameter.POSITIONAL_OR_KEYWORD, default=None),
+        *(
+            parameter(key, parameter.KEYWORD_ONLY, default=defaults.get(key))
+            for key in Options.__annotations__
+        ),
+    ]
+    for function in (minimize, maximize):
+        vars(function)["__signature__"] = inspect.Signature(parameters, return_annotation=Result)
+    if (text := minimize.__doc__) and maximize.__doc__:  # python -OO removes docstrings
+        sections = text[text.index("Parameters") : text.index("Examples")]
+        maximize.__doc__ = maximize.__doc__.replace("Examples", sections + "Examples")
+
+
+_complete_help()
+
+
 def _optimize(objective: Any, space: Any, direction: str, options: dict[str, Any]) -> Result:
+    """Build the experiment from the arguments, run it on all ranks, and raise if it failed."""
     given = {key: value for key, value in options.items() if value is not None}
     output, callback = given.get("output"), given.get("callback")
 
-    def describe() -> Experiment:
+    def build_experiment() -> Experiment:
         _check_keywords(given)
         problem = {key: value for key, value in given.items() if key in Problem.model_fields}
         tables = {key: value for key, value in given.items() if key in Experiment.model_fields}
@@ -124,8 +302,8 @@ def _optimize(objective: Any, space: Any, direction: str, options: dict[str, Any
         target = None
         if isinstance(output, str | os.PathLike):
             target = Output.of(Path(output), given.get("resume"), given.get("overwrite"))
-        result = execute(describe, world, target, callback)
-    # The run has its checkpoint, and now the script gets what the signal meant.
+        result = execute(build_experiment, world, target, callback)
+    # The checkpoint is written, so the signal can now have its usual effect on the script.
     if result.reason == "interrupt":
         raise KeyboardInterrupt
     if result.reason == "terminated":
@@ -136,6 +314,7 @@ def _optimize(objective: Any, space: Any, direction: str, options: dict[str, Any
 
 
 def _check_keywords(given: dict[str, Any]) -> None:
+    """Refuse unknown keywords, and wrong values of those that no settings class validates."""
     known = Options.__annotations__
     faults = [
         InputFault(key, f"unknown keyword. {suggestion(key, known)}")

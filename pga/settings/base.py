@@ -1,13 +1,14 @@
-"""The base of every settings class.
+"""Defines the base of every settings class, and helpers for the tables that settings become.
 
 A component's settings are one frozen class beside its code. That class is the Python API, the
-table of the experiment file and the source of the reference page.
+table of the experiment file, and the source of its `help()` and of the reference page.
 """
 
 import os
 from collections.abc import Callable, Collection, Iterator, Mapping
 from functools import cache
-from typing import Any, Literal, Self, cast, get_args, get_origin
+from inspect import Signature
+from typing import TYPE_CHECKING, Any, Literal, Self, cast, get_args, get_origin
 
 import numpy as np
 from pydantic import BaseModel, ConfigDict, ValidationError
@@ -15,6 +16,11 @@ from pydantic import BaseModel, ConfigDict, ValidationError
 from pga.core.errors import InputError, InputFault, suggestion
 from pga.settings.references import is_reference, placeholder_name
 from pga.settings.types import shown
+
+if TYPE_CHECKING:
+    from pydantic._internal._model_construction import ModelMetaclass
+else:
+    ModelMetaclass = type(BaseModel)  # pydantic has no public name for it
 
 _LIMITS = {
     "greater_than": "above {gt:g}",
@@ -24,8 +30,44 @@ _LIMITS = {
 }
 
 
-class Settings(BaseModel):
-    """Validated, immutable settings. Whatever is wrong with them comes as one `InputError`."""
+class _Documented(ModelMetaclass):
+    """Gives a settings class its docstring and signature for `help()`, only when they are read.
+
+    A descriptor in each class would not do: pydoc reads `__doc__` in a way that bypasses it.
+    """
+
+    @property
+    def __doc__(cls: Any) -> str | None:
+        written = vars(cls).get("__doc__")
+        if not written or not cls.__module__.startswith("pga."):  # a user's stays as it is
+            return written
+        from pga.settings.describe import docstring
+
+        return docstring(cls, written)
+
+    @__doc__.setter
+    def __doc__(cls, text: str | None) -> None:
+        vars(type)["__doc__"].__set__(cls, text)
+
+    @property
+    def __signature__(cls: Any) -> Signature:
+        from pga.settings.describe import signature
+
+        return signature(cls)
+
+    @__signature__.setter
+    def __signature__(cls, _: object) -> None:
+        """Ignore pydantic's signature, which spells out every validator."""
+
+    def __dir__(cls) -> list[str]:
+        """Leave out pydantic's members, which would fill pages of `help()`."""
+        hidden = {*dir(BaseModel), "__class_vars__", "__private_attributes__", "__weakref__"}
+        names = super().__dir__()
+        return [name for name in names if name not in hidden and not name.startswith("__pydantic")]
+
+
+class Settings(BaseModel, metaclass=_Documented):
+    """Validated, immutable settings. One `InputError` reports all that is wrong with them."""
 
     model_config = ConfigDict(
         frozen=True,
@@ -42,7 +84,7 @@ class Settings(BaseModel):
             raise InputError(faults) from None
 
     def __eq__(self, other: object) -> bool:
-        # The inherited comparison would trip over an array in a cached property.
+        # The inherited comparison would fail on an array in a cached property.
         is_alike = isinstance(other, Settings) and type(other) is type(self)
         return is_alike and self._values() == cast(Settings, other)._values()
 
@@ -50,11 +92,11 @@ class Settings(BaseModel):
         return hash(type(self))
 
     def changed(self, **changes: Any) -> Self:
-        """A copy with some values changed, and validated again."""
+        """Return a validated copy in which the given keywords have new values."""
         return type(self)(**{name: getattr(self, name) for name in self.model_fields_set} | changes)
 
     def to_table(self) -> dict[str, Any]:
-        """The settings as plain data, with code given by name."""
+        """Return the settings as a dict of plain data, in which functions appear by name."""
         return {name: _plain(value) for name, value in self._values().items() if value is not None}
 
     def _values(self) -> dict[str, Any]:
@@ -63,7 +105,7 @@ class Settings(BaseModel):
 
 
 def normalise(word: str, separator: str = "-") -> str:
-    """A key or a choice as pga writes it, whatever its letter case and its separator."""
+    """Spell a key or a choice as pga does: in lower case, with `separator` between words."""
     return word.strip().lower().replace("_", separator).replace("-", separator)
 
 
@@ -72,10 +114,10 @@ def one_of(
     default: str | None = None,
     custom: Callable[[Any], Settings] | None = None,
 ) -> Callable[[Any], Any]:
-    """A validator for a component that comes in kinds.
+    """Make the validator of a component that comes in several kinds, such as a selection.
 
-    It takes an instance, a kind's name, or a table with a `kind` (`default` if it has none).
-    `custom` makes a component from a user's function.
+    The validator takes an instance, a kind's name, or a table with a `kind` (`default` if it has
+    none). `custom` makes a component from a user's function.
     """
     kinds = {kind: cls for cls in classes for kind in _choices_of(cls, "kind")}
 
@@ -115,12 +157,14 @@ def _choices_of(cls: type[Settings], name: str) -> tuple[str, ...]:
 
 
 def _choices(annotation: Any) -> tuple[str, ...]:
+    """Return the values of all `Literal` types within an annotation."""
     if get_origin(annotation) is Literal:
         return get_args(annotation)
     return tuple(choice for part in get_args(annotation) for choice in _choices(part))
 
 
 def _normalised(cls: type[Settings], given: dict[str, Any]) -> dict[str, Any]:
+    """Respell the given keys and choices as the fields of `cls` spell them."""
     table: dict[str, Any] = {}
     for key, value in given.items():
         name = key if key in cls.model_fields else normalise(key, "_")
@@ -134,7 +178,7 @@ def _normalised(cls: type[Settings], given: dict[str, Any]) -> dict[str, Any]:
 
 
 def _faults(cls: type[Settings], error: Any) -> list[InputFault]:
-    """One of pydantic's errors, in pga's words."""
+    """Translate one of pydantic's errors into pga's messages."""
     key = ".".join(map(str, error["loc"]))
     context, value = error.get("ctx", {}), error["input"]
     match error["type"]:
@@ -159,6 +203,7 @@ def _faults(cls: type[Settings], error: Any) -> list[InputFault]:
 
 
 def _plain(value: Any) -> Any:
+    """Convert a value to data that JSON can hold. Code becomes a placeholder with its name."""
     if isinstance(value, Settings):
         return value.to_table()
     if isinstance(value, np.ndarray | np.generic):
@@ -173,14 +218,14 @@ def _plain(value: Any) -> Any:
 
 
 def as_table(value: Any) -> dict[str, Any] | None:
-    """A table, or a list of tables by their numbers. None for any other value."""
+    """Return a dict as it is, a list of dicts keyed by their indices, and otherwise None."""
     if isinstance(value, list) and value and all(isinstance(each, dict) for each in value):
         return {str(number): each for number, each in enumerate(value)}
     return value if isinstance(value, dict) else None
 
 
 def differences(one: dict[str, Any], other: dict[str, Any]) -> list[str]:
-    """The dotted keys at which two tables differ."""
+    """Return the dotted keys at which two nested tables differ."""
     keys = []
     for key in one | other:
         ours, theirs = as_table(one.get(key)), as_table(other.get(key))
@@ -192,7 +237,7 @@ def differences(one: dict[str, Any], other: dict[str, Any]) -> list[str]:
 
 
 def leaves(table: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
-    """Each value that is no table, under its dotted key."""
+    """Flatten nested tables: yield each dotted key with its value."""
     for key, value in table.items():
         if (inner := as_table(value)) is not None:
             yield from leaves(inner, f"{prefix}{key}.")
