@@ -135,58 +135,72 @@ def minimize(
     Other Parameters
     ----------------
     file : str, optional
-        The data of "tsp", "knapsack", "flow-shop", "job-shop" or "regression".
+        The data file of the built-in "tsp", "knapsack", "flow-shop", "job-shop" or
+        "regression".
     capacity : float ≥ 0, optional
-        For "knapsack". Left out: the one in its file.
+        The most weight that the built-in "knapsack" may pack. Left out: the capacity in its
+        file.
     column : str, optional
-        For "regression": the heading of the column to be explained. Left out: "y" where
-        there is no "z", and otherwise the last.
+        The heading of the column that the built-in "regression" predicts. Left out: "y" if
+        the file has that column and no "z", and otherwise the last column.
     objectives : int ≥ 1, ≤ 32, optional
-        How many values the objective returns. Left out: as many as there are directions.
+        The number of objectives, which is how many values the function returns before any
+        constraints. Left out: as many as there are directions, or a built-in's usual
+        number.
     inequalities : int or str or function, optional
-        A function whose values must all be 0 or less; or how many such values the objective
-        returns after its own.
+        Constraints whose values must all be 0 or less. Give a function of the genome that
+        returns them, or the number of such values that the objective returns after its own.
     equalities : int or str or function, optional
-        Likewise, for values that must be 0. The objective returns them last.
+        Constraints whose values must all be 0, within `tolerance`. Give a function of the
+        genome that returns them, or the number of such values that the objective returns
+        after its own and any inequalities.
     tolerance : float ≥ 0, optional
-        How far from 0 an equality may be. Left out: 1e-4.
+        How far from 0 the value of an equality constraint may be. Left out: 1e-4.
     vectorized : bool, default False
-        The function takes a matrix, one genome a row, and returns a value for each row.
+        Whether the objective takes a matrix, with one genome in each row, and returns a
+        value for each row.
     block : int ≥ 1, optional
-        The rows of each call of a vectorised function. Left out: a whole generation, which
-        one rank evaluates. It is fixed because a matrix product's last bits depend on the
-        row count.
+        The most rows in one call of a vectorised objective. Left out: an island's whole
+        generation, which one rank then evaluates. pga never chooses it, because the last
+        bits of a matrix product depend on the number of rows.
     noisy : bool, default False
-        A genome's value varies, so an unchanged offspring is evaluated again. A function
-        that takes `rng` always counts as noisy.
-    on_error : "auto", "stop", "worst", default "auto"
-        A failed evaluation ends the run with "stop", and ranks last with "worst". "auto"
-        ranks a value that is NaN or infinite last, and stops at any other failure.
+        Whether the same genome can get different values. If so, an offspring that equals
+        its parent is evaluated again. A function that takes `rng` always counts as noisy.
+    on_error : {"auto", "stop", "worst"}, default "auto"
+        How a failed evaluation is handled. "stop" ends the run, and "worst" ranks the
+        genome last. "auto" ranks it last if its value is NaN or infinite, and ends the run
+        at any other failure.
     retries : int ≥ 0, default 0
-        How often a failed evaluation is tried again. A value that is not finite never is.
+        How many more times a failed evaluation is tried. One that returned NaN or an
+        infinity is never tried again.
     timeout : duration, optional
-        An evaluation that takes longer is killed, and has failed. It implies `isolate`.
+        The time limit of one evaluation. One that takes longer is killed, and counts as
+        failed. Setting this implies `isolate`.
     isolate : bool, default False
-        Evaluate in a child process, so that a crash costs one evaluation and not the job.
+        Whether to evaluate in a child process, so that a crash fails one evaluation and not
+        the whole job.
     failure_limit : float ≥ 0, ≤ 1, default 0.95
-        The run fails once more than this share of an island's latest evaluations, 100 or
-        more, have failed. With 1 it never does.
+        The largest share of evaluations that may fail before the run does. Each island
+        checks it after every stretch of at least 100 evaluations. 1 turns the check off.
     template : str, optional
-        The program's input file, with placeholders for the genes. Left out: the input is
-        JSON.
+        A template of the program's input file, with placeholders such as `{x0}` for the
+        genes. Left out: the input file holds the genome as JSON.
     input : str, optional
-        The input file's name in the scratch folder. Left out: the template's, less a last
-        ".template"; or "input.json".
+        The name of the program's input file in the scratch folder. Left out: the template's
+        name without a final ".template", or "input.json" if there is no template.
     result : dict, optional
-        Where the value is. Left out: the last number on standard output.
+        Where to find the objective's value in the program's output. Left out: the last
+        number on standard output.
     files : list, optional
-        Files and folders that are copied into each scratch folder.
+        Files and folders that the program needs, which are copied into each scratch folder.
     environment : dict, optional
-        Variables that are added to the program's environment.
+        Environment variables to set for the program, besides those that it inherits.
     scratch : str, optional
-        Where scratch folders are made. Left out: the node's folder for temporary files.
+        The folder in which the program's scratch folders are made. Left out: the node's
+        folder for temporary files.
     keep_failed : int ≥ 0, optional
-        How many scratch folders of failed evaluations are kept. Left out: 10.
+        How many scratch folders of the program's failed evaluations are kept for
+        inspection. Left out: 10.
 
     Returns
     -------

@@ -43,7 +43,8 @@ def test_every_argument_is_explained(name):
     value = EVERYTHING[name]
     if inspect.isclass(value) and issubclass(value, Exception):
         return  # pga raises these, and users only catch them
-    assert set(inspect.signature(value).parameters) - explained(value) == set()
+    arguments = {each for each in inspect.signature(value).parameters if not each.startswith("_")}
+    assert arguments - explained(value) == set()
 
 
 @pytest.mark.parametrize("name", EVERYTHING)

@@ -203,6 +203,8 @@ def timeline(run: ResultLike, *, until: float | None = None, ax: Axes | None = N
     ...     "sphere",
     ...     pga.Real(-5, 5, size=3),
     ...     parallel={"timeline": True},
+    ...     output="timeline.h5",
+    ...     overwrite=True,
     ...     stop={"generations": 20},
     ...     seed=1,
     ... )

@@ -30,7 +30,7 @@ _LIMITS = {
 }
 
 
-class _Documented(ModelMetaclass):
+class SettingsType(ModelMetaclass):
     """Gives a settings class its docstring and signature for `help()`, only when they are read.
 
     A descriptor in each class would not do: pydoc reads `__doc__` in a way that bypasses it.
@@ -66,7 +66,7 @@ class _Documented(ModelMetaclass):
         return [name for name in names if name not in hidden and not name.startswith("__pydantic")]
 
 
-class Settings(BaseModel, metaclass=_Documented):
+class Settings(BaseModel, metaclass=SettingsType):
     """Validated, immutable settings. One `InputError` reports all that is wrong with them."""
 
     model_config = ConfigDict(
@@ -77,6 +77,7 @@ class Settings(BaseModel, metaclass=_Documented):
     )
 
     def __init__(self, /, **given: Any) -> None:
+        """Validate the settings, and raise `InputError` if any are wrong."""
         try:
             super().__init__(**_normalised(type(self), given))
         except ValidationError as error:
