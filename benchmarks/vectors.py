@@ -11,7 +11,7 @@ from pga.core.kernels.kernel import Kernel
 
 HOT = (
     *("_breed", "_fly", "_travel", "_spread", "_recombine", "_mutate", "repair", "_sums"),
-    *("_duel", "_gather", "_normals", "coloured", "learn"),
+    *("_select_one_to_one", "_gather", "_normals", "correlated_steps", "update_covariance"),
 )
 
 for kind in "de", "pso", "soma", "ga", "es", "cmaes":

@@ -370,7 +370,7 @@ class Algorithm(Settings, ABC):
         return self.start(spent.space, first)
 
 
-def as_residents(incoming: Population, residents: Population) -> Population:
+def with_resident_traits(incoming: Population, residents: Population) -> Population:
     """Give another algorithm's individuals the traits that the residents carry.
 
     A trait that they lack, such as step sizes, is copied from the best resident.

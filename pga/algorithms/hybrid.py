@@ -10,7 +10,7 @@ from typing import Annotated, ClassVar, Literal, Self, cast
 import numpy as np
 from pydantic import Field, model_validator
 
-from pga.algorithms.algorithm import LEFT_OUT, Algorithm, Batch, State, as_residents
+from pga.algorithms.algorithm import LEFT_OUT, Algorithm, Batch, State, with_resident_traits
 from pga.algorithms.continuous.de import DE
 from pga.algorithms.driver import Driver, join_batches, tell_parts
 from pga.algorithms.local.base import LocalSearch
@@ -133,7 +133,9 @@ class Hybrid(Algorithm):
         """Put a local search's result in `row` of the global state, if it is better."""
         if not is_better(found.fitness.item(0), state.population.fitness.item(row)):
             return state
-        return self.algorithm.admit(state, np.array([row]), as_residents(found, state.population))
+        return self.algorithm.admit(
+            state, np.array([row]), with_resident_traits(found, state.population)
+        )
 
 
 def _state(inner: dict[int, State], age: int, polished: Floats) -> State:

@@ -42,14 +42,14 @@ def run_study(
     from pga.cli.formatting import columns_text
     from pga.studies.comparison import compare_variants
     from pga.studies.design import read_study
-    from pga.studies.runner import conduct, vet
+    from pga.studies.runner import check_design, execute_study
     from pga.studies.store import StudyFolder
     from pga.studies.tables import shown_table, write_results
 
     try:
         folder = StudyFolder(output, design := read_study(path, overrides), began * retry)
         with in_file(path):
-            sources = {} if show else vet(design)
+            sources = {} if show else check_design(design)
         if not show:
             folder.create()
     except InputError:
@@ -58,7 +58,7 @@ def run_study(
         return
     if is_leader and not show:
         _begin(folder, len(design.variants), sources)
-    is_paused = not show and conduct(design, folder, sources, is_leader, not no_wait)
+    is_paused = not show and execute_study(design, folder, sources, is_leader, not no_wait)
     if not is_leader:
         return
     rows, ended = compare_variants(design, folder), folder.outcomes()

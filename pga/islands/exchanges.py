@@ -9,7 +9,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from pga.algorithms.algorithm import as_residents
+from pga.algorithms.algorithm import with_resident_traits
 from pga.core.ordering import merit
 from pga.core.population import Population
 from pga.core.random import Key, Purpose
@@ -114,7 +114,9 @@ class MigrationRoute(Exchange):
         ):
             return
         residents = island.population
-        migrants = Population.join([as_residents(each, residents) for each in arrivals.values()])
+        migrants = Population.join(
+            [with_resident_traits(each, residents) for each in arrivals.values()]
+        )
         merits = merit(np.concatenate([residents.fitness, migrants.fitness]))
         accepted, rows = choose_replaced(
             self.settings.replace, merits[: len(residents)], merits[len(residents) :], key

@@ -60,7 +60,7 @@ def rates_for(n: int, offspring: int, is_diagonal: bool, is_active: bool) -> tup
 
 
 @kernel
-def coloured(normals: Floats, factor: Floats) -> Floats:
+def correlated_steps(normals: Floats, factor: Floats) -> Floats:
     """Return the step z U for each standard normal vector z."""
     steps = np.zeros(normals.shape)
     for i in range(len(normals)):
@@ -158,7 +158,7 @@ def update_paths(
 
 
 @kernel
-def learn(
+def update_covariance(
     before: Floats,
     path: Floats,
     steps: Floats,

@@ -33,7 +33,7 @@ class SlotSurvival(NamedTuple):
     #: How many of the best parents compete with the offspring.
     staying: int
 
-    def first_table(self) -> Ints:
+    def first_slot_table(self) -> Ints:
         """Return the slot table of generation 0: each slot's row of the population, or `VACANT`."""
         slot_table = np.full(self.offspring + self.staying, VACANT)
         slot_table[: self.population] = np.arange(self.population)

@@ -37,13 +37,13 @@ def select_one_to_one(parents: Population, trials: Array, fitness: Floats) -> Po
     A trial wins a tie, so that the population can cross a plateau.
     """
     genomes, values = np.empty(trials.shape, trials.dtype), np.empty(len(fitness))
-    _duel(parents.genomes, parents.fitness, trials, fitness, genomes, values)
+    _select_one_to_one(parents.genomes, parents.fitness, trials, fitness, genomes, values)
     return Population(genomes, values, {})
 
 
 @no_alloc
 @row_wise(6)
-def _duel(
+def _select_one_to_one(
     parents: Array,
     parent_fitness: Floats,
     trials: Array,

@@ -114,7 +114,7 @@ class Objective:
     #: If set, the objective sees a batch in blocks of this many rows, however it is scheduled.
     block: int | None = None
     #: How many genomes its threads evaluate side by side.
-    at_once: int = 1
+    concurrency: int = 1
 
     @property
     def objectives(self) -> int:

@@ -21,7 +21,7 @@ from pga.settings.base import normalise
 from pga.spaces.registry import space_from
 from pga.spaces.space import Space
 from pga.storage.files import RunFiles
-from pga.storage.run_file import Reader, read_last_whole
+from pga.storage.run_file import Reader, read_last_intact
 
 #: The headings, and the rows.
 Sheet = tuple[list[str], Iterable[list[Any]]]
@@ -79,7 +79,7 @@ def _population(run: Path) -> Sheet:
         named = dict(zip(("island", "fitness", "violation"), columns, strict=True))
         return _sheet(named, space_from(settings["space"]), genomes)
 
-    return read_last_whole(RunFiles.of(run), read)
+    return read_last_intact(RunFiles.of(run), read)
 
 
 def _evaluations(run: Path) -> Sheet:

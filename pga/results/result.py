@@ -245,7 +245,7 @@ def load(path: str | os.PathLike[str]) -> Result:
     True
     """
     from pga.storage.lease import is_held
-    from pga.storage.run_file import Reader, read_last_whole
+    from pga.storage.run_file import Reader, read_last_intact
 
     def read(file: Reader) -> Result:
         summary, tables = file.document("summary"), ResultTables()
@@ -257,4 +257,4 @@ def load(path: str | os.PathLike[str]) -> Result:
 
     files = RunFiles.of(Path(path))
     was_held = is_held(files)  # the job may end normally just after the file is opened
-    return read_last_whole(files, read)
+    return read_last_intact(files, read)

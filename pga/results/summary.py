@@ -51,15 +51,15 @@ class SummaryBuilder:
 
     def __init__(self, plan: Plan, before: ResourceUsage, seconds: float) -> None:
         self.plan, self.before, self.seconds = plan, before, seconds
-        self.accounts: dict[int, MasterReport] = {}
+        self.reports: dict[int, MasterReport] = {}
         self.generations = self.evaluations = 0
         self.failures: Counter[str] = Counter()
         self._digest = hashlib.sha256()
         self._best = BestSoFar(plan.experiment.space, plan.objective.sign)
 
-    def add(self, island: int, arrays: Arrays, account: MasterReport) -> None:
+    def add(self, island: int, arrays: Arrays, report: MasterReport) -> None:
         """Add an island's snapshot and its master's report. Call this in island order."""
-        self.accounts[self.plan.placement.rank_of(island)] = account
+        self.reports[self.plan.placement.rank_of(island)] = report
         counters = arrays["counters"]
         self.generations = max(self.generations, int(counters["generation"]))
         self.evaluations += int(counters["evaluations"])
@@ -79,7 +79,7 @@ class SummaryBuilder:
             before.seconds + self.seconds,
             before.capacity + evaluators * self.seconds,
             sum(
-                (TimeUsage(*account.time_usage) for account in self.accounts.values()),
+                (TimeUsage(*report.time_usage) for report in self.reports.values()),
                 before.time_usage,
             ),
         )
@@ -112,11 +112,11 @@ class SummaryBuilder:
 
     def _ending(self) -> tuple[str, str | None, str | None]:
         """Return the status, the reason and the error with which the launch ends."""
-        accounts = self.accounts.values()
-        if error := next((account.error for account in accounts if account.error), None):
+        reports = self.reports.values()
+        if error := next((report.error for report in reports if report.error), None):
             return FAILED, FAILED, error
-        halts = {account.halted for account in accounts}
-        reasons = {reason for account in accounts for reason in account.reasons}
+        halts = {report.halted for report in reports}
+        reasons = {reason for report in reports for reason in report.reasons}
         if None in reasons and halts.isdisjoint(FINISHES):
             return "paused", next(pause for pause in PAUSES if pause in halts), None
         if self.evaluations and not self._best.population:

@@ -24,19 +24,19 @@ SHARED_ROWS = 2**16
 class ResultTables:
     """Collects the islands' history, migrations, timeline and failures, a table for each."""
 
-    def __init__(self, room: int = sys.maxsize) -> None:
-        """Keep at most `room` rows of an island's history and migrations, the last included."""
-        self._room = max(room, 2)
+    def __init__(self, max_rows: int = sys.maxsize) -> None:
+        """Keep at most `max_rows` rows of an island's history and migrations, the last included."""
+        self._max_rows = max(max_rows, 2)
         self._parts: dict[str, list[Array]] = defaultdict(list)
         self._failures: list[tuple[int, int, int, str, str]] = []
 
     def add(self, island: int, arrays: Arrays) -> None:
-        history = _thinned(arrays["history"], self._room)
+        history = _thinned(arrays["history"], self._max_rows)
         # Times are kept apart: they are the one column that would differ between equal runs.
         repeatable = [name for name in history.dtype.names or () if name != "seconds"]
         tables = {
             "history": history[repeatable],
-            "migrations": arrays["migrations"][-self._room :],
+            "migrations": arrays["migrations"][-self._max_rows :],
             "flows": arrays["flows"],
             "timeline": arrays.get("timing/timeline", np.empty(0, TIMELINE)),
         }
@@ -54,11 +54,11 @@ class ResultTables:
         return tables | {"first_failures": np.array(self._failures, _FAILURES)}
 
 
-def _thinned(rows: Array, room: int) -> Array:
-    """Return at most `room` evenly spaced rows, including the last."""
-    if len(rows) <= room:
+def _thinned(rows: Array, max_rows: int) -> Array:
+    """Return at most `max_rows` evenly spaced rows, including the last."""
+    if len(rows) <= max_rows:
         return rows
-    return np.append(rows[: -1 : math.ceil((len(rows) - 1) / (room - 1))], rows[-1:])
+    return np.append(rows[: -1 : math.ceil((len(rows) - 1) / (max_rows - 1))], rows[-1:])
 
 
 def _labelled(island: int, rows: Array) -> Array:

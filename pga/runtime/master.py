@@ -239,7 +239,7 @@ class Master:
         """Record every island for checkpoint `serial`, and begin the journal that follows it."""
         for island in self.islands.values():
             self.scheduler.flush(island)
-        self._guarded(lambda: self.journals.turn_to(serial, self.islands.values()))
+        self._guarded(lambda: self.journals.rotate(serial, self.islands.values()))
         reasons = [island.reason for island in self.islands.values()]
         report = MasterReport(
             reasons, self.coordinator.halted, self.error, astuple(self.scheduler.time_usage)

@@ -122,13 +122,13 @@ class Startup:
 
     def _open(self, output: Output) -> tuple[RunFiles, str, StoredRun | None]:
         """Take the lease on rank 0, and read the stored run if it is to be resumed."""
-        from pga.storage.run_file import read_last_whole
+        from pga.storage.run_file import read_last_intact
 
         files = RunFiles.of(output.path)
         self.store = open_store(output.path, output.existing)
         self.stack.callback(self.store.close)
         is_resumed = output.existing in ("resume", "continue") and files.path.exists()
-        stored = read_last_whole(files, StoredRun.read) if is_resumed else None
+        stored = read_last_intact(files, StoredRun.read) if is_resumed else None
         return self.store.files, self.store.lease.token, stored
 
     def _begin(self) -> CheckpointWriter | None:

@@ -55,15 +55,15 @@ def open_objective(plan: Plan, group: World, is_simulated: bool = False) -> Iter
     has_workers = len(plan.placement.evaluators) > len(plan.placement.teams) and not is_simulated
     is_aborted = plan.abort != "never" and has_workers and not isinstance(caller, BuiltInCaller)
     with threaded(plan.experiment.parallel.threads) as threads:
-        at_once = 1
+        concurrency = 1
         if caller.takes_comm:
             caller = MultiRankCaller(caller, group, group.communicator())
         elif problem.is_isolated or is_aborted:
             caller = SubprocessCaller(caller, problem.timeout)
         elif threads.count > 1 and caller.give_threads(threads):
-            at_once = threads.count
+            concurrency = threads.count
         with closing(caller):
-            yield replace(plan.objective, caller=caller, at_once=at_once)
+            yield replace(plan.objective, caller=caller, concurrency=concurrency)
 
 
 def shared_bytes(plan: Plan, rank: int) -> int:
@@ -94,7 +94,7 @@ def wire_rank(
             transport,
             plan.experiment.parallel.chunk,
             is_journaled=bool(state.journals.cache.journal),
-            min_task_size=local_evaluator.objective.at_once,
+            min_task_size=local_evaluator.objective.concurrency,
         )
         return wire_master(plan, state, pool, pause_trigger, listeners, shared)
     own_work = None
@@ -194,7 +194,7 @@ def _breeders(plan: Plan, rank: int, memory: Array) -> dict[int, SteadyStateBree
 
 def _wasted(plan: Plan, ranks: int, islands: int) -> float:
     """Estimate the share of offspring that are lost when unlocked ranks replace the same row."""
-    entrants, losers = cast(SteadyGA, plan.algorithms[0]).contest
+    entrants, losers = cast(SteadyGA, plan.algorithms[0]).tournament_shape
     return wasted_share(
         plan.algorithms[0].population, entrants // losers, -(-ranks // islands), losers
     )

@@ -99,12 +99,12 @@ def _durations(name: str) -> Durations:
         return DURATIONS[normalise(name)]
     if not Path(name).suffix and not Path(name).exists():
         raise InputError(f'--durations: unknown choice "{name}". {suggestion(name, DURATIONS)}')
-    from pga.storage.run_file import Reader, read_last_whole
+    from pga.storage.run_file import Reader, read_last_intact
 
     def read(file: Reader) -> list[np.ndarray]:
         islands = range(file.document("summary")["islands"])
         return [file.group(f"islands/{index}")["timing/durations"] for index in islands]
 
-    if not len(samples := np.concatenate(read_last_whole(RunFiles.of(Path(name)), read))):
+    if not len(samples := np.concatenate(read_last_intact(RunFiles.of(Path(name)), read))):
         raise InputError(f"{name}: has no finished evaluation to take durations from.")
     return recorded(samples)

@@ -76,7 +76,7 @@ class Tours(Permutation):
     places: Data = None
 
     @property
-    def backdrop(self) -> Arrays:
+    def plot_data(self) -> Arrays:
         return {} if self.places is None else {"places": np.ascontiguousarray(self.places)}
 
     @cached_property

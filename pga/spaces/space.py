@@ -65,7 +65,7 @@ class Space(Settings, ABC):
         return self.decode(genome).tolist()
 
     @property
-    def backdrop(self) -> Arrays:
+    def plot_data(self) -> Arrays:
         """The arrays needed to plot a genome, such as cities' coordinates. A run file has them."""
         return {}
 

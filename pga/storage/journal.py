@@ -61,7 +61,7 @@ class Journal:
             with suppress(OSError):  # the next write will say what is wrong
                 os.fsync(self._descriptor)
 
-    def turn_to(self, serial: int, carried: Iterable[EvaluationRecord] = ()) -> None:
+    def rotate(self, serial: int, carried: Iterable[EvaluationRecord] = ()) -> None:
         """Start the file that follows checkpoint `serial`, with the records missing from that."""
         self.close()
         self._serial = serial

@@ -148,7 +148,7 @@ def reading(path: Path) -> Iterator[Reader]:
         raise DamageError(f"{path}: is damaged: {error}.") from None
 
 
-def read_last_whole(files: RunFiles, read: Callable[[Reader], T], quietly: bool = False) -> T:
+def read_last_intact(files: RunFiles, read: Callable[[Reader], T], quietly: bool = False) -> T:
     """Apply `read` to the run file or, if that is damaged, to the checkpoint before it."""
     try:
         with reading(files.path) as file:

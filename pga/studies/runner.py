@@ -34,7 +34,7 @@ Sources = dict[str, dict[str, str]]
 _POLL_PERIOD = 0.5
 
 
-def vet(design: Design) -> Sources:
+def check_design(design: Design) -> Sources:
     """Refuse whatever a run would refuse at its start. Returns the digests of the objectives."""
     sources, faults, study = {}, dict[InputFault, None](), design.study
     for variant in design.variants:
@@ -60,7 +60,7 @@ def vet(design: Design) -> Sources:
     return sources
 
 
-def conduct(
+def execute_study(
     design: Design, folder: StudyFolder, sources: Sources, leads: bool, waits: bool
 ) -> bool:
     """Execute runs until none is left to take. Returns whether it had to pause.
@@ -83,7 +83,9 @@ def conduct(
 
     work = partial(_work, folder, sources, signals, leads and waits)
     with signals.caught():
-        supervise(work, must_pause, lambda name, cause: folder.note(name, RunOutcome(cause)))
+        supervise(
+            work, must_pause, lambda name, cause: folder.save_outcome(name, RunOutcome(cause))
+        )
         # A launcher ends all ranks when this one exits, so theirs must have their checkpoints.
         deadline = time.monotonic() + (PATIENCE if must_pause() and leads else 0.0)
         while time.monotonic() < deadline and any(
@@ -142,7 +144,7 @@ def _execute_run(folder: StudyFolder, run: StudyRun, sources: Sources) -> bool:
         outcome = RunOutcome(str(error))
     if outcome.error and (is_held(files) or folder.outcome(run.name)):
         return True  # another rank was quicker
-    folder.note(run.name, outcome)
+    folder.save_outcome(run.name, outcome)
     if not outcome.error:
         files.previous.unlink(missing_ok=True)
     return True

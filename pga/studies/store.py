@@ -82,7 +82,7 @@ class StudyFolder:
     def run_file(self, name: str) -> Path:
         return self.path / "runs" / f"{name}.h5"
 
-    def note(self, name: str, outcome: RunOutcome) -> None:
+    def save_outcome(self, name: str, outcome: RunOutcome) -> None:
         """Write a run's outcome beside its run file."""
         with writing(self.run_file(name).with_suffix(".json")) as file:
             json.dump({"format_version": FORMAT_VERSION} | outcome._asdict(), file)

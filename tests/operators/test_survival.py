@@ -25,7 +25,7 @@ def generations(slot_survival):
         fitness = rng.choice([np.nan, 0, 1, 2, 3], count) - generation // 3
         return Population(names[:, None], fitness, {"name": names})
 
-    table, parents = slot_survival.first_table(), born(0, slot_survival.population)
+    table, parents = slot_survival.first_slot_table(), born(0, slot_survival.population)
     for generation in range(1, 40):
         slots = slot_survival.vacancies(table, parents.fitness)
         offspring = born(generation, slot_survival.offspring)

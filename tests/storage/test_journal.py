@@ -44,7 +44,7 @@ def test_a_file_torn_at_any_byte_gives_the_records_before_the_tear(tmp_path):
 def test_each_checkpoint_has_a_file_that_begins_with_what_it_lacks(tmp_path):
     journal = Journal(tmp_path, "writer", 9)
     journal.append(record(0))
-    journal.turn_to(10, [record(1)])
+    journal.rotate(10, [record(1)])
     journal.append(record(2))
     journal.close()
     assert [each.generation for each in read_records(tmp_path, since=9)] == [0, 1, 2]

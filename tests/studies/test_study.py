@@ -111,9 +111,9 @@ def test_the_quickest_to_the_target_is_best_and_a_failure_ranks_last(study, dire
     folder, (slow, quick) = StudyFolder(study.parent / "out", design), design.variants
     folder.create()
     for seed in range(1, 6):
-        folder.note(StudyRun(quick, seed).name, RunOutcome(None, sign * 0.9, 100 + seed))
+        folder.save_outcome(StudyRun(quick, seed).name, RunOutcome(None, sign * 0.9, 100 + seed))
         late = RunOutcome(None, sign * seed / 4, 200) if seed < 5 else RunOutcome("broken")
-        folder.note(StudyRun(slow, seed).name, late)
+        folder.save_outcome(StudyRun(slow, seed).name, late)
     loser, winner = (row.to_json() for row in compare_variants(design, folder))
     assert (winner["is_best"], winner["evaluations_to_target"]) == (True, 103)
     assert (loser["median"], loser["success_rate"]) == (sign * 0.75, 0.8)

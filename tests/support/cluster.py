@@ -22,7 +22,7 @@ from pga.runtime.pause import PauseTrigger
 from pga.runtime.startup import MasterState, begin_writing
 from pga.runtime.wiring import shared_bytes, wire_rank
 from pga.storage.files import RunFiles
-from pga.storage.run_file import read_last_whole
+from pga.storage.run_file import read_last_intact
 from pga.storage.store import Store
 
 
@@ -60,7 +60,7 @@ class Cluster:
         self.store = output and Store(RunFiles(output))
         self.stored = None
         if output and output.exists():
-            self.stored = read_last_whole(self.store.files, StoredRun.read)
+            self.stored = read_last_intact(self.store.files, StoredRun.read)
         described = Experiment(**experiment)
         layout = lay_out(described, ["node"] * ranks, output, self.stored)
         self.plan = make_plan(described, layout, 0, has_callback=callback is not None)

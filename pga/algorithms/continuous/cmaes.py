@@ -83,7 +83,7 @@ class PathStrategy(Algorithm, ABC):
     def ask(self, state: State, key: Key) -> Batch:
         space, memory = cast(Box, state.space), state.memory
         normals = key.normal(int(RestartState.of(memory["course"]).offspring), len(memory["mean"]))
-        steps = gaussian.coloured(normals, memory["factor"])
+        steps = gaussian.correlated_steps(normals, memory["factor"])
         batch = Batch(space.full_genomes(_points_at(steps, space, memory)))
         batch.memory = {"steps": steps, "white": normals}
         if not _wraps(space):
@@ -203,7 +203,7 @@ class CMAES(PathStrategy):
         return super().defaults_for(space, objectives) | {"covariance": self.covariance or usual}
 
     def _adapted(self, covariance: Floats, paths: Floats, update: CovarianceUpdate) -> Floats:
-        return gaussian.learn(covariance, paths[1], *update)
+        return gaussian.update_covariance(covariance, paths[1], *update)
 
 
 class CSAES(PathStrategy):

@@ -43,7 +43,7 @@ class SlotSurvivalAlgorithm(Interleaving, ABC):
             )
 
     def start(self, space: Space, first: Population) -> State:
-        return State(space, first, {"table": self.slot_survival.first_table()})
+        return State(space, first, {"table": self.slot_survival.first_slot_table()})
 
     def tell(self, state: State, batch: Batch, fitness: Floats) -> State:
         offspring = Population(batch.genomes, fitness, batch.traits)

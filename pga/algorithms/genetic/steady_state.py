@@ -41,7 +41,7 @@ class SteadyGA(GA):
         return cls(**given)
 
     @property
-    def contest(self) -> tuple[int, int]:
+    def tournament_shape(self) -> tuple[int, int]:
         """The number of entrants of a tournament, and how many of them are eliminated."""
         return (self.selection.size, 1) if isinstance(self.selection, Tournament) else (4, 2)
 

@@ -19,7 +19,7 @@ from pga.core.kernels.kernel import kernel
 from pga.core.ordering import best_first
 from pga.core.population import Population
 from pga.core.random import Key
-from pga.operators.gaussian import coloured
+from pga.operators.gaussian import correlated_steps
 from pga.settings.types import Count, Positive
 from pga.spaces.box import Box
 from pga.spaces.space import Space
@@ -90,7 +90,7 @@ class MOCMAES(Algorithm):
 def _steps(normals: Floats, factors: Floats) -> Floats:
     """Turn each individual's standard normal vector into its step, in place, and return them."""
     for i in range(len(normals)):
-        step = coloured(normals[i : i + 1], factors[i])
+        step = correlated_steps(normals[i : i + 1], factors[i])
         for j in range(normals.shape[1]):
             normals[i, j] = step[0, j]
     return normals

@@ -45,7 +45,7 @@ class NSGA2(Genetic):
         return SlotSurvival(self.population, self.population, self.population)
 
     def start(self, space: Space, first: Population) -> State:
-        return State(space, first, {"table": self.slot_survival.first_table()})
+        return State(space, first, {"table": self.slot_survival.first_slot_table()})
 
     def ask(self, state: State, key: Key) -> Batch:
         population, slot_table = state.population, state.memory["table"]

@@ -132,5 +132,5 @@ class Checkpointer:
             document |= {"status": FAILED, "reason": FAILED, "error": message}
         experiment = self.plan.experiment
         self.result = Result.from_json(
-            document, self._tables, experiment.to_table(), experiment.space.backdrop
+            document, self._tables, experiment.to_table(), experiment.space.plot_data
         )

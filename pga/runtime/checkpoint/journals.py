@@ -24,14 +24,14 @@ class Journals:
             archive=self._archive.append if self._archive else None,
         )
 
-    def turn_to(self, serial: int, islands: Iterable[Island]) -> None:
+    def rotate(self, serial: int, islands: Iterable[Island]) -> None:
         """Begin the journal that follows checkpoint `serial`, with the records that it lacks."""
         if self._archive:
             self._archive.sync()
         if self._journal:
             after = self.cache.records_after
             lacking = (each for i in islands for each in after(i.index, i.counters.generation))
-            self._journal.turn_to(serial, lacking)
+            self._journal.rotate(serial, lacking)
 
     def close(self) -> None:
         for journal in filter(None, (self._journal, self._archive)):

@@ -148,12 +148,12 @@ def describe_stored(path: Path, overrides: Iterable[str], world: World) -> Calla
     """Return a function that gives the experiment in a run file. Every rank calls this."""
 
     def read() -> list[Any]:
-        from pga.storage.run_file import read_last_whole
+        from pga.storage.run_file import read_last_intact
 
         def documents(file: "Reader") -> list[Any]:
             return [file.document("settings"), file.document("origin")]
 
-        return read_last_whole(RunFiles.of(path), documents, quietly=True)
+        return read_last_intact(RunFiles.of(path), documents, quietly=True)
 
     settings, origin = world.run_on_root(read)
     return lambda: _experiment_of(settings, origin, path, overrides)

@@ -59,7 +59,7 @@ class CheckpointWriter:
         }
         try:
             self.store.put("topology", {str(n): g for n, g in enumerate(self.plan.layout.graphs)})
-            self.store.put("problem", self.plan.experiment.space.backdrop)
+            self.store.put("problem", self.plan.experiment.space.plot_data)
             self.store.commit(serial, documents, is_finished=summary["status"] == "finished")
         except RunError as error:
             return error

@@ -69,7 +69,9 @@ class SteadyStateBreeder:
         if self.population.versions[offspring.row] == offspring.version:
             return offspring
         key = self._key.at(next(self._numbers))
-        tournament = self.population.hold_tournament(*self.algorithm.contest, False, key.value)
+        tournament = self.population.hold_tournament(
+            *self.algorithm.tournament_shape, False, key.value
+        )
         return (
             offspring._replace(row=tournament[2][0][0], version=tournament[2][0][1])
             if tournament
@@ -84,7 +86,7 @@ class SteadyStateBreeder:
         population, key = self.population, self._key.at(next(self._numbers))
         if not (
             tournament := population.hold_tournament(
-                *self.algorithm.contest, self.is_locking, key.value
+                *self.algorithm.tournament_shape, self.is_locking, key.value
             )
         ):
             return False
