@@ -22,6 +22,9 @@ from pga.spaces.space import Space
 # To converge, a large CMA-ES needs about this many generations for each gene, and DE this many
 # evaluations for each gene. A portfolio leaves out a member that the budget is too small for.
 _LARGE_GENERATIONS, _DE_EVALUATIONS = 35, 1000
+# An island searches well on its own with this many evaluations for each real gene or, in a genetic
+# algorithm, this many generations.
+_ISLAND_EVALUATIONS, _ISLAND_GENERATIONS = 2000, 100
 # With more objectives nearly all individuals are non-dominated, so MOEA/D replaces NSGA-II.
 _MOST_FOR_DOMINANCE = 3
 
@@ -39,6 +42,8 @@ class ProblemProfile(NamedTuple):
     budget: int | None
     #: The most starting points that an island gets.
     initial: int = 0
+    #: What the kind of objective says of its cost: built-in ones are cheap, and programs costly.
+    cost: Literal["cheap", "unknown", "costly"] = "unknown"
 
 
 class Auto(Settings):
@@ -56,6 +61,23 @@ class Auto(Settings):
             else each
             for each in self._algorithms(profile)
         ]
+
+    def least_island_budget(self, space: Space, objectives: int) -> int:
+        """Return the evaluations below which an island is better off as part of a wider one."""
+        if space.kind == "real" and objectives == 1:
+            return _ISLAND_EVALUATIONS * len(cast(Box, space).free)
+        usual = self._algorithms(ProblemProfile(space, objectives, 1, None))[0]
+        return _ISLAND_GENERATIONS * usual.population
+
+    def for_evaluators(self, profile: ProblemProfile, evaluators: int) -> "Auto":
+        """Return these settings with a population that keeps an island's evaluators busy."""
+        if self.population is not None:
+            return self
+        population = evaluators
+        if profile.space.kind != "real" or profile.objectives > 1:
+            # A genetic algorithm needs its usual population, however few evaluators there are.
+            population *= math.ceil(self.chosen(profile)[0].population / evaluators)
+        return self.changed(population=min(population, profile.budget or population))
 
     def _algorithms(self, profile: ProblemProfile) -> list[Algorithm]:
         space, objectives, budget = profile.space, profile.objectives, profile.budget
