@@ -12,8 +12,9 @@ unexport PYTHONDONTWRITEBYTECODE
 demo: .venv/ready
 	.venv/bin/pga run examples/rastrigin.toml -n 4 -o demo.h5 --overwrite
 
+# A third process keeps two cores busy while another waits for a rank, a disk or a kernel's lock.
 test: .venv-dev/ready
-	$(DEV)/python -m pytest -n 2 --dist worksteal -m 'not slow' $(ARGS)
+	$(DEV)/python -m pytest -n 3 --dist worksteal -m 'not slow' $(ARGS)
 
 test-slow: .venv-dev/ready
 	$(DEV)/python -m pytest -n 2 --dist worksteal -m slow $(ARGS)
@@ -31,13 +32,13 @@ soak: .venv-dev/ready
 fuzz: .venv-dev/ready
 	PGA_FUZZ=30 $(DEV)/python -m pytest -n 2 --timeout 0 tests/test_fuzz.py tests/test_combinations.py
 
-lint: .venv-dev/ready
+lint: .venv-dev/linters
 	$(DEV)/ruff check .
 	$(DEV)/ruff format --check .
 	$(DEV)/mypy
 	$(DEV)/lint-imports --no-cache
 
-format: .venv-dev/ready
+format: .venv-dev/linters
 	$(DEV)/ruff format .
 	$(DEV)/ruff check --fix .
 
@@ -70,7 +71,14 @@ clean:
 	.venv-propulate/bin/python -m pip install --quiet propulate mpich
 	touch $@
 
+.venv-dev/ready: EXTRA := test
+.venv-bench/ready: EXTRA := bench
 .venv-%/ready: setup.cfg
 	$(PYTHON) -m venv .venv-$*
-	.venv-$*/bin/python -m pip install --quiet --no-compile -e '.[$*]'
+	.venv-$*/bin/python -m pip install --quiet --no-compile -e '.[$(EXTRA)]'
+	touch $@
+
+# They are added only when they are needed, so that the tests start sooner.
+.venv-dev/linters: .venv-dev/ready
+	$(DEV)/python -m pip install --quiet --no-compile -e '.[dev]'
 	touch $@
