@@ -1,9 +1,17 @@
+import gc
 import sys
 from textwrap import dedent
 
 import pytest
 
-from tests.support.ranks import PGA, Job, mpiexec
+from tests.support.ranks import PGA, ROOT, Job, mpiexec
+
+# At Python's default of 700, collecting garbage takes a tenth of the tests' time.
+gc.set_threshold(100_000)
+
+
+def pytest_collection_finish():
+    gc.freeze()  # the libraries and the tests themselves never become garbage
 
 
 @pytest.fixture
@@ -55,7 +63,6 @@ def cli(tmp_path, monkeypatch):
     from tests.support.ranks import Finished
 
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr(sys, "path", sys.path.copy())
 
     def cli(*arguments):
         outcome = CliRunner().invoke(
@@ -75,3 +82,15 @@ def _forget_log_handlers():
     log = logging.getLogger("pga")
     log.handlers, log.propagate = [], True
     log.setLevel(logging.NOTSET)
+
+
+@pytest.fixture(autouse=True)
+def _forget_users_modules(tmp_path_factory):
+    """Loading an objective imports its file by a plain name, which the next test may use too."""
+    folders = str(tmp_path_factory.getbasetemp()), str(ROOT / "examples")
+    path, known = sys.path.copy(), set(sys.modules)
+    yield
+    sys.path[:] = path
+    for name in sys.modules.keys() - known:
+        if str(getattr(sys.modules[name], "__file__", "")).startswith(folders):
+            del sys.modules[name]

@@ -86,6 +86,7 @@ def follow(start, write, tmp_path):
     return follow
 
 
+@pytest.mark.slow
 def test_the_readme_can_be_followed(follow, tmp_path):
     outputs = follow("README.md")
     assert float(outputs["python example.py"].split()[0]) < 1e-8
@@ -93,6 +94,7 @@ def test_the_readme_can_be_followed(follow, tmp_path):
     assert "<svg" in (tmp_path / "fit/experiment.html").read_text(encoding="utf-8")
 
 
+@pytest.mark.slow
 def test_the_tutorial_can_be_followed(follow, tmp_path):
     outputs = follow("docs/tutorial.md")
     paused, resumed, from_python = (

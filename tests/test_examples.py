@@ -29,12 +29,14 @@ def test_de_islands_solve_the_first_three_bbob_functions(cli, function):
     assert 0 <= result.fitness <= 1e-8
 
 
+@pytest.mark.slow
 def test_a_script_prints_the_same_under_python_and_mpiexec(start):
     alone = start(sys.executable, EXAMPLES / "own_function.py").wait()
     assert eval(alone.out.partition("=")[2]) == pytest.approx([2.0, 6.0, 0.8], abs=0.03)
     assert start(*mpiexec(2), sys.executable, EXAMPLES / "own_function.py").wait().out == alone.out
 
 
+@pytest.mark.slow
 def test_cortes_prints_each_interval_beside_no_migration(start):
     ran = start(sys.executable, EXAMPLES / "cortes.py", "--seeds=1", "--generations=50").wait()
     rows = [line.split() for line in ran.out.splitlines()[-8:]]
@@ -42,6 +44,7 @@ def test_cortes_prints_each_interval_beside_no_migration(start):
     assert rows[0][2] == rows[1][2] != rows[-1][2]  # with no migration due, nothing differs
 
 
+@pytest.mark.slow
 def test_the_fin_comes_close_to_the_optimum_of_theory(command, tmp_path):
     if not shutil.which("cc"):
         pytest.skip("there is no C compiler")
@@ -53,6 +56,7 @@ def test_the_fin_comes_close_to_the_optimum_of_theory(command, tmp_path):
     assert summary["failed"] == 0
 
 
+@pytest.mark.slow
 def test_the_plate_is_evaluated_by_a_pair_of_ranks(command, tmp_path):
     summary = command(
         "run", EXAMPLES / "plate/experiment.toml", "-n2", "-o", "run.h5", "--json"
@@ -71,6 +75,7 @@ def test_the_spring_is_as_light_as_the_published_one():
     assert result.fitness == pytest.approx(0.012665, rel=1e-3)
 
 
+@pytest.mark.slow
 def test_the_controller_holds_the_pole_from_starts_that_it_has_not_seen():
     assert runpy.run_path(str(EXAMPLES / "controller.py"))["held"] >= 90
 
@@ -92,6 +97,7 @@ def test_the_timetable_has_no_clash():
     assert len(set(periods[:, :4].ravel())) == len(set(periods[:, 8:12].ravel())) == 12
 
 
+@pytest.mark.slow
 def test_the_perceptron_is_tuned_alike_with_and_without_speculation(start):
     small = ["algorithm.population=2", "algorithm.offspring=4", "stop.generations=2"]
     arguments = ["--workers=4", *(f"--set={each}" for each in small)]
@@ -100,6 +106,7 @@ def test_the_perceptron_is_tuned_alike_with_and_without_speculation(start):
     assert float(ran.out.split("error")[1].split("%")[0]) < 20
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("name", "rows"), [("cortes", 16), ("topologies", 15)])
 def test_the_studies_run_when_cut_short(command, name, rows):
     short = "--set=seeds=1", "--set=stop.generations=3", "-o", "short"

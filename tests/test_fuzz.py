@@ -91,6 +91,7 @@ def fuzz(sample, read, count, error=InputError):
 @pytest.fixture
 def saved(tmp_path):
     def saved(text, name):
+        (tmp_path / name).unlink(missing_ok=True)  # ext4 waits for the disk on overwriting
         (tmp_path / name).write_text(text, encoding="utf-8")
         return tmp_path / name
 
@@ -278,6 +279,7 @@ def test_a_damaged_journal_gives_only_its_first_records(tmp_path):
         chance, content = random.Random(seed), bytearray(whole)
         at, size = chance.randrange(len(whole)), chance.choice([1, 8, 100])
         content[at : at + size] = chance.choice([chance.randbytes(size), bytes(size), b""])
+        path.unlink()
         path.write_bytes(content)
         read = list(map(repr, read_records(tmp_path)))
         assert read == written[: len(read)]

@@ -5,6 +5,7 @@ import sys
 from contextlib import suppress
 
 import pyte
+import pytest
 
 import pga
 from pga.io import progress_log
@@ -34,6 +35,7 @@ IN_TERMINAL = (
 )
 
 
+@pytest.mark.slow
 def test_a_terminal_shows_all_ranks_islands_and_ends_with_only_what_was_printed(start, write):
     write("o.py", OBJECTIVE), write("s.toml", EXPERIMENT)
     near, far = pty.openpty()

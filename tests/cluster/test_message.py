@@ -11,6 +11,8 @@ from pga.core.failure import Failure
 
 DTYPES = st.sampled_from(["f8", "i8", "u1", "?", "S3", [("a", "i8"), ("b", "S5")]]).map(np.dtype)
 SHAPES = arrays.array_shapes(min_dims=0, min_side=0)
+# The alphabet of a plain `st.text()`, which takes seconds to find it by encoding every character.
+TEXT = st.text(st.characters(exclude_categories=["Cs"]))
 
 
 @dataclass
@@ -22,8 +24,8 @@ class Sample(Message):
 
 @settings(max_examples=100, derandomize=True, deadline=None, database=None)
 @given(
-    values=st.lists(st.integers() | st.text() | st.none() | st.floats(allow_nan=False)).map(tuple),
-    named=st.dictionaries(st.text(), arrays.arrays(DTYPES, SHAPES), max_size=4),
+    values=st.lists(st.integers() | TEXT | st.none() | st.floats(allow_nan=False)).map(tuple),
+    named=st.dictionaries(TEXT, arrays.arrays(DTYPES, SHAPES), max_size=4),
 )
 def test_a_message_arrives_bit_for_bit_and_ready_for_kernels(values, named):
     named = {name: array.T for name, array in named.items()}

@@ -117,7 +117,7 @@ def test_long_messages_travel_in_pieces_and_keep_their_order(script):
     assert ran.out.split() == ["True", "True"], ran.err
 
 
-@pytest.mark.parametrize("guilty", ["rank == 2", "True"])
+@pytest.mark.parametrize("guilty", ["rank == 2", pytest.param("True", marks=pytest.mark.slow)])
 def test_an_exception_on_any_rank_ends_the_job_with_one_message(command, write, tmp_path, guilty):
     write("study.toml", EXPERIMENT.replace("generations = 30", "generations = 1e9"))
     write(
@@ -197,6 +197,7 @@ def test_in_a_script_every_rank_raises_and_one_speaks(script):
     assert ran.err.count("IndexError") == 1
 
 
+@pytest.mark.slow
 def test_a_scripts_own_exception_on_one_rank_does_not_hang_the_others(script):
     ran = script(
         2,
@@ -211,6 +212,7 @@ def test_a_scripts_own_exception_on_one_rank_does_not_hang_the_others(script):
     assert "AssertionError: only here" in ran.err
 
 
+@pytest.mark.slow
 def test_islands_default_to_one_a_rank_and_may_run_with_any_delay(command, write):
     write("study.toml", EXPERIMENT.replace("model.py:loss", "sphere").replace("islands = 4", ""))
     changes = ["--set=migration.delay=any", "--set=stop={target=1e-9}"]

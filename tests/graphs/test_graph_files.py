@@ -27,6 +27,7 @@ def read(tmp_path_factory):
     folder = tmp_path_factory.mktemp("graphs")
 
     def read(text, name="graph.txt", encoding="utf-8", **options):
+        (folder / name).unlink(missing_ok=True)  # ext4 waits for the disk on overwriting
         (folder / name).write_bytes(text.encode(encoding))
         return resolved({"kind": "file", "path": folder / name, **options})
 

@@ -128,6 +128,7 @@ def test_nothing_is_left_behind_when_a_rank_is_killed(start, write, tmp_path, ra
     assert not list((tmp_path / "scratch").iterdir())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("library", ["MPICH", "Open MPI"])
 def test_a_program_can_start_mpi_itself_on_its_own_node(start, write, tmp_path, library):
     env = open_mpi() if library == "Open MPI" else {}

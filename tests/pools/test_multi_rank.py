@@ -47,6 +47,7 @@ def test_with_no_launcher_the_communicator_is_of_one_rank(command, write):
     assert command("run", "s.toml", "--json").json["best"]["fitness"] == 1
 
 
+@pytest.mark.slow
 def test_a_rank_that_fails_while_the_others_wait_for_it_ends_the_job(command, write):
     write("s.toml", EXPERIMENT)
     write(

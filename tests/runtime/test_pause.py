@@ -89,6 +89,7 @@ def test_a_signal_pauses_one_process_in_the_middle_of_an_evaluation(
     assert_resumes()
 
 
+@pytest.mark.slow
 def test_all_ranks_pause_when_only_one_worker_saw_the_signal(stuck, assert_resumes, tmp_path):
     (told := tmp_path / "status").touch()
     job = stuck("-n", "3", "--set=parallel.masters=1", env={"PGA_STATUS_FILE": str(told)})
@@ -166,6 +167,7 @@ def test_ctrl_c_at_the_start_of_an_overwrite_loses_nothing(cli, write, tmp_path)
     assert (tmp_path / "s.h5").read_text() == "the finished run"
 
 
+@pytest.mark.slow
 def test_the_ranks_die_with_the_command_that_started_them(stuck, assert_resumes):
     job = stuck("-n", "2")
     job.process.kill()

@@ -10,8 +10,8 @@ from pga.settings.references import import_reference, is_reference, name_of
 
 
 @pytest.fixture
-def write(tmp_path, monkeypatch):
-    """Writes a module and gives a reference into it. Its imports end with the test."""
+def write(tmp_path):
+    """Writes a module and gives a reference into it."""
 
     def write(name, code, function="loss"):
         path = tmp_path / name
@@ -19,12 +19,7 @@ def write(tmp_path, monkeypatch):
         path.write_text(code)
         return AnchoredStr(f"{name}:{function}", tmp_path)
 
-    monkeypatch.setattr(sys, "path", sys.path.copy())
-    known = set(sys.modules)
-    yield write
-    for name in set(sys.modules) - known:
-        if str(tmp_path) in str(getattr(sys.modules[name], "__file__", "")):
-            del sys.modules[name]
+    return write
 
 
 @pytest.mark.parametrize("text", ["m.py:f", "my runs/m-2.py:f", "a.b:C.f", "../é.py:função"])

@@ -37,6 +37,7 @@ def test_a_file_torn_at_any_byte_gives_the_records_before_the_tear(tmp_path):
         expected = [number for number, end in enumerate(ends) if end <= size]
         # After a dead node, a file may also end in zeros or in whatever was on the disk.
         for tail in (b"", bytes([whole[size] ^ 1]) + bytes(200), bytes([whole[size] ^ 0xFF]) * 200):
+            path.unlink()  # ext4 waits for the disk when a file is overwritten
             path.write_bytes(whole[:size] + tail)
             assert [each.generation for each in read_records(tmp_path)] == expected
 
