@@ -71,14 +71,16 @@ clean:
 	.venv-propulate/bin/python -m pip install --quiet propulate mpich
 	touch $@
 
+# A recent pip takes half as long to choose the packages as the one that comes with Python 3.11.
 .venv-dev/ready: EXTRA := test
 .venv-bench/ready: EXTRA := bench
 .venv-%/ready: setup.cfg
 	$(PYTHON) -m venv .venv-$*
-	.venv-$*/bin/python -m pip install --quiet --no-compile -e '.[$(EXTRA)]'
+	.venv-$*/bin/python -m pip install -qq --no-compile --upgrade pip
+	.venv-$*/bin/python -m pip install -qq --no-compile -e '.[$(EXTRA)]'
 	touch $@
 
 # They are added only when they are needed, so that the tests start sooner.
 .venv-dev/linters: .venv-dev/ready
-	$(DEV)/python -m pip install --quiet --no-compile -e '.[dev]'
+	$(DEV)/python -m pip install -qq --no-compile -e '.[dev]'
 	touch $@

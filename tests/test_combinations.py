@@ -166,6 +166,7 @@ def outcome_of(seed):
     return "same"
 
 
+@pytest.mark.slow
 def test_any_combination_runs_and_resumes_or_is_refused(monkeypatch):
     monkeypatch.setattr(os, "fsync", lambda descriptor: None)
     outcomes = []
@@ -186,7 +187,7 @@ def other_values(field, usual):
     return [usual // 2 or 2] if isinstance(usual, int) else []
 
 
-# These act only once a search has converged, which tests/algorithms/test_continuous.py waits for.
+# These act only once a search has converged, which tests/algorithms/continuous/ waits for.
 LATE = {"restarts", "samples", "steps"}
 
 

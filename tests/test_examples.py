@@ -80,6 +80,7 @@ def test_the_controller_holds_the_pole_from_starts_that_it_has_not_seen():
     assert runpy.run_path(str(EXAMPLES / "controller.py"))["held"] >= 90
 
 
+@pytest.mark.slow
 def test_the_hybrid_finds_the_icosahedron(cli):
     assert cli("run", EXAMPLES / "lennard_jones.toml", "-o", "run.h5").status == 0
     assert pga.load("run.h5").fitness == pytest.approx(-44.326801, abs=2e-6)

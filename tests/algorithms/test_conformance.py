@@ -73,14 +73,16 @@ SPACES = {
 }
 
 
-def cases(*spaces):
+def cases(*spaces, is_slow=lambda name, label: False):
     suited = []
     for name, algorithm in VARIANTS.items():
         for label in spaces:
             searchers = getattr(algorithm, "members", [algorithm])
             if all(SPACES[label].kind in each.spaces for each in searchers):
                 resolved = algorithm.suited_to(SPACES[label], objectives_of(algorithm))
-                suited.append(pytest.param(resolved, SPACES[label], id=f"{name}-{label}"))
+                marks = [pytest.mark.slow] if is_slow(name, label) else []
+                case = pytest.param(resolved, SPACES[label], id=f"{name}-{label}", marks=marks)
+                suited.append(case)
     return pytest.mark.parametrize(("algorithm", "space"), suited)
 
 
@@ -201,7 +203,8 @@ def test_a_run_closes_nearly_all_of_the_gap_to_the_optimum(algorithm, space):
     assert min(bests) - optimum <= 0.01 * (bests[0] - optimum) + 1e-4
 
 
-@on_each_kind
+# The quick cases are every algorithm on real numbers, and one algorithm on every space.
+@cases(*KINDS, is_slow=lambda name, label: label != "real" and name != "ga")
 def test_ranks_and_a_resume_change_nothing(algorithm, space, tmp_path):
     def objective(point):
         return scored(algorithm, bowl(space.encode([point])))

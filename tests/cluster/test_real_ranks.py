@@ -180,6 +180,7 @@ def test_mpichs_library_under_open_mpis_launcher_is_refused_once(start, write):
     assert ran.err.count("do not match") == 1
 
 
+@pytest.mark.slow
 def test_in_a_script_every_rank_raises_and_one_speaks(script):
     ran = script(
         2,

@@ -227,6 +227,7 @@ def test_ready_functions_join_any_number_of_islands(function, islands):
     assert nx.is_strongly_connected(resolved(f"{FOLDER}/graphs.py:{function}", islands))
 
 
+@pytest.mark.slow
 def test_the_gallery_shows_every_built_in_topology(tmp_path):
     image = pytest.importorskip("matplotlib.image")
     gallery = runpy.run_path(str(FOLDER / "gallery.py"))

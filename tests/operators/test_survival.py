@@ -13,7 +13,7 @@ SCHEMES = {
     "generational": SlotSurvival(6, 5, 1),
     "alone": SlotSurvival(1, 1, 1),
 }
-every_scheme = pytest.mark.parametrize("seating", SCHEMES.values(), ids=SCHEMES)
+every_scheme = pytest.mark.parametrize("slot_survival", SCHEMES.values(), ids=SCHEMES)
 
 
 def generations(slot_survival):

@@ -13,6 +13,7 @@ stop.generations = 4
 """
 
 
+@pytest.mark.slow
 def test_each_evaluation_has_a_communicator_of_its_own(command, write):
     write("s.toml", EXPERIMENT)
     write(

@@ -112,6 +112,7 @@ def test_on_real_ranks_all_evaluate_and_the_fingerprint_is_that_of_one(script):
     assert all_worked == none_twice == {True}
 
 
+@pytest.mark.slow
 def test_a_master_feeds_its_worker_from_inside_a_long_evaluation(script):
     """The master's evaluation ends only once the worker has done all the others."""
     ran = script(

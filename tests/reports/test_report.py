@@ -5,7 +5,6 @@ from html.parser import HTMLParser
 
 import numpy as np
 import pytest
-from matplotlib.figure import Figure
 
 import pga
 from pga.experiment.experiment import Experiment
@@ -16,6 +15,12 @@ from pga.sizing.simulation import simulate_experiment
 from tests.support.ranks import private_network
 
 HOSTILE = "<script>alert(1)</script>"
+
+
+def new_axes():
+    from matplotlib.figure import Figure  # at the top, every process would import it
+
+    return Figure().add_subplot()
 
 
 class Page(HTMLParser):
@@ -94,7 +99,7 @@ def test_a_tour_is_drawn_from_the_run_file_alone(cli, write):
     cities = write("c.csv", "x,y\n0,0\n2,1\n2,0\n0,1\n")
     pga.minimize("tsp", file=cities, stop={"generations": 2}, output="t.h5")
     cities.unlink()
-    (line,) = pga.plot.tour("t.h5", ax=Figure().add_subplot()).lines
+    (line,) = pga.plot.tour("t.h5", ax=new_axes()).lines
     assert np.hypot(*np.diff(line.get_xydata(), axis=0).T).sum() == 6
 
 
@@ -119,19 +124,19 @@ def test_a_missing_extra_is_named(cli, monkeypatch):
 @pytest.mark.parametrize(("name", "count"), [("zdt1", 2), ("dtlz2", 3), ("dtlz2", 5)])
 def test_a_front_has_a_mark_for_each_member(name, count):
     result = pga.minimize(name, objectives=count, stop={"generations": 1}, seed=1)
-    ax = pga.plot.front(result, ax=Figure().add_subplot())
+    ax = pga.plot.front(result, ax=new_axes())
     assert len(ax.lines or ax.collections[0].get_offsets()) == len(result.front)
 
 
 def test_the_timeline_has_a_bar_for_each_task():
     result = simulated("speculative")
-    (bars,) = pga.plot.timeline(result, ax=Figure().add_subplot()).collections
+    (bars,) = pga.plot.timeline(result, ax=new_axes()).collections
     assert len(bars.get_paths()) == len(result.timeline) > result.evaluations
 
 
 def test_many_islands_are_a_band_and_a_torus_is_a_lattice():
     result = islands(islands=12, migration={"topology": "torus", "interval": 2})
-    ax = pga.plot.convergence(result, ax=Figure().add_subplot())
+    ax = pga.plot.convergence(result, ax=new_axes())
     assert (len(ax.lines), len(ax.collections)) == (1, 2)
     places = graph_layout(12, result.flows[["source", "island"]].tolist())
     assert sorted(len(set(column)) for column in places.T) == [3, 4]

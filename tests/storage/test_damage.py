@@ -1,6 +1,4 @@
-import resource
 import shutil
-from contextlib import contextmanager
 
 import h5py
 import pytest
@@ -8,6 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import pga
+from tests.support.full_disk import files_up_to
 
 BOX = pga.Real(-5, 5, 40)
 
@@ -28,6 +27,7 @@ def twice_written(tmp_path_factory):
     return path, before, after
 
 
+@pytest.mark.slow
 @settings(max_examples=60, derandomize=True, deadline=None, database=None)
 @given(place=st.floats(0, 1, exclude_max=True), how=st.sampled_from(["cut", "flip", "zero"]))
 def test_damage_anywhere_gives_one_checkpoint_or_the_other(twice_written, place, how):
@@ -95,17 +95,6 @@ def test_kept_evaluations_whose_run_file_has_moved_are_not_deleted_unasked(tmp_p
     (tmp_path / "run.h5").rename(tmp_path / "kept.h5")
     with pytest.raises(pga.InputError, match="another run's evaluations"):
         run(tmp_path / "run.h5", 1, resume=True)
-
-
-@contextmanager
-def files_up_to(size):
-    """Writes past this fail, as they do on a full disk."""
-    before = resource.getrlimit(resource.RLIMIT_FSIZE)
-    resource.setrlimit(resource.RLIMIT_FSIZE, (size, before[1]))
-    try:
-        yield
-    finally:
-        resource.setrlimit(resource.RLIMIT_FSIZE, before)
 
 
 def test_a_full_disk_is_one_clear_error_and_the_last_checkpoint_stays_whole(tmp_path):

@@ -83,6 +83,7 @@ def test_a_study_that_is_killed_and_paused_gives_the_table_of_its_runs(
     assert (tmp_path / "s.study/report.html").read_text().count("<svg") == 2
 
 
+@pytest.mark.slow
 def test_runs_that_fail_or_crash_do_not_end_it_and_can_be_retried(study, write, command):
     grid = 'problem.objective = ["o.py:crash", "o.py:fail", "o.py:f"]'
     write("s.toml", STUDY.replace("algorithm.f = [0.5, 1.9]", grid))

@@ -17,6 +17,7 @@ import pytest
 
 import pga
 from pga.core.kernels import cache, kernel
+from tests.support.full_disk import files_up_to
 from tests.support.numba_changes import CHANGES
 
 FILES = {
@@ -177,8 +178,9 @@ def test_kernels_run_with_no_folder_to_cache_in(project):
 
 @pytest.mark.parametrize("room", [0, 1000], ids=["for nothing", "for the source only"])
 def test_kernels_run_on_a_full_disk(project, room):
-    limit = f"import resource; resource.setrlimit(resource.RLIMIT_FSIZE, ({room}, {room}))"
-    assert run_in_a_process(project, limit + REPORT) == "102 compiled"
+    with files_up_to(room):
+        outcome = run()
+    assert outcome == "102 compiled"
     assert not list(project.glob("**/*.nbc"))
 
 
@@ -213,6 +215,7 @@ for algorithm, mode in [("de", "generational"), ("cmaes", "generational"), ("ga"
 """
     change = """
 import pytest
+from tests.support.full_disk import files_up_to
 from tests.support.numba_changes import CHANGES
 for name in ("no _cache", "no compile", "no rtsys", "no _numba_type_", "no cpu_target"):
     CHANGES[name](pytest.MonkeyPatch())

@@ -7,7 +7,6 @@ import numpy as np
 import pytest
 from hypothesis import assume, given, settings
 from hypothesis import strategies as st
-from sklearn.linear_model import LinearRegression
 
 import pga
 from pga.experiment.experiment import Experiment
@@ -116,12 +115,14 @@ def utilisation(algorithm=GA, **parallel):
     return np.mean([run.utilisation for run in runs])
 
 
+@pytest.mark.slow
 def test_each_step_towards_knowing_the_future_keeps_workers_busier():
     steps = [{}, {"mode": "interleaved"}, {"mode": "speculative"}]
     steps += [steps[-1] | {"surrogate": name} for name in ("regression", "oracle")]
     assert np.all(np.diff([utilisation(**parallel) for parallel in steps]) > 0.01)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "algorithm",
     [
@@ -231,6 +232,8 @@ def test_a_model_orders_most_unseen_pairs_rightly(surrogate):
 
 
 def test_a_users_estimator_sees_the_objectives_own_values():
+    from sklearn.linear_model import LinearRegression  # at the top, every process would import it
+
     problem = {"objective": lambda x: x.sum(), "direction": "maximize"}
     tables = {"problem": problem, "algorithm": GA, "stop": {"generations": 6}}
     parallel = {"mode": "speculative", "surrogate": LinearRegression}
