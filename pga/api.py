@@ -101,7 +101,9 @@ def minimize(
         The seed of all random numbers. Left out: drawn at random, and given in `result.seed`.
     islands : int ≥ 1, optional
         The number of populations. Left out: the number of nodes in your own topology graph; or
-        else one for each rank in generational mode, and a single island in the other modes.
+        else one for each rank in generational mode, and a single island in the other modes. But
+        with "auto", no `migration`, and a small budget or a program to evaluate: one island, as
+        wide as the ranks.
     initial : list or path, optional
         Starting points, which go to the islands in turn: a list of genomes, or a CSV file.
     algorithm : Algorithm, str, dict or list, optional

@@ -104,4 +104,4 @@ def test_the_tutorial_can_be_followed(follow, tmp_path):
     assert "paused" in paused
     result = pga.load(tmp_path / "cooling.h5")
     assert result.fingerprint in resumed and result.fingerprint in from_python
-    assert result.x == pytest.approx({"conduction": 0.05, "radiation": 2e-10}, rel=0.1)
+    assert result.x == pytest.approx([0.05, 2], rel=0.01)

@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from pga.core.formatting import counted, duration, figures
-from pga.results.formatting import as_text, summary_rows
+from pga.results.formatting import as_text
 
 if TYPE_CHECKING:
     from pga.results.result import Result
@@ -15,7 +15,7 @@ _MASTERS_SHOWN = 8
 
 
 def result_text(result: "Result", path: Path | str) -> str:
-    rows = summary_rows(result.to_json(), result.settings, path)
+    rows = result.summary_rows(path)
     return as_text(rows) + (f"\n\n{result.error}" if result.error else "")
 
 
@@ -35,12 +35,15 @@ def check_report_text(report: "CheckReport", path: Path) -> str:
         rows.append(("", f"rank {team['master']}: {_listed(team['islands'], 'island')}{workers}"))
     if (hidden := len(report.placement) - _MASTERS_SHOWN) > 0:
         rows.append(("", f"and {counted(hidden, 'more master')}"))
+    if report.choice:
+        rows += report.choice.rows()
     value = "no value" if report.value is None else f"the value {figures(report.value, 6)}"
-    expected = report.expected_seconds
+    expected, paid = report.expected_seconds, report.affordable_evaluations
     rows += [
         ("memory", f"{_size(report.memory_needed)} of {_size(report.memory_available)}"),
         ("evaluation", f"{duration(report.evaluation_seconds)}; a random genome gave {value}"),
         ("run time", "unknown" if expected is None else f"about {duration(expected)}"),
+        *([] if paid is None else [("wall time", f"pays for about {counted(paid, 'evaluation')}")]),
         ("workers", f"up to {report.useful_workers} for each master would be useful"),
         *(("note", advice) for advice in report.advice),
     ]

@@ -204,12 +204,18 @@ def study(study_file: Path, output: Path | None, **options: Any) -> None:
 @main.command()
 @experiment_argument
 @ranks_option("Plan for N ranks, without starting them.")
+@click.option("--walltime", help="The length of the allocation, as in 24h, to advise by.")
 @set_option
 @json_option
 @quiet_option
 @reporting
 def check(
-    experiment: Path, ranks: int | None, overrides: tuple[str, ...], as_json: bool, quiet: bool
+    experiment: Path,
+    ranks: int | None,
+    walltime: str | None,
+    overrides: tuple[str, ...],
+    as_json: bool,
+    quiet: bool,
 ) -> None:
     """Validate an experiment, time one evaluation, and advise."""
     from pga.cli.formatting import check_report_text
@@ -221,7 +227,7 @@ def check(
         reserve_stdout()
     with closing(open_world()) as world, in_file(experiment):
         check_report = check_experiment(
-            lambda: read_experiment(experiment, overrides), world, ranks
+            lambda: read_experiment(experiment, overrides), world, ranks, walltime
         )
     if world.rank == 0 and (as_json or not quiet):
         emit(check_report.to_json() if as_json else check_report_text(check_report, experiment))
@@ -262,4 +268,5 @@ def job(experiment: Path, output: Path | None, overrides: tuple[str, ...], **opt
     """Print a job script for an experiment or a study, which resubmits itself until it is done."""
     from pga.jobs.prepare import script_for
 
+    configure_logging(quiet=False)
     emit(script_for(experiment, output, overrides, options))

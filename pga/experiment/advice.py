@@ -1,16 +1,18 @@
 """Notes on settings that are allowed, but probably not what the user wants."""
 
-import logging
+from collections.abc import Iterable
 
 from pga.cluster.process import machine
 from pga.core.formatting import counted
+from pga.experiment.allocation import UNTIMED, Timing
+from pga.experiment.layout import Layout
 from pga.experiment.plan import Plan
+from pga.io.progress_log import log
 
 
-def advise(plan: Plan) -> list[str]:
+def advise(plan: Plan, timing: Timing = UNTIMED) -> list[str]:
     """Return a note for each setting that has no effect, wastes ranks or may surprise the user."""
     experiment, placement, stop = plan.experiment, plan.placement, plan.experiment.stop
-    islands, batch = plan.layout.islands, max(each.batch_size for each in plan.algorithms)
     advice = [f"{key} has no effect unless {need}." for key, need in plan.unused.items()]
     first_migration = (
         min(route.first_exchange().due for route in plan.routes) // plan.termination.pace
@@ -32,19 +34,9 @@ def advise(plan: Plan) -> list[str]:
     if experiment.parallel.mode == "interleaved" and "portfolio" in plan.kinds:
         advice.append('A portfolio has nothing to interleave. Try parallel.mode = "speculative".')
     pools = [(len(placement.islands_of(team[0])), len(team)) for team in placement.teams]
-    tasks = -(-batch // (plan.objective.block or 1))
-    idle = sum(max(0, size - hosted * tasks) for hosted, size in pools)
-    if idle and is_regular and experiment.parallel.mode == "generational":
-        remedy = (
-            "Set problem.block to share out a vectorised generation."
-            if tasks < batch
-            else "Add islands or offspring."
-        )
-        advice.append(
-            f"{idle} of the evaluators can never have work: a generation has only "
-            f"{counted(tasks, 'task')} on each island. {remedy}"
-        )
-    elif (even := islands / len(placement.evaluators)) < 0.8 * max(n / size for n, size in pools):
+    notes, even = plan.allocation.notes(timing), plan.layout.islands / len(placement.evaluators)
+    advice += notes.values()
+    if "idle" not in notes and even < 0.8 * max(hosted / size for hosted, size in pools):
         busy = even / max(hosted / size for hosted, size in pools)
         advice.append(
             f"The islands do not divide evenly, so ranks can be busy only {busy:.0%} of the time. "
@@ -64,6 +56,19 @@ def advise(plan: Plan) -> list[str]:
     return advice
 
 
+def log_choice(layout: Layout, seed: int | None = None) -> None:
+    """Log the launch's choice of islands, if it made one, and the settings that repeat it."""
+    if layout.choice:
+        (_, chosen), (_, to_repeat) = layout.choice.rows(seed)
+        log.info("Chose %s. To repeat that %s.", chosen, to_repeat)
+
+
+def log_notes(notes: Iterable[str]) -> None:
+    for note in notes:
+        log.info("Note: %s", note)
+
+
 def log_advice(plan: Plan) -> None:
-    for advice in advise(plan):
-        logging.getLogger("pga").info("Note: %s", advice)
+    """Log the launch's choice of islands, and the notes that need no timing."""
+    log_choice(plan.layout, plan.layout.seed)
+    log_notes(advise(plan))

@@ -37,7 +37,8 @@ class Experiment(Settings):
     """The seed of all random numbers. Left out: drawn once, printed and stored."""
     islands: Annotated[Count, Field(le=MAX_ISLANDS)] | None = None
     """The number of islands. Left out: as many as your own graph has nodes; or else one for each
-    rank in generational mode, and a single island in the other modes."""
+    rank in generational mode, and a single island in the other modes. But with "auto", no
+    [migration], and a small budget or a program to evaluate: one island, as wide as the ranks."""
     initial: Any = None
     """Starting points, which are assigned to the islands in turn: a list, or a CSV file."""
     problem: Problem

@@ -2,13 +2,14 @@
 
 import secrets
 import tempfile
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, Protocol
 
 from pga.core.arrays import Array
 from pga.core.errors import InputError, in_table
 from pga.core.random import Key
+from pga.experiment.choice import LaunchChoice, launch_choice
 from pga.experiment.experiment import Experiment
 from pga.islands.routes import draw_graphs
 
@@ -29,10 +30,19 @@ class Layout:
     nodes: list[str]
     #: The folder in which an external program's failed evaluations are kept.
     failed: Path
-    #: The number of launches of this run before the present one.
-    launches: int
     #: The first launch's `stop.evaluations`, by which "auto" chooses an algorithm.
     budget: int | None
+    #: The first launch's choice of few, wide islands, if it made one.
+    choice: LaunchChoice | None
+    #: The number of launches of this run before the present one, and their evaluations.
+    launches: int = 0
+    evaluations: int = 0
+    #: On a resume, the tables of the algorithms that the run began with.
+    stored_algorithms: list[dict[str, Any]] = field(default_factory=list)
+
+    @property
+    def is_resume(self) -> bool:
+        return bool(self.stored_algorithms)
 
 
 class PreviousRun(Protocol):
@@ -45,7 +55,11 @@ class PreviousRun(Protocol):
     @property
     def launches(self) -> int: ...
     @property
+    def evaluations(self) -> int: ...
+    @property
     def budget(self) -> int | None: ...
+    @property
+    def choice(self) -> LaunchChoice | None: ...
 
 
 def lay_out(
@@ -63,7 +77,9 @@ def lay_out(
     """
     with in_table("parallel"):
         default, seed = experiment.parallel.default_islands(len(nodes)), secrets.randbits(32)
-    default = max(default, len(experiment.algorithms))
+    evaluators = len(nodes) // experiment.parallel.ranks_per_evaluation
+    choice = earlier.choice if earlier else launch_choice(experiment, evaluators)
+    default = choice.islands if choice else max(default, len(experiment.algorithms))
     if earlier:
         default, seed = earlier.settings["islands"], earlier.settings["seed"]
     seed = seed if experiment.seed is None else experiment.seed
@@ -86,8 +102,11 @@ def lay_out(
         graphs = earlier.graphs
     run = output or Path(tempfile.gettempdir(), f"pga-{secrets.token_hex(6)}")
     failed = run.absolute().with_name(f"{run.name}.failed")
-    past = (earlier.launches, earlier.budget) if earlier else (0, experiment.stop.evaluations)
-    return Layout(seed, islands, graphs, nodes, failed, *past)
+    if not earlier:
+        return Layout(seed, islands, graphs, nodes, failed, experiment.stop.evaluations, choice)
+    tables = earlier.settings["algorithm"]
+    past = earlier.launches, earlier.evaluations, tables if isinstance(tables, list) else [tables]
+    return Layout(seed, islands, graphs, nodes, failed, earlier.budget, choice, *past)
 
 
 def _are_equal(graphs: list[Array], others: list[Array]) -> bool:

@@ -14,6 +14,7 @@ from pga.core.arrays import Array
 from pga.core.errors import InputError, in_table
 from pga.core.formatting import counted
 from pga.core.random import Key, Purpose
+from pga.experiment.allocation import Allocation
 from pga.experiment.experiment import Experiment, kinds_in
 from pga.experiment.initial import starting_points
 from pga.experiment.layout import Layout, PreviousRun, lay_out
@@ -32,7 +33,8 @@ from pga.settings.base import differences
 class Plan:
     """A checked experiment, with its placement and the parts that are built from its settings."""
 
-    #: The experiment with every default filled in.
+    #: The experiment as the user wrote it, and with every default filled in.
+    given: Experiment
     experiment: Experiment
     layout: Layout
     placement: Placement
@@ -48,6 +50,10 @@ class Plan:
     def algorithms(self) -> tuple[Algorithm, ...]:
         """The algorithms, which are assigned to the islands in turn."""
         return self.experiment.algorithms
+
+    @property
+    def allocation(self) -> Allocation:
+        return Allocation(self.given, self.experiment, self.layout, self.placement)
 
     @property
     def kinds(self) -> str:
@@ -151,7 +157,16 @@ def make_plan(given: Experiment, layout: Layout, rank: int, has_callback: bool =
     initial = starting_points(experiment, islands)
     unused = unused_keys(given, layout, placement)
     return Plan(
-        experiment, layout, placement, objective, termination, routes, census, initial, unused
+        given,
+        experiment,
+        layout,
+        placement,
+        objective,
+        termination,
+        routes,
+        census,
+        initial,
+        unused,
     )
 
 

@@ -6,9 +6,10 @@ from pga.core.errors import InputError
 
 EXPERIMENT = """\
 # Check this file with `pga check experiment.toml`, and run it with `pga run experiment.toml -n 4`.
-# The seed and the settings decide the result. The number of ranks does not.
+# With a small budget, pga makes one island as wide as the ranks. To get the same answer on any
+# number of ranks, also set `islands` here and `population` below, as the run prints them.
 seed = 1
-islands = 4
+# islands = 1
 
 [problem]
 objective = "objective.py:loss"  # a function in a file beside this one
@@ -22,16 +23,11 @@ low = [0.0, 0.0, 0.0]            # one bound for each gene, or one number and a 
 high = [10.0, 2.0, 10.0]
 
 [algorithm]
-kind = "de"                      # or cmaes, es, ga, pso, ...; "auto" chooses for you
-population = 30                  # on each island
-
-[migration]
-topology = "ring"
-interval = 25                    # generations
-rate = 2                         # individuals
+kind = "auto"                    # chooses for you; or cmaes, de, es, ga, pso, ...
+# population = 4                 # the evaluations that run at once on an island
 
 [stop]                           # the first condition that holds ends the run
-generations = 200
+evaluations = 2000               # as many as you can afford
 # target = 1e-12                 # a value that is good enough
 """
 

@@ -1,36 +1,30 @@
 """Filling in an experiment's defaults, and refusing tables that do not fit together."""
 
+from typing import Any, cast
+
 from pga.algorithms.algorithm import Algorithm
 from pga.algorithms.auto import Auto, ProblemProfile
 from pga.algorithms.genetic.ga import GA
 from pga.algorithms.genetic.steady_state import SteadyGA
 from pga.algorithms.interleaving import why_not_interleaved
+from pga.algorithms.registry import algorithm_from
 from pga.cluster.placement import Placement
 from pga.core.errors import InputError, InputFault, in_table
 from pga.experiment.experiment import Experiment
-from pga.experiment.initial import initial_genomes, with_points_read
 from pga.experiment.layout import Layout
+from pga.experiment.profile import profile_of, with_problem_resolved
 from pga.islands.intervals import SpreadInterval
 from pga.islands.migration import Migration
 from pga.problems.objective import Objective
-from pga.problems.problem import Problem
 from pga.scheduling.speculative.surrogates import check_surrogate
 
 
 def resolved(experiment: Experiment, layout: Layout) -> Experiment:
     """Return the experiment with every default filled in and "auto" replaced by its choice."""
-    parallel = experiment.parallel
-    with in_table("problem"):
-        problem = experiment.problem.resolved()
-    if problem.known:
-        with in_table("space"):
-            space = problem.known.fitted(experiment.space, problem.objectives or 1)
-        experiment = experiment.changed(space=space)
-    experiment = with_points_read(experiment)
-    if problem.objectives != 1:
+    parallel, experiment = experiment.parallel, with_problem_resolved(experiment)
+    if experiment.problem.objectives != 1:
         _check_several_objectives(experiment)
-        experiment = experiment.changed(space=experiment.space.for_several_objectives())
-    algorithms = _algorithms(experiment, problem, layout)
+    algorithms = _algorithms(experiment, layout)
     first = sum(algorithms[n % len(algorithms)].population for n in range(layout.islands))
     if (budget := experiment.stop.evaluations) is not None and budget < first:
         raise InputError(
@@ -43,7 +37,6 @@ def resolved(experiment: Experiment, layout: Layout) -> Experiment:
     return experiment.changed(
         seed=layout.seed,
         islands=layout.islands,
-        problem=problem,
         algorithm=algorithms,
         migration=migration,
         parallel=parallel.changed(**dict.fromkeys(parallel.unused())),
@@ -57,7 +50,7 @@ def pace_of(experiment: Experiment) -> int:
     return smallest if experiment.migration.unit == "evaluations" else 1
 
 
-def _algorithms(experiment: Experiment, problem: Problem, layout: Layout) -> list[Algorithm]:
+def _algorithms(experiment: Experiment, layout: Layout) -> list[Algorithm]:
     """Resolve "auto", and adapt each algorithm to the space, the objectives and the mode."""
     given, space, mode = experiment.algorithms, experiment.space, experiment.parallel.mode
     if len(given) > layout.islands:
@@ -68,17 +61,36 @@ def _algorithms(experiment: Experiment, problem: Problem, layout: Layout) -> lis
                 raise InputError(f'parallel.mode = "{mode}" runs the same on all islands.')
             one = GA(**given[0].genetic(space)) if isinstance(given[0], Auto) else given[0]
             return [SteadyGA.of(one, space, mode)]
-    # With one table among several, "auto" chooses as if for a lone island.
-    islands = layout.islands if len(given) == 1 else 1
-    share = layout.budget and layout.budget // layout.islands
-    initial = -(-len(initial_genomes(experiment)) // layout.islands)
-    profile = ProblemProfile(space, problem.objectives or 1, islands, share, initial)
+    if layout.choice and isinstance(given[0], Auto) and not layout.is_resume:
+        given = (given[0].changed(population=layout.choice.population),)
+    profile, stored = (
+        profile_of(experiment, layout.islands, layout.budget),
+        layout.stored_algorithms,
+    )
     algorithms = []
     for number, each in enumerate(given):
         with in_table(f"algorithm.{number}" if len(given) > 1 else "algorithm"):
-            chosen = each.chosen(profile) if isinstance(each, Auto) else [each]
-            algorithms += [one.suited_to(space, profile.objectives) for one in chosen]
+            if isinstance(each, Auto):
+                tables = stored[number : number + 1] if len(given) > 1 else stored
+                algorithms += _chosen(each, profile, tables)
+            else:
+                algorithms.append(each.suited_to(space, profile.objectives))
     return algorithms
+
+
+def _chosen(auto: Auto, profile: ProblemProfile, stored: list[dict[str, Any]]) -> list[Algorithm]:
+    """Return the choice of "auto" or, on a resume, the `stored` tables if it could have made them.
+
+    Another launch or release may choose differently, but a run goes on as it began.
+    """
+    chosen = [each.suited_to(profile.space, profile.objectives) for each in auto.chosen(profile)]
+    kinds, populations = {each.kind for each in chosen}, {each.population for each in chosen}
+    if stored and all(
+        table["kind"] in kinds and (auto.population is None or table["population"] in populations)
+        for table in stored
+    ):
+        return [cast(Algorithm, algorithm_from(table)) for table in stored]
+    return chosen
 
 
 def _migration(migration: Migration, algorithms: list[Algorithm], islands: int) -> Migration:

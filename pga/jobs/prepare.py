@@ -5,13 +5,13 @@ from pathlib import Path
 from typing import Any
 
 from pga.core.errors import InputError, in_file, in_table
-from pga.experiment.experiment import Experiment
+from pga.experiment.advice import log_choice, log_notes
 from pga.experiment.file import read_experiment
-from pga.experiment.layout import lay_out
-from pga.experiment.validation import resolved
 from pga.io.output import named_after
+from pga.jobs.advice import allocation_of, as_launched, job_notes
 from pga.jobs.script import job_script
 from pga.jobs.settings import JobSettings
+from pga.problems.problem import Problem
 from pga.settings.paths import locate
 from pga.settings.references import file_of
 from pga.studies.design import is_study, read_study
@@ -20,7 +20,7 @@ from pga.studies.design import is_study, read_study
 def script_for(
     path: Path, output: Path | None, overrides: Sequence[str], options: dict[str, Any]
 ) -> str:
-    """Validate the experiment or study in `path`, and return its job script."""
+    """Validate the experiment or study in `path`, log any advice, and return its script."""
     job = JobSettings.from_options(options := options | {"is_study": is_study(path)})
     with in_file(path):
         if job.is_study:
@@ -28,17 +28,22 @@ def script_for(
         else:
             experiments = [read_experiment(path, overrides)]
         for each in experiments:
-            _check_can_start(each, 1 if job.is_study else job.ranks)
+            allocation = allocation_of(each, 1 if job.is_study else job.ranks)
+            _check_files(allocation.experiment.problem)
     job = JobSettings.from_options(
         options | {"threads": max(e.parallel.threads for e in experiments)}
     )
     output = output or named_after(path, ".study" if job.is_study else ".h5")
-    return job_script(job, path, output, overrides)
+    script = job_script(job, path, output, overrides)
+    if not job.is_study:
+        allocation = as_launched(allocation, output)
+        log_choice(allocation.layout)
+        log_notes(job_notes(allocation, job.walltime, [output, named_after(path, ".h5")]))
+    return script
 
 
-def _check_can_start(experiment: Experiment, ranks: int) -> None:
-    """Refuse an experiment that could not start on `ranks` ranks. The objective is not imported."""
-    problem = resolved(experiment, lay_out(experiment, ["node"] * ranks)).problem
+def _check_files(problem: Problem) -> None:
+    """Refuse a problem whose files are missing. The objective is not imported."""
     if problem.command:
         with in_table("problem"):
             for path in filter(None, [problem.template, *(problem.files or ())]):

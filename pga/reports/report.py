@@ -18,7 +18,7 @@ from pga.reports import charts
 from pga.reports.findings import findings
 from pga.reports.html import Html, chart, columns, folded, page, table, tag
 from pga.reports.style import figure_class
-from pga.results.formatting import best_text, summary_rows
+from pga.results.formatting import best_text
 from pga.results.result import Result, load
 from pga.settings.base import leaves
 
@@ -55,7 +55,7 @@ def _names(paths: Sequence[Path]) -> list[str]:
 
 def _run_sections(result: Result) -> Iterator[Html]:
     """Yield the sections of the report on one run."""
-    facts = dict(summary_rows(result.to_json(), result.settings))
+    facts = dict(result.summary_rows())
     facts.pop("x", None)
     sentences = findings(result) or ["Nothing in this run calls for a change."]
     yield columns(table(facts.items()), tag("ul", *(tag("li", sentence) for sentence in sentences)))

@@ -4,6 +4,7 @@ from html import escape
 from typing import Any
 
 from pga.core.formatting import counted, duration, figures
+from pga.experiment.choice import LaunchChoice
 from pga.experiment.experiment import kinds_in
 
 Rows = list[tuple[str, str]]
@@ -11,7 +12,12 @@ Rows = list[tuple[str, str]]
 _GENES_SHOWN = 8
 
 
-def summary_rows(summary: dict[str, Any], settings: dict[str, Any], name: object = None) -> Rows:
+def summary_rows(
+    summary: dict[str, Any],
+    settings: dict[str, Any],
+    choice: LaunchChoice | None,
+    name: object = None,
+) -> Rows:
     """Return the labelled lines that describe a run.
 
     `summary` is the object that `--json` prints, and `name` is shown as the run's name.
@@ -32,6 +38,7 @@ def summary_rows(summary: dict[str, Any], settings: dict[str, Any], name: object
     rows += [
         ("algorithm", f"{kinds_in(settings['algorithm'])}, seed {summary['seed']}"),
         ("islands", f"{summary['islands']} on {counted(summary['ranks'], 'rank')}"),
+        *(choice.rows(summary["seed"]) if choice else []),
         ("generations", f"{summary['generations']:,}"),
         ("evaluations", f"{summary['evaluations']:,}{failed}"),
         ("time", f"{duration(summary['seconds'])}, {useful}"),

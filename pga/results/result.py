@@ -11,7 +11,8 @@ import numpy as np
 
 from pga.core.arrays import Array, Arrays
 from pga.core.errors import PAUSED_STATUS
-from pga.results.formatting import as_html, as_text, summary_rows
+from pga.experiment.choice import LaunchChoice, stored_choice
+from pga.results.formatting import Rows, as_html, as_text, summary_rows
 from pga.results.front import Front
 from pga.results.tables import ResultTables
 from pga.spaces.registry import space_from
@@ -134,6 +135,7 @@ class Result:
     places: Array | None = field(repr=False)
     settings: dict[str, Any] = field(repr=False)
     _summary: dict[str, Any] = field(repr=False)
+    _choice: LaunchChoice | None = field(repr=False)
 
     @property
     def exit_status(self) -> int:
@@ -158,17 +160,26 @@ class Result:
         """
         return copy.deepcopy(self._summary)
 
+    def summary_rows(self, name: object = None) -> Rows:
+        """Return the labelled lines that printing the result shows, with `name` as its name."""
+        return summary_rows(self._summary, self.settings, self._choice, name)
+
     def __str__(self) -> str:
-        return as_text(summary_rows(self._summary, self.settings))
+        return as_text(self.summary_rows())
 
     def _repr_html_(self) -> str:
-        return as_html(summary_rows(self._summary, self.settings))
+        return as_html(self.summary_rows())
 
     @classmethod
     def from_json(
-        cls, summary: dict[str, Any], tables: ResultTables, settings: Any, problem: Arrays
+        cls,
+        summary: dict[str, Any],
+        tables: ResultTables,
+        settings: Any,
+        problem: Arrays,
+        choice: LaunchChoice | None,
     ) -> "Result":
-        """Build a result from the summary, the islands' tables, the settings and `places`."""
+        """Build a result from the summary, the tables, the settings, `places` and any choice."""
         best, objectives, front = summary["best"], settings["problem"]["objectives"], None
         fitness = (
             np.full(objectives, np.nan) if best["fitness"] is None else np.ravel(best["fitness"])
@@ -186,6 +197,7 @@ class Result:
             violation=math.nan if best["violation"] is None else best["violation"],
             front=front,
             _summary=summary,
+            _choice=choice,
             **tables.stacked(),
             places=problem.get("places"),
             settings=settings,
@@ -253,7 +265,8 @@ def load(path: str | os.PathLike[str]) -> Result:
             summary |= {"status": "paused", "reason": "killed"}
         for island in range(summary["islands"]):
             tables.add(island, file.group(f"islands/{island}"))
-        return Result.from_json(summary, tables, file.document("settings"), file.group("problem"))
+        settings, choice = file.document("settings"), stored_choice(file.document("origin"))
+        return Result.from_json(summary, tables, settings, file.group("problem"), choice)
 
     files = RunFiles.of(Path(path))
     was_held = is_held(files)  # the job may end normally just after the file is opened

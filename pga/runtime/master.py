@@ -25,6 +25,7 @@ from pga.runtime.pause import PauseTrigger
 from pga.runtime.progress.callback import Callback, CallbackRunner
 from pga.runtime.progress.log import ProgressLogger
 from pga.runtime.progress.reduce import ProgressReducer
+from pga.runtime.progress.timed_advice import TimedAdvice
 from pga.runtime.startup import MasterState
 from pga.scheduling.scheduler import Scheduler
 
@@ -81,9 +82,12 @@ class Master:
         self.snapshots = SnapshotProtocol(
             self.router.peers, self.transport, state.serial, plan.objective.sign, self._snapshot_all
         )
-        logger = ProgressLogger(plan, pause_trigger)
+        listeners_of_progress = (
+            TimedAdvice(plan, islands.values(), pause_trigger.pause_at),
+            ProgressLogger(plan, pause_trigger),
+        )
         self.progress = ProgressReducer(
-            tree, self.transport, islands.values(), scheduler.time_usage, logger
+            tree, self.transport, islands.values(), scheduler.time_usage, listeners_of_progress
         )
         self.checkpointer: Checkpointer | None = None
         if self.rank == 0:

@@ -87,6 +87,14 @@ def seconds(value: Any) -> float:
     return total
 
 
+def option_seconds(name: str, value: Any) -> float:
+    """Parse the duration that a command-line option gives. An error names the option."""
+    try:
+        return seconds(value)
+    except InputError as error:
+        raise InputError(f"--{name.replace('_', '-')}: {error}") from None
+
+
 def _flag(value: Any) -> bool:
     if not isinstance(value, bool | np.bool_):
         raise InputError(f"must be true or false, not {shown(value)}.")

@@ -15,11 +15,14 @@ from pga.core.arrays import Floats
 from pga.core.errors import RunError
 from pga.core.ordering import value_of
 from pga.experiment.advice import advise
+from pga.experiment.allocation import Timing
+from pga.experiment.choice import LaunchChoice
 from pga.experiment.experiment import Experiment
 from pga.experiment.memory import memory_needed
 from pga.experiment.plan import Plan, agree_on_experiment, agree_on_plan
 from pga.runtime.warmup import advance_on_random_fitness, warm_up
 from pga.runtime.wiring import open_objective
+from pga.settings.types import option_seconds
 from pga.sizing.estimates import generation_seconds, useful_workers
 
 #: What a master spends on one task, in seconds: about the figure of benchmarks/workers.py.
@@ -36,6 +39,8 @@ class CheckReport:
     ranks: int
     #: For each master: its rank, its islands and its workers.
     placement: list[dict[str, Any]]
+    #: The launch's choice of few, wide islands, if it would make one.
+    choice: LaunchChoice | None
     memory_needed: int
     memory_available: int
     #: The value of one random genome; None if it was not finite, or not feasible.
@@ -43,26 +48,36 @@ class CheckReport:
     evaluation_seconds: float
     #: None if only a target or stagnation ends the run.
     expected_seconds: float | None
+    #: What the wall time pays for; None if there is no limit.
+    affordable_evaluations: int | None
     #: The number of workers for each master at which a generation is quickest.
     useful_workers: int
     advice: list[str]
 
     def to_json(self) -> dict[str, Any]:
-        return asdict(self)
+        return asdict(self) | {"choice": self.choice and self.choice._asdict()}
 
 
 def check_experiment(
-    describe: Callable[[], Experiment], world: World, ranks: int | None
+    describe: Callable[[], Experiment], world: World, ranks: int | None, walltime: str | None = None
 ) -> CheckReport:
-    """Check on the ranks of `world`, or as if there were `ranks` of them."""
+    """Check on the ranks of `world`, or as if there were `ranks` of them.
+
+    `walltime` is the length of the allocation, as the user wrote it.
+    """
+    limit = world.run_on_all(
+        lambda: option_seconds("walltime", walltime) if walltime is not None else None
+    )
     plan = agree_on_plan(agree_on_experiment(describe, world), world, ranks)
-    return world.run_on_root(lambda: _report(plan))
+    return world.run_on_root(lambda: _report(plan, limit))
 
 
-def _report(plan: Plan) -> CheckReport:
+def _report(plan: Plan, walltime: float | None) -> CheckReport:
     placement, mpi = plan.placement, load_mpi()
     warm_up(plan)
     value, evaluation, trouble = _time_evaluation(plan)
+    limits = filter(None, (walltime, plan.experiment.stop.walltime))
+    timing = Timing(evaluation, min(limits, default=None))
     busiest = len(placement.islands_of(0)) * plan.algorithms[0].batch_size
     return CheckReport(
         mpi=mpi and library_name(mpi),
@@ -73,13 +88,15 @@ def _report(plan: Plan) -> CheckReport:
             {"master": master, "islands": list(placement.islands_of(master)), "workers": workers}
             for master, *workers in placement.teams
         ],
+        choice=plan.layout.choice,
         memory_needed=memory_needed(plan.experiment, placement, plan.layout.nodes, 0),
         memory_available=machine.memory(),
         value=None if np.isnan(value).any() else value.tolist(),
         evaluation_seconds=evaluation,
         expected_seconds=_expected_seconds(plan, evaluation),
+        affordable_evaluations=plan.allocation.affordable_evaluations(timing),
         useful_workers=useful_workers(busiest, evaluation, MESSAGE_SECONDS),
-        advice=trouble + advise(plan),
+        advice=trouble + advise(plan, timing),
     )
 
 

@@ -11,6 +11,7 @@ from pga.cluster.process.signals import Signals
 from pga.cluster.world import World
 from pga.core.errors import InputError, suggestion
 from pga.experiment.advice import log_advice
+from pga.experiment.choice import launch_choice
 from pga.experiment.experiment import Experiment
 from pga.experiment.layout import lay_out
 from pga.experiment.plan import Plan, make_plan
@@ -23,7 +24,7 @@ from pga.runtime.startup import MasterState, begin_writing, open_store
 from pga.runtime.warmup import warm_up
 from pga.runtime.wiring import open_objective, wire_master
 from pga.settings.base import normalise
-from pga.settings.types import seconds
+from pga.settings.types import option_seconds
 from pga.storage.files import RunFiles
 
 
@@ -40,12 +41,7 @@ def simulate_experiment(
     The search is the real one. `times` are the fields of `Times`.
     """
     model = _durations(durations)
-    given: dict[str, float] = {}
-    for name, value in times.items():
-        try:
-            given |= {} if value is None else {name: seconds(value)}
-        except InputError as error:
-            raise InputError(f"--{name.replace('_', '-')}: {error}") from None
+    given = {name: option_seconds(name, each) for name, each in times.items() if each is not None}
     with ExitStack() as stack:
         store = (
             stack.enter_context(closing(open_store(output, "overwrite" if overwrite else "refuse")))
@@ -87,7 +83,8 @@ def _plan(experiment: Experiment, workers: int, output: Path | None) -> Plan:
         )
     if experiment.stop.to_table().keys() == {"walltime"}:
         raise InputError("does not end a simulation. Add another condition.", "stop.walltime")
-    if experiment.islands is None and not migration.topology.is_users:
+    is_chosen = launch_choice(experiment, workers) is not None
+    if experiment.islands is None and not migration.topology.is_users and not is_chosen:
         experiment = experiment.changed(islands=migration.groups.count if migration.groups else 1)
     layout = lay_out(experiment, ["simulated"] * workers * parallel.ranks_per_evaluation, output)
     return make_plan(experiment, layout, 0)

@@ -36,7 +36,9 @@ def test_the_files_of_init_check_and_run_as_they_are(cli, tmp_path):
     assert cli("init", "my study").status == 0
     checked = cli("check", "my study/experiment.toml", "-n", "6")
     assert checked.status == 0
-    assert "rank 0: island 0; worker 1" in checked.out
+    assert "rank 0: island 0; workers 1 to 5" in checked.out
+    assert "islands = 1, algorithm.population = 6" in checked.out
+    assert "note" not in checked.out
     assert not list(tmp_path.rglob("*.h5"))
     assert "x            [3, 0.5, 4]" in cli("run", "my study/experiment.toml").out
     assert pga.load("my study/experiment.h5").x == pytest.approx([3, 0.5, 4], abs=1e-5)

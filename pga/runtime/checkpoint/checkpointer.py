@@ -132,5 +132,9 @@ class Checkpointer:
             document |= {"status": FAILED, "reason": FAILED, "error": message}
         experiment = self.plan.experiment
         self.result = Result.from_json(
-            document, self._tables, experiment.to_table(), experiment.space.plot_data
+            document,
+            self._tables,
+            experiment.to_table(),
+            experiment.space.plot_data,
+            self.plan.layout.choice,
         )

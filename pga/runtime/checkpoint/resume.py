@@ -7,12 +7,14 @@ from collections.abc import Callable, Iterable
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
+from statistics import median
 from typing import TYPE_CHECKING, Any
 
 from pga.cluster.world import World
 from pga.core.arrays import Array
 from pga.core.errors import InputError, InputFault
 from pga.core.version import VERSION
+from pga.experiment.choice import LaunchChoice, stored_choice
 from pga.experiment.experiment import Experiment
 from pga.experiment.file import experiment_from
 from pga.experiment.layout import RESUME_RULE
@@ -29,6 +31,8 @@ if TYPE_CHECKING:
 
 # Among the sources, the name of all code that was passed from Python.
 _PASSED = "<objective>"
+# So many of each island's latest tasks tell how long an evaluation takes.
+_DURATIONS = 16
 MAY_CHANGE = ("stop", "parallel", "checkpoint")
 
 
@@ -47,13 +51,23 @@ class StoredRun:
     status: str
     #: The earliest census that any island has still to take part in.
     census: int
+    evaluations: int
+    #: How long an evaluation took lately; None if none has finished.
+    evaluation_seconds: float | None
 
     @classmethod
     def read(cls, file: "Reader") -> "StoredRun":
         """Read the run, and every island too, so that damage shows before anything is started."""
         settings, checkpoint = file.document("settings"), file.document("checkpoint")
-        groups = (file.group(f"islands/{index}") for index in range(settings["islands"]))
-        schedules = (arrays["appointments"] for arrays in groups)
+        summary, usage = file.document("summary"), ResourceUsage.from_json(checkpoint)
+        censuses, durations = [], []
+        for index in range(settings["islands"]):
+            arrays = file.group(f"islands/{index}")
+            censuses.append(int(schedule[-1, 0]) if len(schedule := arrays["appointments"]) else 0)
+            durations += arrays["timing/durations"][-_DURATIONS:].tolist()
+        # Generations that a master evaluates all at once are not timed task by task.
+        evaluations = summary["evaluations"]
+        mean = usage.time_usage.useful / evaluations if evaluations else None
         return cls(
             file.path,
             settings,
@@ -61,9 +75,11 @@ class StoredRun:
             file.document("versions")["pga"],
             [graph for _, graph in sorted(file.group("topology").items())],
             checkpoint["serial"],
-            ResourceUsage.from_json(checkpoint),
-            file.document("summary")["status"],
-            min(int(schedule[-1, 0]) if len(schedule) else 0 for schedule in schedules),
+            usage,
+            summary["status"],
+            min(censuses),
+            evaluations,
+            median(durations) if durations else mean,
         )
 
     @property
@@ -73,6 +89,15 @@ class StoredRun:
     @property
     def budget(self) -> int | None:
         return self.origin["budget"]
+
+    @property
+    def choice(self) -> LaunchChoice | None:
+        return stored_choice(self.origin)
+
+    def changed_keys(self, experiment: Experiment) -> list[str]:
+        """Return the keys that a resume may not change, but that a resolved experiment does."""
+        keys = differences(self.settings, experiment.to_table())
+        return [key for key in keys if key.partition(".")[0] not in MAY_CHANGE]
 
     def has_finished(self, plan: Plan) -> bool:
         """Tell whether the run has finished under the same stop conditions as the plan's."""
@@ -92,12 +117,12 @@ class StoredRun:
                 "parallel.mode",
             )
         faults, warnings = [], []
-        keys = differences(before, now)
+        keys = self.changed_keys(plan.experiment)
         kinds = {key for key in keys if key.endswith(".kind")}
         for key in keys:
             # Another kind of a component has other keys too, which says nothing more.
             is_other_kind = any(key.startswith(kind.removesuffix("kind")) for kind in kinds - {key})
-            if key.partition(".")[0] in MAY_CHANGE or is_other_kind:
+            if is_other_kind:
                 continue
             old, new = _at(before, key), _at(now, key)
             change = f"was {_quoted(old)} and is now {_quoted(new)}"
@@ -119,13 +144,14 @@ class StoredRun:
 
 
 def origin_of(plan: Plan, output: Path) -> dict[str, Any]:
-    """Describe the folder that the settings' paths start from, and the objective's code."""
-    folder = plan.experiment.problem.folder.resolve()
+    """Describe how the run began: its folder, its objective's code, its budget and any choice."""
+    folder, choice = plan.experiment.problem.folder.resolve(), plan.layout.choice
     return {
         "folder": str(folder),
         "relative_folder": os.path.relpath(folder, output.resolve().parent),
         "sources": sources_of(plan),
         "budget": plan.layout.budget,
+        **({"choice": choice._asdict()} if choice else {}),
     }
 
 

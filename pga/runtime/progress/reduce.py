@@ -5,7 +5,7 @@ that a busy master delays no other.
 """
 
 import math
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass
 from functools import reduce
 from time import perf_counter
@@ -73,7 +73,7 @@ def _best(island: Island) -> list[float]:
 
 
 class ProgressReducer:
-    """Sends a master's samples to its parent. On rank 0, `listener` gets the whole run's."""
+    """Sends a master's samples to its parent. On rank 0, `listeners` get the whole run's."""
 
     def __init__(
         self,
@@ -81,10 +81,10 @@ class ProgressReducer:
         transport: Transport,
         islands: Collection[Island],
         time_usage: TimeUsage,
-        listener: Callable[[ProgressSample], None],
+        listeners: Sequence[Callable[[ProgressSample], None]],
     ) -> None:
         self.tree, self.transport, self.islands = tree, transport, islands
-        self.time_usage, self.listener = time_usage, listener
+        self.time_usage, self.listeners = time_usage, listeners
         self.handlers: Handlers = {ProgressSample: self._on_sample}
         self._below: dict[int, ProgressSample] = {}
         self._next = perf_counter() + PERIOD
@@ -99,6 +99,7 @@ class ProgressReducer:
         own = ProgressSample.of(self.islands, float(self.time_usage.useful))
         sample, self._next = reduce(ProgressSample.merged, self._below.values(), own), now + PERIOD
         if self.tree.parent is None:
-            self.listener(sample)
+            for listener in self.listeners:
+                listener(sample)
         else:
             self.transport.send(self.tree.parent, sample)

@@ -1,0 +1,235 @@
+"""Notes on settings that would waste an allocation, each with what to set instead.
+
+They need no objective, so `pga job` can give them as well as `pga check` and `pga run`.
+"""
+
+import math
+import sys
+from contextlib import suppress
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from pga.algorithms.algorithm import Algorithm
+from pga.algorithms.auto import Auto
+from pga.cluster.placement import Placement
+from pga.core.errors import InputError
+from pga.core.formatting import counted, duration
+from pga.experiment.choice import fewest_islands, filling_population
+from pga.experiment.experiment import Experiment
+from pga.experiment.layout import Layout
+from pga.experiment.profile import cost_of
+
+#: From so many seconds on, an evaluation is slow enough for the use of the ranks to matter.
+SLOW = 0.01
+# With more evaluators than a laptop has, their use matters whatever an evaluation costs.
+_LAPTOP = 16
+# The fewest generations in which "auto" and a named algorithm get anywhere.
+_AUTO_GENERATIONS, _NAMED_GENERATIONS = 10, 30
+# With no time limit, islands get a note if they need more seconds than this to search well.
+_LONG_WAIT = 3600.0
+# Where generations vary in size, a smaller share of idle evaluators gets no note.
+_IDLE_SHARE = 0.2
+
+
+class Timing(NamedTuple):
+    """What is known of the seconds that an evaluation takes, and of those that a launch has."""
+
+    evaluation: float | None = None
+    walltime: float | None = None
+
+
+UNTIMED = Timing()
+
+
+@dataclass(frozen=True)
+class Allocation:
+    """An experiment on the ranks of one launch."""
+
+    #: The experiment as the user wrote it, and with every default filled in.
+    given: Experiment
+    experiment: Experiment
+    layout: Layout
+    placement: Placement
+
+    def notes(self, timing: Timing = UNTIMED) -> dict[str, str]:
+        """Return the notes by topic, so that a caller who asks again can skip those it has."""
+        can_merge = self.layout.islands > fewest_islands(len(self.placement.evaluators))
+        budget = None
+        if self._matters(timing):
+            budget = self._starved_islands(timing) if can_merge else self._few_generations()
+        notes = {
+            "walltime": self._short_walltime(timing),
+            "budget": budget,
+            # The advice to merge islands names a population already.
+            "idle": None if budget and can_merge else self._idle_evaluators(timing),
+        }
+        return {topic: note for topic, note in notes.items() if note}
+
+    def affordable_evaluations(self, timing: Timing) -> int | None:
+        """Estimate how many evaluations the wall time pays for, if both times are known."""
+        if not timing.evaluation or not timing.walltime:
+            return None
+        busy = len(self.placement.evaluators) - self._idle
+        return busy * math.floor(timing.walltime / timing.evaluation)
+
+    @property
+    def _batch(self) -> int:
+        return max(each.batch_size for each in self.experiment.algorithms)
+
+    @property
+    def _tasks(self) -> int:
+        """The most evaluators that one island's generation can occupy."""
+        problem = self.experiment.problem
+        return -(-self._batch // ((problem.block or sys.maxsize) if problem.vectorized else 1))
+
+    @property
+    def _idle(self) -> int:
+        """The number of evaluators that a usual generation leaves without work."""
+        if self.experiment.parallel.mode != "generational":
+            return 0
+        tasks, islands_of = self._tasks, self.placement.islands_of
+        return sum(max(0, len(t) - len(islands_of(t[0])) * tasks) for t in self.placement.teams)
+
+    @property
+    def _is_auto(self) -> bool:
+        """Whether "auto" chose the algorithm. `pga resume` sees only the stored choice."""
+        was_auto = self.layout.is_resume and (
+            self.layout.choice or all(a.kind == "portfolio" for a in self.experiment.algorithms)
+        )
+        is_auto = isinstance(self.given.algorithm, Auto) or bool(was_auto)
+        return is_auto and not self.experiment.parallel.is_asynchronous
+
+    def _is_slow(self, timing: Timing) -> bool:
+        if timing.evaluation is not None:
+            return timing.evaluation >= SLOW
+        cost = cost_of(self.experiment.problem)
+        return cost == "costly" or (cost == "unknown" and timing.walltime is not None)
+
+    def _matters(self, timing: Timing) -> bool:
+        return self._is_slow(timing) or len(self.placement.evaluators) > _LAPTOP
+
+    def _short_walltime(self, timing: Timing) -> str | None:
+        if not timing.evaluation or not timing.walltime or timing.evaluation < timing.walltime:
+            return None
+        return (
+            f"An evaluation takes {duration(timing.evaluation)}, so few if any will finish within "
+            f"the wall time of {duration(timing.walltime)}. Ask for a longer one."
+        )
+
+    def _starved_islands(self, timing: Timing) -> str | None:
+        """Say that each island gets too few evaluations to search well."""
+        experiment, islands = self.experiment, self.layout.islands
+        least = _NAMED_GENERATIONS * self._batch
+        if self._is_auto:
+            least = Auto().least_island_budget(experiment.space, experiment.problem.objectives or 1)
+        total, cause = min(self._limits(timing), default=(None, ""))
+        if total is not None and (share := total // islands) < least:
+            gets = counted(share, "evaluation")
+            need = f'"auto" needs about {least:,}'
+            if not self._is_auto:
+                gets = f"{gets}, or {counted(share // self._batch, 'generation')},"
+                need = f"a search needs {_NAMED_GENERATIONS} generations or more"
+            return (
+                f"{cause} only {gets} for each of {islands:,} islands, and {need}. "
+                f"{self._merge(total // least)}"
+            )
+        if not self._is_auto or not timing.evaluation or timing.walltime:
+            return None
+        wait = least * islands * timing.evaluation / (len(self.placement.evaluators) - self._idle)
+        if wait < _LONG_WAIT:
+            return None
+        return (
+            f"An evaluation takes {duration(timing.evaluation)}, so {islands:,} islands need about "
+            f"{duration(wait)} to search well, and fewer would get there sooner. {self._merge(1)}"
+        )
+
+    def _limits(self, timing: Timing) -> list[tuple[int, str]]:
+        """Return each known limit on the run's evaluations, with the words that introduce it."""
+        stop, limits = self.experiment.stop, []
+        if stop.evaluations is not None:
+            limits.append((stop.evaluations, f"stop.evaluations = {stop.evaluations} leaves"))
+        # A named algorithm's user has counted its generations; those of "auto" have no known size.
+        if stop.generations is not None and self._is_auto and self._is_slow(timing):
+            total = (stop.generations + 1) * self._batch * self.layout.islands
+            limits.append((total, f"stop.generations = {stop.generations} leaves"))
+        if affordable := self.affordable_evaluations(timing):
+            assert timing.evaluation and timing.walltime
+            cause = f"At {duration(timing.evaluation)} an evaluation, {duration(timing.walltime)}"
+            limits.append((self.layout.evaluations + affordable, f"{cause} of wall time leaves"))
+        return limits
+
+    def _merge(self, affordable: int) -> str:
+        """Say how to get fewer islands, given how many the evaluations are enough for."""
+        evaluators = len(self.placement.evaluators)
+        islands = fewest_islands(evaluators)
+        if not self._is_auto:
+            # Each of several algorithm tables needs an island.
+            islands = max(islands, affordable, len(self.given.algorithms))
+        if islands >= self.layout.islands:
+            return "Allow more evaluations, or make the populations smaller."
+        lines = " and ".join(filter(None, [f"islands = {islands}", self._filling(islands)]))
+        if self.layout.is_resume:
+            return f"Start a new run with {lines}; a resume cannot change that."
+        has_own_graph = self.given.migration.topology.is_users or self.given.migration.groups
+        return f"Set {lines}{', and leave out [migration]' if has_own_graph else ''}."
+
+    def _few_generations(self) -> str | None:
+        """Say that the budget is too small even for the fewest islands."""
+        budget, width = self.experiment.stop.evaluations, self._batch * self.layout.islands
+        least = _AUTO_GENERATIONS if self._is_auto else _NAMED_GENERATIONS
+        if budget is None or budget >= least * width:
+            return None
+        narrower, other = max(budget // least, 1), ""
+        if not self.layout.is_resume and (line := self._sized(narrower // self.layout.islands)):
+            ranks = " and use fewer ranks" if narrower < len(self.placement.evaluators) else ""
+            other = f", or set {line}{ranks}"
+        return (
+            f"stop.evaluations = {budget} pays for only {counted(budget // width, 'generation')} "
+            f"of {width:,} evaluations. Raise it to {least * width} or more{other}."
+        )
+
+    def _idle_evaluators(self, timing: Timing) -> str | None:
+        """Say that a generation is too small for the evaluators."""
+        idle, tasks, evaluators = self._idle, self._tasks, len(self.placement.evaluators)
+        varies = any(each.varies for each in self.experiment.algorithms)
+        if not idle or (varies and (idle < _IDLE_SHARE * evaluators or not self._matters(timing))):
+            return None
+        ranks = (evaluators - idle) * self.experiment.parallel.ranks_per_evaluation
+        remedy = f"Use {counted(ranks, 'rank')}."
+        if self.layout.is_resume:
+            remedy = f"A resume cannot change that, so {counted(ranks, 'rank')} would do."
+        elif tasks < self._batch:
+            remedy = "Set problem.block to share out a vectorised generation."
+        elif line := self._filling(self.layout.islands):
+            remedy = f"Set {line}, or use {counted(ranks, 'rank')}."
+        fate = "will usually have no work" if varies else "can never have work"
+        return (
+            f"{idle} of the evaluators {fate}: a generation has only {counted(tasks, 'task')} on "
+            f"each island. {remedy}"
+        )
+
+    def _filling(self, islands: int) -> str | None:
+        """Return the setting with which so many islands fill the evaluators, if they need one."""
+        evaluators = len(self.placement.evaluators)
+        if self._is_auto and evaluators > islands:
+            experiment = self.experiment.changed(algorithm=Auto())
+            return self._sized(filling_population(Auto(), experiment, islands, evaluators))
+        width = -(-evaluators // islands)
+        return self._sized(width) if width > self._batch else None
+
+    def _sized(self, batch: int | None) -> str | None:
+        """Return the setting that gives generations of about this size, if there is one."""
+        if not batch or self._is_auto:
+            return f"algorithm.population = {batch}" if batch else None
+        given, space = self.given.algorithm, self.experiment.space
+        if not isinstance(given, Algorithm):
+            return None
+        key = "offspring" if "offspring" in given.model_fields_set else "population"
+        value = -(-getattr(self.experiment.algorithms[0], key) * batch // self._batch)
+        with suppress(InputError):
+            sized = given.changed(**{key: value}).suited_to(
+                space, self.experiment.problem.objectives or 1
+            )
+            if sized.batch_size != self._batch:
+                return f"algorithm.{key} = {value}"
+        return None

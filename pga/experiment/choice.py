@@ -1,0 +1,83 @@
+"""The launch's choice of few, wide islands, where an island for each rank would search badly."""
+
+from typing import Any, Literal, NamedTuple
+
+from pga.algorithms.auto import Auto
+from pga.core.formatting import counted
+from pga.experiment.experiment import Experiment
+from pga.experiment.profile import profile_of, with_problem_resolved
+
+#: The most evaluators that one island is made wide enough for.
+WIDEST = 1024
+# To hold the starting points, a population grows to at most this multiple of its size.
+_MOST_GROWTH = 4
+
+
+class LaunchChoice(NamedTuple):
+    """The islands and population that a first launch chose. The field names are stored keys."""
+
+    islands: int
+    #: None if `algorithm.population` stays left out.
+    population: int | None
+    #: The number of evaluators that the choice was made for.
+    evaluators: int
+    reason: Literal["budget", "program"]
+
+    def rows(self, seed: int | None = None) -> list[tuple[str, str]]:
+        """Return two labelled lines: what was chosen and why, and the settings that repeat it."""
+        why = {
+            "budget": "stop.evaluations is too small for an island each",
+            "program": "the objective is a program",
+        }[self.reason]
+        islands, evaluators = counted(self.islands, "island"), counted(self.evaluators, "evaluator")
+        keys = {"seed": seed, "islands": self.islands, "algorithm.population": self.population}
+        lines = ", ".join(f"{key} = {value}" for key, value in keys.items() if value is not None)
+        return [
+            ("chosen", f"{islands} for {evaluators}, since {why}"),
+            ("to repeat", f"on any number of ranks, set {lines}"),
+        ]
+
+
+def stored_choice(origin: dict[str, Any]) -> LaunchChoice | None:
+    """Return the choice in a run file's document `origin`, if there is one."""
+    return LaunchChoice(**origin["choice"]) if "choice" in origin else None
+
+
+def launch_choice(experiment: Experiment, evaluators: int) -> LaunchChoice | None:
+    """Choose few, wide islands for a new run. Returns None if the usual defaults apply."""
+    auto, parallel, budget = experiment.algorithm, experiment.parallel, experiment.stop.evaluations
+    is_given = experiment.islands is not None or "migration" in experiment.model_fields_set
+    if not isinstance(auto, Auto) or is_given or evaluators == 1 or parallel.is_asynchronous:
+        return None
+    experiment = with_problem_resolved(experiment)
+    least = auto.least_island_budget(experiment.space, experiment.problem.objectives or 1)
+    is_scarce = budget is not None and budget // evaluators < least
+    if not is_scarce and not experiment.problem.command:
+        return None
+    islands = 1 if parallel.looks_ahead else fewest_islands(evaluators)
+    population = filling_population(auto, experiment, islands, evaluators)
+    return LaunchChoice(islands, population, evaluators, "budget" if is_scarce else "program")
+
+
+def fewest_islands(evaluators: int) -> int:
+    """Return the smallest number of islands that can keep so many evaluators busy."""
+    return -(-evaluators // WIDEST)
+
+
+def filling_population(
+    auto: Auto, experiment: Experiment, islands: int, evaluators: int
+) -> int | None:
+    """Return the `algorithm.population` with which `islands` keep all `evaluators` busy.
+
+    The experiment's problem must be resolved. A population that is set has to hold the starting
+    points, so the answer is None if there are far more of those than evaluators.
+    """
+    if auto.population is not None:
+        return auto.population
+    profile = profile_of(experiment, islands, experiment.stop.evaluations)
+    width = min(-(-evaluators // islands), WIDEST)
+    population = auto.for_evaluators(profile, width).population or width
+    growth = max(-(-profile.initial // population), 1)
+    if growth > _MOST_GROWTH:
+        return None
+    return min(growth * population, profile.budget or growth * population)
