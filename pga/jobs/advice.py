@@ -1,11 +1,12 @@
 """Advice on a job's use of its allocation, without importing the objective."""
 
+import math
 from contextlib import suppress
 from pathlib import Path
 
 from pga.cluster.placement import place
 from pga.core.errors import InputError
-from pga.core.formatting import duration
+from pga.core.formatting import clock, duration
 from pga.experiment.allocation import Allocation, Timing
 from pga.experiment.experiment import Experiment
 from pga.experiment.layout import lay_out
@@ -47,7 +48,7 @@ def job_notes(allocation: Allocation, walltime: float, run_files: list[Path]) ->
         notes["untimed"] = (
             f"Whether {duration(walltime)} is enough for {islands:,} islands depends on how long "
             f"an evaluation takes. pga check with -n {len(allocation.layout.nodes)} "
-            f"--walltime {walltime:.0f}s measures that."
+            f"--walltime {clock(math.ceil(walltime))} measures that."
         )
     return list(notes.values())
 

@@ -126,7 +126,7 @@ def test_job_advises_by_the_budget_or_by_a_run_files_times(cli, experiment, minu
     assert "Note" not in job("--set=stop.evaluations=3200")
     assert "only 50 evaluations for each" in job("--set=stop.evaluations=3200", "--set=islands=64")
     large = "--set=stop.evaluations=10_000_000"
-    assert "pga check with -n 64 --walltime 3600s" in job(large)
+    assert "pga check with -n 64 --walltime 1:00:00" in job(large)
     assert cli("run", experiment, "--set=stop.generations=1").status == 0
     assert "At 60 s an evaluation" in job(large, "-o", "new.h5")
     # This job would resume the run on its one island.
