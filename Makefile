@@ -52,6 +52,7 @@ bench: .venv-bench/ready .venv-propulate/installed
 
 bench-search: .venv-bench/ready
 	$(BENCH)/python benchmarks/speculation.py
+	$(BENCH)/python benchmarks/rounds.py
 	$(BENCH)/python benchmarks/quality.py
 
 clean:

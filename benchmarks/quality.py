@@ -1,67 +1,48 @@
 """How well the search does, beside its peers. Every run is seeded, so the figures repeat.
 
-    python benchmarks/quality.py [bbob10] [bbob20] [cmaes] [nsga2]
+    python benchmarks/quality.py [bbob10] [bbob20] [budgets] [cmaes] [nsga2]
 
-With no argument it does them all.
+The parts `cmaes` and `nsga2` each compare one algorithm with one peer, whatever the contenders.
 """
 
 import itertools
 import statistics
-import sys
-import warnings
 from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
-from contextlib import suppress
 from functools import partial
 from time import perf_counter
 from typing import Any
 
-import cocoex
 import numpy as np
-from timing import machine, paired, ratio
+from scoring import (
+    BBOB,
+    FUNCTIONS,
+    Bench,
+    Contender,
+    Search,
+    Watched,
+    heading,
+    main,
+    ours,
+    row,
+    run,
+    shares,
+)
+from timing import paired, ratio
 
 import pga
 
 BUDGET, FRONT_BUDGET = 100_000, 25_000
-TARGETS = 10.0 ** np.linspace(2, -8, 51)
-# The portfolio was put together on instances 1 to 15, and these were kept out of that.
-INSTANCES = (101, 102, 103)
-FUNCTIONS = range(1, 25)
-
-
-class OverError(Exception):
-    """The last target is reached, or the budget is spent."""
-
-
-class Watched:
-    """A BBOB problem that keeps the score itself, so that no contender is taken at its word."""
-
-    def __init__(self, function: int, genes: int, instance: int, budget: int = BUDGET) -> None:
-        self.problem = cocoex.BareProblem("bbob", function, genes, instance)
-        self.genes, self.budget, self.optimum = genes, budget, self.problem.best_value()
-        self.evaluations, self.gap = 0, np.inf
-
-    def __call__(self, x: np.ndarray) -> float:
-        if self.evaluations == self.budget or self.gap <= TARGETS[-1]:
-            raise OverError
-        self.evaluations += 1
-        self.gap = min(self.gap, (value := self.problem(x)) - self.optimum)
-        return value
-
-
-def ours(problem: Watched, seed: int, **options: Any) -> None:
-    with suppress(pga.RunError):  # which is what becomes of an OverError
-        space, stop = pga.Real(-5, 5, problem.genes), pga.Stop(evaluations=problem.budget)
-        pga.minimize(problem, space, stop=stop, seed=seed, **options)
+# Nothing in pga may be tuned on instances from 101 up.
+INSTANCES = [101, 102, 103]
 
 
 def pycma(problem: Watched, seed: int, restarts: int = 9) -> None:
-    with warnings.catch_warnings(action="ignore"), suppress(OverError):
-        import cma
+    import cma
 
-        start = partial(np.random.default_rng(seed).uniform, -4, 4, problem.genes)
-        options = {"bounds": [-5, 5], "seed": seed, "verbose": -9, "tolfun": 1e-11}
-        cma.fmin2(problem, start, 2.0, options, restarts=restarts, bipop=restarts > 0)
+    start = partial(np.random.default_rng(seed).uniform, -4, 4, problem.space.width)
+    options = {"bounds": [-5, 5], "seed": seed, "verbose": -9, "tolfun": 1e-11}
+    cma.fmin2(problem, start, 2.0, options, restarts=restarts, bipop=restarts > 0)
 
 
 def pygmo_sade(problem: Watched, seed: int) -> None:
@@ -71,58 +52,67 @@ def pygmo_sade(problem: Watched, seed: int) -> None:
         def fitness(self, x: np.ndarray) -> list[float]:
             return [problem(x)]
 
-        def get_bounds(self) -> tuple[list[float], list[float]]:
-            return [-5] * problem.genes, [5] * problem.genes
+        def get_bounds(self) -> tuple[np.ndarray, np.ndarray]:
+            return problem.space.lows, problem.space.highs
 
-    with suppress(OverError):
-        search = pygmo.algorithm(pygmo.sade(BUDGET, ftol=0, xtol=0, seed=seed))
-        search.evolve(pygmo.population(Wrapped(), 50, seed=seed))
+    search = pygmo.algorithm(pygmo.sade(BUDGET, ftol=0, xtol=0, seed=seed))
+    search.evolve(pygmo.population(Wrapped(), 50, seed=seed))
 
 
-CONTENDERS: dict[str, Callable[[Watched, int], None]] = {
-    "auto": ours,
-    "auto, 4 islands": partial(ours, islands=4),
-    "our BIPOP-CMA-ES": partial(ours, algorithm=pga.CMAES(restarts="bipop")),
-    "pycma's BIPOP-CMA-ES": pycma,
-    "pygmo's self-adaptive DE": pygmo_sade,
+CONTENDERS = {
+    "auto": Contender("auto", ours),
+    "4-islands": Contender("auto, 4 islands", partial(ours, islands=4)),
+    "16-islands": Contender("auto, 16 islands", partial(ours, islands=16)),
+    "bipop": Contender("our BIPOP-CMA-ES", partial(ours, algorithm=pga.CMAES(restarts="bipop"))),
+    "pycma-bipop": Contender("pycma's BIPOP-CMA-ES", pycma, "cma"),
+    "pygmo": Contender("pygmo's self-adaptive DE", pygmo_sade, "pygmo"),
 }
 
 
-def share(contender: str, genes: int, function: int, instance: int) -> float:
-    CONTENDERS[contender](problem := Watched(function, genes, instance), 100 * instance + function)
-    return float((problem.gap <= TARGETS).mean())
+def bbob_row(bench: Bench, label: str, name: str, genes: int, budget: int) -> None:
+    scores = bench.scores(name, bench.cases(genes, budget))
+    means = shares(scores, budget).reshape(len(FUNCTIONS), -1).mean(axis=1)
+    row(label, f"{means.mean():.3f}", ", ".join(str(f) for f in FUNCTIONS if means[f - 1] < 0.5))
 
 
-def bbob(genes: int) -> None:
-    print(f"\n| {genes}-D | share of targets | functions under 0.5 |\n| --- | --- | --- |")
-    cases = list(zip(*itertools.product(FUNCTIONS, INSTANCES), strict=True))
-    for contender in CONTENDERS:
-        with ProcessPoolExecutor() as pool:
-            shares = np.reshape(list(pool.map(partial(share, contender, genes), *cases)), (24, -1))
-        weak = ", ".join(str(f) for f in FUNCTIONS if shares[f - 1].mean() < 0.5)
-        print(f"| {contender} | {shares.mean():.3f} | {weak} |", flush=True)
+def bbob(bench: Bench, genes: int) -> None:
+    heading(f"{genes}-D", "share of targets", "functions under 0.5")
+    for name in bench.contenders:
+        bbob_row(bench, bench.label(name), name, genes, BUDGET)
 
 
-def evaluations(
-    search: Callable[[Watched, int], None], function: int, genes: int, seed: int
-) -> float:
-    search(problem := Watched(function, genes, seed, budget=2 * BUDGET), seed)
-    return problem.evaluations if problem.gap <= TARGETS[-1] else np.inf
+def bbob10(bench: Bench) -> None:
+    bbob(bench, 10)
 
 
-def cmaes() -> None:
-    print("\n| median evaluations to 1e-8 | ours | pycma | ratio |\n| --- | --- | --- | --- |")
+def bbob20(bench: Bench) -> None:
+    bbob(bench, 20)
+
+
+def budgets(bench: Bench) -> None:
+    for name in bench.chosen("auto"):
+        heading("evaluations of auto, 10-D", "share of targets", "functions under 0.5")
+        for budget in (1000, 3000, 10_000, 30_000, BUDGET):
+            bbob_row(bench, f"{budget:,}", name, 10, budget)
+
+
+def evaluations(search: Search, function: int, genes: int, seed: int) -> float:
+    return run(search, BBOB(function, seed, genes, 2 * BUDGET).problem(), seed).reached[-1]
+
+
+def cmaes(bench: Bench) -> None:
+    heading("median evaluations to 1e-8", "ours", "pycma", "ratio")
     searches = partial(ours, algorithm="cmaes"), partial(pycma, restarts=0)
     functions = {"sphere": 1, "rotated ellipsoid": 10, "Rosenbrock": 8}
     for genes, (name, function) in itertools.product((10, 40), functions.items()):
-        with ProcessPoolExecutor() as pool:
+        with ProcessPoolExecutor(bench.processes) as pool:
             own, theirs = (
                 statistics.median(
                     pool.map(partial(evaluations, each, function, genes), range(1, 12))
                 )
                 for each in searches
             )
-        print(f"| {name}, {genes}-D | {own:,} | {theirs:,} | {own / theirs:.2f} |", flush=True)
+        row(f"{name}, {genes}-D", f"{own:,}", f"{theirs:,}", f"{own / theirs:.2f}")
 
 
 def our_front(name: str, genes: int, seed: int) -> np.ndarray:
@@ -142,15 +132,14 @@ def pymoos_front(name: str, genes: int, seed: int) -> np.ndarray:
     ).F
 
 
-def nsga2() -> None:
+def nsga2(_: Bench) -> None:
     def timed(search: Callable[..., np.ndarray], volumes: list[float], seed: int) -> float:
         began, front = perf_counter(), pga.Front(search(seed + 1))
         seconds = perf_counter() - began
         volumes.append(front.hypervolume(np.full(front.fitness.shape[1], 1.1)))
         return seconds
 
-    print("\n| NSGA-II | median hypervolume | pymoo's | ratio | times pymoo's speed |")
-    print("| --- | --- | --- | --- | --- |")
+    heading("NSGA-II", "median hypervolume", "pymoo's", "ratio", "times pymoo's speed")
     for name, genes in {"zdt1": 30, "zdt2": 30, "zdt3": 30, "dtlz2": 12}.items():
         searches = {each: partial(each, name, genes) for each in (our_front, pymoos_front)}
         volumes: dict[Any, list[float]] = {each: [] for each in searches}
@@ -160,12 +149,8 @@ def nsga2() -> None:
         own_seconds, their_seconds = paired(runs, 11).values()
         own, theirs = map(statistics.median, volumes.values())
         speed = ratio(their_seconds, own_seconds, 1)
-        print(f"| {name} | {own:.4f} | {theirs:.4f} | {own / theirs:.3f} | {speed} |", flush=True)
+        row(name, f"{own:.4f}", f"{theirs:.4f}", f"{own / theirs:.3f}", speed)
 
 
 if __name__ == "__main__":
-    print(machine())
-    parts = {"bbob10": partial(bbob, 10), "bbob20": partial(bbob, 20)}
-    parts |= {part.__name__: partial(part) for part in (cmaes, nsga2)}
-    for name in sys.argv[1:] or parts:
-        parts[name]()
+    main(__doc__, [bbob10, bbob20, budgets, cmaes, nsga2], CONTENDERS, INSTANCES)
