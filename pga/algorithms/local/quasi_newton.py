@@ -4,7 +4,9 @@ Generations alternate between all the finite differences of one gradient, and a 
 tries several lengths of one step. Vectors are in units of each gene's range.
 
 In the memory, "moves" are the latest steps (Nocedal's s), and "turns" are the changes of the
-gradient over them (y).
+gradient over them (y). "is_central" is 0 for forward differences, 1 for central ones, and 1 more
+for each time that those were widened. "is_coarse" is absent until the objective seems to have few
+digits, as a float32 or a printed number has.
 """
 
 from typing import Literal
@@ -14,13 +16,20 @@ import numpy as np
 from pga.algorithms.local.base import DONE, LocalSearch, inward_steps
 from pga.core.arrays import Arrays, Floats
 from pga.core.kernels.kernel import inline, kernel
-from pga.core.ordering import INFEASIBLE, best_of, is_better, rise
+from pga.core.ordering import INFEASIBLE, best_of, is_better, rise, violation_of
 from pga.spaces.box import Box
 
 # How many pairs of a step and a change of gradient are remembered.
 _PAIRS = 30
 # Forward differences are cheaper. Central ones take over when their error stops the search.
 _FORWARD, _CENTRAL = 1e-9, 1e-7
+# On an objective of few digits they then grow tenfold, this many times: to a tenth of the range.
+_WIDENINGS = 6
+# A change of more than this share of the value is far above the rounding of double precision.
+_ROUNDING = 1e-11
+# A step below this share of the differences' width leaves a gradient of few digits unchanged, so
+# the search would repeat it without end.
+_CRAWL = 1e-5
 # The multiples of a step that one line search tries. If none improves, the step is multiplied by
 # `_BACKTRACK`, until it is below `_SHORTEST`.
 _LENGTHS = np.array([2.5, 1.0, 0.3, 0.06])
@@ -51,17 +60,18 @@ class QuasiNewton(LocalSearch):
         if memory["reach"]:
             moves = memory["reach"] * _LENGTHS[:, None] * memory["direction"] * spans
         else:
-            share = _CENTRAL if memory["is_central"] else _FORWARD
+            level = int(memory["is_central"])
+            share = _CENTRAL * 10 ** (level - 1) if level else _FORWARD
             lengths = np.maximum(share * spans, 16 * np.spacing(abs(point)))
             moves = np.diag(inward_steps(space, point, lengths))
-            moves = np.vstack([moves, -moves]) if memory["is_central"] else moves
+            moves = np.vstack([moves, -moves]) if level else moves
         return np.clip(point + moves, *space.free_genes(space.limits))
 
     def conclude(self, space: Box, memory: Arrays, points: Floats, fitness: Floats) -> Arrays:
         moves = np.nan_to_num((points - memory["point"]) / space.free_genes(space.spans))
         value, best = float(memory["value"]), best_of(fitness)
         if not memory["reach"]:
-            return _with_direction(space, memory, _gradient(moves, rise(fitness, value)))
+            return _after_differences(space, memory, moves, rise(fitness, value))
         if is_better(fitness.item(best), value):
             if value >= INFEASIBLE > fitness[best]:  # now feasible, so the function has changed
                 return self.begin(space, points[best], fitness.item(best))
@@ -73,9 +83,53 @@ class QuasiNewton(LocalSearch):
             return improved | {"reach": np.array(0.0)}
         if memory["reach"] > _SHORTEST:
             return {"reach": np.array(memory["reach"] * _BACKTRACK)}
+        if memory.get("is_coarse"):
+            return _widened(memory)
         if memory["is_central"]:
             return DONE
         return {"is_central": np.array(1), "reach": np.array(0.0), "move": 0 * memory["move"]}
+
+
+def _after_differences(space: Box, memory: Arrays, moves: Floats, rises: Floats) -> Arrays:
+    """Return the entries of the memory that change once a gradient's probes are evaluated."""
+    changes = _with_direction(space, memory, _gradient(moves, rises))
+    # A probe that failed, or that a bound kept from moving, says nothing about the digits.
+    is_coarse = _seems_coarse(memory, abs(rises[moves.any(axis=1) & ~np.isnan(rises)]))
+    is_crawling = 0 < abs(memory["move"]).max() < _CRAWL * abs(moves).max()
+    if is_coarse and (changes is DONE or is_crawling):
+        changes = _widened(memory)
+    if is_coarse or "is_coarse" in memory:
+        return changes | {"is_coarse": np.array(int(is_coarse))}
+    return changes
+
+
+def _seems_coarse(memory: Arrays, sizes: Floats) -> bool:
+    """Tell whether the objective has few digits, given how much a gradient's probes changed it.
+
+    Where the probes show neither few digits nor many, the previous answer stands.
+    """
+    previous, seen = bool(memory.get("is_coarse")), sizes[sizes > 0]
+    if not len(seen):
+        # After a descent this is how convergence looks, too.
+        return previous or bool(len(sizes) and not memory["gradient"].any())
+    value = float(memory["value"])
+    scale = violation_of(value) if value >= INFEASIBLE else abs(value)
+    are_jumps = bool(seen.min() > _ROUNDING * scale)
+    if len(seen) == len(sizes):
+        return previous and are_jumps and bool(memory["is_central"])
+    return previous or (are_jumps and 2 * len(seen) <= len(sizes))
+
+
+def _widened(memory: Arrays) -> Arrays:
+    """Ask for wider differences, and forget the curvature that the narrower ones gave."""
+    if memory["is_central"] > _WIDENINGS:
+        return DONE
+    return {
+        "is_central": np.array(memory["is_central"] + 1),
+        "reach": np.array(0.0),
+        "move": 0 * memory["move"],
+        **dict.fromkeys(("moves", "turns"), memory["moves"][:0]),
+    }
 
 
 def _gradient(moves: Floats, rises: Floats) -> Floats:
