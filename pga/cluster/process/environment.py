@@ -28,6 +28,7 @@ _THREAD_COUNTS = {
     "blis": "BLIS_NUM_THREADS",
     "openmp": "OMP_NUM_THREADS",
 }
+_OMP_PAUSE_SOFT = 1
 
 
 def outside_job() -> dict[str, str]:
@@ -63,6 +64,16 @@ def one_thread_each() -> Iterator[None]:
             yield
     finally:
         os.environ.pop("OMP_NUM_THREADS", None)
+
+
+def stop_openmp_threads() -> None:
+    """End GNU OpenMP's idle threads, for which a forked child would wait for ever.
+
+    The next parallel region starts new ones. Other OpenMP libraries handle a fork themselves.
+    """
+    for library in _loaded_libraries(len(sys.modules)).select(prefix="libgomp").lib_controllers:
+        if pause := getattr(library.dynlib, "omp_pause_resource_all", None):  # since GCC 9
+            pause(_OMP_PAUSE_SOFT)
 
 
 @lru_cache(maxsize=1)

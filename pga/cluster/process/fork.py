@@ -4,7 +4,31 @@ import os
 import sys
 import traceback
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
+
+from pga.cluster.process.environment import stop_openmp_threads
+from pga.cluster.process.fork_hazards import fork_hazard
+from pga.core.errors import InputError
+
+#: How to evaluate in a child process an objective that needs threads.
+WAY_OUT = (
+    'Put the function and its set-up in a file, and name it as "file.py:function", which the child '
+    "then imports afresh. Or let the function do that set-up at its first call."
+)
+
+
+def prepare_to_fork(functions: Iterable[object], key: str) -> None:
+    """Make this process fit to fork children that call `functions`, or refuse the setting `key`.
+
+    The children also need `reseed` and `OpenFiles`, of `child.py`.
+    """
+    if hazard := fork_hazard(functions):
+        raise InputError(
+            f"needs a child process, where the objective would hang: it uses {hazard}, whose "
+            f"threads have been started and do not survive a fork. {WAY_OUT}",
+            key,
+        )
+    stop_openmp_threads()
 
 
 def fork(main: Callable[[], int | None]) -> int:
@@ -15,7 +39,7 @@ def fork(main: Callable[[], int | None]) -> int:
     sys.stdout.flush()
     sys.stderr.flush()
     with warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # of MPI's and BLAS's threads, which the child never uses
+        warnings.simplefilter("ignore")  # of any thread; `prepare_to_fork` finds those that matter
         if pid := os.fork():
             return pid
     status = 1
