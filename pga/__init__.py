@@ -1,10 +1,11 @@
 """Evolutionary optimisation on MPI clusters, with the same answer on any number of ranks.
 
 Call `minimize` or `maximize` with an objective and a space. The same script runs under `python`
-and under `mpiexec`. Each name below has its own help, as in `help(pga.minimize)`.
+and under `mpiexec`, and `workers=4` uses four cores without MPI, in a notebook too. Each name below
+has its own help, as in `help(pga.minimize)`.
 
 Running
-    minimize, maximize, rank
+    minimize, maximize, run, rank
 Spaces, which say what a genome is
     Real, Integer, Binary, Permutation, Mixed, Tree (whose genomes are each a Formula)
 Algorithms for one objective; by default pga chooses one
@@ -38,10 +39,22 @@ Examples
 [1.0, 1.0, 1.0]
 """
 
+import sys
 from importlib import import_module
 from typing import TYPE_CHECKING
 
 from pga.core.version import VERSION as __version__
+
+if sys.platform == "win32":
+    _NO_WINDOWS = (
+        "pga does not run on Windows itself, since it needs fork and POSIX signals. Use the "
+        "Windows Subsystem for Linux (WSL): run `wsl --install`, and install pga in there."
+    )
+    # The command has no traceback to show, whether it is started as pga or as python -m pga.
+    _program = sys.argv[0].replace("\\", "/").rpartition("/")[2].lower()
+    if _program in ("pga", "pga.exe") or (_program == "-m" and "pga" in sys.orig_argv):
+        sys.exit(_NO_WINDOWS)
+    raise ImportError(_NO_WINDOWS)
 
 if TYPE_CHECKING:
     from pga import plot
@@ -59,7 +72,7 @@ if TYPE_CHECKING:
     from pga.algorithms.multiobjective.moead import MOEAD
     from pga.algorithms.multiobjective.nsga2 import NSGA2
     from pga.algorithms.portfolio import Portfolio
-    from pga.api import maximize, minimize
+    from pga.api import maximize, minimize, run
     from pga.cluster.mpi_init import rank
     from pga.core.errors import InputError, RunError
     from pga.core.population import Population
@@ -120,6 +133,7 @@ __all__ = [
     "minimize",
     "plot",
     "rank",
+    "run",
 ]
 
 # Names load on first use, so that `pga --help` does not wait for NumPy and pydantic.
@@ -144,7 +158,7 @@ _MODULES = {
     "core.random": ("Key",),
     "islands.migration": ("Migration",),
     "islands.stop": ("Stop",),
-    "api": ("maximize", "minimize"),
+    "api": ("maximize", "minimize", "run"),
     "experiment.checkpoint_settings": ("Checkpoint",),
     "results.evaluations": ("load_evaluations",),
     "results.front": ("Front",),

@@ -1,20 +1,24 @@
-"""Defines `minimize` and `maximize`, which run an experiment from Python."""
+"""Defines `minimize`, `maximize` and `run`, which run an experiment from Python."""
 
 import inspect
 import os
-from collections.abc import Callable, Mapping, Sequence
-from contextlib import closing
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from datetime import timedelta
+from functools import cache, partial
 from pathlib import Path
 from typing import Any, TypedDict, Unpack
 
 from numpy.typing import ArrayLike
 
 from pga.algorithms.algorithm import Algorithm
-from pga.cluster.connect import open_world
-from pga.core.errors import PAUSED_STATUS, InputError, InputFault, RunError, in_table, suggestion
+from pga.cluster.connect import run_on_ranks
+from pga.cluster.world import World
+from pga.core.errors import PAUSED_STATUS, InputError, PgaError, RunError, in_table
 from pga.experiment.checkpoint_settings import Checkpoint
 from pga.experiment.experiment import Experiment
+from pga.experiment.keywords import check_keywords, experiment_of_call, experiment_of_file
+from pga.io.notebook import showing_progress
+from pga.io.output import named_after
 from pga.islands.migration import Migration
 from pga.islands.stop import Stop
 from pga.problems.objective import OnError
@@ -24,12 +28,15 @@ from pga.runtime.execute import execute
 from pga.runtime.progress.callback import Callback
 from pga.runtime.startup import Output
 from pga.scheduling.settings import Parallel
+from pga.settings.references import import_reference, is_reference
 from pga.spaces.space import Space
 
 SettingsDict = Mapping[str, Any]
 FilePath = str | os.PathLike[str]
 #: A function, its name, a built-in's name, or a program and its arguments.
 ObjectiveLike = Callable[..., Any] | str | Sequence[FilePath]
+#: A space, its table, or a (low, high) pair for each real gene.
+SpaceLike = Space | SettingsDict | ArrayLike
 
 
 class Options(TypedDict, total=False):
@@ -42,6 +49,8 @@ class Options(TypedDict, total=False):
     seed: int | None
     islands: int | None
     initial: ArrayLike | FilePath | None
+    x0: Any
+    args: Any
     algorithm: Algorithm | SettingsDict | str | Sequence[Algorithm | SettingsDict | str] | None
     migration: Migration | SettingsDict | None
     parallel: Parallel | SettingsDict | None
@@ -76,27 +85,29 @@ class Options(TypedDict, total=False):
     output: FilePath | None
     resume: bool
     overwrite: bool
+    workers: int | None
     comm: Any
     callback: Callback | None
+    progress: bool | None
 
 
 def minimize(
-    objective: ObjectiveLike, space: Space | SettingsDict | None = None, **options: Unpack[Options]
+    objective: ObjectiveLike, space: SpaceLike | None = None, **options: Unpack[Options]
 ) -> Result:
     """Search `space` for the genome with the lowest value of `objective`.
 
     The same call works under `python` and under `mpiexec`, where every rank makes it and every
     rank gets the result. With `seed` and `islands` set, the result is by default the same on any
-    number of ranks.
+    number of ranks or `workers`.
 
     Parameters
     ----------
     objective : function, str or list
         A function of one genome that returns a number; "file.py:function"; a built-in's name,
         such as "sphere"; or an external program and its arguments, as a list.
-    space : Real, Integer, Binary, Permutation, Mixed, Tree or dict, optional
-        The genomes to search. A built-in objective supplies its own space, and may need only
-        {"size": 10}.
+    space : Real, Integer, Binary, Permutation, Mixed, Tree, dict or list, optional
+        The genomes to search. A list of (low, high) pairs is a real vector, as in SciPy. A
+        built-in objective supplies its own space, and may need only {"size": 10}.
     seed : int ≥ 0, optional
         The seed of all random numbers. Left out: drawn at random, and given in `result.seed`.
     islands : int ≥ 1, optional
@@ -106,6 +117,11 @@ def minimize(
         wide as the ranks.
     initial : list or path, optional
         Starting points, which go to the islands in turn: a list of genomes, or a CSV file.
+    x0 : genome, optional
+        One starting point, as in SciPy. It is short for `initial=[x0]`.
+    args : tuple, optional
+        Further arguments of the objective, which is called as `objective(x, *args)`. Functions
+        for constraints do not get them.
     algorithm : Algorithm, str, dict or list, optional
         The algorithm, as in `pga.DE(population=40)`, "de" or {"kind": "de", "population": 40}.
         The islands take those of a list in turn. Left out: "auto", which chooses one from the
@@ -128,11 +144,18 @@ def minimize(
         Continue the run in `output`, if that file exists.
     overwrite : bool, default False
         Replace `output`, if that file exists.
+    workers : int ≥ 1 or -1, optional
+        The number of processes on this machine that share the run, the calling one included; -1
+        is one for each core. They need no MPI, and give the result of as many ranks. Each starts
+        as a copy of the caller, and what the objective changes in a copy stays there.
     comm : mpi4py communicator, optional
         The ranks that share the run. Left out: all that were launched.
     callback : function, optional
         Called with a `Progress` after each generation of each island, on that island's master.
-        Returning True ends the run.
+        With `workers`, that is always the calling process. Returning True ends the run.
+    progress : bool, optional
+        Whether to show progress: as a bar in a notebook, and elsewhere as lines on standard
+        error. Left out: only in a notebook.
 
     Other Parameters
     ----------------
@@ -239,12 +262,29 @@ def minimize(
     'target'
     >>> result.x.round(2).tolist()
     [1.0, 1.0, 1.0]
+
+    With SciPy's arguments, on two processes:
+
+    >>> def distance(x, centre):
+    ...     return ((x - centre) ** 2).sum()
+    >>> result = pga.minimize(
+    ...     distance,
+    ...     [(-5, 5)] * 3,
+    ...     args=(2.0,),
+    ...     x0=[0, 0, 0],
+    ...     workers=2,
+    ...     algorithm="cmaes",
+    ...     stop={"target": 1e-9},
+    ...     seed=1,
+    ... )
+    >>> result.x.round(2).tolist(), result.ranks
+    ([2.0, 2.0, 2.0], 2)
     """
     return _optimize(objective, space, "minimize", dict(options))
 
 
 def maximize(
-    objective: ObjectiveLike, space: Space | SettingsDict | None = None, **options: Unpack[Options]
+    objective: ObjectiveLike, space: SpaceLike | None = None, **options: Unpack[Options]
 ) -> Result:
     """Search `space` for the genome with the highest value of `objective`.
 
@@ -264,6 +304,43 @@ def maximize(
     10.0
     """
     return _optimize(objective, space, "maximize", dict(options))
+
+
+def run(experiment: FilePath, **options: Any) -> Result:
+    """Run an experiment file, as the command `pga run` does.
+
+    Parameters
+    ----------
+    experiment : path
+        The TOML file. Running it runs the code that it names.
+    options
+        The keywords of `minimize`, except `args`. Those that are settings override the file's: a
+        dict changes only the keys that it has, unless one is "kind". `output` is by default the
+        experiment's path with ".h5". `set` takes a list of overrides as `--set` does, such as
+        ["stop.generations=50"].
+
+    Returns
+    -------
+    Result
+        As from `minimize`, which raises the same errors too.
+
+    Examples
+    --------
+    >>> import pga
+    >>> from pathlib import Path
+    >>> _ = Path("bowl.toml").write_text('problem.objective = "sphere"\\nspace.size = 3')
+    >>> result = pga.run("bowl.toml", seed=1, algorithm="cmaes", stop={"generations": 20})
+    >>> result.generations
+    20
+    >>> pga.load("bowl.h5").fingerprint == result.fingerprint
+    True
+    """
+    if not isinstance(experiment, str | os.PathLike):
+        raise InputError("must be the path of a TOML file. For a function, call pga.minimize.")
+    given = {"output": named_after(path := Path(experiment), ".h5")}
+    given |= {key: value for key, value in options.items() if value is not None}
+    known = [*(key for key in Options.__annotations__ if key != "args"), "space", "set"]
+    return _launch(partial(experiment_of_file, path, given), given, known)
 
 
 def _complete_help() -> None:
@@ -293,63 +370,51 @@ _complete_help()
 
 
 def _optimize(objective: Any, space: Any, direction: str, options: dict[str, Any]) -> Result:
-    """Build the experiment from the arguments, run it on all ranks, and raise if it failed."""
     given = {key: value for key, value in options.items() if value is not None}
-    output, callback = given.get("output"), given.get("callback")
+    describe = partial(experiment_of_call, objective, space, direction, given)
+    return _launch(describe, given, Options.__annotations__)
 
-    def build_experiment() -> Experiment:
-        _check_keywords(given)
-        problem = {key: value for key, value in given.items() if key in Problem.model_fields}
-        tables = {key: value for key, value in given.items() if key in Experiment.model_fields}
-        is_command = isinstance(objective, list | tuple)
-        problem = {
-            "command" if is_command else "objective": objective,
-            "direction": direction,
-        } | problem
-        tables |= {"problem": problem} | ({} if space is None else {"space": space})
-        experiment = Experiment(**tables)
-        with in_table("problem"):
-            known = experiment.problem.known
-        if known and known.direction == "maximize" != direction:
-            raise InputError(f'"{objective}" is to be maximised. Call pga.maximize.', "objective")
-        return experiment
 
-    with closing(open_world(given.get("comm"))) as world:
+def _launch(
+    describe: Callable[[], Experiment], given: dict[str, Any], known: Collection[str]
+) -> Result:
+    """Run the experiment on all ranks as the `given` keywords say, and raise if it failed."""
+
+    @cache
+    def checked() -> Experiment:
+        check_keywords(given, known)
+        return describe()
+
+    def work(world: World) -> tuple[Result, PgaError]:
         target = None
-        if isinstance(output, str | os.PathLike):
+        if isinstance(output := given.get("output"), str | os.PathLike):
             target = Output.of(Path(output), given.get("resume"), given.get("overwrite"))
-        result = execute(build_experiment, world, target, callback)
+        result = execute(checked, world, target, given.get("callback"))
+        return result, world.agreed(RunError(result.error))
+
+    with showing_progress(given.get("progress")) as display:
+        result, failure = run_on_ranks(
+            work, given.get("comm"), given.get("workers"), lambda: _users_code(checked())
+        )
+        display.conclude(
+            f"{result.status} ({result.reason}) after {result.evaluations:,} evaluations"
+        )
     # The checkpoint is written, so the signal can now have its usual effect on the script.
     if result.reason == "interrupt":
         raise KeyboardInterrupt
     if result.reason == "terminated":
         raise SystemExit(PAUSED_STATUS)
     if result.error:
-        raise world.agreed(RunError(result.error))
+        raise failure
     return result
 
 
-def _check_keywords(given: dict[str, Any]) -> None:
-    """Refuse unknown keywords, and wrong values of those that no settings class validates."""
-    known = Options.__annotations__
-    faults = [
-        InputFault(key, f"unknown keyword. {suggestion(key, known)}")
-        for key in given
-        if key not in known
-    ]
-    if not isinstance(given.get("output", ""), str | os.PathLike):
-        faults.append(InputFault("output", "must be a path."))
-    if not callable(given.get("callback", print)):
-        faults.append(InputFault("callback", "must be a function."))
-    if isinstance(given.get("direction"), str):
-        faults.append(
-            InputFault(
-                "direction", "is only for a list. One is set by calling minimize or maximize."
-            )
-        )
-    if given.get("resume") and "output" not in given:
-        faults.append(InputFault("resume", "needs an output file."))
-    flags = [key for key in ("resume", "overwrite") if given.get(key) not in (None, True, False)]
-    faults += [InputFault(key, "must be True or False.") for key in flags]
-    if faults:
-        raise InputError(faults)
+def _users_code(experiment: Experiment) -> Iterator[object]:
+    """Yield what a worker will call. A named function is imported only when it is asked for."""
+    problem = experiment.problem
+    yield experiment.algorithm
+    for key in ("objective", "inequalities", "equalities"):
+        if is_reference(function := getattr(problem, key)) and not problem.is_isolated:
+            with in_table(f"problem.{key}"):
+                function = import_reference(function)
+        yield function

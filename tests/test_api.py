@@ -1,5 +1,6 @@
 import subprocess
 import sys
+from pathlib import Path
 
 import networkx as nx
 import numpy as np
@@ -153,3 +154,16 @@ def test_a_callback_on_one_island_ends_the_run_at_the_same_point_every_time(topo
 def test_a_built_in_that_is_to_be_maximised_is_not_minimised():
     with pytest.raises(pga.InputError, match=r"Call pga\.maximize"):
         pga.minimize("onemax", {"size": 8})
+
+
+@pytest.mark.parametrize(
+    ("arguments", "error"),
+    [(["fit.py"], ImportError), ([r"C:\venv\Scripts\pga.exe"], SystemExit), (["-m"], SystemExit)],
+)
+def test_windows_is_pointed_to_wsl(arguments, error, monkeypatch):
+    code = compile(Path(pga.__file__).read_text(encoding="utf-8"), pga.__file__, "exec")
+    with monkeypatch.context() as windows, pytest.raises(error, match="WSL"):
+        windows.setattr(sys, "platform", "win32")
+        windows.setattr(sys, "argv", arguments)
+        windows.setattr(sys, "orig_argv", ["python", "-m", "pga"])
+        exec(code, {})

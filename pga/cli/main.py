@@ -35,6 +35,9 @@ set_option = click.option(
 json_option = click.option(
     "--json", "as_json", is_flag=True, help="Print one JSON object, and nothing else, on stdout."
 )
+workers_option = click.option(
+    "--workers", type=int, metavar="N", help="Use N local processes, without MPI; -1 for all cores."
+)
 quiet_option = click.option("-q", "--quiet", is_flag=True, help="Print only warnings and errors.")
 
 
@@ -69,6 +72,7 @@ def main(context: click.Context) -> None:
 @output_option
 @click.option("--resume", is_flag=True, help="Continue the run file if there is one.")
 @click.option("--overwrite", is_flag=True, help="Replace the run file if there is one.")
+@workers_option
 @launch_options
 @reporting
 def run(
@@ -88,6 +92,7 @@ def run(
 
 @main.command()
 @click.argument("run_file", type=FILE)
+@workers_option
 @launch_options
 @reporting
 def resume(run_file: Path, overrides: tuple[str, ...], **options: Any) -> None:

@@ -3,13 +3,12 @@
 import shlex
 import sys
 from collections.abc import Callable
-from contextlib import closing
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from pga.cli.console import configure_logging, emit, open_live_view, reserve_stdout
 from pga.cli.formatting import result_text
-from pga.cluster.connect import open_world
+from pga.cluster.connect import run_on_ranks
 from pga.cluster.mpi_init import is_launched, refusal
 from pga.cluster.process.launch import become_launcher
 from pga.core.errors import in_file
@@ -65,10 +64,13 @@ def _launch(
     start: Callable[["World", Announce], "Result"],
     output: Path,
     ranks: int | None,
+    workers: int | None,
     as_json: bool,
     quiet: bool,
 ) -> None:
-    """Start the ranks if -n asks for them, call `start` on each, and exit with the run's status."""
+    """Start the ranks if a flag asks for them, call `start` on each, and exit with the status."""
+    if ranks is not None and workers is not None:
+        raise refusal("Give -n or --workers, but not both.")
     open_live_view(quiet or is_launched())
     become_launcher(ranks, sys.argv[1:])
     configure_logging(quiet)
@@ -85,6 +87,5 @@ def _launch(
                 f"Continue with: pga resume {shlex.quote(str(output))}", file=sys.stderr, flush=True
             )
 
-    with closing(open_world()) as world:
-        result = start(world, announce)
+    result = run_on_ranks(lambda world: start(world, announce), workers=workers)
     sys.exit(result.exit_status)

@@ -111,6 +111,16 @@ def is_launched() -> bool:
     return any(name in os.environ for name in _RANKS) or any(_number(n) > 1 for n in _SIZES)
 
 
+def is_one_of_several() -> bool:
+    """Tell whether a launcher started other processes too. It starts MPI only if it cannot tell."""
+    if not is_launched():
+        return False
+    if sizes := [_number(name) for name in _SIZES if name in os.environ]:
+        return max(sizes) > 1
+    mpi = started_mpi(check_launcher=False)
+    return mpi is not None and mpi.COMM_WORLD.size > 1
+
+
 def _is_typed_in_a_step() -> bool:
     """Detect a command typed into `srun -n 4 --pty bash`, whose shell has a rank's variables."""
     is_task = _number("SLURM_TASK_PID") == os.getpid()

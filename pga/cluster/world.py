@@ -14,12 +14,14 @@ T = TypeVar("T")
 
 
 class World:
-    """A world of one process, which needs no MPI. `MpiWorld` extends it to several."""
+    """A world of one process, which `MpiWorld` and `LocalWorld` extend to several."""
 
     rank = 0
     size = 1
     #: Whether the job has no other ranks than these.
     is_whole_job = False
+    #: Whether the other ranks are children of rank 0, which is the user's own process.
+    is_local = False
     #: The name and version of the MPI library in use.
     library: str | None = None
     #: Whether a second thread may send and receive.

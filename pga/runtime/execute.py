@@ -24,7 +24,7 @@ from pga.pools.worker import Worker
 from pga.problems.objective import Objective
 from pga.results.result import Result
 from pga.runtime.master import Listeners, Master
-from pga.runtime.pause import PauseTrigger, time_to_pause
+from pga.runtime.pause import PATIENCE, PauseTrigger, time_to_pause
 from pga.runtime.progress.callback import Callback
 from pga.runtime.startup import Output, Startup
 from pga.runtime.warmup import warm_up
@@ -42,7 +42,7 @@ def execute(
 
     A command passes `announce`, which rank 0 calls with the result. The job has then done its work,
     so it is ended by force if a rank is stuck in an evaluation. Without `announce`, that happens
-    only if a pause of several ranks stalls.
+    only if a pause of several MPI ranks stalls.
     """
     launched, signals, rank = time.time(), Signals(), world.rank
     with ExitStack() as stack:
@@ -58,6 +58,9 @@ def execute(
             return stack.enter_context(closing(world.split(ranks)))
 
         takes_comm = plan.objective.caller.takes_comm
+        if takes_comm and world.is_local:
+            cause = "takes comm, which needs MPI. Leave out workers, and use mpiexec."
+            raise world.agreed(InputError(cause, "problem.objective"))
         objective = stack.enter_context(
             open_objective(plan, among(group) if takes_comm else World())
         )
@@ -79,9 +82,8 @@ def execute(
                 files.stop if files else None,
             )
         if files:
-            stack.enter_context(
-                pause_trigger.watching(may_exit=rank == 0 and bool(announce or world.size > 1))
-            )
+            is_job = bool(announce) or (world.size > 1 and not world.is_local)
+            stack.enter_context(pause_trigger.watching(may_exit=rank == 0 and is_job))
         uses_thread = world.allows_threads and bool(world.size > 1 or files or walltime)
         local_evaluator = LocalEvaluator(
             objective, rank, MessageThread(plan.experiment.parallel.looks_ahead)
@@ -91,7 +93,8 @@ def execute(
             role = wire_rank(plan, state, local_evaluator, world, pause_trigger, listeners, shared)
             event_loop(role, local_evaluator, uses_thread)
             result = role.result if isinstance(role, Master) else None
-            world.barrier()
+            if not world.barrier(PATIENCE if world.is_local else None):
+                return cast(Result, result)  # and the child that is stuck will be killed
         else:
             _follow(local_evaluator, team[0], world, pause_trigger, uses_thread)
         list(world.drain())

@@ -97,6 +97,8 @@ class Startup:
         is_trusted = output is not None and output.existing == "continue"
         # A callback on any rank can stop all islands, which changes how they wait for a census.
         has_callback = bool(world.first_truthy(has_callback))
+        if has_callback and world.is_local:
+            experiment = world.run_on_all(lambda: _with_one_master(experiment))
         self.plan = agree_on_plan(
             experiment, world, None, path, self.stored, is_trusted, has_callback
         )
@@ -142,6 +144,14 @@ class Startup:
         for warning in self._warnings:
             log.warning("Warning: %s", warning)
         return writer
+
+
+def _with_one_master(experiment: Experiment) -> Experiment:
+    """Put all islands on rank 0, so that a callback runs in the process that the user can see."""
+    if (experiment.parallel.masters or 1) > 1:
+        cause = "must be 1 with workers and a callback, which runs in the calling process."
+        raise InputError(cause, "parallel.masters")
+    return experiment.changed(parallel=experiment.parallel.changed(masters=1))
 
 
 def open_store(path: Path, existing: str) -> "Store":

@@ -69,10 +69,15 @@ class Threads:
             count = (
                 max(threads, min(total, int(total * cost / _PART_SECONDS))) if threads > 1 else 1
             )
-            parts = pairwise([total * n // count for n in range(count + 1)])
+            # Threads may share a deque even without the GIL, which is not true of an iterator.
+            parts = deque(pairwise([total * n // count for n in range(count + 1)]))
 
             def work() -> None:
-                for start, stop in parts:
+                while True:
+                    try:
+                        start, stop = parts.popleft()
+                    except IndexError:
+                        return
                     try:
                         function(*(a[start:stop] for a in arguments[:rows]), *arguments[rows:])
                     except Exception as error:
@@ -83,7 +88,7 @@ class Threads:
                 work()
             finally:
                 # Wait even after an interrupt, since the threads write to the caller's arrays.
-                deque(parts, maxlen=0)
+                parts.clear()
                 wait([each for each in helpers if not each.cancel()])
             cost = threads * (perf_counter() - began) / max(total, 1)
             if errors:
