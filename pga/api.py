@@ -72,6 +72,7 @@ class Options(TypedDict, total=False):
     retries: int
     timeout: float | str | timedelta | None
     isolate: bool
+    renew_after: int | None
     failure_limit: float
     # The keys of [problem] for an external program.
     template: FilePath | None

@@ -7,7 +7,6 @@ reason, it ends all its descendants.
 """
 
 import os
-import select
 import signal
 import socket
 import struct
@@ -15,7 +14,7 @@ import time
 from collections.abc import Callable
 from contextlib import suppress
 from itertools import count
-from multiprocessing.connection import Connection
+from multiprocessing.connection import Connection, wait
 
 from pga.cluster.process.environment import forget_launcher
 from pga.cluster.process.fork import fork
@@ -83,7 +82,7 @@ def _run_server(control: socket.socket, evaluate: Callable[[Connection], None]) 
     group = _ProcessGroup()
     try:
         while True:
-            if not select.select([control], [], [], 0.1)[0]:
+            if not wait([control], 0.1):
                 if group.reap() and group.status is not None:
                     group.end()  # or a dead child's descendant could hold its connection open
                 continue
@@ -146,10 +145,11 @@ class _ProcessGroup:
     def end(self) -> None:
         """End all descendants: with SIGTERM, and with SIGKILL after the grace period."""
         self._signal_group(signal.SIGTERM)
-        warned, deadline = set(), time.monotonic() + _GRACE
+        warned, began = set(), time.monotonic()
         while self.reap():
-            time.sleep(0.0005)
-            is_late = time.monotonic() > deadline
+            waited = time.monotonic() - began
+            time.sleep(min(waited / 50, 5e-3))  # an abort waits for this
+            is_late = waited > _GRACE
             if self.status is None and not is_late:
                 continue  # usually the child has no descendants, and searching is slow
             if is_late:

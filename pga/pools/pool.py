@@ -47,5 +47,8 @@ class MasterPool(Pool, Protocol):
     def work(self) -> bool:
         """Evaluate one task on the master itself. Returns whether there was one."""
 
+    def interrupt_inline(self) -> None:
+        """Make a call of `evaluate_inline` that is under way return None."""
+
     def dismiss(self) -> None:
         """Tell the workers that the run is over."""

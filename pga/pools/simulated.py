@@ -83,6 +83,9 @@ class SimulatedPool:
     def now(self) -> float:
         return self.simulation.time
 
+    def interrupt_inline(self) -> None:
+        """Do nothing: no batch is evaluated inline."""
+
     def evaluate_inline(self, genomes: Array, slots: Ints, key: Key) -> None:
         return None
 

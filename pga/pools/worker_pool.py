@@ -22,6 +22,8 @@ _COSTLY = 2e-3
 _MESSAGE = 1e-4
 # A master that cannot answer while it evaluates stops evaluating if it has this many workers.
 _WORKERS_FOR_DEDICATED_MASTER = 4
+# The task number of a batch that is evaluated inline.
+_INLINE = -1
 
 
 class WorkerPool:
@@ -75,10 +77,16 @@ class WorkerPool:
     def evaluate_inline(self, genomes: Array, slots: Ints, key: Key) -> TaskResult | None:
         if len(genomes) > self._inline_limit or self.local_evaluator.current:
             return None
-        result = self.local_evaluator.evaluate(-1, genomes, slots, key)
-        if result.seconds > _SHORTEST_TASK:
+        # The objective may have become slow, so even this must be open to a halt.
+        result = self.local_evaluator.run(Task(_INLINE, key, slots, genomes))
+        if result is None:
+            self._inline_limit = 0
+        elif result.seconds > _SHORTEST_TASK:
             self._measure(result)
         return result
+
+    def interrupt_inline(self) -> None:
+        self.local_evaluator.cancel(_INLINE)
 
     def next_task_size(self, waiting: int) -> int:
         """Choose the evaluator of the next task, and return that task's size; 0 if all are busy."""

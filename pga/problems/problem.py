@@ -114,6 +114,9 @@ class Problem(Program):
     isolate: Flag = False
     """Whether to evaluate in a child process, so that a crash fails one evaluation and not the
     whole job."""
+    renew_after: Count | None = None
+    """The number of evaluations after which the child process is replaced, which frees the memory
+    that an objective leaks. Setting this implies `isolate`. Left out: the child is kept."""
     failure_limit: Share = 0.95
     """The largest share of evaluations that may fail before the run does. Each island checks it
     after every stretch of at least 100 evaluations. 1 turns the check off."""
@@ -184,7 +187,19 @@ class Problem(Program):
 
     @property
     def is_isolated(self) -> bool:
-        return self.isolate or self.timeout is not None or self.command is not None
+        return bool(self.isolate or self.timeout or self.renew_after or self.command)
+
+    @property
+    def isolated_by(self) -> str:
+        """The key that asks for a child process. If none of this table does, speculation has."""
+        keys = ("command", "timeout", "renew_after", "isolate")
+        return next((f"problem.{key}" for key in keys if getattr(self, key)), "parallel.abort")
+
+    @property
+    def functions(self) -> list[str | Callable[..., Any]]:
+        """The user's own code that an evaluation calls, as names or as functions."""
+        given = (None if self._name else self.objective, self.inequalities, self.equalities)
+        return [each for each in given if isinstance(each, str) or callable(each)]
 
     def load(self, space: Space, context: CommandContext | None = None) -> Objective:
         """Build the `Objective` that evaluates genomes. This runs the code of the user's module."""
@@ -193,7 +208,7 @@ class Problem(Program):
             raise InputError(
                 "an objective that takes comm runs in the ranks themselves, which cannot be "
                 "killed. Make it a program, and use command.",
-                "isolate" if self.timeout is None else "timeout",
+                self.isolated_by.removeprefix("problem."),
             )
         block = (self.block or sys.maxsize) if caller.is_all_or_nothing else None
         noisy = self.noisy or caller.takes_rng

@@ -3,6 +3,7 @@
 from collections import deque
 from collections.abc import Callable
 from dataclasses import astuple
+from threading import get_ident
 from time import perf_counter
 from typing import NamedTuple
 
@@ -74,6 +75,8 @@ class Master:
         #: What went wrong on this rank, if anything did.
         self.error: str | None = None
         self.is_finished = False
+        self._own_thread = get_ident()
+        self._is_in_turn = False
         self._furthest = max(island.counters.generation for island in islands.values())
 
         tree, lag = RankTree(plan.placement.masters, self.rank), plan.census.lag or 0
@@ -133,7 +136,12 @@ class Master:
         checkpointer = self.checkpointer
         if reason := self.pause_trigger.reason(checkpointer.seconds if checkpointer else 0.0):
             self.coordinator.halt(reason)
-        is_busy = self._guarded(self._receive) | self._guarded(self._step)
+        is_busy = self._guarded(self._receive)
+        if self._is_in_turn:  # so this is the message thread, during an inline evaluation
+            if self.coordinator.halted:
+                self.pool.interrupt_inline()
+            return False
+        is_busy |= self._guarded(self._step)
         if self.coordinator.halted:
             for index in list(self._loops):
                 self._retire(self.islands[index])
@@ -183,7 +191,9 @@ class Master:
         if self.coordinator.halted:
             return False
         self._collect()
-        is_busy = bool(self._ready)
+        # A turn calls the user's callback, which must not run on the message thread.
+        may_turn = not self.listeners.callback or get_ident() == self._own_thread
+        is_busy = may_turn and bool(self._ready)
         if is_busy:
             self._resume(*self._ready.popleft())
             self._collect()
@@ -213,7 +223,7 @@ class Master:
     def _resume(self, index: int, scores: Scores | None) -> None:
         """Run an island's loop until it has to wait, stops, or has used up its turn."""
         island, send, add = self.islands[index], self._loops[index].send, self.scheduler.add
-        end_of_turn = perf_counter() + _TURN
+        end_of_turn, self._is_in_turn = perf_counter() + _TURN, True
         try:
             while (batch := send(scores)) is not None:
                 if self.coordinator.halted or (scores := add(island, batch)) is None:
@@ -225,6 +235,7 @@ class Master:
         except StopIteration:
             self._retire(island)
         finally:
+            self._is_in_turn = False
             self._furthest = max(self._furthest, island.counters.generation)
 
     def _retire(self, island: Island) -> None:

@@ -59,7 +59,7 @@ def open_objective(plan: Plan, group: World, is_simulated: bool = False) -> Iter
         if caller.takes_comm:
             caller = MultiRankCaller(caller, group, group.communicator())
         elif problem.is_isolated or is_aborted:
-            caller = SubprocessCaller(caller, problem.timeout)
+            caller = SubprocessCaller(caller, problem, plan.experiment.space)
         elif threads.count > 1 and caller.give_threads(threads):
             concurrency = threads.count
         with closing(caller):

@@ -11,9 +11,13 @@ from types import ModuleType
 from typing import Any
 
 from pga.core.errors import InputError, suggestion, users_traceback
+from pga.core.native_threads import native_threads
 from pga.settings.paths import AnchoredStr, folder_of, locate
 
 _REFERENCE = re.compile(r"(?P<source>.+\.py|[^\W\d][\w.]*):(?P<name>[^\W\d][\w.]*)")
+
+# The ids of the threads that each import has started, by the folder and the name of the module.
+_THREADS: dict[tuple[Path, str], set[int]] = {}
 
 
 def is_reference(text: object) -> bool:
@@ -30,7 +34,7 @@ def import_reference(reference: str | Callable[..., Any]) -> Callable[..., Any]:
     if is_placeholder(reference):
         raise InputError(f"{reference} was passed from Python, and cannot be loaded by name.")
     source, _, name = reference.rpartition(":")
-    folder = folder_of(reference)
+    folder, before = folder_of(reference), native_threads()
     try:
         if source.endswith(".py"):
             module = _import_file(locate(AnchoredStr(source, folder)))
@@ -41,6 +45,7 @@ def import_reference(reference: str | Callable[..., Any]) -> Callable[..., Any]:
         raise
     except (Exception, SystemExit) as error:
         raise InputError(f"importing {source} failed:\n{users_traceback(error)}") from None
+    _THREADS.setdefault((folder, source), set()).update(native_threads().keys() - before.keys())
     try:
         found = reduce(getattr, name.split("."), module)
     except AttributeError:
@@ -50,6 +55,11 @@ def import_reference(reference: str | Callable[..., Any]) -> Callable[..., Any]:
     if not callable(found):
         raise InputError(f"{reference} is a {type(found).__name__}, not a function.")
     return found
+
+
+def threads_started_by(reference: str) -> set[int]:
+    """Return the ids of the threads that started while `reference` was imported."""
+    return _THREADS.get((folder_of(reference), reference.rpartition(":")[0]), set())
 
 
 def file_of(reference: str) -> Path | None:

@@ -73,9 +73,10 @@ def check_experiment(
 
 
 def _report(plan: Plan, walltime: float | None) -> CheckReport:
-    placement, mpi = plan.placement, load_mpi()
     warm_up(plan)
     value, evaluation, trouble = _time_evaluation(plan)
+    # Only now, or an objective that imports mpi4py would find it loaded and MPI not started.
+    placement, mpi = plan.placement, load_mpi()
     limits = filter(None, (walltime, plan.experiment.stop.walltime))
     timing = Timing(evaluation, min(limits, default=None))
     busiest = len(placement.islands_of(0)) * plan.algorithms[0].batch_size

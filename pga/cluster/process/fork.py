@@ -2,6 +2,7 @@
 
 import os
 import sys
+import time
 import traceback
 import warnings
 from collections.abc import Callable, Iterable
@@ -9,12 +10,17 @@ from collections.abc import Callable, Iterable
 from pga.cluster.process.environment import stop_openmp_threads
 from pga.cluster.process.fork_hazards import fork_hazard
 from pga.core.errors import InputError
+from pga.core.native_threads import native_threads
 
 #: How to evaluate in a child process an objective that needs threads.
 WAY_OUT = (
     'Put the function and its set-up in a file, and name it as "file.py:function", which the child '
     "then imports afresh. Or let the function do that set-up at its first call."
 )
+# Seconds in which threads that were told to end have gone.
+_THREAD_EXIT = 0.05
+# Threads that nothing waits for. pandas starts the first, through Arrow.
+_UNNEEDED = ("jemalloc_bg_thd",)
 
 
 def prepare_to_fork(functions: Iterable[object], key: str) -> None:
@@ -29,6 +35,16 @@ def prepare_to_fork(functions: Iterable[object], key: str) -> None:
             key,
         )
     stop_openmp_threads()
+
+
+def lost_in_a_fork(threads: set[int]) -> bool:
+    """Tell whether a forked child could miss any of the threads with these ids."""
+    if not threads:
+        return False
+    stop_openmp_threads()
+    os.waitpid(fork(lambda: 0), 0)  # OpenBLAS ends its threads at a fork, and restarts them on use
+    time.sleep(_THREAD_EXIT)
+    return any(each in threads and name not in _UNNEEDED for each, name in native_threads().items())
 
 
 def fork(main: Callable[[], int | None]) -> int:

@@ -1,0 +1,80 @@
+"""What the child process of an isolated objective does, whether it is forked or started afresh."""
+
+import gc
+import os
+import pickle
+import signal
+import sys
+import tempfile
+from contextlib import suppress
+from multiprocessing.connection import Connection
+
+from pga.cluster.process.child import OpenFiles, reseed
+from pga.core.errors import PgaError
+from pga.core.random import Key
+from pga.problems.objective import Caller
+
+# The rank decides what these mean. A batch system may send them to every process of a job.
+_RANKS_SIGNALS = (signal.SIGINT, signal.SIGUSR1)
+
+
+def serve(caller: Caller, files: OpenFiles, connection: Connection) -> None:
+    """Send this process's pid, and then evaluate until the rank sends None.
+
+    The answers come row by row, so that a crash loses only one row.
+    """
+    reseed()
+    with suppress(EOFError, ConnectionError):
+        connection.send(os.getpid())
+        while call := connection.recv():
+            genomes, slots, key = call
+            for rows in caller.steps(len(genomes)):
+                values = caller.blank(len(slots[rows]))
+                call_failure = caller.call(genomes[rows], slots[rows], Key(key), values)
+                files.flush()
+                connection.send((values.tobytes(), call_failure))
+                if call_failure:
+                    break
+        files.close()
+        connection.send(None)
+
+
+def serve_forked(caller: Caller, files: OpenFiles, connection: Connection) -> None:
+    """Serve with the objective that the rank has loaded."""
+    files.adopt()
+    serve(caller, files, connection)
+
+
+def serve_afresh(pickled: bytes, connection: Connection) -> None:
+    """Replace this process by a new Python, which loads the `pickled` problem and space itself."""
+    with tempfile.TemporaryFile() as file:
+        file.write(pickled)
+        file.seek(0)
+        for descriptor in (descriptors := (file.fileno(), connection.fileno())):
+            os.set_inheritable(descriptor, True)
+        for number in _RANKS_SIGNALS:
+            signal.signal(number, signal.SIG_IGN)
+        code = (
+            f"import sys; sys.path[:], sys.argv[:] = {list(map(str, sys.path))!r}, {sys.argv!r}; "
+            f"from {__name__} import _load_and_serve; _load_and_serve{descriptors}"
+        )
+        os.execv(sys.executable, [sys.executable, "-P", "-c", code])
+
+
+def _load_and_serve(source: int, channel: int) -> None:
+    for number in _RANKS_SIGNALS:
+        signal.signal(number, lambda *_: None)  # unlike SIG_IGN, programs do not inherit this
+    os.set_inheritable(channel, False)
+    connection = Connection(channel)
+    try:
+        with os.fdopen(source, "rb") as file:
+            problem, space = pickle.load(file)
+        files = OpenFiles()
+        gc.freeze()  # so that only what the user's code opens is closed at the end
+        caller = problem.load(space).caller
+        caller.prepare()
+    except PgaError as error:
+        connection.send(str(error))
+    else:
+        serve(caller, files, connection)
+    os._exit(0)
