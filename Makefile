@@ -48,6 +48,7 @@ bench: .venv-bench/ready .venv-propulate/installed
 	$(BENCH)/python benchmarks/workers.py
 	$(BENCH)/python benchmarks/workers.py against_propulate .venv-propulate/bin/python
 	$(BENCH)/python benchmarks/notebook.py
+	$(BENCH)/python benchmarks/isolation.py
 	$(BENCH)/python benchmarks/scale.py
 	$(BENCH)/python benchmarks/checkpoints.py
 

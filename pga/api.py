@@ -205,6 +205,10 @@ def minimize(
     isolate : bool, default False
         Whether to evaluate in a child process, so that a crash fails one evaluation and not
         the whole job.
+    renew_after : int ≥ 1, optional
+        The number of evaluations after which the child process is replaced, which frees the
+        memory that an objective leaks. Setting this implies `isolate`. Left out: the child
+        is kept.
     failure_limit : float ≥ 0, ≤ 1, default 0.95
         The largest share of evaluations that may fail before the run does. Each island
         checks it after every stretch of at least 100 evaluations. 1 turns the check off.

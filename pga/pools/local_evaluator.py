@@ -1,13 +1,21 @@
 """Evaluating tasks on this rank, whether it is a master or a worker."""
 
+import resource
 from collections import deque
 from time import perf_counter
 
+from pga.cluster.mpi_init import is_launched
 from pga.core.arrays import Array, Ints
+from pga.core.failure import Failure
 from pga.core.random import Key
 from pga.pools.message_thread import MessageThread
 from pga.pools.messages import Task, TaskResult
 from pga.problems.objective import Objective
+
+_STARTED_A_PROGRAM = (
+    "The objective has started a program. If that uses MPI, set problem.isolate = true, which "
+    "keeps it from trying to join this job's ranks."
+)
 
 
 class LocalEvaluator:
@@ -21,6 +29,7 @@ class LocalEvaluator:
         self.tasks: deque[Task] = deque()
         self.results: deque[TaskResult] = deque()
         self.current: Task | None = None
+        self._children_before = _use_by_children()
 
     def cancel(self, number: int) -> bool:
         """Drop a task or its result, interrupting it if it runs. Returns whether it was here."""
@@ -59,5 +68,17 @@ class LocalEvaluator:
         """Call the objective and time it. No messages are handled meanwhile."""
         began = perf_counter()
         fitness, failures = self.objective.evaluate(genomes, slots, key)
-        failures = failures and [each._replace(rank=self.rank) for each in failures]
+        failures = failures and list(map(self._placed, failures))
         return TaskResult(number, fitness, failures, perf_counter() - began, self.rank)
+
+    def _placed(self, failure: Failure) -> Failure:
+        """Add the rank to a failure, and advice if the launcher may have caused it."""
+        has_started_program = _use_by_children() > self._children_before
+        if failure.cause == "exception" and has_started_program and is_launched():
+            failure = failure._replace(message=f"{failure.message.rstrip()}\n{_STARTED_A_PROGRAM}")
+        return failure._replace(rank=self.rank)
+
+
+def _use_by_children() -> int:
+    """Return a count that grows whenever a child of this process has ended."""
+    return resource.getrusage(resource.RUSAGE_CHILDREN).ru_minflt

@@ -7,12 +7,14 @@ from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager
 from dataclasses import replace
 from functools import partial
+from threading import get_ident
 from typing import cast
 
 import numpy as np
 
 from pga.algorithms.genetic.steady_state import SteadyGA
 from pga.cluster.message import Transport
+from pga.cluster.process.environment import launcher_connection_hidden
 from pga.cluster.world import World
 from pga.core.arrays import Array
 from pga.core.kernels.threads import threaded
@@ -31,6 +33,7 @@ from pga.problems.objective import Objective
 from pga.runtime.master import Listeners, Master
 from pga.runtime.pause import PauseTrigger
 from pga.runtime.startup import MasterState
+from pga.scheduling.asynchronous.base import AsynchronousScheduler
 from pga.scheduling.asynchronous.breeder import SteadyStateBreeder
 from pga.scheduling.asynchronous.shared import SharedMemoryWorker, SharedScheduler
 from pga.scheduling.asynchronous.shared_population import SharedPopulation
@@ -62,7 +65,7 @@ def open_objective(plan: Plan, group: World, is_simulated: bool = False) -> Iter
             caller = SubprocessCaller(caller, problem, plan.experiment.space)
         elif threads.count > 1 and caller.give_threads(threads):
             concurrency = threads.count
-        with closing(caller):
+        with closing(caller), launcher_connection_hidden():
             yield replace(plan.objective, caller=caller, concurrency=concurrency)
 
 
@@ -128,6 +131,8 @@ def wire_master(
             state.restorer.restore(island)
     cache, own_work = state.journals.cache, None
     scheduler = _scheduler(plan, pool, cache, shared, trains_in_background)
+    if listeners.callback and isinstance(scheduler, AsynchronousScheduler):
+        scheduler.ending_thread = get_ident()
     if isinstance(scheduler, SharedScheduler):
         assert isinstance(pool, WorkerPool)  # shared mode is never simulated
         to_self = partial(scheduler.on_record, pool.rank)

@@ -47,6 +47,19 @@ def forget_launcher() -> None:
 
 
 @contextmanager
+def launcher_connection_hidden() -> Iterator[None]:
+    """Let a program that the objective starts in this rank start an MPICH of its own.
+
+    The launcher's other variables stay, since objectives read them, for example to choose a GPU.
+    """
+    hidden = {name: os.environ.pop(name) for name in ("PMI_FD", "PMI_PORT") if name in os.environ}
+    try:
+        yield
+    finally:
+        os.environ.update(hidden)
+
+
+@contextmanager
 def one_thread_each() -> Iterator[None]:
     """Limit BLAS and OpenMP to one thread, unless the user has chosen a number.
 

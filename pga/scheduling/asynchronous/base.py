@@ -5,6 +5,7 @@ gets a copy of it as its next generation, so it migrates and stops as in any oth
 """
 
 import sys
+from threading import get_ident
 
 import numpy as np
 
@@ -139,6 +140,9 @@ class AsynchronousScheduler(GenerationalScheduler):
         self.evaluators = evaluators
         self.wasted = wasted
         self.trackers: dict[int, GenerationTracker] = {}
+        #: The only thread that may end generations, if islands take their turns on just one. A
+        #: pause would lose the births of a generation that has ended and waits for its turn.
+        self.ending_thread: int | None = None
 
     def add(self, island: Island, batch: Batch) -> Scores | None:
         if island.state is None:
@@ -155,6 +159,8 @@ class AsynchronousScheduler(GenerationalScheduler):
 
     def step(self) -> list[tuple[Island, Scores]]:
         complete = super().step()
+        if self.ending_thread not in (None, get_ident()):
+            return complete
         return complete + [
             (tracker.island, scores)
             for tracker in self.trackers.values()
