@@ -9,7 +9,10 @@ import tempfile
 from contextlib import suppress
 from multiprocessing.connection import Connection
 
+import numpy as np
+
 from pga.cluster.process.child import OpenFiles, reseed
+from pga.core.arrays import Array, Ints
 from pga.core.errors import PgaError
 from pga.core.random import Key
 from pga.problems.objective import Caller
@@ -18,25 +21,32 @@ from pga.problems.objective import Caller
 _RANKS_SIGNALS = (signal.SIGINT, signal.SIGUSR1)
 
 
+def pack_call(genomes: Array, slots: Ints, key: Key) -> bytes:
+    """Encode a call for the child. Pickling the arrays would take several times longer."""
+    arrays = [(bytearray(each.tobytes()), each.dtype.str, each.shape) for each in (genomes, slots)]
+    return pickle.dumps((arrays, key.value), pickle.HIGHEST_PROTOCOL)
+
+
 def serve(caller: Caller, files: OpenFiles, connection: Connection) -> None:
-    """Send this process's pid, and then evaluate until the rank sends None.
+    """Send this process's pid, and then evaluate until the rank sends an empty message.
 
     The answers come row by row, so that a crash loses only one row.
     """
     reseed()
     with suppress(EOFError, ConnectionError):
-        connection.send(os.getpid())
-        while call := connection.recv():
-            genomes, slots, key = call
+        connection.send_bytes(pickle.dumps(os.getpid()))
+        while call := connection.recv_bytes():
+            arrays, key = pickle.loads(call)
+            genomes, slots = (np.ndarray(shape, dtype, data) for data, dtype, shape in arrays)
             for rows in caller.steps(len(genomes)):
                 values = caller.blank(len(slots[rows]))
                 call_failure = caller.call(genomes[rows], slots[rows], Key(key), values)
                 files.flush()
-                connection.send((values.tobytes(), call_failure))
+                connection.send_bytes(pickle.dumps((values.tobytes(), call_failure)))
                 if call_failure:
                     break
         files.close()
-        connection.send(None)
+        connection.send_bytes(b"")
 
 
 def serve_forked(caller: Caller, files: OpenFiles, connection: Connection) -> None:

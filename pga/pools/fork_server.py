@@ -78,6 +78,9 @@ def _run_server(control: socket.socket, evaluate: Callable[[Connection], None]) 
     adopt_orphans()
     for number in (signal.SIGTERM, signal.SIGINT, signal.SIGHUP, signal.SIGUSR1):
         signal.signal(number, lambda *_: None)
+    # MPI libraries catch some of these, to print a backtrace of their own.
+    for number in (signal.SIGSEGV, signal.SIGBUS, signal.SIGFPE, signal.SIGILL, signal.SIGABRT):
+        signal.signal(number, signal.SIG_DFL)
     forget_launcher()
     group = _ProcessGroup()
     try:
@@ -115,9 +118,8 @@ class _ProcessGroup:
             os.setpgid(0, 0)
             os.set_inheritable(connection.fileno(), False)
             die_with_parent()
-            # MPI libraries catch some of these, to print a backtrace of their own.
-            for name in ("TERM", "HUP", "SEGV", "BUS", "FPE", "ILL", "ABRT"):
-                signal.signal(signal.Signals[f"SIG{name}"], signal.SIG_DFL)
+            for number in (signal.SIGTERM, signal.SIGHUP):
+                signal.signal(number, signal.SIG_DFL)
             signal.pthread_sigmask(signal.SIG_UNBLOCK, [signal.SIGTERM])
             evaluate(connection)
 
@@ -148,7 +150,7 @@ class _ProcessGroup:
         warned, began = set(), time.monotonic()
         while self.reap():
             waited = time.monotonic() - began
-            time.sleep(min(waited / 50, 5e-3))  # an abort waits for this
+            time.sleep(2e-4 if waited < 0.05 else 5e-3)  # an abort waits for this
             is_late = waited > _GRACE
             if self.status is None and not is_late:
                 continue  # usually the child has no descendants, and searching is slow

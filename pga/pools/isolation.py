@@ -23,7 +23,7 @@ from pga.core.arrays import Array, Floats, Ints
 from pga.core.errors import RunError
 from pga.core.formatting import ending
 from pga.core.random import Key
-from pga.pools.child_loop import serve_afresh, serve_forked
+from pga.pools.child_loop import pack_call, serve_afresh, serve_forked
 from pga.pools.fork_server import ForkServer
 from pga.problems.objective import Caller, CallFailure, EvaluationError
 from pga.problems.problem import Problem
@@ -119,7 +119,7 @@ class SubprocessCaller(Caller):
         if not self.inner.is_all_or_nothing:
             stop = int(min(stop, start + self._until_renewal))
         with suppress(ConnectionError):  # which the first receive will meet again
-            connection.send((genomes[start:stop], slots[start:stop], key.value))
+            connection.send_bytes(pack_call(genomes[start:stop], slots[start:stop], key))
         return stop
 
     def _receive(self, limit: float) -> tuple[bytes, CallFailure | None]:
@@ -134,7 +134,7 @@ class SubprocessCaller(Caller):
                 causes += [_DEADLOCK] if is_stuck else []
                 raise EvaluationError("timeout", " ".join(causes) + self._kill(is_failure=True)[1])
         try:
-            return self._connection.recv()  # type: ignore[no-any-return]
+            return pickle.loads(self._connection.recv_bytes())
         except (EOFError, ConnectionError):
             status, note = self._kill(is_failure=True)
             message = f"The objective's process {ending(status)}.{note}"
@@ -154,7 +154,7 @@ class SubprocessCaller(Caller):
             self._is_awaiting_child = False
             greeting: int | str = ""
             with suppress(EOFError, ConnectionError):
-                greeting = connection.recv()
+                greeting = pickle.loads(connection.recv_bytes())
             if isinstance(greeting, str):
                 status = self._kill(is_failure=False)[0]
                 cause = greeting or f"It {ending(status)}."
@@ -171,7 +171,7 @@ class SubprocessCaller(Caller):
         """Have an idle child close its files, and wait until it has."""
         if self._connection and self._pid:
             with suppress(OSError):
-                self._connection.send(None)
+                self._connection.send_bytes(b"")
                 _is_readable(self._connection, _CLEAN_END)
 
     def _kill(self, is_failure: bool) -> tuple[int, str]:

@@ -100,8 +100,8 @@ def _held_by(thing: Any, names: set[str], namespaces: list[dict[str, Any]]) -> l
         namespaces += _namespaces_of(thing)
         return [each.get("__init__") for each in _namespaces_of(thing)]
     if _is_users_class(kind):
-        namespaces += (own := [_attributes(thing), *_namespaces_of(kind)])
-        return [*_items(thing), *(each.get("__call__") for each in own)]
+        namespaces += (spaces := [_attributes(thing), *_namespaces_of(kind)])
+        return [*_items(thing), *(each.get("__call__") for each in spaces)]
     return [*_items(thing), *_attributes(thing).values()]
 
 
