@@ -1,8 +1,11 @@
 """Writing and reading one HDF5 run file. docs/run-file.md describes its format."""
 
+import errno
 import io
 import json
 import logging
+import os
+import re
 import zlib
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -22,6 +25,8 @@ FORMAT = "pga-run"
 FORMAT_VERSION = 1
 # HDF5 1.10's format has checksums on its own structure. Ours cover the contents.
 _HDF5_FORMAT = ("v110", "v110")
+# What the system answers when a damaged file sends HDF5 to an impossible place.
+_BAD_ADDRESS = (errno.EINVAL, errno.EOVERFLOW, errno.EFBIG)
 
 
 class DamageError(InputError):
@@ -121,10 +126,10 @@ class Reader:
 @contextmanager
 def reading(path: Path) -> Iterator[Reader]:
     """Open a run file. Raise `InputError` if it is unusable, and `DamageError` if it is damaged."""
-    if not path.is_file():
-        cause = "is a folder. Name a run file in it." if path.is_dir() else "no such file."
-        raise InputError(f"{path}: {cause}")
     try:
+        if not path.is_file():
+            cause = "is a folder. Name a run file in it." if path.is_dir() else "no such file."
+            raise InputError(f"{path}: {cause}")
         path.open("rb").close()
     except OSError as error:
         raise InputError(f"{path}: cannot be read: {error.strerror}.") from None
@@ -132,8 +137,7 @@ def reading(path: Path) -> Iterator[Reader]:
         if not h5py.is_hdf5(path):
             hint = f" An experiment's run is {path.with_suffix('.h5')}, unless -o named another."
             raise DamageError(f"{path}: is not a pga run file." + hint * (path.suffix == ".toml"))
-        # Locks fail on many cluster file systems, and since files are only renamed none is needed.
-        with h5py.File(path, "r", locking=False) as file:
+        with _opened(path) as file:
             if "format" not in file.attrs or np.bytes_(file.attrs["format"]) != FORMAT.encode():
                 raise InputError(f"{path}: is an HDF5 file, but not a pga run file.")
             if (version := file.attrs["format_version"]) > FORMAT_VERSION:
@@ -145,7 +149,34 @@ def reading(path: Path) -> Iterator[Reader]:
     except InputError:
         raise
     except (OSError, KeyError, ValueError, TypeError, RuntimeError) as error:
-        raise DamageError(f"{path}: is damaged: {error}.") from None
+        raise _explained(path, error) from None
+
+
+def _opened(path: Path) -> h5py.File:
+    """Open a file without a lock, or else in the way that this process has it open already."""
+    # Locks fail on many cluster file systems, and since files are only renamed none is needed.
+    for locking in (False, None, True):
+        try:
+            return h5py.File(path, "r", locking=locking)
+        except OSError as error:
+            if "locking" not in str(error) or "don't match" not in str(error):
+                raise
+    return h5py.File(path, "r", locking="best-effort")
+
+
+def _explained(path: Path, error: Exception) -> InputError:
+    """Tell from an error of HDF5 whether the file is busy, unreadable or damaged."""
+    if re.search("already open|unable to lock", str(error)):
+        return InputError(
+            f"{path}: is open for writing in another program. Close it there or, if that program "
+            "has crashed, run h5clear -s on the file."
+        )
+    # h5py gives the system's error number only in the text of most exceptions.
+    found = re.search(r"errno = (\d+)", str(error))
+    number = int(found[1]) if found else getattr(error, "errno", None)
+    if number and number not in _BAD_ADDRESS:
+        return InputError(f"{path}: cannot be read: {os.strerror(number)}.")
+    return DamageError(f"{path}: is damaged: {error}.")
 
 
 def read_last_intact(files: RunFiles, read: Callable[[Reader], T], quietly: bool = False) -> T:

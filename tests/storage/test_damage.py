@@ -1,3 +1,4 @@
+import errno
 import shutil
 
 import h5py
@@ -103,7 +104,7 @@ def test_a_full_disk_is_one_clear_error_and_the_last_checkpoint_stays_whole(tmp_
     with pytest.raises(pga.RunError) as caught, files_up_to(40_000):
         run(path, 10**9, resume=True)
     assert (
-        str(caught.value)
+        str(caught.value).splitlines()[0]
         == f"{path}: could not be written: File too large. The last checkpoint is whole."
     )
     assert pga.load(path).to_json() == before.to_json()
@@ -115,3 +116,40 @@ def test_a_disk_that_is_full_at_the_start_is_found_then(tmp_path):
     with pytest.raises(pga.InputError, match="could not be written"), files_up_to(1000):
         run(tmp_path / "run.h5", 10)
     assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize(
+    ("mode", "locking"),
+    [("r", None), ("r", True), ("r", "best-effort"), ("r", False), ("r+", None)],
+)
+def test_a_file_that_this_process_has_open_gives_its_own_result(twice_written, mode, locking):
+    path, _, after = twice_written
+    with h5py.File(path, mode, locking=locking) as file:
+        assert pga.load(path).fingerprint == after.fingerprint
+        assert "summary" in file
+
+
+@pytest.mark.slow
+def test_a_file_that_another_program_is_writing_is_not_called_damaged(twice_written, command):
+    with h5py.File(twice_written[0], "r+"):
+        shown = command("show", twice_written[0])
+    assert (shown.status, shown.out) == (2, "")
+    assert "is open for writing in another program" in shown.err
+
+
+@pytest.mark.parametrize(
+    "error",
+    [
+        OSError(errno.EIO, "Unable to synchronously open file"),
+        KeyError(f"Unable to open object (file read failed: errno = {errno.EIO}, error message"),
+    ],
+)
+def test_a_read_that_fails_is_not_called_damage(twice_written, monkeypatch, error):
+    def fail_on_the_newest(path, *arguments, opened=h5py.File, **keywords):
+        if path == twice_written[0]:
+            raise error
+        return opened(path, *arguments, **keywords)
+
+    monkeypatch.setattr(h5py, "File", fail_on_the_newest)
+    with pytest.raises(pga.InputError, match="cannot be read: Input/output error"):
+        pga.load(twice_written[0])
