@@ -47,7 +47,8 @@ def run_study(
     from pga.studies.tables import shown_table, write_results
 
     try:
-        folder = StudyFolder(output, design := read_study(path, overrides), began * retry)
+        design = read_study(path, overrides, quietly=not is_leader)
+        folder = StudyFolder(output, design, began * retry)
         with in_file(path):
             sources = {} if show else check_design(design)
         if not show:

@@ -4,6 +4,7 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
+from pga.cluster.mpi_init import launcher_rank
 from pga.core.errors import InputError, InputFault, in_file
 from pga.experiment.experiment import Experiment
 from pga.io.toml import ON_TOP, anchored, override, read_toml
@@ -12,7 +13,7 @@ from pga.settings.base import Settings
 
 def read_experiment(path: Path, overrides: Iterable[str] = ()) -> Experiment:
     """Read an experiment file, and apply `overrides` such as "stop.generations=50"."""
-    table = read_toml(path)
+    table = read_toml(path, quietly=launcher_rank() > 0)
     with in_file(path):
         return experiment_from(table, path.parent, overrides)
 

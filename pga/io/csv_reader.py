@@ -118,6 +118,14 @@ def _grouped(marks: str, decimal: str) -> re.Pattern[str]:
     return re.compile(f"[-+]?[1-9][0-9]{{0,2}}([{marks}][0-9]{{3}})+{ending}")
 
 
+def only_column(columns: list[int], header: Sequence[str]) -> int:
+    """Return the one of `columns` that fit a name. Refuse several, since any might be meant."""
+    if len(columns) > 1:
+        one, other = (f"{k + 1} ({shown(header[k])})" for k in columns[:2])
+        raise InputError(f"columns {one} and {other} could both be meant. Rename one.")
+    return columns[0]
+
+
 class CsvTable:
     """A table's header and data rows, without any title above them or row of totals below."""
 
@@ -156,9 +164,18 @@ class CsvTable:
         return not self._count_numbers(row) and len(row.cells) > min(self.numeric[-1], 1)
 
     def find(self, *names: str) -> int | None:
-        """Find the column whose heading starts with one of these words, in any letter case."""
+        """Find the column whose heading starts with one of these words, in any letter case.
+
+        Of several columns of numbers that start with one word, only one that is headed by nothing
+        else will do.
+        """
         words = [(re.findall(r"[^\W_]+|#", each.lower()) or [""])[0] for each in self.header]
-        return next((words.index(name) for name in names if name in words), None)
+        if (name := next((each for each in names if each in words), None)) is None:
+            return None
+        alike = [k for k in self.numeric if words[k : k + 1] == [name]] or [words.index(name)]
+        return only_column(
+            [k for k in alike if self.header[k].lower() == name] or alike, self.header
+        )
 
     @property
     def measures(self) -> list[int]:

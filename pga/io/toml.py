@@ -5,14 +5,17 @@ The reader repairs unambiguous typing errors, and reports all others together.
 
 import re
 import tomllib
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
 from pga.core.errors import InputError, InputFault
+from pga.io.progress_log import log
 from pga.io.text import read_text
+from pga.io.toml_repairs import repaired, second_meaning
 from pga.settings.base import normalise
 from pga.settings.paths import AnchoredStr
+from pga.settings.types import PointedThousand
 
 #: A hint for a misplaced key. In TOML a key belongs to the table above it, which is easily missed.
 ON_TOP = "belongs at the top of the file, above the first [table]."
@@ -20,57 +23,60 @@ SIZE_LIMIT = 4 * 2**20
 # The file is parsed again after each error, so the errors times its size are limited too.
 _MOST_ERRORS, _MOST_REPARSED = 200, 2**21
 
+_REPAIRED = "Warning: %s: line %d: %s is read as %s"
 _OTHER_FILES = {
     ".h5": "a run file, not an experiment. Use pga resume, show, report or export.",
     ".py": "Python, not an experiment. Run it with python, or name its function in a TOML file.",
 }
-_QUOTES = str.maketrans("\u201c\u201d\u201e\u2018\u2019", '"""\'\'')
-_ASSIGNMENT = re.compile(r"([^=#]+=\s*)(\S[^#]*?)[\s;]*(#.*)?")
-_BARE = re.compile(r"[^\W\d][\w./:-]*|(\d+(\.\d+)? ?[dhms][a-z]* ?)+|(\d+-)?\d+:\d+:\d+", re.I)
-_DECIMAL_COMMA = re.compile(r"(?![-+]?[1-9]\d{0,2},\d{3}$)[-+]?\d+,\d+([eE][-+]?\d+)?")
 
 
-def read_toml(path: Path) -> dict[str, Any]:
-    """Read a TOML file. Each string in the result is an `AnchoredStr` with the file's folder."""
+def read_toml(path: Path, quietly: bool = False) -> dict[str, Any]:
+    """Read a TOML file, and log each line that is repaired, unless `quietly`.
+
+    Each string in the result is an `AnchoredStr` with the file's folder.
+    """
     if what := _OTHER_FILES.get(path.suffix.lower()):
         raise InputError(f"{path}: is {what}")
     lines = read_text(path, SIZE_LIMIT, names_matter=True).split("\n")
     faults, originals = [], {}
     for _ in range(max(1, min(_MOST_ERRORS, _MOST_REPARSED // (sum(map(len, lines)) + 1)))):
         try:
-            table = tomllib.loads("\n".join([*lines, ""]))
+            table = tomllib.loads("\n".join([*lines, ""]), parse_float=_float)
         except (ValueError, RecursionError) as error:
             found = re.search(r"at line (\d+)", last := str(error))
             if not found:
                 break
             line = lines[at := min(int(found[1]), len(lines)) - 1]
-            if at not in originals and (repaired := _repaired(line)) != line:
-                originals[at], lines[at] = line, repaired
+            if at not in originals and (mended := repaired(line)) != line:
+                originals[at], lines[at] = line, mended
                 continue
             faults.append(InputFault("", _error_message(last, originals.get(at, line)), str(path)))
             if not _can_go_on(line, last):
                 raise InputError(faults) from None
             lines[at] = ""
+            originals.pop(at, None)
         else:
+            faults += [
+                InputFault("", each, str(path)) for each in _ambiguities(lines, originals, table)
+            ]
             if faults:
                 raise InputError(faults)
+            for at, line in () if quietly else originals.items():
+                log.warning(_REPAIRED, path, at + 1, line.strip(), lines[at].strip())
             return anchored(table, path.parent)
     raise InputError(faults or [InputFault("", _error_message(last, ""), str(path))])
 
 
-def _repaired(line: str) -> str:
-    """Repair a line's unambiguous errors, such as curly quotes, a decimal comma or bare text."""
-    line = line.translate(_QUOTES).replace("\u2212", "-")
-    if len(line) > 1000 or not (found := _ASSIGNMENT.fullmatch(line)):
-        return line
-    key, value, _ = found.groups()
-    if value.lower() in ("true", "false"):
-        return key + value.lower()
-    if _DECIMAL_COMMA.fullmatch(value):
-        return key + value.replace(",", ".")
-    if re.fullmatch(r"-?\.\d+|-?\d+\.", value):
-        return key + repr(float(value))
-    return key + (f'"{value}"' if _BARE.fullmatch(value) else value)
+def _ambiguities(lines: list[str], originals: dict[int, str], table: Any) -> Iterator[str]:
+    """Describe each repaired line that could have meant something else. `originals` has them."""
+    for at, line in originals.items():
+        if other := second_meaning(line, lines[:at], table):
+            number = lines[at].partition("=")[2].strip()
+            yield f"line {at + 1}: {line.strip()} is ambiguous. Write {number} or {other}."
+
+
+def _float(text: str) -> float:
+    return PointedThousand(text) if re.fullmatch(r"[-+]?[1-9]\d{0,2}\.000", text) else float(text)
 
 
 def _can_go_on(line: str, error: str) -> bool:
@@ -113,7 +119,7 @@ def override(table: dict[str, Any], overrides: Iterable[str], folder: Path) -> N
     for option in overrides:
         dotted, equals, text = option.partition("=")
         try:
-            value = tomllib.loads(f"value = {text}")["value"]
+            value = tomllib.loads(f"value = {text}", parse_float=_float)["value"]
         except (ValueError, RecursionError):
             word = text.strip()
             value = {"true": True, "false": False}.get(word.lower(), word)
@@ -141,7 +147,9 @@ def assign(table: dict[str, Any], dotted: str, value: Any) -> None:
         holder[key] = table = {"kind": inner} if isinstance(inner, str) else inner
         if not isinstance(table, dict):
             raise InputError(f"{key} is not a table.")
-    table[as_written(last, table)] = value
+    # The names of environment variables differ by their case.
+    is_variable = keys[-2:-1] == ["environment"]
+    table[dotted.rpartition(".")[2].strip() if is_variable else as_written(last, table)] = value
 
 
 def as_written(key: str, table: dict[str, Any]) -> str:

@@ -1,5 +1,6 @@
 """Reads starting points from a CSV file, such as an exported population."""
 
+from collections import defaultdict
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
@@ -7,7 +8,7 @@ from typing import Any
 
 from pga.core.errors import InputError
 from pga.core.formatting import listed
-from pga.io.csv_reader import SIZE_LIMIT, CsvTable, Notation, Row, rows_of
+from pga.io.csv_reader import SIZE_LIMIT, CsvTable, Notation, Row, only_column, rows_of
 from pga.io.csv_writer import FOLDS, text_of
 from pga.io.text import read_text
 from pga.spaces.space import Space
@@ -61,9 +62,11 @@ def _rows_by_heading(text: str, names: list[str]) -> list[Row] | None:
 def _columns_of(row: Row, names: list[str]) -> list[int] | None:
     """Return the column of each name, if this row is a header that has them all."""
     for fold in FOLDS:
-        headings = {fold(text_of(cell)): place for place, cell in enumerate(row.cells)}
+        headings = defaultdict(list)
+        for place, cell in enumerate(row.cells):
+            headings[fold(text_of(cell))].append(place)
         if len(wanted := set(map(fold, names))) == len(names) and wanted <= headings.keys():
-            return [headings[fold(name)] for name in names]
+            return [only_column(headings[fold(name)], row.cells) for name in names]
     return None
 
 

@@ -114,13 +114,17 @@ class Design:
 def is_study(path: Path) -> bool:
     """Return whether a TOML file describes a study, and not a single experiment."""
     return any(
-        normalise(key) in ("experiment", "grid", "settings", "seeds") for key in read_toml(path)
+        normalise(key) in ("experiment", "grid", "settings", "seeds")
+        for key in read_toml(path, quietly=True)
     )
 
 
-def read_study(path: Path, overrides: Iterable[str] = ()) -> Design:
-    """Read a study file. `overrides` may set the study's own keys or the experiment's."""
-    table, given = read_toml(path), dict[str, Any]()
+def read_study(path: Path, overrides: Iterable[str] = (), quietly: bool = False) -> Design:
+    """Read a study file. `overrides` may set the study's own keys or the experiment's.
+
+    Repaired lines are logged, unless `quietly`.
+    """
+    table, given = read_toml(path, quietly), dict[str, Any]()
     for option in overrides:
         is_own = normalise(option.partition("=")[0].partition(".")[0]) in Study.model_fields
         override(table if is_own else given, [option], path.parent)
@@ -133,7 +137,7 @@ def read_study(path: Path, overrides: Iterable[str] = ()) -> Design:
             raise InputError(faults + error.faults) from None
         if faults:
             raise InputError(faults)
-        base = read_toml(locate(study.experiment)) if study.experiment else {}
+        base = read_toml(locate(study.experiment), quietly) if study.experiment else {}
         for changes in (table, given):
             _apply(base, _changes(changes))
         return _design(study, base, path.parent, _changes(given))

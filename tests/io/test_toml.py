@@ -6,7 +6,8 @@ from hypothesis import strategies as st
 
 import pga
 from pga.experiment.file import read_experiment
-from pga.io.toml import read_toml
+from pga.io.toml import override, read_toml
+from pga.settings.base import leaves
 
 CLEAN = """
 [problem]
@@ -67,7 +68,7 @@ def test_keys_in_the_wrong_table_are_told_where_they_belong(write):
 
 def test_a_large_file_of_slips_is_not_parsed_again_for_each(write, monkeypatch):
     calls, loads = [], tomllib.loads
-    monkeypatch.setattr(tomllib, "loads", lambda text: calls.append(1) or loads(text))
+    monkeypatch.setattr(tomllib, "loads", lambda text, **_: calls.append(1) or loads(text))
     assert refusal(write, "".join(f"k{n} = True\n" for n in range(100_000)))
     assert len(calls) < 3
 
@@ -94,3 +95,66 @@ def test_a_value_in_an_unknown_code_page_is_refused_but_a_remark_is_not(tmp_path
     path.write_bytes('\na = "проба"'.encode("cp1251"))
     with pytest.raises(pga.InputError, match="line 2 is in an unknown code page"):
         read_toml(path)
+
+
+@pytest.mark.parametrize(
+    ("text", "advice"),
+    [
+        (
+            "[space]\nsize = 2\nhigh = 5,10",
+            "line 3: high = 5,10 is ambiguous. Write 5.10 or [5, 10].",
+        ),
+        ("Space.Low = \u22125,5  # both\nSpace.size = 2", "Write -5.5 or [-5, 5]."),
+        ("[space]\nlow = 0,1", "Write 0.1 or [0, 1]."),
+        ("seeds = 3,0", "Write 3.0 or [3, 0]."),
+        ("[problem.environment]\nCUDA_VISIBLE_DEVICES = 0,1", 'Write 0.1 or "0,1".'),
+        ("[problem]\nenvironment.OMP_NUM_THREADS = 4,2", 'Write 4.2 or "4,2".'),
+        ("stop.evaluations = 1000,000", "thousands with no mark"),
+        ("problem.template = case#2.in", "Text needs quotes"),
+        (CLEAN.replace("1000000", "10.000"), "10.000 is ambiguous. Write 10 or 10000."),
+    ],
+)
+def test_what_has_two_meanings_is_refused(write, text, advice):
+    (fault,) = refusal(write, text)
+    assert advice in fault
+
+
+@pytest.mark.parametrize(
+    ("text", "value"),
+    [
+        ("size = 10\nhigh = 5,12", 5.12),
+        ("size = 2\nhigh = 0,05", 0.05),
+        ("[space.parameters.rate]\nhigh = 0,5", 0.5),
+        ("high = 5.000", 5),
+        ("name = \u201cJo\u2019s #1 \u2212 b\u201d", "Jo\u2019s #1 \u2212 b"),
+        ('name = "\u201ca\u201d";', "\u201ca\u201d"),
+    ],
+)
+def test_what_has_one_meaning_keeps_it(write, text, value):
+    *_, (_, last) = leaves(read_toml(write("s.toml", "[space]\n" + text)))
+    assert last == value
+
+
+@pytest.mark.parametrize("is_study", [False, True])
+def test_each_repair_is_printed_once(cli, write, is_study):
+    write("s.toml", CLEAN.replace("0.5", "0,5").replace('"de"', "de"))
+    write("study.toml", 'experiment = "s.toml"\nseeds = 2;')
+    options = "--scheduler=local", "-n2", "--walltime=1h"
+    printed = cli("job", "study.toml" if is_study else "s.toml", *options).err
+    assert [line for line in printed.splitlines() if "is read as" in line] == [
+        *(["Warning: study.toml: line 2: seeds = 2; is read as seeds = 2"] if is_study else []),
+        'Warning: s.toml: line 8: kind = de is read as kind = "de"',
+        "Warning: s.toml: line 9: f = 0,5 is read as f = 0.5",
+    ]
+
+
+@pytest.mark.slow
+def test_one_rank_prints_a_repair(command, write):
+    write("s.toml", CLEAN.replace("0.5", "0,5").replace("1000000", "1000"))
+    assert command("run", "s.toml", "-n2", "-q").err.count("is read as f = 0.5") == 1
+
+
+def test_an_option_keeps_the_case_of_an_environment_variable(tmp_path):
+    table = {"problem": {"environment": {"path": "a"}}}
+    override(table, ["Problem.environment.PATH=b"], tmp_path)
+    assert table == {"problem": {"environment": {"path": "a", "PATH": "b"}}}

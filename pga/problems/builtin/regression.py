@@ -9,7 +9,7 @@ import numpy as np
 from pga.core.arrays import Floats
 from pga.core.errors import InputError, suggestion
 from pga.core.kernels.kernel import kernel
-from pga.io.csv_reader import CsvTable, rows_of
+from pga.io.csv_reader import CsvTable, only_column, rows_of
 from pga.problems.builtin.base import BuiltIn
 from pga.settings.types import shown
 from pga.spaces.nodes import end_of, interpret
@@ -23,7 +23,7 @@ def regression(text: str, column: str | None = None) -> BuiltIn:
     """Build the problem from a table's text. The headings become the formula's variables."""
     table = CsvTable(rows_of(text))
     headings = {k: table.header[k] if table.header else f"x{k}" for k in table.measures}
-    by_name = {heading.casefold(): k for k, heading in headings.items()}
+    by_name = [heading.casefold() for heading in headings.values()]
     if column is not None and column.casefold() not in by_name:
         raise InputError(f"has no numbers under {shown(column)}. {suggestion(column, by_name)}")
     if len(headings) < 2:
@@ -31,7 +31,10 @@ def regression(text: str, column: str | None = None) -> BuiltIn:
     column = "y" if column is None and "y" in by_name and "z" not in by_name else column
     if column is None and table.numeric[-1] < len(table.header) - 1:
         raise InputError("its last column is not of numbers. Set problem.column.")
-    wanted = table.numeric[-1] if column is None else by_name[column.casefold()]
+    wanted = table.numeric[-1]
+    if column is not None:
+        alike = [k for k, heading in headings.items() if heading.casefold() == column.casefold()]
+        wanted = only_column([k for k in alike if headings[k] == column] or alike, table.header)
     del headings[wanted]
     names: list[str] = []
     for heading in headings.values():

@@ -1,5 +1,6 @@
 """The travelling salesman problem."""
 
+import re
 from functools import partial
 
 import numpy as np
@@ -9,18 +10,17 @@ from pga.core.errors import InputError
 from pga.core.kernels.kernel import kernel
 from pga.io.csv_reader import CsvTable, rows_of
 from pga.problems.builtin.base import BuiltIn
-from pga.problems.builtin.tsplib import check_cities, is_tsplib, read_tsplib, squares
+from pga.problems.builtin.tsplib import MOST_CITIES, check_cities, is_tsplib, read_tsplib, squares
 from pga.spaces.permutation import Tours
 
 _EARTH_RADIUS = 6371.0088
+_DATA_LINE = re.compile(r"^[^#/\d\n]*\d", re.MULTILINE)
 
 
 def tsp(text: str) -> BuiltIn:
     """Build the problem from the text of a TSPLIB file, or of a table of coordinates."""
     with np.errstate(over="ignore"):
-        distances, places = (
-            read_tsplib(text) if is_tsplib(text) else _read_places(CsvTable(rows_of(text)))
-        )
+        distances, places = read_tsplib(text) if is_tsplib(text) else _read_places(text)
     if not 0 <= distances.min() <= distances.max() < 1e300:
         raise InputError("has a distance that is negative, or too large to add up.")
     tours = Tours(size=len(distances), distances=distances, places=places)
@@ -32,12 +32,16 @@ def tsp(text: str) -> BuiltIn:
     )
 
 
-def _read_places(table: CsvTable) -> tuple[Floats, Floats]:
+def _read_places(text: str) -> tuple[Floats, Floats]:
     """Return the distances between a table's cities, and two coordinates for drawing each.
 
     Latitudes and longitudes give great-circle distances in km, and other coordinates Euclidean
     ones.
     """
+    # Counting lines is far quicker than parsing them. A few may be titles.
+    if (lines := len(_DATA_LINE.findall(text))) > 2 * MOST_CITIES:
+        check_cities(lines)
+    table = CsvTable(rows_of(text))
     check_cities(len(table.rows))
     north, east = table.find("lat", "latitude"), table.find("lon", "lng", "long", "longitude")
     if north is not None and east is not None:

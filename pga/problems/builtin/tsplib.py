@@ -64,17 +64,14 @@ def read_tsplib(text: str) -> tuple[Floats, Floats | None]:
     """Return the matrix of distances, and the cities' coordinates if the file has them."""
     parts = _parts(text)
     _choice(parts, "TYPE", ["TSP"], "TSP")
-    (size,) = Notation([]).numbers(
-        Row((row := _part(parts, "DIMENSION")[0]).line, row.cells[:1] or [""])
-    )
-    check_cities(size)
+    size = _dimension(_part(parts, "DIMENSION")[0])
     metric = _choice(parts, "EDGE_WEIGHT_TYPE", [*_METRICS, "EXPLICIT"])
     if metric == "EXPLICIT":
         layout = _choice(parts, "EDGE_WEIGHT_FORMAT", list(_LAYOUTS))
-        distances = _matrix(_part(parts, "EDGE_WEIGHT_SECTION"), layout, int(size))
+        distances = _matrix(_part(parts, "EDGE_WEIGHT_SECTION"), layout, size)
         shown_at = parts.get("DISPLAY_DATA_SECTION") or parts.get("NODE_COORD_SECTION")
-        return distances, _places(shown_at, int(size)) if shown_at else None
-    places = _places(_part(parts, "NODE_COORD_SECTION"), int(size))
+        return distances, _places(shown_at, size) if shown_at else None
+    places = _places(_part(parts, "NODE_COORD_SECTION"), size)
     np.fill_diagonal(distances := _METRICS[metric](places), 0)
     return distances, places[:, ::-1] if metric == "GEO" else places
 
@@ -93,6 +90,8 @@ def _parts(text: str) -> dict[str, list[Row]]:
             if word in parts and word != "COMMENT":
                 raise row.error(f"{word} comes twice.")
             parts[key := word] = [row]
+            if key == "DIMENSION":
+                _dimension(row)  # before any time is spent on too many cities
         elif word.endswith("_SECTION"):
             raise row.error(
                 f"pga cannot use a {word}. {suggestion(word, map(str.lower, _SECTIONS))}"
@@ -104,6 +103,12 @@ def _parts(text: str) -> dict[str, list[Row]]:
         elif key not in ("", "COMMENT"):  # a title, or a comment's second line
             raise row.error(f"{shown(line.strip())} is neither a keyword nor in a section.")
     return parts
+
+
+def _dimension(row: Row) -> int:
+    """Parse and check the number of cities."""
+    check_cities(size := Notation([]).number("".join(row.cells[:1]), row))
+    return int(size)
 
 
 def _part(parts: dict[str, list[Row]], key: str) -> list[Row]:

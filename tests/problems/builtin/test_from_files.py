@@ -219,3 +219,38 @@ def test_a_damaged_file_is_a_problem_or_a_clear_error(name, start, length, patch
 def test_a_machines_name_is_the_same_however_its_accent_is_composed(write):
     path = write("jobs.csv", "job,machine,time\na,fr\u00e9za,2\nb,fre\u0301za,3\n")
     assert pga.minimize("job-shop", file=path, stop={"generations": 0}).fitness == 5
+
+
+def test_too_many_cities_are_refused_at_the_header():
+    with pytest.raises(pga.InputError, match="has 900,000 cities"):
+        read_tsplib("DIMENSION: 900000\nthis line is wrong, but is never reached")
+
+
+def test_a_long_table_of_cities_is_refused_before_it_is_parsed(monkeypatch):
+    monkeypatch.setattr("pga.problems.builtin.tsp.rows_of", None)
+    with pytest.raises(pga.InputError, match="has 20,000 cities"):
+        FROM_FILES["tsp"]("# 2 columns\nx,y\n" + "1,2\n" * 20_000)
+
+
+@pytest.mark.parametrize(
+    ("name", "header", "keys"),
+    [
+        ("knapsack", "value,weight kg,weight lb", {"capacity": 9}),
+        ("tsp", "y,x,x", {}),
+        ("regression", "a,y,y", {}),
+    ],
+)
+def test_a_heading_that_fits_two_columns_is_refused(name, header, keys):
+    with pytest.raises(pga.InputError, match=r"columns 2 .* and 3 .* could both be meant"):
+        FROM_FILES[name](header + "\n" + lines(TIMES, ","), **keys)
+
+
+def test_an_exact_heading_counts_before_one_that_only_starts_alike():
+    knapsack = FROM_FILES["knapsack"]("value per kg,value,weight\n4,8,2\n1,3,3", capacity=2)
+    knapsack.function(np.array([[1.0, 0.0]]), value := np.empty(1))
+    assert value == 8
+
+
+def test_starting_points_with_a_heading_twice_are_refused(write):
+    with pytest.raises(pga.InputError, match="could both be meant"):
+        pga.minimize("sphere", {"size": 2}, initial=write("x.csv", "x0,x1,x1\n1,2,3"))
