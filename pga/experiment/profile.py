@@ -6,11 +6,13 @@ from pga.algorithms.auto import ProblemProfile
 from pga.core.errors import in_table
 from pga.experiment.experiment import Experiment
 from pga.experiment.initial import initial_genomes, with_points_read
+from pga.experiment.memory import check_space
 from pga.problems.problem import Problem
 
 
 def with_problem_resolved(experiment: Experiment) -> Experiment:
     """Fill in the defaults of [problem] and [space], and read the starting points."""
+    check_space(experiment.space)
     with in_table("problem"):
         problem = experiment.problem.resolved()
     if problem.known:

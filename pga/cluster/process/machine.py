@@ -21,6 +21,20 @@ def memory() -> int:
     return min(limits)
 
 
+def process_memory() -> int:
+    """Return the bytes that this process may allocate: less than `memory` under `ulimit -v`."""
+    import resource
+
+    limits = [memory()]
+    for kind, column in ((resource.RLIMIT_AS, 0), (resource.RLIMIT_DATA, 5)):
+        if (limit := resource.getrlimit(kind)[0]) != resource.RLIM_INFINITY:
+            with suppress(OSError):
+                pages = int(Path("/proc/self/statm").read_text().split()[column])
+                limit -= pages * resource.getpagesize()
+            limits.append(max(limit, 0))
+    return min(limits)
+
+
 def cores() -> int:
     """Count the cores that this process may run on."""
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
