@@ -23,6 +23,7 @@ from pga.islands.migration import Migration
 from pga.islands.stop import Stop
 from pga.problems.objective import OnError
 from pga.problems.problem import Problem
+from pga.results.continuation import with_keywords
 from pga.results.result import Result
 from pga.runtime.execute import execute
 from pga.runtime.progress.callback import Callback
@@ -395,7 +396,7 @@ def _launch(
         if isinstance(output := given.get("output"), str | os.PathLike):
             target = Output.of(Path(output), given.get("resume"), given.get("overwrite"))
         result = execute(checked, world, target, given.get("callback"))
-        return result, world.agreed(RunError(result.error))
+        return result, world.agreed(RunError(with_keywords(result) if target else result.error))
 
     with showing_progress(given.get("progress")) as display:
         result, failure = run_on_ranks(

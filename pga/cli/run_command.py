@@ -81,7 +81,9 @@ def _launch(
         if as_json or not (quiet or result.error):
             emit(result.to_json() if as_json else result_text(result, output))
         if result.error:
-            print(result.error, file=sys.stderr, flush=True)
+            from pga.results.continuation import with_commands
+
+            print(with_commands(result, output), file=sys.stderr, flush=True)
         elif result.status == "paused" and not quiet:
             print(
                 f"Continue with: pga resume {shlex.quote(str(output))}", file=sys.stderr, flush=True

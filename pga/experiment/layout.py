@@ -14,7 +14,8 @@ from pga.experiment.experiment import Experiment
 from pga.islands.routes import draw_graphs
 
 RESUME_RULE = (
-    "A resume may change only [stop], [parallel] and [checkpoint]; --overwrite starts anew."
+    "A resume may change only [stop], [parallel], [checkpoint], how failures are handled and how a "
+    "program is run; --overwrite starts anew."
 )
 
 

@@ -12,7 +12,7 @@ from pga.core.errors import InputError, users_traceback
 from pga.core.random import Key
 from pga.graphs.topology import Topology
 from pga.settings.paths import locate
-from pga.settings.references import import_reference
+from pga.settings.references import import_reference, signature_of
 from pga.settings.types import Flag, Function, shown
 
 if TYPE_CHECKING:
@@ -87,7 +87,7 @@ def _call(function: Callable[..., Any], islands: int, key: Key) -> Any:
 
     `islands` goes to the first parameter that is not `rng`, `seed` or `create_using`.
     """
-    parameters = inspect.signature(function).parameters
+    parameters = signature_of(function).parameters
     keywords: dict[str, Any] = {"rng": key.rng()} if "rng" in parameters else {}
     # Without a seed, networkx's random generators would draw from the global generator.
     if "seed" in parameters and parameters["seed"].default in (None, inspect.Parameter.empty):

@@ -10,8 +10,8 @@ from pga.core.arrays import Array, Floats, Ints
 from pga.core.errors import InputError
 from pga.core.kernels.threads import Threads
 from pga.core.random import Key
-from pga.problems.functions import as_row, as_table, described
 from pga.problems.objective import Caller, CallFailure, EvaluationError
+from pga.problems.values import TableReader, as_row, described
 from pga.settings.references import is_placeholder, is_reference
 from pga.settings.types import count, is_number, shown
 from pga.spaces.space import Space
@@ -60,6 +60,8 @@ class Constrained(Caller):
         self.outputs = objectives + 1
         self.is_all_or_nothing, self.sources = inner.is_all_or_nothing, inner.sources
         self.takes_rng, self.takes_comm = inner.takes_rng, inner.takes_comm
+        inner.returns_constraints = any(isinstance(each.source, int) for each in constraints)
+        self._readers = {each.tolerance: TableReader(space, booleans=False) for each in constraints}
 
     def give_comm(self, comm: Any) -> None:
         self.inner.give_comm(comm)
@@ -109,20 +111,22 @@ class Constrained(Caller):
         for rows in self.steps(len(genomes)):
             try:
                 violation[rows] = sum(
-                    constraint.violation(self._values(function, genomes[rows]))
+                    constraint.violation(self._values(constraint, function, genomes[rows]))
                     for constraint, function in functions
                 )
             except (Exception, SystemExit) as error:
                 return CallFailure.of(None if self.is_all_or_nothing else rows.start, error)
         return None
 
-    def _values(self, function: Callable[..., Any], genomes: Array) -> Floats:
+    def _values(
+        self, constraint: ConstraintSet, function: Callable[..., Any], genomes: Array
+    ) -> Floats:
         """Call one constraint function, and check that it returned numbers."""
         if self.is_all_or_nothing:
-            values = as_table(given := function(self.space.decode(genomes)), len(genomes))
+            given, values = self._readers[constraint.tolerance].call(function, genomes)
         else:
-            values = as_row(given := function(self.space.decode(genomes[0])))
-        if values is None or isinstance(given, bool | np.bool_):
+            values = as_row(given := function(self.space.decode(genomes[0])), booleans=False)
+        if values is None:
             per_row = " for each row" if self.is_all_or_nothing else ""
             raise EvaluationError(
                 "bad-value",

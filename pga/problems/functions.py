@@ -1,6 +1,5 @@
 """Calls an objective that is a Python function, and checks what it returns."""
 
-import inspect
 from collections.abc import Callable
 from functools import cached_property, partial
 from typing import Any
@@ -12,17 +11,19 @@ from pga.core.errors import InputError
 from pga.core.kernels.threads import Threads
 from pga.core.random import Key, Purpose
 from pga.problems.objective import Caller, CallFailure, EvaluationError
-from pga.settings.references import name_of
-from pga.settings.types import shown
+from pga.problems.values import TableReader, as_row, as_table, described
+from pga.settings.references import name_of, signature_of
 from pga.spaces.space import Space
 
 _UNDECLARED = " Declare any others with problem.objectives, inequalities or equalities."
+_NO_BOOLEANS = " A constraint is a number, such as x[0] - 1 for x[0] ≤ 1, and not true or false."
+_WHOLE = {int, bool, np.int64, np.int32}
 
 
 def keywords_of(function: Callable[..., Any]) -> set[str]:
     """Return which of `rng` and `comm` a function takes. Refuse it if it needs other arguments."""
     try:
-        signature = inspect.signature(getattr(function, "py_func", function))
+        signature = signature_of(getattr(function, "py_func", function))
     except (TypeError, ValueError):  # some functions written in C
         return set()
     keywords = {"rng", "comm"} & set(list(signature.parameters)[1:])
@@ -56,9 +57,9 @@ class OneByOne(Caller):
         try:
             for x in self.space.points(genomes):
                 value = function(x, rng=_rng(key, slots[len(done)])) if takes_rng else function(x)
-                done.append(
-                    value if isinstance(value, plain_type) else _checked_value(value, outputs)
-                )
+                if not isinstance(value, plain_type):
+                    value = _checked_value(value, outputs, not self.returns_constraints)
+                done.append(value)
         except (Exception, SystemExit) as error:
             return CallFailure.of(len(done), error)
         finally:
@@ -120,13 +121,19 @@ class Vectorized(OneByOne):
 
     is_all_or_nothing = True
 
+    @cached_property
+    def _reader(self) -> TableReader:
+        # The ranks of one evaluation must all make the same calls, but only one sees the values.
+        return TableReader(self.space, not self.returns_constraints, may_probe=not self.takes_comm)
+
     def call(self, genomes: Array, slots: Ints, key: Key, values: Floats) -> CallFailure | None:
         try:
             keywords = {"rng": _rng(key, slots[0])} if self.takes_rng else {}
-            given = self.function(self.space.decode(genomes), **keywords)
-            table = as_table(given, len(genomes))
+            given, table = self._reader.call(partial(self.function, **keywords), genomes)
             if table is None or table.shape[1] != self.outputs:
-                raise _bad_value(given, f"{_counted(self.outputs)} for each row")
+                is_boolean = table is None and as_table(given, len(genomes)) is not None
+                hint = _NO_BOOLEANS if is_boolean and self.returns_constraints else ""
+                raise _bad_value(given, f"{_counted(self.outputs)} for each row", hint)
         except (Exception, SystemExit) as error:
             return CallFailure.of(None, error)
         values[:] = table.reshape(values.shape)
@@ -137,58 +144,20 @@ def _rng(key: Key, slot: int) -> np.random.Generator:
     return key.rng(Purpose.EVALUATE, slot)
 
 
-def _checked_value(value: Any, count: int) -> Value:
+def _checked_value(value: Any, count: int, booleans: bool) -> Value:
     """Convert what the objective returned to `count` real numbers, or fail the evaluation."""
-    if isinstance(value, int | np.integer) and count == 1:
-        return float(value)
-    if (numbers := as_row(value)) is None or len(numbers) != count:
+    if count == 1 and type(value) in _WHOLE and abs(whole := int(value)) < 2**64:
+        return float(whole)
+    if (numbers := as_row(value, booleans)) is None or len(numbers) != count:
         is_more = numbers is not None and len(numbers) > count
-        raise _bad_value(value, _counted(count), _UNDECLARED if is_more else "")
+        is_boolean = numbers is None and as_row(value) is not None
+        hint = _UNDECLARED if is_more else _NO_BOOLEANS if is_boolean else ""
+        raise _bad_value(value, _counted(count), hint)
     return numbers[0] if count == 1 else numbers
-
-
-def as_row(given: Any) -> Floats | None:
-    """Flatten a number, an array, or a list of those into real numbers. Return None otherwise."""
-    if (numbers := _real(given)) is None and isinstance(given, list | tuple):
-        parts = [each for each in map(_real, given) if each is not None]
-        numbers = np.concatenate(parts, axis=None) if len(parts) == len(given) else None
-    return None if numbers is None else numbers.ravel()
-
-
-def as_table(given: Any, rows: int) -> Floats | None:
-    """Convert an array, or a tuple of arrays, into a matrix with `rows` rows, or return None.
-
-    The arrays of a tuple are put side by side.
-    """
-    if isinstance(given, tuple) and given and all(hasattr(each, "__len__") for each in given):
-        parts = [each for each in (as_table(each, rows) for each in given) if each is not None]
-        return np.hstack(parts) if len(parts) == len(given) else None
-    # A lone number is refused even for one row: it usually comes from a sum without `axis`.
-    if (numbers := _real(given)) is None or numbers.ndim == 0:
-        return None
-    is_table = len(numbers) == rows or numbers.shape == (1, rows)
-    return numbers.reshape(rows, -1) if is_table and numbers.size else None
-
-
-def _real(given: Any) -> Floats | None:
-    """Convert `given` to an array of floats, or return None if it is not real numbers."""
-    try:
-        values = np.asarray(given)
-        if values.dtype == object:  # a Fraction or a Decimal; or None, which has no __float__
-            values = np.array([each.__float__() for each in values.flat]).reshape(values.shape)
-    except (AttributeError, TypeError, ValueError):
-        return None
-    return values.astype(np.float64) if values.dtype.kind in "biuf" else None
 
 
 def _counted(count: int) -> str:
     return "one real number" if count == 1 else f"{count} real numbers"
-
-
-def described(given: Any) -> str:
-    """Describe a returned value for an error message."""
-    shape = getattr(given, "shape", ())
-    return f"an array of shape {tuple(shape)}" if shape else shown(given)
 
 
 def _bad_value(given: Any, wanted: str, hint: str = "") -> EvaluationError:

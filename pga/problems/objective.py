@@ -10,7 +10,7 @@ import numpy as np
 
 from pga.core.arrays import Array, Floats, Ints, Value
 from pga.core.errors import users_traceback
-from pga.core.failure import NOT_FINITE, Failure
+from pga.core.failure import MISREAD, NOT_FINITE, Failure
 from pga.core.kernels.kernel import kernel, no_alloc
 from pga.core.kernels.threads import Threads
 from pga.core.ordering import WORST_FEASIBLE, fitness_of
@@ -18,7 +18,7 @@ from pga.core.random import Key
 
 OnError = Literal["auto", "stop", "worst"]
 
-_NOT_FINITE = "The objective returned NaN or an infinity."
+_NOT_FINITE = "The objective returned NaN, an infinity or a missing value."
 
 
 class CallFailure(NamedTuple):
@@ -62,6 +62,8 @@ class Caller(ABC):
     sources: Sequence[Path | Callable[..., object]] = ()
     #: How many numbers an evaluation gives.
     outputs = 1
+    #: Whether the last of those numbers are the values of constraints.
+    returns_constraints = False
 
     def blank(self, count: int) -> Floats:
         """Allocate the values of `count` genomes: a vector, or a matrix for several outputs."""
@@ -177,7 +179,7 @@ class Objective:
             row = call_failure.row or 0
             attempts = 1 if row else attempts + 1
             if attempts > self.retries:
-                is_fatal = self.on_error != "worst"
+                is_fatal = self.on_error != "worst" or call_failure.cause == MISREAD
                 failures.append(
                     Failure(int(slots[row]), call_failure.cause, call_failure.message, is_fatal)
                 )

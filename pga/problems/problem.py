@@ -181,6 +181,11 @@ class Problem(Program):
         return sum(each for each in (self.inequalities, self.equalities) if isinstance(each, int))
 
     @property
+    def outputs(self) -> int:
+        """The number of values that the objective returns."""
+        return (self.objectives or 1) + self._returned_constraints
+
+    @property
     def folder(self) -> Path:
         """The folder that the experiment's paths are relative to."""
         return folder_of(self.command[0] if self.command else self.objective)
@@ -216,7 +221,7 @@ class Problem(Program):
 
     def _caller(self, space: Space, context: CommandContext) -> Caller:
         """Choose and build the caller for a program, a built-in or a Python function."""
-        outputs = (self.objectives or 1) + self._returned_constraints
+        outputs = self.outputs
         if self.objective is None:
             return Command(self, space, context, outputs)
         if self.known:

@@ -11,12 +11,19 @@ import numpy as np
 
 from pga.core.arrays import Array, Arrays
 from pga.core.errors import PAUSED_STATUS
+from pga.core.ordering import WORST_FEASIBLE
 from pga.experiment.choice import LaunchChoice, stored_choice
+from pga.io.progress_log import log
 from pga.results.formatting import Rows, as_html, as_text, summary_rows
 from pga.results.front import Front
 from pga.results.tables import ResultTables
 from pga.spaces.registry import space_from
 from pga.storage.files import RunFiles
+
+_AT_THE_LIMIT = (
+    f"Warning: The best value reads ±{WORST_FEASIBLE:.3g}, which is the worst that pga can store. "
+    "The objective returned that or worse. For a genome that has no value, return NaN."
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -189,6 +196,8 @@ class Result:
             points = _points([each["x"] for each in members], settings)
             direction = settings["problem"]["direction"]
             front = Front(values, points, direction)
+        if (abs(front.fitness if front is not None else fitness) == WORST_FEASIBLE).any():
+            log.warning(_AT_THE_LIMIT)
         return cls(
             **{name: summary[name] for name in _SUMMARY},
             x=None if best["x"] is None else _points([best["x"]], settings)[0],

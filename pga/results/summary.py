@@ -7,6 +7,7 @@ from dataclasses import asdict, fields
 from typing import Any, NamedTuple
 
 from pga.core.arrays import Arrays
+from pga.core.failure import START_ANEW
 from pga.experiment.plan import Plan
 from pga.islands.reasons import FAILED, FINISHES, PAUSES
 from pga.results.best import BestSoFar
@@ -121,5 +122,6 @@ class SummaryBuilder:
             return "paused", next(pause for pause in PAUSES if pause in halts), None
         if self.evaluations and not self._best.population:
             causes = ", ".join(f"{count} {cause}" for cause, count in self.failures.most_common())
-            return FAILED, FAILED, f"All {self.evaluations} evaluations failed: {causes}."
+            error = f"All {self.evaluations} evaluations failed: {causes}. {START_ANEW}"
+            return FAILED, FAILED, error
         return "finished", next(each for each in FINISHES if each in reasons | halts), None

@@ -2,9 +2,11 @@
 
 from collections import deque
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from itertools import count
+
+import numpy as np
 
 from pga.algorithms.algorithm import Batch
 from pga.cluster.message import Handlers
@@ -134,11 +136,24 @@ class GenerationalScheduler:
         island, batch, scores = pending.island, pending.batch, pending.scores
         self.time_usage.useful += result.seconds
         if result.failures:
+            if self.block == 1 and any(failure.is_fatal for failure in result.failures):
+                # The run ends here. Its resume must not repeat the task's other evaluations.
+                is_done = ~np.isnan(result.fitness.reshape(len(rows), -1)[:, 0])
+                seconds = result.seconds * is_done.mean()
+                done = replace(
+                    result, fitness=result.fitness[is_done], failures=[], seconds=seconds
+                )
+                self._record(pending, rows[is_done], done)
             scores.failures += check_failures(island, batch, result.failures)
         note_time(island, island.counters.generation + 1, result)
         scores.fitness[rows] = result.fitness
         scores.evaluations += len(rows)
-        if self.cache.archive or (self.cache.journal and self.pool.is_costly):
+        self._record(pending, rows, result)
+
+    def _record(self, pending: _PendingBatch, rows: Ints, result: TaskResult) -> None:
+        """Give the cache the evaluations that it journals or archives."""
+        if len(rows) and (self.cache.archive or (self.cache.journal and self.pool.is_costly)):
+            island, batch = pending.island, pending.batch
             place = island.index, island.counters.generation + 1, island.key.value
             evaluated = batch.slots.take(rows), batch.genomes.take(rows, 0), result.fitness
             record = EvaluationRecord(*place, *evaluated, result.failures, result.seconds)

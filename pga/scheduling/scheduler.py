@@ -8,7 +8,7 @@ from pga.algorithms.algorithm import Batch
 from pga.cluster.message import Handlers
 from pga.core.arrays import Array
 from pga.core.errors import RunError
-from pga.core.failure import Failure
+from pga.core.failure import MISREAD, RAISE_TIMEOUT, RANK_LAST, START_ANEW, Failure
 from pga.islands.island import Island, Scores
 from pga.pools.messages import TaskResult
 
@@ -94,6 +94,5 @@ def fatal(island: Island, failure: Failure, genome: Array) -> RunError:
     return RunError(
         f"An evaluation failed on rank {failure.rank} (island {island.index}, generation "
         f"{island.counters.generation + 1}).\n{failure.message}\nThe genome was {shown}.\n"
-        "Mend the objective and resume. Or change the experiment, say its space or to "
-        'problem.on_error = "worst", and start anew with --overwrite.'
+        + {"timeout": RAISE_TIMEOUT, MISREAD: START_ANEW}.get(failure.cause, RANK_LAST)
     )

@@ -19,6 +19,7 @@ from typing import Annotated, Any, Literal, Union, get_args, get_origin
 from pydantic import BaseModel
 from pydantic.fields import FieldInfo
 
+from pga.settings.references import signature_of
 from pga.settings.types import count, seconds
 
 Model = type[BaseModel]
@@ -67,7 +68,7 @@ def split_docstring(text: str) -> tuple[str, str]:
 def signature(cls: Model) -> inspect.Signature:
     """Return the arguments that the constructor names, followed by the other fields as keywords."""
     fields = {name: field for name, field in settable_fields(cls).items() if name != "kind"}
-    _, *declared = inspect.signature(cls.__init__).parameters.values()
+    _, *declared = signature_of(cls.__init__).parameters.values()
     named = {each.name: each for each in declared if each.kind is not Parameter.VAR_KEYWORD}
     if len(named) < len(declared):
         others = (name for name in fields if name not in named)

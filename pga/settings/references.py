@@ -2,6 +2,7 @@
 
 import importlib
 import importlib.util
+import inspect
 import re
 import sys
 from collections.abc import Callable
@@ -69,6 +70,15 @@ def file_of(reference: str) -> Path | None:
         return folder_of(reference) / Path(source).expanduser()
     file = getattr(sys.modules.get(source), "__file__", None)
     return Path(file) if file else None
+
+
+def signature_of(function: Callable[..., Any]) -> inspect.Signature:
+    """Return a function's signature, even if its annotations name what is never imported."""
+    if sys.version_info >= (3, 14):
+        from annotationlib import Format
+
+        return inspect.signature(function, annotation_format=Format.FORWARDREF)
+    return inspect.signature(function)
 
 
 def name_of(function: object) -> str:

@@ -1,6 +1,7 @@
 """What pga makes of whatever a user's function is, returns or raises."""
 
 import functools
+import sys
 from fractions import Fraction
 
 import numba
@@ -226,3 +227,29 @@ def test_a_wrong_value_is_explained(objective, options, complaint):
 def test_a_function_that_needs_more_than_a_genome_is_refused():
     with pytest.raises(pga.InputError, match=r"problem.objective: .*\(x, data\) must take one"):
         pga.minimize(lambda x, data: 0.0, BOX)
+
+
+@pytest.mark.skipif(sys.version_info < (3, 14), reason="annotations are evaluated at once")
+def test_an_annotation_may_name_what_only_a_type_checker_imports(write):
+    path = write(
+        "annotated.py",
+        """
+        from typing import TYPE_CHECKING
+        if TYPE_CHECKING:
+            from numpy.typing import NDArray
+
+        def loss(x: NDArray, rng: NDArray) -> NDArray:
+            return x @ x
+
+        def pair(islands: NDArray):
+            return [(0, 1)]
+        """,
+    )
+    result = pga.minimize(
+        f"{path}:loss",
+        pga.Real(-1, 1, size=3),
+        islands=2,
+        migration={"topology": f"{path}:pair"},
+        stop={"generations": 1},
+    )
+    assert result.status == "finished"

@@ -1,9 +1,12 @@
 """However a run is cut, and on however many ranks it goes on, it ends as if it had not been."""
 
 import os
+import re
+import shlex
 import shutil
 import tempfile
 import time
+import tomllib
 from collections import Counter
 from pathlib import Path
 from unittest.mock import patch
@@ -180,6 +183,7 @@ def test_a_finished_run_goes_on_with_one_unbroken_history(path, first):
             "algorithm.crossover_rate: was 0.9",
         ),
         ({"algorithm": pga.DE(population=8)}, 'algorithm.kind: was "ga" and is now "de"'),
+        ({"noisy": True}, "problem.noisy: was false and is now true"),
         ({"seed": 2}, "seed: was 1 and is now 2"),
         ({"islands": 4}, "islands: was 3 and is now 4"),
         ({"objective": "sphere"}, "problem.objective: "),
@@ -302,3 +306,98 @@ def test_a_run_from_python_says_how_it_is_resumed(cli, path):
     refused = cli("resume", path)
     assert refused.status == 2
     assert "problem.objective: was passed from Python" in refused.err
+
+
+SLOW_ONCE = """
+import pathlib, time
+
+def loss(x):
+    with open("calls", "a") as file:
+        file.write(f"{x.tolist()}\\n")
+    calls = pathlib.Path("calls").read_text().splitlines()
+    time.sleep(1.3 if calls[3:4] == calls[-1:] else 0.003)
+    return x @ x
+"""
+FEW = """
+seed = 1
+space = {low = -1, high = 1, size = 3}
+algorithm = {kind = "de", population = 6}
+stop.generations = 1
+"""
+
+
+@pytest.mark.slow
+def test_the_printed_command_continues_after_a_time_out(command, write, tmp_path):
+    write("slow.py", SLOW_ONCE)
+    write("s.toml", FEW + 'problem = {objective = "slow.py:loss", timeout = 1}')
+    failed = command("run", "s.toml", "-o", "my run.h5")
+    assert failed.status == 1
+    printed = re.search("Continue with: pga (.*)", failed.err)[1]
+    assert printed == "resume 'my run.h5' --set problem.timeout=2s"
+    assert command(*shlex.split(printed)).status == 0
+    calls = Counter((tmp_path / "calls").read_text().splitlines())
+    assert sorted(calls.values()) == [1] * 11 + [2]
+    twin = pga.minimize(lambda x: x @ x, **tomllib.loads(FEW))
+    assert pga.load(tmp_path / "my run.h5").fingerprint == twin.fingerprint
+
+
+@pytest.mark.parametrize("parallel", [{}, {"chunk": 6}])
+def test_a_resume_may_rank_failures_last_and_repeats_only_the_one_that_failed(path, parallel):
+    calls = Counter()
+
+    def objective(x):
+        calls[x.tobytes()] += 1
+        return 1 / 0 if list(calls).index(x.tobytes()) == 9 else x @ x
+
+    options = {"islands": 1, "algorithm": pga.DE(population=6), "parallel": parallel}
+    with patch("pga.pools.worker_pool._COSTLY", 0):
+        with pytest.raises(pga.RunError, match=r'the same call and resume=True, on_error="worst"$'):
+            run(path, objective, **options)
+        result = run(path, objective, on_error="worst", **options)
+    assert calls.total() == len(calls) + 1
+    assert everything(result) == everything(run(None, objective, on_error="worst", **options))
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        {"retries": 2, "failure_limit": 0.5, "on_error": "stop"},
+        pytest.param({"timeout": "1h", "isolate": True}, marks=pytest.mark.slow),
+    ],
+)
+def test_a_resume_may_change_how_failures_are_handled(path, caplog, change):
+    run(path, stop={"generations": 5})
+    assert everything(run(path, **change)) == everything(run(None))
+    assert "Warning" not in caplog.text
+
+
+@pytest.mark.slow
+def test_a_resume_may_change_where_and_how_a_program_is_run(cli, write, tmp_path):
+    write("s.toml", FEW + 'problem.command = ["sh", "-c", "echo $0", "{x0}", "{x}"]')
+    write("mesh", "")
+    cli("run", "s.toml", "-o", "whole.h5")
+    cli("run", "s.toml", "--set=stop.generations=0")
+    changes = [
+        'command=["sh", "-c", "test -f mesh && echo $0 took $Took", "{x0}", "{x}"]',
+        *("environment.Took=7", 'files=["mesh"]', "result.pattern=(.*) took 7"),
+        *("scratch=.", "keep_failed=0"),
+    ]
+    options = [f"--set=problem.{each}" for each in changes]
+    resumed = cli("resume", "s.h5", "--set=stop.generations=1", *options)
+    assert resumed.status == 0
+    warned = re.findall(r"problem\.(\w+) has changed", resumed.err)
+    assert warned == ["command", "environment", "files", "result"]
+    assert pga.load(tmp_path / "s.h5").fingerprint == pga.load(tmp_path / "whole.h5").fingerprint
+
+
+def test_the_printed_command_lifts_the_failure_limit(cli, write):
+    write("few.py", "def loss(x):\n    return x @ x if int(x[0] * 1e9) % 2 else float('nan')")
+    write("s.toml", FEW + 'problem = {objective = "few.py:loss", failure_limit = 0.1}')
+    failed = cli("run", "s.toml", "--set=stop.generations=30")
+    assert failed.status == 1
+    assert cli(*shlex.split(failed.err.rpartition(": pga ")[2])).status == 0
+
+
+def test_no_resume_is_offered_where_it_could_not_help(path):
+    with pytest.raises(pga.RunError, match=r"All \d+ evaluations failed.*--overwrite\.$"):
+        run(path, lambda x: np.nan, stop={"generations": 1})

@@ -14,6 +14,7 @@ from pga.core.errors import InputError, in_table
 from pga.core.formatting import ending
 from pga.core.random import Key, Purpose
 from pga.io.text import read_bytes, read_text
+from pga.problems.external.match_layout import MatchLayout
 from pga.problems.external.output_parser import OutputParser, tail_of
 from pga.problems.external.placeholders import Placeholders
 from pga.problems.external.program import Program
@@ -62,6 +63,7 @@ class Command(Caller):
         self.parser = program.result or OutputParser()
         with in_table("result"):
             self.parser.check(outputs)
+        self._first_layout: MatchLayout | None = None
         if "output" in names and self.parser.file is None:
             self.parser = self.parser.changed(file="output.txt")
         with in_table("command"):
@@ -142,7 +144,11 @@ class Command(Caller):
             )
         if not (result := folder / (self.parser.file or _STDOUT)).is_file():
             raise EvaluationError("bad-value", f"The program did not write {self.parser.file}.")
-        return self.parser.values_in(tail_of(result), self.outputs)
+        numbers = self.parser.values_in(output := tail_of(result), self.outputs)
+        if layout := self.parser.layout_of(output, self.outputs):
+            self._first_layout = self._first_layout or layout
+            layout.check(self._first_layout)
+        return numbers
 
     def _values(self, genome: Array, key: Key) -> dict[str, Any]:
         """Return the value of each placeholder for one evaluation."""

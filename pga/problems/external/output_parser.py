@@ -11,6 +11,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import AfterValidator, model_validator
 
 from pga.core.errors import InputError
+from pga.problems.external.match_layout import MatchLayout
 from pga.problems.objective import EvaluationError
 from pga.settings.base import Settings
 from pga.settings.types import Text, is_number, shown
@@ -81,6 +82,17 @@ class OutputParser(Settings):
         if self.pattern is not None and re.compile(self.pattern).groups not in (1, count):
             wanted = "exactly one (group)" if count == 1 else f"one (group) or {count}"
             raise InputError(f"needs {wanted}, around the number.", "pattern")
+
+    def may_shift(self, count: int) -> bool:
+        """Tell whether `count` values are known only by their order, so that a gap moves them."""
+        has_groups = self.pattern is not None and re.compile(self.pattern).groups > 1
+        return count > 1 and self._format != "json" and not has_groups
+
+    def layout_of(self, text: str, count: int) -> MatchLayout | None:
+        """Describe the matches in `text`, if the pattern's one group gives several values."""
+        if self.pattern is None or not self.may_shift(count):
+            return None
+        return MatchLayout.of(text, list(re.finditer(self.pattern, text, re.MULTILINE)), count)
 
     def values_in(self, text: str, count: int) -> list[float]:
         """Extract `count` values from the output `text`, or raise an `EvaluationError`."""

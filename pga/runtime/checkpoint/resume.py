@@ -33,7 +33,14 @@ if TYPE_CHECKING:
 _PASSED = "<objective>"
 # So many of each island's latest tasks tell how long an evaluation takes.
 _DURATIONS = 16
-MAY_CHANGE = ("stop", "parallel", "checkpoint")
+# The keys of [problem] that a resume may change: those that cannot alter a value, and those that
+# say how a program is run, which might.
+_HANDLING = (
+    *("on_error", "retries", "timeout", "isolate", "renew_after", "failure_limit"),
+    *("scratch", "keep_failed"),
+)
+_PROGRAM = ("command", "environment", "files", "template", "input", "result")
+_KEEPS_ITS_VALUE = "keeps its value; if that is now wrong, start anew with --overwrite."
 
 
 @dataclass(frozen=True)
@@ -97,7 +104,7 @@ class StoredRun:
     def changed_keys(self, experiment: Experiment) -> list[str]:
         """Return the keys that a resume may not change, but that a resolved experiment does."""
         keys = differences(self.settings, experiment.to_table())
-        return [key for key in keys if key.partition(".")[0] not in MAY_CHANGE]
+        return [key for key in keys if not _may_change(key)]
 
     def has_finished(self, plan: Plan) -> bool:
         """Tell whether the run has finished under the same stop conditions as the plan's."""
@@ -132,15 +139,28 @@ class StoredRun:
                 faults.append(InputFault(key, f"{change}. {RESUME_RULE}"))
         if faults:
             raise InputError(faults)
+        warnings += [
+            f"problem.{key} has changed. What the program has evaluated {_KEEPS_ITS_VALUE}"
+            for key in _PROGRAM
+            if before["problem"].get(key) != now["problem"].get(key)
+        ]
         for name, digest in sources_of(plan).items():
             if self.origin["sources"].get(name, digest) != digest:
                 warnings.append(
-                    f"{name} has changed since the run began. What the old code evaluated keeps "
-                    "its value; if that is now wrong, start anew with --overwrite."
+                    f"{name} has changed since the run began. What the old code evaluated "
+                    + _KEEPS_ITS_VALUE
                 )
         if self.version != VERSION:
             warnings.append(f"The run was written by pga {self.version}; the result may differ.")
         return warnings
+
+
+def _may_change(key: str) -> bool:
+    """Tell whether a resume may change a dotted key."""
+    table, *inner = key.split(".")
+    if table == "problem":
+        return inner[0] in (*_HANDLING, *_PROGRAM)
+    return table in ("stop", "parallel", "checkpoint")
 
 
 def origin_of(plan: Plan, output: Path) -> dict[str, Any]:

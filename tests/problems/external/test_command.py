@@ -2,6 +2,7 @@
 
 import re
 import sys
+from pathlib import Path
 
 import pytest
 
@@ -197,3 +198,59 @@ def test_a_result_that_was_copied_in_is_not_taken_for_the_programs(write):
     write("case/out.txt", "42")
     with pytest.raises(pga.RunError, match=r"did not write case/out\.txt"):
         run(["true", "{x}"], files=["case"], result={"file": "case/out.txt"})
+
+
+FIVE = {"objectives": 1, "inequalities": 4, "result": {"pattern": r"= +(\S+)"}}
+
+
+def printing(*outputs):
+    """Make a program that prints the outputs in turn, and then the last one for ever."""
+    for number, output in enumerate(outputs):
+        Path(f"out{number}").write_text(output.replace(",", "\n"))
+    take = "ls out* | head -1"
+    script = f'cd "$0"; cat $({take}); [ $(ls out* | wc -l) = 1 ] || rm $({take})'
+    return ["sh", "-c", script, "{folder}", "{x}"]
+
+
+WHOLE = "TEMP = 27,cost = 5,a = -1,b = -1,c = -1,d = -1"
+ALIKE = "= 27,= 5,= -1,= -1,= -1,= -1"
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("whole", "short"), [(WHOLE, WHOLE.replace("b = -1", "b failed")), (ALIKE, ALIKE[:-5])]
+)
+def test_values_do_not_shift_when_the_program_leaves_one_out(whole, short):
+    result = run(printing(whole, short, whole), on_error="worst", **FIVE)
+    assert result.failures == {"bad-value": 1}
+    assert "5 matches" in result.first_failures["message"][0]
+    with pytest.raises(pga.RunError, match=r"wrong values may have been taken(?s:.*)--overwrite"):
+        run(printing(short, whole), on_error="worst", **FIVE)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("whole", "log"), [(WHOLE, "step = 1,step = 2,"), (ALIKE, "= 0," * 5)])
+def test_a_log_may_be_longer_or_shorter_before_the_values(whole, log):
+    result = run(printing(log + whole, whole, 2 * log + whole), **FIVE)
+    assert (result.failed, result.fitness) == (0, 5)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("result", "is_warned"),
+    [("{}", True), ("{pattern = '= (.)'}", True), ("{pattern = 'a = (.) b = (.)'}", False)],
+)
+def test_check_warns_of_values_that_are_known_only_by_their_order(cli, write, result, is_warned):
+    write(
+        "s.toml",
+        f"""
+        space = {{low = 0, high = 1, size = 2}}
+        [problem]
+        command = ["sh", "-c", "echo a = 1 b = 0", "{{x}}"]
+        inequalities = 1
+        result = {result}
+        """,
+    )
+    checked = cli("check", "s.toml")
+    assert checked.status == 0
+    assert ("taken in order" in " ".join(checked.out.split())) == is_warned

@@ -1,0 +1,44 @@
+"""Tells the user how to continue a run that has failed."""
+
+import json
+import shlex
+from pathlib import Path
+from typing import Any
+
+from pga.core.failure import RAISE_TIMEOUT, RANK_LAST, START_ANEW
+from pga.results.result import Result
+
+
+def with_commands(result: Result, path: Path) -> str:
+    """Return a failed run's error, followed by the commands that continue its run file."""
+    lines = [str(result.error)]
+    for purpose, changes in _ways_on(result):
+        options = "".join(f" --set problem.{key}={value}" for key, value in changes.items())
+        lines.append(f"{purpose}: pga resume {shlex.quote(str(path))}{options}")
+    return "\n".join(lines)
+
+
+def with_keywords(result: Result) -> str:
+    """Return a failed run's error, followed by the keywords of `minimize` that continue it."""
+    lines = [str(result.error)]
+    for purpose, changes in _ways_on(result):
+        keywords = "".join(f", {key}={json.dumps(value)}" for key, value in changes.items())
+        lines.append(f"{purpose}: the same call and resume=True{keywords}")
+    return "\n".join(lines)
+
+
+def _ways_on(result: Result) -> list[tuple[str, dict[str, Any]]]:
+    """List the ways to continue: each one's purpose, and the keys of [problem] that it changes."""
+    error, problem = str(result.error), result.settings["problem"]
+    mended: tuple[str, dict[str, Any]] = ("Once the cause is mended, continue with", {})
+    rank_last = ("Or rank such genomes last with", {"on_error": "worst"})
+    if error.endswith(START_ANEW):
+        return []
+    if error.endswith(RAISE_TIMEOUT):
+        longer = f"{2 * problem['timeout']:f}".rstrip("0").rstrip(".")
+        return [("Continue with", {"timeout": f"{longer}s"}), rank_last]
+    if error.endswith(RANK_LAST):
+        return [mended, rank_last]
+    if "problem.failure_limit" in error:
+        return [mended, ("Or allow any share of failures with", {"failure_limit": 1})]
+    return [mended]
