@@ -11,9 +11,14 @@ from pga.io.toml import ON_TOP, anchored, override, read_toml
 from pga.settings.base import Settings
 
 
+def read_table(path: Path) -> dict[str, Any]:
+    """Read an experiment's file. Only the first of the launched ranks logs its repairs."""
+    return read_toml(path, quietly=launcher_rank() > 0)
+
+
 def read_experiment(path: Path, overrides: Iterable[str] = ()) -> Experiment:
     """Read an experiment file, and apply `overrides` such as "stop.generations=50"."""
-    table = read_toml(path, quietly=launcher_rank() > 0)
+    table = read_table(path)
     with in_file(path):
         return experiment_from(table, path.parent, overrides)
 

@@ -9,8 +9,8 @@ import numpy as np
 
 from pga.core.errors import InputError, InputFault, in_file, in_table, suggestion
 from pga.experiment.experiment import Experiment
-from pga.experiment.file import experiment_from
-from pga.io.toml import anchored, as_written, assign, read_toml
+from pga.experiment.file import experiment_from, read_table
+from pga.io.toml import anchored, as_written, assign
 from pga.islands.stop import Stop
 from pga.problems.arguments import WithArguments
 from pga.problems.problem import Problem
@@ -105,7 +105,7 @@ def experiment_of_file(path: Path, given: Mapping[str, Any]) -> Experiment:
     overrides = [overrides] if isinstance(overrides, str) else overrides
     if not isinstance(overrides, list | tuple) or not all(isinstance(o, str) for o in overrides):
         raise InputError('must be a list of texts such as "stop.generations=50".', "set")
-    table = read_toml(path)
+    table = read_table(path)
     with in_file(path):
         for key, value in anchored(dict(given), Path()).items():
             if key in Problem.model_fields:

@@ -175,7 +175,7 @@ def test_running_again_neither_resumes_nor_replaces(cli, experiment, tmp_path):
         ("space.low=6", "space.low: 6 is above high = 5.12."),
         ("space.high=nan", "space.high: must be a finite number, not nan."),
         ("space={kind='binary', size=3}", 'algorithm.kind: "es" searches real spaces'),
-        ("space.size=1e13", "algorithm.population: 5 individuals of 10,000,000,000,000 genes"),
+        ("space.size=1e13", "space.size: 10,000,000,000,000 genes need"),
         ("algorithm.population=1e13", "algorithm.population: 10,000,000,000,000 individuals"),
         ("islands=1e9", "islands: must be at most 100,000"),
         ("stop.evaluations=9", "stop.evaluations: 9 is less than the first populations need"),
