@@ -4,11 +4,15 @@ import threading
 from contextlib import suppress
 from pathlib import Path
 
+# Nothing ever waits for this thread, which pandas starts through Arrow.
+_UNNEEDED = b"jemalloc_bg_thd\n"
 
-def native_threads() -> dict[int, str]:
-    """Return each thread's name by its id. Only Linux shows the threads that are not Python's."""
-    threads = {each.native_id or 0: each.name for each in threading.enumerate()}
+
+def native_threads() -> set[int]:
+    """Return the ids of the threads. Only Linux shows those that are not Python's."""
+    threads = {each.native_id or 0 for each in threading.enumerate()}
     for name in Path("/proc/self/task").glob("*/comm"):
         with suppress(OSError):
-            threads.setdefault(int(name.parent.name), name.read_text(errors="replace").strip())
+            if name.read_bytes() != _UNNEEDED:
+                threads.add(int(name.parent.name))
     return threads

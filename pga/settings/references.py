@@ -46,7 +46,7 @@ def import_reference(reference: str | Callable[..., Any]) -> Callable[..., Any]:
         raise
     except (Exception, SystemExit) as error:
         raise InputError(f"importing {source} failed:\n{users_traceback(error)}") from None
-    _THREADS.setdefault((folder, source), set()).update(native_threads().keys() - before.keys())
+    _THREADS.setdefault((folder, source), set()).update(native_threads() - before)
     try:
         found = reduce(getattr, name.split("."), module)
     except AttributeError:

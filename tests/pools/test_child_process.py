@@ -60,6 +60,19 @@ def test_each_row_of_a_file_opened_once_is_there_once(tmp_path, is_opened_in_chi
     )
 
 
+def test_the_children_of_workers_flush_the_scripts_file(tmp_path):
+    with (tmp_path / "rows").open("a") as file:
+        result = pga.minimize(
+            lambda x: print("row", file=file) or time.sleep(0.01) or x @ x,
+            BOX,
+            timeout=60,
+            workers=2,
+            islands=1,
+            **SHORT,
+        )
+    assert (tmp_path / "rows").read_text() == "row\n" * result.evaluations
+
+
 def test_a_child_closes_its_archives_and_runs_only_its_own_exit_handlers(tmp_path):
     files = []
 
@@ -163,6 +176,14 @@ def test_a_named_objective_may_start_threads_at_import(command, write, fingerpri
     write("s.toml", EXPERIMENT)
     ran = command("run", "s.toml", "--json", *options, env={"OMP_NUM_THREADS": "2"})
     assert (ran.json["failed"], ran.json["fingerprint"]) == (0, fingerprint)
+
+
+def test_workers_import_afresh_what_the_script_has_imported(start, write, fingerprint):
+    write("model.py", POOL)
+    write("s.toml", f"{EXPERIMENT}problem.timeout = 60")
+    script = "import model, pga\nprint(pga.run('s.toml', workers=2).fingerprint)"
+    ran = start(sys.executable, write("s.py", script)).wait()
+    assert ran.out.strip() == fingerprint, ran.err
 
 
 def test_check_imports_such_an_objective_outside_its_time_limit(command, write):

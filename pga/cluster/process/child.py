@@ -11,6 +11,8 @@ from typing import Any
 from weakref import WeakSet
 
 _FILES = (io.TextIOWrapper, io.BufferedWriter, io.BufferedRandom)
+# Kept for the whole process, since a child that forks again cannot search what it has inherited.
+_known: WeakSet[Any] = WeakSet()
 
 
 def reseed() -> None:
@@ -29,7 +31,6 @@ class OpenFiles:
     """
 
     def __init__(self) -> None:
-        self._files: WeakSet[Any] = WeakSet()
         self._c_library = ctypes.CDLL(None)
         self._flushes = 0
         self._find()
@@ -68,10 +69,10 @@ class OpenFiles:
         for each in found:
             with suppress(OSError, ValueError):
                 if each.writable():
-                    self._files.add(each)
+                    _known.add(each)
 
     def _flush_known(self) -> None:
-        for file in (sys.stdout, *self._files):
+        for file in (sys.stdout, *_known):
             try:  # noqa: SIM105, which would take longer than the flush
                 file.flush()
             except (OSError, ValueError, RuntimeError):

@@ -8,7 +8,7 @@ import warnings
 from collections.abc import Callable, Iterable
 
 from pga.cluster.process.environment import stop_openmp_threads
-from pga.cluster.process.fork_hazards import fork_hazard
+from pga.cluster.process.fork_hazards import fork_hazard, is_forked
 from pga.core.errors import InputError
 from pga.core.native_threads import native_threads
 
@@ -19,8 +19,6 @@ WAY_OUT = (
 )
 # Seconds in which threads that were told to end have gone.
 _THREAD_EXIT = 0.05
-# Threads that nothing waits for. pandas starts the first, through Arrow.
-_UNNEEDED = ("jemalloc_bg_thd",)
 
 
 def prepare_to_fork(functions: Iterable[object], key: str) -> None:
@@ -39,12 +37,12 @@ def prepare_to_fork(functions: Iterable[object], key: str) -> None:
 
 def lost_in_a_fork(threads: set[int]) -> bool:
     """Tell whether a forked child could miss any of the threads with these ids."""
-    if not threads:
-        return False
+    if not threads or is_forked():  # in a child they may have been lost already
+        return bool(threads)
     stop_openmp_threads()
     os.waitpid(fork(lambda: 0), 0)  # OpenBLAS ends its threads at a fork, and restarts them on use
     time.sleep(_THREAD_EXIT)
-    return any(each in threads and name not in _UNNEEDED for each, name in native_threads().items())
+    return not threads.isdisjoint(native_threads())
 
 
 def fork(main: Callable[[], int | None]) -> int:

@@ -5,6 +5,7 @@ waits for. So the search starts at the function, and follows the names in the us
 """
 
 import inspect
+import os
 import site
 import sys
 import sysconfig
@@ -22,12 +23,18 @@ _LIBRARY_FOLDERS = (
 )
 # Long collections hold data of one kind, so their first items tell enough.
 _MOST_ITEMS = 100
+_FIRST_PID = os.getpid()
+
+
+def is_forked() -> bool:
+    """Tell whether this process is itself a forked child, such as one of `workers`."""
+    return os.getpid() != _FIRST_PID
 
 
 def fork_hazard(functions: Iterable[object]) -> str | None:
     """Name something that `functions` use and that would hang in a forked child, if any."""
     has_jax = bool(getattr(sys.modules.get("jax._src.xla_bridge"), "_backends", None))
-    if not has_jax and threading.active_count() == 1:
+    if not has_jax and threading.active_count() == 1 and not is_forked():
         return None
     for each in _reachable(functions):
         if has_jax and _package_of(each) in ("jax", "jaxlib"):
@@ -49,7 +56,7 @@ def _is_running_pool(thing: object) -> bool:
         return False
     parts = [_items(each) or [each] for each in _attributes(thing).values()]
     return any(
-        issubclass(type(each), threading.Thread) and each.is_alive()
+        issubclass(type(each), threading.Thread) and (each.is_alive() or is_forked())
         for part in parts
         for each in part
     )
