@@ -60,7 +60,7 @@ class SubprocessCaller(Caller):
         self._until_renewal = math.inf
 
     def prepare(self) -> None:
-        if pickled := _for_fresh_import(self.problem, self.space):
+        if pickled := for_fresh_import(self.problem, self.space):
             serve = partial(serve_afresh, pickled)
         else:
             self.inner.prepare()
@@ -191,7 +191,7 @@ def _is_readable(connection: Connection, seconds: float | None) -> bool:
     return bool(poll.poll(None if seconds is None else 1000 * seconds))
 
 
-def _for_fresh_import(problem: Problem, space: Space) -> bytes | None:
+def for_fresh_import(problem: Problem, space: Space) -> bytes | None:
     """Pickle the problem and the space, if a child both must and can import the code itself."""
     names = [each for each in problem.functions if isinstance(each, str)]
     if problem.command or len(names) < len(problem.functions):

@@ -16,9 +16,11 @@ from pga.cluster.process.supervisor import supervise
 from pga.cluster.world import World
 from pga.core.errors import InputError, InputFault, PgaError
 from pga.core.optional_imports import require
+from pga.experiment.experiment import Experiment
 from pga.experiment.layout import lay_out
 from pga.experiment.plan import make_plan
 from pga.io.progress_log import ProgressLog, ProgressView, log
+from pga.pools.isolation import for_fresh_import
 from pga.runtime.checkpoint.resume import sources_of
 from pga.runtime.execute import execute
 from pga.runtime.pause import PATIENCE, PauseTrigger, time_to_pause
@@ -81,7 +83,8 @@ def execute_study(
         is_paused = is_paused or bool(pause_trigger.reason())
         return is_paused
 
-    work = partial(_work, folder, sources, signals, leads and waits)
+    experiments = {each.code: _fit_to_fork(each.experiment) for each in design.variants}
+    work = partial(_work, folder, experiments, sources, signals, leads and waits)
     with signals.caught():
         supervise(
             work, must_pause, lambda name, cause: folder.save_outcome(name, RunOutcome(cause))
@@ -95,6 +98,14 @@ def execute_study(
     return is_paused
 
 
+def _fit_to_fork(experiment: Experiment) -> Experiment:
+    """Isolate an objective that needs threads, which the forked process of the runs lacks."""
+    problem, space = experiment.problem, experiment.space
+    if for_fresh_import(problem, space) and not problem.resolved().load(space).caller.takes_comm:
+        return experiment.changed(problem=problem.changed(isolate=True))
+    return experiment
+
+
 def _unfinished(folder: StudyFolder) -> list[str]:
     ended = folder.outcomes()
     return [name for name in folder.runs if name not in ended]
@@ -106,6 +117,7 @@ def _is_taken(folder: StudyFolder, name: str) -> bool:
 
 def _work(
     folder: StudyFolder,
+    experiments: dict[str, Experiment],
     sources: Sources,
     signals: Signals,
     waits: bool,
@@ -121,7 +133,8 @@ def _work(
                 return
             if folder.outcome(name) is None and not _is_taken(folder, name):
                 set_current(name)
-                has_worked, is_paused = True, not _execute_run(folder, folder.runs[name], sources)
+                run, has_worked = folder.runs[name], True
+                is_paused = not _execute_run(folder, run, experiments[run.variant.code], sources)
                 set_current("")
                 if is_paused:
                     return
@@ -131,10 +144,10 @@ def _work(
             time.sleep(_POLL_PERIOD)
 
 
-def _execute_run(folder: StudyFolder, run: StudyRun, sources: Sources) -> bool:
+def _execute_run(folder: StudyFolder, run: StudyRun, variant: Experiment, sources: Sources) -> bool:
     """Begin or resume one run, and save its outcome. Returns False if it paused."""
     files = RunFiles(folder.run_file(run.name))
-    experiment = run.variant.experiment.changed(seed=run.seed)
+    experiment = variant.changed(seed=run.seed)
     try:
         result = execute(lambda: experiment, World(), Output(files.path, "resume"))
         if result.status == "paused":

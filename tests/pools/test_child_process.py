@@ -186,6 +186,15 @@ def test_workers_import_afresh_what_the_script_has_imported(start, write, finger
     assert ran.out.strip() == fingerprint, ran.err
 
 
+def test_a_study_runs_such_an_objective(command, write):
+    write("model.py", RUNTIME)
+    write("s.toml", EXPERIMENT.replace("seed = 1", ""))
+    write("study.toml", 'experiment = "s.toml"\nseeds = 2')
+    ran = command("study", "study.toml", "--json")
+    assert ran.status == 0, ran.err
+    assert (ran.json["ended"], ran.json["failed"]) == (2, 0)
+
+
 def test_check_imports_such_an_objective_outside_its_time_limit(command, write):
     write("model.py", f"{RUNTIME}\nimport time\ntime.sleep(1.5)")
     write("s.toml", f"{EXPERIMENT}problem.timeout = 1")

@@ -8,6 +8,7 @@ import time
 from collections.abc import Callable
 from contextlib import suppress
 
+from pga.cluster.process.environment import stop_openmp_threads
 from pga.cluster.process.fork import fork
 from pga.cluster.process.linux import die_with_parent
 from pga.core.errors import PgaError, RunError
@@ -26,6 +27,7 @@ def supervise(
 
     `on_crash` is given the name of the item that the child was working on, and the cause.
     """
+    stop_openmp_threads()
     with mmap.mmap(-1, 256) as shared:
 
         def set_current(name: str) -> None:
