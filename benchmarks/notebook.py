@@ -34,7 +34,7 @@ def objective(x):
     return x @ x
 
 def measure(workers, seed, **options):
-    options = {"stop": {"evaluations": 1000}, "seed": seed, "workers": workers} | options
+    options = {"stop": {"evaluations": 2000}, "seed": seed, "workers": workers} | options
     result, seconds = seconds_of(pga.minimize, objective, [(-5, 5)] * 10, **options)
     return result.evaluations / seconds, result.fingerprint
 """
@@ -112,7 +112,7 @@ def in_a_kernel(rounds: int) -> None:
 
 if __name__ == "__main__":
     print(machine())
-    count, script = int(sys.argv[1]) if sys.argv[1:] else 5, {"__name__": "cell"}
+    count, script = int(sys.argv[1]) if sys.argv[1:] else 3, {"__name__": "cell"}
     exec(CELL, script)
     report("Script", lambda expression: eval(expression, script), count)
     in_a_kernel(count)

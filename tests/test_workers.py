@@ -175,8 +175,10 @@ def test_an_interrupt_or_a_kill_leaves_no_process(number, options, status, start
 
 @slow
 def test_the_command_gives_the_result_of_as_many_ranks(command, write):
-    write("e.toml", 'seed = 1\nproblem.objective = "sphere"\nspace.size = 3\nstop.evaluations = 90')
-    local = command("run", "e.toml", "--workers", 2, "--json").json
+    write("e.toml", "seed = 1\nproblem.objective = sphere\nspace.size = 3\nstop.evaluations = 90")
+    finished = command("run", "e.toml", "--workers", 2, "--json")
+    assert finished.err.count("is read as") == 1
+    local = finished.json
     launched = command("run", "e.toml", "-n", 2, "--json", "-o", "mpi.h5").json
     assert (local["ranks"], local["islands"]) == (2, 1)
     assert local["fingerprint"] == launched["fingerprint"]

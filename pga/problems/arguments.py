@@ -6,7 +6,7 @@ from functools import update_wrapper
 from typing import Any
 
 from pga.core.errors import InputError
-from pga.settings.references import name_of
+from pga.settings.references import name_of, signature_of
 
 
 class WithArguments:
@@ -33,7 +33,7 @@ class WithArguments:
         """Return which of `rng` and `comm` are left to pga. Refuse arguments that do not fit."""
         function = self.function
         try:
-            signature = inspect.signature(getattr(function, "py_func", function))
+            signature = signature_of(getattr(function, "py_func", function))
         except (TypeError, ValueError):  # some functions written in C
             return []
         keywords: list[str] = []

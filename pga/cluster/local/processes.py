@@ -22,6 +22,7 @@ from pga.cluster.process.linux import die_with_parent
 from pga.cluster.world import World
 from pga.core.errors import InputError, PgaError, RunError, users_traceback
 from pga.core.formatting import ending
+from pga.io.progress_log import log
 
 T = TypeVar("T")
 
@@ -119,6 +120,7 @@ class _Children:
         self._lifeline.close()
         self._files.adopt()
         reseed()
+        log.disabled = True  # it would only repeat rank 0's warnings
 
         def check() -> None:
             if _is_shut(self._far_end):
