@@ -24,6 +24,8 @@ from pga.cluster.process.linux import adopt_orphans, children, die_with_parent
 _RECORD = struct.Struct("qq")
 # Seconds that a program has between TERM and KILL, which mpiexec and srun need to end their ranks.
 _GRACE = 2.0
+# The server blocks these, so that a child needs just one call to be ended by them.
+_ENDING_SIGNALS = (signal.SIGTERM, signal.SIGHUP)
 
 
 class ForkServer:
@@ -76,11 +78,12 @@ def _run_server(control: socket.socket, evaluate: Callable[[Connection], None]) 
     """Start and end children as the rank asks, until its socket closes."""
     os.setsid()
     adopt_orphans()
-    for number in (signal.SIGTERM, signal.SIGINT, signal.SIGHUP, signal.SIGUSR1):
+    for number in (signal.SIGINT, signal.SIGUSR1):
         signal.signal(number, lambda *_: None)
+    signal.pthread_sigmask(signal.SIG_BLOCK, _ENDING_SIGNALS)
     # MPI libraries catch some of these, to print a backtrace of their own.
-    for number in (signal.SIGSEGV, signal.SIGBUS, signal.SIGFPE, signal.SIGILL, signal.SIGABRT):
-        signal.signal(number, signal.SIG_DFL)
+    for name in ("TERM", "HUP", "SEGV", "BUS", "FPE", "ILL", "ABRT"):
+        signal.signal(signal.Signals[f"SIG{name}"], signal.SIG_DFL)
     forget_launcher()
     group = _ProcessGroup()
     try:
@@ -118,16 +121,11 @@ class _ProcessGroup:
             os.setpgid(0, 0)
             os.set_inheritable(connection.fileno(), False)
             die_with_parent()
-            for number in (signal.SIGTERM, signal.SIGHUP):
-                signal.signal(number, signal.SIG_DFL)
-            signal.pthread_sigmask(signal.SIG_UNBLOCK, [signal.SIGTERM])
+            signal.pthread_sigmask(signal.SIG_UNBLOCK, _ENDING_SIGNALS)
             evaluate(connection)
 
         self.end()
-        # An abort may follow at once, and must not meet the handler that the child inherits.
-        signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGTERM])
         self.child_pid, self.status = fork(run_child), None
-        signal.pthread_sigmask(signal.SIG_UNBLOCK, [signal.SIGTERM])
         with suppress(OSError):
             os.setpgid(self.child_pid, self.child_pid)  # here too, whichever of us runs first
         connection.close()
