@@ -23,7 +23,11 @@ _NUMBER = re.compile(r"[-+]?(\d[\d.,' ]*|[.,]\d+)([ed][-+]?\d+)?", re.ASCII | re
 _SPACED = re.compile(r"\s*[-+\d.e]+(,\d[-+\de]*)?(\s+[-+\d.e]+(,\d[-+\de]*)?)+\s*", re.IGNORECASE)
 _TYPOGRAPHY = str.maketrans("\u2212\u2019\u202f\u2009", "-'  ", "\u200b\ufeff")
 _TOTAL = re.compile(r"(grand )?(totals?|sum|summe|gesamt|celkem|ukupno):?", re.IGNORECASE)
-_COUNTERS = {"", "#", "id", "no", "nr", "index", "number", "row", "unnamed"}
+_COUNTER = re.compile(
+    r"(\u2116|id|no|nr|index|number|row|unnamed(:? ?\d+)?)?[#.:_ ]*", re.IGNORECASE
+)
+# A cell in a row of units: in brackets, or a dash for none.
+_UNIT = re.compile(r"[-\u2013\u2014]|\[.*\]|\(.*\)")
 
 
 class Row(NamedTuple):
@@ -142,6 +146,8 @@ class CsvTable:
         headers = [n for n in range(first) if self._is_header(rows[n])]
         if headers:
             self.header, self.rows = rows[headers[-1]].cells, rows[headers[-1] + 1 :]
+            if headers[-1] - 1 in headers and any(map(_UNIT.fullmatch, self.header)):
+                self.header = rows[headers[-2]].cells
         else:
             titles = next(n for n, row in enumerate(rows) if n == first or self._count_numbers(row))
             self.header, self.rows = [], rows[titles:]
@@ -180,8 +186,8 @@ class CsvTable:
     @property
     def measures(self) -> list[int]:
         """The numeric columns, except a first one that is headed as row numbers, such as "id"."""
-        heading = re.sub(r"[^a-z#]", "", self.header[0].lower()) if self.header else None
-        return [k for k in self.numeric if k or heading not in _COUNTERS]
+        has_counter = self.header and _COUNTER.fullmatch(self.header[0].lstrip("#_ "))
+        return [k for k in self.numeric if k or not has_counter]
 
     def texts(self, column: int) -> list[str]:
         return [row.cells[column] if column < len(row.cells) else "" for row in self.rows]

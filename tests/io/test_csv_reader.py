@@ -22,12 +22,20 @@ def read(text):
         "x\ty\n1,5\t-2\n1 200\t0,25\n\n3\t4",
         "  x    y\n 1,5  -2\n1200 0,25\n3 4",
         "Survey, 2024\n\nx, y\n1.5, -2\n# checked\n1200, .25\n3, 4",
+        "x,y\n-,kg\n1.5,-2\n1200,0.25\n3,4",
+        "No.,x,y\n,[m],(kg)\n1,1.5,-2\n2,1200,0.25\n3,3,4",
+        "Unnamed: 0,x,y\n0,1.5,-2\n1,1200,0.25\n2,3,4",
         ",x,y\n0,1.5,-2\n1,1200,0.25\n2,3,4",
         'Town,x,y\n"Paris, Texas",1.5,-2\nNew York,1200,0.25\nRome,3,4',
     ],
 )
 def test_every_way_to_save_a_table_reads_the_same(text):
     assert read(text) == (["x", "y"], [[1.5, -2], [1200, 0.25], [3, 4]])
+
+
+@pytest.mark.parametrize("heading", ["\u03b1", "\u0432\u0435\u0441", "NO2", "%"])
+def test_a_first_column_of_data_is_not_dropped_as_row_numbers(heading):
+    assert read(f"{heading},y\n1.5,2\n3,4") == ([heading, "y"], [[1.5, 2], [3, 4]])
 
 
 @pytest.mark.parametrize(
