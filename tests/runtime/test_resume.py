@@ -362,7 +362,7 @@ def test_a_resume_may_rank_failures_last_and_repeats_only_the_one_that_failed(pa
     "change",
     [
         {"retries": 2, "failure_limit": 0.5, "on_error": "stop"},
-        pytest.param({"timeout": "1h", "isolate": True}, marks=pytest.mark.slow),
+        pytest.param({"timeout": "1h", "isolate": True, "renew_after": 50}, marks=pytest.mark.slow),
     ],
 )
 def test_a_resume_may_change_how_failures_are_handled(path, caplog, change):
