@@ -8,7 +8,7 @@ Running
 Spaces, which say what a genome is
     Real, Integer, Binary, Permutation, Mixed, Tree (whose genomes are each a Formula)
 Algorithms for one objective; by default pga chooses one
-    CMAES, DE, SHADE, ES, PSO, SOMA, GA, CellularGA, Hybrid, Portfolio
+    CMAES, ModelCMAES, DE, SHADE, ES, PSO, SOMA, GA, CellularGA, Hybrid, Portfolio
 Algorithms for several objectives
     NSGA2, MOEAD, MOCMAES
 Other settings of a run
@@ -55,6 +55,7 @@ if TYPE_CHECKING:
     from pga.algorithms.genetic.cellular import CellularGA
     from pga.algorithms.genetic.ga import GA
     from pga.algorithms.hybrid import Hybrid
+    from pga.algorithms.model.search import ModelCMAES
     from pga.algorithms.multiobjective.mo_cmaes import MOCMAES
     from pga.algorithms.multiobjective.moead import MOEAD
     from pga.algorithms.multiobjective.nsga2 import NSGA2
@@ -102,6 +103,7 @@ __all__ = [
     "Key",
     "Migration",
     "Mixed",
+    "ModelCMAES",
     "Parallel",
     "Permutation",
     "Population",
@@ -131,6 +133,7 @@ _MODULES = {
     "algorithms.continuous.es": ("ES",),
     "algorithms.genetic.ga": ("GA",),
     "algorithms.hybrid": ("Hybrid",),
+    "algorithms.model.search": ("ModelCMAES",),
     "algorithms.multiobjective.mo_cmaes": ("MOCMAES",),
     "algorithms.multiobjective.moead": ("MOEAD",),
     "algorithms.multiobjective.nsga2": ("NSGA2",),

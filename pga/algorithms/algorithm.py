@@ -198,6 +198,8 @@ class Algorithm(Settings, ABC):
     spaces: ClassVar[tuple[str, ...]] = KINDS
     #: Whether it is for several objectives, and so gets fitness with a column for each.
     is_multiobjective: ClassVar[bool] = False
+    #: Whether `start_from` searches from one starting point, so that a portfolio gives it one.
+    takes_start_point: ClassVar[bool] = False
 
     kind: str = "custom"
     population: Count = 50
@@ -280,6 +282,25 @@ class Algorithm(Settings, ABC):
             The state that the first `ask` gets.
         """
         return State(space, first)
+
+    def start_from(self, space: Space, first: Population, given: int) -> State:
+        """Return the state that follows a generation 0 with starting points. Default: as `start`.
+
+        Parameters
+        ----------
+        space : Space
+            The space that is searched.
+        first : Population
+            Generation 0, with its fitness.
+        given : int
+            How many of its first rows are the user's `initial` points; at least one.
+
+        Returns
+        -------
+        State
+            The state that the first `ask` gets.
+        """
+        return self.start(space, first)
 
     @abstractmethod
     def ask(self, state: State, key: Key) -> Batch:

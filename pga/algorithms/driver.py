@@ -46,7 +46,10 @@ class Driver:
 
     def tell(self, state: State | None, batch: Batch, fitness: Floats) -> State:
         if state is None:
-            return self.algorithm.start(self.space, Population(batch.genomes, fitness))
+            first = Population(batch.genomes, fitness)
+            if self.initial is not None and len(self.initial):
+                return self.algorithm.start_from(self.space, first, len(self.initial))
+            return self.algorithm.start(self.space, first)
         if "restart" in batch.memory:
             key = Key(int(batch.memory["restart"]))
             return self.algorithm.restart(state, Population(batch.genomes, fitness), key)
@@ -70,14 +73,14 @@ def join_batches(parts: dict[int, Batch]) -> Batch:
 
 
 def tell_parts(
-    algorithms: Mapping[int, Algorithm], state: State, batch: Batch, fitness: Floats
+    algorithms: Mapping[int, Algorithm], state: State, parts: dict[int, Batch], fitness: Floats
 ) -> dict[int, State]:
-    """Tell each inner algorithm its part of a batch from `join_batches`.
+    """Tell each inner algorithm its part, given the fitness of all parts in turn.
 
-    Returns all inner states, by number. Those that had no part in the batch are unchanged.
+    Returns all inner states, by number. Those that had no part are unchanged.
     """
     inner, start = dict(state.inner), 0
-    for number, part in batch.parts.items():
+    for number, part in parts.items():
         own = fitness[start : (start := start + len(part.slots))]
         inner[number] = Driver(algorithms[number], state.space).tell(inner.get(number), part, own)
     return inner

@@ -14,6 +14,7 @@ from pydantic import model_validator
 from pga.algorithms.algorithm import LEFT_OUT, Algorithm, Batch, State
 from pga.algorithms.continuous.restarts import RESOLUTION
 from pga.algorithms.driver import Driver, join_batches, tell_parts
+from pga.algorithms.fixed_width import CarriedPart, cut_to_width, finished_parts
 from pga.algorithms.local.base import LocalSearch
 from pga.algorithms.registry import InnerAlgorithm
 from pga.core.arrays import Floats
@@ -21,7 +22,7 @@ from pga.core.errors import InputError, in_table
 from pga.core.ordering import best_first, is_better
 from pga.core.population import Population
 from pga.core.random import Key, Purpose
-from pga.settings.types import Count, Positive
+from pga.settings.types import Count, Positive, Whole
 from pga.spaces.space import Space
 
 # A member's run is checked for stalling after each window of at least this many generations, and
@@ -76,15 +77,26 @@ class Portfolio(Algorithm):
     shares: tuple[Positive, ...] | None = None
     """Each member's relative share of the evaluations. The member that holds the best fitness gets
     three times its share. Left out: equal shares."""
+    after: tuple[Whole, ...] | None = None
+    """For each member, the island's evaluations after which it joins. Left out: all at once."""
+    until: tuple[Whole, ...] | None = None
+    """For each member, the island's evaluations after which it no longer restarts, but leaves its
+    share to the others. 0 means that it never does. Left out: 0 for all."""
+    width: Count | None = None
+    """Every generation then has this many evaluations or a multiple, as far as the members have
+    that many to give. A member's generation may be spread over two. Left out: any number."""
 
     @model_validator(mode="after")
     def _agree(self) -> Self:
         if not self.members:
             raise InputError("is empty.", "members")
-        if self.shares is not None and len(self.shares) != len(self.members):
-            raise InputError(
-                f"must have a number for each of {len(self.members)} members.", "shares"
-            )
+        for key in ("shares", "after", "until"):
+            if (numbers := getattr(self, key)) is not None and len(numbers) != len(self.members):
+                raise InputError(
+                    f"must have a number for each of {len(self.members)} members.", key
+                )
+        if self.after and all(self.after):
+            raise InputError("must be 0 for a member, or none would begin.", "after")
         return self
 
     def defaults_for(self, space: Space, objectives: int) -> dict[str, object]:
@@ -101,7 +113,7 @@ class Portfolio(Algorithm):
     @property
     def batch_size(self) -> int:
         sizes = (each.batch_size for each in self.members if not isinstance(each, LocalSearch))
-        return min(sizes, default=1)
+        return self.width or min(sizes, default=1)
 
     @property
     def varies(self) -> bool:
@@ -113,37 +125,60 @@ class Portfolio(Algorithm):
         )
 
     def start(self, space: Space, first: Population) -> State:
-        first = first.take(best_first(first.fitness))
-        inner = {
-            number: member.start(space, first.take(np.arange(member.population)))
-            for number, member in enumerate(self.members)
-            if member.population <= len(first)
-        }
-        return State(
-            space, first, {"accounts": np.array([MemberState()] * len(self.members))}, inner
-        )
+        return self.start_from(space, first, 0)
+
+    def start_from(self, space: Space, first: Population, given: int) -> State:
+        """Start the members. Those that take a starting point get one each, from the best on."""
+        order, inner = best_first(first.fitness), {}
+        starts = [row for row in order.tolist() if row < given]
+        for number, member in enumerate(self.members):
+            if member.population > len(first) or (self.after and self.after[number]):
+                continue  # it draws its own first genomes when its turn comes
+            if member.takes_start_point and starts:
+                start = starts.pop(0)
+                rows = np.append(start, order[order != start])[: member.population]
+                inner[number] = member.start_from(space, first.take(rows), 1)
+            else:
+                inner[number] = member.start(space, first.take(order[: member.population]))
+        memory = {"accounts": np.array([MemberState()] * len(self.members))}
+        if self.after or self.until:
+            memory["evaluations"] = np.array(len(first))
+        return State(space, first.take(order), memory, inner)
 
     def ask(self, state: State, key: Key) -> Batch:
         """Join the batches of the members that are due, in order of virtual time.
 
         The member that is furthest behind its share always runs. Another joins it if its virtual
-        time is below that at which the first of the chosen batches ends.
+        time is below that at which the first of the chosen batches ends, or to fill the `width`.
         """
-        member_states, parts, horizon = _member_states(state), {}, math.inf
-        for number in sorted(range(len(member_states)), key=lambda n: member_states[n].time):
-            if (member_state := member_states[number]).time >= horizon:
+        member_states, carried = _member_states(state), CarriedPart.of(state.memory)
+        turns = sorted(self._taking_part(state), key=lambda n: member_states[n].time)
+        keys = {number: key.at(Purpose.MEMBER, number) for number in turns}
+        if carried:
+            keys.pop(carried.number, None)
+            keys = {carried.number: carried.key} | keys
+        parts, horizon = {}, math.inf
+        missing = (self.width or 0) + (len(carried.fitness) if carried else 0)
+        for number, member_key in keys.items():
+            if (member_state := member_states[number]).time >= horizon and missing <= 0:
                 break
-            member_key = key.at(Purpose.MEMBER, number)
-            parts[number] = self._ask_member(number, member_state, state, member_key)
-            cost = len(parts[number].slots) / self._share(number, member_state, state.population)
-            horizon = min(horizon, member_state.time + cost)
-        return join_batches(parts)
+            part = parts[number] = self._ask_member(number, member_state, state, member_key)
+            cost = len(part.slots) / self._share(number, member_state, state.population)
+            horizon, missing = min(horizon, member_state.time + cost), missing - len(part.fresh)
+        batch = join_batches(parts)
+        return cut_to_width(batch, self.width, keys, carried) if self.width else batch
 
     def tell(self, state: State, batch: Batch, fitness: Floats) -> State:
-        inner = tell_parts(dict(enumerate(self.members)), state, batch, fitness)
-        elite = _with_best_of(state.population, batch, fitness)
+        elite, memory = _with_best_of(state.population, batch, fitness), {}
+        if "evaluations" in state.memory:
+            memory["evaluations"] = state.memory["evaluations"] + len(batch.fresh)
+        parts = batch.parts
+        if self.width:
+            parts, fitness, carried = finished_parts(batch, fitness, CarriedPart.of(state.memory))
+            memory |= carried.to_arrays() if carried else {}
+        inner = tell_parts(dict(enumerate(self.members)), state, parts, fitness)
         member_states = _member_states(state)
-        for number, part in batch.parts.items():
+        for number, part in parts.items():
             member_state = member_states[number]
             share = self._share(number, member_state, state.population)
             time = member_state.time + len(part.slots) / share
@@ -152,7 +187,34 @@ class Portfolio(Algorithm):
             member_states[number] = _after_generation(
                 member_state._replace(time=time), part, inner[number], elite
             )
-        return State(state.space, elite, {"accounts": np.array(member_states)}, inner)
+        # A member that has yet to join has no share to catch up on.
+        now = min(member_states[number].time for number in batch.parts)
+        for number in self._waiting(state):
+            member_states[number] = MemberState(time=now)
+        return State(state.space, elite, memory | {"accounts": np.array(member_states)}, inner)
+
+    def _waiting(self, state: State) -> list[int]:
+        """Return the members that have not joined yet."""
+        return [
+            n for n, after in enumerate(self.after or ()) if state.memory["evaluations"] < after
+        ]
+
+    def _taking_part(self, state: State) -> list[int]:
+        """Return the members that have joined and have not left, or all that have if none stays."""
+        waiting = self._waiting(state)
+        joined = [number for number in range(len(self.members)) if number not in waiting]
+        left = [
+            number
+            for number, until in enumerate(self.until or ())
+            if 0 < until <= state.memory["evaluations"] and self._must_restart(number, state)
+        ]
+        return [number for number in joined if number not in left] or joined
+
+    def _must_restart(self, number: int, state: State) -> bool:
+        if (own := state.inner.get(number)) is None:
+            return False
+        member_state = MemberState._make(state.memory["accounts"][number].tolist())
+        return bool(member_state.is_given_up) or self.members[number].is_spent(own)
 
     def _share(self, number: int, member_state: MemberState, elite: Population) -> float:
         assert self.shares  # filled in by suited_to
@@ -166,7 +228,7 @@ class Portfolio(Algorithm):
         """
         member, own = self.members[number], state.inner.get(number)
         driver = Driver(member, state.space)
-        if own is None or not (member_state.is_given_up or member.is_spent(own)):
+        if not self._must_restart(number, state):
             return driver.ask(own, key)
         batch = driver.ask_restart(key)
         best = state.population.take(best_first(state.population.fitness)[:1])

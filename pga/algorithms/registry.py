@@ -16,8 +16,9 @@ from pga.settings.base import Settings, table_of_kind
 from pga.settings.references import import_reference, is_reference
 
 _CLASSES = {
-    "auto": "auto:Auto",
+    "auto": "auto.choice:Auto",
     "cmaes": "continuous.cmaes:CMAES",
+    "model-cmaes": "model.search:ModelCMAES",
     "csa-es": "continuous.cmaes:CSAES",
     "es": "continuous.es:ES",
     "one-plus-one": "continuous.simple_es:OnePlusOne",

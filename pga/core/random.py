@@ -48,6 +48,7 @@ class Purpose(IntEnum):
     DURATION = 18
     RESTART = 19
     MEMBER = 20
+    MODEL = 21
 
 
 class Key:

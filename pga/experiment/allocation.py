@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from pga.algorithms.algorithm import Algorithm
-from pga.algorithms.auto import Auto
+from pga.algorithms.auto.choice import Auto
 from pga.cluster.placement import Placement
 from pga.core.errors import InputError
 from pga.core.formatting import counted, duration

@@ -2,23 +2,20 @@
 
 from typing import Any, Literal, NamedTuple
 
-from pga.algorithms.auto import Auto
+from pga.algorithms.auto.choice import Auto
 from pga.core.formatting import counted
 from pga.experiment.experiment import Experiment
 from pga.experiment.profile import profile_of, with_problem_resolved
 
 #: The most evaluators that one island is made wide enough for.
 WIDEST = 1024
-# To hold the starting points, a population grows to at most this multiple of its size.
-_MOST_GROWTH = 4
 
 
 class LaunchChoice(NamedTuple):
     """The islands and population that a first launch chose. The field names are stored keys."""
 
     islands: int
-    #: None if `algorithm.population` stays left out.
-    population: int | None
+    population: int
     #: The number of evaluators that the choice was made for.
     evaluators: int
     reason: Literal["budget", "program"]
@@ -64,20 +61,10 @@ def fewest_islands(evaluators: int) -> int:
     return -(-evaluators // WIDEST)
 
 
-def filling_population(
-    auto: Auto, experiment: Experiment, islands: int, evaluators: int
-) -> int | None:
+def filling_population(auto: Auto, experiment: Experiment, islands: int, evaluators: int) -> int:
     """Return the `algorithm.population` with which `islands` keep all `evaluators` busy.
 
-    The experiment's problem must be resolved. A population that is set has to hold the starting
-    points, so the answer is None if there are far more of those than evaluators.
+    The experiment's problem must be resolved.
     """
-    if auto.population is not None:
-        return auto.population
     profile = profile_of(experiment, islands, experiment.stop.evaluations)
-    width = min(-(-evaluators // islands), WIDEST)
-    population = auto.for_evaluators(profile, width).population or width
-    growth = max(-(-profile.initial // population), 1)
-    if growth > _MOST_GROWTH:
-        return None
-    return min(growth * population, profile.budget or growth * population)
+    return auto.population or auto.population_for(profile, min(-(-evaluators // islands), WIDEST))

@@ -6,7 +6,7 @@ from typing import Annotated, Any, TypeAlias
 from pydantic import Field, PlainValidator, model_validator
 
 from pga.algorithms.algorithm import Algorithm
-from pga.algorithms.auto import Auto
+from pga.algorithms.auto.choice import Auto
 from pga.algorithms.registry import one_or_several
 from pga.core.errors import InputError
 from pga.experiment.checkpoint_settings import Checkpoint

@@ -2,7 +2,7 @@
 
 from typing import Literal
 
-from pga.algorithms.auto import ProblemProfile
+from pga.algorithms.auto.profile import ProblemProfile
 from pga.core.errors import in_table
 from pga.experiment.experiment import Experiment
 from pga.experiment.initial import initial_genomes, with_points_read
@@ -43,4 +43,4 @@ def cost_of(problem: Problem) -> Literal["cheap", "unknown", "costly"]:
     """
     if problem.command:
         return "costly"
-    return "cheap" if problem.known or problem.vectorized else "unknown"
+    return "cheap" if problem.known else "unknown"

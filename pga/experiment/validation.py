@@ -3,7 +3,8 @@
 from typing import Any, cast
 
 from pga.algorithms.algorithm import Algorithm
-from pga.algorithms.auto import Auto, ProblemProfile
+from pga.algorithms.auto.choice import Auto
+from pga.algorithms.auto.profile import ProblemProfile
 from pga.algorithms.genetic.ga import GA
 from pga.algorithms.genetic.steady_state import SteadyGA
 from pga.algorithms.interleaving import why_not_interleaved

@@ -17,11 +17,17 @@ import numpy as np
 from pga.core.arrays import Floats, Ints
 from pga.core.kernels.elementary import exp
 from pga.core.kernels.kernel import inline, kernel, no_alloc
+from pga.core.kernels.linear_algebra import (
+    add_rows,
+    add_scaled,
+    cholesky,
+    forward_substituted,
+    squared_norm,
+)
 from pga.core.population import copy_row
 
 # The limits of a gene's standard deviation, as a share of its range.
 _NARROWEST, _WIDEST = 1e-100, 1 / 3
-_LEAST_PIVOT = 1e-14
 
 
 class Rates(NamedTuple):
@@ -69,7 +75,7 @@ def correlated_steps(normals: Floats, factor: Floats) -> Floats:
             for j in range(len(z)):
                 step[j] = z[j] * factor[0, j]
         else:
-            _add_rows(step, z, factor)
+            add_rows(step, z, factor)
     return steps
 
 
@@ -116,14 +122,13 @@ def clip_injected(steps: Floats, factor: Floats) -> Floats:
     Each vector is clipped to a likely length, and its step with it, in place. That is all it takes
     to learn from them safely (Hansen, Injecting external solutions).
     """
-    normals, n = steps.copy(), steps.shape[1]
+    n, is_diagonal = steps.shape[1], len(factor) == 1
+    normals = steps.copy() if is_diagonal else forward_substituted(steps, factor)
     for i in range(len(steps)):
         z = normals[i]
-        for k in range(n):
-            z[k] /= factor[0 if len(factor) == 1 else k, k]
-            if len(factor) > 1:
-                _add(z[k + 1 :], -z[k], factor[k, k + 1 :])
-        cut = min(1.0, (math.sqrt(n) + 2 * n / (n + 2)) / math.sqrt(_square(z)))
+        for j in range(n if is_diagonal else 0):
+            z[j] /= factor[0, j]
+        cut = min(1.0, (math.sqrt(n) + 2 * n / (n + 2)) / math.sqrt(squared_norm(z)))
         for j in range(n):
             # A length that overflows leaves nothing to learn.
             z[j], steps[i, j] = (cut * z[j], cut * steps[i, j]) if cut > 0 else (0.0, 0.0)
@@ -147,10 +152,10 @@ def update_paths(
     n = steps.shape[1]
     shift, normal_shift = np.zeros(n), np.zeros(n)
     for rank in range(len(weights) // 2):
-        _add(shift, weights[rank], steps[order[rank]])
-        _add(normal_shift, weights[rank], normals[order[rank]])
+        add_scaled(shift, weights[rank], steps[order[rank]])
+        add_scaled(normal_shift, weights[rank], normals[order[rank]])
     _accumulate(paths[0], rates.c_sigma, math.sqrt(rates.mu_eff), normal_shift)
-    length = math.sqrt(_square(paths[0])) / rates.length
+    length = math.sqrt(squared_norm(paths[0])) / rates.length
     bias_correction = math.sqrt(1.0 - (1.0 - rates.c_sigma) ** (2 * age + 2))
     is_stalled = length / bias_correction >= 1.4 + 2.0 / (n + 1)
     _accumulate(paths[1], rates.c_c, 0.0 if is_stalled else math.sqrt(rates.mu_eff), shift)
@@ -184,12 +189,12 @@ def update_covariance(
         row, weight = order[rank], rates.c_mu * weights[rank]
         if weight > 0 or (weight < 0 and row < drawn):
             kept -= weight
-            weight *= 1.0 if weight > 0 else n / (_square(normals[row]) + 1e-12)  # (46)
+            weight *= 1.0 if weight > 0 else n / (squared_norm(normals[row]) + 1e-12)  # (46)
             copy_row(vectors, count, steps, row)
             shares[count], count = weight, count + 1
     _add_outers(covariance, shares[:count], vectors)
     for k in range(len(before)):
-        _add(covariance[k], kept, before[k])
+        add_scaled(covariance[k], kept, before[k])
     return covariance
 
 
@@ -241,42 +246,6 @@ def factorise(covariance: Floats, path: Floats, sigma: float) -> tuple[Floats, f
     return factor, largest, False
 
 
-@kernel
-def cholesky(matrix: Floats) -> bool:
-    """Overwrite a symmetric matrix with its upper Cholesky factor.
-
-    Returns False, with the work half done, if the matrix is not safely positive definite.
-    """
-    for k in range(len(matrix)):
-        row, variance = matrix[k], matrix[k, k]
-        for earlier in range(k):
-            _add(row[k:], -matrix[earlier, k], matrix[earlier, k:])
-        if not row[k] > _LEAST_PIVOT * variance:
-            return False
-        scale = 1.0 / math.sqrt(row[k])
-        for j in range(len(row)):
-            row[j] = row[j] * scale if j >= k else 0.0
-    return True
-
-
-@inline
-def _add(total: Floats, weight: float, vector: Floats) -> None:
-    for j in range(len(total)):
-        total[j] += weight * vector[j]
-
-
-@inline
-def _add_rows(total: Floats, weights: Floats, rows: Floats) -> None:
-    """Add each weighted row to `total`, four at a time to save passes over it."""
-    for k in range(0, len(weights) - 3, 4):
-        a, b, c, d = weights[k], weights[k + 1], weights[k + 2], weights[k + 3]
-        for j in range(len(total)):
-            two = total[j] + a * rows[k, j] + b * rows[k + 1, j]
-            total[j] = two + c * rows[k + 2, j] + d * rows[k + 3, j]
-    for k in range(len(weights) & -4, len(weights)):
-        _add(total, weights[k], rows[k])
-
-
 @inline
 def _add_outers(matrix: Floats, weights: Floats, vectors: Floats) -> None:
     """Add each vector's weighted outer product to `matrix`, or only the diagonal to one row."""
@@ -289,15 +258,7 @@ def _add_outers(matrix: Floats, weights: Floats, vectors: Floats) -> None:
     for k in range(len(matrix)):
         for i in range(len(weights)):
             column[i] = weights[i] * vectors[i, k]
-        _add_rows(matrix[k], column, vectors)
-
-
-@inline
-def _square(vector: Floats) -> float:
-    total = 0.0
-    for j in range(len(vector)):
-        total += vector[j] * vector[j]
-    return total
+        add_rows(matrix[k], column, vectors)
 
 
 @inline

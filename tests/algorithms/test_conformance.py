@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose, assert_array_equal, assert_equal
 
 import pga
 from pga import Binary, Integer, Key, Mixed, Permutation, Real, State, Tree
-from pga.algorithms.auto import Auto
+from pga.algorithms.auto.choice import Auto
 from pga.algorithms.driver import Driver
 from pga.algorithms.local.base import LocalSearch
 from pga.algorithms.registry import algorithm_from, all_classes

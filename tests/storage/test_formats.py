@@ -7,7 +7,7 @@ import shutil
 import pytest
 
 import pga
-from pga.algorithms.auto import Auto
+from pga.algorithms.auto.choice import Auto
 from pga.studies.design import read_study
 from pga.studies.store import StudyFolder
 from tests.support.cluster import Cluster

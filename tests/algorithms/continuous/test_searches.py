@@ -8,6 +8,7 @@ import pga
 from pga import Key, Population, Real
 from pga.algorithms.continuous.restarts import RestartState
 from pga.algorithms.registry import algorithm_from
+from pga.core.kernels.linear_algebra import cholesky
 from pga.operators import gaussian
 from tests.algorithms.test_conformance import steps
 
@@ -42,9 +43,9 @@ def test_the_weights_of_cmaes_are_hansens():
 
 def test_the_cholesky_factor_is_numpys():
     matrix = ROTATION * AXES @ ROTATION.T
-    assert gaussian.cholesky(factor := matrix.copy())
+    assert cholesky(factor := matrix.copy())
     assert factor == pytest.approx(np.linalg.cholesky(matrix).T)
-    assert not gaussian.cholesky(np.ones((3, 3)))
+    assert not cholesky(np.ones((3, 3)))
 
 
 def test_cmaes_learns_the_inverse_of_the_hessian():

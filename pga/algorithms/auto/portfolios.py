@@ -1,0 +1,169 @@
+"""The portfolios that "auto" chooses for real genes and one objective.
+
+The model search runs alone while evaluations are few. The other members then join it, and it leaves
+once its fits would cost more time than they save. docs/algorithms.md has the rules as a table.
+"""
+
+import math
+from typing import NamedTuple, cast
+
+from pga.algorithms.algorithm import Algorithm
+from pga.algorithms.auto.profile import ProblemProfile
+from pga.algorithms.continuous.cmaes import CMAES, FULL_UP_TO, usual_offspring
+from pga.algorithms.continuous.de import DE
+from pga.algorithms.local.coordinate import CoordinateSearch
+from pga.algorithms.local.quasi_newton import QuasiNewton
+from pga.algorithms.model.search import ModelCMAES
+from pga.algorithms.portfolio import Portfolio
+from pga.spaces.box import Box
+
+# To converge, a large CMA-ES needs about this many generations for each gene, and DE this many
+# evaluations for each gene. A portfolio leaves out a member that the budget is too small for.
+_LARGE_GENERATIONS, _DE_EVALUATIONS = 35, 1000
+# The large CMA-ES has at most this many times the usual λ, and gets about this share of the budget.
+_LARGEST, _LARGE_SHARE = 15, 0.55
+# Islands divide the work if each has this many evaluations a gene. With fewer, only the model
+# search gets anywhere. Their large CMA-ES are sized for these numbers of generations for each gene.
+_ROLE_EVALUATIONS, _ROLE_GENERATIONS = 100, (20, 10, 35, 14)
+# The model search runs alone for this many evaluations, or generations, for each gene.
+_MODEL_EVALUATIONS, _MODEL_GENERATIONS = 300, 10
+# With this many evaluations for each gene, the other members do as well without the model.
+_AMPLE_EVALUATIONS = 5000
+# Beyond the first number of genes the model cannot hold a whole quadratic, so it does not run
+# alone. Beyond the second it runs only from a starting point.
+_MODEL_ALONE_UP_TO, _MODEL_UP_TO = 40, 100
+# A model search of at least twice this width, or 12 for each gene, is split in two.
+_NARROW_MODEL = 64
+# Up to this many starting points on an island get a search each. Of more, only the best does.
+_FEW_STARTS = 4
+
+
+class Member(NamedTuple):
+    """An algorithm with its entries of a portfolio's `shares`, `after` and `until`."""
+
+    algorithm: Algorithm
+    share: float
+    after: int = 0
+    until: int = 0
+
+
+class PortfolioChoice:
+    """Sizes the members for an island's budget and, if the user gave one, its `width`."""
+
+    def __init__(self, profile: ProblemProfile, width: int | None) -> None:
+        self.profile, self.width = profile, width
+        self.genes, self.budget = len(cast(Box, profile.space).free), profile.budget or math.inf
+        self.usual = usual_offspring(self.genes)
+        self.affords_de = self.budget >= _DE_EVALUATIONS * self.genes
+        self.small = self._filling(self.usual * (2 if self.affords_de else 1))
+        #: The evaluations for which the model search runs alone.
+        self.head_start = self.genes * max(_MODEL_EVALUATIONS, _MODEL_GENERATIONS * (width or 0))
+
+    def portfolios(self) -> list[Portfolio]:
+        """Return the portfolios that are assigned to the islands in turn.
+
+        Islands that can each afford all the members run them all. Others divide them up.
+        """
+        is_divided = self.profile.islands > 1 and self._large_offspring() < _LARGEST * self.usual
+        roles = self._roles()[: self.profile.islands] if is_divided else [self._all_members()]
+        return [self._portfolio(self._with_starts(members)) for members in roles]
+
+    def _all_members(self) -> list[Member]:
+        if (offspring := self._large_offspring()) >= 2 * self.small:
+            members = [self._quick(0.8), self._large(offspring)]
+        else:
+            members = [Member(CMAES(population=self.small, restarts="bipop"), 4.0)]
+        return self._after_model([*members, *self._de(), *self._local()], self._model_width())
+
+    def _roles(self) -> list[list[Member]]:
+        """Return the members of islands that divide the work, with the most useful role first.
+
+        One island that spends its whole budget on one kind of search gets further than several
+        that each spend a part on it.
+        """
+        general = [self._quick(1.5), *self._de(), *self._local()]
+        first = self._after_model(general, self._model_width())
+        if self.budget < _ROLE_EVALUATIONS * self.genes or not self._local():
+            return [first]
+        # A local search cannot fill a width on its own.
+        filler = [self._quick(0.01)] if self.width else []
+        bfgs, coordinate = ([member, *filler] for member in self._local())
+        wide_model = self._after_model(general, self._filling(4 * self.genes))
+        a, b, c, d = (
+            [self._large(max(int(self.budget / (generations * self.genes)), self.usual))]
+            for generations in _ROLE_GENERATIONS
+        )
+        return [first, a, coordinate, b, bfgs, c, d, wide_model, a, b, coordinate, c, bfgs, d, a, b]
+
+    def _after_model(self, members: list[Member], width: int) -> list[Member]:
+        """Put the model search before these members, if evaluations are few or costly."""
+        profile = self.profile
+        if profile.budget is None:
+            is_wanted = profile.cost != "cheap" or bool(self.width)
+        else:
+            is_few = profile.budget < max(_AMPLE_EVALUATIONS * self.genes, 10 * self.head_start)
+            is_wanted = is_few or profile.cost == "costly"
+        if not is_wanted or self.genes > _MODEL_UP_TO:
+            return members
+        # A very wide search follows a curved valley slowly, so a narrower one runs beside it.
+        narrow = max(_NARROW_MODEL, 6 * self.genes)
+        widths = [narrow, width - narrow] if width >= 2 * narrow else [width]
+        until = 2 * self.head_start
+        models = [Member(ModelCMAES(population=w), 2 * w / width, until=until) for w in widths]
+        after = self.head_start if self.genes <= _MODEL_ALONE_UP_TO else 0
+        return [*models, *(member._replace(after=after) for member in members)]
+
+    def _with_starts(self, members: list[Member]) -> list[Member]:
+        """Add a model search for each starting point that has none. It leaves after one run."""
+        starts = self.profile.initial if self.profile.initial <= _FEW_STARTS else 1
+        starts -= sum(member.algorithm.takes_start_point for member in members)
+        search = Member(ModelCMAES(population=self._model_width()), 2.0, until=1)
+        return members + [search] * (starts if self.genes <= FULL_UP_TO else 0)
+
+    def _model_width(self) -> int:
+        """Return the evaluations between two fits: few gain the most, and many save time."""
+        most = max(self.usual, 2 * self.genes)
+        chosen = int(
+            min(max(self.budget / (25 * self.genes), self.genes / 4, 3), most, self.budget)
+        )
+        return self.width or chosen
+
+    def _quick(self, share: float) -> Member:
+        return Member(CMAES(population=self.small, restarts="local"), share)
+
+    def _large_offspring(self) -> int:
+        """Return the λ with which a CMA-ES converges beside the other members."""
+        affordable = _LARGE_SHARE * self.budget / (_LARGE_GENERATIONS * self.genes)
+        return int(min(_LARGEST * self.usual, affordable))
+
+    def _large(self, offspring: int) -> Member:
+        offspring = self._filling(min(offspring, _LARGEST * self.usual) - (self.width or 1) // 2)
+        return Member(
+            CMAES(population=max(offspring, self._filling(4)), sigma=0.3, restarts="bipop"), 6.0
+        )
+
+    def _de(self) -> list[Member]:
+        return [Member(DE(population=self._filling(25), cr=0.2), 3.2)] if self.affords_de else []
+
+    def _local(self) -> list[Member]:
+        # A generation of either local search is a matrix of genes × genes.
+        members = [Member(QuasiNewton(), 0.7), Member(CoordinateSearch(), 0.2)]
+        return members if self.genes <= 5 * FULL_UP_TO else []
+
+    def _filling(self, population: int) -> int:
+        """Round a population up to a multiple of the width."""
+        return population + -population % (self.width or 1)
+
+    def _portfolio(self, members: list[Member]) -> Portfolio:
+        algorithms, shares, after, until = zip(*members, strict=True)
+        models = [each.population for each in algorithms if each.takes_start_point]
+        first = self.width or max(models, default=int(min(self.small, self.budget)))
+        initial = self.profile.initial
+        return Portfolio(
+            members=algorithms,
+            shares=shares,
+            population=max(first, initial, int(min(self._filling(initial), self.budget))),
+            after=after if any(after) else None,
+            until=until if any(until) else None,
+            width=self.width,
+        )

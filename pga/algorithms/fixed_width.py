@@ -1,0 +1,67 @@
+"""Cuts a portfolio's joined batches to a multiple of a width, so that no worker idles.
+
+The cut may fall inside one member's part. The fitness of that part's first rows is then carried
+over to the next generation, which asks the member for the same batch again and evaluates the rest.
+"""
+
+from collections.abc import Mapping
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from pga.algorithms.algorithm import Batch
+from pga.core.arrays import Arrays, Floats, nest, unnest
+from pga.core.random import Key
+
+
+class CarriedPart(NamedTuple):
+    """A member's batch of which only the first rows have been evaluated."""
+
+    number: int
+    #: The key that gives the same batch again.
+    key: Key
+    fitness: Floats
+
+    @classmethod
+    def of(cls, memory: Arrays) -> Self | None:
+        if not (arrays := unnest("carried", memory)):
+            return None
+        return cls(int(arrays["member"]), Key(int(arrays["key"])), arrays["fitness"])
+
+    def to_arrays(self) -> Arrays:
+        place = {"member": np.array(self.number), "key": np.array(self.key.value)}
+        return nest("carried", place | {"fitness": self.fitness})
+
+
+def cut_to_width(
+    joined: Batch, width: int, keys: Mapping[int, Key], carried: CarriedPart | None
+) -> Batch:
+    """Return the rows of a joined batch that follow the carried ones and fill whole widths.
+
+    `keys` are those that its parts were asked with. The carried part, if any, is the first.
+    """
+    start = len(carried.fitness) if carried else 0
+    fresh = joined.fresh[joined.fresh >= start]
+    wanted = max(len(fresh) // width, 1) * width
+    rows = slice(start, fresh[wanted] if wanted < len(fresh) else None)
+    inherited = None if joined.inherited is None else joined.inherited[rows]
+    batch = Batch(joined.genomes[rows], inherited=inherited)
+    if joined.skipped is not None:
+        batch.skip(joined.skipped[rows])
+    batch.parts = joined.parts
+    batch.memory = {"keys": np.array([keys[number].value for number in joined.parts])}
+    return batch
+
+
+def finished_parts(
+    batch: Batch, fitness: Floats, carried: CarriedPart | None
+) -> tuple[dict[int, Batch], Floats, CarriedPart | None]:
+    """Return the parts that a cut batch completes, their fitness, and the part to carry over."""
+    known = np.concatenate([carried.fitness, fitness]) if carried else fitness
+    finished, start = dict[int, Batch](), 0
+    for (number, part), key in zip(batch.parts.items(), batch.memory["keys"].tolist(), strict=True):
+        if start + len(part.slots) > len(known):
+            rest = CarriedPart(number, Key(key), known[start:]) if start < len(known) else None
+            return finished, known[:start], rest
+        finished[number], start = part, start + len(part.slots)
+    return finished, known, None

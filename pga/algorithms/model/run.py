@@ -1,0 +1,243 @@
+"""One run of `ModelCMAES`, from a start to a restart: its memory, and the steps of a `tell`."""
+
+import math
+from dataclasses import astuple, dataclass, field
+from typing import Self
+
+import numpy as np
+
+from pga.algorithms.continuous.cmaes import usual_offspring
+from pga.algorithms.continuous.distribution import Distribution
+from pga.algorithms.continuous.restarts import RESOLUTION
+from pga.algorithms.model.gaussian_process import FIRST_HYPERPARAMETERS, nearby
+from pga.algorithms.model.local_model import LocalModel, fit_around, modelled_values, training_size
+from pga.core.arrays import Arrays, Floats, Ints, nest, unnest
+from pga.core.ordering import best_first, best_of, is_better
+from pga.core.population import Population
+from pga.core.random import Key
+from pga.spaces.box import Box
+
+# The most generations on the model after one real generation, and for each of its evaluations.
+_MODEL_GENERATIONS, _MODEL_GENERATIONS_AN_EVALUATION = 20, 3
+# The model's error is estimated on this many offspring, and calibrated on at least this many of the
+# latest evaluations.
+_ERROR_PROBES, _CALIBRATION = 8, 12
+# At least this many samples are evaluated between two minima of the model.
+_SAMPLES_A_MINIMUM = 2
+# A run ends when its best has stood for this many times λ evaluations, or this many for each gene.
+_PATIENCE = 30
+# Convergence is judged on at least this many of the latest evaluations.
+_WINDOW = 15
+# λ doubles at every second restart, up to this many times.
+_MOST_DOUBLINGS = 4
+
+_POPULATIONS = "archive", "best", "injected"
+
+
+@dataclass(slots=True)
+class RunCounts:
+    """The whole numbers of a run, which are stored as one array in `memory["counts"]`."""
+
+    #: The runs before this one.
+    restarts: int = 0
+    is_over: int = False
+    #: Its generations, and the adaptations of its distribution, those on the model included.
+    generations: int = 0
+    age: int = 0
+    #: The evaluations since its best was found, and the samples since the model's last minimum.
+    since_best: int = 0
+    since_minimum: int = 0
+    #: The model's hyperparameters, from which the next fit sets out.
+    amplitude: int = FIRST_HYPERPARAMETERS[0]
+    noise: int = FIRST_HYPERPARAMETERS[1]
+
+    @classmethod
+    def of(cls, memory: Arrays) -> Self:
+        return cls(*memory["counts"].tolist())
+
+
+@dataclass(slots=True)
+class ModelRun:
+    """A working copy of a state's memory. Its methods replace arrays, and never change one."""
+
+    space: Box
+    #: The evaluations of a generation.
+    width: int
+    counts: RunCounts
+    distribution: Distribution
+    first_deviations: Floats
+    #: The latest evaluations, oldest first, and the best of the run.
+    archive: Population
+    best: Population
+    #: The best genome since the last adaptation that was no sample: one row or none.
+    injected: Population
+    #: The model's minimum, if the next generation is to evaluate it: one row or none.
+    minimum: Floats
+    #: The evaluated samples of the present distribution: their batch memory, and their "fitness".
+    pending: Arrays = field(default_factory=dict)
+
+    @classmethod
+    def begin(
+        cls, space: Box, width: int, known: Population, distribution: Distribution, restarts: int
+    ) -> Self:
+        """Return a new run, whose archive holds the evaluations that are `known`."""
+        known = Population(known.genomes, known.fitness)
+        nobody, deviations = known.take(np.arange(0)), distribution.deviations()
+        counts, best = RunCounts(restarts), _best(known)
+        return cls(
+            space, width, counts, distribution, deviations, known, best, nobody, nobody.genomes
+        )
+
+    @classmethod
+    def of(cls, space: Box, width: int, memory: Arrays) -> Self:
+        return cls(
+            space,
+            width,
+            RunCounts.of(memory),
+            Distribution.of(memory),
+            memory["first_deviations"],
+            minimum=memory["minimum"],
+            pending=unnest("pending", memory),
+            **{name: Population.from_arrays(unnest(name, memory)) for name in _POPULATIONS},
+        )
+
+    def to_memory(self) -> Arrays:
+        memory = self.distribution._asdict() | nest("pending", self.pending)
+        for name in _POPULATIONS:
+            memory |= nest(name, getattr(self, name).to_arrays())
+        counts = np.array(astuple(self.counts), np.int64)
+        return memory | {
+            "counts": counts,
+            "first_deviations": self.first_deviations,
+            "minimum": self.minimum,
+        }
+
+    @property
+    def genes(self) -> int:
+        return len(self.distribution.mean)
+
+    @property
+    def offspring(self) -> int:
+        """λ: how many evaluations one adaptation of the distribution waits for."""
+        doublings = min(self.counts.restarts // 2, _MOST_DOUBLINGS)
+        return max(usual_offspring(self.genes), self.width) * 2**doublings
+
+    def learn_from(self, others: Population) -> None:
+        """Take in evaluations that are no samples. The best is ranked with the next samples."""
+        if len(others):
+            self._archive(others)
+            self.injected = _best(Population.join([self.injected, others]))
+
+    def learn_from_generation(self, latest: Population, samples: Arrays) -> None:
+        """Take in a generation, and adapt the distribution once it has λ evaluations.
+
+        `samples` is the batch memory of its first rows. The model's minimum may follow them.
+        """
+        counts, sampled = self.counts, len(samples["steps"])
+        self._archive(latest.take(np.arange(sampled)))
+        self.learn_from(latest.take(np.arange(sampled, len(latest))))
+        self.minimum = self.minimum[:0]
+        counts.generations += 1
+        counts.since_minimum += sampled
+        counts.since_best += len(latest)
+        if is_better((best := _best(latest)).fitness.item(), self.best.fitness.item()):
+            self.best, counts.since_best = best, 0
+
+        self.pending = {
+            name: np.concatenate([self.pending.get(name, rows[:0]), rows])
+            for name, rows in (samples | {"fitness": latest.fitness[:sampled]}).items()
+        }
+        # One less, since the model's minimum may have taken the place of a sample.
+        if len(self.pending["fitness"]) >= self.offspring - 1 and not self._return_to_best():
+            fitness = np.concatenate([self.pending["fitness"], self.injected.fitness])
+            self._adapt(self.pending, best_first(fitness), self.injected.genomes)
+        counts.is_over |= self._has_ended()
+
+    def learn_from_model(self, key: Key) -> None:
+        """Fit a model, take generations on it while it can rank them, and find its minimum."""
+        if not (model := self._fit()):
+            return
+        # Offspring on the model cost little, and many of them teach the covariance sooner.
+        offspring = max(4 * self.genes, 16, min(self.offspring, 128))
+        for number in range(min(_MODEL_GENERATIONS, _MODEL_GENERATIONS_AN_EVALUATION * self.width)):
+            batch = self.distribution.sample(self.space, offspring, key.at(number))
+            order = (predicted := model.predict(batch.genomes)).argsort(kind="stable")
+            # Two thirds of a normal sample lie within one standard deviation of its mean.
+            spread = (predicted[order[-1 - offspring // 6]] - predicted[order[offspring // 6]]) / 2
+            error = model.error(batch.genomes[:_ERROR_PROBES], max(self.width, _CALIBRATION))
+            if not spread > error:
+                break
+            self._adapt(batch.memory, order)
+        if self.counts.since_minimum >= _SAMPLES_A_MINIMUM:
+            minimum = model.minimum_near(self.distribution)
+            if not (self.archive.genomes == minimum).all(axis=1).any():
+                self.minimum, self.counts.since_minimum = minimum, 0
+
+    def _archive(self, evaluated: Population) -> None:
+        both, kept = (
+            Population.join([self.archive, evaluated]),
+            archive_size(self.genes, self.width),
+        )
+        self.archive = Population(both.genomes[-kept:], both.fitness[-kept:])
+
+    def _fit(self) -> LocalModel | None:
+        # A wide search has few generations in which to tune the model, so it tries more in each.
+        counts, size = self.counts, training_size(self.genes, self.width)
+        trials = 1 if self.width < 8 or size > 600 else 3 if size < 200 else 2
+        candidates = nearby((counts.amplitude, counts.noise), counts.generations * trials, trials)
+        if model := fit_around(self.space, self.distribution, self.archive, size, candidates):
+            counts.amplitude, counts.noise = model.process.hyperparameters
+        return model
+
+    def _adapt(self, samples: Arrays, order: Ints, injected: Floats | None = None) -> None:
+        adapted, is_sound = self.distribution.adapted(
+            self.space, samples, order, self.counts.age, injected=injected
+        )
+        self.counts.age += 1
+        self.counts.is_over |= not is_sound
+        self._move_to(adapted)
+
+    def _move_to(self, distribution: Distribution) -> None:
+        self.distribution, self.pending = distribution, {}
+        self.injected = self.injected.take(np.arange(0))
+
+    def _return_to_best(self) -> bool:
+        """Move back to the run's best, with shorter steps, if no pending sample is of any use.
+
+        That happens around a starting point in a small region that does not fail, and after the
+        model has led into a region that does. Infeasible samples near the best are of use, since
+        their violations rank them. Returns whether the distribution has moved.
+        """
+        fitness = self.pending["fitness"]
+        values = modelled_values(np.concatenate([self.best.fitness, fitness]))
+        if np.isnan(values[0]) or not np.isnan(values[1:]).all():
+            return False
+        normal = self.distribution.normals_of(self.space, self.best.genomes)
+        distance = math.hypot(*normal[0].tolist()) / math.sqrt(self.genes)
+        if distance < 3 and np.fmin.reduce(fitness) < np.fmax.reduce(fitness):
+            return False
+        sigma = min(1 / 3, float(self.distribution.sigma) * max(1.0, distance)) / 2
+        mean, paths = self.space.free_genes(self.best.genomes[0]), np.zeros((2, self.genes))
+        self._move_to(self.distribution._replace(mean=mean, sigma=np.array(sigma), paths=paths))
+        return True
+
+    def _has_ended(self) -> bool:
+        """Return whether the run has converged, has only failed, or has long not improved."""
+        best, recent = self.best.fitness.item(), self.archive.fitness[-max(self.width, _WINDOW) :]
+        median = np.sort(recent).item(len(recent) // 2)
+        is_flat = math.isnan(best) or median - best <= 10 * RESOLUTION * abs(best)
+        # Steps are rounding beside the genes' own sizes, or beside the first steps near 0.
+        spans = self.space.free_genes(self.space.spans)
+        sizes = np.maximum(abs(self.distribution.mean), self.first_deviations * spans)
+        has_collapsed = bool((self.distribution.deviations() * spans <= RESOLUTION * sizes).all())
+        has_stalled = self.counts.since_best > _PATIENCE * max(self.offspring, self.genes)
+        return (is_flat and len(recent) >= _WINDOW) or has_collapsed or has_stalled
+
+
+def archive_size(genes: int, width: int) -> int:
+    """Return how many of the latest evaluations a run keeps."""
+    return 2 * max(training_size(genes, width), width)
+
+
+def _best(population: Population) -> Population:
+    return population.take(np.array([best_of(population.fitness)]))
