@@ -126,6 +126,6 @@ def fit_around(
     if not is_usable.all():
         # The model cannot see failures. If they lie where it predicts the best, it leads into them.
         favourites = process.predict(points).argsort(kind="stable")[: max(2 * genes, 10)]
-        if is_usable[favourites].mean() < 2 / 3:
+        if is_usable[favourites].mean() < 2 / 3 or is_usable[favourites[:3]].sum() < 2:
             return None
     return LocalModel(space, frame, process)

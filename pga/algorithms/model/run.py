@@ -25,7 +25,7 @@ _ERROR_PROBES, _CALIBRATION = 8, 12
 # At least this many samples are evaluated between two minima of the model.
 _SAMPLES_A_MINIMUM = 2
 # A run ends when its best has stood for this many times λ evaluations, or this many for each gene.
-_PATIENCE = 30
+_PATIENCE = 60
 # Convergence is judged on at least this many of the latest evaluations.
 _WINDOW = 15
 # λ doubles at every second restart, up to this many times.
