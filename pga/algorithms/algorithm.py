@@ -245,6 +245,11 @@ class Algorithm(Settings, ABC):
         """
         return False
 
+    @property
+    def is_worth_replaying(self) -> bool:
+        """Whether `tell` is quick enough for speculation to repeat it on guesses. Default: True."""
+        return True
+
     def memory_needed(self, space: Space) -> int:
         """Estimate how many bytes an island needs at its peak."""
         return 3 * (self.population + self.batch_size) * space.width * space.dtype().itemsize

@@ -82,6 +82,10 @@ class Hybrid(Algorithm):
     def varies(self) -> bool:
         return True
 
+    @property
+    def is_worth_replaying(self) -> bool:
+        return self.algorithm.is_worth_replaying
+
     def memory_needed(self, space: Space) -> int:
         local = self.individuals * self.local.memory_needed(space)
         return self.algorithm.memory_needed(space) + local

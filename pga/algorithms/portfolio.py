@@ -119,6 +119,10 @@ class Portfolio(Algorithm):
     def varies(self) -> bool:
         return True
 
+    @property
+    def is_worth_replaying(self) -> bool:
+        return all(member.is_worth_replaying for member in self.members)
+
     def memory_needed(self, space: Space) -> int:
         return 3 * self.population * space.width * 8 + sum(
             m.memory_needed(space) for m in self.members

@@ -31,7 +31,12 @@ def advise(plan: Plan, timing: Timing = UNTIMED) -> list[str]:
         )
     if stop.generations is None and stop.evaluations is None and stop.stagnation is None:
         advice.append("Nothing in [stop] is sure to come, so this run may never end.")
-    if experiment.parallel.mode == "interleaved" and "portfolio" in plan.kinds:
+    if experiment.parallel.looks_ahead and not any(a.is_worth_replaying for a in plan.algorithms):
+        advice.append(
+            f'parallel.mode = "{experiment.parallel.mode}" gains nothing for a search with a '
+            "model, since each of its genomes depends on all evaluations before it."
+        )
+    elif experiment.parallel.mode == "interleaved" and "portfolio" in plan.kinds:
         advice.append('A portfolio has nothing to interleave. Try parallel.mode = "speculative".')
     pools = [(len(placement.islands_of(team[0])), len(team)) for team in placement.teams]
     notes, even = plan.allocation.notes(timing), plan.layout.islands / len(placement.evaluators)

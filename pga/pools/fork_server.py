@@ -21,7 +21,7 @@ from pga.cluster.process.environment import forget_launcher
 from pga.cluster.process.fork import fork
 from pga.cluster.process.linux import adopt_orphans, children, die_with_parent
 
-# A ticket and a status. The rank sends ticket 0, with a socket, to have a child started.
+# The number of a request to stop, and the child's exit code. Number 0, with a socket, starts one.
 _RECORD = struct.Struct("qq")
 # Seconds that a program has between TERM and KILL, which mpiexec and srun need to end their ranks.
 _GRACE = 2.0
@@ -123,7 +123,7 @@ class _ProcessGroup:
             evaluate(connection)
 
         self.end()
-        # An abort may follow at once, and must not meet the handler that the child inherits.
+        # Block SIGTERM until the child has reset its handler, or an early abort would be ignored.
         signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGTERM])
         self.child_pid, self.status = fork(run_child), None
         signal.pthread_sigmask(signal.SIG_UNBLOCK, [signal.SIGTERM])

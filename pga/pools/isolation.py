@@ -12,7 +12,7 @@ from pga.core.random import Key
 from pga.pools.fork_server import ForkServer
 from pga.problems.objective import Caller, CallFailure
 
-# poll(2) counts milliseconds in a C int.
+# In seconds. Much longer would overflow the milliseconds of poll(2).
 _LONGEST_WAIT = 2e6
 # A batch system signals a job's processes one by one. If that is what killed the child, the rank
 # must receive its own signal before it reports a failure.
@@ -62,7 +62,7 @@ class SubprocessCaller(Caller):
         if self._connection and self._connection.poll():  # it died between two evaluations
             self._kill(is_failure=False)
         connection = self._connection = self._connection or self._fork_server.start()
-        with suppress(ConnectionError):  # which the first receive will meet again
+        with suppress(ConnectionError):  # if the child is dead, `recv` below reports the crash
             connection.send((genomes, slots, key.value))
         for rows in self.inner.steps(len(genomes)):
             row = None if self.inner.is_all_or_nothing else rows.start

@@ -40,7 +40,7 @@ class Worker:
     def serve(self) -> bool:
         """Send finished results and handle new messages. Returns whether to call again at once."""
         if not self._is_pausing and (reason := self.pause_reason()):
-            # Before any result, since an evaluation that the signal killed is no failure.
+            # Before any result, or an evaluation that the signal killed would count as failed.
             self.transport.send(self.master, Halt(reason))
             self._is_pausing = True
         is_busy = bool(self.local_evaluator.results)

@@ -14,11 +14,12 @@ from pga.core.random import Key
 from pga.pools.local_evaluator import LocalEvaluator
 from pga.pools.messages import Cancel, Dismiss, Task, TaskResult
 
-# Seconds of work in a task. Below the first, the master is quicker than a message would be.
+# The limits of a task's seconds. Work that is shorter is quicker done here than sent.
 _SHORTEST_TASK = 3e-4
 _LONGEST_TASK = 2e-2
-# The seconds from which an evaluation is journaled, and those that a master spends on a task.
+# Evaluations that take at least this many seconds are journaled.
 _COSTLY = 2e-3
+# The seconds that a master needs to send a task and take its result.
 _MESSAGE = 1e-4
 # A master that cannot answer while it evaluates stops evaluating if it has this many workers.
 _WORKERS_FOR_DEDICATED_MASTER = 4
@@ -106,6 +107,7 @@ class WorkerPool:
         return max(size, self.min_task_size)
 
     def submit(self, task: Task) -> int:
+        """Give a task to the evaluator that `next_task_size` has chosen, and return its rank."""
         if self._next_worker is None:
             self.local_evaluator.tasks.append(task)
             return self.rank
@@ -150,7 +152,7 @@ class WorkerPool:
         if self.chunk:
             self._max_task_size = self.chunk
         elif self.is_costly and self.is_journaled:
-            # As few as the master can keep up with, so that a kill loses next to nothing.
+            # The smallest tasks that the master can keep up with, so a kill loses little work.
             self._max_task_size, self._inline_limit = (
                 int(len(self.workers) * _MESSAGE / self.cost) + 1,
                 0,

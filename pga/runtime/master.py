@@ -234,7 +234,7 @@ class Master:
         self.scheduler.drop(island)
         if self.plan.census.lag is None:
             if island.reason in (TARGET, CALLBACK):
-                self.coordinator.halt(island.reason)  # no island waits for the census to say so
+                self.coordinator.halt(island.reason)  # these islands do not wait for censuses
         elif not self.coordinator.halted:
             self.router.announce_stopped(island.index)
         self.coordinator.retire(island.index, island.status)

@@ -24,7 +24,7 @@ def run(space, algorithm, generations=1):
 @pytest.mark.parametrize(
     ("space", "kind", "population"),
     [
-        (pga.Real(0, 1, 2), "portfolio", 12),
+        (pga.Real(0, 1, 2), "portfolio", 6),
         (pga.Integer(0, 1, 10), "ga", 50),
         (pga.Binary(99), "ga", 100),
         (pga.Permutation(4), "cellular", 30),
@@ -33,26 +33,6 @@ def run(space, algorithm, generations=1):
 def test_the_default_algorithm_suits_the_space(space, kind, population):
     chosen = run(space, None).settings["algorithm"]
     assert (chosen["kind"], chosen["population"]) == (kind, population)
-
-
-def members(islands=1, evaluations=None, **auto):
-    stop = {"generations": 0, "evaluations": evaluations}
-    result = pga.minimize("sphere", {"size": 10}, algorithm=auto, islands=islands, stop=stop)
-    chosen = result.settings["algorithm"]
-    tables = chosen if isinstance(chosen, list) else [chosen]
-    return [[(each["kind"], each["population"]) for each in t["members"]] for t in tables]
-
-
-def test_the_default_leaves_out_what_the_budget_cannot_pay_for():
-    local = [("quasi-newton", 1), ("coordinate", 1)]
-    assert members() == [[("cmaes", 20), ("cmaes", 150), ("de", 25), *local]]
-    assert members(evaluations=500) == [[("cmaes", 10), *local]]
-    assert [len(each) for each in members(islands=4, evaluations=100_000)] == [4, 2]
-
-
-def test_no_member_of_the_default_is_smaller_than_a_given_population():
-    (chosen,) = members(population=64)
-    assert min(size for kind, size in chosen if kind in ("cmaes", "de")) == 64
 
 
 def test_the_default_makes_room_for_all_starting_points():

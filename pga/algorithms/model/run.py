@@ -26,6 +26,9 @@ _ERROR_PROBES, _CALIBRATION = 8, 12
 _SAMPLES_A_MINIMUM = 2
 # A run ends when its best has stood for this many times λ evaluations, or this many for each gene.
 _PATIENCE = 60
+# A run from a starting point goes back to its best if that has stood for this many times λ
+# evaluations, and lies more than this many times a sample's usual distance from the mean.
+_RETURN_PATIENCE, _FAR = 5, 3.0
 # Convergence is judged on at least this many of the latest evaluations.
 _WINDOW = 15
 # λ doubles at every second restart, up to this many times.
@@ -40,6 +43,8 @@ class RunCounts:
 
     #: The runs before this one.
     restarts: int = 0
+    #: How often it may still go back to its best. Only a run from a starting point does.
+    returns: int = 0
     is_over: int = False
     #: Its generations, and the adaptations of its distribution, those on the model included.
     generations: int = 0
@@ -78,12 +83,17 @@ class ModelRun:
 
     @classmethod
     def begin(
-        cls, space: Box, width: int, known: Population, distribution: Distribution, restarts: int
+        cls,
+        space: Box,
+        width: int,
+        known: Population,
+        distribution: Distribution,
+        counts: RunCounts,
     ) -> Self:
         """Return a new run, whose archive holds the evaluations that are `known`."""
         known = Population(known.genomes, known.fitness)
         nobody, deviations = known.take(np.arange(0)), distribution.deviations()
-        counts, best = RunCounts(restarts), _best(known)
+        best = _best(known)
         return cls(
             space, width, counts, distribution, deviations, known, best, nobody, nobody.genomes
         )
@@ -151,6 +161,8 @@ class ModelRun:
         if len(self.pending["fitness"]) >= self.offspring - 1 and not self._return_to_best():
             fitness = np.concatenate([self.pending["fitness"], self.injected.fitness])
             self._adapt(self.pending, best_first(fitness), self.injected.genomes)
+        if counts.returns:
+            self._return_if_drifted()
         counts.is_over |= self._has_ended()
 
     def learn_from_model(self, key: Key) -> None:
@@ -212,14 +224,33 @@ class ModelRun:
         values = modelled_values(np.concatenate([self.best.fitness, fitness]))
         if np.isnan(values[0]) or not np.isnan(values[1:]).all():
             return False
-        normal = self.distribution.normals_of(self.space, self.best.genomes)
-        distance = math.hypot(*normal[0].tolist()) / math.sqrt(self.genes)
-        if distance < 3 and np.fmin.reduce(fitness) < np.fmax.reduce(fitness):
+        if (distance := self._distance_to_best()) < _FAR and np.fmin.reduce(
+            fitness
+        ) < np.fmax.reduce(fitness):
             return False
         sigma = min(1 / 3, float(self.distribution.sigma) * max(1.0, distance)) / 2
         mean, paths = self.space.free_genes(self.best.genomes[0]), np.zeros((2, self.genes))
         self._move_to(self.distribution._replace(mean=mean, sigma=np.array(sigma), paths=paths))
         return True
+
+    def _return_if_drifted(self) -> None:
+        """Begin again at the run's best, with shorter steps, if the search has left it.
+
+        The user's point may lie in a basin that is too narrow for the first steps to see.
+        """
+        if (
+            self.counts.since_best > _RETURN_PATIENCE * self.offspring
+            and self._distance_to_best() > _FAR
+        ):
+            self.first_deviations, self.counts.since_best = self.first_deviations / 3, 0
+            self.counts.returns -= 1
+            self.archive, mean = self.best, self.space.free_genes(self.best.genomes[0])
+            self._move_to(Distribution.around(mean, self.first_deviations))
+
+    def _distance_to_best(self) -> float:
+        """Return how far the run's best is from the mean, where a sample's usual distance is 1."""
+        normal = self.distribution.normals_of(self.space, self.best.genomes)
+        return math.hypot(*normal[0].tolist()) / math.sqrt(self.genes)
 
     def _has_ended(self) -> bool:
         """Return whether the run has converged, has only failed, or has long not improved."""

@@ -35,6 +35,8 @@ from pga.spaces.space import Space
 
 # A range that is this many times a starting value says nothing of the steps that suit that value.
 _HUGE_RANGE = 100.0
+# A run from a starting point goes back to its best at most this often, since that may be noise.
+_RETURNS = 3
 
 
 class ModelCMAES(Algorithm):
@@ -74,6 +76,10 @@ class ModelCMAES(Algorithm):
             )
         return {"population": self.population or usual_offspring(genes)}
 
+    @property
+    def is_worth_replaying(self) -> bool:
+        return False  # each replay would fit a model, while the workers wait
+
     def memory_needed(self, space: Space) -> int:
         rows = archive_size(space.width, self.population) + 32 * self.population + space.width
         return 8 * (3 * training_size(space.width, self.population) ** 2 + 6 * space.width * rows)
@@ -83,7 +89,7 @@ class ModelCMAES(Algorithm):
         box = cast(Box, space)
         best = first.genomes[best_first(first.fitness)[: max(len(first) // 4, 1)]]
         mean = box.free_genes(np.vstack([best, box.limits.mean(axis=0)]).mean(axis=0))
-        return self._begin(box, first, first, Distribution.around(mean, self.sigma))
+        return self._begin(box, first, first, Distribution.around(mean, self.sigma), RunCounts())
 
     def start_from(self, space: Space, first: Population, given: int) -> State:
         """Begin at the best of the starting points, with steps that suit its size."""
@@ -91,7 +97,8 @@ class ModelCMAES(Algorithm):
         box, start = cast(Box, space), first.take(np.array([best_of(first.fitness[:given])]))
         mean = box.free_genes(start.genomes[0])
         deviations = _deviations_from(mean, box.free_genes(box.spans), self.sigma / 2)
-        return self._begin(box, first, start, Distribution.around(mean, deviations))
+        counts = RunCounts(returns=_RETURNS)
+        return self._begin(box, first, start, Distribution.around(mean, deviations), counts)
 
     def is_spent(self, state: State) -> bool:
         return bool(RunCounts.of(state.memory).is_over)
@@ -99,7 +106,9 @@ class ModelCMAES(Algorithm):
     def restart(self, spent: State, first: Population, key: Key) -> State:
         box, restarts = cast(Box, spent.space), RunCounts.of(spent.memory).restarts + 1
         mean = box.free_genes(first.genomes[best_of(first.fitness)])
-        return self._begin(box, first, first, Distribution.around(mean, self.sigma), restarts)
+        return self._begin(
+            box, first, first, Distribution.around(mean, self.sigma), RunCounts(restarts)
+        )
 
     def ask(self, state: State, key: Key) -> Batch:
         minimum, distribution = state.memory["minimum"], Distribution.of(state.memory)
@@ -129,9 +138,9 @@ class ModelCMAES(Algorithm):
         first: Population,
         known: Population,
         distribution: Distribution,
-        restarts: int = 0,
+        counts: RunCounts,
     ) -> State:
-        run = ModelRun.begin(space, self.population, known, distribution, restarts)
+        run = ModelRun.begin(space, self.population, known, distribution, counts)
         return State(space, first, run.to_memory())
 
 

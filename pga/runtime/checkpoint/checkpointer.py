@@ -53,7 +53,8 @@ class Checkpointer:
         self._generations = every if writer and isinstance(every, int) else None
         self._period = seconds(every) if writer and isinstance(every, str) else math.inf
         # A resumed run takes a checkpoint at once, so that its file says that it is running again.
-        self._taken = -math.inf if before.launches else perf_counter()
+        self._due_at = -math.inf if before.launches else perf_counter() + self._period
+        self._began_at = 0.0
         self._period_number = max(generation, 0) // (self._generations or 1)
         island_bytes = max(each.memory_needed(plan.experiment.space) for each in plan.algorithms)
         self._ahead = max(1, min(_ISLANDS_AHEAD, _BYTES_AHEAD // island_bytes))
@@ -69,11 +70,11 @@ class Checkpointer:
         `generation` is that of rank 0's furthest island. A checkpoint that cannot be written
         raises `RunError`, except for the last, whose error goes into the result.
         """
-        has_begun = self._summary is None
+        begins_now = self._summary is None
         if self._summary is None:
             if not is_last and not self._is_due(generation):
                 return False
-            self._taken = perf_counter()
+            self._began_at = perf_counter()
             self._period_number = max(generation, 0) // (self._generations or 1)
             self._summary = SummaryBuilder(self.plan, self.before, self.clock())
             self._tables = (
@@ -85,12 +86,12 @@ class Checkpointer:
         self._write_some(self._summary)
         if self._written == self.plan.layout.islands:
             self._finish(self.snapshots.serial, self._summary)
-        return has_begun or self._written > before
+        return begins_now or self._written > before
 
     def _is_due(self, generation: int) -> bool:
         if self._generations and generation // self._generations > self._period_number:
             return True
-        return self._taken == -math.inf or perf_counter() >= self._taken + self._period
+        return perf_counter() >= self._due_at
 
     def _on_snapshot(self, _: int, snapshot: IslandSnapshot) -> None:
         self._arrived[snapshot.island] = snapshot
@@ -121,7 +122,7 @@ class Checkpointer:
         if self.writer:
             error = self.writer.commit(serial, document, summary.resource_usage)
         now, self._summary = perf_counter(), None
-        self.seconds, self._taken = now - self._taken, now
+        self.seconds, self._due_at = now - self._began_at, now + self._period
         if self._tables is None:
             if error:
                 raise error

@@ -62,7 +62,7 @@ class SpeculationPlanner:
         self.termination = termination
         self.surrogate_set = surrogate_set
         self.routes = routes
-        self.depth = parallel.depth or DEPTH
+        self.depth = (parallel.depth or DEPTH) if island.driver.algorithm.is_worth_replaying else 0
         self.speculates = parallel.mode == "speculative"
         self.replays = [
             Replay(island, cache, surrogate_set, n) for n in range(parallel.guesses or 1)

@@ -86,19 +86,21 @@ class LookAheadScheduler:
         A candidate may also take the evaluator of a less likely evaluation. Returns False if some
         work has to wait for an evaluator.
         """
-        spare = []
+        abortable = []
         for planner in self.planners.values() if self.abort != "never" else ():
             for evaluation, is_wrong in planner.unwanted():
                 if is_wrong:
                     self._cancel(evaluation)
                 elif self.abort == "any":
-                    spare.append(evaluation)
+                    abortable.append(evaluation)
         soon_free = self.pool.cancelling
         for is_guess in (False, True):
             for planner, replayed, cache_key in self._candidates(is_guess):
                 if not self.pool.next_task_size(1) and not soon_free:
                     # Likely work gives way only to certain work, since it may be nearly done.
-                    if not (victim := spare.pop() if spare else self._least_likely(is_guess)):
+                    if not (
+                        victim := abortable.pop() if abortable else self._least_likely(is_guess)
+                    ):
                         return False
                     self._cancel(victim)
                     soon_free += not self.pool.next_task_size(1)
@@ -220,6 +222,6 @@ class LookAheadScheduler:
                 time_usage.wasted -= evaluation.seconds
                 time_usage.wasted_evaluations -= 1
                 time_usage.hits += evaluation.is_guess
-                evaluation.row[-1] = False
+                evaluation.row[-1] = False  # the timeline's column "wasted"
         planner.batch = None
         return scores

@@ -1,0 +1,62 @@
+import numpy as np
+import pytest
+
+from pga.algorithms.model.gaussian_process import FIRST_HYPERPARAMETERS, fit, nearby
+from pga.algorithms.model.local_model import modelled_values
+from pga.core.ordering import fitness_of
+
+RNG = np.random.default_rng(1)
+POINTS, UNSEEN, ROTATION = (
+    RNG.normal(size=(60, 4)),
+    RNG.normal(size=(40, 4)),
+    RNG.normal(size=(4, 4)),
+)
+
+
+def quadratic(points):
+    return (((points - 0.3) @ ROTATION) ** 2).sum(axis=1)
+
+
+def tuned(values):
+    hyperparameters = FIRST_HYPERPARAMETERS
+    for turn in range(12):
+        process = fit(POINTS, values, nearby(hyperparameters, 6 * turn, 6))
+        hyperparameters = process.hyperparameters
+    return process
+
+
+def agreement(one, other):
+    """Spearman's rank correlation."""
+    return np.corrcoef(one.argsort().argsort(), other.argsort().argsort())[0, 1]
+
+
+def test_a_quadratic_is_predicted_exactly_and_the_model_knows_it():
+    process = tuned(quadratic(POINTS))
+    predicted = process.predict(UNSEEN)
+    assert np.corrcoef(predicted, quadratic(UNSEEN))[0, 1] == pytest.approx(1, abs=1e-8)
+    assert process.error(UNSEEN, 12) < 1e-3 * predicted.std()
+
+
+@pytest.mark.parametrize("shape", [np.sqrt, np.square, lambda values: np.exp(values / 5)])
+def test_cones_and_steep_walls_are_still_ranked(shape):
+    assert agreement(tuned(shape(quadratic(POINTS))).predict(UNSEEN), quadratic(UNSEEN)) > 0.95
+
+
+def test_the_error_of_a_model_of_pure_noise_exceeds_what_it_predicts():
+    process = tuned(np.random.default_rng(2).normal(size=len(POINTS)))
+    assert process.error(UNSEEN, 60) > process.predict(UNSEEN).std()
+
+
+def test_a_plateau_gives_no_model():
+    assert fit(POINTS, np.ones(len(POINTS)), [FIRST_HYPERPARAMETERS]) is None
+
+
+def test_failures_penalties_and_violations_are_kept_from_the_model():
+    values = np.array([3, 1, np.nan, 1e30, 1e30 + 1e25, 0, 40])
+    fitness = fitness_of(values, np.array([0, 0, 0, 0, 0, 2.0, 0]))
+    np.testing.assert_equal(modelled_values(fitness), [2, 0, *[np.nan] * 4, 39])
+
+
+def test_violations_are_modelled_while_nothing_is_feasible():
+    fitness = fitness_of(np.zeros(3), np.array([4.0, 1, 2]))
+    assert modelled_values(fitness) == pytest.approx([3, 0, 1])
