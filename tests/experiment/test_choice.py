@@ -36,7 +36,6 @@ def settled(ranks, **tables):
         (64, {"stop": {"evaluations": 3200}}, 1, 64),
         (4, {"stop": {"evaluations": 4 * 6000 - 1}}, 1, 4),
         (4, {"algorithm": {"population": 12}}, 1, 12),
-        (4, {"initial": [[n / 10] * 3 for n in range(10)]}, 1, 12),
         (6, {"parallel": {"mode": "speculative"}}, 1, 6),
         (6, {"parallel": {"mode": "interleaved"}}, 1, 6),
         (8, PROGRAM | {"stop": {}}, 1, 8),
@@ -75,10 +74,10 @@ def test_given_islands_the_ranks_change_no_setting():
     assert settled(1, islands=1, seed=1) == settled(64, islands=1, seed=1)
 
 
-def test_many_starting_points_leave_the_population_to_auto():
+def test_many_starting_points_widen_only_the_first_generation():
     experiment, choice = settled(2, initial=[[n / 100] * 3 for n in range(50)])
-    assert (experiment.islands, choice.population) == (1, None)
-    assert experiment.algorithms[0].population >= 50
+    assert (experiment.islands, choice.population) == (1, 2)
+    assert (experiment.algorithms[0].population, experiment.algorithms[0].width) == (50, 2)
 
 
 @pytest.mark.parametrize("ranks", [2, 7, 37])
@@ -98,7 +97,7 @@ def test_the_kind_of_objective_tells_its_cost():
     problems = [{"command": ["solver"]}, {"objective": sum}, {"objective": "sphere"}]
     problems.append({"objective": sum, "vectorized": True})
     costs = [cost_of(Experiment(**PROGRAM | {"problem": each}).problem) for each in problems]
-    assert costs == ["costly", "unknown", "cheap", "cheap"]
+    assert costs == ["costly", "unknown", "cheap", "unknown"]
 
 
 def test_the_printed_settings_repeat_the_run_on_other_ranks():
