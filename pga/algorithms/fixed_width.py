@@ -24,8 +24,9 @@ class CarriedPart(NamedTuple):
 
     @classmethod
     def of(cls, memory: Arrays) -> Self | None:
-        if not (arrays := unnest("carried", memory)):
+        if "carried/member" not in memory:
             return None
+        arrays = unnest("carried", memory)
         return cls(int(arrays["member"]), Key(int(arrays["key"])), arrays["fitness"])
 
     def to_arrays(self) -> Arrays:

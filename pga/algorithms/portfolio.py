@@ -51,6 +51,9 @@ class MemberState(NamedTuple):
     best: float = math.inf
 
 
+_IS_GIVEN_UP = MemberState._fields.index("is_given_up")
+
+
 class Portfolio(Algorithm):
     """Several algorithms that share an island's evaluations.
 
@@ -157,16 +160,15 @@ class Portfolio(Algorithm):
         """
         member_states, carried = _member_states(state), CarriedPart.of(state.memory)
         turns = sorted(self._taking_part(state), key=lambda n: member_states[n].time)
-        keys = {number: key.at(Purpose.MEMBER, number) for number in turns}
         if carried:
-            keys.pop(carried.number, None)
-            keys = {carried.number: carried.key} | keys
-        parts, horizon = {}, math.inf
+            turns = [carried.number, *(number for number in turns if number != carried.number)]
+        parts, keys, horizon = {}, {}, math.inf
         missing = (self.width or 0) + (len(carried.fitness) if carried else 0)
-        for number, member_key in keys.items():
+        for number in turns:
             if (member_state := member_states[number]).time >= horizon and missing <= 0:
                 break
-            part = parts[number] = self._ask_member(number, member_state, state, member_key)
+            keys[number] = carried.key if carried and not parts else key.at(Purpose.MEMBER, number)
+            part = parts[number] = self._ask_member(number, member_state, state, keys[number])
             cost = len(part.slots) / self._share(number, member_state, state.population)
             horizon, missing = min(horizon, member_state.time + cost), missing - len(part.fresh)
         batch = join_batches(parts)
@@ -192,9 +194,8 @@ class Portfolio(Algorithm):
                 member_state._replace(time=time), part, inner[number], elite
             )
         # A member that has yet to join has no share to catch up on.
-        now = min(member_states[number].time for number in batch.parts)
-        for number in self._waiting(state):
-            member_states[number] = MemberState(time=now)
+        for number in self._waiting(state) if self.after else ():
+            member_states[number] = MemberState(min(member_states[n].time for n in batch.parts))
         return State(state.space, elite, memory | {"accounts": np.array(member_states)}, inner)
 
     def _waiting(self, state: State) -> list[int]:
@@ -205,6 +206,8 @@ class Portfolio(Algorithm):
 
     def _taking_part(self, state: State) -> list[int]:
         """Return the members that have joined and have not left, or all that have if none stays."""
+        if not self.after and not self.until:
+            return list(range(len(self.members)))
         waiting = self._waiting(state)
         joined = [number for number in range(len(self.members)) if number not in waiting]
         left = [
@@ -217,8 +220,9 @@ class Portfolio(Algorithm):
     def _must_restart(self, number: int, state: State) -> bool:
         if (own := state.inner.get(number)) is None:
             return False
-        member_state = MemberState._make(state.memory["accounts"][number].tolist())
-        return bool(member_state.is_given_up) or self.members[number].is_spent(own)
+        return bool(state.memory["accounts"].item(number, _IS_GIVEN_UP)) or self.members[
+            number
+        ].is_spent(own)
 
     def _share(self, number: int, member_state: MemberState, elite: Population) -> float:
         assert self.shares  # filled in by suited_to

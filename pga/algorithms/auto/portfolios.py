@@ -27,8 +27,10 @@ _LARGEST, _LARGE_SHARE = 15, 0.55
 _ROLE_EVALUATIONS, _ROLE_GENERATIONS = 100, (20, 10, 35, 14)
 # The model search runs alone for this many evaluations, or generations, for each gene.
 _MODEL_EVALUATIONS, _MODEL_GENERATIONS = 300, 10
-# With this many evaluations for each gene, the other members do as well without the model.
-_AMPLE_EVALUATIONS = 5000
+# With this many evaluations for each gene, or in all, the other members do as well without it.
+_AMPLE_EVALUATIONS, _AMPLE_IN_ALL = 5000, 50_000
+# Where the cost of evaluations is unknown, it runs alone for at most this many, over the genes.
+_TRIAL = 30_000
 # Beyond the first number of genes the model cannot hold a whole quadratic, so it does not run
 # alone. Beyond the second it runs only from a starting point.
 _MODEL_ALONE_UP_TO, _MODEL_UP_TO = 40, 100
@@ -56,8 +58,6 @@ class PortfolioChoice:
         self.usual = usual_offspring(self.genes)
         self.affords_de = self.budget >= _DE_EVALUATIONS * self.genes
         self.small = self._filling(self.usual * (2 if self.affords_de else 1))
-        #: The evaluations for which the model search runs alone.
-        self.head_start = self.genes * max(_MODEL_EVALUATIONS, _MODEL_GENERATIONS * (width or 0))
 
     def portfolios(self) -> list[Portfolio]:
         """Return the portfolios that are assigned to the islands in turn.
@@ -97,28 +97,43 @@ class PortfolioChoice:
 
     def _after_model(self, members: list[Member], width: int) -> list[Member]:
         """Put the model search before these members, if evaluations are few or costly."""
-        profile = self.profile
-        if profile.budget is None:
-            is_wanted = profile.cost != "cheap" or bool(self.width)
-        else:
-            is_few = profile.budget < max(_AMPLE_EVALUATIONS * self.genes, 10 * self.head_start)
-            is_wanted = is_few or profile.cost == "costly"
-        if not is_wanted or self.genes > _MODEL_UP_TO:
+        head_start, share = self._model_turn()
+        if not head_start or self.genes > _MODEL_UP_TO:
             return members
         # A very wide search follows a curved valley slowly, so a narrower one runs beside it.
         narrow = max(_NARROW_MODEL, 6 * self.genes)
         widths = [narrow, width - narrow] if width >= 2 * narrow else [width]
-        until = 2 * self.head_start
-        models = [Member(ModelCMAES(population=w), 2 * w / width, until=until) for w in widths]
-        after = self.head_start if self.genes <= _MODEL_ALONE_UP_TO else 0
+        until = 2 * head_start
+        models = [Member(ModelCMAES(population=w), share * w / width, until=until) for w in widths]
+        after = head_start if self.genes <= _MODEL_ALONE_UP_TO else 0
         return [*models, *(member._replace(after=after) for member in members)]
+
+    def _model_turn(self) -> tuple[int, float]:
+        """Return the evaluations for which the model search runs alone, and its share after them.
+
+        The evaluations are 0 where its fits would cost more time than they are likely to save.
+        """
+        genes, profile = self.genes, self.profile
+        filled = _MODEL_GENERATIONS * genes * (self.width or 0)
+        usual = max(_MODEL_EVALUATIONS * genes, filled)
+        if profile.cost == "costly":
+            return usual, 2.0
+        if profile.budget is not None:
+            ample = max(min(_AMPLE_EVALUATIONS * genes, _AMPLE_IN_ALL), 10 * filled)
+            return (usual if profile.budget < ample else 0), 2.0
+        if self.width:
+            return usual, 2.0
+        # Nothing says that evaluations are costly, and a fit takes longer with each gene.
+        return (0 if profile.cost == "cheap" else min(usual, _TRIAL // genes)), 0.25
 
     def _with_starts(self, members: list[Member]) -> list[Member]:
         """Add a model search for each starting point that has none. It leaves after one run."""
+        if self.genes > FULL_UP_TO:
+            return members
         starts = self.profile.initial if self.profile.initial <= _FEW_STARTS else 1
         starts -= sum(member.algorithm.takes_start_point for member in members)
         search = Member(ModelCMAES(population=self._model_width()), 2.0, until=1)
-        return members + [search] * (starts if self.genes <= FULL_UP_TO else 0)
+        return members + [search] * starts
 
     def _model_width(self) -> int:
         """Return the evaluations between two fits: few gain the most, and many save time."""

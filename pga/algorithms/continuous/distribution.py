@@ -37,7 +37,9 @@ class Distribution(NamedTuple):
 
     @classmethod
     def of(cls, memory: Arrays) -> Self:
-        return cls._make([memory[name] for name in cls._fields])
+        return cls(
+            memory["mean"], memory["sigma"], memory["covariance"], memory["factor"], memory["paths"]
+        )
 
     @classmethod
     def around(cls, mean: Floats, deviations: Floats | float, is_diagonal: bool = False) -> Self:
