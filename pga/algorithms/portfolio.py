@@ -162,7 +162,7 @@ class Portfolio(Algorithm):
         turns = sorted(self._taking_part(state), key=lambda n: member_states[n].time)
         if carried:
             turns = [carried.number, *(number for number in turns if number != carried.number)]
-        parts, keys, horizon = {}, {}, math.inf
+        parts, keys, horizon = dict[int, Batch](), dict[int, Key](), math.inf
         missing = (self.width or 0) + (len(carried.fitness) if carried else 0)
         for number in turns:
             if (member_state := member_states[number]).time >= horizon and missing <= 0:
