@@ -29,7 +29,7 @@ _ROLE_EVALUATIONS, _ROLE_GENERATIONS = 100, (20, 10, 35, 14)
 _MODEL_EVALUATIONS, _MODEL_GENERATIONS = 300, 10
 # With this many evaluations for each gene, or in all, the other members do as well without it.
 _AMPLE_EVALUATIONS, _AMPLE_IN_ALL = 5000, 50_000
-# Where the cost of evaluations is unknown, it runs alone for at most this many, over the genes.
+# Where evaluations may be cheap, it runs alone for at most this many divided by the genes.
 _TRIAL = 30_000
 # Beyond the first number of genes the model cannot hold a whole quadratic, so it does not run
 # alone. Beyond the second it runs only from a starting point.
@@ -89,11 +89,13 @@ class PortfolioChoice:
         filler = [self._quick(0.01)] if self.width else []
         bfgs, coordinate = ([member, *filler] for member in self._local())
         wide_model = self._after_model(general, self._filling(4 * self.genes))
-        a, b, c, d = (
+        large, largest, smallest, larger = (
             [self._large(max(int(self.budget / (generations * self.genes)), self.usual))]
             for generations in _ROLE_GENERATIONS
         )
-        return [first, a, coordinate, b, bfgs, c, d, wide_model, a, b, coordinate, c, bfgs, d, a, b]
+        roles = [first, large, coordinate, largest, bfgs, smallest, larger, wide_model]
+        # Further islands repeat the roles in which another random start helps.
+        return [*roles, large, largest, coordinate, smallest, bfgs, larger, large, largest]
 
     def _after_model(self, members: list[Member], width: int) -> list[Member]:
         """Put the model search before these members, if evaluations are few or costly."""
@@ -115,16 +117,16 @@ class PortfolioChoice:
         """
         genes, profile = self.genes, self.profile
         filled = _MODEL_GENERATIONS * genes * (self.width or 0)
-        usual = max(_MODEL_EVALUATIONS * genes, filled)
+        head_start = max(_MODEL_EVALUATIONS * genes, filled)
         if profile.cost == "costly":
-            return usual, 2.0
+            return head_start, 2.0
         if profile.budget is not None:
             ample = max(min(_AMPLE_EVALUATIONS * genes, _AMPLE_IN_ALL), 10 * filled)
-            return (usual if profile.budget < ample else 0), 2.0
+            return (head_start if profile.budget < ample else 0), 2.0
         if self.width:
-            return usual, 2.0
+            return head_start, 2.0
         # Nothing says that evaluations are costly, and a fit takes longer with each gene.
-        return (0 if profile.cost == "cheap" else min(usual, _TRIAL // genes)), 0.25
+        return (0 if profile.cost == "cheap" else min(head_start, _TRIAL // genes)), 0.25
 
     def _with_starts(self, members: list[Member]) -> list[Member]:
         """Add a model search for each starting point that has none. It leaves after one run."""

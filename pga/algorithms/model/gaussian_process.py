@@ -101,7 +101,7 @@ def fit(
     """
     radius = math.sqrt(np.median((points * points).sum(axis=1)))
     rises = values - values.min()
-    if not radius > 0 or not (spread := np.median(rises)) > 0:
+    if not radius > 0 or not (spread := float(np.median(rises))) > 0:
         return None
     points = points / radius
     warped, log_slopes = _warped(np.minimum(rises, _LARGEST_VALUE * spread) / spread, _WARPS)

@@ -170,12 +170,12 @@ class ModelRun:
         if not (model := self._fit()):
             return
         # Offspring on the model cost little, and many of them teach the covariance sooner.
-        offspring = max(4 * self.genes, 16, min(self.offspring, 128))
+        count = max(4 * self.genes, 16, min(self.offspring, 128))
         for number in range(min(_MODEL_GENERATIONS, _MODEL_GENERATIONS_AN_EVALUATION * self.width)):
-            batch = self.distribution.sample(self.space, offspring, key.at(number))
+            batch = self.distribution.sample(self.space, count, key.at(number))
             order = (predicted := model.predict(batch.genomes)).argsort(kind="stable")
             # Two thirds of a normal sample lie within one standard deviation of its mean.
-            spread = (predicted[order[-1 - offspring // 6]] - predicted[order[offspring // 6]]) / 2
+            spread = (predicted[order[-1 - count // 6]] - predicted[order[count // 6]]) / 2
             error = model.error(batch.genomes[:_ERROR_PROBES], max(self.width, _CALIBRATION))
             if not spread > error:
                 break

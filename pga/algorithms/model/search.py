@@ -65,7 +65,7 @@ class ModelCMAES(Algorithm):
     """The evaluations of each generation, from 1 up. Left out: 4 + 3 ln n, for n genes."""
     sigma: Annotated[Positive, Field(le=1)] = 0.2
     """The first step size, as a share of each gene's range. From a starting point it is half of
-    that, or half of the gene's value if the range is over a hundred times as large."""
+    that, or less in a range that is huge for that point."""
 
     def defaults_for(self, space: Space, objectives: int) -> dict[str, object]:
         if (genes := len(cast(Box, space).free)) > FULL_UP_TO:
@@ -96,7 +96,7 @@ class ModelCMAES(Algorithm):
         # The run knows only that point, or a better one elsewhere could draw it away.
         box, start = cast(Box, space), first.take(np.array([best_of(first.fitness[:given])]))
         mean = box.free_genes(start.genomes[0])
-        deviations = _deviations_from(mean, box.free_genes(box.spans), self.sigma / 2)
+        deviations = _deviations_from(mean, box.free_genes(box.limits), self.sigma / 2)
         counts = RunCounts(returns=_RETURNS)
         return self._begin(box, first, start, Distribution.around(mean, deviations), counts)
 
@@ -144,12 +144,14 @@ class ModelCMAES(Algorithm):
         return State(space, first, run.to_memory())
 
 
-def _deviations_from(start: Floats, spans: Floats, usual: float) -> Floats:
+def _deviations_from(start: Floats, limits: Floats, usual: float) -> Floats:
     """Return each gene's first standard deviation around a starting point, as a share of its range.
 
-    Bounds such as ±1e30 only stand for "unbounded". The step is then half the gene's own size or,
-    if it is 0, half of 1.
+    Bounds such as ±1e30 only stand for "unbounded". The step is then half the gene's own size.
+    Where the bounds include 0, a small value may be a rounded 0, so the size is at least 1.
     """
-    sizes, spans = np.where(start == 0, 1.0, abs(start)), np.maximum(spans, 1e-300)
+    (lows, highs), sizes = limits, abs(start)
+    sizes = np.where((lows <= 0) & (highs >= 0), np.maximum(sizes, 1.0), sizes)
+    spans = np.maximum(highs - lows, 1e-300)
     with np.errstate(over="ignore"):
         return np.where(spans / _HUGE_RANGE > sizes, np.maximum(sizes / 2 / spans, 1e-99), usual)

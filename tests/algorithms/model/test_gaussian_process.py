@@ -57,6 +57,11 @@ def test_failures_penalties_and_violations_are_kept_from_the_model():
     np.testing.assert_equal(modelled_values(fitness), [2, 0, *[np.nan] * 4, 39])
 
 
+def test_penalties_of_several_sizes_are_kept_from_the_model():
+    values = modelled_values(np.array([0, 1, 2, 3, 1e10, 2e10, 5e10, 1e20]))
+    np.testing.assert_equal(values, [0, 1, 2, 3, *[np.nan] * 4])
+
+
 def test_violations_are_modelled_while_nothing_is_feasible():
     fitness = fitness_of(np.zeros(3), np.array([4.0, 1, 2]))
     assert modelled_values(fitness) == pytest.approx([3, 0, 1])

@@ -111,6 +111,16 @@ def test_speculation_fits_no_model_on_guesses_and_changes_nothing():
     assert (ahead.fingerprint, ahead.hit_rate) == (simulate(1, **run).fingerprint, None)
 
 
+def test_a_start_that_is_nearly_0_gets_the_steps_of_one_that_is():
+    near, at = (search(ellipsoid, 12, initial=[[value, 3, 3, 3]]) for value in (1e-12, 0))
+    assert near.x == pytest.approx(at.x)
+
+
+@pytest.mark.filterwarnings("error")
+def test_huge_values_do_not_overflow():
+    assert search(lambda x: 1e295 * ellipsoid(x), 90).x == pytest.approx([1] * 4, abs=1e-3)
+
+
 def test_too_many_genes_are_refused():
     with pytest.raises(pga.InputError, match="up to 200 genes, but the space has 201"):
         search(sum, 10, pga.Real(0, 1, 201))
