@@ -82,6 +82,10 @@ class Hybrid(Algorithm):
     def varies(self) -> bool:
         return True
 
+    @property
+    def is_worth_replaying(self) -> bool:
+        return self.algorithm.is_worth_replaying
+
     def memory_needed(self, space: Space) -> int:
         local = self.individuals * self.local.memory_needed(space)
         return self.algorithm.memory_needed(space) + local
@@ -102,7 +106,7 @@ class Hybrid(Algorithm):
 
     def tell(self, state: State, batch: Batch, fitness: Floats) -> State:
         algorithms = defaultdict(lambda: self.local, {0: self.algorithm})
-        inner = tell_parts(algorithms, state, batch, fitness)
+        inner = tell_parts(algorithms, state, batch.parts, fitness)
         age, polished = int(state.memory["age"]) + 1, state.memory["polished"]
         if len(inner) == 1:
             if age < self.every:

@@ -20,7 +20,7 @@ from pga.cluster.process.environment import forget_launcher
 from pga.cluster.process.fork import fork
 from pga.cluster.process.linux import adopt_orphans, children, die_with_parent
 
-# A ticket and a status. The rank sends ticket 0, with a socket, to have a child started.
+# The number of a request to stop, and the child's exit code. Number 0, with a socket, starts one.
 _RECORD = struct.Struct("qq")
 # Seconds that a program has between TERM and KILL, which mpiexec and srun need to end their ranks.
 _GRACE = 2.0

@@ -118,7 +118,7 @@ class SubprocessCaller(Caller):
         connection, stop = self._ready_child(), len(genomes)
         if not self.inner.is_all_or_nothing:
             stop = int(min(stop, start + self._until_renewal))
-        with suppress(ConnectionError):  # which the first receive will meet again
+        with suppress(ConnectionError):  # if the child is dead, `_receive` reports the crash
             connection.send_bytes(pack_call(genomes[start:stop], slots[start:stop], key))
         return stop
 

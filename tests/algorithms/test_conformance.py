@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose, assert_array_equal, assert_equal
 
 import pga
 from pga import Binary, Integer, Key, Mixed, Permutation, Real, State, Tree
-from pga.algorithms.auto import Auto
+from pga.algorithms.auto.choice import Auto
 from pga.algorithms.driver import Driver
 from pga.algorithms.local.base import LocalSearch
 from pga.algorithms.registry import algorithm_from, all_classes
@@ -27,6 +27,7 @@ TABLES = {
     "cmaes": "cmaes",
     "cmaes-bipop": {"kind": "cmaes", "restarts": "bipop", "covariance": "diagonal"},
     "csa-es": "csa-es",
+    "model-cmaes": {"kind": "model-cmaes", "population": 5},
     "pso": {"kind": "pso", "population": 20},
     "soma": {"kind": "soma", "population": 10},
     "soma-all": {"kind": "soma", "population": 6, "strategy": "all-to-all", "step": 0.7},
@@ -41,6 +42,13 @@ TABLES = {
     "coordinate": "coordinate",
     "hybrid": {"kind": "hybrid", "population": 12, "every": 2, "individuals": 2, "steps": 3},
     "portfolio": {"kind": "portfolio", "members": ["cmaes", "es", "quasi-newton"]},
+    "portfolio-wide": {
+        "kind": "portfolio",
+        "members": [{"kind": "model-cmaes", "population": 4}, "cmaes", "quasi-newton"],
+        "after": [0, 16, 16],
+        "until": [30, 0, 0],
+        "width": 4,
+    },
     "nsga2": {"kind": "nsga2", "population": 15},
     "moead": {"kind": "moead", "population": 15, "neighbours": 5},
     "mo-cmaes": {"kind": "mo-cmaes", "population": 6},
