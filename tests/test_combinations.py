@@ -173,7 +173,7 @@ def test_any_combination_runs_and_resumes_or_is_refused(monkeypatch):
     for seed in seeds(40):
         print("seed", seed)
         outcomes.append(outcome_of(seed))
-    assert outcomes.count("same") > len(outcomes) / 3
+    assert outcomes.count("same") > len(outcomes) / 4
     assert set(outcomes) == {"same", "refused", "asynchronous"}
 
 

@@ -257,10 +257,7 @@ def test_a_function_starts_a_solver_that_uses_mpi(start, write, library):
         launcher = ["mpiexec.openmpi", "--allow-run-as-root", "--oversubscribe", "-n", "2"]
     options = ["--json", "--set", "stop.generations=0", "--set", "algorithm.population=4"]
     ran = start(*private_network(), *launcher, *PGA, "run", "s.toml", *options, env=env).wait()
-    if library == "MPICH" or ran.status == 0:
-        assert (ran.json["failed"], ran.json["best"]["fitness"]) == (0, 1)
-    else:
-        assert "problem.isolate = true" in ran.err
+    assert (ran.json["failed"], ran.json["best"]["fitness"]) == (0, 1), ran.err
 
 
 def test_a_failure_names_isolate_if_a_launched_rank_has_started_a_program(monkeypatch):

@@ -21,6 +21,10 @@ _FROM_USER = re.compile(
     r"OMPI_ALLOW_|OMPI_(CC|CXX|FC)$|PRTE_MCA_(rmaps|plm|oob)|PMIX_MCA_(psec|gds)"
     r"|OMPI_MCA_(btl|pml|mtl|coll|osc|io|oob|plm|rmaps|hwloc|opal|mca_base)"
 )
+# Among them too, the ones by which MPICH and Open MPI reach the launcher when they start.
+_CONNECTION = re.compile(
+    r"PMI_(FD|PORT)$|PMIX_(NAMESPACE|ID|SERVER_|DSTORE_)|OMPI_MCA_(ess|orte_|pmix$)"
+)
 # The variable that each BLAS reads before OMP_NUM_THREADS.
 _THREAD_COUNTS = {
     "openblas": "OPENBLAS_NUM_THREADS",
@@ -48,11 +52,11 @@ def forget_launcher() -> None:
 
 @contextmanager
 def launcher_connection_hidden() -> Iterator[None]:
-    """Let a program that the objective starts in this rank start an MPICH of its own.
+    """Let a program that the objective starts in this rank start an MPI of its own.
 
     The launcher's other variables stay, since objectives read them, for example to choose a GPU.
     """
-    hidden = {name: os.environ.pop(name) for name in ("PMI_FD", "PMI_PORT") if name in os.environ}
+    hidden = {name: os.environ.pop(name) for name in list(os.environ) if _CONNECTION.match(name)}
     try:
         yield
     finally:
