@@ -34,7 +34,7 @@ def settled(ranks, **tables):
     ("ranks", "tables", "islands", "population"),
     [
         (64, {"stop": {"evaluations": 3200}}, 1, 64),
-        (4, {"stop": {"evaluations": 4 * 6000 - 1}}, 1, 4),
+        (4, {"stop": {"evaluations": 4 * 6000 - 1}}, 1, 8),
         (4, {"algorithm": {"population": 12}}, 1, 12),
         (6, {"parallel": {"mode": "speculative"}}, 1, 6),
         (6, {"parallel": {"mode": "interleaved"}}, 1, 6),

@@ -54,6 +54,9 @@ class Auto(Settings):
         if profile.space.kind != "real" or profile.objectives > 1:
             # A genetic algorithm needs its usual population, however few evaluators there are.
             population *= math.ceil(self.chosen(profile)[0].population / evaluators)
+        elif profile.budget and profile.cost != "costly":
+            # With narrower generations than one rank has, the extra fits would undo the gain.
+            population *= math.ceil(PortfolioChoice(profile, None).model_width() / evaluators)
         return min(population, profile.budget or population)
 
     def _algorithms(self, profile: ProblemProfile) -> list[Algorithm]:

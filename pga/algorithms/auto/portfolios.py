@@ -73,7 +73,7 @@ class PortfolioChoice:
             members = [self._quick(0.8), self._large(offspring)]
         else:
             members = [Member(CMAES(population=self.small, restarts="bipop"), 4.0)]
-        return self._after_model([*members, *self._de(), *self._local()], self._model_width())
+        return self._after_model([*members, *self._de(), *self._local()], self.model_width())
 
     def _roles(self) -> list[list[Member]]:
         """Return the members of islands that divide the work, with the most useful role first.
@@ -82,7 +82,7 @@ class PortfolioChoice:
         that each spend a part on it.
         """
         general = [self._quick(1.5), *self._de(), *self._local()]
-        first = self._after_model(general, self._model_width())
+        first = self._after_model(general, self.model_width())
         if self.budget < _ROLE_EVALUATIONS * self.genes or not self._local():
             return [first]
         # A local search cannot fill a width on its own.
@@ -134,10 +134,10 @@ class PortfolioChoice:
             return members
         starts = self.profile.initial if self.profile.initial <= _FEW_STARTS else 1
         starts -= sum(member.algorithm.takes_start_point for member in members)
-        search = Member(ModelCMAES(population=self._model_width()), 2.0, until=1)
+        search = Member(ModelCMAES(population=self.model_width()), 2.0, until=1)
         return members + [search] * starts
 
-    def _model_width(self) -> int:
+    def model_width(self) -> int:
         """Return the evaluations between two fits: few gain the most, and many save time."""
         most = max(self.usual, 2 * self.genes)
         chosen = int(
