@@ -37,7 +37,7 @@ def test_the_files_of_init_check_and_run_as_they_are(cli, tmp_path):
     checked = cli("check", "my study/experiment.toml", "-n", "6")
     assert checked.status == 0
     assert "rank 0: island 0; workers 1 to 5" in checked.out
-    assert "islands = 1, algorithm.population = 6" in checked.out
+    assert "islands = 1, algorithm.population = 12" in checked.out
     assert "note" not in checked.out
     assert not list(tmp_path.rglob("*.h5"))
     assert "x            [3, 0.5, 4]" in cli("run", "my study/experiment.toml").out

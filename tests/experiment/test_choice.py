@@ -76,8 +76,8 @@ def test_given_islands_the_ranks_change_no_setting():
 
 def test_many_starting_points_widen_only_the_first_generation():
     experiment, choice = settled(2, initial=[[n / 100] * 3 for n in range(50)])
-    assert (experiment.islands, choice.population) == (1, 2)
-    assert (experiment.algorithms[0].population, experiment.algorithms[0].width) == (50, 2)
+    assert (experiment.islands, choice.population) == (1, 4)
+    assert (experiment.algorithms[0].population, experiment.algorithms[0].width) == (52, 4)
 
 
 @pytest.mark.parametrize("ranks", [2, 7, 37])
