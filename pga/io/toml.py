@@ -15,7 +15,7 @@ from pga.io.text import read_text
 from pga.io.toml_repairs import repaired, second_meaning
 from pga.settings.base import normalise
 from pga.settings.paths import AnchoredStr
-from pga.settings.types import PointedThousand
+from pga.settings.types import AmbiguousThousands
 
 #: A hint for a misplaced key. In TOML a key belongs to the table above it, which is easily missed.
 ON_TOP = "belongs at the top of the file, above the first [table]."
@@ -76,7 +76,9 @@ def _ambiguities(lines: list[str], originals: dict[int, str], table: Any) -> Ite
 
 
 def _float(text: str) -> float:
-    return PointedThousand(text) if re.fullmatch(r"[-+]?[1-9]\d{0,2}\.000", text) else float(text)
+    return (
+        AmbiguousThousands(text) if re.fullmatch(r"[-+]?[1-9]\d{0,2}\.000", text) else float(text)
+    )
 
 
 def _can_go_on(line: str, error: str) -> bool:

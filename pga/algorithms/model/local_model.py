@@ -21,9 +21,11 @@ _POINTS_A_COEFFICIENT, _FEWEST_POINTS, _MOST_POINTS = 2.5, 30, 1100
 _GENERATIONS_SEEN, _MOST_FOR_WIDTH = 5, 300
 # Points more than this many standard deviations away would overflow the covariances.
 _FARTHEST = 1e8
-# The worst values are penalties if they are alike, and all others are the first of these times
-# closer to the best; or however they differ, if several others are the second.
-_PENALTY_GAP, _UNEVEN_PENALTY_GAP = 100.0, 1e6
+# The values within half of the worst are penalties if all others are this many times closer to the
+# best.
+_PENALTY_GAP = 100.0
+# Values of any sizes are penalties if they lie above a gap of this ratio, with several below it.
+_UNEVEN_PENALTY_GAP = 1e6
 # The search for the model's minimum stays within this multiple of a sample's usual distance from
 # the mean. It takes this many steps, and tries these multiples of that distance in each.
 _TRUST_RADIUS, _DESCENT_STEPS = 3.0, 10

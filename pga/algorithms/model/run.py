@@ -91,7 +91,6 @@ class ModelRun:
         counts: RunCounts,
     ) -> Self:
         """Return a new run, whose archive holds the evaluations that are `known`."""
-        known = Population(known.genomes, known.fitness)
         nobody, deviations = known.take(np.arange(0)), distribution.deviations()
         best = _best(known)
         return cls(
@@ -134,9 +133,8 @@ class ModelRun:
 
     def learn_from(self, others: Population) -> None:
         """Take in evaluations that are no samples. The best is ranked with the next samples."""
-        if len(others):
-            self._archive(others)
-            self.injected = _best(Population.join([self.injected, others]))
+        self._archive(others)
+        self._inject(others)
 
     def learn_from_generation(self, latest: Population, samples: Arrays) -> None:
         """Take in a generation, and adapt the distribution once it has λ evaluations.
@@ -144,8 +142,8 @@ class ModelRun:
         `samples` is the batch memory of its first rows. The model's minimum may follow them.
         """
         counts, sampled = self.counts, len(samples["steps"])
-        self._archive(latest.take(np.arange(sampled)))
-        self.learn_from(latest.take(np.arange(sampled, len(latest))))
+        self._archive(latest)
+        self._inject(latest.take(np.arange(sampled, len(latest))))
         self.minimum = self.minimum[:0]
         counts.generations += 1
         counts.since_minimum += sampled
@@ -186,11 +184,13 @@ class ModelRun:
                 self.minimum, self.counts.since_minimum = minimum, 0
 
     def _archive(self, evaluated: Population) -> None:
-        both, kept = (
-            Population.join([self.archive, evaluated]),
-            archive_size(self.genes, self.width),
-        )
+        both = Population.join([self.archive, evaluated])
+        kept = archive_size(self.genes, self.width)
         self.archive = Population(both.genomes[-kept:], both.fitness[-kept:])
+
+    def _inject(self, others: Population) -> None:
+        if len(others):
+            self.injected = _best(Population.join([self.injected, others]))
 
     def _fit(self) -> LocalModel | None:
         # A wide search has few generations in which to tune the model, so it tries more in each.
