@@ -15,6 +15,7 @@ from pga.core.arrays import Array, Arrays, Bools, Floats, Ints, first_numbers, n
 from pga.core.errors import InputError
 from pga.core.formatting import listed
 from pga.core.ordering import best_of, merit
+from pga.core.outputs import Outputs
 from pga.core.population import Population
 from pga.core.random import Key
 from pga.settings.base import Settings
@@ -112,7 +113,17 @@ class Batch:
     [0.1, 0.2]
     """
 
-    __slots__ = ("fresh", "genomes", "inherited", "memory", "parts", "skipped", "slots", "traits")
+    __slots__ = (
+        "fresh",
+        "genomes",
+        "inherited",
+        "memory",
+        "outputs",
+        "parts",
+        "skipped",
+        "slots",
+        "traits",
+    )
 
     def __init__(
         self,
@@ -141,6 +152,8 @@ class Batch:
         self.skipped: Bools | None = None
         #: The batches of inner algorithms that this one was joined from, by their numbers.
         self.parts: dict[int, Batch] = {}
+        #: What the evaluations gave besides fitness, once `tell` has an algorithm that reads it.
+        self.outputs: Outputs = {}
 
     def skip(self, is_skipped: Bools) -> None:
         """Leave the marked rows unevaluated, because nothing will read their fitness.
@@ -249,6 +262,17 @@ class Algorithm(Settings, ABC):
     def is_worth_replaying(self) -> bool:
         """Whether `tell` is quick enough for speculation to repeat it on guesses. Default: True."""
         return True
+
+    @property
+    def reads_outputs(self) -> bool:
+        """Whether the search uses each constraint's value, or the residuals. Default: False.
+
+        If so, `batch.outputs` in `tell`, and `first.traits` in `start` and `restart`, have matrices
+        with a row for each genome: "objectives" (of infeasible genomes too), "inequalities" (met at
+        0 or less), "equalities" and "residuals". An unknown value is NaN, and a key is absent if
+        the problem has no such values or no evaluation gave any.
+        """
+        return False
 
     def memory_needed(self, space: Space) -> int:
         """Estimate how many bytes an island needs at its peak."""
@@ -394,6 +418,11 @@ class Algorithm(Settings, ABC):
             The state that the next `ask` gets.
         """
         return self.start(spent.space, first)
+
+
+def is_replayed(algorithm: Algorithm) -> bool:
+    """Tell whether speculation may run an algorithm ahead. It guesses fitness, and no outputs."""
+    return algorithm.is_worth_replaying and not algorithm.reads_outputs
 
 
 def with_resident_traits(incoming: Population, residents: Population) -> Population:

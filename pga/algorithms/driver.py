@@ -7,6 +7,7 @@ import numpy as np
 
 from pga.algorithms.algorithm import Algorithm, Batch, State
 from pga.core.arrays import Array, Floats
+from pga.core.outputs import Outputs, take, unnamed
 from pga.core.population import Population
 from pga.core.random import Key, Purpose
 from pga.spaces.space import Space
@@ -44,15 +45,21 @@ class Driver:
         memory = {"restart": np.array(key.at(Purpose.RESTART).value)}
         return Batch(self.algorithm.first_genomes(self.space, key), memory=memory)
 
-    def tell(self, state: State | None, batch: Batch, fitness: Floats) -> State:
+    def tell(
+        self, state: State | None, batch: Batch, fitness: Floats, outputs: Outputs | None = None
+    ) -> State:
+        if outputs and self.algorithm.reads_outputs:
+            batch.outputs = unnamed(outputs)
         if state is None:
-            first = Population(batch.genomes, fitness)
+            first = Population(batch.genomes, fitness, batch.outputs)
             if self.initial is not None and len(self.initial):
                 return self.algorithm.start_from(self.space, first, len(self.initial))
             return self.algorithm.start(self.space, first)
         if "restart" in batch.memory:
             key = Key(int(batch.memory["restart"]))
-            return self.algorithm.restart(state, Population(batch.genomes, fitness), key)
+            return self.algorithm.restart(
+                state, Population(batch.genomes, fitness, batch.outputs), key
+            )
         return self.algorithm.tell(state, batch, fitness)
 
 
@@ -73,14 +80,19 @@ def join_batches(parts: dict[int, Batch]) -> Batch:
 
 
 def tell_parts(
-    algorithms: Mapping[int, Algorithm], state: State, parts: dict[int, Batch], fitness: Floats
+    algorithms: Mapping[int, Algorithm],
+    state: State,
+    parts: dict[int, Batch],
+    fitness: Floats,
+    outputs: Outputs,
 ) -> dict[int, State]:
-    """Tell each inner algorithm its part, given the fitness of all parts in turn.
+    """Tell each inner algorithm its part, given the fitness and outputs of all parts in turn.
 
     Returns all inner states, by number. Those that had no part are unchanged.
     """
     inner, start = dict(state.inner), 0
     for number, part in parts.items():
-        own = fitness[start : (start := start + len(part.slots))]
-        inner[number] = Driver(algorithms[number], state.space).tell(inner.get(number), part, own)
+        rows = slice(start, start := start + len(part.slots))
+        driver = Driver(algorithms[number], state.space)
+        inner[number] = driver.tell(inner.get(number), part, fitness[rows], take(outputs, rows))
     return inner

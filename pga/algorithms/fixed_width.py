@@ -11,6 +11,7 @@ import numpy as np
 
 from pga.algorithms.algorithm import Batch
 from pga.core.arrays import Arrays, Floats, nest, unnest
+from pga.core.outputs import Outputs, join, take
 from pga.core.random import Key
 
 
@@ -21,17 +22,23 @@ class CarriedPart(NamedTuple):
     #: The key that gives the same batch again.
     key: Key
     fitness: Floats
+    outputs: Outputs
 
     @classmethod
     def of(cls, memory: Arrays) -> Self | None:
         if "carried/member" not in memory:
             return None
         arrays = unnest("carried", memory)
-        return cls(int(arrays["member"]), Key(int(arrays["key"])), arrays["fitness"])
+        return cls(
+            int(arrays["member"]),
+            Key(int(arrays["key"])),
+            arrays["fitness"],
+            unnest("outputs", arrays),
+        )
 
     def to_arrays(self) -> Arrays:
         place = {"member": np.array(self.number), "key": np.array(self.key.value)}
-        return nest("carried", place | {"fitness": self.fitness})
+        return nest("carried", place | {"fitness": self.fitness} | nest("outputs", self.outputs))
 
 
 def cut_to_width(
@@ -56,13 +63,16 @@ def cut_to_width(
 
 def finished_parts(
     batch: Batch, fitness: Floats, carried: CarriedPart | None
-) -> tuple[dict[int, Batch], Floats, CarriedPart | None]:
-    """Return the parts that a cut batch completes, their fitness, and the part to carry over."""
-    known = np.concatenate([carried.fitness, fitness]) if carried else fitness
+) -> tuple[dict[int, Batch], Floats, Outputs, CarriedPart | None]:
+    """Return the parts that a cut batch completes, their results, and the part to carry over."""
+    known, outputs = fitness, batch.outputs
+    if carried:
+        known = np.concatenate([carried.fitness, fitness])
+        outputs = join([carried.outputs, outputs], [len(carried.fitness), len(fitness)])
     finished, start = dict[int, Batch](), 0
     for (number, part), key in zip(batch.parts.items(), batch.memory["keys"].tolist(), strict=True):
         if start + len(part.slots) > len(known):
-            rest = CarriedPart(number, Key(key), known[start:]) if start < len(known) else None
-            return finished, known[:start], rest
+            rest = CarriedPart(number, Key(key), known[start:], take(outputs, slice(start, None)))
+            return finished, known[:start], outputs, rest if start < len(known) else None
         finished[number], start = part, start + len(part.slots)
-    return finished, known, None
+    return finished, known, outputs, None

@@ -106,7 +106,7 @@ class Hybrid(Algorithm):
 
     def tell(self, state: State, batch: Batch, fitness: Floats) -> State:
         algorithms = defaultdict(lambda: self.local, {0: self.algorithm})
-        inner = tell_parts(algorithms, state, batch.parts, fitness)
+        inner = tell_parts(algorithms, state, batch.parts, fitness, batch.outputs)
         age, polished = int(state.memory["age"]) + 1, state.memory["polished"]
         if len(inner) == 1:
             if age < self.every:

@@ -126,6 +126,10 @@ class Portfolio(Algorithm):
     def is_worth_replaying(self) -> bool:
         return all(member.is_worth_replaying for member in self.members)
 
+    @property
+    def reads_outputs(self) -> bool:
+        return any(member.reads_outputs for member in self.members)
+
     def memory_needed(self, space: Space) -> int:
         return 3 * self.population * space.width * 8 + sum(
             m.memory_needed(space) for m in self.members
@@ -141,16 +145,17 @@ class Portfolio(Algorithm):
         for number, member in enumerate(self.members):
             if member.population > len(first) or (self.after and self.after[number]):
                 continue  # it draws its own first genomes when its turn comes
+            known = first if member.reads_outputs else first.without_traits()
             if member.takes_start_point and starts:
                 start = starts.pop(0)
                 rows = np.append(start, order[order != start])[: member.population]
-                inner[number] = member.start_from(space, first.take(rows), 1)
+                inner[number] = member.start_from(space, known.take(rows), 1)
             else:
-                inner[number] = member.start(space, first.take(order[: member.population]))
+                inner[number] = member.start(space, known.take(order[: member.population]))
         memory = {"accounts": np.array([MemberState()] * len(self.members))}
         if self.after or self.until:
             memory["evaluations"] = np.array(len(first))
-        return State(space, first.take(order), memory, inner)
+        return State(space, first.without_traits().take(order), memory, inner)
 
     def ask(self, state: State, key: Key) -> Batch:
         """Join the batches of the members that are due, in order of virtual time.
@@ -178,11 +183,13 @@ class Portfolio(Algorithm):
         elite, memory = _with_best_of(state.population, batch, fitness), {}
         if "evaluations" in state.memory:
             memory["evaluations"] = state.memory["evaluations"] + len(batch.fresh)
-        parts = batch.parts
+        parts, outputs = batch.parts, batch.outputs
         if self.width:
-            parts, fitness, carried = finished_parts(batch, fitness, CarriedPart.of(state.memory))
+            parts, fitness, outputs, carried = finished_parts(
+                batch, fitness, CarriedPart.of(state.memory)
+            )
             memory |= carried.to_arrays() if carried else {}
-        inner = tell_parts(dict(enumerate(self.members)), state, parts, fitness)
+        inner = tell_parts(dict(enumerate(self.members)), state, parts, fitness, outputs)
         member_states = _member_states(state)
         for number, part in parts.items():
             member_state = member_states[number]
@@ -239,7 +246,7 @@ class Portfolio(Algorithm):
         if not self._must_restart(number, state):
             return driver.ask(own, key)
         batch = driver.ask_restart(key)
-        best = state.population.take(best_first(state.population.fitness)[:1])
+        best = state.population.best()
         if isinstance(member, LocalSearch) and best.fitness.item(0) < member_state.best:
             return Batch(best.genomes, inherited=best.fitness, memory=batch.memory)
         return batch

@@ -9,6 +9,7 @@ import numpy as np
 from pga.core.arrays import Array, Arrays, Floats, Ints, nest, unnest
 from pga.core.kernels.kernel import inline, no_alloc
 from pga.core.kernels.threads import row_wise
+from pga.core.ordering import best_of
 
 
 @dataclass(slots=True)
@@ -103,6 +104,14 @@ class Population:
             return own
 
         return self._merged(newcomers, replaced)
+
+    def best(self) -> "Population":
+        """Return the best individual, as a population of one. There must be one objective."""
+        return self.take(np.array([best_of(self.fitness)]))
+
+    def without_traits(self) -> "Population":
+        """Return these individuals with only their genomes and fitness."""
+        return Population(self.genomes, self.fitness)
 
     def take_with(self, others: "Population", rows: Ints) -> "Population":
         """Return `join([self, others]).take(rows)`, without copying every individual first."""

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 
+from pga.algorithms.algorithm import is_replayed
 from pga.cluster.process import machine
 from pga.core.formatting import counted
 from pga.experiment.allocation import UNTIMED, Timing
@@ -31,7 +32,7 @@ def advise(plan: Plan, timing: Timing = UNTIMED) -> list[str]:
         )
     if stop.generations is None and stop.evaluations is None and stop.stagnation is None:
         advice.append("Nothing in [stop] is sure to come, so this run may never end.")
-    if experiment.parallel.looks_ahead and not any(a.is_worth_replaying for a in plan.algorithms):
+    if experiment.parallel.looks_ahead and not any(map(is_replayed, plan.algorithms)):
         advice.append(
             f'parallel.mode = "{experiment.parallel.mode}" gains nothing for a search with a '
             "model, since each of its genomes depends on all evaluations before it."

@@ -35,6 +35,9 @@ def profile_of(experiment: Experiment, islands: int, budget: int | None) -> Prob
         budget and budget // islands,
         -(-len(initial_genomes(experiment)) // islands),
         cost_of(experiment.problem),
+        experiment.problem.is_constrained,
+        bool(experiment.problem.residuals),
+        experiment.problem.noisy,
     )
 
 

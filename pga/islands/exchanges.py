@@ -104,6 +104,7 @@ class MigrationRoute(Exchange):
                 settings.migrants(len(population)) if self.interval.allows_emigration(merits) else 0
             )
             emigrants = population.take(choose_emigrants(settings.emigrants, merits, count, key))
+            emigrants = island.best_outputs.with_outputs(emigrants)
             for target in targets:
                 network.send(MigrantMessage(self.index, number, island.index, target, emigrants))
 
@@ -113,6 +114,8 @@ class MigrationRoute(Exchange):
             arrivals := {source: arrived for source, arrived in arrivals.items() if len(arrived)}
         ):
             return
+        for arrived in arrivals.values():
+            island.best_outputs.add_carried(arrived)
         residents = island.population
         migrants = Population.join(
             [with_resident_traits(each, residents) for each in arrivals.values()]

@@ -1,7 +1,7 @@
 """An island: one algorithm's state, with its counters and logs."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -12,8 +12,10 @@ from pga.core.arrays import Array, Floats, Ints
 from pga.core.failure import Failure
 from pga.core.moments import moments
 from pga.core.ordering import INFEASIBLE, best_of, is_better, value_of, violation_of
+from pga.core.outputs import Outputs, take
 from pga.core.population import Population
 from pga.core.random import Key
+from pga.islands.best_outputs import BestOutputs
 from pga.islands.logs import FailureLog, History, HistoryRow, MigrationLog, Timing
 from pga.islands.messages import Inbox, IslandStatus
 from pga.islands.reasons import CALLBACK
@@ -27,6 +29,8 @@ class Scores:
     evaluations: int
     #: Each failed evaluation, with its genome.
     failures: list[tuple[Failure, Array]]
+    #: With a row for each genome of the batch.
+    outputs: Outputs = field(default_factory=dict)
 
 
 @dataclass(slots=True)
@@ -87,6 +91,7 @@ class Island:
         self.best_genome: Array | None = None
         self.best_fitness = np.nan
         self.ideal = np.full(self.shape, np.nan)
+        self.best_outputs = BestOutputs()
         #: One for each migration route, and a last one for the census.
         self.next_exchanges = next_exchanges
         self.inbox: Inbox = {}
@@ -162,7 +167,11 @@ class Island:
 
         An asynchronous mode passes `generations=0` for a part of a generation.
         """
-        self.state = self.driver.tell(self.state, batch, scores.fitness)
+        self.state = self.driver.tell(self.state, batch, scores.fitness, scores.outputs)
+        if scores.outputs:
+            rows = batch.fresh
+            self.note_outputs(batch.genomes[rows], scores.fitness[rows], take(scores.outputs, rows))
+            self.best_outputs.keep_only(self.population)
         counters = self.counters
         counters.generation += generations
         if scores.evaluations:
@@ -181,6 +190,11 @@ class Island:
         assert self.state is not None
         self.state = self.driver.algorithm.admit(self.state, rows, migrants)
         self._note_best(migrants.genomes, migrants.fitness)
+
+    def note_outputs(self, genomes: Array, fitness: Floats, outputs: Outputs) -> None:
+        """Keep the outputs of those evaluations that may end up in the run's result."""
+        if outputs and len(genomes):
+            self.best_outputs.add(Population(genomes, fitness, outputs))
 
     def history_row(self) -> HistoryRow:
         counters, population = self.counters, self.population

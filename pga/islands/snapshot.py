@@ -8,6 +8,7 @@ from pga.algorithms.algorithm import State
 from pga.core.arrays import Array, Arrays, Floats, Value, nest, unnest
 from pga.core.ordering import fitness_of, value_of, violation_of
 from pga.core.population import Population
+from pga.islands.best_outputs import BestOutputs
 from pga.islands.island import Counters, Island, NextExchange
 from pga.islands.messages import IslandStatus, MigrantMessage
 
@@ -28,6 +29,7 @@ def snapshot(island: Island) -> Arrays:
         **island.log.to_arrays(),
         **nest("timing", island.timing.to_arrays()),
         **nest("failures", island.failures.to_arrays()),
+        **nest("outputs", island.best_outputs.to_arrays()),
     }
     for address, migrants in island.inbox.items():
         arrays |= inbox_arrays(address, migrants)
@@ -58,6 +60,7 @@ def restore(island: Island, arrays: Arrays) -> list[MigrantMessage]:
     island.log.restore(arrays)
     island.timing.restore(unnest("timing", arrays))
     island.failures.restore(unnest("failures", arrays))
+    island.best_outputs = BestOutputs.from_arrays(unnest("outputs", arrays))
     if "population/genomes" in arrays:
         island.state = State.from_arrays(island.driver.space, arrays)
     island.ideal = arrays.get("ideal/fitness", island.ideal)

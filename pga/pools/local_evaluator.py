@@ -67,9 +67,9 @@ class LocalEvaluator:
     def evaluate(self, number: int, genomes: Array, slots: Ints, key: Key) -> TaskResult:
         """Call the objective and time it. No messages are handled meanwhile."""
         began = perf_counter()
-        fitness, failures = self.objective.evaluate(genomes, slots, key)
+        fitness, failures, outputs = self.objective.evaluate(genomes, slots, key)
         failures = failures and list(map(self._placed, failures))
-        return TaskResult(number, fitness, failures, perf_counter() - began, self.rank)
+        return TaskResult(number, fitness, failures, perf_counter() - began, self.rank, outputs)
 
     def _placed(self, failure: Failure) -> Failure:
         """Add the rank to a failure, and advice if the launcher may have caused it."""

@@ -1,6 +1,6 @@
 """The messages between a master and its workers."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Self
 
 import numpy as np
@@ -8,6 +8,7 @@ import numpy as np
 from pga.cluster.message import Message, Values
 from pga.core.arrays import Array, Arrays, Floats, Ints
 from pga.core.failure import Failure
+from pga.core.outputs import Outputs
 from pga.core.random import Key
 
 
@@ -39,15 +40,17 @@ class TaskResult(Message):
     seconds: float
     #: The rank that evaluated the task.
     rank: int = 0
+    outputs: Outputs = field(default_factory=dict)
 
     def to_wire(self) -> tuple[Values, Arrays]:
         failures = list(map(tuple, self.failures))
-        return (self.number, self.fitness.tolist(), failures, self.seconds, self.rank), {}
+        return (self.number, self.fitness.tolist(), failures, self.seconds, self.rank), self.outputs
 
     @classmethod
     def from_wire(cls, values: Values, arrays: Arrays) -> Self:
         number, fitness, failures, seconds, rank = values
-        return cls(number, np.array(fitness), [Failure(*each) for each in failures], seconds, rank)
+        failures = [Failure(*each) for each in failures]
+        return cls(number, np.array(fitness), failures, seconds, rank, arrays)
 
 
 @dataclass(slots=True)

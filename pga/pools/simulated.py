@@ -40,7 +40,7 @@ class Simulation:
     def schedule(self, master: int, task: Task, earliest: float) -> TaskResult:
         """Evaluate a task now, and queue the simulated time at which it ends."""
         began = perf_counter()
-        fitness, failures = self.objective.evaluate(task.genomes, task.slots, task.key)
+        fitness, failures, outputs = self.objective.evaluate(task.genomes, task.slots, task.key)
         seconds, real = 0.0, (perf_counter() - began) / len(fitness)
         values = value_of(fitness, self.objective.sign).reshape(len(fitness), -1)[:, 0].tolist()
         for slot, genome, value in zip(task.slots.tolist(), task.genomes, values, strict=True):
@@ -50,7 +50,7 @@ class Simulation:
             seconds += self.times.unit * self.durations(((word >> 11) + 0.5) / 2**52, value, real)
         end = max(self.time, earliest) + self.times.latency + seconds
         heapq.heappush(self._events, (end, next(self._order), master, task.number))
-        return TaskResult(task.number, fitness, failures, seconds)
+        return TaskResult(task.number, fitness, failures, seconds, outputs=outputs)
 
     def advance(self) -> None:
         """Move the clock to the next moment at which evaluations end, and end them."""

@@ -14,6 +14,7 @@ from pga.core.failure import MISREAD, NOT_FINITE, Failure
 from pga.core.kernels.kernel import kernel, no_alloc
 from pga.core.kernels.threads import Threads
 from pga.core.ordering import WORST_FEASIBLE, fitness_of
+from pga.core.outputs import Outputs
 from pga.core.random import Key
 
 OnError = Literal["auto", "stop", "worst"]
@@ -127,8 +128,10 @@ class Objective:
         self._fitness(self.caller.blank(0))
         self.caller.prepare()
 
-    def evaluate(self, genomes: Array, slots: Ints, key: Key) -> tuple[Floats, list[Failure]]:
-        """Return each genome's fitness, and the failures. A fatal one skips the later genomes."""
+    def evaluate(
+        self, genomes: Array, slots: Ints, key: Key
+    ) -> tuple[Floats, list[Failure], Outputs]:
+        """Return the genomes' fitness, failures and outputs. A fatal failure skips the rest."""
         values = self.caller.blank(len(genomes))
         failures: list[Failure] = []
         if self.block is None or len(genomes) <= self.block:
@@ -145,7 +148,7 @@ class Objective:
                 for slot in slots[np.isnan(fitness.reshape(len(slots), -1)[:, 0])].tolist()
                 if slot not in explained
             ]
-        return fitness, failures
+        return fitness, failures, {}
 
     def _fitness(self, values: Floats) -> tuple[Floats, int]:
         """Convert values to fitness, and count the failures.

@@ -92,6 +92,11 @@ class Problem(Program):
     inequalities."""
     tolerance: Annotated[Number, Field(ge=0)] | None = None
     """How far from 0 the value of an equality constraint may be. Left out: 1e-4."""
+    residuals: Flag | None = None
+    """Whether the objective returns a vector, whose sum of squares is minimised."""
+    cache: Flag | None = None
+    """Whether a costly objective is spared a genome that it has already evaluated. Left out: true,
+    unless it is noisy."""
     vectorized: Flag = False
     """Whether the objective takes a matrix, with one genome in each row, and returns a value for
     each row."""
@@ -174,6 +179,10 @@ class Problem(Program):
     @property
     def sign(self) -> Value:
         return sign_of(self.direction or "minimize")
+
+    @property
+    def is_constrained(self) -> bool:
+        return bool(self.inequalities or self.equalities)
 
     @property
     def _returned_constraints(self) -> int:

@@ -12,8 +12,9 @@ import numpy as np
 
 from pga.algorithms.algorithm import Batch
 from pga.cluster.message import Message, Values
-from pga.core.arrays import Array, Arrays, Floats, Ints, Value
+from pga.core.arrays import Array, Arrays, Floats, Ints, Value, nest, unnest
 from pga.core.failure import Failure
+from pga.core.outputs import Outputs, put, take
 from pga.islands.island import Scores
 
 
@@ -29,6 +30,7 @@ class EvaluationRecord(NamedTuple):
     fitness: Floats
     failures: list[Failure]
     seconds: float
+    outputs: Outputs = {}  # noqa: RUF012
 
     @property
     def is_kept(self) -> bool:
@@ -45,6 +47,7 @@ class RecordMessage(Message):
     def to_wire(self) -> tuple[Values, Arrays]:
         record = self.record
         arrays = {"slots": record.slots, "genomes": record.genomes, "fitness": record.fitness}
+        arrays |= nest("outputs", record.outputs)
         failures = list(map(tuple, record.failures))
         return (record.island, record.generation, record.key, failures, record.seconds), arrays
 
@@ -52,8 +55,10 @@ class RecordMessage(Message):
     def from_wire(cls, values: Values, arrays: Arrays) -> Self:
         island, generation, key, failures, seconds = values
         failures = [Failure(*each) for each in failures]
+        evaluated = arrays["slots"], arrays["genomes"], arrays["fitness"]
+        outputs = unnest("outputs", arrays)
         return cls(
-            EvaluationRecord(island, generation, key, failures=failures, seconds=seconds, **arrays)
+            EvaluationRecord(island, generation, key, *evaluated, failures, seconds, outputs)
         )
 
 
@@ -71,6 +76,8 @@ class CacheEntry(NamedTuple):
 
     fitness: Value
     failure: Failure | None
+    #: Its row of each output.
+    outputs: Outputs
 
 
 class GenerationCache:
@@ -86,7 +93,7 @@ class GenerationCache:
         failures = {failure.slot: failure for failure in record.failures}
         for row, cache_key in enumerate(cache_keys(record.slots, record.genomes)):
             self.entries[cache_key] = CacheEntry(
-                record.fitness[row], failures.get(record.slots.item(row))
+                record.fitness[row], failures.get(record.slots.item(row)), take(record.outputs, row)
             )
 
 
@@ -100,6 +107,7 @@ def fill_from_cache(
         if entry := cached.entries.get(cache_key):
             found.append(cache_key)
             scores.fitness[row] = entry.fitness
+            put(scores.outputs, len(batch.slots), row, entry.outputs)
             scores.failures += [(entry.failure, batch.genomes[row])] if entry.failure else []
         else:
             unknown.append(row)

@@ -11,6 +11,7 @@ import numpy as np
 from pga.algorithms.algorithm import Batch
 from pga.cluster.message import Handlers
 from pga.core.arrays import Array, Ints
+from pga.core.outputs import put, take
 from pga.core.random import Key
 from pga.islands.island import Island, Scores
 from pga.pools.messages import Task, TaskResult
@@ -63,9 +64,8 @@ class GenerationalScheduler:
         if is_plain and (result := self.pool.evaluate_inline(genomes, slots, island.key)):
             # A cheap objective's path: whole arrays, and no bookkeeping.
             self.time_usage.useful += result.seconds
-            return Scores(
-                result.fitness, len(slots), check_failures(island, batch, result.failures)
-            )
+            failures = check_failures(island, batch, result.failures)
+            return Scores(result.fitness, len(slots), failures, result.outputs)
 
         pending = _PendingBatch(
             island, batch, Scores(island.known_fitness(batch), 0, []), batch.fresh
@@ -141,12 +141,17 @@ class GenerationalScheduler:
                 is_done = ~np.isnan(result.fitness.reshape(len(rows), -1)[:, 0])
                 seconds = result.seconds * is_done.mean()
                 done = replace(
-                    result, fitness=result.fitness[is_done], failures=[], seconds=seconds
+                    result,
+                    fitness=result.fitness[is_done],
+                    failures=[],
+                    seconds=seconds,
+                    outputs=take(result.outputs, is_done),
                 )
                 self._record(pending, rows[is_done], done)
             scores.failures += check_failures(island, batch, result.failures)
         note_time(island, island.counters.generation + 1, result)
         scores.fitness[rows] = result.fitness
+        put(scores.outputs, len(batch.slots), rows, result.outputs)
         scores.evaluations += len(rows)
         self._record(pending, rows, result)
 
@@ -156,5 +161,7 @@ class GenerationalScheduler:
             island, batch = pending.island, pending.batch
             place = island.index, island.counters.generation + 1, island.key.value
             evaluated = batch.slots.take(rows), batch.genomes.take(rows, 0), result.fitness
-            record = EvaluationRecord(*place, *evaluated, result.failures, result.seconds)
+            record = EvaluationRecord(
+                *place, *evaluated, result.failures, result.seconds, result.outputs
+            )
             self.cache.note(record, self.pool.is_costly)

@@ -112,7 +112,7 @@ def _time_evaluation(plan: Plan) -> tuple[Floats, float, list[str]]:
         objective.prepare()
         for rows, long_enough in ((1, 0.2), (1, 1e-3), (len(batch.genomes), 0)):
             began = perf_counter()
-            fitness, failures = objective.evaluate(
+            fitness, failures, _ = objective.evaluate(
                 batch.genomes[:rows], batch.slots[:rows], island.key
             )
             seconds = (perf_counter() - began) / rows

@@ -72,7 +72,7 @@ def test_a_numba_function_is_called_from_compiled_code():
     objective.prepare()
     objective.caller.function = None  # Python's loop would now fail
     genomes = BOX.sample(5, pga.Key(0))
-    fitness, failures = objective.evaluate(genomes, np.arange(5), pga.Key(0))
+    fitness, failures, _ = objective.evaluate(genomes, np.arange(5), pga.Key(0))
     assert (fitness.tolist(), failures) == (plain(genomes.T).tolist(), [])
 
 

@@ -40,7 +40,7 @@ def masked(*values):
 def evaluate(function, rows=2, **options):
     """Return the fitness of some genomes, and the failures."""
     problem = Problem(objective=function, on_error="worst", **options).resolved()
-    return problem.load(BOX).evaluate(BOX.sample(rows, pga.Key(0)), np.arange(rows), pga.Key(0))
+    return problem.load(BOX).evaluate(BOX.sample(rows, pga.Key(0)), np.arange(rows), pga.Key(0))[:2]
 
 
 def outcome(value, **options):

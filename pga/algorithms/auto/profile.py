@@ -20,3 +20,8 @@ class ProblemProfile(NamedTuple):
     initial: int = 0
     #: What the kind of objective says of its cost: built-in ones are cheap, and programs costly.
     cost: Literal["cheap", "unknown", "costly"] = "unknown"
+    #: Whether the problem has constraints, and whether it is a sum of squared residuals.
+    is_constrained: bool = False
+    has_residuals: bool = False
+    #: Whether the same genome can get different values.
+    noisy: bool = False

@@ -26,7 +26,7 @@ class Offspring(NamedTuple):
         """Make the record of this offspring's evaluation. The master fills in the generation."""
         evaluated = self.slots, self.genomes, result.fitness
         return EvaluationRecord(
-            island, 0, self.key.value, *evaluated, result.failures, result.seconds
+            island, 0, self.key.value, *evaluated, result.failures, result.seconds, result.outputs
         )
 
 

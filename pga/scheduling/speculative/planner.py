@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from itertools import chain, filterfalse
 from typing import TypeAlias
 
-from pga.algorithms.algorithm import Batch
+from pga.algorithms.algorithm import Batch, is_replayed
 from pga.core.arrays import Array, Value
 from pga.islands.island import Island
 from pga.islands.stop import Termination
@@ -62,7 +62,7 @@ class SpeculationPlanner:
         self.termination = termination
         self.surrogate_set = surrogate_set
         self.routes = routes
-        self.depth = (parallel.depth or DEPTH) if island.driver.algorithm.is_worth_replaying else 0
+        self.depth = (parallel.depth or DEPTH) if is_replayed(island.driver.algorithm) else 0
         self.speculates = parallel.mode == "speculative"
         self.replays = [
             Replay(island, cache, surrogate_set, n) for n in range(parallel.guesses or 1)

@@ -206,7 +206,9 @@ class LookAheadScheduler:
         if is_real or generation > planner.generation:
             planner.unused.setdefault(generation, {})[evaluation.cache_key] = evaluation
         evaluated = task.slots, task.genomes, result.fitness, result.failures, result.seconds
-        record = EvaluationRecord(evaluation.island, generation, task.key.value, *evaluated)
+        record = EvaluationRecord(
+            evaluation.island, generation, task.key.value, *evaluated, result.outputs
+        )
         self.cache.note(record, self.pool.is_costly, is_ahead=True)
         planner.note(generation, evaluation.cache_key, task.genomes[0], result.fitness[0])
         return planner
