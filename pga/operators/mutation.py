@@ -157,7 +157,8 @@ def _change_genes(
             j += 1 + int(min(gap, size))
             if j >= size:
                 break
-            low, high, integral = limits[0, j], limits[1, j], gene_types[j] != GeneType.REAL
+            low, high = limits[0, j], limits[1, j]
+            integral = GeneType.REAL < gene_types[j] < GeneType.LOG_WHOLE
             if method == _FLIP:
                 genomes[i, j] = 1 - genomes[i, j]
             elif method == _RESET:

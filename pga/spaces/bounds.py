@@ -26,6 +26,8 @@ class GeneType(IntEnum):
     WHOLE = 1
     #: The index of a categorical choice. Choices have no order, so no two are nearer than others.
     CHOICE = 2
+    #: The logarithm of a whole number. It is varied as a real gene is, and then rounded.
+    LOG_WHOLE = 3
 
 
 @inline

@@ -1,5 +1,6 @@
 """Vectors whose genes each lie between two bounds: real, integer and binary."""
 
+import math
 from collections.abc import Callable
 from functools import cached_property
 from typing import Annotated, Any, ClassVar, Literal, Self
@@ -7,7 +8,7 @@ from typing import Annotated, Any, ClassVar, Literal, Self
 import numpy as np
 from pydantic import PlainValidator, model_validator
 
-from pga.core.arrays import Array, Floats, Ints
+from pga.core.arrays import Array, Bools, Floats, Ints
 from pga.core.errors import InputError
 from pga.core.random import Key
 from pga.settings.types import Count, number, whole
@@ -44,7 +45,11 @@ IntegerBound = Annotated[int | tuple[int, ...], _each_gene(whole, _LARGEST_INTEG
 
 
 class Box(Space):
-    """A space in which each gene lies between two bounds, both included."""
+    """A space in which each gene lies between two bounds, both included.
+
+    To an algorithm for real genes, every box is a box of reals. Its `free` genes are `continuous`,
+    `rounded` or `unordered`, and `nearest` turns any real point into a genome.
+    """
 
     integral: ClassVar[bool]
 
@@ -90,6 +95,64 @@ class Box(Space):
         genomes = np.tile(self.lows, (len(points), 1))
         genomes[:, self.free] = points
         return genomes
+
+    @cached_property
+    def continuous(self) -> Ints:
+        """The indices of the free genes that are real numbers."""
+        return self.free[self.gene_types[self.free] == bounds.GeneType.REAL]
+
+    @cached_property
+    def unordered(self) -> Ints:
+        """The indices of the free genes that are choices without an order."""
+        return np.arange(0)
+
+    @cached_property
+    def rounded(self) -> Ints:
+        """The indices of the free genes that have separate values in an order."""
+        return np.setdiff1d(self.free, np.union1d(self.continuous, self.unordered))
+
+    @cached_property
+    def is_discrete(self) -> bool:
+        """Whether any free gene is rounded or unordered."""
+        return len(self.continuous) < len(self.free)
+
+    @property
+    def point_count(self) -> float:
+        if self.spans[self.continuous].any():
+            return math.inf
+        return math.prod((self.spans + 1).tolist())
+
+    def active(self, genomes: Array) -> Bools:
+        """Return for each gene of a matrix whether it has an effect, given the other genes."""
+        return np.ones(genomes.shape, bool)
+
+    def nearest(self, points: Floats) -> Array:
+        """Return the genomes that are nearest to these rows of real numbers, in a new matrix."""
+        points = np.clip(points, self.lows, self.highs)
+        return np.rint(points).astype(self.dtype) if self.integral else points
+
+    def shifted(self, genomes: Array, places: Array) -> Array:
+        """Move each discrete gene up or down by so many of its values, but not past a bound."""
+        return self.nearest(genomes + places)
+
+    def pinned_at(self, genome: Array) -> "Box":
+        """Return the box in which only the active continuous genes may differ from this genome."""
+        if not self.is_discrete:
+            return self
+        is_free = (self.gene_types == bounds.GeneType.REAL) & self.active(genome[None])[0]
+        lows, highs = np.where(is_free, self.limits, genome).tolist()
+        return Real(lows, highs)
+
+    def coordinates(self, genomes: Array) -> Floats:
+        """Return inputs for a model: each ordered free gene from 0 to 1, and then `indicators`."""
+        ordered = np.setdiff1d(self.free, self.unordered)
+        shares = ((genomes - self.lows) * self._scales)[:, ordered]
+        return np.hstack([shares, self.indicators(genomes)])
+
+    def indicators(self, genomes: Array) -> Floats:
+        """Return a column for each choice of each unordered gene, with 1 where it is taken."""
+        columns = [genomes[:, [j]] == np.arange(self.highs[j] + 1) for j in self.unordered]
+        return np.hstack([np.empty((len(genomes), 0)), *columns])
 
     def sample(self, count: int, key: Key) -> Array:
         genomes = np.empty((count, self.width), self.dtype)

@@ -1,19 +1,22 @@
 """A space of named parameters of different kinds."""
 
+import math
 from collections.abc import Callable, Iterable, Mapping
 from functools import cached_property
-from typing import Annotated, Any, Literal
+from itertools import compress
+from typing import Annotated, Any, Literal, Self, cast
 
 import numpy as np
-from pydantic import PlainValidator
+from pydantic import PlainValidator, model_validator
 
-from pga.core.arrays import Array, Floats, Ints
+from pga.core.arrays import Array, Bools, Floats, Ints
 from pga.core.errors import InputError, in_table
 from pga.core.random import Key
 from pga.settings.types import shown
 from pga.spaces import bounds
 from pga.spaces.box import Box
-from pga.spaces.parameters import Parameter, parameter_from
+from pga.spaces.conditions import Conditions
+from pga.spaces.parameters import IntegerParameter, Parameter, parameter_from
 
 
 def _parameters(value: Any) -> dict[str, Parameter]:
@@ -33,7 +36,9 @@ def _parameters(value: Any) -> dict[str, Parameter]:
 class Mixed(Box):
     """Named parameters of different kinds, which the objective gets as a dict.
 
-    Each is a range of real or whole numbers, a list of choices, or "boolean".
+    Each is a range of real or whole numbers, a list of choices, or "boolean". A range may have a
+    `step` or be `log`, and choices may be `ordered`. A parameter with `when` is in the dict only
+    while other parameters have the values that it names.
 
     Examples
     --------
@@ -43,6 +48,7 @@ class Mixed(Box):
     ...         "rate": {"low": 1e-5, "high": 1, "log": True},
     ...         "layers": {"kind": "integer", "low": 1, "high": 4},
     ...         "activation": ["relu", "tanh"],
+    ...         "leak": {"low": 0, "high": 0.3, "step": 0.1, "when": {"activation": "relu"}},
     ...     }
     ... )
     >>> def loss(p):
@@ -50,6 +56,8 @@ class Mixed(Box):
     >>> result = pga.minimize(loss, space, stop={"generations": 40}, seed=1)
     >>> result.x["layers"], result.x["activation"]
     (3, 'tanh')
+    >>> "leak" in result.x
+    False
     """
 
     dtype = np.float64
@@ -63,9 +71,27 @@ class Mixed(Box):
     def __init__(self, parameters: Any = None, **others: Any) -> None:
         super().__init__(**({} if parameters is None else {"parameters": parameters}), **others)
 
+    @model_validator(mode="after")
+    def _has_sound_conditions(self) -> Self:
+        with in_table("parameters"):
+            Conditions(self.parameters)
+        return self
+
+    @cached_property
+    def conditions(self) -> Conditions:
+        return Conditions(self.parameters)
+
     @property
     def width(self) -> int:
         return len(self.parameters)
+
+    @property
+    def searched_as(self) -> str:
+        return "mixed" if self.is_discrete else "real"
+
+    @cached_property
+    def point_count(self) -> float:
+        return self.conditions.point_count()
 
     @cached_property
     def limits(self) -> Floats:
@@ -75,21 +101,79 @@ class Mixed(Box):
     def gene_types(self) -> Ints:
         return np.array([each.gene_type for each in self.parameters.values()])
 
+    @cached_property
+    def unordered(self) -> Ints:
+        is_ordered = np.array([each.is_ordered for each in self.parameters.values()])
+        return self.free[~is_ordered[self.free]]
+
+    @cached_property
+    def _is_whole(self) -> Bools:
+        return np.isin(self.gene_types, (bounds.GeneType.WHOLE, bounds.GeneType.CHOICE))
+
+    @cached_property
+    def _log_integers(self) -> dict[int, IntegerParameter]:
+        """The whole numbers on a logarithmic scale, by their genes."""
+        return {
+            gene: cast(IntegerParameter, each)
+            for gene, each in enumerate(self.parameters.values())
+            if each.gene_type == bounds.GeneType.LOG_WHOLE
+        }
+
+    @cached_property
+    def _middle(self) -> Floats:
+        """The value of each gene while it is inactive, so that equal points have equal genomes."""
+        middle = self.limits.mean(axis=0, keepdims=True)
+        self._round(middle)
+        return middle[0] + 0.0
+
+    def active(self, genomes: Array) -> Bools:
+        return self.conditions.active(genomes)
+
     def sample(self, count: int, key: Key) -> Array:
-        genomes, is_whole = np.empty((count, self.width)), self.gene_types != bounds.GeneType.REAL
-        bounds.sample(genomes, self.lows, self.highs + is_whole, False, key.value)
-        return np.minimum(np.floor(genomes, out=genomes, where=is_whole), self.highs)
+        genomes, lows, highs = np.empty((count, self.width)), *self.limits.copy()
+        for gene, each in self._log_integers.items():
+            lows[gene], highs[gene] = math.log(each.low - 0.5), math.log(each.high + 0.5)
+        bounds.sample(genomes, lows, highs + self._is_whole, False, key.value)
+        return self.nearest(np.floor(genomes, out=genomes, where=self._is_whole))
 
     def repair(self, genomes: Array, slots: Ints, key: Key) -> None:
-        np.rint(genomes, out=genomes, where=self.gene_types != bounds.GeneType.REAL)
+        np.rint(genomes, out=genomes, where=self._is_whole)
         reflect = bounds.Boundary.REFLECT.value
         bounds.repair(genomes, slots, self.limits, False, reflect, key.value)
-        genomes += 0.0  # no minus zero, which would make one genome look like two
+        self._normalise(genomes)
+
+    def nearest(self, points: Floats) -> Array:
+        self._normalise(genomes := np.clip(points, self.lows, self.highs))
+        return genomes
+
+    def shifted(self, genomes: Array, places: Array) -> Array:
+        points = genomes + places
+        for gene, each in self._log_integers.items():
+            points[:, gene] = each.rounded_logarithms(genomes[:, gene], places[:, gene])
+        return self.nearest(points)
+
+    def _round(self, points: Floats) -> None:
+        np.rint(points, out=points, where=self._is_whole)
+        for gene, each in self._log_integers.items():
+            points[:, gene] = each.rounded_logarithms(points[:, gene])
+
+    def _normalise(self, points: Floats) -> None:
+        """Turn points within the bounds into the only genomes of their values, in place."""
+        self._round(points)
+        if self.conditions:
+            np.copyto(points, self._middle, where=~self.active(points))
+        points += 0.0  # no minus zero, which would make one genome look like two
 
     def decode(self, genomes: Array) -> Any:
-        """Return a genome as a dict of values, or a matrix as a dict of arrays."""
+        """Return a genome as a dict of its active values, or a matrix as a dict of arrays.
+
+        The arrays have a value from the middle of its range where a parameter is inactive.
+        """
         if genomes.ndim == 1:
-            return dict(zip(self.parameters, self.cells(genomes), strict=True))
+            values = zip(self.parameters, self.placeholder_values(genomes), strict=True)
+            return dict(
+                compress(values, self.active(genomes[None])[0]) if self.conditions else values
+            )
         pairs = zip(self.parameters.items(), genomes.T.tolist(), strict=True)
         return {name: _column(list(map(each.value_of, genes))) for (name, each), genes in pairs}
 
@@ -97,14 +181,20 @@ class Mixed(Box):
         points = [points] if isinstance(points, Mapping) else points
         if not isinstance(points, list | tuple):
             raise InputError("must be a list of tables, each with a value for every parameter.")
-        genomes = np.empty((len(points), self.width))
+        genomes, parameters = np.tile(self._middle, (len(points), 1)), list(self.parameters.items())
         for row, point in enumerate(points):
-            if not isinstance(point, Mapping) or set(point) != set(self.parameters):
+            if not isinstance(point, Mapping) or not set(point) <= set(self.parameters):
                 raise InputError(f"point {row} must be a table of {', '.join(self.parameters)}.")
-            for gene, (name, parameter) in enumerate(self.parameters.items()):
+            for gene in self.conditions.order:
+                name, parameter = parameters[gene]
+                if parameter.when and not self.active(genomes[[row]])[0, gene]:
+                    continue
+                if name not in point:
+                    names = ", ".join(self.parameters)
+                    raise InputError(f"point {row} must be a table of {names}. It lacks {name}.")
                 with in_table(f"{row}.{name}"):
                     genomes[row, gene] = parameter.gene_of(point[name])
-        return genomes
+        return genomes + 0.0
 
     def points(self, genomes: Array) -> Iterable[Any]:
         return map(self.decode, genomes)
@@ -117,12 +207,21 @@ class Mixed(Box):
         return list(self.parameters)
 
     def cells(self, genome: Array) -> list[Any]:
+        """Return each parameter's value, or NaN, which makes an empty cell, if it is inactive."""
+        point = self.decode(genome)
+        return [point.get(name, math.nan) for name in self.parameters]
+
+    def placeholder_values(self, genome: Array) -> list[Any]:
+        """Return each parameter's value: one from the middle of its range if it is inactive."""
         pairs = zip(self.parameters.values(), genome.tolist(), strict=True)
         return [parameter.value_of(gene) for parameter, gene in pairs]
 
     def point_from_cells(self, cells: list[str], number: Callable[[str], float]) -> Any:
-        pairs = zip(self.parameters.items(), cells, strict=True)
-        return {name: parameter.value_from_cell(cell, number) for (name, parameter), cell in pairs}
+        return {
+            name: parameter.value_from_cell(cell, number)
+            for (name, parameter), cell in zip(self.parameters.items(), cells, strict=True)
+            if cell.strip() or not parameter.when or "" in getattr(parameter, "choices", ())
+        }
 
 
 def _column(values: list[Any]) -> Array:

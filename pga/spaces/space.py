@@ -1,5 +1,6 @@
 """The interface that every search space implements."""
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable
 from functools import cached_property
@@ -29,6 +30,16 @@ class Space(Settings, ABC):
     @abstractmethod
     def width(self) -> int:
         """The length of a genome's row."""
+
+    @property
+    def searched_as(self) -> str:
+        """The kind of space whose algorithms suit this one. Named reals are searched as "real"."""
+        return self.kind
+
+    @property
+    def point_count(self) -> float:
+        """How many different points the space has. It may be infinite if they are very many."""
+        return math.inf
 
     @abstractmethod
     def sample(self, count: int, key: Key) -> Array:
@@ -77,6 +88,10 @@ class Space(Settings, ABC):
     def cells(self, genome: Array) -> list[Any]:
         """Return a genome's values for a row of a CSV file."""
         return self.plain(genome)
+
+    def placeholder_values(self, genome: Array) -> list[Any]:
+        """Return a genome's values for a program's placeholders, one for each of `columns`."""
+        return self.cells(genome)
 
     def point_from_cells(self, cells: list[str], number: Callable[[str], float]) -> Any:
         """Parse a CSV row's cells, in the order of `columns`, into a point for `encode`.
