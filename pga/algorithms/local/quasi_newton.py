@@ -15,7 +15,8 @@ import numpy as np
 
 from pga.algorithms.local.base import DONE, LocalSearch, inward_steps
 from pga.core.arrays import Arrays, Floats
-from pga.core.kernels.kernel import inline, kernel
+from pga.core.kernels.kernel import kernel
+from pga.core.kernels.linear_algebra import dot
 from pga.core.ordering import INFEASIBLE, best_of, is_better, rise, violation_of
 from pga.spaces.box import Box
 
@@ -178,22 +179,14 @@ def _newton_step(step: Floats, moves: Floats, changes: Floats) -> Floats:
     """Multiply `step` by the approximate inverse Hessian, in place (the two-loop recursion)."""
     shares = np.empty(len(moves))
     for k in range(len(moves) - 1, -1, -1):
-        shares[k] = _dot(moves[k], step) / _dot(moves[k], changes[k])
+        shares[k] = dot(moves[k], step) / dot(moves[k], changes[k])
         for j in range(len(step)):
             step[j] -= shares[k] * changes[k, j]
-    scale = _dot(moves[-1], changes[-1]) / _dot(changes[-1], changes[-1]) if len(moves) else 1.0
+    scale = dot(moves[-1], changes[-1]) / dot(changes[-1], changes[-1]) if len(moves) else 1.0
     for j in range(len(step)):
         step[j] *= scale
     for k in range(len(moves)):
-        share = shares[k] - _dot(changes[k], step) / _dot(moves[k], changes[k])
+        share = shares[k] - dot(changes[k], step) / dot(moves[k], changes[k])
         for j in range(len(step)):
             step[j] += share * moves[k, j]
     return step
-
-
-@inline
-def _dot(one: Floats, other: Floats) -> float:
-    total = 0.0
-    for j in range(len(one)):
-        total += one[j] * other[j]
-    return total

@@ -31,6 +31,14 @@ def add_rows(total: Floats, weights: Floats, rows: Floats) -> None:
 
 
 @inline
+def dot(one: Floats, other: Floats) -> float:
+    total = 0.0
+    for j in range(len(one)):
+        total += one[j] * other[j]
+    return total
+
+
+@inline
 def squared_norm(vector: Floats) -> float:
     total = 0.0
     for j in range(len(vector)):
