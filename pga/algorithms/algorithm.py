@@ -331,6 +331,28 @@ class Algorithm(Settings, ABC):
         """
         return self.start(space, first)
 
+    def learn_prior(self, state: State, prior: Population, key: Key) -> State:
+        """Return the first state of a run that has a `prior`. Default: `state` as it is.
+
+        Generation 0 already holds the best of the prior. A model can learn from all of it here.
+
+        Parameters
+        ----------
+        state : State
+            The state that follows generation 0. It must not be changed.
+        prior : Population
+            The earlier evaluations: distinct, within the space, and best first. There may be
+            thousands. If the algorithm `reads_outputs`, they are its traits.
+        key : Key
+            The only source of random numbers.
+
+        Returns
+        -------
+        State
+            The state that the first `ask` gets.
+        """
+        return state
+
     @abstractmethod
     def ask(self, state: State, key: Key) -> Batch:
         """Breed the next generation.

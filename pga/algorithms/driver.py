@@ -6,8 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from pga.algorithms.algorithm import Algorithm, Batch, State
+from pga.algorithms.prior import IslandPrior
 from pga.core.arrays import Array, Floats
-from pga.core.outputs import Outputs, take, unnamed
+from pga.core.outputs import Outputs, put, take, unnamed
 from pga.core.population import Population
 from pga.core.random import Key, Purpose
 from pga.spaces.space import Space
@@ -26,13 +27,15 @@ class Driver:
     #: The user's starting points, which take the first rows of generation 0.
     initial: Array | None = None
     noisy: bool = False
+    #: Evaluations that are already paid for. The best follow the starting points, as copies.
+    prior: IslandPrior | None = None
 
     def ask(self, state: State | None, key: Key) -> Batch:
         if state is None:
             genomes = self.algorithm.first_genomes(self.space, key)
             if self.initial is not None:
                 genomes[: len(self.initial)] = self.initial
-            return Batch(genomes)
+            return self._seeded(genomes, key) if self.prior else Batch(genomes)
         if self.algorithm.is_spent(state):
             return self.ask_restart(key)
         batch = self.algorithm.ask(state, key)
@@ -51,16 +54,53 @@ class Driver:
         if outputs and self.algorithm.reads_outputs:
             batch.outputs = unnamed(outputs)
         if state is None:
-            first = Population(batch.genomes, fitness, batch.outputs)
-            if self.initial is not None and len(self.initial):
-                return self.algorithm.start_from(self.space, first, len(self.initial))
-            return self.algorithm.start(self.space, first)
+            return self._start(Population(batch.genomes, fitness, batch.outputs), batch)
         if "restart" in batch.memory:
             key = Key(int(batch.memory["restart"]))
             return self.algorithm.restart(
                 state, Population(batch.genomes, fitness, batch.outputs), key
             )
         return self.algorithm.tell(state, batch, fitness)
+
+    def add_prior_outputs(self, first: Batch, outputs: Outputs) -> None:
+        """Enter in generation 0's `outputs` those of the rows that came from the prior."""
+        if self.prior:
+            rows, seeds = self._seeds(self.prior, len(first.genomes))
+            put(outputs, len(first.genomes), rows, seeds.traits)
+
+    @property
+    def _given(self) -> int:
+        return 0 if self.initial is None else len(self.initial)
+
+    def _seeds(self, prior: IslandPrior, count: int) -> tuple[slice, Population]:
+        """Return which of `count` first genomes the prior replaces, and by whom."""
+        seeds = prior.seeds(count - self._given)
+        return slice(self._given, self._given + len(seeds)), seeds
+
+    def _seeded(self, genomes: Array, key: Key) -> Batch:
+        """Return generation 0 with the best of the prior in it, which need no evaluation."""
+        assert self.prior
+        rows, seeds = self._seeds(self.prior, len(genomes))
+        inherited = np.full((len(genomes), *seeds.fitness.shape[1:]), np.nan)
+        genomes[rows], inherited[rows] = seeds.genomes, seeds.fitness
+        memory = {"key": np.array(key.at(Purpose.MODEL).value)}
+        return Batch(genomes, inherited=inherited, memory=memory)
+
+    def _start(self, first: Population, batch: Batch) -> State:
+        if self._given:
+            state = self.algorithm.start_from(self.space, first, self._given)
+        else:
+            state = self.algorithm.start(self.space, first)
+        if not self.prior:
+            return state
+        key = Key(int(batch.memory["key"]))
+        return teach_prior(self.algorithm, state, self.prior.evaluations, key)
+
+
+def teach_prior(algorithm: Algorithm, state: State, prior: Population, key: Key) -> State:
+    """Let an algorithm learn from a prior, with the outputs as traits only if it reads them."""
+    traits = unnamed(prior.traits) if algorithm.reads_outputs else {}
+    return algorithm.learn_prior(state, Population(prior.genomes, prior.fitness, traits), key)
 
 
 def join_batches(parts: dict[int, Batch]) -> Batch:

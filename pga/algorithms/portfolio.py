@@ -13,7 +13,7 @@ from pydantic import model_validator
 
 from pga.algorithms.algorithm import LEFT_OUT, Algorithm, Batch, State
 from pga.algorithms.continuous.restarts import RESOLUTION
-from pga.algorithms.driver import Driver, join_batches, tell_parts
+from pga.algorithms.driver import Driver, join_batches, teach_prior, tell_parts
 from pga.algorithms.fixed_width import CarriedPart, cut_to_width, finished_parts
 from pga.algorithms.local.base import LocalSearch
 from pga.algorithms.registry import InnerAlgorithm
@@ -156,6 +156,13 @@ class Portfolio(Algorithm):
         if self.after or self.until:
             memory["evaluations"] = np.array(len(first))
         return State(space, first.without_traits().take(order), memory, inner)
+
+    def learn_prior(self, state: State, prior: Population, key: Key) -> State:
+        inner = {
+            number: teach_prior(self.members[number], own, prior, key.at(Purpose.MEMBER, number))
+            for number, own in state.inner.items()
+        }
+        return State(state.space, state.population, state.memory, inner)
 
     def ask(self, state: State, key: Key) -> Batch:
         """Join the batches of the members that are due, in order of virtual time.

@@ -167,14 +167,16 @@ class Island:
 
         An asynchronous mode passes `generations=0` for a part of a generation.
         """
+        if is_first := self.state is None:
+            self.driver.add_prior_outputs(batch, scores.outputs)
         self.state = self.driver.tell(self.state, batch, scores.fitness, scores.outputs)
         if scores.outputs:
-            rows = batch.fresh
+            rows = np.arange(len(batch.slots)) if is_first else batch.fresh
             self.note_outputs(batch.genomes[rows], scores.fitness[rows], take(scores.outputs, rows))
             self.best_outputs.keep_only(self.population)
         counters = self.counters
         counters.generation += generations
-        if scores.evaluations:
+        if scores.evaluations or is_first:  # a prior may have filled generation 0
             counters.evaluations += scores.evaluations
             counters.busy = counters.generation
             self._note_best(batch.genomes, scores.fitness)

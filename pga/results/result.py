@@ -76,6 +76,8 @@ class Result:
         evaluations that it did not use, and the rest.
     wasted_evaluations : int
         How many evaluations were started ahead of the run and then not used.
+    saved_evaluations : int
+        How many evaluations needed no call of the objective, since their genome was known.
     hit_rate : float or None
         The share of speculative evaluations that the run used, or None if there were none.
     history : numpy.ndarray
@@ -131,6 +133,7 @@ class Result:
     waste: float
     idle: float
     wasted_evaluations: int
+    saved_evaluations: int
     hit_rate: float | None
     error: str | None
     history: Array = field(repr=False)
@@ -200,6 +203,7 @@ class Result:
             log.warning(_AT_THE_LIMIT)
         return cls(
             **{name: summary[name] for name in _SUMMARY},
+            saved_evaluations=summary.get("saved_evaluations", 0),  # format 1 has none
             x=None if best["x"] is None else _points([best["x"]], settings)[0],
             fitness=fitness if objectives > 1 else fitness.item(),
             feasible=best["feasible"],

@@ -40,7 +40,8 @@ class ResourceUsage(NamedTuple):
 
     @classmethod
     def from_json(cls, document: dict[str, Any]) -> "ResourceUsage":
-        time_usage = TimeUsage(*(document[each.name] for each in fields(TimeUsage)))
+        # Format 1 has no saved evaluations.
+        time_usage = TimeUsage(*(document.get(each.name, 0) for each in fields(TimeUsage)))
         return cls(document["launches"], document["seconds"], document["capacity"], time_usage)
 
 
@@ -107,6 +108,7 @@ class SummaryBuilder:
             "waste": max(time_usage.wasted, 0.0) / capacity,
             "idle": max(1 - (time_usage.useful + time_usage.wasted) / capacity, 0.0),
             "wasted_evaluations": time_usage.wasted_evaluations,
+            "saved_evaluations": time_usage.saved_evaluations,
             "hit_rate": time_usage.hits / time_usage.guesses if time_usage.guesses else None,
             "error": error,
         }

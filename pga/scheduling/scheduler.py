@@ -24,6 +24,8 @@ class TimeUsage:
     #: Evaluations that were begun on a guess, and how many of those the run used.
     guesses: int = 0
     hits: int = 0
+    #: Evaluations that the cache of duplicates answered, with no call of the objective.
+    saved_evaluations: int = 0
 
     def __add__(self, other: "TimeUsage") -> "TimeUsage":
         return TimeUsage(*map(add, astuple(self), astuple(other)))
