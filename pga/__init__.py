@@ -9,13 +9,13 @@ Running
 Spaces, which say what a genome is
     Real, Integer, Binary, Permutation, Mixed, Tree (whose genomes are each a Formula)
 Algorithms for one objective; by default pga chooses one
-    CMAES, ModelCMAES, DE, SHADE, ES, PSO, SOMA, GA, CellularGA, Hybrid, Portfolio
+    CMAES, ModelCMAES, DE, SHADE, ES, PSO, SOMA, GA, CellularGA, Hybrid, Portfolio, Noisy
 Algorithms for several objectives
     NSGA2, MOEAD, MOCMAES
 Other settings of a run
     Stop, Migration, Parallel, Checkpoint
 Results
-    Result, Front, Progress, load, load_evaluations, plot
+    Result, Front, Estimate, Progress, load, load_evaluations, plot
 Writing your own algorithm
     Algorithm, State, Batch, Population, Key
 Errors
@@ -72,6 +72,7 @@ if TYPE_CHECKING:
     from pga.algorithms.multiobjective.mo_cmaes import MOCMAES
     from pga.algorithms.multiobjective.moead import MOEAD
     from pga.algorithms.multiobjective.nsga2 import NSGA2
+    from pga.algorithms.noise.search import Noisy
     from pga.algorithms.portfolio import Portfolio
     from pga.api import maximize, minimize, run
     from pga.cluster.mpi_init import rank
@@ -81,6 +82,7 @@ if TYPE_CHECKING:
     from pga.experiment.checkpoint_settings import Checkpoint
     from pga.islands.migration import Migration
     from pga.islands.stop import Stop
+    from pga.results.estimate import Estimate
     from pga.results.evaluations import load_evaluations
     from pga.results.front import Front
     from pga.results.result import Result, load
@@ -108,6 +110,7 @@ __all__ = [
     "Binary",
     "CellularGA",
     "Checkpoint",
+    "Estimate",
     "Formula",
     "Front",
     "Hybrid",
@@ -117,6 +120,7 @@ __all__ = [
     "Migration",
     "Mixed",
     "ModelCMAES",
+    "Noisy",
     "Parallel",
     "Permutation",
     "Population",
@@ -151,6 +155,7 @@ _MODULES = {
     "algorithms.multiobjective.mo_cmaes": ("MOCMAES",),
     "algorithms.multiobjective.moead": ("MOEAD",),
     "algorithms.multiobjective.nsga2": ("NSGA2",),
+    "algorithms.noise.search": ("Noisy",),
     "algorithms.portfolio": ("Portfolio",),
     "algorithms.continuous.pso": ("PSO",),
     "algorithms.continuous.shade": ("SHADE",),
@@ -164,6 +169,7 @@ _MODULES = {
     "api": ("maximize", "minimize", "run"),
     "experiment.checkpoint_settings": ("Checkpoint",),
     "results.evaluations": ("load_evaluations",),
+    "results.estimate": ("Estimate",),
     "results.front": ("Front",),
     "runtime.progress.callback": ("Progress",),
     "results.result": ("Result", "load"),

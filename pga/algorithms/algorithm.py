@@ -224,7 +224,7 @@ class Algorithm(Settings, ABC):
         Raises `InputError` if the algorithm cannot work on that space or number of objectives.
         """
         named = self.changed(kind=placeholder_name(type(self))) if self.kind == "custom" else self
-        if space.kind not in self.spaces:
+        if space.kind not in self.spaces and space.searched_as not in self.spaces:
             raise InputError(
                 f'"{named.kind}" searches {listed(self.spaces)} spaces, but the space is '
                 f'{space.kind}. Use "auto".',

@@ -28,7 +28,11 @@ def summary_rows(
     if reason in (None, "killed"):
         rows.append(("as of", "its last checkpoint; a resume also uses the journal since then"))
     if best["x"] is not None:
-        rows += [("best", best_text(best)), ("x", _genome(best["x"]))]
+        is_draw = "estimate" in summary and best["feasible"]
+        caveat = ", the luckiest single draw of a noisy objective" if is_draw else ""
+        rows += [("best", best_text(best) + caveat), ("x", _genome(best["x"]))]
+    if estimate := summary.get("estimate"):
+        rows += [("estimate", _estimate(estimate)), ("at", _genome(estimate["x"]))]
     if "front" in summary:
         points = counted(len(summary["front"]), "point")
         rows.append(("front", f"{points}; the best is their compromise"))
@@ -70,6 +74,15 @@ def as_text(rows: Rows) -> str:
 def as_html(rows: Rows) -> str:
     row = '<tr><th style="text-align:left">{}</th><td style="text-align:left">{}</td></tr>'
     return f"<table>{''.join(row.format(*map(escape, each)) for each in rows)}</table>"
+
+
+def _estimate(estimate: dict[str, Any]) -> str:
+    """Format the summary's field `estimate` as its mean and standard error."""
+    left_out = f"; {estimate['left_out']} failed or were infeasible" if estimate["left_out"] else ""
+    if estimate["error"] is None:
+        return f"too few values{left_out}"
+    mean = f"{estimate['fitness']:.6g} ± {estimate['error']:.2g}"
+    return f"{mean} (standard error), the mean of {estimate['evaluations']} fresh draws{left_out}"
 
 
 def _genome(x: Any) -> str:

@@ -14,6 +14,7 @@ from pga.core.errors import PAUSED_STATUS
 from pga.core.ordering import WORST_FEASIBLE
 from pga.experiment.choice import LaunchChoice, stored_choice
 from pga.io.progress_log import log
+from pga.results.estimate import Estimate
 from pga.results.formatting import Rows, as_html, as_text, summary_rows
 from pga.results.front import Front
 from pga.results.tables import ResultTables
@@ -45,6 +46,9 @@ class Result:
         By how much `x` violates the constraints.
     front : Front or None
         With several objectives, the feasible, non-dominated individuals of all islands.
+    estimate : Estimate or None
+        For a noisy objective under "auto", the recommended genome and an unbiased mean of its
+        value. `fitness` is then the luckiest single draw.
     status : str
         "finished", "paused", "failed" or, for a run that was loaded, "running".
     reason : str or None
@@ -127,6 +131,7 @@ class Result:
     feasible: bool
     violation: float
     front: Front | None = field(repr=False)
+    estimate: Estimate | None = field(repr=False)
     fingerprint: str
     seconds: float
     utilisation: float
@@ -209,12 +214,20 @@ class Result:
             feasible=best["feasible"],
             violation=math.nan if best["violation"] is None else best["violation"],
             front=front,
+            estimate=_estimate(summary.get("estimate"), settings),
             _summary=summary,
             _choice=choice,
             **tables.stacked(),
             places=problem.get("places"),
             settings=settings,
         )
+
+
+def _estimate(fields: dict[str, Any] | None, settings: dict[str, Any]) -> Estimate | None:
+    if fields is None:
+        return None
+    unknown = {name: math.nan for name, value in fields.items() if value is None}
+    return Estimate(**fields | unknown | {"x": _points([fields["x"]], settings)[0]})
 
 
 def _points(genomes: list[Any], settings: dict[str, Any]) -> Any:

@@ -11,6 +11,7 @@ from pga.core.failure import START_ANEW
 from pga.experiment.plan import Plan
 from pga.islands.reasons import FAILED, FINISHES, PAUSES
 from pga.results.best import BestSoFar
+from pga.results.estimate import BestEstimate
 from pga.scheduling.scheduler import TimeUsage
 
 
@@ -58,6 +59,9 @@ class SummaryBuilder:
         self.failures: Counter[str] = Counter()
         self._digest = hashlib.sha256()
         self._best = BestSoFar(plan.experiment.space, plan.objective.sign)
+        self._estimate = None
+        if plan.objective.noisy and plan.objective.objectives == 1:
+            self._estimate = BestEstimate(plan.experiment.space, float(plan.objective.sign))
 
     def add(self, island: int, arrays: Arrays, report: MasterReport) -> None:
         """Add an island's snapshot and its master's report. Call this in island order."""
@@ -71,6 +75,8 @@ class SummaryBuilder:
             self._digest.update(arrays["population/genomes"].tobytes())
             self._digest.update(arrays["population/fitness"].tobytes())
         self._best.add(arrays)
+        if self._estimate:
+            self._estimate.add(arrays)
 
     @property
     def resource_usage(self) -> ResourceUsage:
@@ -102,6 +108,7 @@ class SummaryBuilder:
             "failed": self.failures.total(),
             "failures": dict(sorted(self.failures.items())),
             **self._best.to_json(),
+            **({"estimate": self._estimate.to_json()} if self._estimate else {}),
             "fingerprint": self._digest.hexdigest(),
             "seconds": resource_usage.seconds,
             "utilisation": time_usage.useful / capacity,

@@ -1,0 +1,1 @@
+"""The search for noisy objectives, and the estimate that it ends with."""
