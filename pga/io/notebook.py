@@ -9,8 +9,9 @@ from typing import Any
 
 from pga.io.progress_log import ProgressView, log
 
-# A run that ends sooner shows nothing, so that a loop of quick runs does not fill the cell.
-_FIRST_SECONDS = 1.0
+# Seconds between two drawings of the bar, each of which holds up the run for milliseconds. A run
+# that ends before the first shows nothing, so that a loop of quick runs does not fill the cell.
+_PERIOD = 1.0
 
 
 class ProgressDisplay(logging.Filter):
@@ -23,13 +24,15 @@ class ProgressDisplay(logging.Filter):
     def __init__(self, level: int) -> None:
         self.level = level
         self._cell_output: Any = None
+        self._due = _PERIOD
 
     def filter(self, record: logging.LogRecord) -> bool:
         if view := getattr(record, "view", None):
             if not _is_notebook():
                 if record.levelno >= logging.INFO:
                     print(view, file=sys.stderr, flush=True)
-            elif view.seconds >= _FIRST_SECONDS:
+            elif view.seconds >= self._due:
+                self._due = view.seconds + _PERIOD
                 self._draw({"text/plain": str(view), "text/html": _as_html(view)})
         return record.levelno >= self.level
 

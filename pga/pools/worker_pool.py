@@ -106,8 +106,8 @@ class WorkerPool:
         elif not self.local_evaluator.tasks and not only_serves:
             self._next_worker = None
             if self.workers and cost and not self.chunk:
-                # The master must read its messages well before a worker has got through its tasks.
-                size = min(size, math.ceil(max(size / 4, _SHORTEST_TASK / cost)))
+                # The master must read its messages before a worker has got through its next task.
+                size = min(size, math.ceil(max(size / 2, _SHORTEST_TASK / cost)))
         elif self._underfilled and is_unresponsive and waiting > size:
             self._next_worker = next(iter(self._underfilled))
         else:

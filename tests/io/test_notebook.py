@@ -30,7 +30,7 @@ def _no_waiting(monkeypatch):
     monkeypatch.setattr("pga.runtime.progress.reduce.PERIOD", 0)
     monkeypatch.setattr("pga.runtime.master._TURN", 0)
     monkeypatch.setattr("pga.io.progress_log._FIRST_GAP", 0)
-    monkeypatch.setattr("pga.io.notebook._FIRST_SECONDS", 0)
+    monkeypatch.setattr("pga.io.notebook._PERIOD", 0)
 
 
 def run(**options):
@@ -49,7 +49,7 @@ def test_a_notebook_shows_one_bar_and_then_how_the_run_ended(outputs, caplog):
 
 def test_a_quick_run_shows_nothing_and_neither_does_one_that_is_told_not_to(outputs, monkeypatch):
     run(progress=False)
-    monkeypatch.setattr("pga.io.notebook._FIRST_SECONDS", 1e9)
+    monkeypatch.setattr("pga.io.notebook._PERIOD", 1e9)
     run()
     assert not outputs
 

@@ -6,11 +6,13 @@ import gc
 import io
 import os
 import sys
+from collections.abc import Iterator
 from contextlib import suppress
+from itertools import compress
 from typing import Any
 from weakref import WeakSet
 
-_FILES = (io.TextIOWrapper, io.BufferedWriter, io.BufferedRandom)
+_FILES = {io.TextIOWrapper, io.BufferedWriter, io.BufferedRandom}
 # Kept for the whole process, since a child that forks again cannot search what it has inherited.
 _known: WeakSet[Any] = WeakSet()
 
@@ -58,13 +60,13 @@ class OpenFiles:
             k for k in set(map(type, objects)) if hasattr(k, "close") and hasattr(k, "__exit__")
         }
         # An archive writes its end to a plain file, which must still be open then.
-        own = [each for each in objects if type(each) in kinds]
-        for each in sorted(own, key=lambda each: type(each) in (*_FILES, io.FileIO)):
+        plain = _FILES | {io.FileIO}
+        for each in sorted(_instances(objects, kinds), key=lambda each: type(each) in plain):
             with suppress(Exception):
                 each.close()
 
     def _find(self) -> None:
-        found = {each for each in gc.get_objects() if type(each) in _FILES}
+        found = set(_instances(gc.get_objects(), _FILES))
         found -= {each.buffer for each in found if type(each) is io.TextIOWrapper}
         for each in found:
             with suppress(OSError, ValueError):
@@ -78,3 +80,8 @@ class OpenFiles:
             except (OSError, ValueError, RuntimeError):
                 pass
         self._c_library.fflush(None)
+
+
+def _instances(objects: list[Any], kinds: set[Any]) -> Iterator[Any]:
+    """Pick the objects of exactly these classes. There are too many for a loop in Python."""
+    return compress(objects, map(kinds.__contains__, map(type, objects)))
