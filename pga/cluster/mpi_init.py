@@ -9,18 +9,8 @@ from types import TracebackType
 from typing import Any
 
 from pga.core.errors import InputError, PgaError
-
-# What launchers tell their processes. SLURM_NTASKS is absent: a batch script has it too.
-_SIZES = ("OMPI_COMM_WORLD_SIZE", "PMI_SIZE", "MV2_COMM_WORLD_SIZE", "SLURM_STEP_NUM_TASKS")
-_RANKS = (
-    "OMPI_COMM_WORLD_RANK",
-    "PMI_RANK",
-    "PMI_ID",
-    "PMIX_RANK",
-    "MV2_COMM_WORLD_RANK",
-    "PALS_RANKID",
-    "ALPS_APP_PE",
-)
+from pga.io.launcher import RANKS, SIZES, number_in
+from pga.io.launcher import launcher_rank as launcher_rank
 
 
 def load_mpi() -> Any | None:
@@ -95,12 +85,6 @@ def lone_communicator() -> Any:
     return mpi.COMM_SELF
 
 
-def launcher_rank() -> int:
-    """Read this process's rank from the launcher's variables, without starting MPI."""
-    names = (*_RANKS, "SLURM_PROCID") if "SLURM_STEP_NUM_TASKS" in os.environ else _RANKS
-    return next((_number(name) for name in names if name in os.environ), 0)
-
-
 def is_launched() -> bool:
     """Tell whether a launcher started this process, or its program has started MPI."""
     # Starting MPI takes time, and on some clusters aborts outside a job, so it needs a reason.
@@ -108,14 +92,14 @@ def is_launched() -> bool:
         return True
     if _is_typed_in_a_step():
         return False
-    return any(name in os.environ for name in _RANKS) or any(_number(n) > 1 for n in _SIZES)
+    return any(name in os.environ for name in RANKS) or any(number_in(n) > 1 for n in SIZES)
 
 
 def is_one_of_several() -> bool:
     """Tell whether a launcher started other processes too. It starts MPI only if it cannot tell."""
     if not is_launched():
         return False
-    if sizes := [_number(name) for name in _SIZES if name in os.environ]:
+    if sizes := [number_in(name) for name in SIZES if name in os.environ]:
         return max(sizes) > 1
     mpi = started_mpi(check_launcher=False)
     return mpi is not None and mpi.COMM_WORLD.size > 1
@@ -123,7 +107,7 @@ def is_one_of_several() -> bool:
 
 def _is_typed_in_a_step() -> bool:
     """Detect a command typed into `srun -n 4 --pty bash`, whose shell has a rank's variables."""
-    is_task = _number("SLURM_TASK_PID") == os.getpid()
+    is_task = number_in("SLURM_TASK_PID") == os.getpid()
     return "SLURM_PTY_PORT" in os.environ and os.isatty(0) and not is_task
 
 
@@ -134,7 +118,7 @@ def started_mpi(check_launcher: bool) -> Any | None:
     does not see.
     """
     mpi = load_mpi()
-    claim = next((name for name in _SIZES if _number(name) > 1), None) if check_launcher else None
+    claim = next((name for name in SIZES if number_in(name) > 1), None) if check_launcher else None
     if mpi is None:
         if claim:
             raise _mismatch(claim, no_mpi())
@@ -192,8 +176,3 @@ def _abort_on_uncaught_errors(mpi: Any) -> None:
             mpi.COMM_WORLD.Abort(1)
 
     sys.excepthook = hook
-
-
-def _number(name: str) -> int:
-    text = os.environ.get(name, "")
-    return int(text) if text.isdecimal() else 0

@@ -5,6 +5,7 @@ import re
 from pathlib import Path
 
 from pga.core.errors import InputError
+from pga.io.input_warnings import warn_of_reading
 
 # UTF-32's little-endian mark starts with UTF-16's, so it is tried first.
 _MARKS = (
@@ -15,6 +16,7 @@ _MARKS = (
 )
 # Maps bytes that are not UTF-8, as "surrogateescape" leaves them, to Windows-1252's characters.
 _WESTERN = {0xDC00 + n: bytes([n]).decode("cp1252", errors="replace") for n in range(128, 256)}
+_LEGACY_BYTE = re.compile(r"[\udc80-\udcff]")
 _FOREIGN_WORD = re.compile(r"^[^#\n]*?[\udc80-\udcff]{3}", re.MULTILINE)
 
 
@@ -32,11 +34,12 @@ def read_bytes(path: Path, limit: int) -> bytes:
     return content
 
 
-def read_text(path: Path, limit: int, names_matter: bool = False) -> str:
+def read_text(path: Path, limit: int, names_matter: bool = False, quietly: bool = False) -> str:
     """Read a file as text with "\\n" line ends, whichever way an editor saved it.
 
-    Bytes that are not Unicode are read as Windows-1252. If `names_matter`, a file that is clearly
-    in some other code page is refused, since the names in it would be garbled.
+    Bytes that are not Unicode are read as Windows-1252, with a warning unless `quietly`. If
+    `names_matter`, a file that is clearly in some other code page is refused, since the names in it
+    would be garbled.
     """
     content = read_bytes(path, limit)
     try:
@@ -49,12 +52,21 @@ def read_text(path: Path, limit: int, names_matter: bool = False) -> str:
             raise InputError(
                 f"{path}: line {line} is in an unknown code page. Save it as UTF-8."
             ) from None
+        if not quietly and "\0" not in text and (found := _LEGACY_BYTE.search(text)):
+            warn_of_reading(path, _as_western(text, found.start()))
         text = text.translate(_WESTERN)
     # DOS ended a file with Ctrl-Z, and text pasted from a page brings no-break spaces.
     text = text.rstrip("\x1a").replace("\xa0", " ")
     if "\0" in text:
         raise InputError(f"{path}: is not a text file.")
     return text.replace("\r\n", "\n").replace("\r", "\n")
+
+
+def _as_western(text: str, at: int) -> str:
+    """Say how the word is read that has the first byte that is not UTF-8, which is at `at`."""
+    before, after = re.split(r"\s", text[max(at - 20, 0) : at])[-1], text[at : at + 20].split()[0]
+    line, word = text.count("\n", 0, at) + 1, (before + after).translate(_WESTERN)
+    return f"is not UTF-8, so it is read as Windows-1252, by which line {line} has {word!r}."
 
 
 def _encoding(content: bytes) -> str:

@@ -10,12 +10,11 @@ from pathlib import Path
 from typing import Any
 
 from pga.core.errors import InputError, InputFault
-from pga.io.progress_log import log
+from pga.io.input_warnings import warn_of_reading
 from pga.io.text import read_text
-from pga.io.toml_repairs import repaired, second_meaning
+from pga.io.toml_repairs import both_meanings, like_thousands, repaired
 from pga.settings.base import normalise
 from pga.settings.paths import AnchoredStr
-from pga.settings.types import AmbiguousThousands
 
 #: A hint for a misplaced key. In TOML a key belongs to the table above it, which is easily missed.
 ON_TOP = "belongs at the top of the file, above the first [table]."
@@ -23,7 +22,6 @@ SIZE_LIMIT = 4 * 2**20
 # The file is parsed again after each error, so the errors times its size are limited too.
 _MOST_ERRORS, _MOST_REPARSED = 200, 2**21
 
-_REPAIRED = "Warning: %s: line %d: %s is read as %s"
 _OTHER_FILES = {
     ".h5": "a run file, not an experiment. Use pga resume, show, report or export.",
     ".py": "Python, not an experiment. Run it with python, or name its function in a TOML file.",
@@ -31,17 +29,17 @@ _OTHER_FILES = {
 
 
 def read_toml(path: Path, quietly: bool = False) -> dict[str, Any]:
-    """Read a TOML file, and log each line that is repaired, unless `quietly`.
+    """Read a TOML file, and log how each repaired or doubtful line is read, unless `quietly`.
 
     Each string in the result is an `AnchoredStr` with the file's folder.
     """
     if what := _OTHER_FILES.get(path.suffix.lower()):
         raise InputError(f"{path}: is {what}")
-    lines = read_text(path, SIZE_LIMIT, names_matter=True).split("\n")
+    lines = read_text(path, SIZE_LIMIT, names_matter=True, quietly=quietly).split("\n")
     faults, originals = [], {}
     for _ in range(max(1, min(_MOST_ERRORS, _MOST_REPARSED // (sum(map(len, lines)) + 1)))):
         try:
-            table = tomllib.loads("\n".join([*lines, ""]), parse_float=_float)
+            table = tomllib.loads("\n".join([*lines, ""]))
         except (ValueError, RecursionError) as error:
             found = re.search(r"at line (\d+)", last := str(error))
             if not found:
@@ -61,8 +59,8 @@ def read_toml(path: Path, quietly: bool = False) -> dict[str, Any]:
             ]
             if faults:
                 raise InputError(faults)
-            for at, line in () if quietly else originals.items():
-                log.warning(_REPAIRED, path, at + 1, line.strip(), lines[at].strip())
+            for how in () if quietly else _readings(lines, originals):
+                warn_of_reading(path, how)
             return anchored(table, path.parent)
     raise InputError(faults or [InputFault("", _error_message(last, ""), str(path))])
 
@@ -70,15 +68,16 @@ def read_toml(path: Path, quietly: bool = False) -> dict[str, Any]:
 def _ambiguities(lines: list[str], originals: dict[int, str], table: Any) -> Iterator[str]:
     """Describe each repaired line that could have meant something else. `originals` has them."""
     for at, line in originals.items():
-        if other := second_meaning(line, lines[:at], table):
-            number = lines[at].partition("=")[2].strip()
-            yield f"line {at + 1}: {line.strip()} is ambiguous. Write {number} or {other}."
+        if both := both_meanings(line, lines[:at], table):
+            yield f"line {at + 1}: {line.strip()} is ambiguous. Write {both[0]} or {both[1]}."
 
 
-def _float(text: str) -> float:
-    return (
-        AmbiguousThousands(text) if re.fullmatch(r"[-+]?[1-9]\d{0,2}\.000", text) else float(text)
-    )
+def _readings(lines: list[str], originals: dict[int, str]) -> Iterator[str]:
+    """Say how each repaired line is read, and each number that looks like thousands."""
+    for at, line in enumerate(lines):
+        if at in originals:
+            yield f"line {at + 1}: {originals[at].strip()} is read as {line.strip()}"
+        yield from (f"line {at + 1}: {how}" for how in like_thousands(line))
 
 
 def _can_go_on(line: str, error: str) -> bool:
@@ -121,10 +120,12 @@ def override(table: dict[str, Any], overrides: Iterable[str], folder: Path) -> N
     for option in overrides:
         dotted, equals, text = option.partition("=")
         try:
-            value = tomllib.loads(f"value = {text}", parse_float=_float)["value"]
+            value = tomllib.loads(f"value = {text}")["value"]
         except (ValueError, RecursionError):
             word = text.strip()
             value = {"true": True, "false": False}.get(word.lower(), word)
+        for how in () if isinstance(value, str) else like_thousands(option):
+            warn_of_reading("--set", how)
         try:
             assign(table, dotted if equals else "", anchored(value, folder))
         except InputError as error:

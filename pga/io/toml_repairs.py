@@ -1,16 +1,19 @@
-"""Repairs the typing errors in a line of TOML that can have only one meaning."""
+"""Repairs the typing errors in a line of TOML, and tells which repairs would be a guess."""
 
 import re
+from collections.abc import Iterator
 from typing import Any
 
 from pga.settings.base import normalise
 
-#: The keys that take either a number or a list, so that 5,10 has two meanings.
-NUMBER_OR_LIST = ("low", "high", "seeds", "initial")
+# The keys that take either a number or a list, so that 5,10 has two meanings.
+_NUMBER_OR_LIST = ("low", "high", "seeds", "initial")
 
+_LONGEST_LINE = 1000
+_QUOTED_OR_REMARK = r"""'[^']*'|"(?:[^"\\]|\\.)*"|#.*"""
 # What is inside quotes stays as it is, whether they are straight or curly.
 _TYPOGRAPHY = re.compile(
-    r"""(?P<straight>"(?:[^"\\]|\\.)*"|'[^']*'|#.*)"""
+    f"(?P<straight>{_QUOTED_OR_REMARK})"
     '|["\u201c\u201d\u201e](?P<double>[^"\u201c\u201d\u201e]*)["\u201c\u201d]'
     "|['\u2018\u2019](?P<single>[^'\u2018\u2019]*)['\u2018\u2019]"
     "|\u2212"
@@ -22,12 +25,17 @@ _ASSIGNMENT = re.compile(
 _BARE = re.compile(r"[^\W\d][\w./:-]*|(\d+(\.\d+)? ?[dhms][a-z]* ?)+|(\d+-)?\d+:\d+:\d+", re.I)
 # The comma of 1,500 or of 1000,000 may mark thousands.
 _DECIMAL_COMMA = re.compile(r"(?![-+]?[1-9](\d{0,2},\d{3}|\d*,000)$)[-+]?\d+,\d+([eE][-+]?\d+)?")
+# What may be the rest of a name, as in run#2 or run#b.csv, and not a remark.
+_REST_OF_NAME = re.compile(r"#(\d\S*|\S*[./]\w+)(?=\s*$|\s+#)")
+_LIKE_THOUSANDS = re.compile(
+    _QUOTED_OR_REMARK + r"|(?P<key>[\w.-]+)\s*=\s*(?P<whole>[-+]?[1-9]\d{0,2})\.000(?![\w.])"
+)
 _HEADER = re.compile(r"\s*\[+([\w\s.\"'-]+)\]+\s*(#.*)?")
 
 
 def repaired(line: str) -> str:
     """Repair errors such as curly quotes, a decimal comma or bare text."""
-    if len(line) > 1000:
+    if len(line) > _LONGEST_LINE:
         return line
     if not (found := _ASSIGNMENT.fullmatch(line := _TYPOGRAPHY.sub(_straightened, line))):
         return line
@@ -38,10 +46,7 @@ def repaired(line: str) -> str:
         return key + value.replace(",", ".")
     if re.fullmatch(r"-?\.\d+|-?\d+\.", value):
         return key + repr(float(value))
-    if _BARE.fullmatch(value):
-        # In run#2.csv the # may begin a remark, or be part of the name.
-        return line if found["remark"] and not found["gap"] else f'{key}"{value}"'
-    return key + value
+    return key + (f'"{value}"' if _BARE.fullmatch(value) else value)
 
 
 def _straightened(found: re.Match[str]) -> str:
@@ -51,24 +56,42 @@ def _straightened(found: re.Match[str]) -> str:
     return quote + found[found.lastgroup] + quote
 
 
-def second_meaning(line: str, above: list[str], table: dict[str, Any]) -> str | None:
-    """Return what else a line's decimal comma could mean, as TOML, or None if nothing.
+def like_thousands(line: str) -> Iterator[str]:
+    """Say how each key is read whose value is like 10.000, which some write for ten thousand."""
+    if ".000" in line and len(line) <= _LONGEST_LINE:
+        for found in _LIKE_THOUSANDS.finditer(line):
+            if whole := found["whole"]:
+                yield f"{found['key']} = {whole}.000 is read as {whole}, and not as {whole}000."
+
+
+def both_meanings(line: str, above: list[str], table: dict[str, Any]) -> tuple[str, str] | None:
+    """Return the two values that a repaired line could mean, as TOML, or None if it has one.
 
     `above` has the lines before it, and `table` is the whole file as it was repaired.
     """
-    found = _ASSIGNMENT.fullmatch(_TYPOGRAPHY.sub(_straightened, line))
-    if not found or not _DECIMAL_COMMA.fullmatch(value := found["value"]):
+    if not (found := _ASSIGNMENT.fullmatch(_TYPOGRAPHY.sub(_straightened, line))):
+        return None
+    value, rest = found["value"], _REST_OF_NAME.match(found["remark"] or "")
+    if rest and not found["gap"] and _may_begin_a_name(value):
+        return f'"{value}"', f'"{value}{rest[0]}"'
+    # No list, of numbers or of devices, has an entry such as 05.
+    if not _DECIMAL_COMMA.fullmatch(value) or re.search(r",0\d", value):
         return None
     header = next((each[1] for each in map(_HEADER.fullmatch, reversed(above)) if each), "")
     *tables, key = re.findall(r"[\w-]+", f"{header} {found['key']}".lower()) or [""]
+    decimal = value.replace(",", ".")
     if tables[-1:] == ["environment"]:
-        return f'"{value}"'
-    # A named parameter's bounds are single numbers, and no number in a list starts with a zero.
-    if key not in NUMBER_OR_LIST or "parameters" in tables or re.search(r",0\d", value):
+        return decimal, f'"{value}"'
+    if key not in _NUMBER_OR_LIST or "parameters" in tables:  # whose bounds are single numbers
         return None
     size = _lookup(_lookup(table, "space"), "size")
     is_one_number = key in ("low", "high") and size not in (None, 2)
-    return None if is_one_number else f"[{value.replace(',', ', ')}]"
+    return None if is_one_number else (decimal, f"[{value.replace(',', ', ')}]")
+
+
+def _may_begin_a_name(value: str) -> bool:
+    is_text = _BARE.fullmatch(value) and not value[0].isdigit()  # and no duration
+    return bool(is_text) and value.lower() not in ("true", "false")
 
 
 def _lookup(table: Any, key: str) -> Any:

@@ -22,10 +22,6 @@ _SPAN = rf"({_DECIMAL})\s*(ms|d(?:ays?)?|h(?:ours?|rs?)?|m(?:in(?:ute)?s?)?|s(?:
 _UNITS = {"d": 86400, "h": 3600, "m": 60, "s": 1, "ms": 1e-3}
 
 
-class AmbiguousThousands(float):
-    """A number that was typed like 10.000, which as a whole number may be ten or ten thousand."""
-
-
 def shown(value: object) -> str:
     """Format a value for a message: shortened, with text in quotes and booleans as in TOML."""
     value = _plain(value)
@@ -50,8 +46,6 @@ def number(value: Any) -> float:
 
 def whole(value: Any) -> int:
     """Validate a whole number: an integer, or a float such as 1e6 that equals one."""
-    if isinstance(value, AmbiguousThousands):
-        raise InputError(f"{value:.3f} is ambiguous. Write {value:.0f} or {1000 * value:.0f}.")
     if not is_number(value) or not abs(value) < math.inf or value != int(value):
         raise InputError(f"must be a whole number, not {shown(value)}.")
     if abs(value) >= 2**63:

@@ -110,8 +110,8 @@ def test_a_value_in_an_unknown_code_page_is_refused_but_a_remark_is_not(tmp_path
         ("[problem.environment]\nCUDA_VISIBLE_DEVICES = 0,1", 'Write 0.1 or "0,1".'),
         ("[problem]\nenvironment.OMP_NUM_THREADS = 4,2", 'Write 4.2 or "4,2".'),
         ("stop.evaluations = 1000,000", "thousands with no mark"),
-        ("problem.template = case#2.in", "Text needs quotes"),
-        (CLEAN.replace("1000000", "10.000"), "10.000 is ambiguous. Write 10 or 10000."),
+        ("problem.template = case#b.in  # the second", 'Write "case" or "case#b.in".'),
+        ("problem.scratch = run#2", 'Write "run" or "run#2".'),
     ],
 )
 def test_what_has_two_meanings_is_refused(write, text, advice):
@@ -126,6 +126,10 @@ def test_what_has_two_meanings_is_refused(write, text, advice):
         ("size = 2\nhigh = 0,05", 0.05),
         ("[space.parameters.rate]\nhigh = 0,5", 0.5),
         ("high = 5.000", 5),
+        ("kind = real#as usual", "real"),
+        ("file = towns.csv#old", "towns.csv"),
+        ("walltime = 2h#1", "2h"),
+        ("[problem.environment]\nRELAXATION = 0,05", 0.05),
         ("name = \u201cJo\u2019s #1 \u2212 b\u201d", "Jo\u2019s #1 \u2212 b"),
         ('name = "\u201ca\u201d";', "\u201ca\u201d"),
     ],
@@ -148,10 +152,29 @@ def test_each_repair_is_printed_once(cli, write, is_study):
     ]
 
 
+def test_valid_toml_that_looks_like_thousands_is_read_as_toml_and_printed(write, caplog):
+    text = CLEAN.replace("1000000", "10.000  # or evaluations = 20.000")
+    experiment = read_experiment(write("s.toml", text), ["stop.generations=5.000"])
+    assert (experiment.stop.evaluations, experiment.stop.generations) == (10, 5)
+    in_file, in_option = caplog.messages
+    assert in_file.endswith("line 11: evaluations = 10.000 is read as 10, and not as 10000.")
+    assert in_option == "Warning: --set: stop.generations = 5.000 is read as 5, and not as 5000."
+
+
+def test_a_file_that_is_taken_for_windows_1252_says_so_once(tmp_path, caplog):
+    (path := tmp_path / "s.toml").write_bytes('a = 1\nb = "größe"'.encode("cp1252"))
+    assert read_toml(path) == read_toml(path) == {"a": 1, "b": "größe"}
+    (warning,) = caplog.messages
+    assert warning.endswith("""read as Windows-1252, by which line 2 has '"größe"'.""")
+
+
 @pytest.mark.slow
-def test_one_rank_prints_a_repair(command, write):
-    write("s.toml", CLEAN.replace("0.5", "0,5").replace("1000000", "1000"))
-    assert command("run", "s.toml", "-n2", "-q").err.count("is read as f = 0.5") == 1
+@pytest.mark.parametrize("ranks", ["-n2", "--workers=2"])
+def test_one_rank_prints_how_a_file_is_read(command, write, ranks):
+    text = CLEAN.replace("0.5", "0,5").replace("1000000", "1000  # größer")
+    write("s.toml", "").write_bytes(text.encode("cp1252"))
+    printed = command("run", "s.toml", ranks, "-q").err
+    assert printed.count("is read as f = 0.5") == printed.count("Windows-1252") == 1
 
 
 def test_an_option_keeps_the_case_of_an_environment_variable(tmp_path):
