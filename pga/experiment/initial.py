@@ -8,13 +8,15 @@ from pga.core.arrays import Array
 from pga.core.errors import InputError, in_table
 from pga.experiment.experiment import Experiment
 from pga.settings.paths import locate
-from pga.spaces.point_files import read_points
+from pga.spaces.point_files import USE_PRIOR, read_points
 
 
 def with_points_read(experiment: Experiment) -> Experiment:
     """Replace a file name in `initial` by the file's points, so that a resume needs no file."""
     if not _names_file(experiment):
         return experiment
+    if os.fspath(experiment.initial).endswith(".h5"):
+        raise InputError(f"takes a list or a CSV file, and no run file.{USE_PRIOR}", "initial")
     with in_table("initial"):
         points = read_points(locate(experiment.initial), experiment.space)
     return experiment.changed(initial=points)
@@ -28,7 +30,7 @@ def starting_points(experiment: Experiment, islands: int) -> Array | None:
         cause = (
             f"has {len(genomes)} points, but the islands hold only {capacity}. Leave out the last."
         )
-        raise InputError(cause, "initial")
+        raise InputError(cause + USE_PRIOR, "initial")
     return genomes if len(genomes) else None
 
 

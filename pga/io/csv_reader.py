@@ -22,12 +22,13 @@ _REMARK = re.compile(r"\s*(#(?![A-Z/0]+[!?]|N/A|\s*[,;\t])|//|\"?sep=.\"?\s*$)")
 _NUMBER = re.compile(r"[-+]?(\d[\d.,' ]*|[.,]\d+)([ed][-+]?\d+)?", re.ASCII | re.IGNORECASE)
 _SPACED = re.compile(r"\s*[-+\d.e]+(,\d[-+\de]*)?(\s+[-+\d.e]+(,\d[-+\de]*)?)+\s*", re.IGNORECASE)
 _TYPOGRAPHY = str.maketrans("\u2212\u2019\u202f\u2009", "-'  ", "\u200b\ufeff")
-_TOTAL = re.compile(r"(grand )?(totals?|sum|summe|gesamt|celkem|ukupno):?", re.IGNORECASE)
+#: The label of a row of totals.
+TOTAL = re.compile(r"(grand )?(totals?|sum|summe|gesamt|celkem|ukupno):?", re.IGNORECASE)
 _COUNTER = re.compile(
     r"(\u2116|id|no|nr|index|number|row|unnamed(:? ?\d+)?)?[#.:_ ]*", re.IGNORECASE
 )
-# A cell in a row of units: in brackets, or a dash for none.
-_UNIT = re.compile(r"[-\u2013\u2014]|\[.*\]|\(.*\)")
+#: A cell in a row of units: in brackets, or a dash for none.
+UNIT = re.compile(r"[-\u2013\u2014]|\[.*\]|\(.*\)")
 
 
 class Row(NamedTuple):
@@ -146,12 +147,12 @@ class CsvTable:
         headers = [n for n in range(first) if self._is_header(rows[n])]
         if headers:
             self.header, self.rows = rows[headers[-1]].cells, rows[headers[-1] + 1 :]
-            if headers[-1] - 1 in headers and any(map(_UNIT.fullmatch, self.header)):
+            if headers[-1] - 1 in headers and any(map(UNIT.fullmatch, self.header)):
                 self.header = rows[headers[-2]].cells
         else:
             titles = next(n for n, row in enumerate(rows) if n == first or self._count_numbers(row))
             self.header, self.rows = [], rows[titles:]
-        if len(self.rows) > 1 and any(map(_TOTAL.fullmatch, self.rows[-1].cells)):
+        if len(self.rows) > 1 and any(map(TOTAL.fullmatch, self.rows[-1].cells)):
             self.rows.pop()
         usual = Counter(len(row.cells) for row in self.rows).most_common(1)[0][0]
         self.width = max(usual, len(self.header))

@@ -1,0 +1,81 @@
+"""Finds the columns of a CSV file by their headings, wherever the header is."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from typing import NamedTuple, Self
+
+from pga.io.csv_reader import TOTAL, UNIT, Row, is_numeric, only_column, rows_of
+from pga.io.csv_writer import FOLDS, text_of
+
+# A header is looked for in this many lines at the top.
+_TOP = 30
+
+
+class HeadedTable(NamedTuple):
+    """A header and the rows below it, without a row of units or of totals."""
+
+    header: Row
+    rows: list[Row]
+
+    @classmethod
+    def with_headings(cls, text: str, names: Sequence[str]) -> Self | None:
+        """Return the table whose header has all these names, or None if no line has them."""
+        top = "\n".join(text.split("\n", _TOP)[:_TOP])
+        # The comma is tried late, since in a file of one column it is a decimal mark.
+        marks = (m for m in "\t;,| " if any(_places(row, names) for row in rows_of(top, m)))
+        if not (mark := next(marks, None)):
+            return None
+        rows = rows_of(text, mark)
+        header, *body = rows[next(n for n, row in enumerate(rows) if _places(row, names)) :]
+        if len(body) > 1 and _is_units(*body[:2]):
+            del body[0]
+        if len(body) > 1 and _is_total(*body[-2:], _places(header, names) or []):
+            del body[-1]
+        if not body:
+            raise header.error("no row follows the header.")
+        for row in body:
+            if len(row.cells) > len(header.cells):
+                raise row.error(f"has {len(row.cells)} cells for {len(header.cells)} headings.")
+        return cls(header, body)
+
+    @property
+    def headings(self) -> list[str]:
+        return list(map(text_of, self.header.cells))
+
+    def place(self, name: str) -> int | None:
+        """Return the column that has this heading, if there is one."""
+        places = _places(self.header, [name])
+        return places[0] if places else None
+
+    def select(self, places: Sequence[int | None]) -> list[Row]:
+        """Return each row's cells in these columns. A column that is None has empty cells."""
+
+        def cell(row: Row, place: int | None) -> str:
+            return "" if place is None or place >= len(row.cells) else text_of(row.cells[place])
+
+        return [Row(row.line, [cell(row, place) for place in places]) for row in self.rows]
+
+
+def _places(row: Row, names: Sequence[str]) -> list[int] | None:
+    """Return the column of each name, if this row is a header that has them all."""
+    for fold in FOLDS:
+        headings = defaultdict(list)
+        for place, cell in enumerate(row.cells):
+            headings[fold(text_of(cell))].append(place)
+        if len(wanted := set(map(fold, names))) == len(names) and wanted <= headings.keys():
+            return [only_column(headings[fold(name)], row.cells) for name in names]
+    return None
+
+
+def _is_units(row: Row, below: Row) -> bool:
+    """Tell whether a row has units, in brackets or as a dash, above a row that has numbers."""
+    has_numbers = [any(map(is_numeric, each.cells)) for each in (row, below)]
+    return has_numbers == [False, True] and any(map(UNIT.fullmatch, row.cells))
+
+
+def _is_total(above: Row, row: Row, places: list[int]) -> bool:
+    """Tell whether a row is labelled as a total. A word such as "sum" may also be a choice."""
+    return any(
+        TOTAL.fullmatch(cell) and (k not in places or is_numeric("".join(above.cells[k : k + 1])))
+        for k, cell in enumerate(row.cells)
+    )
