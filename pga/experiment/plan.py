@@ -4,7 +4,7 @@ import socket
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 from pga.algorithms.algorithm import Algorithm
 from pga.algorithms.driver import Driver
@@ -71,6 +71,18 @@ class Plan:
         parallel = self.experiment.parallel
         is_abortable = parallel.mode == "speculative" and not self.objective.caller.takes_comm
         return parallel.abort or ("any" if is_abortable else "never")
+
+    @property
+    def caching(self) -> Literal["never", "if-costly", "always"]:
+        """When a master answers for a genome that it has seen, and spares the objective."""
+        problem, objective = self.experiment.problem, self.objective
+        # A value's last bits may depend on its block. In shared mode, no master sees the genomes.
+        is_possible = not objective.noisy and (objective.block or 1) == 1
+        if not is_possible or problem.cache is False or self.experiment.parallel.mode == "shared":
+            return "never"
+        if problem.cache or problem.command:
+            return "always"
+        return "never" if problem.known else "if-costly"
 
     def __str__(self) -> str:
         islands, ranks = self.layout.islands, len(self.layout.nodes)

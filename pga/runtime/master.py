@@ -48,8 +48,9 @@ class Listeners(NamedTuple):
 class Master:
     """Runs its islands' loops, and gives the batches that they yield to its scheduler.
 
-    Nothing here blocks, so any number of masters can also be stepped in one process. In shared
-    mode the rank calls `own_work` when it has no task, to breed and evaluate for itself.
+    Nothing here blocks, so any number of masters can also be stepped in one process. The rank
+    calls `own_work` when it has no task: to answer from the cache of duplicates or, in shared mode,
+    to breed and evaluate for itself.
     """
 
     def __init__(

@@ -25,7 +25,7 @@ from pga.operators.elimination import wasted_share
 from pga.pools.isolation import SubprocessCaller
 from pga.pools.local_evaluator import LocalEvaluator
 from pga.pools.multi_rank import MultiRankCaller
-from pga.pools.pool import MasterPool
+from pga.pools.pool import MasterPool, Pool
 from pga.pools.worker import Worker
 from pga.pools.worker_pool import WorkerPool
 from pga.problems.builtin.base import BuiltInCaller
@@ -39,7 +39,9 @@ from pga.scheduling.asynchronous.shared import SharedMemoryWorker, SharedSchedul
 from pga.scheduling.asynchronous.shared_population import SharedPopulation
 from pga.scheduling.asynchronous.steady_state import SteadyStateScheduler
 from pga.scheduling.cache import EvaluationCache, RecordMessage
+from pga.scheduling.caching_pool import CachingPool
 from pga.scheduling.generational import GenerationalScheduler
+from pga.scheduling.known_points import KnownPoints
 from pga.scheduling.scheduler import Scheduler
 from pga.scheduling.speculative.planner import SpeculationPlanner
 from pga.scheduling.speculative.scheduler import LookAheadScheduler
@@ -129,8 +131,13 @@ def wire_master(
     if state.restorer:
         for island in islands.values():
             state.restorer.restore(island)
-    cache, own_work = state.journals.cache, None
-    scheduler = _scheduler(plan, pool, cache, shared, trains_in_background)
+    caching = _caching_pool(plan, pool)
+    scheduler = _scheduler(
+        plan, pool.rank, caching or pool, state.journals.cache, shared, trains_in_background
+    )
+    own_work: Callable[[], bool] | None = None
+    if caching:
+        caching.time_usage, own_work = scheduler.time_usage, caching.work
     if listeners.callback and isinstance(scheduler, AsynchronousScheduler):
         scheduler.ending_thread = get_ident()
     if isinstance(scheduler, SharedScheduler):
@@ -140,22 +147,35 @@ def wire_master(
     return Master(plan, state, islands, pool, scheduler, pause_trigger, listeners, own_work)
 
 
+def _caching_pool(plan: Plan, pool: MasterPool) -> CachingPool | None:
+    """Wrap a master's pool in the cache of duplicates, if the run uses one."""
+    if plan.caching == "never":
+        return None
+    # A simulation's evaluations are quick, whatever they stand for.
+    if plan.caching == "if-costly" and not isinstance(pool, WorkerPool):
+        return None
+    known = KnownPoints(plan.experiment.space)
+    is_alone = len(plan.placement.team_of(pool.rank)) == 1
+    return CachingPool(pool, known, always=plan.caching == "always", keeps_order=is_alone)
+
+
 def _scheduler(
     plan: Plan,
-    pool: MasterPool,
+    rank: int,
+    pool: Pool,
     cache: EvaluationCache,
     shared: Array | None,
     trains_in_background: bool,
 ) -> Scheduler:
     """Make the scheduler of `parallel.mode`."""
     parallel, block, termination = plan.experiment.parallel, plan.objective.block, plan.termination
-    evaluators = len(plan.placement.team_of(pool.rank))
+    evaluators = len(plan.placement.team_of(rank))
     if shared is not None:
-        breeders = _breeders(plan, pool.rank, shared)
+        breeders = _breeders(plan, rank, shared)
         wasted = _wasted(plan, evaluators, len(breeders)) if parallel.locked is False else 0.0
         return SharedScheduler(pool, cache, block, breeders, termination, evaluators, wasted)
     if parallel.mode == "steady-state":
-        breeders = _breeders(plan, pool.rank, np.zeros(shared_bytes(plan, pool.rank), np.uint8))
+        breeders = _breeders(plan, rank, np.zeros(shared_bytes(plan, rank), np.uint8))
         return SteadyStateScheduler(pool, cache, block, breeders, termination, evaluators)
     # A lone evaluator is never idle, so it would gain nothing by looking ahead.
     if not parallel.looks_ahead or evaluators == 1:

@@ -17,6 +17,7 @@ from pga.islands.island import Island, Scores
 from pga.pools.messages import Task, TaskResult
 from pga.pools.pool import Pool
 from pga.scheduling.cache import EvaluationCache, EvaluationRecord, fill_from_cache
+from pga.scheduling.caching_pool import CachedResult
 from pga.scheduling.scheduler import TimeUsage, check_failures, note_time
 
 
@@ -127,7 +128,11 @@ class GenerationalScheduler:
         )
 
     def _on_result(self, pending: _PendingBatch, rows: Ints, result: TaskResult) -> None:
-        self._score(pending, rows, result)
+        if isinstance(result, CachedResult):
+            for is_in, part in result.paid_and_saved(pending.batch.slots.take(rows)):
+                self._score(pending, rows[is_in], part)
+        else:
+            self._score(pending, rows, result)
         if pending.scores.evaluations == len(pending.batch.fresh):
             self._complete.append((pending.island, pending.scores))
 

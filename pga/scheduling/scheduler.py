@@ -62,7 +62,7 @@ def note_time(
 ) -> list[float]:
     """Enter a task that has just ended in the island's timing. Returns its row of the timeline."""
     count, timing = len(result.fitness), island.timing
-    if count:
+    if count and result.seconds:  # and not an answer from the cache of duplicates
         timing.durations.append(result.seconds / count)
     if not timing.has_timeline:
         return [0]

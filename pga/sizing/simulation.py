@@ -70,7 +70,7 @@ def simulate_experiment(
             if not simulation.to_wake:
                 simulation.advance()
             del simulation.to_wake[rank := next(iter(simulation.to_wake))]
-            while masters[rank].serve():
+            while masters[rank].serve() or masters[rank].work():
                 pass
     return result
 
