@@ -20,12 +20,15 @@ from pga.problems.objective import Objective
 from pga.scheduling.speculative.surrogates import check_surrogate
 
 
-def resolved(experiment: Experiment, layout: Layout) -> Experiment:
-    """Return the experiment with every default filled in and "auto" replaced by its choice."""
+def resolved(experiment: Experiment, layout: Layout, takes_rng: bool = False) -> Experiment:
+    """Return the experiment with every default filled in and "auto" replaced by its choice.
+
+    `takes_rng` says that the objective is noisy although no setting does.
+    """
     parallel, experiment = experiment.parallel, with_problem_resolved(experiment)
     if experiment.problem.objectives != 1:
         _check_several_objectives(experiment)
-    algorithms = _algorithms(experiment, layout)
+    algorithms = _algorithms(experiment, layout, takes_rng)
     first = sum(algorithms[n % len(algorithms)].population for n in range(layout.islands))
     if (budget := experiment.stop.evaluations) is not None and budget < first:
         raise InputError(
@@ -51,7 +54,7 @@ def pace_of(experiment: Experiment) -> int:
     return smallest if experiment.migration.unit == "evaluations" else 1
 
 
-def _algorithms(experiment: Experiment, layout: Layout) -> list[Algorithm]:
+def _algorithms(experiment: Experiment, layout: Layout, takes_rng: bool) -> list[Algorithm]:
     """Resolve "auto", and adapt each algorithm to the space, the objectives and the mode."""
     given, space, mode = experiment.algorithms, experiment.space, experiment.parallel.mode
     if len(given) > layout.islands:
@@ -68,6 +71,7 @@ def _algorithms(experiment: Experiment, layout: Layout) -> list[Algorithm]:
         profile_of(experiment, layout.islands, layout.budget),
         layout.stored_algorithms,
     )
+    profile = profile._replace(noisy=profile.noisy or takes_rng)
     algorithms = []
     for number, each in enumerate(given):
         with in_table(f"algorithm.{number}" if len(given) > 1 else "algorithm"):
@@ -150,7 +154,8 @@ def check_looking_ahead(experiment: Experiment, objective: Objective) -> None:
             "problem.block",
         )
     # "auto" picks a portfolio whatever the mode, so that gets a note and not a refusal.
-    reasons = (why_not_interleaved(a) for a in experiment.algorithms if a.kind != "portfolio")
+    named = (each for each in experiment.algorithms if each.kind not in ("portfolio", "noisy"))
+    reasons = map(why_not_interleaved, named)
     if parallel.mode == "interleaved" and (reason := next(filter(None, reasons), None)):
         raise InputError(
             f'"interleaved" has nothing to begin early, since {reason}. Use "speculative".',

@@ -10,6 +10,7 @@ from pga.algorithms.genetic.cellular import CellularGA
 from pga.algorithms.genetic.ga import GA
 from pga.algorithms.multiobjective.moead import MOEAD
 from pga.algorithms.multiobjective.nsga2 import NSGA2
+from pga.algorithms.noise.search import Noisy
 from pga.settings.base import Settings
 from pga.settings.types import Count
 from pga.spaces.box import Box
@@ -34,11 +35,17 @@ class Auto(Settings):
 
     def chosen(self, profile: ProblemProfile) -> list[Algorithm]:
         """Return the algorithms that are assigned to the islands in turn."""
-        return [
+        algorithms = [
             each.changed(population=max(each.population, profile.initial))
             if self.population is None
             else each
             for each in self._algorithms(profile)
+        ]
+        if not profile.noisy or profile.objectives > 1:
+            return algorithms
+        return [
+            Noisy(algorithm=each, budget=profile.budget, width=self.population)
+            for each in algorithms
         ]
 
     def least_island_budget(self, space: Space, objectives: int) -> int:
