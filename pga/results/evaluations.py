@@ -1,7 +1,6 @@
 """Reading back the evaluations that a run has kept."""
 
 import os
-from pathlib import Path
 
 import numpy as np
 
@@ -10,8 +9,7 @@ from pga.core.errors import InputError
 from pga.core.ordering import value_of, violation_of
 from pga.problems.problem import sign_of
 from pga.results.result import load
-from pga.storage.files import RunFiles
-from pga.storage.journal import read_records
+from pga.storage.table.reading import read_table
 
 
 def load_evaluations(path: str | os.PathLike[str]) -> Array:
@@ -56,22 +54,19 @@ def load_evaluations(path: str | os.PathLike[str]) -> Array:
     True
     """
     sign = sign_of(load(path).settings["problem"]["direction"])
-    rows, genes = {}, None
-    for record in read_records(RunFiles.of(Path(path)).evaluations):
-        genes, seconds = record.genomes, record.seconds / len(record.slots)
-        violations = violation_of(record.fitness).reshape(len(genes), -1)[:, 0]
-        outcomes = zip(value_of(record.fitness, sign), violations, strict=True)
-        for slot, genome, outcome in zip(record.slots, genes, outcomes, strict=True):
-            # An evaluation that was repeated after a kill is recorded twice. The dict keeps one.
-            row = record.island, record.generation, slot, *outcome, seconds, genome
-            rows[record.island, record.key, slot, genome.tobytes()] = row
-    if genes is None:
+    if (table := read_table(path, uncounted=True)) is None:
         raise InputError(
             f"{path}: has no evaluations. Run it with checkpoint.keep_evaluations = true."
         )
-    dtype = [
-        *((name, "i8", ()) for name in ("island", "generation", "slot")),
-        *(("fitness", "f8", np.shape(sign)), ("violation", "f8", ()), ("seconds", "f8", ())),
-        ("x", "f8" if genes.dtype.kind == "f" else "i8", genes.shape[1:]),
-    ]
-    return np.array(sorted(rows.values(), key=lambda row: row[:3]), dtype)
+    columns = {
+        **{name: getattr(table, name) for name in ("island", "generation", "slot")},
+        "fitness": value_of(table.fitness, sign),
+        "violation": violation_of(table.fitness).reshape(len(table), -1)[:, 0],
+        "seconds": table.seconds,
+        "x": table.genomes,
+    }
+    kinds = {name: "f8" if column.dtype.kind == "f" else "i8" for name, column in columns.items()}
+    rows = np.empty(len(table), [(name, kinds[name], columns[name].shape[1:]) for name in columns])
+    for name, column in columns.items():
+        rows[name] = column
+    return rows

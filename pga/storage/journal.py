@@ -2,28 +2,24 @@
 
 import json
 import logging
-import os
+import math
 import struct
-import time
-import zlib
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
 
-from pga.core.errors import RunError
 from pga.core.failure import Failure
+from pga.core.outputs import Outputs
 from pga.scheduling.cache import EvaluationRecord
 from pga.storage.files import cause_of
+from pga.storage.frames import FrameWriter, read_frames
 
-_MAGIC = b"pga-journal-1\n"
-# The length and the CRC-32 of what follows.
-_FRAME = struct.Struct("<QI")
+# Version 1 has no outputs.
+_MAGIC = {1: b"pga-journal-1\n", 2: b"pga-journal-2\n"}
 # Island, generation, key, rows, genes, objectives, the genes' type, seconds.
 _HEAD = struct.Struct("<qqqqqq4sd")
-# Written data survives a killed process at once, but survives a crashed node only after a sync.
-_SECONDS_BETWEEN_SYNCS = 5.0
 
 
 class Journal:
@@ -33,46 +29,30 @@ class Journal:
     identifies the launch and the rank.
     """
 
-    def __init__(self, folder: Path, writer: str, serial: int) -> None:
+    def __init__(self, folder: Path, writer: str, serial: int, version: int = 2) -> None:
         self.folder = folder
         self.writer = writer
-        self._serial = serial
-        self._descriptor: int | None = None
-        self._synced = time.monotonic()
+        self.version = version
+        self._file = self._file_after(serial)
 
     def append(self, record: EvaluationRecord) -> None:
-        data = _encoded(record)
-        try:
-            if self._descriptor is None:
-                self.folder.mkdir(exist_ok=True)
-                path = self.folder / f"{self._serial}-{self.writer}.log"
-                self._descriptor = os.open(path, os.O_WRONLY | os.O_CREAT | os.O_TRUNC, 0o666)
-                data = _MAGIC + data
-            while data:
-                data = data[os.write(self._descriptor, data) :]
-        except OSError as error:
-            raise RunError(f"{self.folder}: could not be written: {cause_of(error)}.") from None
-        if time.monotonic() > self._synced + _SECONDS_BETWEEN_SYNCS:
-            self.sync()
+        self._file.append(_encoded(record, record.outputs if self.version > 1 else {}))
 
     def sync(self) -> None:
-        self._synced = time.monotonic()
-        if self._descriptor is not None:
-            with suppress(OSError):  # the next write will say what is wrong
-                os.fsync(self._descriptor)
+        self._file.sync()
 
     def rotate(self, serial: int, carried: Iterable[EvaluationRecord] = ()) -> None:
         """Start the file that follows checkpoint `serial`, with the records missing from that."""
         self.close()
-        self._serial = serial
+        self._file = self._file_after(serial)
         for record in carried:
             self.append(record)
 
     def close(self) -> None:
-        self.sync()
-        descriptor, self._descriptor = self._descriptor, None
-        if descriptor is not None:
-            os.close(descriptor)
+        self._file.close()
+
+    def _file_after(self, serial: int) -> FrameWriter:
+        return FrameWriter(self.folder / f"{serial}-{self.writer}.log", _MAGIC[self.version])
 
 
 def read_records(folder: Path, since: int = 0) -> Iterator[EvaluationRecord]:
@@ -111,33 +91,24 @@ def _files(folder: Path) -> list[tuple[int, Path]]:
 
 def _records_in(path: Path) -> Iterator[EvaluationRecord]:
     with path.open("rb") as file:
-        size = os.fstat(file.fileno()).st_size
-        if file.read(len(_MAGIC)) != _MAGIC:
-            return
-        while len(frame := file.read(_FRAME.size)) == _FRAME.size:
-            length, checksum = _FRAME.unpack(frame)
-            if (
-                not _HEAD.size <= length <= size
-                or zlib.crc32(body := file.read(length)) != checksum
-            ):
-                return
-            yield _decoded(body)
+        if file.read(len(_MAGIC[1])) in _MAGIC.values():
+            yield from map(_decoded, read_frames(file))
 
 
-def _encoded(record: EvaluationRecord) -> bytes:
+def _encoded(record: EvaluationRecord, outputs: Outputs) -> bytes:
     place = (record.island, record.generation, record.key)
-    dtype = record.genomes.dtype.str.encode()
+    shape = (*record.genomes.shape, record.fitness[0].size, record.genomes.dtype.str.encode())
     failures = [failure[:3] for failure in record.failures]
-    body = b"".join(
-        [
-            _HEAD.pack(
-                *place, *record.genomes.shape, record.fitness[0].size, dtype, record.seconds
-            ),
-            *(array.tobytes() for array in (record.slots, record.fitness, record.genomes)),
-            json.dumps(failures).encode() if failures else b"",
-        ]
-    )
-    return _FRAME.pack(len(body), zlib.crc32(body)) + body
+    parts = [
+        _HEAD.pack(*place, *shape, record.seconds),
+        *(array.tobytes() for array in (record.slots, record.fitness, record.genomes)),
+        json.dumps(failures).encode() if failures else b"",
+    ]
+    if outputs:
+        shapes = {key: values.shape[1:] for key, values in outputs.items()}
+        parts += [b"\n", json.dumps(shapes).encode(), b"\n"]
+        parts += [values.tobytes() for values in outputs.values()]
+    return b"".join(parts)
 
 
 def _decoded(body: bytes) -> EvaluationRecord:
@@ -147,7 +118,16 @@ def _decoded(body: bytes) -> EvaluationRecord:
     fitness = fitness if objectives == 1 else fitness.reshape(rows, objectives)
     start = _HEAD.size + slots.nbytes + fitness.nbytes
     genomes = np.frombuffer(body, dtype.rstrip(b"\0").decode(), rows * genes, start).copy()
-    failures = [Failure(*each) for each in json.loads(body[start + genomes.nbytes :] or b"[]")]
-    return EvaluationRecord(
-        island, generation, key, slots, genomes.reshape(rows, genes), fitness, failures, seconds
-    )
+    failed, _, rest = body[start + genomes.nbytes :].partition(b"\n")
+    failures = [Failure(*each) for each in json.loads(failed or b"[]")]
+    evaluated = slots, genomes.reshape(rows, genes), fitness, failures, seconds
+    return EvaluationRecord(island, generation, key, *evaluated, _decoded_outputs(rest, rows))
+
+
+def _decoded_outputs(data: bytes, rows: int) -> Outputs:
+    shapes, _, numbers = data.partition(b"\n")
+    outputs, start = {}, 0
+    for key, shape in json.loads(shapes or b"{}").items():
+        values = np.frombuffer(numbers, "<f8", rows * math.prod(shape), start)
+        outputs[key], start = values.reshape(rows, *shape).copy(), start + values.nbytes
+    return outputs

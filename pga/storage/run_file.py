@@ -7,7 +7,7 @@ import logging
 import os
 import re
 import zlib
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, TypeVar
@@ -15,7 +15,7 @@ from typing import Any, TypeVar
 import h5py
 import numpy as np
 
-from pga.core.arrays import Arrays
+from pga.core.arrays import Array, Arrays
 from pga.core.errors import InputError
 from pga.storage.files import RunFiles
 
@@ -27,6 +27,8 @@ FORMAT_VERSION = 1
 _HDF5_FORMAT = ("v110", "v110")
 # What the system answers when a damaged file sends HDF5 to an impossible place.
 _BAD_ADDRESS = (errno.EINVAL, errno.EOVERFLOW, errno.EFBIG)
+# A large dataset's checksum is computed so many bytes at a time, so that it need not fit in memory.
+_BYTES_AT_ONCE = 2**22
 
 
 class DamageError(InputError):
@@ -75,6 +77,18 @@ class Writer:
             self._check()
         made.attrs["crc32"] = _checksum(arrays)
 
+    def allocate(self, name: str, shape: tuple[int, ...], dtype: np.dtype[Any]) -> None:
+        """Create a dataset that `fill` will write piece by piece."""
+        self._file.create_dataset(name, shape, dtype)
+
+    def fill(self, name: str, start: int, rows: Array) -> None:
+        self._file[name][start : start + len(rows)] = rows
+        self._check()
+
+    def seal(self, group: str) -> None:
+        """Give a group its checksum, once all its datasets have been filled."""
+        self._file[group].attrs["crc32"] = _checksum(_datasets_below(self._file[group]))
+
     def put_document(self, name: str, document: Any) -> None:
         """Write `document` as JSON in a scalar dataset."""
         text = json.dumps(document, indent=1).encode()
@@ -97,6 +111,8 @@ class Reader:
     def __init__(self, file: Any, path: Path) -> None:
         self._file = file
         self.path = path
+        #: The version of the file's format.
+        self.version = int(file.attrs["format_version"])
 
     def document(self, name: str) -> Any:
         text = bytes(self._file[name][()])
@@ -105,18 +121,16 @@ class Reader:
 
     def group(self, name: str) -> Arrays:
         """Return all the datasets below a group, by their paths from it."""
-        arrays: Arrays = {}
-
-        def read(group: Any, prefix: str) -> None:
-            for key, item in group.items():
-                if isinstance(item, h5py.Group):
-                    read(item, f"{prefix}{key}/")
-                else:
-                    arrays[prefix + key] = np.asarray(item[()])
-
-        read(self._file[name], "")
+        datasets = _datasets_below(self._file[name])
+        arrays = {path: np.asarray(dataset[()]) for path, dataset in datasets.items()}
         self._verify(name, _checksum(arrays))
         return arrays
+
+    def datasets(self, name: str) -> dict[str, Any]:
+        """Check a group that may be large, and return its datasets, which read what is sliced."""
+        datasets = _datasets_below(self._file[name])
+        self._verify(name, _checksum(datasets))
+        return datasets
 
     def _verify(self, name: str, checksum: int) -> None:
         if self._file[name].attrs["crc32"] != checksum:
@@ -197,8 +211,23 @@ def read_last_intact(files: RunFiles, read: Callable[[Reader], T], quietly: bool
         return result
 
 
-def _checksum(arrays: Arrays) -> int:
+def _datasets_below(group: Any, prefix: str = "") -> dict[str, Any]:
+    datasets = {}
+    for key, item in group.items():
+        is_group = isinstance(item, h5py.Group)
+        datasets |= _datasets_below(item, f"{prefix}{key}/") if is_group else {prefix + key: item}
+    return datasets
+
+
+def _checksum(arrays: Mapping[str, Any]) -> int:
+    """Compute the CRC-32 of a group's arrays or datasets, with their paths."""
     checksum = 0
     for name in sorted(arrays):
-        checksum = zlib.crc32(arrays[name].tobytes(), zlib.crc32(name.encode(), checksum))
+        array, checksum = arrays[name], zlib.crc32(name.encode(), checksum)
+        pieces: list[Any] = [...]
+        if array.nbytes > _BYTES_AT_ONCE and array.shape:
+            step = max(len(array) * _BYTES_AT_ONCE // array.nbytes, 1)
+            pieces = [slice(start, start + step) for start in range(0, len(array), step)]
+        for piece in pieces:
+            checksum = zlib.crc32(array[piece].tobytes(), checksum)
     return checksum

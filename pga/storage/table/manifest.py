@@ -1,0 +1,80 @@
+"""What a checkpoint says of the table: where its rows are, and why any are missing."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, NamedTuple, Self
+
+from pga.core.table import EvaluationTable
+from pga.storage.table.parts import SUFFIX, read_part
+
+#: The reasons for which a table may lack evaluations. These words are stored.
+CHEAP, FULL, OFF, OLDER, LOST = "cheap", "full", "off", "older", "lost"
+_REASONS = {
+    CHEAP: "some were too cheap to be kept without checkpoint.keep_evaluations = true",
+    FULL: "the later ones did not fit in checkpoint.table_size",
+    OFF: "some were made with checkpoint.keep_evaluations = false",
+    OLDER: "the first ones were made by a release that did not keep them",
+    LOST: "a file that held some is missing or damaged",
+}
+
+
+class Part(NamedTuple):
+    """The rows that one master had kept in one launch when a checkpoint was taken."""
+
+    name: str = ""
+    #: The bytes of the file that hold them. Later rows belong to later checkpoints.
+    size: int = 0
+    rows: int = 0
+    #: How many of them called the objective, and the time that those took.
+    calls: int = 0
+    seconds: float = 0.0
+
+    def with_rows(self, table: EvaluationTable, size: int) -> "Part":
+        """Count rows that were appended, which brought the file to `size`."""
+        calls, seconds = int((table.seconds > 0).sum()), float(table.seconds.sum())
+        rows = self.rows + len(table)
+        return Part(self.name, size, rows, self.calls + calls, self.seconds + seconds)
+
+
+@dataclass
+class Manifest:
+    """The run file's document `table`."""
+
+    #: The parts of an unfinished run by their names, the earlier launches' first.
+    parts: dict[str, Part] = field(default_factory=dict)
+    #: The rows in the run file itself, and the names of their named outputs.
+    rows: int = 0
+    names: list[str] = field(default_factory=list)
+    #: The reasons for which evaluations have been left out.
+    gaps: set[str] = field(default_factory=set)
+    #: Whether the rows stay when the run finishes, however cheap they were.
+    is_wanted: bool = False
+
+    def to_json(self) -> dict[str, Any]:
+        parts = [part._asdict() for part in self.parts.values()]
+        return vars(self) | {"parts": parts, "gaps": sorted(self.gaps)}
+
+    @classmethod
+    def from_json(cls, document: dict[str, Any]) -> Self:
+        parts = {each["name"]: Part(**each) for each in document["parts"]}
+        if any(Path(name).name != name or not name.endswith(SUFFIX) for name in parts):
+            raise ValueError("/table names a file that is not a part of it")
+        return cls(**document | {"parts": parts, "gaps": set(document["gaps"])})
+
+    def blocks(self, folder: Path) -> Iterator[EvaluationTable]:
+        """Yield the rows of all parts, and add a gap if some cannot be read."""
+        for part in self.parts.values():
+            missing = part.rows
+            for block in read_part(folder / part.name, part.size):
+                missing -= len(block)
+                yield block
+            if missing:
+                self.gaps.add(LOST)
+
+    def note(self, rows: int, evaluations: int) -> str | None:
+        """Say why a table of so many rows lacks some of the run's evaluations, if it does."""
+        if rows >= evaluations:
+            return None
+        reasons = "; ".join(text for gap, text in _REASONS.items() if gap in self.gaps)
+        return f"The table has {rows:,} of the {evaluations:,} evaluations: {reasons or 'unknown'}."
