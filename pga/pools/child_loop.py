@@ -8,14 +8,19 @@ import sys
 import tempfile
 from contextlib import suppress
 from multiprocessing.connection import Connection
+from typing import TypeAlias
 
 import numpy as np
 
 from pga.cluster.process.child import OpenFiles, reseed
 from pga.core.arrays import Array, Ints
 from pga.core.errors import PgaError
+from pga.core.outputs import Outputs
 from pga.core.random import Key
 from pga.problems.objective import Caller
+
+#: Each array's key, bytes and shape.
+PackedOutputs: TypeAlias = list[tuple[str, bytes, tuple[int, ...]]]
 
 # The rank decides what these mean. A batch system may send them to every process of a job.
 _RANKS_SIGNALS = (signal.SIGINT, signal.SIGUSR1)
@@ -25,6 +30,14 @@ def pack_call(genomes: Array, slots: Ints, key: Key) -> bytes:
     """Encode a call for the child. Pickling the arrays would take several times longer."""
     arrays = [(bytearray(each.tobytes()), each.dtype.str, each.shape) for each in (genomes, slots)]
     return pickle.dumps((arrays, key.value), pickle.HIGHEST_PROTOCOL)
+
+
+def _pack_outputs(outputs: Outputs) -> PackedOutputs:
+    return [(key, each.tobytes(), each.shape) for key, each in outputs.items()]
+
+
+def unpack_outputs(packed: PackedOutputs) -> Outputs:
+    return {key: np.frombuffer(data).reshape(shape) for key, data, shape in packed}
 
 
 def serve(caller: Caller, files: OpenFiles, connection: Connection) -> None:
@@ -39,10 +52,11 @@ def serve(caller: Caller, files: OpenFiles, connection: Connection) -> None:
             arrays, key = pickle.loads(call)
             genomes, slots = (np.ndarray(shape, dtype, data) for data, dtype, shape in arrays)
             for rows in caller.steps(len(genomes)):
-                values = caller.blank(len(slots[rows]))
-                call_failure = caller.call(genomes[rows], slots[rows], Key(key), values)
+                into = caller.blank(len(slots[rows]))
+                call_failure = caller.call(genomes[rows], slots[rows], Key(key), into)
                 files.flush()
-                connection.send_bytes(pickle.dumps((values.tobytes(), call_failure)))
+                answer = into.values.tobytes(), _pack_outputs(into.outputs), call_failure
+                connection.send_bytes(pickle.dumps(answer))
                 if call_failure:
                     break
         files.close()

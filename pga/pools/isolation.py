@@ -19,14 +19,21 @@ from pga.cluster.process.child import OpenFiles
 from pga.cluster.process.fork import WAY_OUT, lost_in_a_fork, prepare_to_fork
 from pga.cluster.process.fork_hazards import fork_hazard
 from pga.cluster.process.linux import waits_for_absent_thread
-from pga.core.arrays import Array, Floats, Ints
+from pga.core.arrays import Array, Ints
 from pga.core.errors import RunError
 from pga.core.formatting import ending
 from pga.core.random import Key
-from pga.pools.child_loop import pack_call, serve_afresh, serve_forked
+from pga.pools.child_loop import (
+    PackedOutputs,
+    pack_call,
+    serve_afresh,
+    serve_forked,
+    unpack_outputs,
+)
 from pga.pools.fork_server import ForkServer
 from pga.problems.objective import Caller, CallFailure, EvaluationError
 from pga.problems.problem import Problem
+from pga.problems.readings import Readings
 from pga.settings.references import import_reference, threads_started_by
 from pga.spaces.space import Space
 
@@ -50,7 +57,7 @@ class SubprocessCaller(Caller):
     """
 
     def __init__(self, inner: Caller, problem: Problem, space: Space) -> None:
-        self.inner, self.outputs = inner, inner.outputs
+        self.inner, self.width = inner, inner.width
         self.problem, self.space = problem, space
         self._fork_server: ForkServer | None = None
         self._connection: Connection | None = None
@@ -73,9 +80,9 @@ class SubprocessCaller(Caller):
         except EvaluationError as error:
             raise RunError(str(error)) from None
 
-    def call(self, genomes: Array, slots: Ints, key: Key, values: Floats) -> CallFailure | None:
+    def call(self, genomes: Array, slots: Ints, key: Key, into: Readings) -> CallFailure | None:
         try:
-            call_failure = self._call(genomes, slots, key, values)
+            call_failure = self._call(genomes, slots, key, into)
             if call_failure and call_failure.cause == "crash":
                 time.sleep(_SIGNAL_DELAY)
             return call_failure
@@ -96,19 +103,22 @@ class SubprocessCaller(Caller):
                 self._fork_server.close()
             self.inner.close()
 
-    def _call(self, genomes: Array, slots: Ints, key: Key, values: Floats) -> CallFailure | None:
+    def _call(self, genomes: Array, slots: Ints, key: Key, into: Readings) -> CallFailure | None:
         """Send the genomes to the child, and wait for each answer until the time-out."""
         sent = 0
         for rows in self.inner.steps(len(genomes)):
             try:
                 if rows.start == sent:
                     sent = self._send(genomes, slots, key, sent)
-                part = values[rows]
+                part = into.values[rows]
                 self._until_renewal -= len(part)
-                answer, call_failure = self._receive((self.problem.timeout or math.inf) * len(part))
+                limit = (self.problem.timeout or math.inf) * len(part)
+                answer, outputs, call_failure = self._receive(limit)
             except EvaluationError as error:
                 return CallFailure.of(None if self.inner.is_all_or_nothing else rows.start, error)
             part[:] = np.frombuffer(answer).reshape(part.shape)
+            if outputs:
+                into[rows].put_all(unpack_outputs(outputs))
             if call_failure:
                 return call_failure.moved(rows)
         return None
@@ -122,7 +132,7 @@ class SubprocessCaller(Caller):
             connection.send_bytes(pack_call(genomes[start:stop], slots[start:stop], key))
         return stop
 
-    def _receive(self, limit: float) -> tuple[bytes, CallFailure | None]:
+    def _receive(self, limit: float) -> tuple[bytes, PackedOutputs, CallFailure | None]:
         """Wait `limit` seconds for an answer. Without one, kill the child and fail."""
         assert self._connection
         left = limit

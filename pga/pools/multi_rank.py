@@ -4,9 +4,10 @@ from time import perf_counter
 from typing import Any
 
 from pga.cluster.world import World
-from pga.core.arrays import Array, Floats, Ints
+from pga.core.arrays import Array, Ints
 from pga.core.random import Key
 from pga.problems.objective import Caller, CallFailure
+from pga.problems.readings import Readings
 
 # The least seconds that a rank whose call failed waits for the others to come out of theirs.
 PATIENCE = 10.0
@@ -21,14 +22,14 @@ class MultiRankCaller(Caller):
     takes_comm = True
 
     def __init__(self, inner: Caller, group: World, comm: Any) -> None:
-        self.inner, self.outputs = inner, inner.outputs
+        self.inner, self.width = inner, inner.width
         self.group = group
         self._longest = 0.0
         inner.give_comm(comm)
 
-    def call(self, genomes: Array, slots: Ints, key: Key, values: Floats) -> CallFailure | None:
+    def call(self, genomes: Array, slots: Ints, key: Key, into: Readings) -> CallFailure | None:
         self.group.bcast((genomes, slots, key.value))
-        return self._evaluate(genomes, slots, key, values)
+        return self._evaluate(genomes, slots, key, into)
 
     def follow(self) -> None:
         """Take part in the leader's calls, until it calls `dismiss`."""
@@ -41,12 +42,12 @@ class MultiRankCaller(Caller):
         self.group.bcast(None)
 
     def _evaluate(
-        self, genomes: Array, slots: Ints, key: Key, values: Floats
+        self, genomes: Array, slots: Ints, key: Key, into: Readings
     ) -> CallFailure | None:
         """Evaluate on this rank, and agree with the others on the first failure."""
         for rows in self.inner.steps(len(genomes)):
             began = perf_counter()
-            call_failure = self.inner.call(genomes[rows], slots[rows], key, values[rows])
+            call_failure = self.inner.call(genomes[rows], slots[rows], key, into[rows])
             self._longest = max(self._longest, perf_counter() - began)
             has_raised = call_failure is not None and call_failure.cause == "exception"
             if not self.group.barrier(max(PATIENCE, 2 * self._longest) if has_raised else None):

@@ -6,17 +6,17 @@ from typing import Any
 
 import numpy as np
 
-from pga.core.arrays import Array, Bools, Floats, Ints, Value
+from pga.core.arrays import Array, Bools, Floats, Ints
 from pga.core.errors import InputError
 from pga.core.kernels.threads import Threads
 from pga.core.random import Key, Purpose
-from pga.problems.objective import Caller, CallFailure, EvaluationError
-from pga.problems.values import TableReader, as_row, as_table, described
+from pga.problems.expected import Expected
+from pga.problems.objective import Caller, CallFailure
+from pga.problems.readings import Readings
+from pga.problems.returned import ResultReader
 from pga.settings.references import name_of, signature_of
 from pga.spaces.space import Space
 
-_UNDECLARED = " Declare any others with problem.objectives, inequalities or equalities."
-_NO_BOOLEANS = " A constraint is a number, such as x[0] - 1 for x[0] ≤ 1, and not true or false."
 _WHOLE = {int, bool, np.int64, np.int32}
 
 
@@ -42,30 +42,41 @@ class OneByOne(Caller):
     """Calls a Python function once for each genome."""
 
     def __init__(
-        self, space: Space, function: Callable[..., Any], keywords: set[str], outputs: int = 1
+        self, space: Space, function: Callable[..., Any], keywords: set[str], expected: Expected
     ) -> None:
-        self.space, self.function, self.outputs = space, function, outputs
+        self.space, self.function, self.width = space, function, expected.count
+        self.reader = ResultReader(space.width, expected)
+        self._is_one_number = expected.is_plain and expected.count == 1
         self.takes_rng, self.takes_comm = "rng" in keywords, "comm" in keywords
 
     def give_comm(self, comm: Any) -> None:
         self.function = partial(self.function, comm=comm)
 
-    def call(self, genomes: Array, slots: Ints, key: Key, values: Floats) -> CallFailure | None:
-        function, takes_rng, outputs = self.function, self.takes_rng, self.outputs
-        plain_type = float if outputs == 1 else ()
+    def call(self, genomes: Array, slots: Ints, key: Key, into: Readings) -> CallFailure | None:
+        function, takes_rng = self.function, self.takes_rng
+        plain_type = float if self._is_one_number else ()
         done: list[Any] = []
         try:
             for x in self.space.points(genomes):
                 value = function(x, rng=_rng(key, slots[len(done)])) if takes_rng else function(x)
                 if not isinstance(value, plain_type):
-                    value = _checked_value(value, outputs, not self.returns_constraints)
+                    value = self._converted(value, len(done), into)
                 done.append(value)
         except (Exception, SystemExit) as error:
             return CallFailure.of(len(done), error)
         finally:
             if done:
-                values[: len(done)] = done
+                into.values[: len(done)] = done
         return None
+
+    def _converted(self, value: Any, row: int, into: Readings) -> Any:
+        """Return the real numbers that a result stands for, and enter its outputs."""
+        if self._is_one_number and type(value) in _WHOLE and abs(whole := int(value)) < 2**64:
+            return float(whole)
+        numbers, outputs = self.reader.read(value)
+        if outputs:
+            into.put(row, outputs)
+        return numbers[0] if self.width == 1 else numbers
 
 
 class Compiled(OneByOne):
@@ -104,12 +115,12 @@ class Compiled(OneByOne):
     def prepare(self) -> None:
         _ = self.loop
 
-    def call(self, genomes: Array, slots: Ints, key: Key, values: Floats) -> CallFailure | None:
+    def call(self, genomes: Array, slots: Ints, key: Key, into: Readings) -> CallFailure | None:
         if self.loop is None:
-            return super().call(genomes, slots, key, values)
+            return super().call(genomes, slots, key, into)
         is_done = np.zeros(len(genomes), bool)
         try:
-            self.loop(self.space.decode(genomes), values, is_done)
+            self.loop(self.space.decode(genomes), into.values, is_done)
         except Exception as error:
             message = f"{type(error).__name__}: {error} (in {name_of(self.function)})"
             return CallFailure(int(is_done.argmin()), "exception", message)
@@ -121,45 +132,18 @@ class Vectorized(OneByOne):
 
     is_all_or_nothing = True
 
-    @cached_property
-    def _reader(self) -> TableReader:
-        # The ranks of one evaluation must all make the same calls, but only one sees the values.
-        return TableReader(self.space, not self.returns_constraints, may_probe=not self.takes_comm)
-
-    def call(self, genomes: Array, slots: Ints, key: Key, values: Floats) -> CallFailure | None:
+    def call(self, genomes: Array, slots: Ints, key: Key, into: Readings) -> CallFailure | None:
         try:
             keywords = {"rng": _rng(key, slots[0])} if self.takes_rng else {}
-            given, table = self._reader.call(partial(self.function, **keywords), genomes)
-            if table is None or table.shape[1] != self.outputs:
-                is_boolean = table is None and as_table(given, len(genomes)) is not None
-                hint = _NO_BOOLEANS if is_boolean and self.returns_constraints else ""
-                raise _bad_value(given, f"{_counted(self.outputs)} for each row", hint)
+            given = self.function(self.space.decode(genomes), **keywords)
+            table, outputs = self.reader.read(given, len(genomes))
         except (Exception, SystemExit) as error:
             return CallFailure.of(None, error)
-        values[:] = table.reshape(values.shape)
+        into.values[:] = table.reshape(into.values.shape)
+        if outputs:
+            into.put_all(outputs)
         return None
 
 
 def _rng(key: Key, slot: int) -> np.random.Generator:
     return key.rng(Purpose.EVALUATE, slot)
-
-
-def _checked_value(value: Any, count: int, booleans: bool) -> Value:
-    """Convert what the objective returned to `count` real numbers, or fail the evaluation."""
-    if count == 1 and type(value) in _WHOLE and abs(whole := int(value)) < 2**64:
-        return float(whole)
-    if (numbers := as_row(value, booleans)) is None or len(numbers) != count:
-        is_more = numbers is not None and len(numbers) > count
-        is_boolean = numbers is None and as_row(value) is not None
-        hint = _UNDECLARED if is_more else _NO_BOOLEANS if is_boolean else ""
-        raise _bad_value(value, _counted(count), hint)
-    return numbers[0] if count == 1 else numbers
-
-
-def _counted(count: int) -> str:
-    return "one real number" if count == 1 else f"{count} real numbers"
-
-
-def _bad_value(given: Any, wanted: str, hint: str = "") -> EvaluationError:
-    message = f"The objective must return {wanted}, not {described(given)}.{hint}"
-    return EvaluationError("bad-value", message)

@@ -14,8 +14,10 @@ from pga.core.failure import MISREAD, NOT_FINITE, Failure
 from pga.core.kernels.kernel import kernel, no_alloc
 from pga.core.kernels.threads import Threads
 from pga.core.ordering import WORST_FEASIBLE, fitness_of
-from pga.core.outputs import Outputs
+from pga.core.outputs import NAMED, OBJECTIVES, Outputs, unnamed
 from pga.core.random import Key
+from pga.problems.readings import Readings
+from pga.settings.types import shown
 
 OnError = Literal["auto", "stop", "worst"]
 
@@ -61,14 +63,14 @@ class Caller(ABC):
     takes_comm = False
     #: The files or functions that define the objective, by which a change to it is detected.
     sources: Sequence[Path | Callable[..., object]] = ()
-    #: How many numbers an evaluation gives.
-    outputs = 1
-    #: Whether the last of those numbers are the values of constraints.
-    returns_constraints = False
+    #: How many values an evaluation gives, besides its outputs.
+    width = 1
+    #: How many values are read from text by their order alone, so that a gap would move them.
+    shifting_values = 0
 
-    def blank(self, count: int) -> Floats:
-        """Allocate the values of `count` genomes: a vector, or a matrix for several outputs."""
-        return np.empty(count if self.outputs == 1 else (count, self.outputs))
+    def blank(self, count: int) -> Readings:
+        """Allocate the values of `count` genomes: a vector, or a matrix if each has several."""
+        return Readings(np.empty(count if self.width == 1 else (count, self.width)))
 
     def give_comm(self, comm: Any) -> None:  # noqa: B027
         """Hand a caller that `takes_comm` its communicator."""
@@ -84,8 +86,8 @@ class Caller(ABC):
         """Do whatever would make the first call slow, without evaluating anything."""
 
     @abstractmethod
-    def call(self, genomes: Array, slots: Ints, key: Key, values: Floats) -> CallFailure | None:
-        """Fill in `values` up to the first evaluation that fails, and return that failure."""
+    def call(self, genomes: Array, slots: Ints, key: Key, into: Readings) -> CallFailure | None:
+        """Fill `into` up to the first evaluation that fails, and return that failure."""
 
     def steps(self, count: int) -> list[slice]:
         """Split `count` rows into the smallest possible calls: single rows, or one for all."""
@@ -98,6 +100,31 @@ class Caller(ABC):
 
     def close(self) -> None:  # noqa: B027
         """Release what `prepare` took."""
+
+
+class Wrapper(Caller):
+    """A caller that adds to another, and leaves to that whatever it does not override."""
+
+    def __init__(self, inner: Caller) -> None:
+        self.inner, self.width, self.sources = inner, inner.width, inner.sources
+        self.is_all_or_nothing = inner.is_all_or_nothing
+        self.shifting_values = inner.shifting_values
+        self.takes_rng, self.takes_comm = inner.takes_rng, inner.takes_comm
+
+    def give_comm(self, comm: Any) -> None:
+        self.inner.give_comm(comm)
+
+    def give_threads(self, threads: Threads) -> bool:
+        return self.inner.give_threads(threads)
+
+    def prepare(self) -> None:
+        self.inner.prepare()
+
+    def after_kill(self, is_failure: bool) -> str:
+        return self.inner.after_kill(is_failure)
+
+    def close(self) -> None:
+        self.inner.close()
 
 
 @dataclass(frozen=True, slots=True)
@@ -118,6 +145,8 @@ class Objective:
     block: int | None = None
     #: How many genomes its threads evaluate side by side.
     concurrency: int = 1
+    #: The outputs that the objectives and the constraints name.
+    needed: tuple[str, ...] = ()
 
     @property
     def objectives(self) -> int:
@@ -125,30 +154,45 @@ class Objective:
 
     def prepare(self) -> None:
         """Compile and set up whatever would make the first evaluation slow."""
-        self._fitness(self.caller.blank(0))
+        self._fitness(self.caller.blank(0).values)
         self.caller.prepare()
 
     def evaluate(
         self, genomes: Array, slots: Ints, key: Key
     ) -> tuple[Floats, list[Failure], Outputs]:
         """Return the genomes' fitness, failures and outputs. A fatal failure skips the rest."""
-        values = self.caller.blank(len(genomes))
+        into = self.caller.blank(len(genomes))
         failures: list[Failure] = []
         if self.block is None or len(genomes) <= self.block:
-            self._fill(genomes, slots, key, values, failures)
+            self._fill(genomes, slots, key, into, failures)
         else:
             for start in range(0, len(genomes), self.block):
                 rows = slice(start, start + self.block)
-                self._fill(genomes[rows], slots[rows], key, values[rows], failures)
-        fitness, failed = self._fitness(values)
-        if failed > len(failures) and not _ends_in_fatal(failures):
-            explained = {failure.slot for failure in failures}
-            failures += [
-                Failure(slot, NOT_FINITE, _NOT_FINITE, self.on_error == "stop")
-                for slot in slots[np.isnan(fitness.reshape(len(slots), -1)[:, 0])].tolist()
-                if slot not in explained
-            ]
-        return fitness, failures, {}
+                self._fill(genomes[rows], slots[rows], key, into[rows], failures)
+        outputs = into.outputs
+        if self.caller.width > self.objectives:
+            outputs[OBJECTIVES] = self.sign * into.values[:, :-1]
+        fitness, failed = self._fitness(into.values)
+        if failed:
+            lost = np.flatnonzero(np.isnan(fitness.reshape(len(slots), -1)[:, 0]))
+            if failed > len(failures) and not _ends_in_fatal(failures):
+                explained = {failure.slot for failure in failures}
+                failures += [
+                    Failure(slot, NOT_FINITE, self._why(outputs, row), self.on_error == "stop")
+                    for row, slot in zip(lost.tolist(), slots[lost].tolist(), strict=True)
+                    if slot not in explained
+                ]
+            for column in unnamed(outputs).values():  # no algorithm is to learn from a failure
+                column[lost] = np.nan
+        return fitness, failures, outputs
+
+    def _why(self, outputs: Outputs, row: int) -> str:
+        """Explain a fitness that is not finite, by the name of an output if there is one."""
+        for name in self.needed:
+            column = outputs.get(f"{NAMED}/{name}")
+            if column is not None and not np.isfinite(column[row]):
+                return f"The output {shown(name)} is NaN, an infinity or a missing value."
+        return _NOT_FINITE
 
     def _fitness(self, values: Floats) -> tuple[Floats, int]:
         """Convert values to fitness, and count the failures.
@@ -166,32 +210,33 @@ class Objective:
         return fitness if self.objectives > 1 else fitness.ravel(), failed
 
     def _fill(
-        self, genomes: Array, slots: Ints, key: Key, values: Floats, failures: list[Failure]
+        self, genomes: Array, slots: Ints, key: Key, into: Readings, failures: list[Failure]
     ) -> None:
-        """Fill in `values` with retries, and append to `failures`. A failed row gets NaN."""
+        """Fill `into` with retries, and append to `failures`. A failed row gets NaN."""
         attempts = 0
         while not (failures and _ends_in_fatal(failures)):
-            if (call_failure := self.caller.call(genomes, slots, key, values)) is None:
+            if (call_failure := self.caller.call(genomes, slots, key, into)) is None:
                 return
             if call_failure.row is None and len(genomes) > 1:
+                into.erase()
                 # Evaluate each row alone, so that no genome fails for the others in its call.
                 for row in range(len(genomes)):
                     one = slice(row, row + 1)
-                    self._fill(genomes[one], slots[one], key, values[one], failures)
+                    self._fill(genomes[one], slots[one], key, into[one], failures)
                 return
             row = call_failure.row or 0
+            into[row : row + 1].erase()
             attempts = 1 if row else attempts + 1
             if attempts > self.retries:
                 is_fatal = self.on_error != "worst" or call_failure.cause == MISREAD
                 failures.append(
                     Failure(int(slots[row]), call_failure.cause, call_failure.message, is_fatal)
                 )
-                values[row] = np.nan
                 row, attempts = row + 1, 0
             if row == len(genomes):
                 return
-            genomes, slots, values = genomes[row:], slots[row:], values[row:]
-        values[:] = np.nan
+            genomes, slots, into = genomes[row:], slots[row:], into[row:]
+        into.erase()
 
 
 def _ends_in_fatal(failures: list[Failure]) -> bool:

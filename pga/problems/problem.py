@@ -1,7 +1,7 @@
 """The [problem] table: what is optimised, and in which direction."""
 
 import sys
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
@@ -15,7 +15,10 @@ from pga.core.formatting import listed
 from pga.problems.builtin.base import BuiltIn, BuiltInCaller
 from pga.problems.builtin.catalogue import FROM_FILES, NAMES, OWN_KEYS, from_file
 from pga.problems.builtin.continuous import BUILT_INS
+from pga.problems.comparisons import MOST_OUTPUTS, Comparison, checked_name, parse
 from pga.problems.constraints import Constrained, ConstraintSet, Source
+from pga.problems.criteria import compared_outputs, parameters_of
+from pga.problems.expected import Expected, hint_for
 from pga.problems.external.command import Command, CommandContext
 from pga.problems.external.program import Program
 from pga.problems.functions import Compiled, OneByOne, Vectorized, keywords_of
@@ -23,7 +26,7 @@ from pga.problems.objective import Caller, Objective, OnError
 from pga.settings.base import normalise
 from pga.settings.paths import AnchoredStr, folder_of, locate
 from pga.settings.references import file_of, import_reference, is_reference
-from pga.settings.types import Count, Duration, Flag, Number, Share, Text, Whole, shown
+from pga.settings.types import Count, Duration, Flag, Number, Share, Text, Whole, count, shown
 from pga.spaces.space import Space
 
 Direction = Literal["minimize", "maximize"]
@@ -62,6 +65,27 @@ def _direction(value: Any) -> Any:
     return word
 
 
+def _names(value: Any) -> tuple[str, ...]:
+    if not isinstance(value, list | tuple) or not 1 <= len(value) <= MOST_OBJECTIVES:
+        raise InputError(f"must be a count, or a list of 1 to {MOST_OBJECTIVES} names.")
+    if len(set(names := tuple(map(checked_name, value)))) < len(names):
+        raise InputError("has a name twice.")
+    return names
+
+
+def _constraints(value: Any) -> tuple[str, ...] | None:
+    texts = value if isinstance(value, list | tuple) else [value]
+    if len(texts) > MOST_OUTPUTS:
+        raise InputError(f"there are more than {MOST_OUTPUTS:,}.")
+    for text in texts:
+        parse(text)
+    return tuple(map(str, texts)) or None
+
+
+def _residuals(value: Any) -> bool | int | None:
+    return (bool(value) or None) if isinstance(value, bool | np.bool_) else count(value)
+
+
 class Problem(Program):
     """The objective, its direction and constraints, and how failed evaluations are handled."""
 
@@ -81,8 +105,14 @@ class Problem(Program):
     """Whether to minimise or maximise. With several objectives it may be a list, with a direction
     for each. Left out: "minimize", except for a built-in that is maximised."""
     objectives: Annotated[Count, Field(le=MOST_OBJECTIVES)] | None = None
-    """The number of objectives, which is how many values the function returns before any
-    constraints. Left out: as many as there are directions, or a built-in's usual number."""
+    """The names of the outputs to optimise, as a list; or the number of values that the function
+    returns before any constraints. Left out: as many as there are directions, or a built-in's usual
+    number."""
+    objective_names: Annotated[tuple[str, ...], PlainValidator(_names)] | None = None
+    """The names that `objectives` gave. A run file stores them here, and their number there."""
+    constraints: Annotated[tuple[str, ...] | None, PlainValidator(_constraints)] | None = None
+    """Limits on outputs or parameters, as in ["gain >= 30", "3 <= vce <= 9", "ratio == 2"]. They
+    are parsed, and never executed."""
     inequalities: Source | None = None
     """Constraints whose values must all be 0 or less. Give a function of the genome that returns
     them, or the number of such values that the objective returns after its own."""
@@ -91,9 +121,11 @@ class Problem(Program):
     that returns them, or the number of such values that the objective returns after its own and any
     inequalities."""
     tolerance: Annotated[Number, Field(ge=0)] | None = None
-    """How far from 0 the value of an equality constraint may be. Left out: 1e-4."""
-    residuals: Flag | None = None
-    """Whether the objective returns a vector, whose sum of squares is minimised."""
+    """How far from 0 the value of an equality constraint may be. For one in `constraints`, it is a
+    share of the limit. Left out: 1e-4."""
+    residuals: Annotated[bool | int | None, PlainValidator(_residuals)] | None = None
+    """Whether the objective returns a vector, whose sum of squares is minimised. A number in place
+    of true says how long the vector must be."""
     cache: Flag | None = None
     """Whether a costly objective is spared a genome that it has already evaluated. Left out: true,
     unless it is noisy."""
@@ -126,6 +158,19 @@ class Problem(Program):
     """The largest share of evaluations that may fail before the run does. Each island checks it
     after every stretch of at least 100 evaluations. 1 turns the check off."""
 
+    @model_validator(mode="before")
+    @classmethod
+    def _count_names(cls, given: Any) -> Any:
+        """Move names from `objectives` to `objective_names`, so that the first stays a count."""
+        if not isinstance(given, Mapping):
+            return given
+        if isinstance(names := given.get("objectives"), str) and not names.strip().isdecimal():
+            names = [names]
+        if not isinstance(names, list | tuple):
+            return given
+        with in_table("objectives"):
+            return {**given, "objectives": len(names), "objective_names": _names(names)}
+
     @model_validator(mode="after")
     def _check_consistency(self) -> Self:
         if (self.objective is None) == (self.command is None):
@@ -138,7 +183,15 @@ class Problem(Program):
             raise InputError("needs vectorized = true.", "block")
         if isinstance(self.direction, tuple) and self.objectives not in (None, len(self.direction)):
             raise InputError(f"differs from the {len(self.direction)} directions.", "objectives")
-        if self.tolerance is not None and not self.equalities:
+        if self.objective_names and len(self.objective_names) != self.objectives:
+            raise InputError(
+                "is filled in by pga. Give the names as objectives.", "objective_names"
+            )
+        if self.residuals and (self.objectives or np.size(self.sign)) > 1:
+            raise InputError("make one objective, and not several.", "residuals")
+        if self.residuals and (self.direction == "maximize" or self._name):
+            raise InputError("are for a function or a program that is minimised.", "residuals")
+        if self.tolerance is not None and not self._has_equalities:
             raise InputError("has no effect without equalities.", "tolerance")
         if (self.file is None) == (self._name in FROM_FILES):
             cause = "is missing." if self.file is None else f"is only for {listed(FROM_FILES)}."
@@ -173,7 +226,8 @@ class Problem(Program):
             direction = (direction,) * (self.objectives or (known.objectives[0] if known else 1))
         if known and len(direction) not in known.objectives:
             raise InputError(f"{self.objective} cannot have {len(direction)}.", "objectives")
-        tolerance = _TOLERANCE if self.equalities and self.tolerance is None else self.tolerance
+        is_left_out = self._has_equalities and self.tolerance is None
+        tolerance = _TOLERANCE if is_left_out else self.tolerance
         return self.changed(direction=direction, objectives=len(direction), tolerance=tolerance)
 
     @property
@@ -182,17 +236,32 @@ class Problem(Program):
 
     @property
     def is_constrained(self) -> bool:
-        return bool(self.inequalities or self.equalities)
+        return bool(self.constraints or self.inequalities or self.equalities)
+
+    @cached_property
+    def comparisons(self) -> list[Comparison]:
+        """The parsed `constraints`."""
+        return [each for text in self.constraints or () for each in parse(text)]
+
+    @property
+    def constraint_sets(self) -> list[ConstraintSet]:
+        """The inequalities and then the equalities of a resolved problem, if it has any."""
+        equal = [each for each in self.comparisons if each.is_equality]
+        unequal = [each for each in self.comparisons if not each.is_equality]
+        sets = [
+            ConstraintSet(unequal, self.inequalities or 0, None),
+            ConstraintSet(equal, self.equalities or 0, self.tolerance),
+        ]
+        return [each for each in sets if each.comparisons or each.source]
+
+    @property
+    def _has_equalities(self) -> bool:
+        return bool(self.equalities) or any(each.is_equality for each in self.comparisons)
 
     @property
     def _returned_constraints(self) -> int:
         """The number of constraint values that the objective returns after its own."""
         return sum(each for each in (self.inequalities, self.equalities) if isinstance(each, int))
-
-    @property
-    def outputs(self) -> int:
-        """The number of values that the objective returns."""
-        return (self.objectives or 1) + self._returned_constraints
 
     @property
     def folder(self) -> Path:
@@ -217,7 +286,10 @@ class Problem(Program):
 
     def load(self, space: Space, context: CommandContext | None = None) -> Objective:
         """Build the `Objective` that evaluates genomes. This runs the code of the user's module."""
-        caller = self._constrained(self._caller(space, context or CommandContext()), space)
+        expected = self.expected(space)
+        caller = self._constrained(
+            self._caller(space, context or CommandContext(), expected), space
+        )
         if caller.takes_comm and self.is_isolated:
             raise InputError(
                 "an objective that takes comm runs in the ranks themselves, which cannot be "
@@ -226,44 +298,57 @@ class Problem(Program):
             )
         block = (self.block or sys.maxsize) if caller.is_all_or_nothing else None
         noisy = self.noisy or caller.takes_rng
-        return Objective(caller, self.sign, self.on_error, self.retries, noisy, block)
+        return Objective(
+            caller, self.sign, self.on_error, self.retries, noisy, block, needed=expected.needed
+        )
 
-    def _caller(self, space: Space, context: CommandContext) -> Caller:
+    def expected(self, space: Space) -> Expected:
+        """Work out what an evaluation must give, and refuse names that can stand for nothing."""
+        with in_table("constraints"):
+            compared = compared_outputs(self.comparisons, space)
+        if self._name and compared:
+            hint = hint_for(compared[0], parameters_of(space) or ["none"])
+            cause = f"{shown(compared[0])} is no parameter, and a built-in has no outputs. {hint}"
+            raise InputError(cause, "constraints")
+        if taken := set(self.outputs or ()).intersection(parameters_of(space)):
+            raise InputError("is the name of a parameter too. Rename one.", f"outputs.{min(taken)}")
+        names = () if self._name else self.objective_names or ()
+        counts = self._returned_constraints
+        return Expected(self.objectives or 1, names, counts, compared, self.residuals or False)
+
+    def _caller(self, space: Space, context: CommandContext, expected: Expected) -> Caller:
         """Choose and build the caller for a program, a built-in or a Python function."""
-        outputs = self.outputs
         if self.objective is None:
-            return Command(self, space, context, outputs)
+            return Command(self, space, context, expected)
         if self.known:
-            built_in = BuiltInCaller(space, self.known.function, outputs)
+            built_in = BuiltInCaller(space, self.known.function, expected.count)
             built_in.sources = [locate(self.file)] if self.file else []
             return built_in
         with in_table("objective"):
             function = import_reference(self.objective)
             keywords = keywords_of(function)
         is_compiled = type(function).__module__.startswith("numba.") and space.is_vector
-        is_compiled &= not keywords and outputs == 1
+        is_compiled &= not keywords and expected.count == 1 and expected.is_plain
         caller_class = Vectorized if self.vectorized else Compiled if is_compiled else OneByOne
-        caller = caller_class(space, function, keywords, outputs)
+        caller = caller_class(space, function, keywords, expected)
         caller.sources = [_source_of(self.objective)]
         return caller
 
     def _constrained(self, caller: Caller, space: Space) -> Caller:
         """Wrap `caller` so that it also evaluates the constraints, if there are any."""
-        constraints = []
-        for key, tolerance in (("inequalities", None), ("equalities", self.tolerance)):
-            if isinstance(given := getattr(self, key) or 0, int):
-                constraints += [ConstraintSet(given, tolerance)] if given else []
+        sets = []
+        for each in self.constraint_sets:
+            if isinstance(source := each.source, int):
+                sets.append(each)
                 continue
-            with in_table(key):
-                if keywords := keywords_of(function := import_reference(given)):
+            with in_table(each.key):
+                if keywords := keywords_of(function := import_reference(source)):
                     raise InputError(
                         f"cannot take {keywords.pop()}. Let the objective return them."
                     )
-            constraints.append(ConstraintSet(function, tolerance))
-            caller.sources = [*caller.sources, _source_of(given)]
-        return (
-            Constrained(caller, space, self.objectives or 1, constraints) if constraints else caller
-        )
+            sets.append(each._replace(source=function))
+            caller.sources = [*caller.sources, _source_of(source)]
+        return Constrained(caller, space, self.objectives or 1, sets) if sets else caller
 
 
 def _source_of(function: str | Callable[..., Any]) -> Path | Callable[..., Any]:

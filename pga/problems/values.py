@@ -5,16 +5,13 @@ A value that is marked as missing becomes NaN. What is not a real number is refu
 
 import math
 import numbers
-from collections.abc import Callable
-from contextlib import suppress
 from itertools import chain
 from typing import Any
 
 import numpy as np
 
-from pga.core.arrays import Array, Floats
+from pga.core.arrays import Floats
 from pga.settings.types import shown
-from pga.spaces.space import Space
 
 # The types of pandas's missing values, by name so that pandas need not be imported.
 _MISSING = ("NAType", "NaTType")
@@ -46,38 +43,6 @@ def as_table(given: Any, rows: int, booleans: bool = True) -> Floats | None:
         return None
     is_table = len(table) == rows or table.shape == (1, rows)
     return table.reshape(rows, -1) if is_table and table.size else None
-
-
-class TableReader:
-    """Calls one vectorised function, and converts what it returns into a row for each genome.
-
-    With as many genomes as genes or outputs, a result along the wrong axis has the right shape. If
-    the first call is of that kind and `may_probe` is set, one more call with one genome tells.
-    """
-
-    def __init__(self, space: Space, booleans: bool, may_probe: bool = True) -> None:
-        self.space, self.booleans, self.may_probe = space, booleans, may_probe
-
-    def call(self, function: Callable[[Any], Any], genomes: Array) -> tuple[Any, Floats | None]:
-        """Return the function's result, and that as a matrix or else None."""
-        given, rows = function(self.space.decode(genomes)), len(genomes)
-        table = as_table(given, rows, self.booleans)
-        if self.may_probe and table is not None and rows > 1:
-            if rows in (self.space.width, table.shape[1]):
-                with suppress(Exception):  # a function that needs several rows tells nothing
-                    if _has_other_shape(alone := function(self.space.decode(genomes[:1])), table):
-                        return alone, None
-            self.may_probe = False
-        return given, table
-
-
-def _has_other_shape(alone: Any, table: Floats) -> bool:
-    """Tell whether the result for one genome is several numbers that are no row of `table`."""
-    if (row := as_table(alone, 1)) is not None:
-        return row.shape[1] != table.shape[1]
-    # A function that squeezes its result returns a bare row, which is no mistake.
-    bare = _real(alone, booleans=True)
-    return bare is not None and bare.ndim > 0 and bare.shape != table.shape[1:]
 
 
 def described(given: Any) -> str:

@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 
 import pga
+from pga.core.ordering import violation_of
 from pga.problems.problem import Problem
 
 BOX = pga.Real(-1, 1, size=3)
@@ -129,10 +130,10 @@ def test_a_masked_constraint_is_not_met():
         (lambda x: x[:, 0], {"inequalities": lambda x: x < 2, "vectorized": True}),
     ],
 )
-def test_true_may_mean_met_or_broken_and_so_is_no_constraint(function, options):
-    first, _ = evaluate(function, **options)[1]
-    assert first.cause == "bad-value"
-    assert "x[0] - 1 for x[0] ≤ 1" in first.message
+def test_true_counts_as_a_broken_constraint_with_one_warning(function, options, caplog):
+    fitness, failures = evaluate(function, **options)
+    assert not failures and violation_of(fitness).min() >= 1
+    assert caplog.text.count("x[0] - 1 for x[0] ≤ 1") == 1
 
 
 @pytest.mark.parametrize(
@@ -142,12 +143,17 @@ def test_true_may_mean_met_or_broken_and_so_is_no_constraint(function, options):
         (lambda x: [x[:, 0], x[:, 1]], 2, {"objectives": 2}),
         (lambda x: np.array([x[:, 0], x[:, 1]]), 2, {"objectives": 2}),
         (lambda x: tuple(row[:2] for row in x), 2, {"objectives": 2}),
-        (lambda x: x[:, 0], 3, {"inequalities": lambda x: x.sum(axis=0) - 9}),
     ],
 )
-def test_the_wrong_axis_is_noticed_even_when_the_shape_fits(function, rows, options):
-    failures = evaluate(function, rows, vectorized=True, **options)[1]
-    assert [failure.cause for failure in failures] == ["bad-value"] * rows
+def test_a_shape_that_would_hide_the_wrong_axis_is_warned_of(function, rows, options, caplog):
+    evaluate(function, 8 * rows, vectorized=True, block=rows, **options)
+    assert caplog.text.count("along the wrong axis") == 1
+
+
+def test_a_vectorised_function_is_called_once_for_each_block(caplog):
+    calls = []
+    evaluate(lambda x: calls.append(len(x)) or x.sum(axis=1), 8, vectorized=True, block=3)
+    assert (calls, caplog.text) == ([3, 3, 2], "")
 
 
 @pytest.mark.parametrize("function", [lambda x: x, np.squeeze, lambda x: x + 0 * x[1]])

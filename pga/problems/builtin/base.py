@@ -11,6 +11,7 @@ from pga.core.formatting import listed
 from pga.core.kernels.threads import Threads
 from pga.core.random import Key
 from pga.problems.objective import Caller
+from pga.problems.readings import Readings
 from pga.spaces.box import Box
 from pga.spaces.space import Space
 
@@ -44,10 +45,8 @@ class BuiltIn(NamedTuple):
 class BuiltInCaller(Caller):
     """Calls a built-in problem's function on a whole matrix of genomes."""
 
-    def __init__(
-        self, space: Space, function: Callable[[Array, Floats], None], outputs: int
-    ) -> None:
-        self.space, self.function, self.outputs = space, function, outputs
+    def __init__(self, space: Space, function: Callable[[Array, Floats], None], width: int) -> None:
+        self.space, self.function, self.width = space, function, width
         self.dtype = np.float64 if isinstance(space, Box) else space.dtype
 
     def give_threads(self, threads: Threads) -> bool:
@@ -57,5 +56,5 @@ class BuiltInCaller(Caller):
     def prepare(self) -> None:
         self.call(self.space.sample(0, Key(0)), np.arange(0), Key(0), self.blank(0))
 
-    def call(self, genomes: Array, slots: Array, key: Key, values: Floats) -> None:
-        self.function(np.ascontiguousarray(genomes, self.dtype), values)
+    def call(self, genomes: Array, slots: Array, key: Key, into: Readings) -> None:
+        self.function(np.ascontiguousarray(genomes, self.dtype), into.values)

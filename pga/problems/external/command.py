@@ -1,7 +1,6 @@
 """Runs an external program as the objective, once for each genome."""
 
 import json
-import math
 import os
 import shutil
 import subprocess
@@ -9,22 +8,26 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from pga.core.arrays import Array, Floats, Ints
 from pga.core.errors import InputError, in_table
 from pga.core.formatting import ending
+from pga.core.outputs import NAMED, Outputs
 from pga.core.random import Key, Purpose
 from pga.io.text import read_bytes, read_text
-from pga.problems.external.match_layout import MatchLayout
-from pga.problems.external.output_parser import OutputParser, tail_of
+from pga.problems.expected import Expected
+from pga.problems.external.output_parser import tail_of
+from pga.problems.external.output_reader import STDERR, STDOUT, OutputReader
 from pga.problems.external.placeholders import Placeholders
 from pga.problems.external.program import Program
 from pga.problems.external.scratch import Scratch
 from pga.problems.objective import Caller, CallFailure, EvaluationError
+from pga.problems.readings import Readings
 from pga.settings.paths import folder_of, locate
 from pga.spaces.space import Space
 
 TEMPLATE_LIMIT = 16 * 2**20
-_STDOUT, _STDERR = "pga.stdout", "pga.stderr"
 _KEEP_FAILED = 10
 _SCRIPTS = (".py", ".sh", ".jl", ".r", ".m", ".pl", ".rb", ".js", ".jar", ".awk", ".lua", ".tcl")
 
@@ -37,16 +40,19 @@ class CommandContext:
     ranks: int = 1
     #: Where the folders of failed evaluations are kept, if anywhere.
     failed: Path | None = None
+    #: Where the folder of each evaluation is copied, whether it fails or not, for a single one.
+    keep: Path | None = None
 
 
 class Command(Caller):
     """Evaluates each genome by running a program in a new scratch folder."""
 
     def __init__(
-        self, program: Program, space: Space, context: CommandContext, outputs: int
+        self, program: Program, space: Space, context: CommandContext, expected: Expected
     ) -> None:
         assert program.command
-        self.program, self.space, self.context, self.outputs = program, space, context, outputs
+        self.program, self.space, self.context = program, space, context
+        self.width, self._needed = expected.count, [f"{NAMED}/{name}" for name in expected.needed]
         with in_table("command"):
             self.placeholders = Placeholders(space.columns)
         self.folder = folder_of(program.command[0]).resolve()
@@ -60,12 +66,9 @@ class Command(Caller):
         self.copies = {locate(f).absolute().name: locate(f).absolute() for f in program.files or ()}
         names = self.placeholders.names_in(" ".join([*program.command, self.template or ""]))
         self.takes_rng = "seed" in names
-        self.parser = program.result or OutputParser()
-        with in_table("result"):
-            self.parser.check(outputs)
-        self._first_layout: MatchLayout | None = None
-        if "output" in names and self.parser.file is None:
-            self.parser = self.parser.changed(file="output.txt")
+        self.reader = OutputReader(program, expected, "output.txt" if "output" in names else None)
+        if self.reader.parser.may_shift(count := self.reader.count or 0):
+            self.shifting_values = count
         with in_table("command"):
             self.arguments = [self._program(program.command[0])]
             self.arguments += map(self._anchored, program.command[1:])
@@ -81,12 +84,12 @@ class Command(Caller):
                 folder_of(program.scratch) / Path(os.path.expandvars(program.scratch)).expanduser()
             )
         keep = _KEEP_FAILED if program.keep_failed is None else program.keep_failed
-        self.scratch = Scratch(base, self.context.failed, keep)
+        self.scratch = Scratch(base, self.context.failed, keep, self.context.keep)
 
-    def call(self, genomes: Array, slots: Ints, key: Key, values: Floats) -> CallFailure | None:
+    def call(self, genomes: Array, slots: Ints, key: Key, into: Readings) -> CallFailure | None:
         for row, genome in enumerate(genomes):
             try:
-                numbers = self._evaluate(genome, key.at(Purpose.EVALUATE, slots[row]))
+                numbers, outputs = self._evaluate(genome, key.at(Purpose.EVALUATE, slots[row]))
             except EvaluationError as error:
                 return CallFailure(
                     row, error.cause, f"{error}{self.scratch.clear(is_failure=True)}"
@@ -94,8 +97,10 @@ class Command(Caller):
             except OSError as error:
                 self.scratch.clear(is_failure=False)
                 return CallFailure(row, "exception", f"The program could not be run: {error}.")
-            values[row] = numbers if self.outputs > 1 else numbers[0]
-            self.scratch.clear(is_failure=not all(map(math.isfinite, numbers)))
+            into.values[row] = numbers if self.width > 1 else numbers[0]
+            into.put(row, outputs)
+            has_nan = any(np.isnan(outputs[key]) for key in self._needed)
+            self.scratch.clear(is_failure=has_nan or not np.isfinite(numbers).all())
         return None
 
     def after_kill(self, is_failure: bool) -> str:
@@ -105,14 +110,14 @@ class Command(Caller):
         if hasattr(self, "scratch"):
             self.scratch.close()
 
-    def _evaluate(self, genome: Array, key: Key) -> list[float]:
+    def _evaluate(self, genome: Array, key: Key) -> tuple[Floats, Outputs]:
         """Set up a scratch folder, run the program in it, and parse the values from its output."""
         folder = self.scratch.new_folder()
         for name, file in self.copies.items():
             (folder / name).parent.mkdir(parents=True, exist_ok=True)
             (shutil.copytree if file.is_dir() else shutil.copy)(file, folder / name)
-        if self.parser.file:  # a copied file of that name must not pass for the result
-            (folder / self.parser.file).unlink(missing_ok=True)
+        for name in self.reader.files:  # a copied file of that name must not pass for the result
+            (folder / name).unlink(missing_ok=True)
         values = self._values(genome, key)
         if self.template is None:
             text = json.dumps({"x": self.space.plain(genome)}) + "\n"
@@ -122,8 +127,8 @@ class Command(Caller):
         (folder / self.input).write_bytes(text.encode(errors="surrogateescape"))
         with (
             (folder / self.input).open("rb") as stdin,
-            (folder / _STDOUT).open("wb") as stdout,
-            (folder / _STDERR).open("wb") as stderr,
+            (folder / STDOUT).open("wb") as stdout,
+            (folder / STDERR).open("wb") as stderr,
         ):
             status = subprocess.call(
                 self.placeholders.fill_arguments(self.arguments, values),
@@ -135,27 +140,21 @@ class Command(Caller):
             )
         if status:
             last_output = (
-                tail_of(folder / _STDERR, 1000).strip() or tail_of(folder / _STDOUT, 1000).strip()
+                tail_of(folder / STDERR, 1000).strip() or tail_of(folder / STDOUT, 1000).strip()
             )
             quoted = f" Its last output:\n{last_output}" if last_output else ""
             raise EvaluationError(
                 "crash" if status < 0 else "exit-status",
                 f"The program {ending(status)}.{quoted}",
             )
-        if not (result := folder / (self.parser.file or _STDOUT)).is_file():
-            raise EvaluationError("bad-value", f"The program did not write {self.parser.file}.")
-        numbers = self.parser.values_in(output := tail_of(result), self.outputs)
-        if layout := self.parser.layout_of(output, self.outputs):
-            self._first_layout = self._first_layout or layout
-            layout.check(self._first_layout)
-        return numbers
+        return self.reader.read(folder)
 
     def _values(self, genome: Array, key: Key) -> dict[str, Any]:
         """Return the value of each placeholder for one evaluation."""
         return {
-            "x": self.space.cells(genome),
+            "x": self.space.placeholder_values(genome),
             "input": self.input,
-            "output": self.parser.file,
+            "output": self.reader.parser.file,
             "folder": str(self.folder),
             "ranks": self.context.ranks,
             "seed": 1 + key.value % (2**31 - 2),  # positive, and fits Fortran's default integer
@@ -183,7 +182,7 @@ class Command(Caller):
         # Path.is_file raises on an argument that is too long for a name, such as a whole script.
         is_file = os.path.isfile(path := self.folder / argument)
         name = os.path.normpath(argument)
-        if not is_file or os.path.isabs(name) or name in (self.input, self.parser.file):  # noqa: PTH117
+        if not is_file or os.path.isabs(name) or name in (self.input, *self.reader.files):  # noqa: PTH117
             return argument
         if name.startswith("..") or path.suffix.lower() in _SCRIPTS or os.access(path, os.X_OK):
             return str(path) if "." in argument or "/" in argument else argument

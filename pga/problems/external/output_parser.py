@@ -11,6 +11,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import AfterValidator, model_validator
 
 from pga.core.errors import InputError
+from pga.problems.expected import hint_for
 from pga.problems.external.match_layout import MatchLayout
 from pga.problems.objective import EvaluationError
 from pga.settings.base import Settings
@@ -61,9 +62,9 @@ class OutputParser(Settings):
 
     @model_validator(mode="after")
     def _check_consistency(self) -> Self:
-        if self.key is not None and self._format != "json":
+        if self.key is not None and self.method != "json":
             raise InputError('has no effect unless format = "json".', "key")
-        if (self.pattern is not None) != (self._format == "pattern"):
+        if (self.pattern is not None) != (self.method == "pattern"):
             raise InputError('goes with format = "pattern", and only with that.', "pattern")
         try:
             if self.pattern is not None and not re.compile(self.pattern).groups:
@@ -73,7 +74,8 @@ class OutputParser(Settings):
         return self
 
     @property
-    def _format(self) -> str:
+    def method(self) -> str:
+        """`format`, with its default filled in."""
         implied = "json" if self.key is not None else "pattern" if self.pattern else "last-number"
         return self.format or implied
 
@@ -86,7 +88,7 @@ class OutputParser(Settings):
     def may_shift(self, count: int) -> bool:
         """Tell whether `count` values are known only by their order, so that a gap moves them."""
         has_groups = self.pattern is not None and re.compile(self.pattern).groups > 1
-        return count > 1 and self._format != "json" and not has_groups
+        return count > 1 and self.method != "json" and not has_groups
 
     def layout_of(self, text: str, count: int) -> MatchLayout | None:
         """Describe the matches in `text`, if the pattern's one group gives several values."""
@@ -94,9 +96,18 @@ class OutputParser(Settings):
             return None
         return MatchLayout.of(text, list(re.finditer(self.pattern, text, re.MULTILINE)), count)
 
+    def all_values_in(self, text: str) -> list[float]:
+        """Extract every value from the output `text`: all numbers, all matches or a JSON list."""
+        if self.method == "json":
+            return _from_json(text, self.key, None)
+        if self.pattern is None:
+            return list(_numbers_from_last(text))[::-1]
+        matches = re.finditer(self.pattern, text, re.MULTILINE)
+        return [_only_number(word or "") for found in matches for word in found.groups()]
+
     def values_in(self, text: str, count: int) -> list[float]:
         """Extract `count` values from the output `text`, or raise an `EvaluationError`."""
-        if self._format == "json":
+        if self.method == "json":
             return _from_json(text, self.key, count)
         if self.pattern is None:
             values = list(islice(_numbers_from_last(text), count))[::-1]
@@ -161,28 +172,30 @@ def _as_float(found: re.Match[str]) -> float:
     return float(found["special"] or f"{found['digits']}e{exponent}")
 
 
-def _from_json(text: str, key: str | None, count: int) -> list[float]:
-    """Extract `count` numbers from the last JSON document in `text`, at the dotted path `key`."""
-    value = _last_document(text)
+def _from_json(text: str, key: str | None, count: int | None) -> list[float]:
+    """Extract `count` numbers, or all, from the last JSON document in `text`, at the path `key`."""
+    value = last_document(text)
     try:
-        for step in key.split(".") if key else ():
+        is_whole_name = isinstance(value, dict) and key in value
+        for step in [key] if key and is_whole_name else key.split(".") if key else ():
             value = value[int(step)] if isinstance(value, list) else value[step]
     except (LookupError, TypeError, ValueError):
-        raise _bad(f"JSON with no {shown(key)}") from None
+        hint = hint_for(step, value) if isinstance(value, dict) and value else ""
+        raise _bad(f"JSON with no {shown(key)}", hint) from None
     # An object with several members needs a key, because their order cannot be relied on.
     if not key and isinstance(value, dict) and len(value) == 1:
         (value,) = value.values()
-    parts = value if isinstance(value, list) and (count > 1 or not key) else [value]
+    parts = value if isinstance(value, list) and (count != 1 or not key) else [value]
     values = (
         parts if count == 1 else [x for p in parts for x in (p if isinstance(p, list) else [p])]
     )
-    if len(values) != count or not all(map(is_number, values)):
-        wanted = "a number" if count == 1 else f"a list of {count} numbers"
+    if count not in (None, len(values)) or not all(map(is_number, values)):
+        wanted = "a number" if count == 1 else f"a list of {count or 'only'} numbers"
         raise _bad(f"{shown(value)} where {wanted} should be. Name it with result.key")
     return [_only_number(str(each)) for each in values]
 
 
-def _last_document(text: str) -> Any:
+def last_document(text: str) -> Any:
     """Parse the whole text as JSON, or else the last array or object that starts a line."""
     with suppress(ValueError, RecursionError):
         return json.loads(text)
@@ -194,5 +207,5 @@ def _last_document(text: str) -> Any:
     raise _bad("no JSON")
 
 
-def _bad(what: str) -> EvaluationError:
-    return EvaluationError("bad-value", f"The program's output has {what}.")
+def _bad(what: str, hint: str = "") -> EvaluationError:
+    return EvaluationError("bad-value", f"The program's output has {what}. {hint}".rstrip())

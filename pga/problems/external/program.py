@@ -7,9 +7,10 @@ from typing import Annotated, Any, Self
 from pydantic import AfterValidator, PlainValidator, model_validator
 
 from pga.core.errors import InputError
+from pga.problems.comparisons import MOST_OUTPUTS, checked_name
 from pga.problems.external.output_parser import OutputParser, inside_scratch
 from pga.settings.base import Settings
-from pga.settings.types import Text, Whole, is_number, shown
+from pga.settings.types import Flag, Text, Whole, is_number, shown
 
 
 def _command(value: Any) -> tuple[str, ...]:
@@ -25,6 +26,41 @@ def _environment(value: Any) -> dict[str, str]:
     if not isinstance(value, Mapping) or any("=" in _word(name) or not name for name in value):
         raise InputError(f"must be a table of names and values, not {shown(value)}.")
     return {name: _word(each) for name, each in value.items()}
+
+
+class NamedOutput(OutputParser):
+    """Where and how to find one named output of a program."""
+
+    optional: Flag | None = None
+    """Whether the output is NaN if the program leaves it out. Left out: the evaluation fails."""
+
+
+def _outputs(value: Any) -> dict[str, NamedOutput]:
+    if isinstance(value, list | tuple):
+        value = {checked_name(name): {"key": name} for name in value}
+    if not isinstance(value, Mapping) or not value:
+        raise InputError(f"must be a table of patterns by their names, not {shown(value)}.")
+    if len(value) > MOST_OUTPUTS:
+        raise InputError(f"has more than {MOST_OUTPUTS:,} names.")
+    outputs, faults = {}, []
+    for name in map(checked_name, value):
+        try:
+            outputs[name] = _output(name, value[name])
+        except InputError as error:
+            faults += error.under(name).faults
+    if faults:
+        raise InputError(faults)
+    return outputs
+
+
+def _output(name: str, value: Any) -> NamedOutput:
+    if isinstance(value, NamedOutput):
+        return value
+    if not isinstance(value, str | Mapping):
+        raise InputError(f"must be a pattern, or a table like result, not {shown(value)}.")
+    output = NamedOutput(**{"pattern": value} if isinstance(value, str) else value)
+    output.check(1)
+    return output.changed(key=name) if output.method == "json" and not output.key else output
 
 
 def _word(value: Any) -> str:
@@ -48,6 +84,10 @@ class Program(Settings):
     result: OutputParser | None = None
     """Where to find the objective's value in the program's output. Left out: the last number on
     standard output."""
+    outputs: Annotated[dict[str, NamedOutput], PlainValidator(_outputs)] | None = None
+    """The program's named outputs: for each name a pattern, or a table like `result`. A list of
+    names takes them from JSON. Left out: if objectives or constraints are stated by name, all
+    numbers of the JSON object that the program writes."""
     files: tuple[Text, ...] | None = None
     """Files and folders that the program needs, which are copied into each scratch folder."""
     environment: Annotated[dict[str, str], PlainValidator(_environment)] | None = None

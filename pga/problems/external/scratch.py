@@ -11,11 +11,14 @@ from pga.core.errors import InputError
 class Scratch:
     """One evaluator's temporary folder, in which each evaluation gets a new, empty folder.
 
-    Up to `keep` folders of failed evaluations, over all ranks, are copied into `failed`.
+    Up to `keep` folders of failed evaluations, over all ranks, are copied into `failed`. With
+    `copy_to`, every folder is copied to that path instead.
     """
 
-    def __init__(self, base: Path | None, failed: Path | None, keep: int) -> None:
-        self.failed = failed
+    def __init__(
+        self, base: Path | None, failed: Path | None, keep: int, copy_to: Path | None = None
+    ) -> None:
+        self.failed, self.copy_to = failed, copy_to
         self.keep = keep if failed else 0
         try:
             self.root = Path(tempfile.mkdtemp(prefix="pga-", dir=base)).resolve()
@@ -33,7 +36,7 @@ class Scratch:
         """
         note = ""
         for folder in self.root.iterdir():
-            if is_failure and (place := self._claim_kept_folder()):
+            if place := self.copy_to or (self._claim_kept_folder() if is_failure else None):
                 with suppress(OSError):  # a full disk must not hide the failure itself
                     shutil.copytree(folder, place, symlinks=True, dirs_exist_ok=True)
                     note = f"\nIts folder is kept as {place}."

@@ -1,0 +1,148 @@
+"""Sorts what a function or a program gave into objectives, constraints, residuals and outputs."""
+
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass, field
+from difflib import get_close_matches
+from typing import Any
+
+import numpy as np
+
+from pga.core.arrays import Floats, nest
+from pga.core.errors import InputError
+from pga.core.failure import MISREAD
+from pga.core.formatting import counted
+from pga.core.outputs import NAMED, RESIDUALS, Outputs
+from pga.problems.comparisons import MOST_OUTPUTS, checked_name
+from pga.problems.objective import EvaluationError
+from pga.settings.types import shown
+
+# A message lists so many names at most.
+_MOST_LISTED = 12
+# Tables within tables are followed this far, which also ends one that holds itself.
+_DEEPEST = 8
+
+
+@dataclass
+class Expected:
+    """What each evaluation must give. Arrays here are for one genome, or have a row for each."""
+
+    objectives: int = 1
+    #: The objectives' names, if they have any.
+    names: tuple[str, ...] = ()
+    #: How many values of constraints follow the objectives' own.
+    constraints: int = 0
+    #: The outputs that the constraints name.
+    compared: tuple[str, ...] = ()
+    #: Whether residuals stand in place of the objective's value, or how many do.
+    residuals: bool | int = False
+
+    _seen_names: set[str] = field(default_factory=set)
+    _seen_residuals: int = 0
+
+    @property
+    def count(self) -> int:
+        """The number of values: those of the objectives, and then those of constraints."""
+        return self.objectives + self.constraints
+
+    @property
+    def needed(self) -> tuple[str, ...]:
+        """The outputs without which a genome cannot be ranked."""
+        return tuple(dict.fromkeys(self.names + self.compared))
+
+    @property
+    def is_plain(self) -> bool:
+        """Whether `count` numbers are enough, and are taken as they are."""
+        return not (self.names or self.compared or self.residuals)
+
+    def accepts(self, width: int) -> bool:
+        """Tell whether `width` is a right number of values that are given in order."""
+        if (own := width - self.constraints) and self.residuals:
+            return own > 0 if self.residuals is True else own == self.residuals
+        return not self.residuals and own in (self.objectives, 0 if self.names else self.objectives)
+
+    def sort(self, numbers: Floats, named: dict[str, Floats]) -> tuple[Floats, Outputs]:
+        """Return the values and the outputs, given an accepted count of `numbers` in order."""
+        outputs, own = {}, numbers.shape[-1] - self.constraints
+        if self.residuals:
+            outputs[RESIDUALS] = self._checked_residuals(numbers[..., :own])
+            numbers = np.concatenate([_sum_of_squares(numbers[..., :own]), numbers[..., own:]], -1)
+        if own:
+            named = self._labelled(numbers, named)
+        for name in self.needed:
+            if name not in named:
+                raise EvaluationError("bad-value", missing_output(name, named))
+        if not own:
+            numbers = np.concatenate([np.stack([named[n] for n in self.names], -1), numbers], -1)
+        if not self._seen_names.issuperset(named):
+            self._check_names(named)
+        return numbers, nest(NAMED, named) | outputs
+
+    def _labelled(self, numbers: Floats, named: dict[str, Floats]) -> dict[str, Floats]:
+        """Add the objectives that were given in order to the `named` outputs."""
+        labelled = {name: numbers[..., index] for index, name in enumerate(self.names)}
+        for name in labelled.keys() & named.keys():
+            if not np.array_equal(labelled[name], named[name], equal_nan=True):
+                raise EvaluationError(
+                    "bad-value",
+                    f"The objective gave a value, and an output {shown(name)} that differs from "
+                    "it. To optimise that output, give only named outputs.",
+                )
+        return labelled | named
+
+    def _checked_residuals(self, residuals: Floats) -> Floats:
+        """Refuse a change in the number of residuals, since a shorter vector would seem better."""
+        count = residuals.shape[-1]
+        if np.isfinite(residuals).all():
+            self._seen_residuals = self._seen_residuals or count
+            if count != self._seen_residuals:
+                raise EvaluationError(
+                    MISREAD,
+                    f"The objective gave {counted(count, 'residual')}, and earlier "
+                    f"{self._seen_residuals:,}, so their sums cannot be compared. Set "
+                    "problem.residuals to the right number, and any other fails its evaluation.",
+                )
+        return residuals
+
+    def _check_names(self, names: Iterable[str]) -> None:
+        try:
+            seen = self._seen_names | set(map(checked_name, names))
+        except InputError as error:
+            raise EvaluationError("bad-value", f"Among the objective's outputs, {error}") from None
+        if len(seen) > MOST_OUTPUTS:
+            raise EvaluationError(
+                MISREAD, f"The objective's outputs have more than {MOST_OUTPUTS:,} different names."
+            )
+        self._seen_names = seen
+
+
+def _sum_of_squares(residuals: Floats) -> Floats:
+    """Sum the squares strictly in order, so that the last bit depends on no other row."""
+    with np.errstate(over="ignore"):
+        return np.cumsum(residuals * residuals, axis=-1)[..., -1:]
+
+
+def members(table: Mapping[Any, Any], depth: int = _DEEPEST) -> Iterator[tuple[str, Any]]:
+    """Yield a table's names and values. Those of an inner table are named as in "fit.error"."""
+    for name, value in table.items():
+        if type(value) is not float and isinstance(value, Mapping) and depth:
+            yield from ((f"{name}.{inner}", each) for inner, each in members(value, depth - 1))
+        else:
+            yield str(name), value
+
+
+def missing_output(name: str, known: Iterable[str]) -> str:
+    """Say that the objective gave no output of this name, and what may have been meant."""
+    return f"The objective gave no output {shown(name)}. {hint_for(name, known)}".rstrip()
+
+
+def hint_for(name: str, known: Iterable[str]) -> str:
+    """Suggest the one of the `known` names that is closest to `name`, or list them."""
+    folded = {each.casefold(): each for each in known}
+    if any(sign in name for sign in "+*^(") or " - " in name or " / " in name:
+        return "A constraint does no arithmetic: make that an output, or use inequalities."
+    if close := get_close_matches(name.casefold(), folded, n=1):
+        return f"Did you mean {shown(folded[close[0]])}?"
+    if not folded:
+        return "It gave no outputs by name."
+    more = ", ..." if len(folded) > _MOST_LISTED else "."
+    return f"There are {', '.join(map(shown, list(folded.values())[:_MOST_LISTED]))}{more}"

@@ -1,0 +1,65 @@
+"""Ranks evaluations that are already made by a problem's present objectives and constraints."""
+
+import numpy as np
+
+from pga.core.arrays import Array, Floats, Ints, nest
+from pga.core.outputs import NAMED, Outputs
+from pga.core.random import Key
+from pga.problems.constraints import Constrained, ConstraintSet
+from pga.problems.objective import Caller, Objective
+from pga.problems.problem import Problem
+from pga.problems.readings import Readings
+from pga.spaces.space import Space
+
+
+class _Recorded(Caller):
+    """Gives the recorded values and outputs of the rows whose numbers are passed as slots."""
+
+    def __init__(self, values: Floats, outputs: Outputs) -> None:
+        self.values, self.outputs, self.width = values, outputs, values.shape[1]
+
+    def call(self, genomes: Array, slots: Ints, key: Key, into: Readings) -> None:
+        into.values[:] = self.values[slots].reshape(into.values.shape)
+        into.put_all({name: column[slots] for name, column in self.outputs.items()})
+
+
+def rescore(
+    problem: Problem,
+    space: Space,
+    genomes: Array,
+    named: dict[str, Floats],
+    values: Floats | None = None,
+    unnamed: Outputs | None = None,
+) -> tuple[Floats, Outputs]:
+    """Return the fitness and outputs that a resolved `problem` gives, without calling any code.
+
+    `named` has the outputs by their names. `values` has a column for each objective, in the user's
+    sign, and is used for those that are not in `named`. `unnamed` has the values of the constraints
+    that have no names, under INEQUALITIES and EQUALITIES. Fitness is NaN where any is unknown.
+    """
+    count, objectives, unknown = (
+        len(genomes),
+        problem.objectives or 1,
+        np.full(len(genomes), np.nan),
+    )
+    own = (
+        [unknown] * objectives
+        if values is None
+        else list(np.reshape(values, (count, objectives)).T)
+    )
+    if names := problem.objective_names:
+        named = dict(zip(names, own, strict=True)) | named
+        own = [named[name] for name in names]
+    named = named | {name: unknown for name in problem.expected(space).needed if name not in named}
+    sets = []
+    for each in problem.constraint_sets:
+        columns = list((unnamed or {}).get(each.key, unknown[:, None]).T) if each.source else []
+        sets.append(ConstraintSet(each.comparisons, len(columns), each.tolerance))
+        own += columns
+    caller: Caller = _Recorded(np.column_stack(own), nest(NAMED, named))
+    if sets:
+        caller.is_all_or_nothing = problem.vectorized
+        caller = Constrained(caller, space, objectives, sets)
+    objective = Objective(caller, problem.sign, "worst")
+    fitness, _, outputs = objective.evaluate(genomes, np.arange(count), Key(0))
+    return fitness, outputs

@@ -1,0 +1,147 @@
+"""Reads what a user's Python function returned: numbers in order, a dict of outputs, or both."""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from pga.core.arrays import Floats
+from pga.core.outputs import RESIDUALS, Outputs
+from pga.io.progress_log import log
+from pga.problems.expected import Expected, members
+from pga.problems.objective import EvaluationError
+from pga.problems.values import as_row, as_table, described
+from pga.settings.types import shown
+
+_UNDECLARED = " Declare any others with problem.objectives, inequalities or equalities."
+_UNNAMED = " Say which of its outputs to optimise, as in objectives = [{}]."
+_BOOLEANS = (
+    "Warning: a constraint is true or false, and true counts as 1, which is broken. A number, such "
+    "as x[0] - 1 for x[0] ≤ 1, would tell the search how far off it is."
+)
+_NOT_KEPT = "Warning: the output %s is not kept, since it is not one number%s but %s."
+_WRONG_AXIS = (
+    "Warning: the calls of a vectorised function have as many rows as columns, so a result along "
+    "the wrong axis would go unnoticed. It must have a row for each genome; pga check tests that."
+)
+# A search whose first calls are all square will probably make no other kind.
+_SQUARE_CALLS = 5
+
+
+class Converter:
+    """Converts the results of one function to arrays, and warns once of each doubtful habit.
+
+    With `rows`, a result is that of a vectorised call, and an array has a row for each genome.
+    """
+
+    def __init__(self, genes: int) -> None:
+        self._genes = genes
+        self._warned: set[str] = set()
+        self._square_calls = 0.0
+
+    def numbers(self, given: Any, rows: int | None, has_constraints: bool) -> Floats | None:
+        """Convert numbers that are given in order. Return None if they are not all numbers."""
+        for booleans in (False, True) if has_constraints else (True,):
+            numbers = as_row(given, booleans) if rows is None else as_table(given, rows, booleans)
+            if numbers is not None:
+                if booleans and has_constraints:
+                    self.warn(_BOOLEANS)
+                if rows and self._square_calls < _SQUARE_CALLS:
+                    self._note_shape(rows, numbers.shape[1])
+                return numbers
+        return None
+
+    def warn(self, message: str, *details: str) -> None:
+        """Log a warning, unless it has been given."""
+        if message not in self._warned:
+            self._warned.add(message)
+            log.warning(message, *details)
+
+    def _note_shape(self, rows: int, columns: int) -> None:
+        """Count the calls whose shape hides a wrong axis, until there is one that would show it."""
+        is_square = rows > 1 and rows in (self._genes, columns)
+        self._square_calls += 1 if is_square else math.inf
+        if self._square_calls == _SQUARE_CALLS:
+            self.warn(_WRONG_AXIS)
+
+
+class ResultReader(Converter):
+    """Turns the objective's results into values and outputs, or fails the evaluation."""
+
+    def __init__(self, genes: int, expected: Expected) -> None:
+        super().__init__(genes)
+        self.expected, self._is_plain = expected, expected.is_plain
+
+    def read(self, given: Any, rows: int | None = None) -> tuple[Floats, Outputs]:
+        """Return the `expected.count` values, and the outputs."""
+        ordered, table = self._parts(given)
+        if table is not None and not len(ordered):
+            numbers: Floats | None = np.empty(0 if rows is None else (rows, 0))
+        else:
+            value = given if table is None else ordered[0] if len(ordered) == 1 else ordered
+            numbers = self.numbers(value, rows, self.expected.constraints > 0)
+        if numbers is not None and table is None and self._is_plain:
+            if numbers.shape[-1] == self.expected.count:
+                return numbers, {}
+        elif numbers is not None and self.expected.accepts(numbers.shape[-1]):
+            return self.expected.sort(numbers, self._named(table or {}, rows))
+        raise self._refusal(given, numbers, table, rows)
+
+    def _parts(self, given: Any) -> tuple[tuple[Any, ...], Mapping[Any, Any] | None]:
+        """Split a result that has a dict of outputs into what precedes that, and the dict."""
+        if isinstance(given, tuple | list) and given and _is_table(given[-1]):
+            return tuple(given[:-1]), given[-1]
+        if not _is_table(given):
+            return (), None
+        if self.expected.residuals and RESIDUALS in given:
+            return (given[RESIDUALS],), {k: v for k, v in given.items() if k != RESIDUALS}
+        return (), given
+
+    def _named(self, table: Mapping[Any, Any], rows: int | None) -> dict[str, Any]:
+        """Convert the outputs to numbers. Any other is left out, unless it is needed."""
+        named = {}
+        for name, value in members(table):
+            if (number := _one_number(value, rows)) is not None:
+                named[name] = number
+                continue
+            each = "" if rows is None else " for each row"
+            if name in self.expected.needed:
+                message = f"The output {shown(name)} must be one number{each}, not "
+                raise EvaluationError("bad-value", f"{message}{described(value)}.")
+            self.warn(_NOT_KEPT, shown(name), each, described(value))
+        return named
+
+    def _refusal(
+        self, given: Any, numbers: Floats | None, table: Mapping[Any, Any] | None, rows: int | None
+    ) -> EvaluationError:
+        expected, hint = self.expected, ""
+        if expected.residuals:
+            count = "a vector of" if expected.residuals is True else f"{expected.residuals:,}"
+            more = f" and then {expected.constraints} more numbers" if expected.constraints else ""
+            wanted = f"{count} residuals{more}"
+        else:
+            wanted = "one real number" if expected.count == 1 else f"{expected.count} real numbers"
+            if numbers is not None and numbers.shape[-1] > expected.count:
+                hint = _UNDECLARED
+            elif table is given and table and not expected.names:
+                hint = _UNNAMED.format(shown(str(next(iter(table)))))
+        wanted += "" if rows is None else " for each row"
+        message = f"The objective must return {wanted}, not {described(given)}.{hint}"
+        return EvaluationError("bad-value", message)
+
+
+def _is_table(given: Any) -> bool:
+    return type(given) not in (float, np.float64, np.ndarray, tuple) and isinstance(given, Mapping)
+
+
+def _one_number(value: Any, rows: int | None) -> Floats | float | None:
+    """Convert one output, of which None is an unknown value. Return None if it is no number."""
+    if rows is None:
+        if isinstance(value, float) or value is None:
+            return math.nan if value is None else value
+        return row[0] if (row := as_row(value)) is not None and len(row) == 1 else None
+    if value is None:
+        return np.full(rows, np.nan)
+    table = as_table(value, rows)
+    return table[:, 0] if table is not None and table.shape[1] == 1 else None
