@@ -49,6 +49,7 @@ TABLES = {
         "until": [30, 0, 0],
         "width": 4,
     },
+    "noisy": {"kind": "noisy", "algorithm": {"kind": "ga", "population": 10}, "budget": 80},
     "nsga2": {"kind": "nsga2", "population": 15},
     "moead": {"kind": "moead", "population": 15, "neighbours": 5},
     "mo-cmaes": {"kind": "mo-cmaes", "population": 6},

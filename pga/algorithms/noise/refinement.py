@@ -35,6 +35,8 @@ _FIRST_LIMIT, _EVALUATIONS_A_GENE = 0.4, 40
 _DESCENDING, _FORGETTING = 0.25, 0.8
 # The average weighs a generation by its number to the power of one less than this.
 _RECENCY = 3
+# An average of fewer generations is no better than the best individual.
+_FEWEST_AVERAGED = 6
 
 
 class Progress(NamedTuple):
@@ -131,6 +133,11 @@ class Refinement(NamedTuple):
         genomes = space.full_genomes(points)
         space.repair(genomes, np.arange(2), Key(0))
         return genomes
+
+    @property
+    def has_settled(self) -> bool:
+        """Whether the average has enough generations to be preferred to other genomes."""
+        return self.progress.averaged >= _FEWEST_AVERAGED
 
     @property
     def _maturity(self) -> float:

@@ -104,7 +104,7 @@ class Noisy(Wrapper):
         elif kind == _REFINE:
             memory = _after_refining(state, part, fitness, counts)
         elif kind == _COMPARE:
-            candidates, is_refined = part.memory["candidates"], _refinement(state) is not None
+            candidates, is_refined = part.memory["candidates"], _settled(state) is not None
             memory["winner"] = candidates[winner(fitness, len(candidates), is_refined)]
         else:
             memory.pop("winner", None)
@@ -137,6 +137,11 @@ def _counts(state: State) -> NoiseCounts:
 
 def _refinement(state: State) -> Refinement | None:
     return Refinement.of(unnest("refinement", state.memory))
+
+
+def _settled(state: State) -> Refinement | None:
+    refinement = _refinement(state)
+    return refinement if refinement and refinement.has_settled else None
 
 
 def _new_refinement(state: State) -> Refinement:
@@ -180,7 +185,7 @@ def _after_refining(state: State, part: Batch, fitness: Floats, counts: NoiseCou
 def _candidates(state: State, count: int) -> Array:
     """Return up to `count` different genomes that may be the best, the likeliest first."""
     genomes = _elite(state).genomes
-    if refinement := _refinement(state):
+    if refinement := _settled(state):
         # The luckiest individuals seldom beat these two, and would take evaluations from them.
         genomes = np.vstack([refinement.candidates(cast(Box, state.space)), genomes[:2]])
     return genomes[np.sort(np.unique(genomes, axis=0, return_index=True)[1])[:count]]
