@@ -61,11 +61,13 @@ class Options(TypedDict, total=False):
     file: FilePath | None
     capacity: float | None
     column: str | None
-    objectives: int | None
+    objectives: int | Sequence[str] | None
+    constraints: Sequence[str] | None
     direction: Sequence[str] | None
     inequalities: Callable[..., Any] | str | int | None
     equalities: Callable[..., Any] | str | int | None
     tolerance: float | None
+    residuals: bool | int | None
     vectorized: bool
     block: int | None
     noisy: bool
@@ -79,6 +81,7 @@ class Options(TypedDict, total=False):
     template: FilePath | None
     input: str | None
     result: SettingsDict | None
+    outputs: Mapping[str, str | SettingsDict] | Sequence[str] | None
     files: Sequence[FilePath] | None
     environment: Mapping[str, str] | None
     scratch: FilePath | None
@@ -171,9 +174,12 @@ def minimize(
         The heading of the column that the built-in "regression" predicts. Left out: "y" if
         the file has that column and no "z", and otherwise the last column.
     objectives : int ≥ 1, ≤ 32, optional
-        The number of objectives, which is how many values the function returns before any
-        constraints. Left out: as many as there are directions, or a built-in's usual
-        number.
+        The names of the outputs to optimise, as a list; or the number of values that the
+        function returns before any constraints. Left out: as many as there are directions,
+        or a built-in's usual number.
+    constraints : list, optional
+        Limits on outputs or parameters, as in ["gain >= 30", "3 <= vce <= 9", "ratio ==
+        2"]. They are parsed, and never executed.
     inequalities : int or str or function, optional
         Constraints whose values must all be 0 or less. Give a function of the genome that
         returns them, or the number of such values that the objective returns after its own.
@@ -182,7 +188,11 @@ def minimize(
         genome that returns them, or the number of such values that the objective returns
         after its own and any inequalities.
     tolerance : float ≥ 0, optional
-        How far from 0 the value of an equality constraint may be. Left out: 1e-4.
+        How far from 0 the value of an equality constraint may be. For one in `constraints`,
+        it is a share of the limit. Left out: 1e-4.
+    residuals : bool or int, optional
+        Whether the objective returns a vector, whose sum of squares is minimised. A number
+        in place of true says how long the vector must be.
     vectorized : bool, default False
         Whether the objective takes a matrix, with one genome in each row, and returns a
         value for each row.
@@ -222,6 +232,10 @@ def minimize(
     result : dict, optional
         Where to find the objective's value in the program's output. Left out: the last
         number on standard output.
+    outputs : dict, optional
+        The program's named outputs: for each name a pattern, or a table like `result`. A
+        list of names takes them from JSON. Left out: if objectives or constraints are
+        stated by name, all numbers of the JSON object that the program writes.
     files : list, optional
         Files and folders that the program needs, which are copied into each scratch folder.
     environment : dict, optional

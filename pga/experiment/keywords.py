@@ -41,7 +41,6 @@ _HINTS = {
         "bounds dimensions search_space lb ub xl xu"
     ),
     "Use seed.": "random_state rng random_seed",
-    "Use inequalities, whose values must be 0 or less, and equalities.": "constraints",
     "Use progress.": "disp verbose verbosity show_progress_bar quiet",
     "Use initial, a list of genomes, or x0.": "init initial_guess",
     "Use a space of pga.Integer or pga.Mixed.": "integrality",

@@ -187,7 +187,7 @@ def test_a_cancelled_evaluation_is_interrupted_and_never_reported():
     class Sleeper:
         def evaluate(self, genomes, slots, key):
             time.sleep(genomes.item())
-            return np.zeros(1), []
+            return np.zeros(1), [], {}
 
     local_evaluator = LocalEvaluator(Sleeper(), 0, MessageThread())
     local_evaluator.tasks += [
