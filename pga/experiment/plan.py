@@ -154,6 +154,8 @@ def make_plan(given: Experiment, layout: Layout, rank: int, has_callback: bool =
         objective = problem.load(
             experiment.space, CommandContext(parallel.ranks_per_evaluation, layout.failed)
         )
+    if objective.noisy and not problem.noisy:  # which only loading the objective could tell
+        experiment = resolved(given, layout, takes_rng=True)
     with in_table("parallel"):
         parallel.check(
             placement, layout.nodes, objective.caller.takes_comm or bool(problem.command)

@@ -21,8 +21,7 @@ from pga.experiment.experiment import Experiment
 from pga.experiment.memory import memory_needed
 from pga.experiment.plan import Plan, agree_on_experiment, agree_on_plan
 from pga.problems.external.match_layout import GROUP_EACH
-from pga.problems.external.output_parser import OutputParser
-from pga.problems.problem import Problem
+from pga.problems.objective import Caller
 from pga.runtime.warmup import advance_on_random_fitness, warm_up
 from pga.runtime.wiring import open_objective
 from pga.settings.types import option_seconds
@@ -100,7 +99,7 @@ def _report(plan: Plan, walltime: float | None) -> CheckReport:
         expected_seconds=_expected_seconds(plan, evaluation),
         affordable_evaluations=plan.allocation.affordable_evaluations(timing),
         useful_workers=useful_workers(busiest, evaluation, MESSAGE_SECONDS),
-        advice=trouble + _parser_advice(plan.experiment.problem) + advise(plan, timing),
+        advice=trouble + _parser_advice(plan.objective.caller) + advise(plan, timing),
     )
 
 
@@ -125,12 +124,12 @@ def _time_evaluation(plan: Plan) -> tuple[Floats, float, list[str]]:
     return value_of(fitness[0], objective.sign), seconds, trouble
 
 
-def _parser_advice(problem: Problem) -> list[str]:
+def _parser_advice(caller: Caller) -> list[str]:
     """Warn of a program whose values are told apart only by their order."""
-    if not problem.command or not (problem.result or OutputParser()).may_shift(problem.outputs):
+    if not (count := caller.shifting_values):
         return []
     return [
-        f"The program's last {problem.outputs} values are taken in order. If it ever leaves one "
+        f"The program's last {count} values are taken in order. If it ever leaves one "
         f"out, others may be taken in its place. {GROUP_EACH}"
     ]
 
