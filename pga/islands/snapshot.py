@@ -101,6 +101,13 @@ def fitness_in(arrays: Arrays, group: str, sign: Value) -> Floats:
     return fitness_of(arrays[f"{group}/fitness"], violation, sign)
 
 
+def outputs_in(arrays: Arrays, sign: Value) -> Population | None:
+    """Return the individuals whose outputs an island in the run file has, with those as traits."""
+    if not (stored := unnest("outputs", arrays)):
+        return None
+    return BestOutputs.from_arrays(stored | {"fitness": fitness_in(arrays, "outputs", sign)}).known
+
+
 def _with_fitness(arrays: Arrays) -> list[str]:
     """List the groups that hold fitness, other than an algorithm's memory and traits."""
     groups = (name.removesuffix("/fitness") for name in arrays if name.endswith("/fitness"))

@@ -8,36 +8,50 @@ import numpy as np
 from pga.core.arrays import Arrays, Value
 from pga.core.dominance import compromise, undominated
 from pga.core.ordering import value_of, violation_of
+from pga.core.outputs import named
 from pga.core.population import Population
-from pga.islands.snapshot import fitness_in
-from pga.spaces.space import Space
+from pga.islands.best_outputs import BestOutputs
+from pga.islands.snapshot import fitness_in, outputs_in
+from pga.problems.criteria import ConstraintValues, Criteria
 
 
 class BestSoFar:
     """Collects the best individual, or the non-dominated front, of all islands.
 
-    The islands' snapshots are added one at a time, in island order. Between equal best values, the
-    one found in the earlier generation wins, and then the island that was added first.
+    The islands' snapshots are added one at a time, in island order. Between equal best values, an
+    island that knows the outputs wins, then the earlier generation, and then the earlier island.
     """
 
-    def __init__(self, space: Space, sign: Value) -> None:
-        self.space, self.sign = space, sign
+    def __init__(self, criteria: Criteria, sign: Value) -> None:
+        self.criteria, self.sign = criteria, sign
+        #: The best individual or the front, with their outputs as traits.
         self.population: Population | None = None
-        self._best = math.inf, 0
+        self._best = math.inf, True, 0
+        self._outputs = BestOutputs()
 
     def add(self, arrays: Arrays) -> None:
         """Merge in one island's snapshot, whose arrays are laid out as in the run file."""
+        known = outputs_in(arrays, self.sign)
         if "best/genome" in arrays:
             fitness = fitness_in(arrays, "best", self.sign)
-            if (best := (float(fitness), int(arrays["counters"]["found"]))) < self._best:
-                self._best = best
-                self.population = Population(arrays["best/genome"][None].copy(), fitness[None])
+            own = Population(arrays["best/genome"][None], fitness[None])
+            own = known if known and known.fitness.item() == fitness else own
+            if (
+                best := (float(fitness), not own.traits, int(arrays["counters"]["found"]))
+            ) < self._best:
+                self._best, self.population = best, own.take(np.arange(1))
         elif np.ndim(self.sign) and "population/genomes" in arrays:
             own = Population(
                 arrays["population/genomes"], fitness_in(arrays, "population", self.sign)
             )
-            pool = Population.join([self.population, own]) if self.population else own
-            self.population = pool.take(undominated(pool.fitness))
+            pool = (
+                Population.join([self.population.without_traits(), own]) if self.population else own
+            )
+            front = pool.take(undominated(pool.fitness))
+            if known:
+                self._outputs.add(known)
+            self._outputs.keep_only(front)
+            self.population = Population(front.genomes, front.fitness, self._outputs.of(front))
 
     def to_json(self) -> dict[str, Any]:
         """Return the summary's field `best` and, with several objectives, its field `front`."""
@@ -46,12 +60,34 @@ class BestSoFar:
             return {"best": missing} | ({"front": []} if np.ndim(self.sign) else {})
         row = compromise(population.fitness) if np.ndim(self.sign) else 0
         violation = violation_of(population.fitness[row]).item(0)
-        members = [
-            {"fitness": None if violation else values.tolist(), "x": self.space.plain(genome)}
-            for genome, values in zip(
-                population.genomes, value_of(population.fitness, self.sign), strict=True
-            )
-        ]
+        members = [self._member(population, number) for number in range(len(population))]
         best = members[row] | {"feasible": not violation, "violation": violation}
+        if constraints := self.criteria.constraints(population.traits, population.genomes):
+            best["constraints"] = [constraint_json(each, row) for each in constraints]
         front = [] if violation else members
         return {"best": best} | ({"front": front} if np.ndim(self.sign) else {})
+
+    def _member(self, population: Population, row: int) -> dict[str, Any]:
+        fitness = population.fitness[row]
+        member = {
+            "fitness": None
+            if violation_of(fitness).any()
+            else value_of(fitness, self.sign).tolist(),
+            "x": self.criteria.space.plain(population.genomes[row]),
+        }
+        outputs = {name: finite(values[row]) for name, values in named(population.traits).items()}
+        return member | ({"outputs": outputs} if outputs else {})
+
+
+def constraint_json(constraint: ConstraintValues, row: int) -> dict[str, Any]:
+    """Describe how one genome stands with a constraint, as `best.constraints` does."""
+    return {
+        "constraint": constraint.label,
+        **{name: finite(getattr(constraint, name)[row]) for name in ("value", "limit", "slack")},
+        "met": bool(constraint.is_met[row]),
+    }
+
+
+def finite(value: float) -> float | None:
+    """Return a number for JSON, which has no NaN and no infinity."""
+    return float(value) if math.isfinite(value) else None

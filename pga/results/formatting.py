@@ -9,7 +9,7 @@ from pga.experiment.experiment import kinds_in
 
 Rows = list[tuple[str, str]]
 
-_GENES_SHOWN = 8
+_GENES_SHOWN, _OUTPUTS_SHOWN, _CONSTRAINTS_SHOWN = 8, 20, 12
 
 
 def summary_rows(
@@ -31,6 +31,7 @@ def summary_rows(
         is_draw = "estimate" in summary and best["feasible"]
         caveat = ", the luckiest single draw of a noisy objective" if is_draw else ""
         rows += [("best", best_text(best) + caveat), ("x", _genome(best["x"]))]
+        rows += outputs_rows(best)
     if estimate := summary.get("estimate"):
         rows += [("estimate", _estimate(estimate)), ("at", _genome(estimate["x"]))]
     if "front" in summary:
@@ -67,6 +68,23 @@ def best_text(best: dict[str, Any], digits: int = 12) -> str:
     return f"none is feasible; the least violation is {best['violation']:.6g}"
 
 
+def outputs_rows(best: dict[str, Any]) -> Rows:
+    """Return a line of the outputs in the summary's field `best`, and one for each constraint.
+
+    Of very many constraints, it shows the broken ones and those with the least slack.
+    """
+    outputs = [f"{name} = {_number(value)}" for name, value in best.get("outputs", {}).items()]
+    if len(outputs) > _OUTPUTS_SHOWN:
+        outputs[_OUTPUTS_SHOWN:] = [f"... {len(outputs)} outputs"]
+    constraints, rest = best.get("constraints", []), []
+    if len(constraints) > _CONSTRAINTS_SHOWN:
+        rest = [f"... {len(constraints)} constraints"]
+        constraints = sorted(constraints, key=lambda each: (each["met"], each["slack"] or 0.0))
+    lines = [*map(_constraint, constraints[:_CONSTRAINTS_SHOWN]), *rest]
+    rows = [("outputs", ", ".join(outputs))] if outputs else []
+    return rows + [("" if number else "constraints", line) for number, line in enumerate(lines)]
+
+
 def as_text(rows: Rows) -> str:
     return "\n".join(f"{name:<12} {text}" for name, text in rows)
 
@@ -74,6 +92,17 @@ def as_text(rows: Rows) -> str:
 def as_html(rows: Rows) -> str:
     row = '<tr><th style="text-align:left">{}</th><td style="text-align:left">{}</td></tr>'
     return f"<table>{''.join(row.format(*map(escape, each)) for each in rows)}</table>"
+
+
+def _number(value: float | None) -> str:
+    return "none" if value is None else f"{value:.6g}"
+
+
+def _constraint(constraint: dict[str, Any]) -> str:
+    label, slack, is_met = constraint["constraint"], constraint["slack"], constraint["met"]
+    if slack is None:
+        return f"{label}: {'does not apply' if is_met else 'unknown'}"
+    return f"{label}: met, with slack {slack:.3g}" if is_met else f"{label}: broken by {-slack:.3g}"
 
 
 def _estimate(estimate: dict[str, Any]) -> str:

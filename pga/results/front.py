@@ -1,7 +1,7 @@
 """The Pareto front of a run with several objectives, and its quality indicators."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -29,6 +29,8 @@ class Front:
         The members' genomes: a matrix with a row for each or, in a mixed or tree space, a list.
     direction : str or sequence of str
         "minimize" or "maximize", for all objectives or for each.
+    outputs : list of dict
+        Each member's named outputs.
 
     Examples
     --------
@@ -44,6 +46,7 @@ class Front:
     fitness: Floats
     x: Any = None
     direction: str | Sequence[str] = "minimize"
+    outputs: list[dict[str, float]] = field(default_factory=list, repr=False)
 
     def __len__(self) -> int:
         return len(self.fitness)

@@ -44,6 +44,11 @@ class Result:
         Whether `x` meets the constraints. If not, it is the genome that violates them least.
     violation : float
         By how much `x` violates the constraints.
+    outputs : dict
+        The named outputs of `x`, with NaN for one that is not finite.
+    constraints : list of dict
+        For each constraint at `x`: its text as `constraint`, its `value` and `limit`, its `slack`
+        (how far the value is within the limit; negative beyond it), and whether it is `met`.
     front : Front or None
         With several objectives, the feasible, non-dominated individuals of all islands.
     estimate : Estimate or None
@@ -130,6 +135,8 @@ class Result:
     fitness: Any
     feasible: bool
     violation: float
+    outputs: dict[str, float]
+    constraints: list[dict[str, Any]] = field(repr=False)
     front: Front | None = field(repr=False)
     estimate: Estimate | None = field(repr=False)
     fingerprint: str
@@ -203,7 +210,9 @@ class Result:
             values = np.reshape([each["fitness"] for each in members], (-1, objectives))
             points = _points([each["x"] for each in members], settings)
             direction = settings["problem"]["direction"]
-            front = Front(values, points, direction)
+            front = Front(
+                values, points, direction, [_with_nan(each.get("outputs", {})) for each in members]
+            )
         if (abs(front.fitness if front is not None else fitness) == WORST_FEASIBLE).any():
             log.warning(_AT_THE_LIMIT)
         return cls(
@@ -213,6 +222,8 @@ class Result:
             fitness=fitness if objectives > 1 else fitness.item(),
             feasible=best["feasible"],
             violation=math.nan if best["violation"] is None else best["violation"],
+            outputs=_with_nan(best.get("outputs", {})),
+            constraints=list(map(_with_nan, best.get("constraints", ()))),
             front=front,
             estimate=_estimate(summary.get("estimate"), settings),
             _summary=summary,
@@ -226,8 +237,12 @@ class Result:
 def _estimate(fields: dict[str, Any] | None, settings: dict[str, Any]) -> Estimate | None:
     if fields is None:
         return None
-    unknown = {name: math.nan for name, value in fields.items() if value is None}
-    return Estimate(**fields | unknown | {"x": _points([fields["x"]], settings)[0]})
+    return Estimate(**_with_nan(fields) | {"x": _points([fields["x"]], settings)[0]})
+
+
+def _with_nan(fields: dict[str, Any]) -> dict[str, Any]:
+    """Replace JSON's nulls by NaN."""
+    return {name: math.nan if value is None else value for name, value in fields.items()}
 
 
 def _points(genomes: list[Any], settings: dict[str, Any]) -> Any:

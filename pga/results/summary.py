@@ -10,6 +10,7 @@ from pga.core.arrays import Arrays
 from pga.core.failure import START_ANEW
 from pga.experiment.plan import Plan
 from pga.islands.reasons import FAILED, FINISHES, PAUSES
+from pga.problems.criteria import Criteria
 from pga.results.best import BestSoFar
 from pga.results.estimate import BestEstimate
 from pga.scheduling.scheduler import TimeUsage
@@ -58,7 +59,8 @@ class SummaryBuilder:
         self.generations = self.evaluations = 0
         self.failures: Counter[str] = Counter()
         self._digest = hashlib.sha256()
-        self._best = BestSoFar(plan.experiment.space, plan.objective.sign)
+        settings = {"problem": plan.experiment.problem.to_table(), "space": plan.experiment.space}
+        self._best = BestSoFar(Criteria.of(settings), plan.objective.sign)
         self._estimate = None
         if plan.objective.noisy and plan.objective.objectives == 1:
             self._estimate = BestEstimate(plan.experiment.space, float(plan.objective.sign))
