@@ -59,6 +59,11 @@ class Box(Space):
         return np.full(self.width, bounds.GeneType.WHOLE if self.integral else bounds.GeneType.REAL)
 
     @cached_property
+    def is_whole(self) -> Bools:
+        """Whether each gene is a whole number, as the index of a choice is too."""
+        return np.isin(self.gene_types, (bounds.GeneType.WHOLE, bounds.GeneType.CHOICE))
+
+    @cached_property
     def limits(self) -> Floats:
         """The lower bounds and the upper bounds, as two rows."""
         return np.array([np.zeros(self.width), np.ones(self.width)])
@@ -109,7 +114,7 @@ class Box(Space):
     @cached_property
     def rounded(self) -> Ints:
         """The indices of the free genes that have separate values in an order."""
-        return np.setdiff1d(self.free, np.union1d(self.continuous, self.unordered))
+        return np.setdiff1d(self.ordered, self.continuous)
 
     @cached_property
     def is_discrete(self) -> bool:
@@ -126,14 +131,43 @@ class Box(Space):
         """Return for each gene of a matrix whether it has an effect, given the other genes."""
         return np.ones(genomes.shape, bool)
 
+    def on_grid(self, points: Floats) -> Floats:
+        """Return rows of real numbers with each gene, active or not, at its nearest value."""
+        points = np.clip(points, self.lows, self.highs)
+        return np.rint(points) if self.integral else points
+
     def nearest(self, points: Floats) -> Array:
         """Return the genomes that are nearest to these rows of real numbers, in a new matrix."""
-        points = np.clip(points, self.lows, self.highs)
-        return np.rint(points).astype(self.dtype) if self.integral else points
+        return self.on_grid(points).astype(self.dtype, copy=False)
 
-    def shifted(self, genomes: Array, places: Array) -> Array:
-        """Move each discrete gene up or down by so many of its values, but not past a bound."""
-        return self.nearest(genomes + places)
+    def gaps(self, genomes: Array) -> Floats:
+        """Return the distance from each gene, if it is discrete, to its next higher value."""
+        return np.ones(genomes.shape)
+
+    def moved(self, genomes: Array, is_moved: Bools, key: Key) -> Array:
+        """Return genomes whose marked discrete genes have a next value, or any other choice."""
+        draws = key.uniform(genomes.size).reshape(genomes.shape)
+        is_up = ((draws < 0.5) | (genomes <= self.lows)) & (genomes < self.highs)
+        points = genomes + np.where(is_up, 1, -1) * self.gaps(genomes)
+        if len(genes := self.unordered):
+            others = 1 + np.floor(draws[:, genes] * self.highs[genes])
+            points[:, genes] = (genomes[:, genes] + others) % (self.highs[genes] + 1)
+        return self.nearest(np.where(is_moved, points, genomes))
+
+    @cached_property
+    def ordered(self) -> Ints:
+        """The indices of the free genes that are continuous or rounded."""
+        return np.setdiff1d(self.free, self.unordered)
+
+    @cached_property
+    def relaxed(self) -> "Real":
+        """The box of the `ordered` genes alone, as real numbers. There must be one."""
+        return Real(*self.limits[:, self.ordered].tolist())
+
+    @property
+    def as_reals(self) -> "Box":
+        """This space for a search that takes all genes for reals, and lets `repair` round."""
+        return self
 
     def pinned_at(self, genome: Array) -> "Box":
         """Return the box in which only the active continuous genes may differ from this genome."""
@@ -145,8 +179,7 @@ class Box(Space):
 
     def coordinates(self, genomes: Array) -> Floats:
         """Return inputs for a model: each ordered free gene from 0 to 1, and then `indicators`."""
-        ordered = np.setdiff1d(self.free, self.unordered)
-        shares = ((genomes - self.lows) * self._scales)[:, ordered]
+        shares = ((genomes - self.lows) * self._scales)[:, self.ordered]
         return np.hstack([shares, self.indicators(genomes)])
 
     def indicators(self, genomes: Array) -> Floats:

@@ -107,10 +107,6 @@ class Mixed(Box):
         return self.free[~is_ordered[self.free]]
 
     @cached_property
-    def _is_whole(self) -> Bools:
-        return np.isin(self.gene_types, (bounds.GeneType.WHOLE, bounds.GeneType.CHOICE))
-
-    @cached_property
     def _log_integers(self) -> dict[int, IntegerParameter]:
         """The whole numbers on a logarithmic scale, by their genes."""
         return {
@@ -122,47 +118,45 @@ class Mixed(Box):
     @cached_property
     def _middle(self) -> Floats:
         """The value of each gene while it is inactive, so that equal points have equal genomes."""
-        middle = self.limits.mean(axis=0, keepdims=True)
-        self._round(middle)
-        return middle[0] + 0.0
+        return self.on_grid(self.limits.mean(axis=0, keepdims=True))[0]
 
     def active(self, genomes: Array) -> Bools:
-        return self.conditions.active(genomes)
+        return self.conditions.active(self.on_grid(genomes) if self.conditions else genomes)
 
     def sample(self, count: int, key: Key) -> Array:
         genomes, lows, highs = np.empty((count, self.width)), *self.limits.copy()
         for gene, each in self._log_integers.items():
             lows[gene], highs[gene] = math.log(each.low - 0.5), math.log(each.high + 0.5)
-        bounds.sample(genomes, lows, highs + self._is_whole, False, key.value)
-        return self.nearest(np.floor(genomes, out=genomes, where=self._is_whole))
+        bounds.sample(genomes, lows, highs + self.is_whole, False, key.value)
+        return self.nearest(np.floor(genomes, out=genomes, where=self.is_whole))
 
     def repair(self, genomes: Array, slots: Ints, key: Key) -> None:
-        np.rint(genomes, out=genomes, where=self._is_whole)
+        np.rint(genomes, out=genomes, where=self.is_whole)
         reflect = bounds.Boundary.REFLECT.value
         bounds.repair(genomes, slots, self.limits, False, reflect, key.value)
-        self._normalise(genomes)
+        genomes[:] = self.nearest(genomes)
+
+    def on_grid(self, points: Floats) -> Floats:
+        points = np.clip(points, self.lows, self.highs)
+        np.rint(points, out=points, where=self.is_whole)
+        for gene, each in self._log_integers.items():
+            points[:, gene] = [math.log(each.value_of(x)) for x in points[:, gene].tolist()]
+        return points + 0.0  # no minus zero, which would make one genome look like two
 
     def nearest(self, points: Floats) -> Array:
-        self._normalise(genomes := np.clip(points, self.lows, self.highs))
-        return genomes
+        genomes = self.on_grid(points)
+        return np.where(self.active(genomes), genomes, self._middle) if self.conditions else genomes
 
-    def shifted(self, genomes: Array, places: Array) -> Array:
-        points = genomes + places
+    def gaps(self, genomes: Array) -> Floats:
+        gaps = super().gaps(genomes)
         for gene, each in self._log_integers.items():
-            points[:, gene] = each.rounded_logarithms(genomes[:, gene], places[:, gene])
-        return self.nearest(points)
+            values = map(each.value_of, genomes[..., gene].ravel().tolist())
+            gaps[..., gene].flat = [math.log1p(1 / value) for value in values]
+        return gaps
 
-    def _round(self, points: Floats) -> None:
-        np.rint(points, out=points, where=self._is_whole)
-        for gene, each in self._log_integers.items():
-            points[:, gene] = each.rounded_logarithms(points[:, gene])
-
-    def _normalise(self, points: Floats) -> None:
-        """Turn points within the bounds into the only genomes of their values, in place."""
-        self._round(points)
-        if self.conditions:
-            np.copyto(points, self._middle, where=~self.active(points))
-        points += 0.0  # no minus zero, which would make one genome look like two
+    @cached_property
+    def as_reals(self) -> Box:
+        return _AsReals(self.parameters)
 
     def decode(self, genomes: Array) -> Any:
         """Return a genome as a dict of its active values, or a matrix as a dict of arrays.
@@ -222,6 +216,14 @@ class Mixed(Box):
             for (name, parameter), cell in zip(self.parameters.items(), cells, strict=True)
             if cell.strip() or not parameter.when or "" in getattr(parameter, "choices", ())
         }
+
+
+class _AsReals(Mixed):
+    """A mixed space that does not tell a search of its discrete genes."""
+
+    @cached_property
+    def is_discrete(self) -> bool:
+        return False
 
 
 def _column(values: list[Any]) -> Array:

@@ -10,7 +10,6 @@ from typing import Annotated, Any, Literal, Self
 import numpy as np
 from pydantic import BeforeValidator, Field, PlainValidator, model_validator
 
-from pga.core.arrays import Array, Floats
 from pga.core.errors import InputError
 from pga.io.csv_reader import is_numeric
 from pga.io.csv_writer import FOLDS, cell_of, text_of
@@ -213,11 +212,6 @@ class IntegerParameter(_Range):
 
     def gene_of(self, value: Any) -> float:
         return super().gene_of(whole(value))
-
-    def rounded_logarithms(self, genes: Floats, places: Array | int = 0) -> list[float]:
-        """Return the genes of the nearest whole numbers, or of those so many `places` further."""
-        values = np.array(list(map(self.value_of, genes.tolist()))) + places
-        return list(map(math.log, values.clip(self.low, self.high).tolist()))
 
 
 class Categorical(Parameter):

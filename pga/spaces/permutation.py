@@ -1,5 +1,6 @@
 """Permutations, and the tours of a travelling salesman problem, whose distances are known."""
 
+import math
 from functools import cached_property
 from typing import Any, Literal
 
@@ -44,6 +45,10 @@ class Permutation(Space):
     def width(self) -> int:
         return self.size
 
+    @property
+    def point_count(self) -> float:
+        return math.prod(map(float, range(1, self.size + 1)))
+
     def sample(self, count: int, key: Key) -> Array:
         genomes = _shuffled(count, self.size, key.value)
         self.repair(genomes, np.arange(count), key)
@@ -74,6 +79,10 @@ class Tours(Permutation):
     distances: Data
     #: The cities' x and y.
     places: Data = None
+
+    @property
+    def point_count(self) -> float:
+        return math.prod(map(float, range(3, self.size)))  # half the orders of all cities but one
 
     @property
     def plot_data(self) -> Arrays:

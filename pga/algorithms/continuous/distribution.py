@@ -1,72 +1,57 @@
-"""The search distribution of CMA-ES: sampling offspring from it, and adapting it to their ranks.
+"""The search distribution of CMA-ES, for genes of all kinds.
 
-It covers the free genes (those whose bounds differ), each in units of its range.
+For real genes it is the `Normal` distribution. Whole numbers and ordered choices are drawn from
+that too, and are then rounded and given a margin (margin.py). Unordered choices have a
+categorical distribution (categorical.py), and only hold a place in the normal one.
 """
 
-from typing import Literal, NamedTuple, Self
+from typing import Self
 
 import numpy as np
 
 from pga.algorithms.algorithm import Batch
-from pga.core.arrays import Arrays, Floats, Ints
-from pga.core.kernels.linear_algebra import forward_substituted
-from pga.core.random import Key
+from pga.algorithms.continuous import categorical, margin
+from pga.algorithms.continuous.normal import Adaptation, Normal
+from pga.core.arrays import Array, Arrays, Bools, Floats, Ints
+from pga.core.random import Key, Purpose
 from pga.operators import gaussian
-from pga.spaces.box import Bounded, Box
+from pga.spaces.bounds import GeneType
+from pga.spaces.box import Box
 
-#: How the covariance adapts: from the better half of the offspring, from the worse half too, or by
-#: cumulative adaptation of each gene's step size.
-Adaptation = Literal["passive", "active", "cumulative"]
+__all__ = ["Adaptation", "Distribution"]
 
-# With this weight, an offspring whose genes lie a twentieth of their range outside the bounds falls
-# from first to nearly last.
-_BOUND_PENALTY = 300.0
+# To a model, a choice is this many standard deviations long or, once it has been dropped, this
+# share of a range. A narrow search then no longer counts it as near.
+_CHOICE_LENGTH, _DROPPED_CHOICE_LENGTH = 1.5, 0.3
 
 
-class Distribution(NamedTuple):
-    """A normal distribution with its evolution paths. A state's memory has an entry a field."""
+class Distribution(Normal):
+    """A distribution over the free genes of any box."""
 
-    mean: Floats
-    #: The largest standard deviation of any gene, as a share of its range.
-    sigma: Floats
-    #: A matrix or, if it is diagonal, one row; and its upper Cholesky factor in the same form.
-    covariance: Floats
-    factor: Floats
-    #: The evolution paths of σ and of the covariance, as two rows.
-    paths: Floats
+    __slots__ = ()
 
-    @classmethod
-    def of(cls, memory: Arrays) -> Self:
-        return cls(
-            memory["mean"], memory["sigma"], memory["covariance"], memory["factor"], memory["paths"]
-        )
-
-    @classmethod
-    def around(cls, mean: Floats, deviations: Floats | float, is_diagonal: bool = False) -> Self:
-        """Return independent genes with these standard deviations, as shares of their ranges."""
-        sigma = np.max(deviations)
-        scales = np.full(len(mean), deviations / sigma)
-        factor = scales[None] if is_diagonal else np.diag(scales)
-        return cls(mean, np.array(sigma), factor * factor, factor, np.zeros((2, len(mean))))
-
-    def deviations(self) -> Floats:
-        """Return each gene's standard deviation in a full distribution, as a share of its range."""
-        return self.sigma * np.sqrt(self.covariance.diagonal())
-
-    def sample(self, space: Box, count: int, key: Key) -> Batch:
-        """Draw offspring, and repair those outside the bounds.
-
-        The batch's memory has a row for each in "steps", "normals" and "violations".
-        """
+    def sample(self, space: Box, count: int, key: Key, has_margin: bool = True) -> Batch:
+        """Draw offspring. In a discrete space the batch's memory also has their "genomes"."""
+        if not space.is_discrete:
+            return super().sample(space, count, key)
         normals = key.normal(count, len(self.mean))
         steps = gaussian.correlated_steps(normals, self.factor)
-        batch = Batch(space.full_genomes(self.points_at(space, steps)))
-        if _wraps(space):
-            violations = np.zeros(count)
-        else:
-            violations = gaussian.bound_violations(batch.genomes, space.lows, space.highs)
-        batch.memory = {"steps": steps, "normals": normals, "violations": violations}
+        drawn = space.full_genomes(self.points_at(space, steps))
+        points = self.rounded(space, drawn)
+        if len(space.unordered):
+            choices = self._probabilities(space), count, key.at(Purpose.SAMPLE)
+            points[:, space.unordered] = categorical.draw(space, *choices)
+        # A whole gene's first and last value reach half a gap beyond its bounds.
+        reach = 0.5 * space.is_whole
+        drawn[:, space.continuous] = points[:, space.continuous]
+        violations = gaussian.bound_violations(drawn, space.lows - reach, space.highs + reach)
+        batch = Batch(points.astype(space.dtype))
         space.repair(batch.genomes, batch.slots, key)
+        if has_margin:
+            mutation = self._settled(space), key.at(Purpose.MUTATE)
+            batch.genomes = margin.with_margin(space, batch.genomes, *mutation)
+        batch.memory = {"steps": steps, "normals": normals, "violations": violations}
+        batch.memory["genomes"] = batch.genomes
         return batch
 
     def adapted(
@@ -77,73 +62,118 @@ class Distribution(NamedTuple):
         age: int,
         adaptation: Adaptation = "active",
         injected: Floats | None = None,
-    ) -> tuple["Distribution", bool]:
-        """Return the next distribution, and whether its covariance was still positive definite.
-
-        `samples` is the memory of a batch from `sample`, and `age` the number of earlier
-        adaptations. `order` ranks the samples, followed by any `injected` genomes, from the best.
-        """
-        steps, normals, violations = samples["steps"], samples["normals"], samples["violations"]
-        (sampled, genes), is_diagonal = steps.shape, len(self.covariance) == 1
-        if injected is not None and len(injected):
-            extra = self.steps_to(space, injected)
-            normals = np.vstack([normals, gaussian.clip_injected(extra, self.factor)])
-            steps = np.vstack([steps, extra])
-        if np.count_nonzero(violations):
-            order = _penalised_order(order, violations)
-
-        weights, rates = gaussian.rates_for(genes, sampled, is_diagonal, adaptation == "active")
-        paths, ranked = self.paths.copy(), (steps, normals, order, weights, rates)
-        shift, growth, is_stalled = gaussian.update_paths(paths, *ranked, age)
-        if adaptation == "cumulative":
-            covariance = gaussian.update_variances(self.covariance, paths[0])
-        else:
-            covariance = gaussian.update_covariance(
-                self.covariance, paths[1], *ranked, is_stalled, sampled
+    ) -> tuple[Self, bool]:
+        """Adapt the ordered genes' normal distribution, and the others' probabilities."""
+        if not space.is_discrete:
+            return super().adapted(space, samples, order, age, adaptation, injected)
+        genomes, sampled = samples["genomes"], len(samples["genomes"])
+        genomes = genomes if injected is None else np.vstack([genomes, injected])
+        result, is_sound = self, True
+        if len(space.ordered):
+            places = space.free.searchsorted(space.ordered)
+            own = samples | {name: samples[name].take(places, 1) for name in ("steps", "normals")}
+            mean = space.full_genomes(self.mean[None])
+            others = np.where(space.active(genomes[sampled:]), genomes[sampled:], mean)
+            part, is_sound = self._part(places).adapted(
+                space.relaxed, own, order, age, adaptation, others.take(space.ordered, 1)
             )
-        factor, sigma, is_sound = self.factor, min(float(self.sigma) * growth, 1.0), True
-        # The covariance changes slowly, so a large one need not be factored every time.
-        lag = 1 if is_diagonal else int(0.2 / (genes * (rates.c_1 + rates.c_mu))) + 1
-        if age % lag == 0:
-            factor, sigma, is_sound = gaussian.factorise(covariance, paths[1], sigma)
-
-        mean = self.points_at(space, shift[None])[0]
-        if _wraps(space) and space.spans.any():
-            lows, spans = space.free_genes(space.lows), space.free_genes(space.spans)
-            mean -= spans * np.floor((mean - lows) / spans)
-        else:
-            gaussian.clamp_mean(mean, space.free_genes(space.limits), sigma, covariance)
-        return Distribution(mean, np.array(sigma), covariance, factor, paths), is_sound
+            result = self._with_part(places, part)._following(space, self, genomes[order[0]])
+        if len(space.unordered):
+            weights = gaussian.rates_for(len(self.mean), sampled, False, False)[0][: sampled // 2]
+            parents = genomes[order[: len(weights)]]
+            learnt = categorical.adapted(space, self._probabilities(space), parents, weights)
+            result = result._replace(probabilities=learnt)
+        return result, is_sound
 
     def points_at(self, space: Box, steps: Floats) -> Floats:
-        """Return the points, in the free genes, that lie these steps from the mean."""
-        points, spans = np.empty(steps.shape), space.free_genes(space.spans)
-        gaussian.place_points(points, steps, self.mean, float(self.sigma), spans)
+        """Return unrounded points, in which each unordered gene has its likeliest choice."""
+        points = super().points_at(space, steps)
+        if space.is_discrete and len(space.unordered):
+            likeliest = categorical.likeliest(space, self._probabilities(space))
+            points[:, space.free.searchsorted(space.unordered)] = likeliest
         return points
 
     def steps_to(self, space: Box, genomes: Floats) -> Floats:
-        """Return the steps from the mean to these genomes: the inverse of `points_at`."""
-        scales = self.sigma * space.free_genes(space.spans)
-        with np.errstate(all="ignore"):
-            return np.nan_to_num((space.free_genes(genomes) - self.mean) / scales)
+        """Return the steps to these genomes, which are 0 in unordered and inactive genes."""
+        steps = super().steps_to(space, genomes)
+        if space.is_discrete:
+            steps *= space.free_genes(space.active(genomes))
+            steps[:, space.free.searchsorted(space.unordered)] = 0.0
+        return steps
 
     def normals_of(self, space: Box, genomes: Floats) -> Floats:
-        """Return genomes in the coordinates in which a full distribution is standard normal."""
-        return forward_substituted(self.steps_to(space, genomes), self.factor)
+        """Return a model's inputs: standard normal coordinates, and then one for each choice."""
+        normals = super().normals_of(space, genomes)
+        if not space.is_discrete or not len(space.unordered):
+            return normals
+        probabilities = self._probabilities(space)
+        far = max(_DROPPED_CHOICE_LENGTH / np.median(self.deviations()), _CHOICE_LENGTH)
+        offsets = categorical.offsets(space, probabilities, genomes)
+        return np.hstack([normals, offsets * np.where(probabilities, _CHOICE_LENGTH, far)])
 
+    def rounded(self, space: Box, points: Floats, genes: Ints | None = None) -> Floats:
+        """Round the rounded genes of whole points, or only `genes`, and let the others follow."""
+        genes = space.rounded if genes is None else genes
+        points = points.copy()
+        if len(self.covariance) == 1 or not len(genes):
+            points[:, genes] = space.on_grid(points)[:, genes]
+            return points
+        # The genes that are the most certain go first.
+        places = space.free.searchsorted(genes)
+        scales = self.sigma * space.free_genes(space.spans)
+        places = places[(self.deviations() * scales)[places].argsort(kind="stable")]
+        is_log = space.free_genes(space.gene_types) == GeneType.LOG_WHOLE
+        free, limits = space.free_genes(points), space.free_genes(space.limits)
+        margin.round_in_turn(free, places, is_log, limits, self.covariance, scales)
+        return space.full_genomes(free)
 
-def _penalised_order(order: Ints, violations: Floats) -> Ints:
-    """Re-rank the offspring, with a penalty for how far outside the bounds each was drawn.
+    def _probabilities(self, space: Box) -> Floats:
+        return self.probabilities if len(self.probabilities) else categorical.uniform(space)
 
-    Beyond the bounds the landscape is mirrored or flat, and a wide search would lose there the
-    trend that leads it between local optima. A narrow one hardly notices the penalty, and so can
-    converge on a bound. It could not if it learned from the repaired steps, which all point
-    inwards.
-    """
-    penalties = np.append(violations, np.zeros(len(order) - len(violations)))[order]
-    places = np.arange(len(order)) + _BOUND_PENALTY * len(order) * penalties
-    return order[places.argsort(kind="stable")]
+    def _settled(self, space: Box) -> Bools:
+        deviations = np.zeros(space.width)
+        deviations[space.free] = self.deviations()
+        return margin.settled(
+            space, space.full_genomes(self.mean[None])[0], deviations * space.spans
+        )
 
+    def _part(self, places: Ints) -> Self:
+        """Return the normal distribution of some genes, which are independent of the others."""
+        block = np.ix_(places if len(self.covariance) > 1 else [0], places)
+        matrices = self.covariance[block], self.factor[block]
+        return type(self)(self.mean[places], self.sigma, *matrices, self.paths.take(places, 1))
 
-def _wraps(space: Box) -> bool:
-    return isinstance(space, Bounded) and space.boundary == "wrap"
+    def _with_part(self, places: Ints, part: Self) -> Self:
+        """Undo `_part`. The other genes get the median deviation, to shrink along with these."""
+        if len(places) == len(self.mean):
+            return part
+        is_diagonal, usual = len(self.covariance) == 1, np.median(part.deviations()) / part.sigma
+        whole = self.around(self.mean, 1.0, is_diagonal)
+        covariance, factor = usual * usual * whole.covariance, usual * whole.factor
+        block = np.ix_([0] if is_diagonal else places, places)
+        covariance[block], factor[block] = part.covariance, part.factor
+        whole.mean[places], whole.paths[:, places] = part.mean, part.paths
+        return whole._replace(sigma=part.sigma, covariance=covariance, factor=factor)
+
+    def _following(self, space: Box, before: Self, best: Array) -> Self:
+        """Put the mean of each settled gene on its value, or follow a `best` genome that left one.
+
+        The search then moves to that genome, and searches such a gene anew.
+        """
+        is_active, was = space.active(best[None])[0], space.full_genomes(before.mean[None])
+        mean = space.full_genomes(self.mean[None])
+        has_left = before._settled(space) & is_active & (best != space.on_grid(was)[0])
+        if not has_left.any():
+            mean = self.rounded(space, mean, np.flatnonzero(self._settled(space)))
+            return self._replace(mean=space.free_genes(mean[0]))
+        places = np.flatnonzero(space.free_genes(has_left))
+        variances = (space.gaps(best)[has_left] / space.spans[has_left] / 2 / self.sigma) ** 2
+        covariance, paths = self.covariance.copy(), np.zeros(self.paths.shape)
+        if len(covariance) == 1:
+            covariance[0, places] = variances
+        else:
+            covariance[places] = covariance[:, places] = 0.0
+            covariance[places, places] = variances
+        factor, sigma, _ = gaussian.factorise(covariance, paths[1], float(self.sigma))
+        mean = space.free_genes(np.where(is_active, best, mean[0]))
+        return type(self)(mean, np.array(sigma), covariance, factor, paths)
