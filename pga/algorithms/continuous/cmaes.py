@@ -1,7 +1,8 @@
 """Evolution strategies that adapt a distribution along its evolution path: CMA-ES and CSA-ES.
 
 The population is only the best of the latest generation, for the island to report on and to send
-migrants from. The memory holds the `Distribution` and, under "course", the `RestartState`.
+migrants from. The memory holds the `Distribution` and, under "course", the `RestartState`. With
+an augmented Lagrangian it also has the "multipliers".
 """
 
 import math
@@ -13,8 +14,9 @@ from pydantic import Field
 
 from pga.algorithms.algorithm import LEFT_OUT, Algorithm, Batch, State
 from pga.algorithms.continuous.distribution import Adaptation, Distribution
+from pga.algorithms.continuous.lagrangian import constraint_outputs, joined, ranked
 from pga.algorithms.continuous.restarts import RESOLUTION, Restarts, RestartState
-from pga.core.arrays import Floats, Ints
+from pga.core.arrays import Array, Floats, Ints
 from pga.core.ordering import best_first, best_of
 from pga.core.population import Population
 from pga.core.random import Key
@@ -87,18 +89,22 @@ class PathStrategy(Algorithm, ABC):
         space, rows = cast(Box, state.space), state.memory["migrants"]
         restart_state = RestartState.of(state.memory["course"])
         order = own_order = best_first(fitness)
-        injected = None
-        if len(rows):
-            migrants = state.population.take(rows)
-            injected = migrants.genomes
+        migrants, memory = state.population.take(rows) if len(rows) else None, dict[str, Array]()
+        if outputs := batch.outputs and constraint_outputs(batch.outputs):
+            evaluated = Population(batch.genomes, fitness, outputs)
+            evaluated = joined([evaluated, migrants]) if migrants else evaluated
+            multipliers = state.memory.get("multipliers", np.zeros(0))
+            order, memory["multipliers"] = ranked(evaluated, len(fitness), multipliers)
+        elif migrants:
             order = best_first(np.concatenate([fitness, migrants.fitness]))
+        injected = migrants.genomes if migrants else None
         distribution, is_sound = Distribution.of(state.memory).adapted(
             space, batch.memory, order, int(restart_state.age), self.adaptation, injected
         )
         survivors = Population(batch.genomes, fitness).take(own_order[: self.population])
         has_collapsed = float(distribution.sigma) < RESOLUTION or not is_sound
         course = restart_state.after(survivors.fitness.item(0), len(space.free), has_collapsed)
-        memory = distribution._asdict() | {"migrants": rows[:0], "course": course}
+        memory |= distribution._asdict() | {"migrants": rows[:0], "course": course}
         return State(space, survivors, memory)
 
     def admit(self, state: State, rows: Ints, migrants: Population) -> State:
@@ -113,7 +119,7 @@ class PathStrategy(Algorithm, ABC):
         mean = space.free_genes(first.genomes[best_of(first.fitness)])
         memory = Distribution.around(mean, sigma, self.is_diagonal)._asdict()
         memory |= {"migrants": np.arange(0), "course": np.array(restart_state, float)}
-        return State(space, first, memory)
+        return State(space, first.without_traits(), memory)
 
     def _most_offspring(self, space: Space) -> int:
         """Return the largest λ that a restart may use."""
@@ -143,6 +149,14 @@ class CMAES(PathStrategy):
     genes, and learns only their scales. Left out: "full" for up to 200 genes."""
     active: Flag = True
     """Whether the variance shrinks in the directions of the worse half of a generation."""
+    lagrangian: Flag | None = None
+    """Whether to rank offspring by an augmented Lagrangian of each constraint's own value, which
+    finds optima on the edge of the feasible region and meets equalities. Left out: feasible
+    offspring come first, and the others by their summed violation."""
+
+    @property
+    def reads_outputs(self) -> bool:
+        return bool(self.lagrangian)
 
     @property
     def is_diagonal(self) -> bool:

@@ -14,10 +14,13 @@ the cube of the distance, as the error of a quadratic approximation does.
 The amplitude, the noise and a Box-Cox transform of the values are chosen by marginal likelihood
 (Rasmussen and Williams, Gaussian processes for machine learning, 5.4.1; Snelson, Rasmussen and
 Ghahramani, Warped Gaussian processes).
+
+The values may have several columns, such as one for each constraint. Each column has its own
+transform and scale. They share the amplitude and the noise, and so one factorisation.
 """
 
 import math
-from collections.abc import Iterable
+from collections.abc import Sequence
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
@@ -40,6 +43,11 @@ Hyperparameters: TypeAlias = tuple[int, int]
 FIRST_HYPERPARAMETERS: Hyperparameters = 0, -3
 _MOVES = (1, 0), (0, -1), (-1, 0), (0, 1), (1, 1), (-1, -1)
 _AMPLITUDES, _NOISES = range(-7, 7), range(-10, 2)
+# A search is wide from this many evaluations a generation. A fit is quick below this many points,
+# and slow above this many.
+_WIDE, _QUICK_FIT, _SLOW_FIT = 8, 200, 600
+# Errors are calibrated on the latest generation, and on at least this many values.
+_CALIBRATION = 12
 
 _TREND, _LENGTH, _NOISE_GROWTH = 10.0, 2.5, 10.0
 # Keeps the covariance positive definite despite rounding, as a share of its diagonal.
@@ -55,72 +63,132 @@ _WARPS = np.array(
 _LARGEST_VALUE = 1e12
 
 
+class Tuning(NamedTuple):
+    """What a fit chooses its hyperparameters from, and calibrates its errors on."""
+
+    candidates: Sequence[Hyperparameters]
+    #: How many of the last training values show the size of the errors.
+    latest: int
+
+
 class GaussianProcess(NamedTuple):
-    """A fitted model. Its predictions are warped, so they give the order of values and no more."""
+    """A fitted model. Predictions have a row for each point, and a column for each fitted one."""
 
     hyperparameters: Hyperparameters
     #: The median distance of the training points from the centre.
     radius: float
     #: The scaled training points as columns, with their squared lengths as a last row.
     basis: Floats
-    #: The Cholesky factor of their prior covariance, and its inverse times the warped values.
+    #: The Cholesky factor of their prior covariance.
     factor: Floats
+    #: A row for each column of values: the inverse covariance times its warped values.
     weights: Floats
-    #: The error of predicting each value from those before it, over the prior's deviation for it.
-    innovations: Floats
+    #: A row for each column's transform: the power, the offset, the least value, the unit, and the
+    #: highest value in that unit.
+    transforms: Floats
+    #: For each column, the ratio of the true errors to the posterior's. It is measured by
+    #: predicting each of the latest values from those before it.
+    scales: Floats
 
-    def predict(self, points: Floats) -> Floats:
-        """Return the posterior mean at each point."""
+    def warped(self, points: Floats) -> Floats:
+        """Return the posterior means on their warped scales, which give the order and no more."""
         return _weighted_sums(self._covariances(points, self.basis), self.weights)
 
-    def error(self, points: Floats, latest: int) -> float:
-        """Estimate the standard deviation of the errors that would misorder these points.
+    def predict(self, points: Floats) -> Floats:
+        """Return the posterior medians, in the values' own units."""
+        return self.unwarped(self.warped(points))
 
-        An error that all of them share does not count. The estimate is calibrated on how well the
-        `latest` training values were predicted from those before them.
+    def unwarped(self, warped: Floats) -> Floats:
+        """Convert rows of warped values into the values' own units."""
+        return _unwarped(warped, self.transforms)
+
+    def ranking_errors(self, points: Floats) -> Floats:
+        """Estimate each column's warped standard deviation of the errors that misorder the points.
+
+        An error that all of them share does not count.
         """
         prior = self._covariances(points, _basis_of(points / self.radius))
         explained = forward_substituted(self._covariances(points, self.basis), self.factor)
         explained -= explained.mean(axis=0)
         total = prior.trace() - prior.sum() / len(points) - (explained * explained).sum()
         variance = max(total / (len(points) - 1), 0.0) + 10.0 ** self.hyperparameters[1]
-        # The mean absolute value of a standard normal number is √(2/π).
-        scale = abs(self.innovations[-latest:]).mean() * math.sqrt(math.pi / 2)
-        return scale * math.sqrt(variance)
+        return self.scales * math.sqrt(variance)
+
+    def errors(self, points: Floats) -> Floats:
+        """Estimate the warped standard deviation of each prediction."""
+        scaled = points / self.radius
+        squares = (scaled * scaled).sum(axis=1)
+        amplitude, noise = (10.0**each for each in self.hyperparameters)
+        prior = _TREND * (1.0 + squares + squares * squares) + squares * squares + amplitude
+        explained = forward_substituted(self._covariances(points, self.basis), self.factor)
+        variances = np.maximum(prior - (explained * explained).sum(axis=1), 0.0) + noise
+        return np.sqrt(variances)[:, None] * self.scales
+
+    def in_units(self, errors: Floats, points: Floats) -> Floats:
+        """Convert warped errors into the values' own units at each of these points."""
+        warped = self.warped(points)
+        return (self.unwarped(warped + errors) - self.unwarped(warped - errors)) / 2
 
     def _covariances(self, points: Floats, basis: Floats) -> Floats:
         return _covariances(points / self.radius, basis, 10.0 ** self.hyperparameters[0])
 
 
-def fit(
-    points: Floats, values: Floats, candidates: Iterable[Hyperparameters]
-) -> GaussianProcess | None:
+def fit(points: Floats, values: Floats, tuning: Tuning) -> GaussianProcess | None:
     """Return the likeliest model among the candidates, or None if there is nothing to model.
 
-    Points are in the order of their evaluation, and all values are finite.
+    Points are in the order of their evaluation. `values` has a row of finite numbers for each.
     """
-    radius = math.sqrt(np.median((points * points).sum(axis=1)))
-    rises = values - values.min()
-    if not radius > 0 or not (spread := float(np.median(rises))) > 0:
+    radius, lows = math.sqrt(np.median((points * points).sum(axis=1))), values.min(axis=0)
+    rises = np.ascontiguousarray((values - lows).T)
+    if not radius > 0 or not (units := np.median(rises, axis=1)).any():
         return None
-    points = points / radius
-    warped, log_slopes = _warped(np.minimum(rises, _LARGEST_VALUE * spread) / spread, _WARPS)
-    basis, best, best_likelihood = _basis_of(points), None, -math.inf
-    for amplitude, noise in candidates:
+    units = np.where(units > 0, units, rises.mean(axis=1))
+    divisors = np.where(units > 0, units, 1.0)[:, None]
+    with np.errstate(over="ignore"):
+        rises = np.minimum(rises, _LARGEST_VALUE * divisors) / divisors
+    # Both have a row for each transform of each column.
+    warped, log_slopes = map(np.concatenate, zip(*(_warped(r, _WARPS) for r in rises), strict=True))
+    points, first_rows = points / radius, len(_WARPS) * np.arange(len(rises))
+    basis, best, best_likelihood, shares = _basis_of(points), None, -math.inf, None
+    for amplitude, noise in tuning.candidates:
         factor = _covariances(points, basis, 10.0**amplitude)
         _add_noise(factor, basis[-1], 10.0**noise)
-        if cholesky(factor):
-            innovations = forward_substituted(warped, factor)
-            likelihoods = _log_likelihoods(innovations, factor) + log_slopes
-            if likelihoods[warp := likelihoods.argmax()] > best_likelihood:
-                best, best_likelihood = (
-                    ((amplitude, noise), factor, innovations[warp]),
-                    likelihoods[warp],
-                )
+        if not cholesky(factor):
+            continue
+        innovations = forward_substituted(warped, factor)
+        likelihoods = _log_likelihoods(innovations, factor) + log_slopes
+        rows = first_rows + (warps := likelihoods.reshape(len(rises), -1).argmax(axis=1))
+        shares = _shares(innovations[rows], units) if shares is None else shares
+        if (likelihood := (shares * likelihoods[rows]).sum()) > best_likelihood:
+            best, best_likelihood = (
+                ((amplitude, noise), factor, innovations[rows], warps),
+                likelihood,
+            )
     if best is None:
         return None
-    chosen, factor, errors = best
-    return GaussianProcess(chosen, radius, basis, factor, back_substituted(errors, factor), errors)
+    chosen, factor, errors, warps = best
+    weights = np.array([back_substituted(row, factor) for row in errors])
+    transforms = np.column_stack([_WARPS[warps], lows, units, rises.max(axis=1)])
+    # The mean absolute value of a standard normal number is √(2/π).
+    scales = abs(errors[:, -tuning.latest :]).mean(axis=1) * math.sqrt(math.pi / 2)
+    return GaussianProcess(chosen, radius, basis, factor, weights, transforms, scales)
+
+
+def _shares(innovations: Floats, units: Floats) -> Floats:
+    """Return each column's weight in the choice of hyperparameters: the harder, the greater.
+
+    A column that is a plane would ask for no remainder and no noise, but does well with any.
+    """
+    misfits = abs(innovations[:, innovations.shape[1] // 2 :]).sum(axis=1) * (units > 0) + 1e-300
+    return misfits / misfits.sum()
+
+
+def tuning_for(current: Hyperparameters, generation: int, width: int, points: int) -> Tuning:
+    """Return the tuning for a fit to so many points, with `width` in each generation."""
+    # A wide search has few generations in which to tune the model, so it tries more in each.
+    is_hurried = width >= _WIDE and points <= _SLOW_FIT
+    trials = (3 if points < _QUICK_FIT else 2) if is_hurried else 1
+    return Tuning(nearby(current, generation * trials, trials), max(width, _CALIBRATION))
 
 
 def nearby(current: Hyperparameters, first: int, count: int) -> list[Hyperparameters]:
@@ -163,9 +231,11 @@ def _add_noise(covariances: Floats, squares: Floats, noise: float) -> None:
 
 @kernel
 def _weighted_sums(rows: Floats, weights: Floats) -> Floats:
-    sums = np.zeros(len(rows))
-    for j in range(len(weights)):
-        add_scaled(sums, weights[j], rows[:, j])
+    """Return the product of `rows` and the transpose of `weights`."""
+    sums = np.zeros((len(rows), len(weights)))
+    for k in range(len(weights)):
+        for j in range(weights.shape[1]):
+            add_scaled(sums[:, k], weights[k, j], rows[:, j])
     return sums
 
 
@@ -181,6 +251,23 @@ def _warped(values: Floats, warps: Floats) -> tuple[Floats, Floats]:
             warped[k, j] = _box_cox(logarithm, power) - median
             log_slopes[k] += (power - 1.0) * logarithm
     return warped, log_slopes
+
+
+@kernel
+def _unwarped(warped: Floats, transforms: Floats) -> Floats:
+    """Invert each column's transform, which goes on as a straight line beyond the known values."""
+    values = np.empty(warped.shape)
+    for k in range(len(transforms)):
+        power, offset, low = transforms[k, 0], transforms[k, 1], transforms[k, 2]
+        unit, highest = transforms[k, 3], transforms[k, 4]
+        median = _box_cox(log(1.0 + offset), power)
+        least, most = _box_cox(log(offset), power), _box_cox(log(highest + offset), power)
+        for i in range(len(warped)):
+            inside = min(max(warped[i, k] + median, least), most)
+            logarithm = log(power * inside) / power if power else inside
+            beyond = (warped[i, k] + median - inside) * exp((1.0 - power) * logarithm)
+            values[i, k] = low + unit * (exp(logarithm) - offset + beyond)
+    return values
 
 
 @inline

@@ -1,14 +1,13 @@
 """A model of the objective around a search distribution, fitted to the nearest evaluations."""
 
 import math
-from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
 
 from pga.algorithms.continuous.distribution import Distribution
-from pga.algorithms.model.gaussian_process import GaussianProcess, Hyperparameters, fit
-from pga.core.arrays import Floats
+from pga.algorithms.model.gaussian_process import GaussianProcess, Tuning, fit
+from pga.core.arrays import Bools, Floats, Ints
 from pga.core.ordering import best_of, rise
 from pga.core.population import Population
 from pga.operators.gaussian import correlated_steps
@@ -30,7 +29,10 @@ _UNEVEN_PENALTY_GAP = 1e6
 # the mean. It takes this many steps, and tries these multiples of that distance in each.
 _TRUST_RADIUS, _DESCENT_STEPS = 3.0, 10
 _STEP_LENGTHS = np.array([0.015, 0.05, 0.1, 0.175, 0.25, 0.375, 0.5, 0.75, 1.25, 2, 4])
-_DIFFERENCE = 0.05
+#: The step of the finite differences on a model, in standard deviations.
+DIFFERENCE = 0.05
+#: A model needs this many values, and its error is estimated on this many offspring.
+FEWEST_VALUES, ERROR_PROBES = 3, 8
 
 
 def training_size(genes: int, width: int) -> int:
@@ -68,11 +70,12 @@ class LocalModel(NamedTuple):
 
     def predict(self, genomes: Floats) -> Floats:
         """Return numbers in the order of the genomes' expected fitness."""
-        return self.process.predict(self.frame.normals_of(self.space, genomes))
+        return self.process.warped(self.frame.normals_of(self.space, genomes))[:, 0]
 
-    def error(self, genomes: Floats, latest: int) -> float:
-        """Estimate the error of `predict` among these genomes; see `GaussianProcess.error`."""
-        return self.process.error(self.frame.normals_of(self.space, genomes), latest)
+    def assess(self, offspring: Floats) -> tuple[Floats, float]:
+        """Return `predict` for the offspring, and an estimate of its error among them."""
+        probes = self.frame.normals_of(self.space, offspring[:ERROR_PROBES])
+        return self.predict(offspring), self.process.ranking_errors(probes).item()
 
     def minimum_near(self, distribution: Distribution) -> Floats:
         """Return a genome near the distribution's mean, and within the bounds, that is lowest.
@@ -86,7 +89,7 @@ class LocalModel(NamedTuple):
             points = np.clip(distribution.points_at(self.space, steps), *limits)
             return self.space.full_genomes(points)
 
-        usual, probes = math.sqrt(genes), _DIFFERENCE * np.vstack([np.eye(genes), -np.eye(genes)])
+        usual, probes = math.sqrt(genes), DIFFERENCE * np.vstack([np.eye(genes), -np.eye(genes)])
         point, lengths = np.zeros((1, genes)), usual * _STEP_LENGTHS[:, None]
         lowest = self.predict(genomes_at(point)).item()
         direction = previous = np.zeros(genes)
@@ -114,24 +117,40 @@ def fit_around(
     frame: Distribution,
     archive: Population,
     size: int,
-    candidates: Iterable[Hyperparameters],
+    tuning: Tuning,
 ) -> LocalModel | None:
     """Fit a model to the `size` evaluations nearest to a distribution, unless it would mislead."""
-    genes, points = len(frame.mean), frame.normals_of(space, archive.genomes)
-    with np.errstate(all="ignore"):
-        distances = np.sqrt((points * points).sum(axis=1))
-    nearest = np.sort(distances.argsort(kind="stable")[:size])
-    if len(nearest := nearest[distances[nearest] < _FARTHEST]) < 3:
+    rows, points = nearest_evaluations(space, frame, archive, size)
+    if len(rows) < FEWEST_VALUES:
         return None
-    points, values = points[nearest], modelled_values(archive.fitness[nearest])
-    is_usable = ~np.isnan(values)
-    if is_usable.sum() < 3 or not (
-        process := fit(points[is_usable], values[is_usable], candidates)
+    is_usable = ~np.isnan(values := modelled_values(archive.fitness[rows]))
+    if is_usable.sum() < FEWEST_VALUES:
+        return None
+    if not (process := fit(points[is_usable], values[is_usable, None], tuning)):
+        return None
+    if not is_usable.all() and leads_astray(
+        process.warped(points)[:, 0], is_usable, len(frame.mean)
     ):
         return None
-    if not is_usable.all():
-        # The model cannot see failures. If they lie where it predicts the best, it leads into them.
-        favourites = process.predict(points).argsort(kind="stable")[: max(2 * genes, 10)]
-        if is_usable[favourites].mean() < 2 / 3 or is_usable[favourites[:3]].sum() < 2:
-            return None
     return LocalModel(space, frame, process)
+
+
+def nearest_evaluations(
+    space: Box, frame: Distribution, archive: Population, size: int
+) -> tuple[Ints, Floats]:
+    """Return the `size` rows nearest to a distribution, in order, and their normal coordinates."""
+    points = frame.normals_of(space, archive.genomes)
+    with np.errstate(all="ignore"):
+        distances = np.sqrt((points * points).sum(axis=1))
+    rows = np.sort(distances.argsort(kind="stable")[:size])
+    rows = rows[distances[rows] < _FARTHEST]
+    return rows, points[rows]
+
+
+def leads_astray(predicted: Floats, is_usable: Bools, genes: int) -> bool:
+    """Tell whether the evaluations that a model could not use lie where it predicts the best.
+
+    It cannot see failures, and would then lead into them.
+    """
+    favourites = predicted.argsort(kind="stable")[: max(2 * genes, 10)]
+    return bool(is_usable[favourites].mean() < 2 / 3 or is_usable[favourites[:3]].sum() < 2)

@@ -8,20 +8,22 @@ import numpy as np
 
 from pga.algorithms.continuous.cmaes import usual_offspring
 from pga.algorithms.continuous.distribution import Distribution
+from pga.algorithms.continuous.lagrangian import Responses, joined, ranked
 from pga.algorithms.continuous.restarts import RESOLUTION
-from pga.algorithms.model.gaussian_process import FIRST_HYPERPARAMETERS, nearby
+from pga.algorithms.model.constrained import ConstrainedModel, fit_constrained
+from pga.algorithms.model.gaussian_process import FIRST_HYPERPARAMETERS, tuning_for
 from pga.algorithms.model.local_model import LocalModel, fit_around, modelled_values, training_size
 from pga.core.arrays import Arrays, Floats, Ints, nest, unnest
-from pga.core.ordering import best_first, best_of, is_better
+from pga.core.ordering import is_better
 from pga.core.population import Population
 from pga.core.random import Key
 from pga.spaces.box import Box
 
 # The most generations on the model after one real generation, and for each of its evaluations.
 _MODEL_GENERATIONS, _MODEL_GENERATIONS_AN_EVALUATION = 20, 3
-# The model's error is estimated on this many offspring, and calibrated on at least this many of the
-# latest evaluations.
-_ERROR_PROBES, _CALIBRATION = 8, 12
+# Offspring on the model cost little, and many of them teach the covariance sooner. A generation has
+# this many for each gene and at least this many, or λ up to this many.
+_MODEL_OFFSPRING_A_GENE, _FEWEST_MODEL_OFFSPRING, _MOST_FOR_LAMBDA = 4, 16, 128
 # At least this many samples are evaluated between two minima of the model.
 _SAMPLES_A_MINIMUM = 2
 # A run ends when its best has stood for this many times λ evaluations, or this many for each gene.
@@ -55,6 +57,9 @@ class RunCounts:
     #: The model's hyperparameters, from which the next fit sets out.
     amplitude: int = FIRST_HYPERPARAMETERS[0]
     noise: int = FIRST_HYPERPARAMETERS[1]
+    #: The same for the model of the constraints.
+    constraint_amplitude: int = FIRST_HYPERPARAMETERS[0]
+    constraint_noise: int = FIRST_HYPERPARAMETERS[1]
 
     @classmethod
     def of(cls, memory: Arrays) -> Self:
@@ -71,15 +76,19 @@ class ModelRun:
     counts: RunCounts
     distribution: Distribution
     first_deviations: Floats
-    #: The latest evaluations, oldest first, and the best of the run.
+    #: The latest evaluations, oldest first, and the best of the run. With constraints, the traits
+    #: of these and of the injected genome are their outputs.
     archive: Population
     best: Population
     #: The best genome since the last adaptation that was no sample: one row or none.
     injected: Population
     #: The model's minimum, if the next generation is to evaluate it: one row or none.
     minimum: Floats
-    #: The evaluated samples of the present distribution: their batch memory, and their "fitness".
+    #: The evaluated samples of the present distribution: their batch memory, their "fitness"
+    #: and their "traits".
     pending: Arrays = field(default_factory=dict)
+    #: The Lagrange multipliers, once there are any.
+    multipliers: Floats = field(default_factory=lambda: np.zeros(0))
 
     @classmethod
     def begin(
@@ -92,7 +101,7 @@ class ModelRun:
     ) -> Self:
         """Return a new run, whose archive holds the evaluations that are `known`."""
         nobody, deviations = known.take(np.arange(0)), distribution.deviations()
-        best = _best(known)
+        best = known.best()
         return cls(
             space, width, counts, distribution, deviations, known, best, nobody, nobody.genomes
         )
@@ -107,6 +116,7 @@ class ModelRun:
             memory["first_deviations"],
             minimum=memory["minimum"],
             pending=unnest("pending", memory),
+            multipliers=memory.get("multipliers", np.zeros(0)),
             **{name: Population.from_arrays(unnest(name, memory)) for name in _POPULATIONS},
         )
 
@@ -119,6 +129,7 @@ class ModelRun:
             "counts": counts,
             "first_deviations": self.first_deviations,
             "minimum": self.minimum,
+            "multipliers": self.multipliers,
         }
 
     @property
@@ -148,17 +159,15 @@ class ModelRun:
         counts.generations += 1
         counts.since_minimum += sampled
         counts.since_best += len(latest)
-        if is_better((best := _best(latest)).fitness.item(), self.best.fitness.item()):
+        if is_better((best := latest.best()).fitness.item(), self.best.fitness.item()):
             self.best, counts.since_best = best, 0
 
-        self.pending = {
-            name: np.concatenate([self.pending.get(name, rows[:0]), rows])
-            for name, rows in (samples | {"fitness": latest.fitness[:sampled]}).items()
-        }
+        self._add_pending(samples, latest.take(np.arange(sampled)))
         # One less, since the model's minimum may have taken the place of a sample.
         if len(self.pending["fitness"]) >= self.offspring - 1 and not self._return_to_best():
-            fitness = np.concatenate([self.pending["fitness"], self.injected.fitness])
-            self._adapt(self.pending, best_first(fitness), self.injected.genomes)
+            evaluated = joined([own := self._pending_samples(), self.injected])
+            order, self.multipliers = ranked(evaluated, len(own), self.multipliers)
+            self._adapt(self.pending, order, self.injected.genomes)
         if counts.returns:
             self._return_if_drifted()
         counts.is_over |= self._has_ended()
@@ -167,37 +176,61 @@ class ModelRun:
         """Fit a model, take generations on it while it can rank them, and find its minimum."""
         if not (model := self._fit()):
             return
-        # Offspring on the model cost little, and many of them teach the covariance sooner.
-        count = max(4 * self.genes, 16, min(self.offspring, 128))
+        least = max(_MODEL_OFFSPRING_A_GENE * self.genes, _FEWEST_MODEL_OFFSPRING)
+        count = max(least, min(self.offspring, _MOST_FOR_LAMBDA))
         for number in range(min(_MODEL_GENERATIONS, _MODEL_GENERATIONS_AN_EVALUATION * self.width)):
             batch = self.distribution.sample(self.space, count, key.at(number))
-            order = (predicted := model.predict(batch.genomes)).argsort(kind="stable")
+            predicted, error = model.assess(batch.genomes)
+            order = predicted.argsort(kind="stable")
             # Two thirds of a normal sample lie within one standard deviation of its mean.
             spread = (predicted[order[-1 - count // 6]] - predicted[order[count // 6]]) / 2
-            error = model.error(batch.genomes[:_ERROR_PROBES], max(self.width, _CALIBRATION))
             if not spread > error:
                 break
             self._adapt(batch.memory, order)
+            if isinstance(model, ConstrainedModel):
+                self.multipliers = model.multipliers
         if self.counts.since_minimum >= _SAMPLES_A_MINIMUM:
             minimum = model.minimum_near(self.distribution)
             if not (self.archive.genomes == minimum).all(axis=1).any():
                 self.minimum, self.counts.since_minimum = minimum, 0
 
     def _archive(self, evaluated: Population) -> None:
-        both = Population.join([self.archive, evaluated])
-        kept = archive_size(self.genes, self.width)
-        self.archive = Population(both.genomes[-kept:], both.fitness[-kept:])
+        both = joined([self.archive, evaluated])
+        self.archive = both.take(np.arange(len(both))[-archive_size(self.genes, self.width) :])
+
+    def _add_pending(self, samples: Arrays, evaluated: Population) -> None:
+        both = joined([self._pending_samples(), evaluated]) if self.pending else evaluated
+        self.pending = {
+            name: np.concatenate([self.pending.get(name, rows[:0]), rows])
+            for name, rows in samples.items()
+        }
+        self.pending |= {"fitness": both.fitness} | nest("traits", both.traits)
+
+    def _pending_samples(self) -> Population:
+        # Ranking reads no genomes, so they are not kept.
+        genomes = np.zeros((len(self.pending["fitness"]), self.space.width))
+        return Population.from_arrays(self.pending | {"genomes": genomes})
 
     def _inject(self, others: Population) -> None:
         if len(others):
-            self.injected = _best(Population.join([self.injected, others]))
+            self.injected = joined([self.injected, others]).best()
 
-    def _fit(self) -> LocalModel | None:
-        # A wide search has few generations in which to tune the model, so it tries more in each.
+    def _fit(self) -> LocalModel | ConstrainedModel | None:
+        """Model the objective and each constraint or, failing that, the fitness."""
         counts, size = self.counts, training_size(self.genes, self.width)
-        trials = 1 if self.width < 8 or size > 600 else 3 if size < 200 else 2
-        candidates = nearby((counts.amplitude, counts.noise), counts.generations * trials, trials)
-        if model := fit_around(self.space, self.distribution, self.archive, size, candidates):
+        data = self.space, self.distribution, self.archive, size
+        schedule = counts.generations, self.width, size
+        tuning = tuning_for((counts.amplitude, counts.noise), *schedule)
+        if self.archive.traits:
+            other = tuning_for((counts.constraint_amplitude, counts.constraint_noise), *schedule)
+            if both := fit_constrained(*data, (tuning, other), self.multipliers):
+                counts.constraint_amplitude, counts.constraint_noise = (
+                    both.constraints.hyperparameters
+                )
+                if both.objective:
+                    counts.amplitude, counts.noise = both.objective.hyperparameters
+                return both
+        if model := fit_around(*data, tuning):
             counts.amplitude, counts.noise = model.process.hyperparameters
         return model
 
@@ -221,7 +254,12 @@ class ModelRun:
         their violations rank them. Returns whether the distribution has moved.
         """
         fitness = self.pending["fitness"]
-        values = modelled_values(np.concatenate([self.best.fitness, fitness]))
+        values = np.concatenate([self.best.fitness, fitness])
+        if (known := Responses.of(joined([self.best, self._pending_samples()]))).is_equality.size:
+            if known.is_spared[1:].any():
+                return False
+            values = known.objectives[:, 0]
+        values = modelled_values(values)
         if np.isnan(values[0]) or not np.isnan(values[1:]).all():
             return False
         if (distance := self._distance_to_best()) < _FAR and np.fmin.reduce(
@@ -268,7 +306,3 @@ class ModelRun:
 def archive_size(genes: int, width: int) -> int:
     """Return how many of the latest evaluations a run keeps."""
     return 2 * max(training_size(genes, width), width)
-
-
-def _best(population: Population) -> Population:
-    return population.take(np.array([best_of(population.fitness)]))

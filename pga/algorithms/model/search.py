@@ -9,7 +9,9 @@ in at most one of three evaluations, the model's minimum. Then `tell`
    is as large as the differences between them (after Loshchilov, Schoenauer and Sebag's saACM-ES);
 4. finds the model's minimum, which step 1 will inject (as in Hansen's lq-CMA-ES).
 
-Where the model explains nothing, step 3 ends at once, and the search is plain CMA-ES.
+Where the model explains nothing, step 3 ends at once, and the search is plain CMA-ES. With
+constraints, the model has a column for each, steps 1 and 3 rank by an augmented Lagrangian, and the
+minimum of step 4 is a constrained one.
 
 The population is the latest generation. The memory is a `ModelRun`, whose size is bounded.
 """
@@ -22,6 +24,7 @@ from pydantic import Field
 from pga.algorithms.algorithm import LEFT_OUT, Algorithm, Batch, State
 from pga.algorithms.continuous.cmaes import FULL_UP_TO, usual_offspring
 from pga.algorithms.continuous.distribution import Distribution
+from pga.algorithms.continuous.lagrangian import constraint_outputs
 from pga.algorithms.model.local_model import training_size
 from pga.algorithms.model.run import ModelRun, RunCounts, archive_size
 from pga.core.arrays import Floats, Ints, nest, unnest
@@ -44,7 +47,7 @@ class ModelCMAES(Algorithm):
 
     It is for costly objectives, since a generation takes milliseconds for ten genes and up to a
     second for forty. Any population suits it, so make that the number of evaluations that can run
-    at once. It restarts when it has converged.
+    at once. It also models each constraint, and restarts when it has converged.
 
     Examples
     --------
@@ -80,6 +83,10 @@ class ModelCMAES(Algorithm):
     def is_worth_replaying(self) -> bool:
         return False  # each replay would fit a model, while the workers wait
 
+    @property
+    def reads_outputs(self) -> bool:
+        return True
+
     def memory_needed(self, space: Space) -> int:
         rows = archive_size(space.width, self.population) + 32 * self.population + space.width
         return 8 * (3 * training_size(space.width, self.population) ** 2 + 6 * space.width * rows)
@@ -94,7 +101,7 @@ class ModelCMAES(Algorithm):
     def start_from(self, space: Space, first: Population, given: int) -> State:
         """Begin at the best of the starting points, with steps that suit its size."""
         # The run knows only that point, or a better one elsewhere could draw it away.
-        box, start = cast(Box, space), first.take(np.array([best_of(first.fitness[:given])]))
+        box, start = cast(Box, space), first.take(np.arange(given)).best()
         mean = box.free_genes(start.genomes[0])
         deviations = _deviations_from(mean, box.free_genes(box.limits), self.sigma / 2)
         counts = RunCounts(returns=_RETURNS)
@@ -118,15 +125,16 @@ class ModelCMAES(Algorithm):
         return Batch(np.vstack([samples.genomes, minimum]), memory=memory)
 
     def tell(self, state: State, batch: Batch, fitness: Floats) -> State:
-        run, latest = self._run(state), Population(batch.genomes, fitness)
+        run = self._run(state)
+        latest = Population(batch.genomes, fitness, constraint_outputs(batch.outputs))
         run.learn_from_generation(latest, unnest("samples", batch.memory))
         if not run.counts.is_over:
             run.learn_from_model(Key(int(batch.memory["key"])))
-        return State(state.space, latest, run.to_memory())
+        return State(state.space, latest.without_traits(), run.to_memory())
 
     def admit(self, state: State, rows: Ints, migrants: Population) -> State:
         """Admit migrants. The model learns from them, and the best is ranked with the samples."""
-        (run := self._run(state)).learn_from(migrants)
+        (run := self._run(state)).learn_from(migrants.without_traits())
         return State(state.space, state.population.put(rows, migrants), run.to_memory())
 
     def _run(self, state: State) -> ModelRun:
@@ -140,8 +148,9 @@ class ModelCMAES(Algorithm):
         distribution: Distribution,
         counts: RunCounts,
     ) -> State:
+        known = Population(known.genomes, known.fitness, constraint_outputs(known.traits))
         run = ModelRun.begin(space, self.population, known, distribution, counts)
-        return State(space, first, run.to_memory())
+        return State(space, first.without_traits(), run.to_memory())
 
 
 def _deviations_from(start: Floats, limits: Floats, usual: float) -> Floats:

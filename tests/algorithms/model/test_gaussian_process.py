@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from pga.algorithms.model.gaussian_process import FIRST_HYPERPARAMETERS, fit, nearby
+from pga.algorithms.model.gaussian_process import FIRST_HYPERPARAMETERS, Tuning, fit, nearby
 from pga.algorithms.model.local_model import modelled_values
 from pga.core.ordering import fitness_of
 
@@ -17,10 +17,14 @@ def quadratic(points):
     return (((points - 0.3) @ ROTATION) ** 2).sum(axis=1)
 
 
-def tuned(values):
+def tuned(values, latest=12):
     hyperparameters = FIRST_HYPERPARAMETERS
     for turn in range(12):
-        process = fit(POINTS, values, nearby(hyperparameters, 6 * turn, 6))
+        process = fit(
+            POINTS,
+            values.reshape(len(POINTS), -1),
+            Tuning(nearby(hyperparameters, 6 * turn, 6), latest),
+        )
         hyperparameters = process.hyperparameters
     return process
 
@@ -32,23 +36,35 @@ def agreement(one, other):
 
 def test_a_quadratic_is_predicted_exactly_and_the_model_knows_it():
     process = tuned(quadratic(POINTS))
-    predicted = process.predict(UNSEEN)
+    predicted = process.warped(UNSEEN)[:, 0]
     assert np.corrcoef(predicted, quadratic(UNSEEN))[0, 1] == pytest.approx(1, abs=1e-8)
-    assert process.error(UNSEEN, 12) < 1e-3 * predicted.std()
+    assert process.ranking_errors(UNSEEN) < 1e-3 * predicted.std()
 
 
 @pytest.mark.parametrize("shape", [np.sqrt, np.square, lambda values: np.exp(values / 5)])
 def test_cones_and_steep_walls_are_still_ranked(shape):
-    assert agreement(tuned(shape(quadratic(POINTS))).predict(UNSEEN), quadratic(UNSEEN)) > 0.95
+    assert agreement(tuned(shape(quadratic(POINTS))).warped(UNSEEN)[:, 0], quadratic(UNSEEN)) > 0.95
+
+
+def test_each_column_is_predicted_in_its_own_unit_and_within_its_error():
+    def columns(points):
+        plane, bowl = points @ [1, 2, 3, 4], quadratic(points)
+        return np.column_stack([1e9 + 1e6 * plane, 1e-9 * bowl, np.sqrt(bowl), 0 * plane + 7])
+
+    process, truth = tuned(columns(POINTS)), columns(UNSEEN)
+    misses = abs(process.predict(UNSEEN) - truth)
+    assert (np.median(misses, axis=0) <= [1e-3, 1e-3, 0.05, 0] * truth.std(axis=0)).all()
+    errors = process.in_units(process.errors(UNSEEN), UNSEEN)
+    assert ((misses <= 3 * errors).mean(axis=0) > 0.8).all()
 
 
 def test_the_error_of_a_model_of_pure_noise_exceeds_what_it_predicts():
-    process = tuned(np.random.default_rng(2).normal(size=len(POINTS)))
-    assert process.error(UNSEEN, 60) > process.predict(UNSEEN).std()
+    process = tuned(np.random.default_rng(2).normal(size=len(POINTS)), latest=60)
+    assert process.ranking_errors(UNSEEN) > process.warped(UNSEEN).std()
 
 
 def test_a_plateau_gives_no_model():
-    assert fit(POINTS, np.ones(len(POINTS)), [FIRST_HYPERPARAMETERS]) is None
+    assert fit(POINTS, np.ones((len(POINTS), 1)), Tuning([FIRST_HYPERPARAMETERS], 12)) is None
 
 
 def test_failures_penalties_and_violations_are_kept_from_the_model():
