@@ -38,7 +38,7 @@ def usual_offspring(genes: int) -> int:
 class PathStrategy(Algorithm, ABC):
     """The base of CMA-ES and CSA-ES, which differ in how they update the covariance."""
 
-    spaces: ClassVar = ("real", "mixed")
+    spaces: ClassVar = ("real", "integer", "mixed")
 
     population: Annotated[Count, Field(ge=4)] = LEFT_OUT
     """λ, the offspring of a generation before any restart. The better half are the parents. Left
@@ -48,6 +48,10 @@ class PathStrategy(Algorithm, ABC):
     restarts: Restarts = "none"
     """What follows a run that has converged: nothing; a run with twice the λ ("ipop"); such runs in
     turn with small ones that have a smaller step size ("bipop"); or only small ones ("local")."""
+    margin: Flag | None = None
+    """Whether whole numbers and ordered choices keep a least probability of changing, and unordered
+    choices get a distribution of their own. Without it, a mixed space's genes are only rounded.
+    Left out: only in an integer space, which always has it."""
 
     @property
     @abstractmethod
@@ -83,10 +87,10 @@ class PathStrategy(Algorithm, ABC):
 
     def ask(self, state: State, key: Key) -> Batch:
         offspring = int(RestartState.of(state.memory["course"]).offspring)
-        return Distribution.of(state.memory).sample(cast(Box, state.space), offspring, key)
+        return Distribution.of(state.memory).sample(self._box(state), offspring, key)
 
     def tell(self, state: State, batch: Batch, fitness: Floats) -> State:
-        space, rows = cast(Box, state.space), state.memory["migrants"]
+        space, rows = self._box(state), state.memory["migrants"]
         restart_state = RestartState.of(state.memory["course"])
         order = own_order = best_first(fitness)
         migrants, memory = state.population.take(rows) if len(rows) else None, dict[str, Array]()
@@ -111,6 +115,10 @@ class PathStrategy(Algorithm, ABC):
         """Admit migrants, which `tell` will rank with the next generation as injected solutions."""
         memory = state.memory | {"migrants": np.union1d(state.memory["migrants"], rows)}
         return State(state.space, state.population.put(rows, migrants), memory)
+
+    def _box(self, state: State) -> Box:
+        space = cast(Box, state.space)
+        return space if self.margin else space.as_reals
 
     def _begin(
         self, space: Box, first: Population, restart_state: RestartState, sigma: float

@@ -109,7 +109,7 @@ class LocalModel(NamedTuple):
                 point, lowest = trials[[best]], values[best]
             else:
                 lengths, previous = lengths / 10, np.zeros(genes)
-        return genomes_at(point)
+        return self.space.nearest(distribution.rounded(self.space, genomes_at(point)))
 
 
 def fit_around(

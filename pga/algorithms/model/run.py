@@ -179,7 +179,7 @@ class ModelRun:
         least = max(_MODEL_OFFSPRING_A_GENE * self.genes, _FEWEST_MODEL_OFFSPRING)
         count = max(least, min(self.offspring, _MOST_FOR_LAMBDA))
         for number in range(min(_MODEL_GENERATIONS, _MODEL_GENERATIONS_AN_EVALUATION * self.width)):
-            batch = self.distribution.sample(self.space, count, key.at(number))
+            batch = self.distribution.sample(self.space, count, key.at(number), has_margin=False)
             predicted, error = model.assess(batch.genomes)
             order = predicted.argsort(kind="stable")
             # Two thirds of a normal sample lie within one standard deviation of its mean.

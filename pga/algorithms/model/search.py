@@ -60,7 +60,7 @@ class ModelCMAES(Algorithm):
     True
     """
 
-    spaces: ClassVar = ("real",)
+    spaces: ClassVar = ("real", "integer", "mixed")
     takes_start_point: ClassVar = True
 
     kind: Literal["model-cmaes"] = "model-cmaes"
