@@ -16,9 +16,11 @@ class HeadedTable(NamedTuple):
 
     header: Row
     rows: list[Row]
+    #: Whether a heading that fits two columns is refused. Otherwise the last is read.
+    is_strict: bool
 
     @classmethod
-    def with_headings(cls, text: str, names: Sequence[str]) -> Self | None:
+    def with_headings(cls, text: str, names: Sequence[str], is_strict: bool) -> Self | None:
         """Return the table whose header has all these names, or None if no line has them."""
         top = "\n".join(text.split("\n", _TOP)[:_TOP])
         # The comma is tried late, since in a file of one column it is a decimal mark.
@@ -36,7 +38,7 @@ class HeadedTable(NamedTuple):
         for row in body:
             if len(row.cells) > len(header.cells):
                 raise row.error(f"has {len(row.cells)} cells for {len(header.cells)} headings.")
-        return cls(header, body)
+        return cls(header, body, is_strict)
 
     @property
     def headings(self) -> list[str]:
@@ -45,7 +47,7 @@ class HeadedTable(NamedTuple):
     def place(self, name: str) -> int | None:
         """Return the column that has this heading, if there is one."""
         places = _places(self.header, [name])
-        return places[0] if places else None
+        return only_column(places[0], self.header.cells, self.is_strict) if places else None
 
     def select(self, places: Sequence[int | None]) -> list[Row]:
         """Return each row's cells in these columns. A column that is None has empty cells."""
@@ -56,14 +58,14 @@ class HeadedTable(NamedTuple):
         return [Row(row.line, [cell(row, place) for place in places]) for row in self.rows]
 
 
-def _places(row: Row, names: Sequence[str]) -> list[int] | None:
-    """Return the column of each name, if this row is a header that has them all."""
+def _places(row: Row, names: Sequence[str]) -> list[list[int]] | None:
+    """Return the columns that fit each name, if this row is a header that has them all."""
     for fold in FOLDS:
         headings = defaultdict(list)
         for place, cell in enumerate(row.cells):
             headings[fold(text_of(cell))].append(place)
         if len(wanted := set(map(fold, names))) == len(names) and wanted <= headings.keys():
-            return [only_column(headings[fold(name)], row.cells) for name in names]
+            return [headings[fold(name)] for name in names]
     return None
 
 
@@ -73,9 +75,9 @@ def _is_units(row: Row, below: Row) -> bool:
     return has_numbers == [False, True] and any(map(UNIT.fullmatch, row.cells))
 
 
-def _is_total(above: Row, row: Row, places: list[int]) -> bool:
+def _is_total(above: Row, row: Row, places: list[list[int]]) -> bool:
     """Tell whether a row is labelled as a total. A word such as "sum" may also be a choice."""
     return any(
-        TOTAL.fullmatch(cell) and (k not in places or is_numeric("".join(above.cells[k : k + 1])))
+        TOTAL.fullmatch(cell) and ([k] not in places or is_numeric("".join(above.cells[k : k + 1])))
         for k, cell in enumerate(row.cells)
     )

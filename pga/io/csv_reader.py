@@ -11,6 +11,7 @@ import numpy as np
 
 from pga.core.arrays import Floats
 from pga.core.errors import InputError
+from pga.io.input_warnings import warn_of_reading
 from pga.settings.types import shown
 
 #: The largest size of a data file, in bytes.
@@ -123,12 +124,14 @@ def _grouped(marks: str, decimal: str) -> re.Pattern[str]:
     return re.compile(f"[-+]?[1-9][0-9]{{0,2}}([{marks}][0-9]{{3}})+{ending}")
 
 
-def only_column(columns: list[int], header: Sequence[str]) -> int:
-    """Return the one of `columns` that fit a name. Refuse several, since any might be meant."""
+def only_column(columns: list[int], header: Sequence[str], is_strict: bool = False) -> int:
+    """Return the last of the `columns` that fit a name. Warn of the others, or else refuse them."""
     if len(columns) > 1:
-        one, other = (f"{k + 1} ({shown(header[k])})" for k in columns[:2])
-        raise InputError(f"columns {one} and {other} could both be meant. Rename one.")
-    return columns[0]
+        other, read = (f"{k + 1} ({shown(header[k])})" for k in columns[-2:])
+        if is_strict:
+            raise InputError(f"columns {other} and {read} could both be meant. Rename one.")
+        warn_of_reading(f"column {read}", f"is read, and not column {other}, which fits too.")
+    return columns[-1]
 
 
 class CsvTable:
@@ -173,16 +176,15 @@ class CsvTable:
     def find(self, *names: str) -> int | None:
         """Find the column whose heading starts with one of these words, in any letter case.
 
-        Of several columns of numbers that start with one word, only one that is headed by nothing
-        else will do.
+        Of several columns of numbers that start with one word, one that is headed by nothing else
+        is preferred, and then the first.
         """
         words = [(re.findall(r"[^\W_]+|#", each.lower()) or [""])[0] for each in self.header]
         if (name := next((each for each in names if each in words), None)) is None:
             return None
         alike = [k for k in self.numeric if words[k : k + 1] == [name]] or [words.index(name)]
-        return only_column(
-            [k for k in alike if self.header[k].lower() == name] or alike, self.header
-        )
+        exact = [k for k in alike if self.header[k].lower() == name]
+        return only_column((exact or alike)[::-1], self.header)
 
     @property
     def measures(self) -> list[int]:

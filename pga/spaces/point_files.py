@@ -37,13 +37,15 @@ def read_points(path: Path, space: Space) -> list[Any]:
         raise InputError(f"{path}: {error}") from None
 
 
-def table_with_points(text: str, space: Space) -> tuple[HeadedTable, list[int | None]] | None:
+def table_with_points(
+    text: str, space: Space, is_strict: bool = False
+) -> tuple[HeadedTable, list[int | None]] | None:
     """Return the table whose header names the space's parameters, and the column of each.
 
     A conditional parameter need not have a column.
     """
     names = space.columns
-    if not (table := HeadedTable.with_headings(text, required_columns(space))):
+    if not (table := HeadedTable.with_headings(text, required_columns(space), is_strict)):
         return None
     if names[-1] == f"x{len(names) - 1}" and table.place(f"x{len(names)}") is not None:
         raise table.header.error(f"has more than the space's {len(names)} genes.")
