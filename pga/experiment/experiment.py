@@ -1,5 +1,6 @@
 """The `Experiment`, which holds all the settings that decide a run's result."""
 
+import os
 from collections.abc import Mapping
 from typing import Annotated, Any, TypeAlias
 
@@ -16,12 +17,20 @@ from pga.islands.stop import Stop
 from pga.problems.problem import Problem
 from pga.scheduling.settings import Parallel
 from pga.settings.base import Settings, normalise
-from pga.settings.types import Count, Whole
+from pga.settings.types import Count, Whole, shown
 from pga.spaces.registry import AnySpace
 
 AnyAlgorithm: TypeAlias = Annotated[
     Algorithm | Auto | tuple[Algorithm | Auto, ...], PlainValidator(one_or_several)
 ]
+
+
+def _paths(value: Any) -> tuple[str, ...] | None:
+    given = [] if value is None else value if isinstance(value, list | tuple) else [value]
+    paths = tuple(os.fspath(each) if isinstance(each, os.PathLike) else each for each in given)
+    if not all(isinstance(path, str) and path.strip() and "\0" not in path for path in paths):
+        raise InputError(f"must name a run file or a CSV file, or list some, not {shown(value)}.")
+    return paths or None
 
 
 def kinds_in(algorithm: dict[str, Any] | list[dict[str, Any]]) -> str:
@@ -41,6 +50,9 @@ class Experiment(Settings):
     [migration], and a small budget or a program to evaluate: one island, as wide as the ranks."""
     initial: Any = None
     """Starting points, which are assigned to the islands in turn: a list, or a CSV file."""
+    prior: Annotated[str | tuple[str, ...] | None, PlainValidator(_paths)] = None
+    """Evaluations that are already paid for: a run file, a CSV file, or a list of those. They seed
+    the search and cost nothing from the budget. Those outside the space are dropped."""
     problem: Problem
     space: AnySpace
     """A built-in objective brings its own space, which may need only a `size`."""

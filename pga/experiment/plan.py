@@ -8,6 +8,7 @@ from typing import Any, Literal
 
 from pga.algorithms.algorithm import Algorithm
 from pga.algorithms.driver import Driver
+from pga.algorithms.prior import IslandPrior
 from pga.cluster.placement import Placement, place
 from pga.cluster.world import World
 from pga.core.arrays import Array
@@ -19,6 +20,7 @@ from pga.experiment.experiment import Experiment, kinds_in
 from pga.experiment.initial import starting_points
 from pga.experiment.layout import Layout, PreviousRun, lay_out
 from pga.experiment.memory import check_memory
+from pga.experiment.prior.prior import Prior
 from pga.experiment.validation import check_looking_ahead, pace_of, resolved, unused_keys
 from pga.islands.exchanges import Census, Exchange, MigrationRoute
 from pga.islands.island import Island
@@ -52,6 +54,10 @@ class Plan:
         return self.experiment.algorithms
 
     @property
+    def prior(self) -> Prior | None:
+        return getattr(self.layout, "prior", None)
+
+    @property
     def allocation(self) -> Allocation:
         return Allocation(self.given, self.experiment, self.layout, self.placement)
 
@@ -80,7 +86,8 @@ class Plan:
         is_possible = not objective.noisy and (objective.block or 1) == 1
         if not is_possible or problem.cache is False or self.experiment.parallel.mode == "shared":
             return "never"
-        if problem.cache or problem.command:
+        # A prior's values may differ from the objective's, so no clock may decide on their use.
+        if problem.cache or problem.command or self.prior:
             return "always"
         return "never" if problem.known else "if-costly"
 
@@ -93,10 +100,12 @@ class Plan:
         return Key(self.layout.seed).at(Purpose.ISLAND, island)
 
     def driver(self, island: int) -> Driver:
-        """Make the driver of an island's algorithm, with its share of the starting points."""
+        """Make the driver of an island's algorithm, with its starting points and the prior."""
         initial = None if self.initial is None else self.initial[island :: self.layout.islands]
         algorithm = self.experiment.algorithm_of(island)
-        return Driver(algorithm, self.experiment.space, initial, self.objective.noisy)
+        known = self.prior.evaluations if self.prior else None
+        prior = IslandPrior(known, island, self.layout.islands) if known else None
+        return Driver(algorithm, self.experiment.space, initial, self.objective.noisy, prior)
 
     def new_island(self, index: int, clock: Callable[[], float] | None = None) -> Island:
         """Make an island that has yet to breed generation 0. `clock` gives the run's seconds."""

@@ -1,0 +1,1 @@
+"""The key `prior`: evaluations that an earlier run has already paid for."""
