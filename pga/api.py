@@ -2,7 +2,7 @@
 
 import inspect
 import os
-from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from datetime import timedelta
 from functools import cache, partial
 from pathlib import Path
@@ -29,7 +29,7 @@ from pga.runtime.execute import execute
 from pga.runtime.progress.callback import Callback
 from pga.runtime.startup import Output
 from pga.scheduling.settings import Parallel
-from pga.settings.references import import_reference, is_reference
+from pga.settings.references import import_reference, is_imported
 from pga.spaces.space import Space
 
 SettingsDict = Mapping[str, Any]
@@ -50,6 +50,7 @@ class Options(TypedDict, total=False):
     seed: int | None
     islands: int | None
     initial: ArrayLike | FilePath | None
+    prior: FilePath | Sequence[FilePath] | None
     x0: Any
     args: Any
     algorithm: Algorithm | SettingsDict | str | Sequence[Algorithm | SettingsDict | str] | None
@@ -122,6 +123,9 @@ def minimize(
         wide as the ranks.
     initial : list or path, optional
         Starting points, which go to the islands in turn: a list of genomes, or a CSV file.
+    prior : path or list of paths, optional
+        Run files or CSV files with evaluations that are already paid for. They seed the search and
+        cost nothing from the budget. Those outside the space are dropped.
     x0 : genome, optional
         One starting point, as in SciPy. It is short for `initial=[x0]`.
     args : tuple, optional
@@ -410,7 +414,8 @@ def _launch(
         if isinstance(output := given.get("output"), str | os.PathLike):
             target = Output.of(Path(output), given.get("resume"), given.get("overwrite"))
         result = execute(checked, world, target, given.get("callback"))
-        return result, world.agreed(RunError(with_keywords(result) if target else result.error))
+        error = with_keywords(result, bool(given.get("overwrite"))) if target else result.error
+        return result, world.agreed(RunError(error))
 
     with showing_progress(given.get("progress")) as display:
         result, failure = run_on_ranks(
@@ -429,12 +434,10 @@ def _launch(
     return result
 
 
-def _users_code(experiment: Experiment) -> Iterator[object]:
-    """Yield what a worker will call. A named function is imported only when it is asked for."""
+def _users_code(experiment: Experiment) -> list[object]:
+    """List what a worker will call itself, and will inherit rather than import."""
     problem = experiment.problem
-    yield experiment.algorithm
-    for key in ("objective", "inequalities", "equalities"):
-        if is_reference(function := getattr(problem, key)) and not problem.is_isolated:
-            with in_table(f"problem.{key}"):
-                function = import_reference(function)
-        yield function
+    with in_table("problem"):
+        functions = [] if problem.is_isolated else problem.functions
+        inherited = [import_reference(f) for f in functions if callable(f) or is_imported(f)]
+    return [experiment.algorithm, *inherited]

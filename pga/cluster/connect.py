@@ -1,6 +1,6 @@
 """Choosing the ranks that a run takes place on."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Sequence
 from contextlib import closing
 from numbers import Integral
 from typing import Any, TypeVar
@@ -33,7 +33,7 @@ def run_on_ranks(
     work: Callable[[World], T],
     comm: Any = None,
     workers: Any = None,
-    users_code: Callable[[], Iterable[object]] = tuple,
+    users_code: Callable[[], Sequence[object]] = tuple,
 ) -> T:
     """Call `work` on `workers` local processes, or else on the ranks that `open_world` gives.
 

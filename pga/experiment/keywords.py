@@ -70,7 +70,7 @@ def check_keywords(given: Mapping[str, Any], known: Collection[str]) -> None:
     faults += [
         InputFault(key, "must be True or False.")
         for key in ("resume", "overwrite", "progress")
-        if given.get(key) not in (None, True, False)
+        if key in given and not (np.isscalar(given[key]) and given[key] in (True, False))
     ]
     if faults:
         raise InputError(faults)
@@ -108,10 +108,19 @@ def experiment_of_file(path: Path, given: Mapping[str, Any]) -> Experiment:
     with in_file(path):
         for key, value in anchored(dict(given), Path()).items():
             if key in Problem.model_fields:
-                assign(table, f"problem.{key}", value)
+                assign(table, f"problem.{key}", _over_the_files(table, key, value))
+            elif key == "space":
+                _merge(table, key, _from_bounds(value))
             elif key in Experiment.model_fields:
                 _merge(table, key, value)
         return _starting_at(given.get("x0"), experiment_from(table, path.parent, overrides))
+
+
+def _over_the_files(table: dict[str, Any], key: str, value: Any) -> Any:
+    """Add a dict's entries to those that the file has for a key of [problem]."""
+    problem = table.get(as_written("problem", table))
+    before = problem.get(as_written(key, problem)) if isinstance(problem, dict) else None
+    return before | value if isinstance(before, dict) and isinstance(value, dict) else value
 
 
 def _merge(table: dict[str, Any], key: str, value: Any) -> None:
@@ -154,6 +163,9 @@ def _from_bounds(space: Any) -> Any:
     lows, highs = zip(*pairs, strict=True)
     if any(each is None for each in lows + highs):
         raise InputError("needs a number for every bound, and not None.", "space")
+    if len(pairs) == 2 and np.array_equal(lows, highs):
+        # pycma and pygmo take [lows, highs], which with two genes has the shape of two pairs.
+        raise InputError("has only one point. Give a (low, high) pair for each gene.", "space")
     return {"kind": "real", "low": lows, "high": highs}
 
 

@@ -74,8 +74,8 @@ def both_meanings(line: str, above: list[str], table: dict[str, Any]) -> tuple[s
     value, rest = found["value"], _REST_OF_NAME.match(found["remark"] or "")
     if rest and not found["gap"] and _may_begin_a_name(value):
         return f'"{value}"', f'"{value}{rest[0]}"'
-    # No list, of numbers or of devices, has an entry such as 05.
-    if not _DECIMAL_COMMA.fullmatch(value) or re.search(r",0\d", value):
+    # No list, of numbers or of devices, has an entry such as 05 or -0.
+    if not _DECIMAL_COMMA.fullmatch(value) or re.search(r",0\d|^-0,", value):
         return None
     header = next((each[1] for each in map(_HEADER.fullmatch, reversed(above)) if each), "")
     *tables, key = re.findall(r"[\w-]+", f"{header} {found['key']}".lower()) or [""]
@@ -84,14 +84,19 @@ def both_meanings(line: str, above: list[str], table: dict[str, Any]) -> tuple[s
         return decimal, f'"{value}"'
     if key not in _NUMBER_OR_LIST or "parameters" in tables:  # whose bounds are single numbers
         return None
-    size = _lookup(_lookup(table, "space"), "size")
-    is_one_number = key in ("low", "high") and size not in (None, 2)
+    is_one_number = key in ("low", "high") and _size_of(_lookup(table, "space")) not in (None, 2)
     return None if is_one_number else (decimal, f"[{value.replace(',', ', ')}]")
 
 
 def _may_begin_a_name(value: str) -> bool:
     is_text = _BARE.fullmatch(value) and not value[0].isdigit()  # and no duration
     return bool(is_text) and value.lower() not in ("true", "false")
+
+
+def _size_of(space: Any) -> Any:
+    """Return the number of genes that a space's table gives, as `size` or by a list of bounds."""
+    bounds = (_lookup(space, "low"), _lookup(space, "high"))
+    return next((len(each) for each in bounds if isinstance(each, list)), _lookup(space, "size"))
 
 
 def _lookup(table: Any, key: str) -> Any:

@@ -8,6 +8,8 @@ from typing import Any
 from pga.core.failure import RAISE_TIMEOUT, RANK_LAST, START_ANEW
 from pga.results.result import Result
 
+_START_ANEW_FROM_PYTHON = START_ANEW.replace("--overwrite", "overwrite=True")
+
 
 def with_commands(result: Result, path: Path) -> str:
     """Return a failed run's error, followed by the commands that continue its run file."""
@@ -18,12 +20,13 @@ def with_commands(result: Result, path: Path) -> str:
     return "\n".join(lines)
 
 
-def with_keywords(result: Result) -> str:
+def with_keywords(result: Result, has_overwritten: bool) -> str:
     """Return a failed run's error, followed by the keywords of `minimize` that continue it."""
-    lines = [str(result.error)]
+    lines = [str(result.error).replace(START_ANEW, _START_ANEW_FROM_PYTHON)]
+    resume = "resume=True, overwrite=False" if has_overwritten else "resume=True"
     for purpose, changes in _ways_on(result):
         keywords = "".join(f", {key}={json.dumps(value)}" for key, value in changes.items())
-        lines.append(f"{purpose}: the same call and resume=True{keywords}")
+        lines.append(f"{purpose}: the same call and {resume}{keywords}")
     return "\n".join(lines)
 
 

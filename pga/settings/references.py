@@ -58,6 +58,14 @@ def import_reference(reference: str | Callable[..., Any]) -> Callable[..., Any]:
     return found
 
 
+def is_imported(reference: str) -> bool:
+    """Tell whether the module that `reference` names has been imported in this process."""
+    source = reference.rpartition(":")[0]
+    if source.endswith(".py"):
+        source = _module_name(locate(AnchoredStr(source, folder_of(reference))).resolve())
+    return source in sys.modules
+
+
 def threads_started_by(reference: str) -> set[int]:
     """Return the ids of the threads that started while `reference` was imported."""
     return _THREADS.get((folder_of(reference), reference.rpartition(":")[0]), set())
@@ -102,9 +110,7 @@ def _import_file(path: Path) -> ModuleType:
         raise InputError(f"{path}: no such file.")
     path = path.resolve()
     _let_import_from(path.parent)
-    # Under its plain name, the files beside it can import it too. That name may be taken, though.
-    name = path.stem if _may_take_its_name(path) else f"{path.stem}@{path.parent}"
-    if name in sys.modules:
+    if (name := _module_name(path)) in sys.modules:
         return sys.modules[name]
     spec = importlib.util.spec_from_file_location(name, path)
     assert spec and spec.loader  # true of every path that ends in .py
@@ -115,6 +121,11 @@ def _import_file(path: Path) -> ModuleType:
         del sys.modules[name]
         raise
     return module
+
+
+def _module_name(path: Path) -> str:
+    """Name a file's module: plainly if that is free, so that the files beside it can import it."""
+    return path.stem if _may_take_its_name(path) else f"{path.stem}@{path.parent}"
 
 
 def _may_take_its_name(path: Path) -> bool:

@@ -9,8 +9,8 @@ from dataclasses import dataclass
 import numpy as np
 import pytest
 
-from pga.cluster.local.mailbox import Mailbox, new_inbox
 from pga.cluster.local.processes import run_on_processes
+from pga.cluster.local.sockets import RankSockets, new_socket_pair
 from pga.cluster.message import Message
 from pga.core.arrays import Arrays
 from pga.core.errors import InputError, RunError
@@ -25,8 +25,8 @@ class Parcel(Message):
 
 
 def test_messages_of_any_length_arrive_whole_and_in_order_through_full_sockets():
-    inboxes = [new_inbox() for _ in range(3)]
-    receiver, *senders = (Mailbox(rank, inboxes) for rank in range(3))
+    pairs = [new_socket_pair() for _ in range(3)]
+    receiver, *senders = (RankSockets(rank, pairs) for rank in range(3))
     lengths = [0, 1, 2**16, 2**16 + 1, 5_000_000, 3]
     sent = {sender.rank: [os.urandom(length) for length in lengths] for sender in senders}
     for sender in senders:
@@ -39,7 +39,7 @@ def test_messages_of_any_length_arrive_whole_and_in_order_through_full_sockets()
         while arrival := receiver.receive():
             received[arrival[0]].append(arrival[2])
     assert received == sent
-    for reader, writer in inboxes:
+    for reader, writer in pairs:
         reader.close()
         writer.close()
 

@@ -8,7 +8,7 @@ from scipy.optimize import Bounds
 
 import pga
 from pga.api import Options
-from pga.experiment.keywords import _FOREIGN
+from pga.experiment.keywords import _FOREIGN, experiment_of_file
 
 SHORT = {"algorithm": "de", "stop": {"generations": 2}, "seed": 1}
 PAIRS = [(-1, 1), (0, 2), (-3, 4)]
@@ -140,3 +140,22 @@ def test_run_refuses_bad_input(file):
     ]:
         with pytest.raises(pga.InputError, match=message):
             pga.run(**{"experiment": file} | arguments)
+
+
+def test_lows_and_highs_of_two_genes_are_not_taken_for_two_fixed_genes():
+    with pytest.raises(pga.InputError, match="space: has only one point"):
+        pga.minimize("sphere", [[-5, -5], [5, 5]])
+
+
+def test_the_keywords_of_run_take_bounds_and_add_to_the_files_tables(write):
+    path = write("e.toml", '[problem]\ncommand = ["true"]\nenvironment = {A = "1", B = "2"}')
+    experiment = experiment_of_file(path, {"environment": {"B": "3"}, "space": [(0, 1), (2, 3)]})
+    assert experiment.problem.environment == {"A": "1", "B": "3"}
+    assert experiment.space == pga.Real([0, 2], [1, 3])
+
+
+def test_the_advice_after_a_failure_undoes_overwrite(tmp_path):
+    with pytest.raises(pga.RunError, match="the same call and resume=True, overwrite=False"):
+        pga.minimize(
+            lambda x: 1 // 0, [(0, 1)], algorithm="de", output=tmp_path / "r.h5", overwrite=True
+        )

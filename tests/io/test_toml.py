@@ -126,6 +126,8 @@ def test_what_has_two_meanings_is_refused(write, text, advice):
         ("size = 2\nhigh = 0,05", 0.05),
         ("[space.parameters.rate]\nhigh = 0,5", 0.5),
         ("high = 5.000", 5),
+        ("size = 2\nlow = -0,5", -0.5),
+        ("low = [0, 0, 0]\nhigh = 2,5", 2.5),
         ("kind = real#as usual", "real"),
         ("file = towns.csv#old", "towns.csv"),
         ("walltime = 2h#1", "2h"),

@@ -8,17 +8,18 @@ import os
 import signal
 import socket
 import time
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Sequence
 from contextlib import ExitStack, suppress
 from functools import partial
 from typing import TypeVar
 
 from pga.cluster.backoff import wait_until
-from pga.cluster.local.mailbox import Inbox, Mailbox, new_inbox
+from pga.cluster.local.sockets import RankSockets, SocketPair, new_socket_pair
 from pga.cluster.local.world import LocalWorld, RankLost
 from pga.cluster.process.child import OpenFiles, reseed
-from pga.cluster.process.fork import fork, prepare_to_fork
-from pga.cluster.process.linux import die_with_parent
+from pga.cluster.process.fork import WAY_OUT, fork, prepare_to_fork
+from pga.cluster.process.fork_hazards import uses_numba_openmp
+from pga.cluster.process.linux import die_with_parent, waits_for_absent_thread
 from pga.cluster.world import World
 from pga.core.errors import InputError, PgaError, RunError, users_traceback
 from pga.core.formatting import ending
@@ -28,34 +29,43 @@ T = TypeVar("T")
 
 # Seconds for which the caller waits for processes to end: before it kills them, and again after.
 _GRACE = 3.0
+# Seconds between two looks at whether the children are deadlocked.
+_DEADLOCK_PERIOD = 1.0
+_NEEDS_ISOLATE = "With workers, a named function needs isolate too."
 
 
-def run_on_processes(work: Callable[[World], T], size: int, functions: Iterable[object]) -> T:
+def run_on_processes(work: Callable[[World], T], size: int, functions: Sequence[object]) -> T:
     """Call `work` here and in `size` - 1 children, and return this process's result.
 
     The children will call the user's `functions`. If one fails or dies, this raises a `RunError`.
     No child outlives the call.
     """
+    if uses_numba_openmp(functions):
+        raise InputError(
+            "needs isolate here. The objective uses a Numba function with parallel=True, which "
+            "Numba does not let a worker call once it has started OpenMP in this process.",
+            "workers",
+        )
     try:
         prepare_to_fork(functions, "workers")
     except InputError as error:
-        raise InputError(f"{error} With workers, a named function needs isolate too.") from None
+        raise InputError(f"{error} {_NEEDS_ISOLATE}") from None
     with ExitStack() as stack:
         try:
-            inboxes: list[Inbox] = []
+            pairs: list[SocketPair] = []
             for _ in range(size):
-                inboxes.append(inbox := new_inbox())
-                for end in inbox:
+                pairs.append(pair := new_socket_pair())
+                for end in pair:
                     stack.enter_context(end)
             children = _Children()
             stack.callback(children.kill)
             stack.callback(children.dismiss)
-            children.start(work, inboxes)
+            children.start(work, pairs)
         except OSError as error:
             cause = f"{size} processes cannot be started: {error.strerror}."
             raise InputError(cause, "workers") from None
         try:
-            return work(LocalWorld(Mailbox(0, inboxes), children.check))
+            return work(LocalWorld(RankSockets(0, pairs), children.check))
         except RankLost as lost:
             raise RunError(str(lost)) from None
 
@@ -71,16 +81,18 @@ class _Children:
         self._ranks: dict[int, int] = {}
         self._lifeline, self._far_end = socket.socketpair()
         self._files = OpenFiles()
+        self._next_look = time.monotonic() + _DEADLOCK_PERIOD
+        self._seemed_stuck: set[int] = set()
 
-    def start(self, work: Callable[[World], object], inboxes: list[Inbox]) -> None:
+    def start(self, work: Callable[[World], object], pairs: list[SocketPair]) -> None:
         with self._far_end:
-            for rank in range(1, len(inboxes)):
-                self._ranks[pid := fork(partial(self._run_child, work, rank, inboxes))] = rank
+            for rank in range(1, len(pairs)):
+                self._ranks[pid := fork(partial(self._run_child, work, rank, pairs))] = rank
                 with suppress(OSError):
                     os.setpgid(pid, pid)  # here too, whichever of us runs first
 
     def check(self) -> None:
-        """Raise `RankLost` if a child has ended. None does so before it is dismissed."""
+        """Raise `RankLost` if a child is deadlocked, or has ended before it was dismissed."""
         for pid, rank in self._ranks.items():
             try:
                 ended, status = os.waitpid(pid, os.WNOHANG)
@@ -93,6 +105,19 @@ class _Children:
                     "isolate, so that a crash fails only its evaluation. A run with an output "
                     "file can be resumed."
                 )
+        if time.monotonic() >= self._next_look:
+            self._check_for_deadlock()
+
+    def _check_for_deadlock(self) -> None:
+        """Look twice, since a child may for a moment be waiting for a thread of pga's to end."""
+        stuck = set(filter(waits_for_absent_thread, self._ranks))
+        for pid in stuck & self._seemed_stuck:
+            raise RankLost(
+                f"Worker {self._ranks[pid]} (process {pid}) waits for ever, for a lock or a "
+                "thread. It is a forked process, which has none of the threads that were started "
+                f"before the run. {WAY_OUT} {_NEEDS_ISOLATE}"
+            )
+        self._seemed_stuck, self._next_look = stuck, time.monotonic() + _DEADLOCK_PERIOD
 
     def dismiss(self) -> None:
         """Tell the children to leave, and give them time to flush their files."""
@@ -112,11 +137,15 @@ class _Children:
                     os.waitpid(pid, 0)
             self.dismiss()
 
-    def _run_child(self, work: Callable[[World], object], rank: int, inboxes: list[Inbox]) -> None:
+    def _run_child(
+        self, work: Callable[[World], object], rank: int, pairs: list[SocketPair]
+    ) -> None:
         os.setpgid(0, 0)
         die_with_parent()
         signal.set_wakeup_fd(-1)  # or the caller's event loop would hear this process's signals
-        signal.signal(signal.SIGTTOU, signal.SIG_IGN)  # so that it may print from its own group
+        # Outside the terminal's group, printing or reading would otherwise stop it for good.
+        signal.signal(signal.SIGTTOU, signal.SIG_IGN)
+        signal.signal(signal.SIGTTIN, signal.SIG_IGN)
         self._lifeline.close()
         self._files.adopt()
         reseed()
@@ -126,7 +155,7 @@ class _Children:
             if _is_shut(self._far_end):
                 raise RankLost
 
-        world = LocalWorld(Mailbox(rank, inboxes), check)
+        world = LocalWorld(RankSockets(rank, pairs), check)
         with suppress(RankLost):
             try:
                 work(world)

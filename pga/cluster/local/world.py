@@ -16,7 +16,7 @@ from typing import TypeVar
 import numpy as np
 
 from pga.cluster.backoff import wait_until
-from pga.cluster.local.mailbox import Mailbox
+from pga.cluster.local.sockets import RankSockets
 from pga.cluster.message import Message, decode, encode
 from pga.cluster.world import World
 from pga.core.arrays import Array
@@ -36,24 +36,24 @@ class RankLost(BaseException):
 
 
 class LocalWorld(World):
-    """The ranks that a `Mailbox` connects.
+    """The ranks that `RankSockets` connect.
 
     `check` is called now and then while this rank polls, and raises `RankLost` if need be.
     """
 
     is_local = True
 
-    def __init__(self, mailbox: Mailbox, check: Callable[[], None]) -> None:
-        self.rank, self.size = mailbox.rank, mailbox.size
-        self._mailbox, self._check, self._next_check = mailbox, check, 0.0
-        #: The mailbox's number for each rank. They differ only in a world that `split` made.
+    def __init__(self, sockets: RankSockets, check: Callable[[], None]) -> None:
+        self.rank, self.size = sockets.rank, sockets.size
+        self._sockets, self._check, self._next_check = sockets, check, 0.0
+        #: The sockets' number for each rank. They differ only in a world that `split` made.
         self._members: Sequence[int] = range(self.size)
         self._messages: deque[tuple[int, Message]] = deque()
         #: What each sender has sent for collective calls that this rank has yet to make.
         self._values: dict[int, deque[bytearray]] = defaultdict(deque)
 
     def send(self, rank: int, message: Message) -> None:
-        self._mailbox.send(rank, _MESSAGE, encode(message))
+        self._sockets.send(rank, _MESSAGE, encode(message))
 
     def receive(self) -> tuple[int, Message] | None:
         if not self._messages:
@@ -62,11 +62,11 @@ class LocalWorld(World):
 
     def report_failure(self, text: str) -> None:
         """Have rank 0 raise `RankLost` with this text."""
-        self._mailbox.send(0, _FAILURE, text.encode(errors="replace"))
-        self._wait(self._mailbox.flush)
+        self._sockets.send(0, _FAILURE, text.encode(errors="replace"))
+        self._wait(self._sockets.flush)
 
     def drain(self) -> Iterator[tuple[int, Message]]:
-        self._wait(self._mailbox.flush)
+        self._wait(self._sockets.flush)
         self.barrier()  # after which every message is in its receiver's socket
         while arrival := self.receive():
             yield arrival
@@ -121,8 +121,8 @@ class LocalWorld(World):
 
     def _give(self, data: bytes, ranks: Sequence[int]) -> None:
         for rank in ranks:
-            self._mailbox.send(self._members[rank], _COLLECTIVE, data)
-        self._wait(self._mailbox.flush)
+            self._sockets.send(self._members[rank], _COLLECTIVE, data)
+        self._wait(self._sockets.flush)
 
     def _take(self, rank: int) -> bytearray:
         values = self._values[self._members[rank]]
@@ -140,7 +140,7 @@ class LocalWorld(World):
 
     def _collect(self) -> None:
         """Sort all that has arrived into the queues."""
-        while arrival := self._mailbox.receive():
+        while arrival := self._sockets.receive():
             sender, tag, data = arrival
             if tag == _FAILURE:
                 raise RankLost(data.decode())

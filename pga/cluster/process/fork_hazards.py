@@ -2,6 +2,10 @@
 
 A thread alone is no hazard: a Jupyter kernel and NumPy's BLAS have several that an objective never
 waits for. So the search starts at the function, and follows the names in the user's code.
+
+No test before the fork can find every hazard: threads do not tell whose they are, and a trial
+evaluation would be paid for and cover one genome. A child that does hang is recognised by
+`waits_for_absent_thread`, in `linux.py`.
 """
 
 import inspect
@@ -42,6 +46,17 @@ def fork_hazard(functions: Iterable[object]) -> str | None:
         if _is_running_pool(each):
             return f"a {_package_of(each)} {type(each).__name__}"
     return None
+
+
+def uses_numba_openmp(functions: Iterable[object]) -> bool:
+    """Tell whether `functions` use a parallel Numba function, after Numba has started OpenMP.
+
+    Numba then ends any direct child of this process that calls it, but no later descendant.
+    """
+    if getattr(sys.modules.get("numba.np.ufunc.parallel"), "_threading_layer", None) != "omp":
+        return False
+    options = (_attributes(each).get("targetoptions") for each in _reachable(functions))
+    return any(type(each) is dict and each.get("parallel") for each in options)
 
 
 def _package_of(thing: object) -> str:
@@ -109,6 +124,8 @@ def _held_by(thing: Any, names: set[str], namespaces: list[dict[str, Any]]) -> l
     if _is_users_class(kind):
         namespaces += (spaces := [_attributes(thing), *_namespaces_of(kind)])
         return [*_items(thing), *(each.get("__call__") for each in spaces)]
+    if compiled := _attributes(thing).get("py_func"):  # and not all of Numba, which it holds too
+        return [compiled]
     return [*_items(thing), *_attributes(thing).values()]
 
 

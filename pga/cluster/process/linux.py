@@ -4,12 +4,14 @@ import ctypes
 import os
 import signal
 import sys
+import threading
 from contextlib import suppress
 from pathlib import Path
 
 _PR_SET_PDEATHSIG, _PR_SET_CHILD_SUBREAPER = 1, 36
 _FUTEX_CALLS = {"x86_64": "202", "aarch64": "98", "ppc64le": "221"}
 _FUTEX_PRIVATE = 128
+_OWN_THREAD = "pga-service"
 
 
 def die_with_parent() -> None:
@@ -32,16 +34,36 @@ def children() -> list[int]:
     return found
 
 
+def mark_as_own(thread: threading.Thread) -> None:
+    """Name a thread that has been started as one of pga's, which no objective ever waits for."""
+    with suppress(OSError):
+        Path(f"/proc/self/task/{thread.native_id}/comm").write_text(_OWN_THREAD)
+
+
 def waits_for_absent_thread(pid: int) -> bool:
-    """Tell whether a process's only thread waits, with no time limit, for another of its own."""
+    """Tell whether all of a process's threads, but pga's own, wait for ever for each other."""
     with suppress(OSError, ValueError):
-        call, _, operation, _, limit, *_ = Path(f"/proc/{pid}/syscall").read_text().split()
-        is_futex = call == _FUTEX_CALLS.get(os.uname().machine)
-        is_endless = is_futex and int(operation, 16) & _FUTEX_PRIVATE and not int(limit, 16)
-        if is_endless and len(list(Path(f"/proc/{pid}/task").iterdir())) == 1:
-            # Its last other thread may have woken it, and ended, between the two looks.
-            return Path(f"/proc/{pid}/syscall").read_text().split()[0] == call
+        # The second look shows that no thread woke another while the first was under way.
+        return bool(waits := _endless_waits(pid)) and waits == _endless_waits(pid)
     return False
+
+
+def _endless_waits(pid: int) -> dict[str, list[str]]:
+    """Return how often each thread has been scheduled, or nothing unless all are stuck.
+
+    A thread is stuck if it waits, with no time limit, for a lock that no other process can reach.
+    """
+    waits = {}
+    for thread in Path(f"/proc/{pid}/task").iterdir():
+        if (thread / "comm").read_text().strip() == _OWN_THREAD:
+            continue
+        call, _, operation, _, limit, *_ = (thread / "syscall").read_text().split()
+        is_futex = call == _FUTEX_CALLS.get(os.uname().machine)
+        if not is_futex or not int(operation, 16) & _FUTEX_PRIVATE or int(limit, 16):
+            return {}
+        status = (thread / "status").read_text().splitlines()
+        waits[thread.name] = [line for line in status if "ctxt_switches" in line]
+    return waits
 
 
 def _prctl(option: int, value: int) -> None:

@@ -19,6 +19,7 @@ import numpy as np
 
 from pga.cluster.process.exit_status import forced_exit_line, status_file
 from pga.cluster.process.launch import STATUS_SIGNALS, parent_command
+from pga.cluster.process.linux import mark_as_own
 from pga.core.arrays import Array, Ints
 from pga.core.errors import PAUSED_STATUS
 from pga.core.kernels.atomic import fenced_load
@@ -97,6 +98,7 @@ class Signals:
             undo.callback(os.close, sink)
             undo.callback(self._state.__setitem__, _IS_DONE, 1)
             thread.start()
+            mark_as_own(thread)
             if self._is_caught:
                 undo.callback(signal.set_wakeup_fd, signal.set_wakeup_fd(sink))
             yield

@@ -17,10 +17,10 @@ _PIECE = 2**16
 _BUFFER = 2**21
 
 #: The end of a rank's socket that it reads, and the end that all ranks write to.
-Inbox = tuple[socket.socket, socket.socket]
+SocketPair = tuple[socket.socket, socket.socket]
 
 
-def new_inbox() -> Inbox:
+def new_socket_pair() -> SocketPair:
     reader, writer = socket.socketpair(socket.AF_UNIX, socket.SOCK_DGRAM)
     reader.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, _BUFFER)
     writer.setsockopt(socket.SOL_SOCKET, socket.SO_SNDBUF, _BUFFER)
@@ -29,12 +29,12 @@ def new_inbox() -> Inbox:
     return reader, writer
 
 
-class Mailbox:
+class RankSockets:
     """One rank's ends of the sockets. What one rank sends to another arrives in the order sent."""
 
-    def __init__(self, rank: int, inboxes: Sequence[Inbox]) -> None:
-        self.rank, self.size = rank, len(inboxes)
-        self._reader, self._writers = inboxes[rank][0], [writer for _, writer in inboxes]
+    def __init__(self, rank: int, pairs: Sequence[SocketPair]) -> None:
+        self.rank, self.size = rank, len(pairs)
+        self._reader, self._writers = pairs[rank][0], [writer for _, writer in pairs]
         #: For each rank whose socket was full, the pieces that are still to be sent.
         self._unsent: dict[int, deque[bytes]] = {}
         self._pieces: dict[int, bytearray] = defaultdict(bytearray)
