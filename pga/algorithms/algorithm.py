@@ -422,6 +422,16 @@ class Algorithm(Settings, ABC):
         """
         return False
 
+    def is_exhausted(self, state: State) -> bool:
+        """Return whether every point of the space is known, which stops the island. Default: never.
+
+        Parameters
+        ----------
+        state : State
+            The state after the latest generation.
+        """
+        return False
+
     def restart(self, spent: State, first: Population, key: Key) -> State:
         """Return the first state of a search that follows a spent one. Default: as `start`.
 

@@ -35,6 +35,7 @@ _CLASSES = {
     "coordinate": "local.coordinate:CoordinateSearch",
     "hybrid": "hybrid:Hybrid",
     "portfolio": "portfolio:Portfolio",
+    "distinct": "auto.distinct:Distinct",
     "noisy": "noise.search:Noisy",
     "nsga2": "multiobjective.nsga2:NSGA2",
     "moead": "multiobjective.moead:MOEAD",

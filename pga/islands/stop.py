@@ -96,6 +96,8 @@ class Termination:
             island.stop(GENERATIONS)
         elif counters.generation - counters.busy >= _IDLE_GENERATIONS and not self.stop.generations:
             island.stop(STAGNATION)
+        elif island.state and island.driver.algorithm.is_exhausted(island.state):
+            island.stop(STAGNATION)
         elif self._is_own_census and (reason := self.stop_reason(island.status)):
             island.stop(reason)
         return island.reason is not None
