@@ -31,6 +31,13 @@ class Scores:
     failures: list[tuple[Failure, Array]]
     #: With a row for each genome of the batch.
     outputs: Outputs = field(default_factory=dict)
+    #: The time of all evaluations, and the rows and the time of each task if there were several.
+    seconds: float = 0.0
+    tasks: list[tuple[Ints | int, float]] = field(default_factory=list)
+
+    def add_task(self, rows: Ints | int, seconds: float) -> None:
+        self.seconds += seconds
+        self.tasks.append((rows, seconds))
 
 
 @dataclass(slots=True)
@@ -105,6 +112,8 @@ class Island:
         #: The key of the generation that is being bred, or was last.
         self.key = root
         self.timing = Timing(has_timeline)
+        #: Called with each batch's scores, as soon as the counters include them.
+        self.on_counted: Callable[[Island, Batch, Scores], None] | None = None
         self._clock = clock
 
     @property
@@ -186,6 +195,8 @@ class Island:
                 self.failures.add(counters.generation, failure, genome)
         if counters.generation % self.history.stride == 0 and generations:
             self.history.add(self.history_row())
+        if self.on_counted and scores.evaluations:
+            self.on_counted(self, batch, scores)
 
     def admit(self, rows: Ints, migrants: Population) -> None:
         """Replace the residents in `rows` with migrants."""
