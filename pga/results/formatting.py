@@ -52,6 +52,8 @@ def summary_rows(
         hits = "" if hit_rate is None else f"{hit_rate:.0%} of guesses were right; "
         wasted = f"{counted(summary['wasted_evaluations'], 'evaluation')} wasted"
         rows.append(("ahead", f"{hits}{wasted}, {summary['waste']:.0%} of the time"))
+    if "prior" in settings:
+        rows.append(("prior", f"{counted(summary['prior_evaluations'], 'more evaluation')}, free"))
     if saved := summary.get("saved_evaluations"):
         rows.append(("saved", f"{counted(saved, 'call')} of the objective, for known genomes"))
     if summary["evaluations"]:

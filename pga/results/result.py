@@ -72,6 +72,8 @@ class Result:
         The generations of the island that got furthest.
     evaluations : int
         The evaluations of all islands, without the wasted ones.
+    prior_evaluations : int
+        How many more the run took from its `prior`.
     failed : int
         How many evaluations failed.
     failures : dict
@@ -129,6 +131,7 @@ class Result:
     ranks: int
     generations: int
     evaluations: int
+    prior_evaluations: int
     failed: int
     failures: dict[str, int]
     x: Any
@@ -217,7 +220,9 @@ class Result:
             log.warning(_AT_THE_LIMIT)
         return cls(
             **{name: summary[name] for name in _SUMMARY},
-            saved_evaluations=summary.get("saved_evaluations", 0),  # format 1 has none
+            # Format 1 has neither.
+            saved_evaluations=summary.get("saved_evaluations", 0),
+            prior_evaluations=summary.get("prior_evaluations", 0),
             x=None if best["x"] is None else _points([best["x"]], settings)[0],
             fitness=fitness if objectives > 1 else fitness.item(),
             feasible=best["feasible"],

@@ -107,6 +107,7 @@ class SummaryBuilder:
             "ranks": len(self.plan.layout.nodes),
             "generations": self.generations,
             "evaluations": self.evaluations,
+            "prior_evaluations": len(self.plan.prior.evaluations) if self.plan.prior else 0,
             "failed": self.failures.total(),
             "failures": dict(sorted(self.failures.items())),
             **self._best.to_json(),
