@@ -15,6 +15,7 @@ def advise(plan: Plan, timing: Timing = UNTIMED) -> list[str]:
     """Return a note for each setting that has no effect, wastes ranks or may surprise the user."""
     experiment, placement, stop = plan.experiment, plan.placement, plan.experiment.stop
     advice = [f"{key} has no effect unless {need}." for key, need in plan.unused.items()]
+    advice += plan.prior.notes if plan.prior else ()
     first_migration = (
         min(route.first_exchange().due for route in plan.routes) // plan.termination.pace
     )

@@ -11,6 +11,8 @@ from pga.core.errors import InputError, in_table
 from pga.core.random import Key
 from pga.experiment.choice import LaunchChoice, launch_choice
 from pga.experiment.experiment import Experiment
+from pga.experiment.prior.prior import Prior
+from pga.experiment.prior.reading import read_prior
 from pga.islands.routes import draw_graphs
 
 RESUME_RULE = (
@@ -35,6 +37,8 @@ class Layout:
     budget: int | None
     #: The first launch's choice of few, wide islands, if it made one.
     choice: LaunchChoice | None
+    #: The evaluations that `prior` gave when the run began.
+    prior: Prior | None
     #: The number of launches of this run before the present one, and their evaluations.
     launches: int = 0
     evaluations: int = 0
@@ -49,6 +53,8 @@ class Layout:
 class PreviousRun(Protocol):
     """The parts of a stored run that `lay_out` needs in order to resume it."""
 
+    @property
+    def path(self) -> Path: ...
     @property
     def settings(self) -> dict[str, Any]: ...
     @property
@@ -103,11 +109,13 @@ def lay_out(
         graphs = earlier.graphs
     run = output or Path(tempfile.gettempdir(), f"pga-{secrets.token_hex(6)}")
     failed = run.absolute().with_name(f"{run.name}.failed")
+    prior = read_prior(experiment, earlier.path if earlier else None)
     if not earlier:
-        return Layout(seed, islands, graphs, nodes, failed, experiment.stop.evaluations, choice)
+        budget = experiment.stop.evaluations
+        return Layout(seed, islands, graphs, nodes, failed, budget, choice, prior)
     tables = earlier.settings["algorithm"]
     past = earlier.launches, earlier.evaluations, tables if isinstance(tables, list) else [tables]
-    return Layout(seed, islands, graphs, nodes, failed, earlier.budget, choice, *past)
+    return Layout(seed, islands, graphs, nodes, failed, earlier.budget, choice, prior, *past)
 
 
 def _are_equal(graphs: list[Array], others: list[Array]) -> bool:
