@@ -1,12 +1,18 @@
 """The [checkpoint] table."""
 
+import math
 import re
 from typing import Annotated, Any
 
 from pydantic import PlainValidator
 
+from pga.core.errors import InputError
 from pga.settings.base import Settings
-from pga.settings.types import Flag, count, is_number, seconds
+from pga.settings.types import Flag, count, is_number, seconds, shown
+
+# Room for about three million evaluations of 30 parameters and 10 outputs. A table in memory is
+# smaller, since every rank gets a copy with the result.
+_TABLE_BYTES, _TABLE_BYTES_IN_MEMORY = 1e9, 1e8
 
 
 def _every(value: Any) -> int | str:
@@ -19,8 +25,23 @@ def _every(value: Any) -> int | str:
     return value if isinstance(value, str) else f"{seconds(value):.3f}s"
 
 
+def _bytes(value: Any) -> float:
+    """Parse a size such as "500MB" or "2 GiB". A bare number might be meant as rows."""
+    found = re.fullmatch(r"(\d+(?:\.\d+)?)\s*([kmgt])(i?)b?", str(value).strip().lower())
+    if not found or not float(found[1]):
+        raise InputError(f'must be a size such as "500MB" or "2GB", not {shown(value)}.')
+    return float(float(found[1]) * (1024 if found[3] else 1000) ** ("kmgt".index(found[2]) + 1))
+
+
+def _size(value: Any) -> str:
+    _bytes(value)
+    return str(value)
+
+
 class Checkpoint(Settings):
-    """How the run file is kept up to date. It is also written when a run ends, pauses or fails.
+    """How often the run file is written, and which evaluations are kept.
+
+    The file is also written when a run ends, pauses or fails.
 
     Examples
     --------
@@ -40,5 +61,17 @@ class Checkpoint(Settings):
 
     every: Annotated[int | str, PlainValidator(_every)] = "5m"
     """The interval between checkpoints: a duration, or a number of generations."""
-    keep_evaluations: Flag = False
-    """Keep every evaluation, with its genome, in a folder beside the run file."""
+    keep_evaluations: Flag | None = None
+    """Whether to keep a table of the evaluations. By default it is kept if they take 0.5 ms or more
+    on average."""
+    table_size: Annotated[str, PlainValidator(_size)] | None = None
+    """The most that the table may hold, such as "5GB"; later evaluations are left out. By default
+    1 GB, 100 MB without a run file, and no limit with `keep_evaluations = true`."""
+
+    def table_bytes(self, has_file: bool) -> float:
+        """Return the limit on the table's size."""
+        if self.table_size:
+            return _bytes(self.table_size)
+        if self.keep_evaluations:
+            return math.inf
+        return _TABLE_BYTES if has_file else _TABLE_BYTES_IN_MEMORY

@@ -3,11 +3,13 @@
 import math
 import sys
 from collections import defaultdict
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from pga.core.arrays import Array, Arrays
+from pga.core.table import EvaluationTable
 from pga.islands.logs import TIMELINE
 
 _FAILURES = [
@@ -28,6 +30,8 @@ class ResultTables:
         """Keep at most `max_rows` rows of an island's history and migrations, the last included."""
         self._max_rows = max(max_rows, 2)
         self._parts: dict[str, list[Array]] = defaultdict(list)
+        #: The run file that has the table of evaluations or, in a run without one, that table.
+        self.evaluations: Path | EvaluationTable | None = None
         self._failures: list[tuple[int, int, int, str, str]] = []
 
     def add(self, island: int, arrays: Arrays) -> None:

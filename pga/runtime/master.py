@@ -80,6 +80,8 @@ class Master:
         self._is_in_turn = False
         self._furthest = max(island.counters.generation for island in islands.values())
 
+        for island in islands.values():
+            island.on_counted = self.journals.recorder.add
         tree, lag = RankTree(plan.placement.masters, self.rank), plan.census.lag or 0
         self.coordinator = Coordinator(tree, islands, lag, state.first_census, self.transport)
         self.router = MigrantRouter(plan, self.rank, self.transport, islands, self.coordinator)
@@ -260,4 +262,9 @@ class Master:
         report = MasterReport(
             reasons, self.coordinator.halted, self.error, astuple(self.scheduler.time_usage)
         )
-        return {i: IslandSnapshot(i, report, snapshot(each)) for i, each in self.islands.items()}
+        return {
+            index: IslandSnapshot(
+                index, report, self.journals.recorder.report(index), snapshot(each)
+            )
+            for index, each in self.islands.items()
+        }

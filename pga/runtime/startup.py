@@ -16,6 +16,7 @@ from pga.io.progress_log import log
 from pga.problems.external.scratch import discard_kept
 from pga.results.summary import ResourceUsage
 from pga.runtime.checkpoint.journals import Journals
+from pga.runtime.checkpoint.recorder import TableRecorder
 from pga.runtime.checkpoint.restore import Restorer, distribute
 from pga.runtime.checkpoint.resume import StoredRun, origin_of
 from pga.runtime.checkpoint.writer import CheckpointWriter, versions
@@ -43,7 +44,8 @@ class Output:
 class MasterState:
     """What a master begins a launch with: its files, and the point that it resumes from.
 
-    `token` tells this launch's journal files from those of others.
+    `token` tells this launch's journal files from those of others. A simulation's evaluations
+    only seem costly, so it keeps them only on request.
     """
 
     def __init__(
@@ -54,13 +56,24 @@ class MasterState:
         token: str,
         stored: StoredRun | None,
         writer: CheckpointWriter | None,
+        is_simulated: bool = False,
     ) -> None:
         #: The number of the checkpoint that was resumed, and of this launch's first census.
         self.serial = stored.serial if stored else 0
         self.first_census = max(0, stored.census - (plan.census.lag or 0)) if stored else 0
         #: What the run's earlier launches used.
         self.before = stored.resource_usage if stored else ResourceUsage()
-        self.journals = Journals(plan, files, f"{token}-{rank}", self.serial)
+        name, keep = f"{token}-{rank}", plan.experiment.checkpoint.keep_evaluations
+        recorder = TableRecorder(
+            plan,
+            files,
+            name,
+            self.serial,
+            keep=bool(keep) if is_simulated else keep,
+            calls=stored.evaluations - self.before.time_usage.saved_evaluations if stored else 0,
+            seconds=self.before.time_usage.useful,
+        )
+        self.journals = Journals(files, name, self.serial, recorder)
         self.restorer = Restorer(plan, stored, self.journals.cache) if stored else None
         #: Only rank 0 has one, and only if the run has an output file.
         self.writer = writer
@@ -90,7 +103,7 @@ class Startup:
         self.token = ""
         if output:
             self.files, self.token, self.stored = world.run_on_root(lambda: self._open(output))
-        elif experiment.checkpoint != Checkpoint() or experiment.parallel.timeline:
+        elif experiment.checkpoint.every != Checkpoint().every or experiment.parallel.timeline:
             key = "parallel.timeline" if experiment.parallel.timeline else "checkpoint"
             raise world.agreed(InputError("needs an output file.", key))
         path = self.files.path if self.files else None
@@ -185,9 +198,10 @@ def begin_writing(
     origin = origin_of(plan, store.files.path)
     if stored:  # so that a later resume is still warned of a change
         origin["sources"] = stored.origin["sources"]
-    writer = CheckpointWriter(plan, store, {"versions": versions(mpi), "origin": origin})
+    documents = {"versions": versions(mpi), "origin": origin}
     try:
-        store.begin(stored.path if stored else None)
+        manifest = store.begin(stored.path if stored else None)
+        writer = CheckpointWriter(plan, store, documents, manifest)
         if not stored:
             discard_kept(plan.layout.failed)
             writer.write_first()

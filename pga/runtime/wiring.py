@@ -38,7 +38,7 @@ from pga.scheduling.asynchronous.breeder import SteadyStateBreeder
 from pga.scheduling.asynchronous.shared import SharedMemoryWorker, SharedScheduler
 from pga.scheduling.asynchronous.shared_population import SharedPopulation
 from pga.scheduling.asynchronous.steady_state import SteadyStateScheduler
-from pga.scheduling.cache import EvaluationCache, RecordMessage
+from pga.scheduling.cache import EvaluationCache
 from pga.scheduling.caching_pool import CachingPool
 from pga.scheduling.generational import GenerationalScheduler
 from pga.scheduling.known_points import KnownPoints
@@ -105,7 +105,9 @@ def wire_rank(
     own_work = None
     if shared is not None:
         breeders = _breeders(plan, rank, shared)
-        own_work = _shared_work(plan, breeders, local_evaluator, partial(transport.send, master))
+        own_work = SharedMemoryWorker(
+            breeders, local_evaluator, partial(transport.send, master)
+        ).work
     return Worker(local_evaluator, master, transport, pause_trigger.reason, own_work)
 
 
@@ -143,7 +145,7 @@ def wire_master(
     if isinstance(scheduler, SharedScheduler):
         assert isinstance(pool, WorkerPool)  # shared mode is never simulated
         to_self = partial(scheduler.on_record, pool.rank)
-        own_work = _shared_work(plan, scheduler.breeders, pool.local_evaluator, to_self)
+        own_work = SharedMemoryWorker(scheduler.breeders, pool.local_evaluator, to_self).work
     return Master(plan, state, islands, pool, scheduler, pause_trigger, listeners, own_work)
 
 
@@ -190,16 +192,6 @@ def _scheduler(
         )
 
     return LookAheadScheduler(pool, cache, new_planner, plan.abort)
-
-
-def _shared_work(
-    plan: Plan,
-    breeders: dict[int, SteadyStateBreeder],
-    local_evaluator: LocalEvaluator,
-    send_to_master: Callable[[RecordMessage], None],
-) -> Callable[[], bool]:
-    keeps_all = plan.experiment.checkpoint.keep_evaluations
-    return SharedMemoryWorker(breeders, local_evaluator, send_to_master, keeps_all).work
 
 
 def _breeders(plan: Plan, rank: int, memory: Array) -> dict[int, SteadyStateBreeder]:

@@ -15,7 +15,11 @@ from pga.cluster.message import Message, Values
 from pga.core.arrays import Array, Arrays, Floats, Ints, Value, nest, unnest
 from pga.core.failure import Failure
 from pga.core.outputs import Outputs, put, take
+from pga.core.table import EvaluationTable
 from pga.islands.island import Scores
+
+#: A master that has left cheap evaluations out of the table records again from this many seconds.
+RECORDED_AGAIN = 2e-3
 
 
 class EvaluationRecord(NamedTuple):
@@ -36,6 +40,12 @@ class EvaluationRecord(NamedTuple):
     def is_kept(self) -> bool:
         """False if a failure in it ends the run, so that a resume tries the task again."""
         return not any(failure.is_fatal for failure in self.failures)
+
+    def table(self) -> EvaluationTable:
+        """Return its evaluations as rows, which share the task's time equally."""
+        seconds = np.full(len(self.slots), self.seconds / len(self.slots))
+        evaluated = self.slots, self.genomes, self.fitness, seconds, self.failures, self.outputs
+        return EvaluationTable.of_generation(self.island, self.generation, *evaluated)
 
 
 @dataclass(slots=True)
@@ -78,6 +88,7 @@ class CacheEntry(NamedTuple):
     failure: Failure | None
     #: Its row of each output.
     outputs: Outputs
+    seconds: float = 0.0
 
 
 class GenerationCache:
@@ -91,10 +102,10 @@ class GenerationCache:
         if record.is_kept:
             self.records.append(record)
         failures = {failure.slot: failure for failure in record.failures}
+        seconds = record.seconds / len(record.slots)
         for row, cache_key in enumerate(cache_keys(record.slots, record.genomes)):
-            self.entries[cache_key] = CacheEntry(
-                record.fitness[row], failures.get(record.slots.item(row)), take(record.outputs, row)
-            )
+            failure, outputs = failures.get(record.slots.item(row)), take(record.outputs, row)
+            self.entries[cache_key] = CacheEntry(record.fitness[row], failure, outputs, seconds)
 
 
 def fill_from_cache(
@@ -108,6 +119,7 @@ def fill_from_cache(
             found.append(cache_key)
             scores.fitness[row] = entry.fitness
             put(scores.outputs, len(batch.slots), row, entry.outputs)
+            scores.add_task(row, entry.seconds)
             scores.failures += [(entry.failure, batch.genomes[row])] if entry.failure else []
         else:
             unknown.append(row)
@@ -116,17 +128,17 @@ def fill_from_cache(
 
 
 class EvaluationCache:
-    """One master's cached evaluations, which it also writes to the journal and the archive."""
+    """One master's cached evaluations, which it also writes to the journal."""
 
     def __init__(
         self,
         journal: Callable[[EvaluationRecord], None] | None = None,
-        archive: Callable[[EvaluationRecord], None] | None = None,
+        wants_all: Callable[[], bool] = lambda: False,
     ) -> None:
         #: Writes a costly evaluation to disk, so that it is not repeated after a kill.
         self.journal = journal
-        #: Writes every evaluation to disk, if the user wants them kept.
-        self.archive = archive
+        #: Tells whether the table is being recorded, and so needs a record of every evaluation.
+        self.wants_all = wants_all
         #: By island and then by generation.
         self.generations: dict[int, dict[int, GenerationCache]] = {}
 
@@ -139,7 +151,7 @@ class EvaluationCache:
         self.of(record.island, record.generation).add(record)
 
     def note(self, record: EvaluationRecord, is_costly: bool, is_ahead: bool = False) -> None:
-        """Cache, journal and archive an evaluation that has just finished, where each applies.
+        """Cache and journal an evaluation that has just finished, where each applies.
 
         `is_ahead` says that the run may not have asked for it yet.
         """
@@ -148,8 +160,6 @@ class EvaluationCache:
             self.add(record)
         if is_journaled and self.journal:
             self.journal(record)
-        if self.archive and record.is_kept:
-            self.archive(record)
 
     def advance_to(self, island: int, generation: int) -> GenerationCache | None:
         """Drop the island's earlier generations, and return this one's cache if there is one."""

@@ -59,14 +59,12 @@ class GenerationalScheduler:
         cached = cache.generations and cache.advance_to(
             island.index, island.counters.generation + 1
         )
-        is_plain = len(batch.fresh) == len(slots) and not (
-            cached or cache.archive or island.timing.has_timeline
-        )
+        is_plain = len(batch.fresh) == len(slots) and not (cached or island.timing.has_timeline)
         if is_plain and (result := self.pool.evaluate_inline(genomes, slots, island.key)):
             # A cheap objective's path: whole arrays, and no bookkeeping.
             self.time_usage.useful += result.seconds
             failures = check_failures(island, batch, result.failures)
-            return Scores(result.fitness, len(slots), failures, result.outputs)
+            return Scores(result.fitness, len(slots), failures, result.outputs, result.seconds)
 
         pending = _PendingBatch(
             island, batch, Scores(island.known_fitness(batch), 0, []), batch.fresh
@@ -158,11 +156,12 @@ class GenerationalScheduler:
         scores.fitness[rows] = result.fitness
         put(scores.outputs, len(batch.slots), rows, result.outputs)
         scores.evaluations += len(rows)
+        scores.add_task(rows, result.seconds)
         self._record(pending, rows, result)
 
     def _record(self, pending: _PendingBatch, rows: Ints, result: TaskResult) -> None:
-        """Give the cache the evaluations that it journals or archives."""
-        if len(rows) and (self.cache.archive or (self.cache.journal and self.pool.is_costly)):
+        """Give the cache the evaluations that it journals."""
+        if len(rows) and self.cache.journal and self.pool.is_costly:
             island, batch = pending.island, pending.batch
             place = island.index, island.counters.generation + 1, island.key.value
             evaluated = batch.slots.take(rows), batch.genomes.take(rows, 0), result.fitness

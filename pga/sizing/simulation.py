@@ -61,7 +61,9 @@ def simulate_experiment(
         for team in plan.placement.teams:
             pool = SimulatedPool(simulation, team)
             writer = begin_writing(plan, store, None, None) if store and pool.rank == 0 else None
-            state = MasterState(plan, pool.rank, files, "simulated", None, writer)
+            state = MasterState(
+                plan, pool.rank, files, "simulated", None, writer, is_simulated=True
+            )
             stack.callback(state.journals.close)
             masters[pool.rank] = wire_master(
                 plan, state, pool, PauseTrigger(Signals()), Listeners(), trains_in_background=False

@@ -22,7 +22,7 @@ from pga.storage.files import RunFiles
 T = TypeVar("T")
 
 FORMAT = "pga-run"
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 # HDF5 1.10's format has checksums on its own structure. Ours cover the contents.
 _HDF5_FORMAT = ("v110", "v110")
 # What the system answers when a damaged file sends HDF5 to an impossible place.

@@ -5,12 +5,16 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
-from pga.core.arrays import Arrays
+from pga.core.arrays import Arrays, Value
 from pga.core.errors import InputError, RunError
 from pga.storage.files import RunFiles, cause_of
 from pga.storage.journal import remove_records
 from pga.storage.lease import Lease
 from pga.storage.run_file import Writer
+from pga.storage.table.group import write_group
+from pga.storage.table.manifest import Manifest
+from pga.storage.table.parts import remove_parts
+from pga.storage.table.reopening import reopen_table
 
 
 class Store:
@@ -33,17 +37,23 @@ class Store:
         # The file being replaced is kept as a fallback only if it is an intact one of this run.
         self._keeps_previous = False
 
-    def begin(self, resumed_from: Path | None) -> None:
-        """Remove old drafts and the stop file and, for a new run, all the old run's side files."""
+    def begin(self, resumed_from: Path | None) -> Manifest:
+        """Remove old drafts and the stop file and, for a new run, all the old run's side files.
+
+        Returns the manifest of the evaluations that the run has kept so far, all of them in parts.
+        """
         files = self.files
         with self._guarded():
             files.remove_drafts()
             files.stop.unlink(missing_ok=True)
             self._keeps_previous = bool(resumed_from and resumed_from.absolute() == files.path)
-            if resumed_from is None:
-                files.previous.unlink(missing_ok=True)
-                remove_records(files.journal)
-                remove_records(files.evaluations)
+            if resumed_from:
+                return reopen_table(resumed_from, files, self.lease.token)
+            files.previous.unlink(missing_ok=True)
+            remove_parts(files.journal)
+            remove_records(files.journal)
+            remove_records(files.evaluations)
+            return Manifest()
 
     def put(self, group: str, arrays: Arrays) -> None:
         """Add a group of arrays to the draft of the next checkpoint."""
@@ -51,8 +61,14 @@ class Store:
             self._writer = self._writer or Writer(self._draft)
             self._writer.put(group, arrays)
 
+    def put_table(self, manifest: Manifest, sign: Value) -> Manifest:
+        """Copy the table's parts into the draft, and return the manifest that then describes it."""
+        assert self._writer
+        with self._guarded():
+            return write_group(self._writer, manifest, self.files.journal, sign)
+
     def commit(self, serial: int, documents: dict[str, Any], is_finished: bool) -> None:
-        """Finish the draft, make it the run file, and delete the journal files that it outdates."""
+        """Finish the draft, make it the run file, and delete the side files that it outdates."""
         assert self._writer
         with self._guarded():
             for name, document in documents.items():
@@ -62,6 +78,8 @@ class Store:
             self.lease.check()
             self.files.commit(self._draft, self._keeps_previous)
             self._keeps_previous = True
+            if is_finished:
+                remove_parts(self.files.journal)
             # The previous checkpoint's journal stays, in case a resume has to fall back to it.
             remove_records(self.files.journal, float("inf") if is_finished else serial - 1)
 

@@ -71,9 +71,9 @@ def test_a_file_that_cannot_be_resumed_is_left_alone(tmp_path, kind):
     else:
         run(path, 1)
         with h5py.File(path, "r+" if kind == "newer" else "w") as file:
-            file.attrs["format_version"] = 2
+            file.attrs["format_version"] = 3
     before = path.read_bytes()
-    complaint = "has format 2" if kind == "newer" else "not a pga run file"
+    complaint = "has format 3" if kind == "newer" else "not a pga run file"
     with pytest.raises(pga.InputError, match=complaint):
         run(path, 5, resume=True)
     assert path.read_bytes() == before

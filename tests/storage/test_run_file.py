@@ -41,7 +41,7 @@ def test_load_gives_back_the_result(path):
 def test_the_fingerprint_can_be_computed_from_the_file_with_h5py_alone(path):
     result, digest = run(path), hashlib.sha256()
     with h5py.File(path) as file:
-        assert dict(file.attrs) == {"format": b"pga-run", "format_version": 1}
+        assert dict(file.attrs) == {"format": b"pga-run", "format_version": 2}
         for island in range(3):
             population = file[f"islands/{island}/population"]
             genomes, fitness = population["genomes"][()], population["fitness"][()]

@@ -5,10 +5,14 @@ master. So its memory does not grow with their number, and its workers are not k
 """
 
 import math
+from dataclasses import replace
+from pathlib import Path
 from time import perf_counter
 
 from pga.cluster.message import Handlers
+from pga.core.table import EvaluationTable
 from pga.experiment.plan import Plan
+from pga.io.progress_log import log
 from pga.islands.reasons import FAILED
 from pga.pools.pool import MasterPool
 from pga.results.result import Result
@@ -17,6 +21,8 @@ from pga.results.tables import SHARED_ROWS, ResultTables
 from pga.runtime.checkpoint.snapshot_protocol import FetchSnapshot, IslandSnapshot, SnapshotProtocol
 from pga.runtime.checkpoint.writer import CheckpointWriter
 from pga.settings.types import seconds
+from pga.storage.table.manifest import FULL, Manifest, Part
+from pga.storage.table.parts import decoded
 
 # The most islands, and the most bytes of them, that are on their way to rank 0 at once.
 _ISLANDS_AHEAD, _BYTES_AHEAD = 16, 2**26
@@ -61,6 +67,9 @@ class Checkpointer:
         # The checkpoint that is being taken. Only the last one has tables.
         self._summary: SummaryBuilder | None = None
         self._tables: ResultTables | None = None
+        self._manifest = Manifest()
+        # The table's rows in a run without a file.
+        self._records: list[bytes] = []
         self._fetched = self._written = 0
         self._arrived: dict[int, IslandSnapshot] = {}
 
@@ -80,6 +89,7 @@ class Checkpointer:
             self._tables = (
                 ResultTables(SHARED_ROWS // self.plan.layout.islands) if is_last else None
             )
+            self._manifest = self._first_manifest()
             self._fetched = self._written = 0
             self.snapshots.join(self.snapshots.serial + 1)
         before = self._written
@@ -92,6 +102,12 @@ class Checkpointer:
         if self._generations and generation // self._generations > self._period_number:
             return True
         return perf_counter() >= self._due_at
+
+    def _first_manifest(self) -> Manifest:
+        """Return the table's manifest before this launch's parts are added to it."""
+        manifest = self.writer.manifest if self.writer else Manifest()
+        is_asked_for = bool(self.plan.experiment.checkpoint.keep_evaluations)
+        return replace(manifest, is_wanted=manifest.is_wanted or is_asked_for)
 
     def _on_snapshot(self, _: int, snapshot: IslandSnapshot) -> None:
         self._arrived[snapshot.island] = snapshot
@@ -110,6 +126,9 @@ class Checkpointer:
             if snapshot is None:
                 return
             summary.add(index, snapshot.arrays, snapshot.report)
+            part, gaps, records = snapshot.table
+            self._manifest = self._manifest.with_part(Part(*part), gaps)
+            self._records += records
             if self._tables:
                 self._tables.add(index, snapshot.arrays)
             if self.writer:
@@ -120,7 +139,7 @@ class Checkpointer:
         """Commit the checkpoint and, if it is the last, make the result."""
         document, error = summary.to_json(is_last=self._tables is not None), None
         if self.writer:
-            error = self.writer.commit(serial, document, summary.resource_usage)
+            error = self.writer.commit(serial, document, summary.resource_usage, self._manifest)
         now, self._summary = perf_counter(), None
         self.seconds, self._due_at = now - self._began_at, now + self._period
         if self._tables is None:
@@ -131,6 +150,7 @@ class Checkpointer:
             # The caller still gets what the search found, although its file is lost.
             message = "\n".join(filter(None, (document["error"], str(error))))
             document |= {"status": FAILED, "reason": FAILED, "error": message}
+        self._tables.evaluations = self._conclude_table(summary.evaluations)
         experiment = self.plan.experiment
         self.result = Result.from_json(
             document,
@@ -139,3 +159,16 @@ class Checkpointer:
             experiment.space.plot_data,
             self.plan.layout.choice,
         )
+
+    def _conclude_table(self, evaluations: int) -> Path | EvaluationTable | None:
+        """Warn if the table lacks evaluations, and return the run file or else the table itself."""
+        manifest = self._manifest
+        note = manifest.note(manifest.rows_in_parts, evaluations)
+        if note and (manifest.is_worth_keeping or (FULL in manifest.gaps and not manifest.parts)):
+            log.warning("Warning: %s", note)
+        if self.writer:
+            return self.writer.store.files.path
+        if not (self._records and manifest.is_worth_keeping):
+            return None
+        table, self._records = EvaluationTable.join(list(decoded(self._records))), []
+        return replace(table.sorted(), note=note)

@@ -55,7 +55,7 @@ class Restorer:
             counters.window_failed = counters.failed
 
     def _on_record(self, _: int, message: RecordMessage) -> None:
-        self.cache.add(message.record._replace(seconds=0.0))
+        self.cache.add(message.record)
 
     def _on_island(self, _: int, message: StoredIsland) -> None:
         self._snapshots[message.island] = from_file(message.arrays, self.plan.objective.sign)

@@ -197,7 +197,11 @@ def describe_stored(path: Path, overrides: Iterable[str], world: World) -> Calla
         from pga.storage.run_file import read_last_intact
 
         def documents(file: "Reader") -> list[Any]:
-            return [file.document("settings"), file.document("origin")]
+            settings = file.document("settings")
+            # Format 1 says false where the user said nothing.
+            if file.version == 1 and not settings["checkpoint"].get("keep_evaluations"):
+                settings["checkpoint"].pop("keep_evaluations", None)
+            return [settings, file.document("origin")]
 
         return read_last_intact(RunFiles.of(path), documents, quietly=True)
 

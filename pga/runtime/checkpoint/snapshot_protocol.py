@@ -7,13 +7,14 @@ island stops or waits.
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from pga.cluster.message import Handlers, Message, Transport
 from pga.core.arrays import Arrays, Value
 from pga.islands.messages import MigrantMessage
 from pga.islands.snapshot import for_file, inbox_arrays
 from pga.results.summary import MasterReport
+from pga.runtime.checkpoint.recorder import TableReport
 
 
 @dataclass(slots=True)
@@ -33,10 +34,11 @@ class FetchSnapshot(Message):
 
 @dataclass(slots=True)
 class IslandSnapshot(Message):
-    """One island's part of a checkpoint, with the report of the master that hosts it."""
+    """One island's part of a checkpoint, with the reports of the master that hosts it."""
 
     island: int
     report: MasterReport
+    table: TableReport
     arrays: Arrays
 
 
@@ -86,7 +88,7 @@ class SnapshotProtocol:
         if self._unmarked:
             return None
         taken = self._snapshots.pop(island)
-        return IslandSnapshot(island, taken.report, for_file(taken.arrays, self.sign))
+        return replace(taken, arrays=for_file(taken.arrays, self.sign))
 
     def _on_marker(self, sender: int, marker: Marker) -> None:
         self.join(marker.serial)

@@ -11,15 +11,22 @@ from pga.core.version import VERSION
 from pga.experiment.plan import Plan
 from pga.islands.snapshot import for_file, snapshot
 from pga.results.summary import MasterReport, ResourceUsage, SummaryBuilder
+from pga.storage.table.manifest import Manifest
 
 if TYPE_CHECKING:
     from pga.storage.store import Store
 
 
 class CheckpointWriter:
-    """Puts checkpoints into rank 0's store. `documents` go into every checkpoint as they are."""
+    """Puts checkpoints into rank 0's store. `documents` go into every checkpoint as they are.
 
-    def __init__(self, plan: Plan, store: "Store", documents: dict[str, Any]) -> None:
+    `manifest` describes the table of evaluations as this launch found it.
+    """
+
+    def __init__(
+        self, plan: Plan, store: "Store", documents: dict[str, Any], manifest: Manifest
+    ) -> None:
+        self.manifest = manifest
         self.plan = plan
         self.store = store
         self.documents = documents
@@ -32,7 +39,8 @@ class CheckpointWriter:
             arrays = for_file(snapshot(self.plan.new_island(index)), self.plan.objective.sign)
             summary.add(index, arrays, MasterReport([], None, None, ()))
             self.put_island(index, arrays)
-        if error := self.commit(0, summary.to_json(is_last=False), summary.resource_usage):
+        document = summary.to_json(is_last=False)
+        if error := self.commit(0, document, summary.resource_usage, self.manifest):
             raise error
 
     def put_island(self, index: int, arrays: Arrays) -> None:
@@ -47,8 +55,13 @@ class CheckpointWriter:
             except RunError as error:
                 self._error = error
 
-    def commit(self, serial: int, summary: dict[str, Any], usage: ResourceUsage) -> RunError | None:
-        """Complete checkpoint `serial`. Returns the error that prevented this, if any did."""
+    def commit(
+        self, serial: int, summary: dict[str, Any], usage: ResourceUsage, manifest: Manifest
+    ) -> RunError | None:
+        """Complete checkpoint `serial`. Returns the error that prevented this, if any did.
+
+        Only a finished run's file takes in the table's rows. Any other just lists their parts.
+        """
         earlier_error, self._error = self._error, None
         if earlier_error:
             return earlier_error
@@ -60,7 +73,9 @@ class CheckpointWriter:
         try:
             self.store.put("topology", {str(n): g for n, g in enumerate(self.plan.layout.graphs)})
             self.store.put("problem", self.plan.experiment.space.plot_data)
-            self.store.commit(serial, documents, is_finished=summary["status"] == "finished")
+            if is_finished := summary["status"] == "finished":
+                manifest = self.store.put_table(manifest, self.plan.objective.sign)
+            self.store.commit(serial, documents | {"table": manifest.to_json()}, is_finished)
         except RunError as error:
             return error
         return None

@@ -5,13 +5,13 @@ gets a copy of it as its next generation, so it migrates and stops as in any oth
 """
 
 import sys
+from dataclasses import dataclass, field
 from threading import get_ident
 
 import numpy as np
 
 from pga.algorithms.algorithm import Batch
 from pga.core.arrays import Array
-from pga.core.failure import Failure
 from pga.islands.island import Island, Scores
 from pga.islands.stop import Termination
 from pga.operators.elimination import iterations_needed
@@ -24,6 +24,16 @@ from pga.scheduling.scheduler import fatal
 
 # Births go on for this many generations while the island migrates, or waits for migrants.
 _GENERATIONS_AHEAD = 3
+
+
+@dataclass(slots=True)
+class StreamScores(Scores):
+    """The fitness of a whole population, with the evaluations since the island last got one."""
+
+    #: The evaluations that were reported. All are, while the table is being recorded.
+    records: list[EvaluationRecord] = field(default_factory=list)
+    #: Whether their generation is still incomplete.
+    is_partial: bool = False
 
 
 class GenerationTracker:
@@ -42,15 +52,15 @@ class GenerationTracker:
         self.first_generation = island.counters.generation
         #: The population that the island handed over, while it waits for the next.
         self.batch: Batch | None = None
-        self.failures: list[tuple[Failure, Array]] = []
         #: The evaluation time that has been added to the scheduler's `TimeUsage`.
         self.nanoseconds = 0
         self._copied: Array | None = None
         self._seen = self.population.versions.copy()
-        self._evaluations = self._noted = self._due = 0
+        self._records: list[EvaluationRecord] = []
+        self._evaluations = self._noted = self._due = self._copied_nanoseconds = 0
         self._is_last = False
 
-    def open(self, batch: Batch, termination: Termination) -> None:
+    def open(self, batch: Batch, termination: Termination, reports_all: bool) -> None:
         """Begin a generation: write the island's migrants to the population, and allow births."""
         assert batch.inherited is not None
         if batch.genomes is not self._copied:
@@ -68,21 +78,22 @@ class GenerationTracker:
             self.population.counts,
             self._evaluations + termination.evaluations_left(self.island),
         )
+        counts[SharedCounter.REPORTS_ALL] = reports_all
         counts[SharedCounter.EVALUATION_LIMIT] = min(allowed, sys.maxsize)
         counts[SharedCounter.BIRTH_LIMIT] = self._births_by(
             min(generation + self.ahead, termination.last_generation)
         )
 
-    def note(self, record: EvaluationRecord, cache: EvaluationCache) -> None:
-        """Record an evaluation that failed, or that the user wants kept."""
+    def note(self, record: EvaluationRecord) -> None:
+        """Take in the record of an evaluation that has been reported."""
         for failure in record.failures:
             if failure.is_fatal:
                 raise fatal(self.island, failure, record.genomes[0])
-            self.failures.append((failure, record.genomes[0]))
+        self.island.note_outputs(record.genomes, record.fitness, record.outputs)
+        self._records.append(record)
         self._noted += 1
-        cache.note(record._replace(generation=self.island.counters.generation + 1), is_costly=False)
 
-    def completed(self, keeps_all: bool) -> Scores | None:
+    def completed(self) -> Scores | None:
         """Return the generation's scores once it has had its births or the budget is spent."""
         counts, batch = self.population.counts, self.batch
         if batch is None:
@@ -90,29 +101,41 @@ class GenerationTracker:
         is_spent = counts[SharedCounter.EVALUATIONS_DONE] == counts[SharedCounter.EVALUATION_LIMIT]
         if not is_spent and counts[SharedCounter.BIRTHS_DONE] < self._due:
             return None
-        evaluations = counts.item(SharedCounter.EVALUATIONS_DONE)
-        is_final = self._is_last or evaluations == counts[SharedCounter.EVALUATION_LIMIT]
-        if is_final and self._noted < (evaluations if keeps_all else counts[SharedCounter.FAILED]):
+        done = counts.item(SharedCounter.EVALUATIONS_DONE)
+        is_final = self._is_last or done == counts[SharedCounter.EVALUATION_LIMIT]
+        if is_final and self._countable() < done:
             return None  # a worker's record is still on its way
         self.batch = None
-        return self._copy_into(batch, evaluations)
+        return self._copy_into(batch, is_partial=False)
 
     def flush(self) -> None:
         """Give the island the births of its unfinished generation."""
         if self.batch:
-            scores = self._copy_into(
-                self.batch, self.population.counts.item(SharedCounter.EVALUATIONS_DONE)
-            )
+            scores = self._copy_into(self.batch, is_partial=True)
             self.island.advance(self.batch, scores, generations=0)
 
-    def _copy_into(self, batch: Batch, evaluations: int) -> Scores:
+    def _countable(self) -> int:
+        """Count this launch's finished evaluations, except those whose record is on its way."""
+        return self.population.counts.item(SharedCounter.UNREPORTED) + self._noted
+
+    def _copy_into(self, batch: Batch, is_partial: bool) -> Scores:
         """Copy the population into `batch`, and return the scores since the last copy."""
         assert batch.inherited is not None
+        evaluations, records = self._countable(), self._records
+        nanoseconds = self.population.counts.item(SharedCounter.NANOSECONDS)
         batch.genomes, batch.inherited, self._seen = self.population.copy(
             batch.genomes, batch.inherited
         )
-        scores = Scores(batch.inherited, evaluations - self._evaluations, self.failures)
-        self._copied, self._evaluations, self.failures = batch.genomes, evaluations, []
+        scores = StreamScores(
+            batch.inherited,
+            evaluations - self._evaluations,
+            [(failure, record.genomes[0]) for record in records for failure in record.failures],
+            seconds=(nanoseconds - self._copied_nanoseconds) / 1e9,
+            records=records,
+            is_partial=is_partial,
+        )
+        self._copied, self._evaluations, self._records = batch.genomes, evaluations, []
+        self._copied_nanoseconds = nanoseconds
         return scores
 
     def _births_by(self, generation: int) -> int:
@@ -154,7 +177,7 @@ class AsynchronousScheduler(GenerationalScheduler):
             self.trackers[island.index] = GenerationTracker(
                 island, self.breeders[island.index], ahead, self.wasted
             )
-        self.trackers[island.index].open(batch, self.termination)
+        self.trackers[island.index].open(batch, self.termination, self.cache.wants_all())
         return None
 
     def step(self) -> list[tuple[Island, Scores]]:
@@ -164,7 +187,7 @@ class AsynchronousScheduler(GenerationalScheduler):
         return complete + [
             (tracker.island, scores)
             for tracker in self.trackers.values()
-            if (scores := tracker.completed(bool(self.cache.archive)))
+            if (scores := tracker.completed())
         ]
 
     def flush(self, island: Island) -> None:

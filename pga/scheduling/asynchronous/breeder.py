@@ -1,5 +1,6 @@
 """Breeding one offspring at a time, as both steady-state and shared mode do."""
 
+import math
 from itertools import count
 from typing import NamedTuple, cast
 
@@ -9,7 +10,7 @@ from pga.core.arrays import Array, Ints
 from pga.core.random import Key
 from pga.pools.messages import TaskResult
 from pga.scheduling.asynchronous.shared_population import SharedCounter, SharedPopulation
-from pga.scheduling.cache import EvaluationRecord
+from pga.scheduling.cache import RECORDED_AGAIN, EvaluationRecord
 
 
 class Offspring(NamedTuple):
@@ -43,6 +44,7 @@ class SteadyStateBreeder:
         self._key = key
         self._numbers = count()
         self._bred: list[Offspring] = []
+        self._best = math.inf
 
     def next_offspring(self) -> Offspring | None:
         """Return an offspring to evaluate; None if a limit is reached or the rows are busy."""
@@ -57,12 +59,24 @@ class SteadyStateBreeder:
                 return None
         return self._bred.pop()
 
-    def insert(self, offspring: Offspring, result: TaskResult) -> None:
-        """Put an evaluated offspring into its row, and count its birth as finished."""
-        self._replace_row(
-            offspring.row, offspring.version, offspring.genomes[0], result.fitness.item()
+    def insert(self, offspring: Offspring, result: TaskResult) -> bool:
+        """Put an evaluated offspring into its row, and count its birth as finished.
+
+        Returns whether its master needs the evaluation's record, without which it is not counted.
+        """
+        fitness = result.fitness.item()
+        self._replace_row(offspring.row, offspring.version, offspring.genomes[0], fitness)
+        # The island keeps the outputs of its best, which is the best of some breeder.
+        if has_best_outputs := bool(result.outputs) and fitness < self._best:
+            self._best = fitness
+        is_reported = bool(
+            result.failures
+            or has_best_outputs
+            or result.seconds >= RECORDED_AGAIN
+            or self.population.counts.item(SharedCounter.REPORTS_ALL)
         )
-        self.population.end(True, bool(result.failures), result.seconds)
+        self.population.end(True, is_reported, result.seconds)
+        return is_reported
 
     def with_vacant_row(self, offspring: Offspring) -> Offspring:
         """Give the offspring a new row by tournament, if another has taken its own meanwhile."""

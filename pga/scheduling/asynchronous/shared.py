@@ -22,7 +22,7 @@ _TURN = 1e-3
 class SharedMemoryWorker:
     """Breeds and evaluates on one rank of a team, which may be the master.
 
-    It sends the master a record of each failed evaluation or, with `sends_all`, of every one.
+    It sends the master a record of each evaluation that the master needs one of.
     """
 
     def __init__(
@@ -30,11 +30,9 @@ class SharedMemoryWorker:
         breeders: dict[int, SteadyStateBreeder],
         local_evaluator: LocalEvaluator,
         send_to_master: Callable[[RecordMessage], None],
-        sends_all: bool,
     ) -> None:
         self.breeders = deque(breeders.items())
         self.local_evaluator = local_evaluator
-        self.sends_all = sends_all
         self.send_to_master = send_to_master
 
     def work(self) -> bool:
@@ -58,9 +56,8 @@ class SharedMemoryWorker:
                 )
             ):
                 break  # the run is over
-            if result.failures or self.sends_all:
+            if breeder.insert(offspring, result):
                 self.send_to_master(RecordMessage(offspring.record(island, result)))
-            breeder.insert(offspring, result)
         return has_worked
 
 
@@ -72,8 +69,5 @@ class SharedScheduler(AsynchronousScheduler):
         return {RecordMessage: self.on_record}
 
     def on_record(self, _: int, message: RecordMessage) -> None:
-        record = message.record
-        if tracker := self.trackers.get(record.island):
-            tracker.note(record, self.cache)
-        else:
-            self.cache.note(record, is_costly=False)
+        if tracker := self.trackers.get(message.record.island):
+            tracker.note(message.record)

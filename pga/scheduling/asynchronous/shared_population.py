@@ -28,8 +28,11 @@ class SharedCounter(IntEnum):
 
     BIRTHS, BIRTH_LIMIT, BIRTHS_DONE = 0, 1, 2
     EVALUATIONS, EVALUATION_LIMIT, EVALUATIONS_DONE = 3, 4, 5
-    FAILED = 6
+    #: The finished evaluations of which the master is sent no record.
+    UNREPORTED = 6
     NANOSECONDS = 7
+    #: 1 while the master wants a record of every evaluation.
+    REPORTS_ALL = 8
 
 
 class SharedPopulation:
@@ -86,9 +89,9 @@ class SharedPopulation:
         """Count a birth as started, if the limits allow it. Returns whether they do."""
         return _begin(self.counts, is_evaluated)
 
-    def end(self, is_evaluated: bool, has_failed: bool, seconds: float) -> None:
+    def end(self, is_evaluated: bool, is_reported: bool, seconds: float) -> None:
         """Count a birth as finished."""
-        _end(self.counts, is_evaluated, has_failed, int(seconds * 1e9))
+        _end(self.counts, is_evaluated, is_reported, int(seconds * 1e9))
 
 
 @inline
@@ -188,9 +191,9 @@ def _begin(counts: Ints, is_evaluated: bool) -> bool:
 
 
 @kernel
-def _end(counts: Ints, is_evaluated: bool, has_failed: bool, nanoseconds: int) -> None:
+def _end(counts: Ints, is_evaluated: bool, is_reported: bool, nanoseconds: int) -> None:
     # In this order, so that whoever sees a birth done also sees the rest of it counted.
     fetch_and_add(counts, SharedCounter.NANOSECONDS.value, nanoseconds)
-    fetch_and_add(counts, SharedCounter.FAILED.value, int(has_failed))
+    fetch_and_add(counts, SharedCounter.UNREPORTED.value, int(is_evaluated and not is_reported))
     fetch_and_add(counts, SharedCounter.EVALUATIONS_DONE.value, int(is_evaluated))
     fetch_and_add(counts, SharedCounter.BIRTHS_DONE.value, 1)

@@ -34,7 +34,5 @@ class SteadyStateScheduler(AsynchronousScheduler):
         self, tracker: GenerationTracker, offspring: Offspring, result: TaskResult
     ) -> None:
         note_time(tracker.island, tracker.island.counters.generation + 1, result)
-        tracker.island.note_outputs(offspring.genomes, result.fitness, result.outputs)
-        if result.failures or self.cache.archive:
-            tracker.note(offspring.record(tracker.island.index, result), self.cache)
-        tracker.breeder.insert(tracker.breeder.with_vacant_row(offspring), result)
+        if tracker.breeder.insert(tracker.breeder.with_vacant_row(offspring), result):
+            tracker.note(offspring.record(tracker.island.index, result))

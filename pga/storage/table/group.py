@@ -13,7 +13,7 @@ from pga.core.ordering import fitness_of, value_of, violation_of
 from pga.core.outputs import NAMED, UNNAMED, Outputs, named, put, unnamed
 from pga.core.table import EvaluationTable, no_texts
 from pga.storage.run_file import Reader, Writer
-from pga.storage.table.manifest import Manifest
+from pga.storage.table.manifest import CHEAP, Manifest
 from pga.storage.table.parts import BLOCK_BYTES
 
 GROUP = "evaluations"
@@ -49,6 +49,8 @@ def write_group(writer: Writer, manifest: Manifest, folder: Path, sign: Value) -
 
     The parts are read twice: first to find where each island's rows begin.
     """
+    if not manifest.is_worth_keeping:
+        return Manifest(gaps=manifest.gaps | ({CHEAP} if manifest.parts else set()))
     survey = _Survey(manifest.blocks(folder))
     if (empty := survey.empty) is None:
         return Manifest(gaps=manifest.gaps)

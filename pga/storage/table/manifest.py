@@ -1,13 +1,16 @@
 """What a checkpoint says of the table: where its rows are, and why any are missing."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass, field
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, NamedTuple, Self
 
 from pga.core.table import EvaluationTable
 from pga.storage.table.parts import SUFFIX, read_part
 
+#: By default a table is kept if its evaluations took this many seconds on average. That is well
+#: under the cost from which they are journaled, so that a journaled run is sure to have one.
+WORTH_KEEPING = 5e-4
 #: The reasons for which a table may lack evaluations. These words are stored.
 CHEAP, FULL, OFF, OLDER, LOST = "cheap", "full", "off", "older", "lost"
 _REASONS = {
@@ -50,6 +53,22 @@ class Manifest:
     gaps: set[str] = field(default_factory=set)
     #: Whether the rows stay when the run finishes, however cheap they were.
     is_wanted: bool = False
+
+    @property
+    def rows_in_parts(self) -> int:
+        return sum(part.rows for part in self.parts.values())
+
+    @property
+    def is_worth_keeping(self) -> bool:
+        """Whether the rows in the parts were asked for, or costly enough."""
+        calls = sum(part.calls for part in self.parts.values())
+        seconds = sum(part.seconds for part in self.parts.values())
+        return self.is_wanted or seconds >= WORTH_KEEPING * max(calls, 1)
+
+    def with_part(self, part: Part, gaps: Iterable[str]) -> "Manifest":
+        """Return a copy that also has a master's part, and the gaps in it."""
+        parts = self.parts | ({part.name: part} if part.rows else {})
+        return replace(self, parts=parts, gaps=self.gaps.union(gaps))
 
     def to_json(self) -> dict[str, Any]:
         parts = [part._asdict() for part in self.parts.values()]

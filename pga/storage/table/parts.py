@@ -4,7 +4,7 @@ docs/run-file.md has the format.
 """
 
 import json
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from contextlib import suppress
 from pathlib import Path
 
@@ -20,38 +20,43 @@ _MAGIC = b"pga-table-1\n"
 
 
 class PartWriter(FrameWriter):
-    """Appends rows to the part that is named after `writer`."""
+    """Appends `encoded` rows to the part that is named after `writer`."""
 
     def __init__(self, folder: Path, writer: str) -> None:
         super().__init__(folder / f"{writer}{SUFFIX}", _MAGIC)
 
-    def append_rows(self, table: EvaluationTable) -> None:
-        columns = {name: getattr(table, name) for name in NUMERIC} | table.outputs
-        layout = [(name, array.dtype.str, array.shape[1:]) for name, array in columns.items()]
-        rows = np.empty(len(table), layout)
-        for name, array in columns.items():
-            rows[name] = array
-        failures = [(row, table.cause[row], table.message[row]) for row in table.failed.tolist()]
-        lines = json.dumps(layout).encode(), json.dumps(failures).encode()
-        self.append(b"\n".join([*lines, rows.tobytes()]))
+
+def encoded(table: EvaluationTable) -> bytes:
+    """Make one record of some rows: a line for their columns, one for failures, and the numbers."""
+    columns = {name: getattr(table, name) for name in NUMERIC} | table.outputs
+    layout = [(name, array.dtype.str, array.shape[1:]) for name, array in columns.items()]
+    rows = np.empty(len(table), layout)
+    for name, array in columns.items():
+        rows[name] = array
+    failures = [(row, table.cause[row], table.message[row]) for row in table.failed.tolist()]
+    return b"\n".join([json.dumps(layout).encode(), json.dumps(failures).encode(), rows.tobytes()])
+
+
+def decoded(records: Iterable[bytes]) -> Iterator[EvaluationTable]:
+    """Yield the rows of records in blocks. One at a time would be slow, since each has but few."""
+    layout, size = b"", 0
+    alike: list[tuple[bytes, bytes]] = []
+    for record in records:
+        own_layout, failures, rows = record.split(b"\n", 2)
+        if alike and (own_layout != layout or size > BLOCK_BYTES):
+            yield _block(layout, alike)
+            alike, size = [], 0
+        alike.append((failures, rows))
+        layout, size = own_layout, size + len(record)
+    if alike:
+        yield _block(layout, alike)
 
 
 def read_part(path: Path, end: int | None = None) -> Iterator[EvaluationTable]:
     """Yield in blocks a part's rows up to byte `end`, or to any damage. A missing part has none."""
     with suppress(FileNotFoundError, NotADirectoryError), path.open("rb") as file:
-        if file.read(len(_MAGIC)) != _MAGIC:
-            return
-        # Records are decoded many at a time, since each may have only a few rows.
-        layout, records, size = b"", [], 0
-        for body in read_frames(file, end):
-            own_layout, failures, rows = body.split(b"\n", 2)
-            if records and (own_layout != layout or size > BLOCK_BYTES):
-                yield _decoded(layout, records)
-                records, size = [], 0
-            records.append((failures, rows))
-            layout, size = own_layout, size + len(body)
-        if records:
-            yield _decoded(layout, records)
+        if file.read(len(_MAGIC)) == _MAGIC:
+            yield from decoded(read_frames(file, end))
 
 
 def parts_in(folder: Path) -> list[Path]:
@@ -65,7 +70,7 @@ def remove_parts(folder: Path, but: Collection[str] = ()) -> None:
             path.unlink(missing_ok=True)
 
 
-def _decoded(layout: bytes, records: list[tuple[bytes, bytes]]) -> EvaluationTable:
+def _block(layout: bytes, records: list[tuple[bytes, bytes]]) -> EvaluationTable:
     """Decode records that have the same columns, each given as its failures and its rows."""
     dtype = np.dtype([(name, kind, tuple(shape)) for name, kind, shape in json.loads(layout)])
     rows = np.frombuffer(b"".join(data for _, data in records), dtype)

@@ -31,6 +31,8 @@ def read_table(path: str | os.PathLike[str], uncounted: bool = False) -> Evaluat
     checkpoint = _intact_checkpoint(files)
     with reading(checkpoint) as file:
         manifest, summary = manifest_of(file), file.document("summary")
+        if manifest.parts and not manifest.is_worth_keeping:
+            return None
         try:
             blocks = list(_counted(file, files, manifest, in_blocks=False))
             if uncounted and summary["status"] != "finished":
@@ -122,18 +124,12 @@ def _last_counted(file: Reader) -> Ints:
     return np.where(is_asynchronous & (last >= 0), last + 1, last)
 
 
-def _rows_of(record: EvaluationRecord) -> EvaluationTable:
-    seconds = np.full(len(record.slots), record.seconds / len(record.slots))
-    evaluated = record.slots, record.genomes, record.fitness, seconds, record.failures
-    return EvaluationTable.of_generation(*record[:2], *evaluated, record.outputs)
-
-
 def _distinct(records: Iterable[EvaluationRecord]) -> list[EvaluationTable]:
     """Make one table, or none, of records in which a kill may have repeated evaluations."""
     if not (records := list(records)):
         return []
     keys = np.repeat([each.key for each in records], [len(each.slots) for each in records])
-    return [_without_repeats(EvaluationTable.join(list(map(_rows_of, records))), keys)]
+    return [_without_repeats(EvaluationTable.join([each.table() for each in records]), keys)]
 
 
 def _without_repeats(table: EvaluationTable, marks: Ints) -> EvaluationTable:

@@ -1,0 +1,44 @@
+"""Making a stored run's table ready for more rows."""
+
+import logging
+from collections.abc import Iterator
+from contextlib import closing
+from pathlib import Path
+
+from pga.core.table import EvaluationTable
+from pga.storage.files import RunFiles
+from pga.storage.run_file import DamageError, reading
+from pga.storage.table.manifest import LOST, Manifest, Part
+from pga.storage.table.parts import PartWriter, encoded, remove_parts
+from pga.storage.table.reading import manifest_of, read_blocks
+
+
+def reopen_table(checkpoint: Path, files: RunFiles, token: str) -> Manifest:
+    """Return the manifest that the launch named by `token` starts from, and delete other parts.
+
+    The rows of a finished run, or of format 1's folder, are copied to a part. Until a checkpoint
+    lists that part they stay where they were, so a kill loses none.
+    """
+    with reading(checkpoint) as file:
+        manifest, serial = manifest_of(file), file.document("checkpoint")["serial"]
+        has_other_rows = manifest.rows or file.version == 1
+        if not file.document("summary")["evaluations"]:
+            manifest.gaps.clear()
+    remove_parts(files.journal, but=manifest.parts)
+    if not has_other_rows:
+        return manifest
+    with closing(PartWriter(files.journal, f"{serial}-{token}-earlier")) as writer:
+        part = Part(writer.path.name)
+        try:
+            for block in _blocks(checkpoint, files):
+                writer.append(encoded(block))
+                part = part.with_rows(block, writer.size)
+        except DamageError as damage:
+            logging.getLogger("pga").warning("Warning: %s The run goes on without it.", damage)
+            manifest.gaps.add(LOST)
+    return Manifest(gaps=manifest.gaps, is_wanted=part.rows > 0).with_part(part, ())
+
+
+def _blocks(checkpoint: Path, files: RunFiles) -> Iterator[EvaluationTable]:
+    with reading(checkpoint) as file:
+        yield from read_blocks(file, files)
