@@ -17,6 +17,7 @@ NUMERIC = "island", "generation", "slot", "seconds", "fitness", "genomes"
 TEXTS = "cause", "message"
 # A message keeps its end, where tracebacks and programs say what went wrong.
 _MESSAGE_LENGTH = 2000
+_OUTPUTS = (*records.UNNAMED, records.NAMED)
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,6 +62,8 @@ class EvaluationTable:
             for failure in failures:
                 cause[row_of[failure.slot]] = failure.cause
                 message[row_of[failure.slot]] = failure.message[-_MESSAGE_LENGTH:]
+        # A scheduler may carry arrays of its own among the outputs.
+        outputs = {key: each for key, each in outputs.items() if key.partition("/")[0] in _OUTPUTS}
         place = np.full(count, island), np.full(count, generation), slots
         return cls(*place, seconds, fitness, genomes, cause, message, outputs)
 

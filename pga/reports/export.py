@@ -1,30 +1,36 @@
 """Exporting a run's tables as CSV. This runs none of the code that the run file names."""
 
+import math
 import sys
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from functools import partial
 from itertools import chain
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from pga.core.arrays import Array
+from pga.core.arrays import Array, Arrays
 from pga.core.errors import InputError, suggestion
 from pga.core.ordering import best_first
 from pga.io.csv_writer import write_rows
 from pga.io.output import check_output, writing
 from pga.islands.snapshot import fitness_in
 from pga.problems.problem import sign_of
-from pga.results.evaluations import load_evaluations
+from pga.results.columns import evaluation_columns, headed, parameter_columns
+from pga.results.kept import full_front, required
 from pga.results.result import load
 from pga.settings.base import normalise
 from pga.spaces.registry import space_from
-from pga.spaces.space import Space
 from pga.storage.files import RunFiles
 from pga.storage.run_file import Reader, read_last_intact
+from pga.storage.table.reading import read_table
+
+# Cells become Python objects so many at a time, since those take several times the memory.
+_CELLS_AT_ONCE = 2**18
 
 #: The headings, and the rows.
-Sheet = tuple[list[str], Iterable[list[Any]]]
+Sheet = tuple[list[str], Iterable[Sequence[Any]]]
 
 
 def export(run: Path, what: str, output: Path | None) -> None:
@@ -48,7 +54,7 @@ def write_sheet(sheet: Sheet, output: Path | None) -> None:
 
 def _history(run: Path) -> Sheet:
     history = (result := load(run)).history
-    return _sheet(_columns(history) | {"seconds": result.history_seconds})
+    return _sheet(headed(_columns(history) | {"seconds": result.history_seconds}, {}, {}))
 
 
 def _migrations(run: Path) -> Sheet:
@@ -77,49 +83,48 @@ def _population(run: Path) -> Sheet:
         places, *stacked = map(np.concatenate, zip(*parts, strict=True))
         *columns, genomes = (each[places.argsort(kind="stable")] for each in stacked)
         named = dict(zip(("island", "fitness", "violation"), columns, strict=True))
-        return _sheet(named, space_from(settings["space"]), genomes)
+        return _sheet(headed(named, parameter_columns(space_from(settings["space"]), genomes), {}))
 
     return read_last_intact(RunFiles.of(run), read)
 
 
 def _evaluations(run: Path) -> Sheet:
-    columns = _columns(load_evaluations(run))
-    genomes = columns.pop("x")
-    return _sheet(columns, space_from(load(run).settings["space"]), genomes)
+    settings, table = load(run).settings, required(read_table(run, uncounted=True), f"{run}:")
+    return _sheet(evaluation_columns(table, settings))
 
 
-def _front(run: Path) -> Sheet:
+def _front(run: Path, is_full: bool = False) -> Sheet:
     if (front := (result := load(run)).front) is None:
         raise InputError(f"{run}: has one objective, and so no front. Try --what population.")
+    if is_full:
+        front = full_front(required(read_table(run), f"{run}:"), front, result.settings)
     space = space_from(result.settings["space"])
-    points = [member["x"] for member in result.to_json()["front"]]
-    return _sheet({"fitness": front.fitness}, space, space.encode(points) if points else [])
+    if space.is_vector:
+        parameters = dict(zip(space.columns, front.x.T, strict=True))
+    else:
+        points = [x if isinstance(x, dict) else {space.columns[0]: str(x)} for x in front.x]
+        parameters = _by_name(points, space.columns)
+    outputs = _by_name(front.outputs, dict.fromkeys(chain.from_iterable(front.outputs)))
+    return _sheet(headed({"fitness": front.fitness}, parameters, outputs))
 
 
-def _columns(table: Array) -> dict[str, Array]:
+def _by_name(members: list[dict[str, Any]], names: Iterable[str]) -> Arrays:
+    """Make a column of each name, with NaN for a member that lacks it."""
+    return {n: np.fromiter((each.get(n, math.nan) for each in members), object) for n in names}
+
+
+def _columns(table: Array) -> Arrays:
     return {name: table[name] for name in table.dtype.names or ()}
 
 
-def _sheet(columns: dict[str, Array], space: Space | None = None, genomes: Any = None) -> Sheet:
-    """Build a table from `columns`, followed by the genomes' columns if there is a `space`.
+def _sheet(columns: Arrays) -> Sheet:
+    def rows() -> Iterator[Sequence[Any]]:
+        step = max(_CELLS_AT_ONCE // len(columns), 1)
+        for start in range(0, len(next(iter(columns.values()))), step):
+            parts = (column[start : start + step].tolist() for column in columns.values())
+            yield from zip(*parts, strict=True)
 
-    A column that has a value for each objective is split into one column for each.
-    """
-    flat: dict[str, Array] = {}
-    for name, column in columns.items():
-        several = {f"{name}{k}": each for k, each in enumerate(column.T)} if column.ndim > 1 else {}
-        flat |= several or {name: column}
-    names = space.columns if space else []
-    taken = {name.casefold() for name in names}
-
-    def heading(name: str) -> str:
-        return heading(f"_{name}") if name in taken else name  # if a parameter has the name
-
-    def rows() -> Iterator[list[Any]]:
-        for number, row in enumerate(zip(*(each.tolist() for each in flat.values()), strict=True)):
-            yield [*row, *(space.cells(genomes[number]) if space else ())]
-
-    return [*map(heading, flat), *names], rows()
+    return list(columns), rows()
 
 
 SHEETS: dict[str, Callable[[Path], Sheet]] = {
@@ -127,5 +132,6 @@ SHEETS: dict[str, Callable[[Path], Sheet]] = {
     "population": _population,
     "evaluations": _evaluations,
     "front": _front,
+    "full-front": partial(_front, is_full=True),
     "migrations": _migrations,
 }

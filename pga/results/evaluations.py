@@ -5,22 +5,22 @@ import os
 import numpy as np
 
 from pga.core.arrays import Array
-from pga.core.errors import InputError
-from pga.core.ordering import value_of, violation_of
-from pga.problems.problem import sign_of
+from pga.results.columns import plain_columns
+from pga.results.kept import required
 from pga.results.result import load
 from pga.storage.table.reading import read_table
 
 
 def load_evaluations(path: str | os.PathLike[str]) -> Array:
-    """Read every evaluation of a run that was made with `checkpoint.keep_evaluations`.
+    """Read the evaluations that a run has kept, with their genomes as they are stored.
 
-    This runs none of the code that the run file names.
+    For an unfinished run they include those since its last checkpoint. `Result.to_dataframe` also
+    has outputs and failures. This runs none of the code that the run file names.
 
     Parameters
     ----------
     path : str or path-like
-        The run file. Its evaluations are in the folder beside it whose name ends in ".evaluations".
+        The run file.
 
     Returns
     -------
@@ -53,18 +53,8 @@ def load_evaluations(path: str | os.PathLike[str]) -> Array:
     >>> bool(rows["fitness"].min() == result.fitness)
     True
     """
-    sign = sign_of(load(path).settings["problem"]["direction"])
-    if (table := read_table(path, uncounted=True)) is None:
-        raise InputError(
-            f"{path}: has no evaluations. Run it with checkpoint.keep_evaluations = true."
-        )
-    columns = {
-        **{name: getattr(table, name) for name in ("island", "generation", "slot")},
-        "fitness": value_of(table.fitness, sign),
-        "violation": violation_of(table.fitness).reshape(len(table), -1)[:, 0],
-        "seconds": table.seconds,
-        "x": table.genomes,
-    }
+    settings, table = load(path).settings, required(read_table(path, uncounted=True), f"{path}:")
+    columns = plain_columns(table, settings) | {"x": table.genomes}
     kinds = {name: "f8" if column.dtype.kind == "f" else "i8" for name, column in columns.items()}
     rows = np.empty(len(table), [(name, kinds[name], columns[name].shape[1:]) for name in columns])
     for name, column in columns.items():

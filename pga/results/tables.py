@@ -3,14 +3,13 @@
 import math
 import sys
 from collections import defaultdict
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from pga.core.arrays import Array, Arrays
-from pga.core.table import EvaluationTable
 from pga.islands.logs import TIMELINE
+from pga.results.kept import TableSource
 
 _FAILURES = [
     *((name, "i8") for name in ("island", "generation", "slot")),
@@ -31,7 +30,7 @@ class ResultTables:
         self._max_rows = max(max_rows, 2)
         self._parts: dict[str, list[Array]] = defaultdict(list)
         #: The run file that has the table of evaluations or, in a run without one, that table.
-        self.evaluations: Path | EvaluationTable | None = None
+        self.evaluations: TableSource = None
         self._failures: list[tuple[int, int, int, str, str]] = []
 
     def add(self, island: int, arrays: Arrays) -> None:

@@ -6,7 +6,6 @@ master. So its memory does not grow with their number, and its workers are not k
 
 import math
 from dataclasses import replace
-from pathlib import Path
 from time import perf_counter
 
 from pga.cluster.message import Handlers
@@ -15,6 +14,7 @@ from pga.experiment.plan import Plan
 from pga.io.progress_log import log
 from pga.islands.reasons import FAILED
 from pga.pools.pool import MasterPool
+from pga.results.kept import TableSource
 from pga.results.result import Result
 from pga.results.summary import ResourceUsage, SummaryBuilder
 from pga.results.tables import SHARED_ROWS, ResultTables
@@ -160,7 +160,7 @@ class Checkpointer:
             self.plan.layout.choice,
         )
 
-    def _conclude_table(self, evaluations: int) -> Path | EvaluationTable | None:
+    def _conclude_table(self, evaluations: int) -> TableSource:
         """Warn if the table lacks evaluations, and return the run file or else the table itself."""
         manifest = self._manifest
         note = manifest.note(manifest.rows_in_parts, evaluations)

@@ -1,10 +1,11 @@
 """Reading a run's table of evaluations, wherever its rows are. This runs none of the run's code."""
 
 import os
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
 from itertools import chain
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -20,17 +21,27 @@ from pga.storage.table.group import read_group
 from pga.storage.table.manifest import LOST, OLDER, Manifest
 from pga.storage.table.parts import parts_in, read_part
 
+# The fields of a summary that tell one checkpoint's evaluations from another's.
+_IDENTITY = "seed", "evaluations", "fingerprint"
 
-def read_table(path: str | os.PathLike[str], uncounted: bool = False) -> EvaluationTable | None:
+
+def read_table(
+    path: str | os.PathLike[str],
+    uncounted: bool = False,
+    of_summary: Mapping[str, Any] | None = None,
+) -> EvaluationTable | None:
     """Read the evaluations that a run has kept, by island, generation and slot; None if none.
 
     They are those that the last checkpoint counts. With `uncounted`, an unfinished run's table
     also has the evaluations that have ended since, or that belong to an incomplete generation.
+    With `of_summary`, a file that now holds another run or a later checkpoint is refused.
     """
     files = RunFiles.of(Path(path))
     checkpoint = _intact_checkpoint(files)
     with reading(checkpoint) as file:
         manifest, summary = manifest_of(file), file.document("summary")
+        if of_summary and any(summary[key] != of_summary[key] for key in _IDENTITY):
+            raise InputError(f"{path}: has changed since this result was made. Load it again.")
         if manifest.parts and not manifest.is_worth_keeping:
             return None
         try:
@@ -42,7 +53,8 @@ def read_table(path: str | os.PathLike[str], uncounted: bool = False) -> Evaluat
                 raise
             raise InputError(f"{error.filename}: cannot be read: {cause_of(error)}.") from None
     if LOST in manifest.gaps and manifest.parts and _has_finished_since(checkpoint, summary):
-        return read_table(path, uncounted)  # its parts were moved into the run file meanwhile
+        # Its parts were moved into the run file while they were being read.
+        return read_table(path, uncounted, of_summary)
     if not blocks:
         return None
     table = EvaluationTable.join(blocks).sorted()
