@@ -37,7 +37,7 @@ _DURATIONS = 16
 # say how a program is run, which might.
 _HANDLING = (
     *("on_error", "retries", "timeout", "isolate", "renew_after", "failure_limit"),
-    *("scratch", "keep_failed"),
+    *("scratch", "keep_failed", "cache"),
 )
 _PROGRAM = ("command", "environment", "files", "template", "input", "result")
 _KEEPS_ITS_VALUE = "keeps its value; if that is now wrong, start anew with --overwrite."
@@ -68,6 +68,8 @@ class StoredRun:
         settings, checkpoint = file.document("settings"), file.document("checkpoint")
         summary, usage = file.document("summary"), ResourceUsage.from_json(checkpoint)
         censuses, durations = [], []
+        if "prior" in settings:
+            file.group("prior")
         for index in range(settings["islands"]):
             arrays = file.group(f"islands/{index}")
             censuses.append(int(schedule[-1, 0]) if len(schedule := arrays["appointments"]) else 0)

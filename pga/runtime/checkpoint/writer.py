@@ -73,6 +73,8 @@ class CheckpointWriter:
         try:
             self.store.put("topology", {str(n): g for n, g in enumerate(self.plan.layout.graphs)})
             self.store.put("problem", self.plan.experiment.space.plot_data)
+            if self.plan.prior:
+                self.store.put("prior", self.plan.prior.to_arrays())
             if is_finished := summary["status"] == "finished":
                 manifest = self.store.put_table(manifest, self.plan.objective.sign)
             self.store.commit(serial, documents | {"table": manifest.to_json()}, is_finished)
