@@ -5,6 +5,12 @@ Axes. They need the `plot` extra.
 
 Functions
 ---------
+importance
+    Which parameters matter.
+parameter
+    An objective or output against one parameter, with failures and infeasible points marked.
+spread
+    How widely each parameter varies among the near-best evaluations, or along the front.
 convergence
     The best value so far, of each island or of several runs.
 diversity
@@ -15,6 +21,8 @@ timeline
     What each rank evaluated, and when.
 front
     The trade-offs that a run with several objectives found.
+hypervolume
+    How the front's hypervolume grew.
 tour
     The best tour of a travelling salesman problem.
 
@@ -25,6 +33,20 @@ Examples
 >>> pga.plot.convergence(result).figure.savefig("convergence.svg")
 """
 
-from pga.reports.charts import convergence, diversity, front, timeline, topology, tour
+from pga.reports.charts.parallel import timeline, topology
+from pga.reports.charts.parameters import importance, parameter, spread
+from pga.reports.charts.search import convergence, diversity
+from pga.reports.charts.solutions import front, hypervolume, tour
 
-__all__ = ["convergence", "diversity", "front", "timeline", "topology", "tour"]
+__all__ = [
+    "convergence",
+    "diversity",
+    "front",
+    "hypervolume",
+    "importance",
+    "parameter",
+    "spread",
+    "timeline",
+    "topology",
+    "tour",
+]

@@ -1,8 +1,10 @@
 """Building blocks for an HTML page that has no script, loads nothing, and escapes all text."""
 
+import json
 import warnings
 from collections.abc import Callable, Iterable, Sequence
 from html import escape
+from typing import Any
 
 from pga.reports.style import svg
 
@@ -12,6 +14,11 @@ body { font: 15px/1.5 system-ui, sans-serif; color: #1c232b; background: white;
        max-width: 76rem; margin: 2rem auto; padding: 0 1.2rem; overflow-wrap: anywhere }
 h1 { font-size: 1.6rem; margin: 0 0 1rem }
 h2 { font-size: 1.1rem; margin: 2rem 0 .6rem; border-bottom: 1px solid #d8dde2 }
+h3 { font-size: 1rem; margin: 1.2rem 0 .2rem } p { margin: .4rem 0 }
+h1 + .note { margin-top: -.9rem }
+.headline { font-size: 1.25rem; margin: 0 0 .5rem }
+.panels { display: grid; gap: .4rem .8rem;
+          grid-template-columns: repeat(auto-fill, minmax(min(16rem, 100%), 1fr)) }
 .columns { display: grid; gap: 1rem 2rem;
            grid-template-columns: repeat(auto-fill, minmax(min(28rem, 100%), 1fr)) }
 .wide { grid-column: 1 / -1 }
@@ -20,11 +27,22 @@ figure svg { width: 100%; height: auto }
 figure text { font-family: "DejaVu Sans", system-ui, sans-serif }
 figcaption, .note { color: #59636e; font-size: .9rem }
 figcaption b { color: #1c232b; margin-right: .4rem }
-.table { overflow: auto; max-height: 34rem }
+.table { overflow: auto; max-height: 50rem; margin: .4rem 0 }
+.table:has(.short) { max-height: 20rem; width: fit-content; max-width: 100% }
+.short td, .bounds td + td { white-space: nowrap }
+.bounds :is(td, th):nth-child(3) { text-align: right }
+.bounds td:nth-child(n+3) { color: #59636e; padding-right: .5rem }
+.gauge { display: inline-block; position: relative; width: 9rem; height: 4px; margin: 0 4px;
+         vertical-align: middle; background: #d8dde2 }
+.gauge i { position: absolute; top: -3px; width: 10px; height: 10px; margin-left: -5px;
+           border-radius: 5px; background: #2a6fb0 }
+.notable, .bad { padding: .05rem .4rem; border-radius: .25rem; white-space: nowrap }
+.notable { background: #fdebd3; color: #80400a } .bad { background: #f9dcdc; color: #942420 }
+.shaded { display: block; min-width: 3rem; padding: 0 .3rem; text-align: right }
 table { border-collapse: collapse; font-variant-numeric: tabular-nums; font-size: .92rem }
 th, td { text-align: left; vertical-align: top; padding: .12rem 1.2rem .12rem 0 }
 th { color: #59636e; font-weight: normal; white-space: nowrap }
-thead th { border-bottom: 1px solid #d8dde2 }
+thead th { position: sticky; top: 0; background: white; border-bottom: 1px solid #d8dde2 }
 ul { margin: 0; padding: .7rem 1rem .7rem 2rem; background: #f1f6fb; align-self: start;
      border-left: 3px solid #2a6fb0 }
 li + li { margin-top: .4rem }
@@ -53,14 +71,49 @@ def page(title: str, parts: Iterable[Html]) -> str:
     )
 
 
-def table(rows: Iterable[Sequence[object]], headings: Sequence[str] = ()) -> Html:
+def table(rows: Iterable[Sequence[object]], headings: Sequence[str] = (), css: str = "") -> Html:
     """Build a table. Without `headings`, each row's first cell is that row's heading."""
     head = [tag("thead", tag("tr", *(tag("th", each) for each in headings)))] if headings else []
     body = (
         tag("tr", tag("td" if headings else "th", first), *(tag("td", cell) for cell in rest))
         for first, *rest in rows
     )
-    return tag("div", tag("table", *head, tag("tbody", *body)), css="table")
+    return tag("div", tag("table", *head, tag("tbody", *body), css=css), css="table")
+
+
+def note(text: str) -> Html:
+    return tag("p", text, css="note")
+
+
+def badge(text: str, css: str) -> Html:
+    """Highlight a word as "notable" or as "bad"."""
+    return tag("span", text, css=css)
+
+
+def gauge(share: float) -> Html:
+    """Build a line with a dot at this share of its length."""
+    return Html(f'<span class=gauge><i style="left:{share:.1%}"></i></span>')
+
+
+def shaded(share: float) -> Html:
+    """Build a percentage on a background that is darker where it is larger."""
+    colour = f"rgb(42 111 176 / {0.6 * min(share, 1):.2f})"
+    return Html(f'<span class=shaded style="background:{colour}">{share:.0%}</span>')
+
+
+def swatches(entries: Iterable[tuple[str, str, str]], remark: str) -> Html:
+    """Build a legend for several charts. An entry is a symbol, its colour and its meaning."""
+    marks = (
+        Html(f'<span style="color:{colour}">{escape(symbol)}</span>&nbsp;{escape(text)} &emsp;')
+        for symbol, colour, text in entries
+    )
+    return tag("p", *marks, remark, css="note")
+
+
+def shortened(value: Any, longest: int = 300) -> str:
+    """Return text, or another value as JSON, cut to so many characters."""
+    text = value if isinstance(value, str) else json.dumps(value, ensure_ascii=False)
+    return text if len(text) <= longest else f"{text[:longest]} …"
 
 
 def columns(*parts: Html) -> Html:
@@ -76,8 +129,17 @@ def chart(
     title: str, draw: Callable[..., object], note: str = "", height: float = 3.5, wide: bool = False
 ) -> Html:
     """Build a captioned figure with the inline SVG that `draw(ax=...)` draws."""
-    with warnings.catch_warnings(action="ignore"):  # about empty axes and missing glyphs
-        drawing = Html(svg(draw, 12.4 if wide else 6, height))
+    drawing = _drawing(draw, 12.4 if wide else 6, height)
     return tag(
         "figure", tag("figcaption", tag("b", title), note), drawing, css="wide" if wide else ""
     )
+
+
+def panel(draw: Callable[..., object]) -> Html:
+    """Build one of many small figures, which have no caption."""
+    return tag("figure", _drawing(draw, 3.2, 2.5))
+
+
+def _drawing(draw: Callable[..., object], width: float, height: float) -> Html:
+    with warnings.catch_warnings(action="ignore"):  # about empty axes and missing glyphs
+        return Html(svg(draw, width, height))

@@ -2,7 +2,7 @@
 
 import io
 from collections.abc import Callable, Iterable, Sequence
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
@@ -17,7 +17,9 @@ COLOURS = (
     *("#2a6fb0", "#e07b28", "#3a9a56", "#c8423f", "#8562b5"),
     *("#8c5a4a", "#d869b0", "#6f7780", "#a8a826", "#22a7b8"),
 )
-INK, FAINT = "#1c232b", "#aab2bb"
+INK, FAINT, RED = "#1c232b", "#aab2bb", COLOURS[3]
+#: Beyond this many marks, a chart rasterises them to keep its SVG small.
+MOST_VECTOR_MARKS = 3000
 
 
 def figure_class() -> Any:
@@ -44,13 +46,14 @@ def prepared(ax: Axes | None, xlabel: str = "", ylabel: str = "") -> Axes:
     return ax
 
 
-def literal(text: str) -> str:
+def literal(text: str, longest: int = 48) -> str:
     """Shorten a label, and make it safe to draw.
 
     Matplotlib reads text between two dollar signs as mathematics, and SVG forbids control
     characters.
     """
-    short = text if len(text) <= 48 else f"{text[:22]}…{text[-25:]}"
+    half = longest // 2
+    short = text if len(text) <= longest else f"{text[: half - 1]}…{text[-half:]}"
     return "".join(c if c.isprintable() else " " for c in short).replace("$", r"\$")
 
 
@@ -71,21 +74,48 @@ def legend(ax: Axes, entries: Iterable[tuple[Any, str]]) -> None:
         )
 
 
-def fit_scale(ax: Axes, values: Sequence[Array]) -> None:
-    """Make the y axis logarithmic if the values span decades. Call this before drawing."""
+def fit_scale(ax: Axes, values: Sequence[Array], axis: Literal["x", "y"] = "y") -> None:
+    """Make an axis logarithmic if that shows more of the values. Call this before drawing.
+
+    It does if they have one sign, and either span two decades, or span one and crowd near zero.
+    """
     every = np.concatenate([np.empty(0), *values])
     every = every[np.isfinite(every)]
     sizes = abs(every[every != 0])
-    if not len(sizes) or sizes.max() / 100 < sizes.min() or every.min() < 0 < every.max():
+    if not len(sizes) or every.min() < 0 < every.max():
+        return
+    is_crowded = np.median(sizes) < sizes.max() / 10
+    if sizes.max() / 100 < sizes.min() and not is_crowded:
         return
     if every.min() > 0:
-        ax.set_yscale("log")
+        logarithmic(ax, axis)
         return
     # Zero itself is drawn just beyond the smallest value.
     least = 10 ** np.floor(np.log10(max(sizes.min(), sizes.max() * 1e-100, 1e-300)))
     decades = np.log10(sizes.max()) - np.log10(least)
-    ax.set_yscale("symlog", linthresh=least, linscale=max(decades / 8, 0.5))
-    ax.yaxis.get_major_locator().set_params(numticks=7)
+    getattr(ax, f"set_{axis}scale")("symlog", linthresh=least, linscale=max(decades / 8, 0.5))
+    getattr(ax, f"{axis}axis").get_major_locator().set_params(numticks=7)
+    getattr(ax, f"{axis}axis").set_major_formatter(_tick)
+
+
+def logarithmic(ax: Axes, axis: Literal["x", "y"]) -> None:
+    """Make an axis logarithmic, with ticks as plain numbers: at 2 and 5 too, if there is room."""
+    getattr(ax, f"set_{axis}scale")("log")
+    line = getattr(ax, f"{axis}axis")
+
+    def minor(value: float, _: object) -> str:
+        decades = abs(np.diff(np.log10(line.get_view_interval()))[0])
+        digits = "23456789" if decades < 0.6 else "25" if decades < 2.1 else ""
+        return _tick(value) if f"{value:e}"[0] in digits else ""
+
+    line.set_major_formatter(_tick)
+    line.set_minor_formatter(minor)
+
+
+def _tick(value: float, _: object = None) -> str:
+    """Write a tick's number briefly, as 0.01, 1000 or 1e−6."""
+    digits, _, exponent = f"{value:.4g}".partition("e")
+    return (f"{digits}e{int(exponent)}" if exponent else digits).replace("-", "−")
 
 
 def drawable(values: Array) -> Array:
@@ -134,6 +164,20 @@ def lines(ax: Axes, curves: dict[str, Curve], noun: str = "runs") -> Axes:
             (ax.fill_between(x, first, third, alpha=0.35, **style), "middle half"),
             (ax.fill_between(x, low, high, alpha=0.13, **style), "all"),
         ]
-    ax.locator_params(axis="x", nbins=6, integer=ax.get_xlabel() != "seconds")
+    if len(curves) <= len(COLOURS) and _is_over_early(ax, curves.values()):
+        logarithmic(ax, "x")
+    else:
+        ax.locator_params(axis="x", nbins=6, integer=ax.get_xlabel() != "seconds")
     legend(ax, entries)
     return ax
+
+
+def _is_over_early(ax: Axes, curves: Iterable[Curve]) -> bool:
+    """Tell whether all curves make 90% of their movement, as drawn, in the first tenth of x."""
+    shares = []
+    for x, y in curves:
+        if len(x) < 3 or x[0] <= 0 or x[-1] < 30 * x[0]:
+            return False
+        steps = np.nan_to_num(abs(np.diff(ax.yaxis.get_transform().transform(y))))
+        shares.append(steps[x[1:] <= x[-1] / 10].sum() > 0.9 * steps.sum())
+    return bool(shares) and all(shares)

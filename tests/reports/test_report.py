@@ -7,11 +7,9 @@ import numpy as np
 import pytest
 
 import pga
-from pga.experiment.experiment import Experiment
+from pga.reports.charts.graph_layout import graph_layout
 from pga.reports.curves import overall
-from pga.reports.findings import findings
-from pga.reports.graph_layout import graph_layout
-from pga.sizing.simulation import simulate_experiment
+from tests.reports.runs import islands, simulated
 from tests.support.ranks import private_network
 
 HOSTILE = "<script>alert(1)</script>"
@@ -35,23 +33,6 @@ class Page(HTMLParser):
 
     def handle_data(self, data):
         self.text += data
-
-
-def islands(output=None, **options):
-    defaults = {"islands": 4, "algorithm": pga.DE(population=10), "stop": {"generations": 30}}
-    return pga.minimize("rastrigin", {"size": 5}, seed=1, output=output, **defaults | options)
-
-
-def simulated(mode, output=None):
-    experiment = Experiment(
-        seed=1,
-        problem={"objective": "sphere"},
-        space={"size": 3},
-        algorithm=pga.GA(population=10),
-        parallel={"mode": mode, "timeline": True},
-        stop={"generations": 5},
-    )
-    return simulate_experiment(experiment, 8, output=output)
 
 
 def report(cli, tmp_path, *runs):
@@ -145,27 +126,3 @@ def test_many_islands_are_a_band_and_a_torus_is_a_lattice():
 def test_the_overall_curve_ends_on_the_result():
     x, y = overall(result := islands())
     assert (x[0], x[-1], y[-1]) == (40, result.evaluations, result.fitness)
-
-
-def said(result):
-    return " ".join(findings(result))
-
-
-def test_findings_tell_too_much_migration_from_none():
-    long = {"stop": {"generations": 300}}
-    assert "identical from generation" in said(islands(migration={"interval": 1}, **long))
-    apart = said(islands(migration={"topology": "none"}, **long))
-    assert "identical" not in apart
-    assert "independent runs" in apart
-
-
-def test_findings_advise_idle_workers_to_speculate():
-    result = simulated("generational")
-    assert f'idled {result.idle:.0%} of the time: try parallel.mode = "speculative"' in said(result)
-    assert "try parallel.mode" not in said(simulated("speculative"))
-
-
-def test_findings_notice_an_optimum_on_a_bound():
-    space = pga.Real([1, -1], [2, 1])
-    result = pga.minimize("sphere", space, algorithm="de", stop={"generations": 150}, seed=1)
-    assert "lies on a bound in x0:" in said(result)

@@ -1,0 +1,1 @@
+"""What a run's evaluations say about its problem. Nothing here draws or formats a page."""

@@ -1,0 +1,193 @@
+"""One run with all that is worked out from it, each part once and only when it is asked for."""
+
+import os
+from collections.abc import Mapping
+from functools import cached_property
+from typing import Any, NamedTuple, TypeAlias
+
+import numpy as np
+
+from pga.core.arrays import Array, Bools, Floats, Ints
+from pga.core.errors import InputError, suggestion
+from pga.core.table import EvaluationTable
+from pga.problems.criteria import Criteria
+from pga.problems.problem import sign_of
+from pga.reports.analysis.constraints import Standing, standings
+from pga.reports.analysis.failure_messages import MessageGroup, message_groups
+from pga.reports.analysis.failure_regions import Region, failure_regions
+from pga.reports.analysis.hypervolume import HypervolumeHistory, hypervolume_history
+from pga.reports.analysis.importance import Importance, importance
+from pga.reports.analysis.sample import Sample
+from pga.reports.analysis.scales import Scale, scales_of
+from pga.results.result import Result, load
+from pga.spaces.box import Box
+from pga.storage.table.reading import read_table
+
+HOW_TO_KEEP = "Run it with checkpoint.keep_evaluations = true."
+# The messages of so many failures are grouped.
+_MOST_MESSAGES = 5000
+
+
+class Design(NamedTuple):
+    """The genome that a report leads with."""
+
+    #: As the objective gets it, in plain Python values.
+    point: Any
+    genome: Array
+    #: For each gene, whether it has an effect.
+    is_active: Bools
+
+
+class Analysis:
+    """A result and its table of evaluations, as the findings, charts and page share them."""
+
+    def __init__(self, result: Result, path: str | os.PathLike[str] | None = None) -> None:
+        self.result, self._path = result, path
+        self.criteria = Criteria.of(result.settings)
+        self.space, self.objectives = self.criteria.space, self.criteria.objectives
+        self.sign = sign_of(result.settings["problem"]["direction"])
+        self._summary = result.to_json()
+        self.is_noisy = "estimate" in self._summary
+        self._importances: dict[str, Importance] = {}
+
+    @cached_property
+    def scales(self) -> list[Scale]:
+        return scales_of(self.space)
+
+    @cached_property
+    def free_scales(self) -> list[Scale]:
+        """The scales of the parameters that can take more than one value."""
+        return [scale for scale in self.scales if scale.low < scale.high]
+
+    @cached_property
+    def design(self) -> Design | None:
+        """The best genome or, for a noisy objective, the recommended one. None if there is none."""
+        if (point := (self._summary.get("estimate") or self._summary["best"])["x"]) is None:
+            return None
+        genomes = self.space.encode([point])
+        return Design(point, genomes[0], self.active(genomes)[0])
+
+    @cached_property
+    def sample(self) -> Sample | None:
+        """The evaluations that the run has kept, or None if it has kept none."""
+        table: EvaluationTable | None = read_table(self._path) if self._path else None
+        return Sample(table, self.objectives, self.sign) if table else None
+
+    @property
+    def can_relate_parameters(self) -> bool:
+        """Whether there are parameters, and kept evaluations that show their effects."""
+        return bool(self.free_scales and self.sample)
+
+    def required_sample(self) -> Sample:
+        if self.sample is None:
+            raise InputError(f"The run has kept no evaluations. {HOW_TO_KEEP}")
+        return self.sample
+
+    def required_box(self) -> Box:
+        if not isinstance(self.space, Box):
+            raise InputError(f"A {self.space.kind} space has no parameters to draw.")
+        return self.space
+
+    def active(self, genomes: Array) -> Bools:
+        is_box = isinstance(self.space, Box)
+        return self.required_box().active(genomes) if is_box else np.ones(genomes.shape, bool)
+
+    @cached_property
+    def is_active(self) -> Bools:
+        """For each gene of each kept evaluation, whether it had an effect."""
+        return self.active(self.required_sample().genomes)
+
+    def quantity(self, name: str | None) -> tuple[str, Floats]:
+        """Return the name and the column of an objective or output; by default, the first."""
+        quantities = self.required_sample().quantities
+        if (name := self.objectives[0] if name is None else name) not in quantities:
+            hint = suggestion(str(name), quantities)
+            raise InputError(f'the run has no output "{name}". {hint}', "output")
+        return name, quantities[name]
+
+    def importance(self, name: str | None = None) -> Importance:
+        """Return the parameters' total effects on an objective or output."""
+        name, values = self.quantity(name)
+        if name not in self._importances:
+            sample = self.required_sample()
+            values = np.where(sample.has_failed, np.nan, values)
+            self._importances[name] = importance(
+                self.required_box(), sample.genomes, values, sample.in_order
+            )
+        return self._importances[name]
+
+    @cached_property
+    def constraints(self) -> list[Standing]:
+        """How the best genome stands with each constraint."""
+        return standings(self.result, self.criteria, self.sample)
+
+    @cached_property
+    def best_rows(self) -> Ints:
+        """The rows of the front, or the row of the best genome. A noisy objective has none."""
+        sample, result = self.required_sample(), self.result
+        if result.front:
+            front = result.front.fitness * self.sign
+            is_member = np.all(list(map(np.isin, sample.minimised.T, front.T)), axis=0)
+            return np.flatnonzero(is_member)
+        if self.is_noisy:
+            return np.arange(0)
+        return np.flatnonzero(sample.minimised[:, 0] == np.ravel(result.fitness * self.sign)[0])[:1]
+
+    @cached_property
+    def good_genomes(self) -> Array:
+        """The distinct genomes of the front or, with one objective, of the near-best."""
+        if self.result.front is not None:
+            points = [member["x"] for member in self._summary["front"]]
+            return self.space.encode(points) if points else np.empty((0, self.space.width))
+        sample = self.required_sample()
+        return sample.distinct(sample.near_best.rows)
+
+    @cached_property
+    def failure_regions(self) -> list[Region]:
+        return self._regions(self.sample.has_failed) if self.result.failed and self.sample else []
+
+    def regions_of(self, cause: str) -> list[Region]:
+        """Find where the failures of one cause are concentrated."""
+        if len(self.result.failures) == 1 or not self.sample:
+            return self.failure_regions
+        return self._regions(self.sample.table.cause == cause)
+
+    def _regions(self, has_failed: Bools) -> list[Region]:
+        genomes = self.required_sample().genomes
+        return failure_regions(self.free_scales, genomes, self.is_active, has_failed)
+
+    @cached_property
+    def failure_messages(self) -> list[MessageGroup]:
+        """The messages in the table if it has every failure, and otherwise the first ones."""
+        names = "island", "generation", "cause", "message"
+        columns = [self.result.first_failures[name] for name in names]
+        if self.sample and self.sample.has_failed.sum() >= self.result.failed:
+            rows = self.sample.in_order[self.sample.has_failed[self.sample.in_order]]
+            columns = [getattr(self.sample.table, name)[rows[:_MOST_MESSAGES]] for name in names]
+        return message_groups(zip(*(each.tolist() for each in columns), strict=True))
+
+    @cached_property
+    def hypervolume(self) -> HypervolumeHistory | None:
+        """The growth of the hypervolume, or None without a front or a table."""
+        if not self.result.front or not (sample := self.sample):
+            return None
+        front = self.result.front.fitness * self.sign
+        return hypervolume_history(sample.minimised[sample.in_order], front)
+
+
+Run: TypeAlias = Result | Analysis | str | os.PathLike[str]
+#: One run, or several by their names.
+Runs: TypeAlias = Run | Mapping[str, Run]
+
+
+def analysed(run: Run) -> Analysis:
+    """Take a result, or load a run file."""
+    if isinstance(run, Analysis):
+        return run
+    return Analysis(run) if isinstance(run, Result) else Analysis(load(run), run)
+
+
+def results_of(runs: Runs) -> dict[str, Result]:
+    """Return the results of one run, under an empty name, or of several."""
+    named = runs if isinstance(runs, Mapping) else {"": runs}
+    return {str(name): analysed(run).result for name, run in named.items()}

@@ -1,0 +1,1 @@
+"""The charts that `pga.plot` exports and that `pga report` puts on its page."""

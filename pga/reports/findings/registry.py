@@ -1,0 +1,14 @@
+"""The checks that give findings, in the order in which a report lists them."""
+
+from pga.reports.analysis.run import Analysis
+from pga.reports.findings import design, failures, parallel, search
+
+_CHECKS = (
+    *(search.ending, design.constraints, design.bounds, design.noise),
+    *(design.what_matters, design.latitude, failures.failures),
+    *(search.progress, search.lost_diversity, parallel.migration, parallel.idling),
+)
+
+
+def findings(run: Analysis) -> list[str]:
+    return [sentence for check in _CHECKS for sentence in check(run)]

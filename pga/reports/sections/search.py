@@ -1,0 +1,69 @@
+"""The sections on the run itself: its search, its workers, its summary and its settings."""
+
+from collections.abc import Iterator
+from functools import partial
+
+import numpy as np
+
+from pga.reports.analysis.run import Analysis
+from pga.reports.charts.parallel import timeline, topology
+from pga.reports.charts.search import convergence, diversity
+from pga.reports.html import Html, chart, columns, folded, shortened, table, tag
+from pga.results.result import Result
+from pga.settings.base import leaves
+
+# The timeline shows about this many tasks for each rank, since more could not be told apart.
+_TASKS_SHOWN = 150
+# The lines of a result's summary that the best design's section shows better.
+_SHOWN_ABOVE = "x", "at", "outputs", "constraints", ""
+
+
+def search(run: Analysis) -> Iterator[Html]:
+    if len(run.result.history):
+        yield from (tag("h2", "Search"), columns(*_search_charts(run)))
+
+
+def _search_charts(run: Analysis) -> Iterator[Html]:
+    if run.result.front is None:
+        yield chart("Convergence", partial(convergence, run), "by evaluations")
+        yield chart("Convergence", partial(convergence, run, "seconds"), "by time")
+    else:
+        for number, name in enumerate(run.objectives[:4]):
+            yield chart("Convergence", partial(convergence, run, objective=number), f"of {name}")
+    yield chart("Diversity", partial(diversity, run), "within each island")
+    if len(flows := run.result.flows):
+        accepted, arrived = (flows[column].sum() for column in ("accepted", "arrived"))
+        note = f"{accepted:,} of {arrived:,} migrants were accepted. Darker islands ended better."
+        yield chart("Topology", partial(topology, run), note)
+
+
+def workers(run: Analysis) -> Iterator[Html]:
+    if not len((result := run.result).timeline) and result.ranks <= result.islands:
+        return
+    yield tag("h2", "Workers")
+    shares = f"Useful {result.utilisation:.0%}, wasted {result.waste:.0%}, idle {result.idle:.0%}."
+    if not len(tasks := result.timeline):
+        yield tag("p", f"{shares} Run with parallel.timeline = true to see when and where.")
+        return
+    ranks = len(np.unique(tasks["rank"]))
+    height = min(1.6 + 0.16 * ranks, 7)
+    ends = np.sort(tasks["end"])
+    until = ends[_TASKS_SHOWN * ranks] if len(ends) > _TASKS_SHOWN * ranks else None
+    note = f"{shares} Each colour is a generation." + (" Only the start is shown." if until else "")
+    yield chart("Timeline", partial(timeline, run, until=until), note, height, wide=True)
+
+
+def summary(run: Analysis) -> Iterator[Html]:
+    facts = [row for row in run.result.summary_rows() if row[0] not in _SHOWN_ABOVE]
+    settings = list(settings_of(run.result).items())
+    half = -(-len(settings) // 2)
+    yield from (tag("h2", "The run"), table(facts))
+    yield folded("Settings", columns(table(settings[:half]), table(settings[half:])))
+
+
+def settings_of(result: Result) -> dict[str, str]:
+    """Return a run's settings as text, under dotted keys."""
+    settings = dict(result.settings)
+    if "initial" in settings:
+        settings["initial"] = shortened(settings["initial"])  # as one line, whatever the space
+    return {key: shortened(value) for key, value in leaves(settings)}
