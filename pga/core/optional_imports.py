@@ -11,6 +11,7 @@ _EXTRAS = {
     "plot": ("matplotlib", "matplotlib"),
     "multi": ("moocore", "moocore"),
     "surrogate": ("scikit-learn", "sklearn"),
+    "table": ("pandas", "pandas"),
 }
 
 

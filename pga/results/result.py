@@ -12,11 +12,13 @@ import numpy as np
 from pga.core.arrays import Array, Arrays
 from pga.core.errors import PAUSED_STATUS
 from pga.core.ordering import WORST_FEASIBLE
+from pga.core.table import EvaluationTable
 from pga.experiment.choice import LaunchChoice, stored_choice
 from pga.io.progress_log import log
 from pga.results.estimate import Estimate
 from pga.results.formatting import Rows, as_html, as_text, summary_rows
 from pga.results.front import Front
+from pga.results.kept import TableSource, dataframe, full_front, table_from
 from pga.results.tables import ResultTables
 from pga.spaces.registry import space_from
 from pga.storage.files import RunFiles
@@ -161,6 +163,7 @@ class Result:
     settings: dict[str, Any] = field(repr=False)
     _summary: dict[str, Any] = field(repr=False)
     _choice: LaunchChoice | None = field(repr=False)
+    _table: TableSource = field(repr=False)
 
     @property
     def exit_status(self) -> int:
@@ -184,6 +187,71 @@ class Result:
         ['feasible', 'fitness', 'violation', 'x']
         """
         return copy.deepcopy(self._summary)
+
+    def to_dataframe(self) -> Any:
+        """Return the kept evaluations as a pandas table, with a row for each.
+
+        Evaluations are kept if they take 0.5 ms or more on average, or with
+        `checkpoint.keep_evaluations`. With an output file they are read from that file.
+
+        Returns
+        -------
+        pandas.DataFrame
+            The columns are `island`, `generation`, `slot`, `fitness` (NaN if failed or
+            infeasible), `violation` and `seconds`; each parameter, decoded, and each named output;
+            with constraints, an unnamed `objective`'s value and each constraint's `slack: ...`;
+            and `feasible`, and the `cause` and `message` of a failure. A column whose name a
+            parameter or an output has taken gets "_" in front.
+
+        Raises
+        ------
+        InputError
+            If pandas is missing, the run has kept no evaluations, or its file has changed since.
+
+        Examples
+        --------
+        >>> import pga
+        >>> result = pga.minimize(
+        ...     lambda p: (p["width"] ** 2, {"mass": 3 * p["width"]}),
+        ...     pga.Mixed({"width": {"low": 1, "high": 2}}),
+        ...     algorithm=pga.GA(population=8),
+        ...     stop={"generations": 5},
+        ...     checkpoint={"keep_evaluations": True},
+        ... )
+        >>> table = result.to_dataframe()
+        >>> len(table) == result.evaluations
+        True
+        >>> list(table.columns[3:])
+        ['fitness', 'violation', 'seconds', 'width', 'mass', 'feasible', 'cause', 'message']
+        """
+        return dataframe(self.evaluation_table(), self.settings)
+
+    def full_front(self) -> Front:
+        """Return the front of all kept evaluations. `front` draws only on the last populations.
+
+        Returns
+        -------
+        Front
+            The feasible evaluations that no other dominates. It covers all of `front`.
+
+        Raises
+        ------
+        InputError
+            If the run has one objective, has kept no evaluations, or its file has changed since.
+
+        Examples
+        --------
+        >>> import pga
+        >>> options = {"stop": {"generations": 5}, "checkpoint": {"keep_evaluations": True}}
+        >>> result = pga.minimize("zdt1", {"size": 3}, algorithm="nsga2", **options)
+        >>> result.full_front().coverage(result.front)
+        1.0
+        """
+        return full_front(self.evaluation_table(), self.front, self.settings)
+
+    def evaluation_table(self) -> EvaluationTable | None:
+        """Return the kept evaluations as pga holds them, or None if the run has kept none."""
+        return table_from(self._table, self._summary)
 
     def summary_rows(self, name: object = None) -> Rows:
         """Return the labelled lines that printing the result shows, with `name` as its name."""
@@ -233,6 +301,7 @@ class Result:
             estimate=_estimate(summary.get("estimate"), settings),
             _summary=summary,
             _choice=choice,
+            _table=tables.evaluations,
             **tables.stacked(),
             places=problem.get("places"),
             settings=settings,
@@ -307,6 +376,7 @@ def load(path: str | os.PathLike[str]) -> Result:
 
     def read(file: Reader) -> Result:
         summary, tables = file.document("summary"), ResultTables()
+        tables.evaluations = files.path.absolute()
         if summary["status"] == "running" and not (was_held or is_held(files)):
             summary |= {"status": "paused", "reason": "killed"}
         for island in range(summary["islands"]):
