@@ -5,7 +5,7 @@ once its fits would cost more time than they save. docs/algorithms.md has the ru
 """
 
 import math
-from typing import NamedTuple, cast
+from typing import Any, NamedTuple, cast
 
 from pga.algorithms.algorithm import Algorithm
 from pga.algorithms.auto.profile import ProblemProfile
@@ -54,7 +54,8 @@ class PortfolioChoice:
 
     def __init__(self, profile: ProblemProfile, width: int | None) -> None:
         self.profile, self.width = profile, width
-        self.genes, self.budget = len(cast(Box, profile.space).free), profile.budget or math.inf
+        self.space = cast(Box, profile.space)
+        self.genes, self.budget = len(self.space.free), profile.budget or math.inf
         self.usual = usual_offspring(self.genes)
         self.affords_de = self.budget >= _DE_EVALUATIONS * self.genes
         self.small = self._filling(self.usual * (2 if self.affords_de else 1))
@@ -72,7 +73,7 @@ class PortfolioChoice:
         if (offspring := self._large_offspring()) >= 2 * self.small:
             members = [self._quick(0.8), self._large(offspring)]
         else:
-            members = [Member(CMAES(population=self.small, restarts="bipop"), 4.0)]
+            members = [Member(self._cmaes(population=self.small, restarts="bipop"), 4.0)]
         return self._after_model([*members, *self._de(), *self._local()], self.model_width())
 
     def _roles(self) -> list[list[Member]]:
@@ -146,7 +147,7 @@ class PortfolioChoice:
         return self.width or chosen
 
     def _quick(self, share: float) -> Member:
-        return Member(CMAES(population=self.small, restarts="local"), share)
+        return Member(self._cmaes(population=self.small, restarts="local"), share)
 
     def _large_offspring(self) -> int:
         """Return the λ with which a CMA-ES converges beside the other members."""
@@ -155,17 +156,21 @@ class PortfolioChoice:
 
     def _large(self, offspring: int) -> Member:
         offspring = self._filling(min(offspring, _LARGEST * self.usual) - (self.width or 1) // 2)
-        return Member(
-            CMAES(population=max(offspring, self._filling(4)), sigma=0.3, restarts="bipop"), 6.0
-        )
+        population = max(offspring, self._filling(4))
+        return Member(self._cmaes(population=population, sigma=0.3, restarts="bipop"), 6.0)
+
+    def _cmaes(self, **settings: Any) -> CMAES:
+        margin, lagrangian = self.space.is_discrete, self.profile.is_constrained
+        return CMAES(**settings, margin=margin or None, lagrangian=lagrangian or None)
 
     def _de(self) -> list[Member]:
-        return [Member(DE(population=self._filling(25), cr=0.2), 3.2)] if self.affords_de else []
+        has_de = self.affords_de and self.space.kind in DE.spaces
+        return [Member(DE(population=self._filling(25), cr=0.2), 3.2)] if has_de else []
 
     def _local(self) -> list[Member]:
         # A generation of either local search is a matrix of genes × genes.
         members = [Member(QuasiNewton(), 0.7), Member(CoordinateSearch(), 0.2)]
-        return members if self.genes <= 5 * FULL_UP_TO else []
+        return members if self.genes <= 5 * FULL_UP_TO and len(self.space.continuous) else []
 
     def _filling(self, population: int) -> int:
         """Round a population up to a multiple of the width."""

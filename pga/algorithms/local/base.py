@@ -8,6 +8,7 @@ from pydantic import Field
 
 from pga.algorithms.algorithm import Algorithm, Batch, State
 from pga.core.arrays import Arrays, Floats, Ints
+from pga.core.errors import InputError
 from pga.core.ordering import best_of, is_better
 from pga.core.population import Population
 from pga.core.random import Key
@@ -19,11 +20,12 @@ from pga.spaces.space import Space
 class LocalSearch(Algorithm, ABC):
     """An algorithm that improves one point. Subclasses define `begin`, `probes` and `conclude`.
 
-    Those three see only the free genes, whose bounds differ. A search reports that it has converged
-    by adding `DONE` to its memory.
+    Those three see only the free genes, whose bounds differ and, in a mixed space, which are active
+    real numbers. The others keep the values that the search began with. A search reports that it
+    has converged by adding `DONE` to its memory.
     """
 
-    spaces: ClassVar = ("real",)
+    spaces: ClassVar = ("real", "mixed")
 
     population: Annotated[Count, Field(le=1)] = 1
     """Always 1: the population is the best point of the current search."""
@@ -40,6 +42,12 @@ class LocalSearch(Algorithm, ABC):
     def conclude(self, space: Box, memory: Arrays, points: Floats, fitness: Floats) -> Arrays:
         """Return the entries of the memory that change, given the fitness of the probes."""
 
+    def defaults_for(self, space: Space, objectives: int) -> dict[str, object]:
+        if not len(cast(Box, space).continuous):
+            cause = f'"{self.kind}" searches real numbers, but the space has none. Use "auto".'
+            raise InputError(cause, "kind")
+        return {}
+
     @property
     def varies(self) -> bool:
         return True
@@ -48,18 +56,18 @@ class LocalSearch(Algorithm, ABC):
         return 64 * space.width * (space.width + 50)
 
     def start(self, space: Space, first: Population) -> State:
-        box = cast(Box, space)
+        box = cast(Box, space).pinned_at(first.genomes[0])
         memory = self.begin(box, box.free_genes(first.genomes[0]), first.fitness.item(0))
         return State(space, first, memory)
 
     def ask(self, state: State, key: Key) -> Batch:
-        space = cast(Box, state.space)
+        space = _searched_box(state)
         batch = Batch(space.full_genomes(self.probes(space, state.memory)))
-        space.repair(batch.genomes, batch.slots, key)
+        state.space.repair(batch.genomes, batch.slots, key)
         return batch
 
     def tell(self, state: State, batch: Batch, fitness: Floats) -> State:
-        space, best, row = cast(Box, state.space), state.population, best_of(fitness)
+        space, best, row = _searched_box(state), state.population, best_of(fitness)
         if is_better(fitness.item(row), best.fitness.item(0)):
             best = Population(batch.genomes[[row]], fitness[[row]])
         # Objectives return penalties such as 1e300. What overflows is no improvement.
@@ -77,6 +85,10 @@ class LocalSearch(Algorithm, ABC):
 
 
 DONE = {"done": np.array(1)}
+
+
+def _searched_box(state: State) -> Box:
+    return cast(Box, state.space).pinned_at(state.population.genomes[0])
 
 
 def inward_steps(space: Box, point: Floats, lengths: Floats) -> Floats:
