@@ -112,6 +112,12 @@ class Box(Space):
         return np.arange(0)
 
     @cached_property
+    def choices(self) -> Bools:
+        """A row for each unordered gene, which is true in as many columns as it has choices."""
+        highs = self.highs[self.unordered, None]
+        return np.arange(highs.max(initial=0) + 1) <= highs
+
+    @cached_property
     def rounded(self) -> Ints:
         """The indices of the free genes that have separate values in an order."""
         return np.setdiff1d(self.ordered, self.continuous)
@@ -178,14 +184,10 @@ class Box(Space):
         return Real(lows, highs)
 
     def coordinates(self, genomes: Array) -> Floats:
-        """Return inputs for a model: each ordered free gene from 0 to 1, and then `indicators`."""
+        """Return a model's inputs: each ordered gene from 0 to 1, then 0 or 1 for each choice."""
         shares = ((genomes - self.lows) * self._scales)[:, self.ordered]
-        return np.hstack([shares, self.indicators(genomes)])
-
-    def indicators(self, genomes: Array) -> Floats:
-        """Return a column for each choice of each unordered gene, with 1 where it is taken."""
-        columns = [genomes[:, [j]] == np.arange(self.highs[j] + 1) for j in self.unordered]
-        return np.hstack([np.empty((len(genomes), 0)), *columns])
+        genes, choices = np.nonzero(self.choices)
+        return np.hstack([shares, genomes[:, self.unordered[genes]] == choices])
 
     def sample(self, count: int, key: Key) -> Array:
         genomes = np.empty((count, self.width), self.dtype)

@@ -121,7 +121,9 @@ class Mixed(Box):
         return self.on_grid(self.limits.mean(axis=0, keepdims=True))[0]
 
     def active(self, genomes: Array) -> Bools:
-        return self.conditions.active(self.on_grid(genomes) if self.conditions else genomes)
+        if not self.conditions:
+            return super().active(genomes)
+        return self.conditions.active(self.on_grid(genomes))
 
     def sample(self, count: int, key: Key) -> Array:
         genomes, lows, highs = np.empty((count, self.width)), *self.limits.copy()

@@ -22,7 +22,7 @@ __all__ = ["Adaptation", "Distribution"]
 
 # To a model, a choice is this many standard deviations long or, once it has been dropped, this
 # share of a range. A narrow search then no longer counts it as near.
-_CHOICE_LENGTH, _DROPPED_CHOICE_LENGTH = 1.5, 0.3
+_CHOICE_LENGTH, _DROPPED_CHOICE_LENGTH = 1.0, 0.3
 
 
 class Distribution(Normal):
@@ -40,7 +40,7 @@ class Distribution(Normal):
         points = self.rounded(space, drawn)
         if len(space.unordered):
             choices = self._probabilities(space), count, key.at(Purpose.SAMPLE)
-            points[:, space.unordered] = categorical.draw(space, *choices)
+            points[:, space.unordered] = categorical.draw(*choices)
         # A whole gene's first and last value reach half a gap beyond its bounds.
         reach = 0.5 * space.is_whole
         drawn[:, space.continuous] = points[:, space.continuous]
@@ -89,7 +89,7 @@ class Distribution(Normal):
         """Return unrounded points, in which each unordered gene has its likeliest choice."""
         points = super().points_at(space, steps)
         if space.is_discrete and len(space.unordered):
-            likeliest = categorical.likeliest(space, self._probabilities(space))
+            likeliest = self._probabilities(space).argmax(axis=1)
             points[:, space.free.searchsorted(space.unordered)] = likeliest
         return points
 
@@ -107,9 +107,10 @@ class Distribution(Normal):
         if not space.is_discrete or not len(space.unordered):
             return normals
         probabilities = self._probabilities(space)
-        far = max(_DROPPED_CHOICE_LENGTH / np.median(self.deviations()), _CHOICE_LENGTH)
+        far = max(_DROPPED_CHOICE_LENGTH / self._usual_deviation(), _CHOICE_LENGTH)
         offsets = categorical.offsets(space, probabilities, genomes)
-        return np.hstack([normals, offsets * np.where(probabilities, _CHOICE_LENGTH, far)])
+        offsets *= np.where(probabilities, _CHOICE_LENGTH, far)
+        return np.hstack([normals, offsets[:, space.choices]])
 
     def rounded(self, space: Box, points: Floats, genes: Ints | None = None) -> Floats:
         """Round the rounded genes of whole points, or only `genes`, and let the others follow."""
@@ -127,8 +128,13 @@ class Distribution(Normal):
         margin.round_in_turn(free, places, is_log, limits, self.covariance, scales)
         return space.full_genomes(free)
 
+    def _usual_deviation(self) -> float:
+        return np.sort(self.deviations()).item(len(self.mean) // 2)
+
     def _probabilities(self, space: Box) -> Floats:
-        return self.probabilities if len(self.probabilities) else categorical.uniform(space)
+        if len(self.probabilities):
+            return self.probabilities
+        return categorical.first(space, space.full_genomes(self.mean[None])[0])
 
     def _settled(self, space: Box) -> Bools:
         deviations = np.zeros(space.width)
@@ -147,7 +153,7 @@ class Distribution(Normal):
         """Undo `_part`. The other genes get the median deviation, to shrink along with these."""
         if len(places) == len(self.mean):
             return part
-        is_diagonal, usual = len(self.covariance) == 1, np.median(part.deviations()) / part.sigma
+        is_diagonal, usual = len(self.covariance) == 1, part._usual_deviation() / part.sigma
         whole = self.around(self.mean, 1.0, is_diagonal)
         covariance, factor = usual * usual * whole.covariance, usual * whole.factor
         block = np.ix_([0] if is_diagonal else places, places)
