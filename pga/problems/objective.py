@@ -16,6 +16,7 @@ from pga.core.kernels.threads import Threads
 from pga.core.ordering import WORST_FEASIBLE, fitness_of
 from pga.core.outputs import NAMED, OBJECTIVES, Outputs, unnamed
 from pga.core.random import Key
+from pga.problems.external.best_folders import BestFolders
 from pga.problems.readings import Readings
 from pga.settings.types import shown
 
@@ -82,6 +83,13 @@ class Caller(ABC):
         """
         return False
 
+    def hold_folders(self) -> Callable[[], dict[int, Path]]:
+        """From now on, leave the folders of successful evaluations for others to remove.
+
+        Returns a function that lists them by slot, which works in the parent of a forked child too.
+        """
+        return dict
+
     def prepare(self) -> None:  # noqa: B027
         """Do whatever would make the first call slow, without evaluating anything."""
 
@@ -117,6 +125,9 @@ class Wrapper(Caller):
     def give_threads(self, threads: Threads) -> bool:
         return self.inner.give_threads(threads)
 
+    def hold_folders(self) -> Callable[[], dict[int, Path]]:
+        return self.inner.hold_folders()
+
     def prepare(self) -> None:
         self.inner.prepare()
 
@@ -147,6 +158,8 @@ class Objective:
     concurrency: int = 1
     #: The outputs that the objectives and the constraints name.
     needed: tuple[str, ...] = ()
+    #: Where the folders of a program's best evaluations go, if they are kept.
+    best_folders: BestFolders | None = None
 
     @property
     def objectives(self) -> int:
@@ -163,6 +176,8 @@ class Objective:
         """Return the genomes' fitness, failures and outputs. A fatal failure skips the rest."""
         into = self.caller.blank(len(genomes))
         failures: list[Failure] = []
+        if self.best_folders:
+            self.best_folders.drop_held()
         if self.block is None or len(genomes) <= self.block:
             self._fill(genomes, slots, key, into, failures)
         else:
@@ -184,6 +199,8 @@ class Objective:
                 ]
             for column in unnamed(outputs).values():  # no algorithm is to learn from a failure
                 column[lost] = np.nan
+        if self.best_folders:
+            self.best_folders.offer(genomes, slots, fitness, outputs)
         return fitness, failures, outputs
 
     def _why(self, outputs: Outputs, row: int) -> str:

@@ -4,6 +4,8 @@ import json
 import os
 import shutil
 import subprocess
+from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -12,6 +14,7 @@ import numpy as np
 
 from pga.core.arrays import Array, Floats, Ints
 from pga.core.errors import InputError, in_table
+from pga.core.failure import MISREAD
 from pga.core.formatting import ending
 from pga.core.outputs import NAMED, Outputs
 from pga.core.random import Key, Purpose
@@ -29,6 +32,8 @@ from pga.spaces.space import Space
 
 TEMPLATE_LIMIT = 16 * 2**20
 _KEEP_FAILED = 10
+# A failure's message quotes so many bytes from the end of the program's output.
+_QUOTED = 1000
 _SCRIPTS = (".py", ".sh", ".jl", ".r", ".m", ".pl", ".rb", ".js", ".jar", ".awk", ".lua", ".tcl")
 
 
@@ -73,8 +78,13 @@ class Command(Caller):
             self.arguments = [self._program(program.command[0])]
             self.arguments += map(self._anchored, program.command[1:])
         self._check(names)
+        self._holds_folders = False
         named = [Path(each) for each in self.arguments if each.startswith(str(self.folder))]
         self.sources = [*named, *self.copies.values(), *filter(None, [path])]
+
+    def hold_folders(self) -> Callable[[], dict[int, Path]]:
+        self._holds_folders = True
+        return lambda: self.scratch.held()
 
     def prepare(self) -> None:
         program = self.program
@@ -89,30 +99,44 @@ class Command(Caller):
     def call(self, genomes: Array, slots: Ints, key: Key, into: Readings) -> CallFailure | None:
         for row, genome in enumerate(genomes):
             try:
-                numbers, outputs = self._evaluate(genome, key.at(Purpose.EVALUATE, slots[row]))
-            except EvaluationError as error:
-                return CallFailure(
-                    row, error.cause, f"{error}{self.scratch.clear(is_failure=True)}"
+                folder = self.scratch.new_folder()
+                numbers, outputs = self._evaluate(
+                    folder, genome, key.at(Purpose.EVALUATE, slots[row])
                 )
+            except EvaluationError as error:
+                # Standard output says nothing new of a value that is missing from it.
+                files = (STDERR,) if error.cause in ("bad-value", MISREAD) else (STDERR, STDOUT)
+                return CallFailure(row, error.cause, f"{error}{self._failure_note(files)}")
             except OSError as error:
                 self.scratch.clear(is_failure=False)
                 return CallFailure(row, "exception", f"The program could not be run: {error}.")
             into.values[row] = numbers if self.width > 1 else numbers[0]
             into.put(row, outputs)
             has_nan = any(np.isnan(outputs[key]) for key in self._needed)
-            self.scratch.clear(is_failure=has_nan or not np.isfinite(numbers).all())
+            is_failure = has_nan or not np.isfinite(numbers).all()
+            if self._holds_folders and not is_failure:
+                self.scratch.hold(folder, slots[row])
+            self.scratch.clear(is_failure)
         return None
 
     def after_kill(self, is_failure: bool) -> str:
-        return self.scratch.clear(is_failure)
+        return self._failure_note((STDERR, STDOUT)) if is_failure else self.scratch.clear(False)
 
     def close(self) -> None:
         if hasattr(self, "scratch"):
             self.scratch.close()
 
-    def _evaluate(self, genome: Array, key: Key) -> tuple[Floats, Outputs]:
+    def _failure_note(self, files: tuple[str, ...]) -> str:
+        """Clear a failed evaluation away. Quote the end of the first of `files` that has text."""
+        last_output = ""
+        for path in (folder / name for folder in self.scratch.running() for name in files):
+            with suppress(OSError):
+                last_output = last_output or tail_of(path, _QUOTED).strip()
+        quoted = f" Its last output:\n{last_output}" if last_output else ""
+        return quoted + self.scratch.clear(is_failure=True)
+
+    def _evaluate(self, folder: Path, genome: Array, key: Key) -> tuple[Floats, Outputs]:
         """Set up a scratch folder, run the program in it, and parse the values from its output."""
-        folder = self.scratch.new_folder()
         for name, file in self.copies.items():
             (folder / name).parent.mkdir(parents=True, exist_ok=True)
             (shutil.copytree if file.is_dir() else shutil.copy)(file, folder / name)
@@ -139,14 +163,8 @@ class Command(Caller):
                 stderr=stderr,
             )
         if status:
-            last_output = (
-                tail_of(folder / STDERR, 1000).strip() or tail_of(folder / STDOUT, 1000).strip()
-            )
-            quoted = f" Its last output:\n{last_output}" if last_output else ""
-            raise EvaluationError(
-                "crash" if status < 0 else "exit-status",
-                f"The program {ending(status)}.{quoted}",
-            )
+            cause = "crash" if status < 0 else "exit-status"
+            raise EvaluationError(cause, f"The program {ending(status)}.")
         return self.reader.read(folder)
 
     def _values(self, genome: Array, key: Key) -> dict[str, Any]:

@@ -99,6 +99,10 @@ class Program(Settings):
     """How many scratch folders of the program's failed evaluations are kept for inspection. Left
     out: 10."""
 
+    keep_best: Whole | None = None
+    """How many scratch folders of the best evaluations are kept, in RUN.h5.best. With several
+    objectives, so many are kept for each. Left out: none."""
+
     @model_validator(mode="after")
     def _need_command(self) -> Self:
         for key in Program.model_fields:

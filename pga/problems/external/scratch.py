@@ -7,6 +7,9 @@ from pathlib import Path
 
 from pga.core.errors import InputError
 
+# The prefix, before its slot, of the folder of an evaluation that has yet to be ranked.
+_HELD = "held."
+
 
 class Scratch:
     """One evaluator's temporary folder, in which each evaluation gets a new, empty folder.
@@ -29,13 +32,27 @@ class Scratch:
     def new_folder(self) -> Path:
         return Path(tempfile.mkdtemp(prefix="", dir=self.root))
 
+    def hold(self, folder: Path, slot: int) -> None:
+        """Set an evaluation's folder aside, so that `clear` leaves it."""
+        shutil.rmtree(place := self.root / f"{_HELD}{slot}", ignore_errors=True)
+        with suppress(OSError):  # the program may have removed its own folder
+            folder.rename(place)
+
+    def held(self) -> dict[int, Path]:
+        """Return the folders that are set aside, by their slots."""
+        return {int(each.name.removeprefix(_HELD)): each for each in self.root.glob(f"{_HELD}*")}
+
+    def running(self) -> list[Path]:
+        """Return the folder of the evaluation that has not been cleared away, if there is one."""
+        return [each for each in self.root.iterdir() if not each.name.startswith(_HELD)]
+
     def clear(self, is_failure: bool) -> str:
         """Remove the evaluations' folders, but keep a copy after a failure if the limit allows.
 
         Returns a sentence that says where the copy is, or "" if there is none.
         """
         note = ""
-        for folder in self.root.iterdir():
+        for folder in self.running():
             if place := self.copy_to or (self._claim_kept_folder() if is_failure else None):
                 with suppress(OSError):  # a full disk must not hide the failure itself
                     shutil.copytree(folder, place, symlinks=True, dirs_exist_ok=True)
