@@ -31,7 +31,7 @@ from pga.pools.child_loop import (
     unpack_outputs,
 )
 from pga.pools.fork_server import ForkServer
-from pga.problems.objective import Caller, CallFailure, EvaluationError
+from pga.problems.objective import INTERRUPTED, Caller, CallFailure, EvaluationError, Interrupted
 from pga.problems.problem import Problem
 from pga.problems.readings import Readings
 from pga.settings.references import import_reference, threads_started_by
@@ -85,13 +85,12 @@ class SubprocessCaller(Caller):
             call_failure = self._call(genomes, slots, key, into)
             if call_failure and call_failure.cause == "crash":
                 time.sleep(_SIGNAL_DELAY)
-            return call_failure
-        except BaseException:  # the evaluation was interrupted
-            if not self._is_awaiting_child:
-                self._kill(is_failure=False)
-                self._start()  # while the next task is on its way
-            self._is_awaiting_child = False
+        except BaseException:
+            self._abandon_call()
             raise
+        if call_failure and call_failure.cause == INTERRUPTED:
+            self._abandon_call()
+        return call_failure
 
     def close(self) -> None:
         try:
@@ -102,6 +101,13 @@ class SubprocessCaller(Caller):
             if self._fork_server:
                 self._fork_server.close()
             self.inner.close()
+
+    def _abandon_call(self) -> None:
+        """Replace the child whose evaluation was interrupted, unless it is still starting."""
+        if not self._is_awaiting_child:
+            self._kill(is_failure=False)
+            self._start()  # while the next task is on its way
+        self._is_awaiting_child = False
 
     def _call(self, genomes: Array, slots: Ints, key: Key, into: Readings) -> CallFailure | None:
         """Send the genomes to the child, and wait for each answer until the time-out."""
@@ -116,6 +122,8 @@ class SubprocessCaller(Caller):
                 answer, outputs, call_failure = self._receive(limit)
             except EvaluationError as error:
                 return CallFailure.of(None if self.inner.is_all_or_nothing else rows.start, error)
+            except Interrupted:
+                return CallFailure(rows.start, INTERRUPTED, "")
             part[:] = np.frombuffer(answer).reshape(part.shape)
             if outputs:
                 into[rows].put_all(unpack_outputs(outputs))
@@ -142,7 +150,8 @@ class SubprocessCaller(Caller):
             if is_stuck or left <= 0:
                 causes = [f"It was still running after {limit:g} s."] if left <= 0 else []
                 causes += [_DEADLOCK] if is_stuck else []
-                raise EvaluationError("timeout", " ".join(causes) + self._kill(is_failure=True)[1])
+                message = " ".join(causes) + self._kill(is_failure=True)[1]
+                raise EvaluationError("crash" if is_stuck else "timeout", message)
         try:
             return pickle.loads(self._connection.recv_bytes())
         except (EOFError, ConnectionError):

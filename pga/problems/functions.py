@@ -11,7 +11,7 @@ from pga.core.errors import InputError
 from pga.core.kernels.threads import Threads
 from pga.core.random import Key, Purpose
 from pga.problems.expected import Expected
-from pga.problems.objective import Caller, CallFailure
+from pga.problems.objective import INTERRUPTED, Caller, CallFailure, Interrupted
 from pga.problems.readings import Readings
 from pga.problems.returned import ResultReader
 from pga.settings.references import name_of, signature_of
@@ -64,6 +64,8 @@ class OneByOne(Caller):
                 done.append(value)
         except (Exception, SystemExit) as error:
             return CallFailure.of(len(done), error)
+        except Interrupted:
+            return CallFailure(min(len(done), len(genomes) - 1), INTERRUPTED, "")
         finally:
             if done:
                 into.values[: len(done)] = done

@@ -22,6 +22,8 @@ from pga.settings.types import shown
 
 OnError = Literal["auto", "stop", "worst"]
 
+#: The cause with which a caller reports `Interrupted`. No scheduler ever sees it.
+INTERRUPTED = "interrupted"
 _NOT_FINITE = "The objective returned NaN, an infinity or a missing value."
 
 
@@ -51,6 +53,13 @@ class EvaluationError(Exception):
     def __init__(self, cause: str, message: str) -> None:
         super().__init__(message)
         self.cause = cause
+
+
+class Interrupted(BaseException):
+    """Unwinds an evaluation that was cancelled.
+
+    A caller that returns it as the failure of its current row saves the rows before that one.
+    """
 
 
 class Caller(ABC):
@@ -244,8 +253,8 @@ class Objective:
             row = call_failure.row or 0
             into[row : row + 1].erase()
             attempts = 1 if row else attempts + 1
-            if attempts > self.retries:
-                is_fatal = self.on_error != "worst" or call_failure.cause == MISREAD
+            if attempts > self.retries or call_failure.cause == INTERRUPTED:
+                is_fatal = self.on_error != "worst" or call_failure.cause in (MISREAD, INTERRUPTED)
                 failures.append(
                     Failure(int(slots[row]), call_failure.cause, call_failure.message, is_fatal)
                 )

@@ -9,6 +9,7 @@ from pga.problems.constraints import Constrained, ConstraintSet
 from pga.problems.objective import Caller, Objective
 from pga.problems.problem import Problem
 from pga.problems.readings import Readings
+from pga.settings.references import import_reference
 from pga.spaces.space import Space
 
 
@@ -31,28 +32,25 @@ def rescore(
     values: Floats | None = None,
     unnamed: Outputs | None = None,
 ) -> tuple[Floats, Outputs]:
-    """Return the fitness and outputs that a resolved `problem` gives, without calling any code.
+    """Return the fitness and outputs that a resolved `problem` gives to known evaluations.
 
     `named` has the outputs by their names. `values` has a column for each objective, in the user's
     sign, and is used for those that are not in `named`. `unnamed` has the values of the constraints
-    that have no names, under INEQUALITIES and EQUALITIES. Fitness is NaN where any is unknown.
+    that the objective returns, under INEQUALITIES and EQUALITIES. Fitness is NaN where any is
+    unknown. A constraint's own function is called again, since its limits may have changed.
     """
-    count, objectives, unknown = (
-        len(genomes),
-        problem.objectives or 1,
-        np.full(len(genomes), np.nan),
-    )
-    own = (
-        [unknown] * objectives
-        if values is None
-        else list(np.reshape(values, (count, objectives)).T)
-    )
+    count, objectives = len(genomes), problem.objectives or 1
+    unknown = np.full(count, np.nan)
+    own = [unknown] * objectives if values is None else list(values.reshape(count, objectives).T)
     if names := problem.objective_names:
         named = dict(zip(names, own, strict=True)) | named
         own = [named[name] for name in names]
     named = named | {name: unknown for name in problem.expected(space).needed if name not in named}
     sets = []
     for each in problem.constraint_sets:
+        if not isinstance(each.source, int):
+            sets.append(each._replace(source=import_reference(each.source)))
+            continue
         columns = list((unnamed or {}).get(each.key, unknown[:, None]).T) if each.source else []
         sets.append(ConstraintSet(each.comparisons, len(columns), each.tolerance))
         own += columns

@@ -240,9 +240,9 @@ def test_a_long_table_of_cities_is_refused_before_it_is_parsed(monkeypatch):
         ("regression", "a,y,y", {}),
     ],
 )
-def test_a_heading_that_fits_two_columns_is_refused(name, header, keys):
-    with pytest.raises(pga.InputError, match=r"columns 2 .* and 3 .* could both be meant"):
-        FROM_FILES[name](header + "\n" + lines(TIMES, ","), **keys)
+def test_a_heading_that_fits_two_columns_is_read_with_a_warning(name, header, keys, caplog):
+    FROM_FILES[name](header + "\n" + lines(TIMES, ","), **keys)
+    assert "is read, and not column" in caplog.text
 
 
 def test_an_exact_heading_counts_before_one_that_only_starts_alike():
@@ -251,6 +251,8 @@ def test_an_exact_heading_counts_before_one_that_only_starts_alike():
     assert value == 8
 
 
-def test_starting_points_with_a_heading_twice_are_refused(write):
-    with pytest.raises(pga.InputError, match="could both be meant"):
-        pga.minimize("sphere", {"size": 2}, initial=write("x.csv", "x0,x1,x1\n1,2,3"))
+def test_starting_points_with_a_heading_twice_take_the_last(write, caplog):
+    initial, algorithm = write("x.csv", "x0,x1,x1\n0,2,0"), pga.DE(population=5)
+    short = {"algorithm": algorithm, "stop": {"generations": 1}}
+    assert pga.minimize("sphere", {"size": 2}, initial=initial, **short).fitness == 0
+    assert "is read, and not column 2" in caplog.text

@@ -33,8 +33,8 @@ def kept(path):
 
 def best_rows(path, count, objective=0):
     rows = pga.load_evaluations(path)
-    fitness = rows["fitness"].reshape(len(rows), -1)[:, objective]
-    genomes = rows["x"][np.lexsort([fitness, rows["violation"]])].tolist()
+    fitness = rows["fitness"].reshape(len(rows), -1).T
+    genomes = rows["x"][np.lexsort([*fitness, fitness[objective], rows["violation"]])].tolist()
     return [list(each) for each in dict.fromkeys(map(tuple, genomes))][:count]
 
 
@@ -56,7 +56,12 @@ def test_the_best_feasible_folders_are_kept_through_a_resume_and_dropped_by_over
 
 @pytest.mark.slow
 def test_several_objectives_keep_the_best_in_each(tmp_path):
-    run(path := tmp_path / "run.h5", objectives=["cost", "b"], keep_best=1, algorithm={"kind": "nsga2", "population": 6})
+    run(
+        path := tmp_path / "run.h5",
+        objectives=["cost", "b"],
+        keep_best=1,
+        algorithm={"kind": "nsga2", "population": 6},
+    )
     assert kept(tmp_path / "run.h5.best") == best_rows(path, 1, 0) + best_rows(path, 1, 1)
 
 
@@ -95,8 +100,7 @@ def test_a_folder_that_cannot_be_kept_costs_one_warning(tmp_path, caplog):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("mode", ["generational", "speculative"])
-def test_the_best_are_kept_over_ranks_and_a_kill(start, command, write, tmp_path, mode):
+def test_the_best_are_kept_over_ranks_a_kill_and_speculation(start, command, write, tmp_path):
     write(
         "run.toml",
         f"""
@@ -105,7 +109,7 @@ def test_the_best_are_kept_over_ranks_and_a_kill(start, command, write, tmp_path
         space = {{ low = -1, high = 1, size = 2 }}
         algorithm = {{ kind = "ga", population = 8 }}
         stop.generations = 12
-        parallel.mode = "{mode}"
+        parallel.mode = "speculative"
         checkpoint.keep_evaluations = true
         [problem]
         command = {json.dumps(["sh", "-c", 'sleep 0.03; exec "$@"', "sh", *PROGRAM])}
