@@ -12,6 +12,7 @@ import numpy as np
 
 from pga.algorithms.continuous.distribution import Distribution
 from pga.algorithms.continuous.lagrangian import Lagrangian, Responses
+from pga.algorithms.local.linear_model import bfgs_update, norm, times
 from pga.algorithms.local.quadratic_programme import minimise_quadratic
 from pga.algorithms.model.gaussian_process import GaussianProcess, Tuning, fit
 from pga.algorithms.model.local_model import (
@@ -205,26 +206,3 @@ def _restore(values_at: Callable[[Floats], Floats], limits: Floats, point: Float
         room = limits - values[1:]
         point = point + _step(np.eye(len(point)), gradients, room, point, _TRUST_RADIUS)[0]
     return point
-
-
-def bfgs_update(hessian: Floats, move: Floats, turn: Floats) -> Floats:
-    """Fit a Hessian to the `turn` of the gradient over a move, keeping it positive definite."""
-    expected = times(hessian, move)
-    modelled, measured = float((move * expected).sum()), float((move * turn).sum())
-    if not 0 < modelled < math.inf or not math.isfinite(measured):
-        return hessian
-    if measured < 0.2 * modelled:
-        weight = (1 - 0.2) * modelled / (modelled - measured)
-        turn, measured = weight * turn + (1 - weight) * expected, 0.2 * modelled
-    gained, lost = turn / math.sqrt(measured), expected / math.sqrt(modelled)
-    return hessian + gained[:, None] * gained - lost[:, None] * lost
-
-
-def times(matrix: Floats, vector: Floats) -> Floats:
-    """Multiply a matrix by a vector."""
-    return np.asarray(np.einsum("ij,j->i", np.ascontiguousarray(matrix), vector))
-
-
-def norm(vectors: Floats) -> Floats:
-    """Return the length of a vector, or of each row."""
-    return np.asarray(np.sqrt((vectors * vectors).sum(axis=-1)))
