@@ -1,6 +1,7 @@
 """A result's kept evaluations: finding their table, and making a data frame or a front of it."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, TypeAlias
 
@@ -51,11 +52,10 @@ def dataframe(table: EvaluationTable | None, settings: Mapping[str, Any]) -> Any
     """Make a pandas table. A missing cause or message is None, as `notna` expects."""
     pandas = extra("pandas", "table", "to_dataframe needs")
     table = required(table)
-    columns = evaluation_columns(table, settings)
-    is_failed = table.cause != ""
-    for name, column in columns.items():
-        if column is table.cause or column is table.message:
-            columns[name] = np.where(is_failed, column, np.array(None))
+    cause, message = (
+        np.where(table.cause != "", t, np.array(None)) for t in (table.cause, table.message)
+    )
+    columns = evaluation_columns(replace(table, cause=cause, message=message), settings)
     return pandas.DataFrame(columns).infer_objects()
 
 

@@ -18,8 +18,8 @@ from pga.core.outputs import Outputs, put, take
 from pga.core.table import EvaluationTable
 from pga.islands.island import Scores
 
-#: A master that has left cheap evaluations out of the table records again from this many seconds.
-RECORDED_AGAIN = 2e-3
+#: An evaluation that takes so many seconds is worth a message and a write of its own.
+COSTLY = 2e-3
 
 
 class EvaluationRecord(NamedTuple):
@@ -168,6 +168,10 @@ class EvaluationCache:
         for earlier in [each for each in generations if each < generation]:
             del generations[earlier]
         return generations.get(generation)
+
+    def forget(self, island: int, generation: int) -> None:
+        """Drop a generation's evaluations, which the island has counted ahead of its end."""
+        self.generations.get(island, {}).pop(generation, None)
 
     def records_after(self, island: int, generation: int) -> Iterator[EvaluationRecord]:
         for later, cached in self.generations.get(island, {}).items():

@@ -72,6 +72,16 @@ def read_records(folder: Path, since: int = 0) -> Iterator[EvaluationRecord]:
                 )
 
 
+def renumber_records(folder: Path, serial: int) -> None:
+    """Let the files that follow a checkpoint that was never completed follow checkpoint `serial`.
+
+    Otherwise they would seem to follow the next one, which may count their evaluations already.
+    """
+    for own, path in _files(folder):
+        if own > serial:
+            path.rename(path.with_name(f"{serial}-{path.name}"))
+
+
 def remove_records(folder: Path, before: float = float("inf")) -> None:
     """Delete the files whose serial is below `before`; by default all, and the folder too."""
     for serial, path in _files(folder):

@@ -8,9 +8,9 @@ from typing import Any
 from pga.core.arrays import Arrays, Value
 from pga.core.errors import InputError, RunError
 from pga.storage.files import RunFiles, cause_of
-from pga.storage.journal import remove_records
+from pga.storage.journal import remove_records, renumber_records
 from pga.storage.lease import Lease
-from pga.storage.run_file import Writer
+from pga.storage.run_file import Writer, reading
 from pga.storage.table.group import write_group
 from pga.storage.table.manifest import Manifest
 from pga.storage.table.parts import remove_parts
@@ -48,6 +48,8 @@ class Store:
             files.stop.unlink(missing_ok=True)
             self._keeps_previous = bool(resumed_from and resumed_from.absolute() == files.path)
             if resumed_from:
+                with reading(resumed_from) as file:
+                    renumber_records(files.journal, file.document("checkpoint")["serial"])
                 return reopen_table(resumed_from, files, self.lease.token)
             files.previous.unlink(missing_ok=True)
             remove_parts(files.journal)

@@ -16,8 +16,8 @@ from pga.core.outputs import take
 from pga.core.table import EvaluationTable
 from pga.experiment.plan import Plan
 from pga.islands.island import Island, Scores
-from pga.scheduling.asynchronous.base import StreamScores
-from pga.scheduling.cache import RECORDED_AGAIN, EvaluationRecord
+from pga.scheduling.asynchronous.tracker import StreamScores
+from pga.scheduling.cache import COSTLY, EvaluationRecord
 from pga.storage.files import RunFiles
 from pga.storage.journal import Journal
 from pga.storage.table.manifest import CHEAP, FULL, OFF, WORTH_KEEPING, Part
@@ -114,7 +114,7 @@ class TableRecorder:
     def add(self, island: Island, batch: Batch, scores: Scores) -> None:
         """Enter the evaluations that an island has just counted."""
         if not self._is_recording:
-            if scores.seconds < RECORDED_AGAIN * scores.evaluations or self.keep is False:
+            if scores.seconds < COSTLY * scores.evaluations or self.keep is False:
                 return
             self._is_recording, self._calls, self._seconds = True, 0, 0.0
         saved = sum(np.size(rows) for rows, seconds in scores.tasks if not seconds)
@@ -123,6 +123,7 @@ class TableRecorder:
         generation, rows = island.counters.generation, scores.evaluations
         if isinstance(scores, StreamScores):
             generation, rows = generation + scores.is_partial, len(scores.records)
+            self._calls -= sum(not record.seconds for record in scores.records)
         if rows < scores.evaluations:
             self._gaps.add(CHEAP)
         if rows:

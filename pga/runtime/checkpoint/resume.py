@@ -68,6 +68,8 @@ class StoredRun:
         settings, checkpoint = file.document("settings"), file.document("checkpoint")
         summary, usage = file.document("summary"), ResourceUsage.from_json(checkpoint)
         censuses, durations = [], []
+        if file.version > 1:
+            file.document("table")
         if "prior" in settings:
             file.group("prior")
         for index in range(settings["islands"]):

@@ -10,7 +10,7 @@ from pga.core.arrays import Array, Ints
 from pga.core.random import Key
 from pga.pools.messages import TaskResult
 from pga.scheduling.asynchronous.shared_population import SharedCounter, SharedPopulation
-from pga.scheduling.cache import RECORDED_AGAIN, EvaluationRecord
+from pga.scheduling.cache import COSTLY, EvaluationRecord
 
 
 class Offspring(NamedTuple):
@@ -72,25 +72,32 @@ class SteadyStateBreeder:
         is_reported = bool(
             result.failures
             or has_best_outputs
-            or result.seconds >= RECORDED_AGAIN
+            or result.seconds >= COSTLY
             or self.population.counts.item(SharedCounter.REPORTS_ALL)
         )
         self.population.end(True, is_reported, result.seconds)
         return is_reported
 
+    def insert_again(self, record: EvaluationRecord) -> None:
+        """Give an earlier launch's offspring a loser's row, unless the population has it."""
+        population, genome = self.population, record.genomes[0]
+        if not (population.genomes == genome).all(axis=1).any() and (loser := self._draw_loser()):
+            population.replace(*loser, genome, record.fitness.item())
+
     def with_vacant_row(self, offspring: Offspring) -> Offspring:
         """Give the offspring a new row by tournament, if another has taken its own meanwhile."""
         if self.population.versions[offspring.row] == offspring.version:
             return offspring
+        loser = self._draw_loser()
+        return offspring._replace(row=loser[0], version=loser[1]) if loser else offspring
+
+    def _draw_loser(self) -> tuple[int, int] | None:
+        """Return the row and the version of a tournament's loser; None if the rows are busy."""
         key = self._key.at(next(self._numbers))
         tournament = self.population.hold_tournament(
             *self.algorithm.tournament_shape, False, key.value
         )
-        return (
-            offspring._replace(row=tournament[2][0][0], version=tournament[2][0][1])
-            if tournament
-            else offspring
-        )
+        return tournament[2][0] if tournament else None
 
     def _breed(self) -> bool:
         """Hold a tournament and breed an offspring for each loser. False if the rows are busy.

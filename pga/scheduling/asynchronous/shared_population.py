@@ -93,6 +93,12 @@ class SharedPopulation:
         """Count a birth as finished."""
         _end(self.counts, is_evaluated, is_reported, int(seconds * 1e9))
 
+    def count_earlier(self, evaluations: int, least_births: int) -> None:
+        """Count births of an earlier launch as finished. No rank may be breeding meanwhile."""
+        births = max(self.counts.item(SharedCounter.BIRTHS) + evaluations, least_births)
+        self.counts[[SharedCounter.BIRTHS, SharedCounter.BIRTHS_DONE]] = births
+        self.counts[[SharedCounter.EVALUATIONS, SharedCounter.EVALUATIONS_DONE]] += evaluations
+
 
 @inline
 def _read(genomes: Array, fitness: Floats, row: int, into: Array, values: Floats, at: int) -> None:

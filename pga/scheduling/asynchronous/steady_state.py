@@ -5,8 +5,9 @@ from functools import partial
 
 from pga.islands.island import Island, Scores
 from pga.pools.messages import TaskResult
-from pga.scheduling.asynchronous.base import AsynchronousScheduler, GenerationTracker
+from pga.scheduling.asynchronous.base import AsynchronousScheduler
 from pga.scheduling.asynchronous.breeder import Offspring
+from pga.scheduling.asynchronous.tracker import GenerationTracker
 from pga.scheduling.scheduler import note_time
 
 

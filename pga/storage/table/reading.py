@@ -47,7 +47,7 @@ def read_table(
         try:
             blocks = list(_counted(file, files, manifest, in_blocks=False))
             if uncounted and summary["status"] != "finished":
-                blocks += _uncounted(file, files)
+                blocks += _uncounted(file, files, blocks)
         except OSError as error:
             if not error.filename:  # HDF5's own, which `reading` explains
                 raise
@@ -97,7 +97,9 @@ def _counted(
 ) -> Iterator[EvaluationTable]:
     settings = file.document("settings")
     if file.version == 1:
-        last = _last_counted(file)
+        last = _last_generations(file)
+        if settings["parallel"]["mode"] in ("steady-state", "shared"):
+            last += last >= 0  # these also count a part of the next
         records = (r for r in read_records(files.evaluations) if r.generation <= last[r.island])
         yield from (table.sorted() for table in _distinct(records))
     elif manifest.rows:
@@ -106,34 +108,31 @@ def _counted(
         yield from manifest.blocks(files.journal)
 
 
-def _uncounted(file: Reader, files: RunFiles) -> list[EvaluationTable]:
-    """Collect the evaluations of the generations that follow a checkpoint."""
-    last, serial = _last_counted(file), file.document("checkpoint")["serial"]
+def _uncounted(
+    file: Reader, files: RunFiles, counted: list[EvaluationTable]
+) -> list[EvaluationTable]:
+    """Collect the evaluations that follow a checkpoint, as one table or none."""
+    last, serial = _last_generations(file), file.document("checkpoint")["serial"]
+
+    def later(blocks: Iterable[EvaluationTable]) -> list[EvaluationTable]:
+        return [each for b in blocks if len(each := b.take(b.generation > last[b.island]))]
+
     records = read_records(files.journal, since=serial)
     if file.version == 1:
         records = chain(read_records(files.evaluations), records)
-    blocks = [
-        *(
-            b.take(b.generation > last[b.island])
-            for p in parts_in(files.journal)
-            for b in read_part(p)
-        ),
-        *_distinct(record for record in records if record.generation > last[record.island]),
-    ]
-    if not (blocks := list(filter(len, blocks))):
+    found = later(chain(*map(read_part, parts_in(files.journal)), _distinct(records)))
+    if not found:
         return []
-    table = EvaluationTable.join(blocks)
-    return [_without_repeats(table, table.generation)]
+    known = later(counted)  # the asynchronous modes also count a part of a generation
+    table = EvaluationTable.join(known + found)
+    rows = _first_of_each(table, table.generation)
+    return later([table.take(rows[rows >= sum(map(len, known))])])
 
 
-def _last_counted(file: Reader) -> Ints:
-    """Return for each island the last generation of which a checkpoint counts evaluations."""
-    settings = file.document("settings")
-    islands = (file.datasets(f"islands/{index}") for index in range(settings["islands"]))
-    last = np.array([island["counters"][()]["generation"] for island in islands])
-    # After generation 0, the asynchronous modes also count a part of a generation.
-    is_asynchronous = settings["parallel"]["mode"] in ("steady-state", "shared")
-    return np.where(is_asynchronous & (last >= 0), last + 1, last)
+def _last_generations(file: Reader) -> Ints:
+    """Return each island's last complete generation."""
+    islands = range(file.document("settings")["islands"])
+    return np.array([file.datasets(f"islands/{i}")["counters"][()]["generation"] for i in islands])
 
 
 def _distinct(records: Iterable[EvaluationRecord]) -> list[EvaluationTable]:
@@ -141,11 +140,12 @@ def _distinct(records: Iterable[EvaluationRecord]) -> list[EvaluationTable]:
     if not (records := list(records)):
         return []
     keys = np.repeat([each.key for each in records], [len(each.slots) for each in records])
-    return [_without_repeats(EvaluationTable.join([each.table() for each in records]), keys)]
+    table = EvaluationTable.join([each.table() for each in records])
+    return [table.take(_first_of_each(table, keys))]
 
 
-def _without_repeats(table: EvaluationTable, marks: Ints) -> EvaluationTable:
-    """Keep the first of the rows that have the same mark, island, slot and genome."""
+def _first_of_each(table: EvaluationTable, marks: Ints) -> Ints:
+    """Find the first of the rows that have the same mark, island, slot and genome."""
     places = np.column_stack([marks, table.island, table.slot])
     rows = np.hstack([places.view(np.uint8), np.ascontiguousarray(table.genomes).view(np.uint8)])
-    return table.take(np.sort(np.unique(rows.view(f"V{rows.shape[1]}"), return_index=True)[1]))
+    return np.sort(np.unique(rows.view(f"V{rows.shape[1]}"), return_index=True)[1])
