@@ -2,8 +2,9 @@
 
     python -m tests.soak --kills 200
 
-Every run must end on the fingerprint of an uninterrupted one, and no kill may cost more than two
-evaluations for each evaluator.
+Every run must end on the fingerprint and the table of an uninterrupted one, and no kill may cost
+more than two evaluations for each evaluator. An asynchronous run has no such twin: its table must
+have as many rows as it has counted, and each must be a call of its own.
 """
 
 import argparse
@@ -23,13 +24,13 @@ MODEL = """
 import time
 
 def value(x, rng):
-    return ((x - 0.3) ** 2).sum() + 1e-3 * rng.random()
+    return ((x - 0.3) ** 2).sum() + 1e-3 * rng.random(), {"draw": rng.integers(2**52)}
 
 def loss(x, rng):
     result = value(x, rng)
-    # The genome and the generator's next draw name the evaluation.
+    # The genome and the generator's draw name the evaluation.
     with open("calls", "a") as calls:
-        calls.write(f"{rng.integers(2**62)}{x.tobytes().hex()}\\n")
+        calls.write(f"{result[1]['draw']}:{x.tobytes().hex()}\\n")
     time.sleep(rng.uniform(0.003, 0.02))
     return result
 """
@@ -46,6 +47,7 @@ checkpoint.every = "0.15s"
 """
 # An aborted evaluation may be begun again with no kill to blame, so none is aborted here.
 MODES = ["{}", "{}", '{mode = "interleaved"}', '{mode = "speculative", abort = "never"}']
+ASYNCHRONOUS = ['{mode = "steady-state"}', '{mode = "shared"}']
 KILLS_A_RUN = 10
 
 
@@ -54,8 +56,9 @@ class Report:
     runs: int = 0
     kills: int = 0
     during_writes: int = 0
-    #: Runs that ended on another fingerprint, and kills that cost too many evaluations.
+    #: Runs that ended on another fingerprint or table, and kills that cost too many evaluations.
     wrong: int = 0
+    wrong_tables: int = 0
     wasteful: int = 0
     most_repeats_an_evaluator: float = 0.0
 
@@ -78,9 +81,11 @@ def _one_run(folder, kills, chance, report):
         "kind": chance.choice(["de", "es", "ga"]),
         "topology": chance.choice(["ring", "complete", "random"]),
         "delay": chance.randrange(3),
-        "mode": chance.choice(MODES),
+        "mode": chance.choice(MODES + ASYNCHRONOUS),
         "evaluations": 100 + 80 * kills,
     }
+    if is_asynchronous := choices["mode"] in ASYNCHRONOUS:
+        choices["kind"] = "ga"
     (folder / "s.toml").write_text(EXPERIMENT.format(**choices))
     calls, launches, ranks = folder / "calls", [], 0
     while True:
@@ -111,13 +116,27 @@ def _one_run(folder, kills, chance, report):
     report.most_repeats_an_evaluator = max(report.most_repeats_an_evaluator, *shares)
 
     result = pga.load(folder / "s.h5")
+    table = result.to_dataframe().drop(columns="seconds")
+    genomes = table.filter(regex="^x").to_numpy()
+    rows = {f"{draw:.0f}:{x.tobytes().hex()}" for draw, x in zip(table.draw, genomes, strict=True)}
+    is_right = len(table) == len(rows & last.keys()) == result.evaluations
+    report.wrong_tables += not is_right or (folder / "s.h5.journal").exists()
+    if is_asynchronous:
+        # Its offspring are never bred again, so one that is not in the table was lost.
+        for ranks, evaluations in launches:
+            report.wasteful += len(set(evaluations) - rows) > 2 * ranks
+            share = len(set(evaluations) - rows) / ranks
+            report.most_repeats_an_evaluator = max(report.most_repeats_an_evaluator, share)
+        return
     tables = {
         key: result.settings[key] for key in ("seed", "islands", "algorithm", "migration", "stop")
     }
+    tables["checkpoint"] = {"keep_evaluations": True}
     whole = pga.minimize(
         runpy.run_path(folder / "model.py")["value"], result.settings["space"], **tables
     )
     report.wrong += result.fingerprint != whole.fingerprint
+    report.wrong_tables += not table.equals(whole.to_dataframe().drop(columns="seconds"))
 
 
 def _kill_at_random(job, folder, chance):
@@ -142,7 +161,7 @@ def main():
         report = soak(
             options.kills, options.seed, Path(folder), lambda line: print(line, flush=True)
         )
-    sys.exit(bool(report.wrong or report.wasteful))
+    sys.exit(bool(report.wrong or report.wrong_tables or report.wasteful))
 
 
 if __name__ == "__main__":

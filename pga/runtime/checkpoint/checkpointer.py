@@ -150,7 +150,8 @@ class Checkpointer:
             # The caller still gets what the search found, although its file is lost.
             message = "\n".join(filter(None, (document["error"], str(error))))
             document |= {"status": FAILED, "reason": FAILED, "error": message}
-        self._tables.evaluations = self._conclude_table(summary.evaluations)
+        if not error:
+            self._tables.evaluations = self._conclude_table(summary.evaluations)
         experiment = self.plan.experiment
         self.result = Result.from_json(
             document,
@@ -162,8 +163,8 @@ class Checkpointer:
 
     def _conclude_table(self, evaluations: int) -> TableSource:
         """Warn if the table lacks evaluations, and return the run file or else the table itself."""
-        manifest = self._manifest
-        note = manifest.note(manifest.rows_in_parts, evaluations)
+        manifest = self.writer.committed if self.writer else self._manifest
+        note = manifest.note(manifest.all_rows, evaluations)
         if note and (manifest.is_worth_keeping or (FULL in manifest.gaps and not manifest.parts)):
             log.warning("Warning: %s", note)
         if self.writer:

@@ -26,9 +26,11 @@ class CheckpointWriter:
     def __init__(
         self, plan: Plan, store: "Store", documents: dict[str, Any], manifest: Manifest
     ) -> None:
-        self.manifest = manifest
         self.plan = plan
         self.store = store
+        self.manifest = manifest
+        #: The manifest of the latest checkpoint.
+        self.committed = manifest
         self.documents = documents
         self._error: RunError | None = None
 
@@ -80,6 +82,7 @@ class CheckpointWriter:
             self.store.commit(serial, documents | {"table": manifest.to_json()}, is_finished)
         except RunError as error:
             return error
+        self.committed = manifest
         return None
 
 

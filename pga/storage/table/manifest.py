@@ -55,8 +55,8 @@ class Manifest:
     is_wanted: bool = False
 
     @property
-    def rows_in_parts(self) -> int:
-        return sum(part.rows for part in self.parts.values())
+    def all_rows(self) -> int:
+        return self.rows + sum(part.rows for part in self.parts.values())
 
     @property
     def is_worth_keeping(self) -> bool:

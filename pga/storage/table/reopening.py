@@ -12,6 +12,8 @@ from pga.storage.table.manifest import LOST, Manifest, Part
 from pga.storage.table.parts import PartWriter, encoded, remove_parts
 from pga.storage.table.reading import manifest_of, read_blocks
 
+_log = logging.getLogger("pga")
+
 
 def reopen_table(checkpoint: Path, files: RunFiles, token: str) -> Manifest:
     """Return the manifest that the launch named by `token` starts from, and delete other parts.
@@ -25,6 +27,11 @@ def reopen_table(checkpoint: Path, files: RunFiles, token: str) -> Manifest:
         if not file.document("summary")["evaluations"]:
             manifest.gaps.clear()
     remove_parts(files.journal, but=manifest.parts)
+    if missing := [name for name in manifest.parts if not (files.journal / name).exists()]:
+        _log.warning(
+            "Warning: %s is missing. Unless it is put back, the table will lack its evaluations.",
+            files.journal / missing[0],
+        )
     if not has_other_rows:
         return manifest
     with closing(PartWriter(files.journal, f"{serial}-{token}-earlier")) as writer:
@@ -34,7 +41,7 @@ def reopen_table(checkpoint: Path, files: RunFiles, token: str) -> Manifest:
                 writer.append(encoded(block))
                 part = part.with_rows(block, writer.size)
         except DamageError as damage:
-            logging.getLogger("pga").warning("Warning: %s The run goes on without it.", damage)
+            _log.warning("Warning: %s The run goes on without it.", damage)
             manifest.gaps.add(LOST)
     return Manifest(gaps=manifest.gaps, is_wanted=part.rows > 0).with_part(part, ())
 
