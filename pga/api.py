@@ -87,6 +87,7 @@ class Options(TypedDict, total=False):
     environment: Mapping[str, str] | None
     scratch: FilePath | None
     keep_failed: int | None
+    keep_best: int | None
     # Not part of the experiment.
     output: FilePath | None
     resume: bool

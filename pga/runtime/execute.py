@@ -23,6 +23,7 @@ from pga.pools.multi_rank import MultiRankCaller
 from pga.pools.worker import Worker
 from pga.problems.objective import Objective
 from pga.results.result import Result
+from pga.runtime.best_folders import keeping_best, rank_best
 from pga.runtime.master import Listeners, Master
 from pga.runtime.pause import PATIENCE, PauseTrigger, time_to_pause
 from pga.runtime.progress.callback import Callback
@@ -64,6 +65,7 @@ def execute(
         objective = stack.enter_context(
             open_objective(plan, among(group) if takes_comm else World())
         )
+        objective = keeping_best(objective, plan, files, world)
         shared = None
         if plan.experiment.parallel.mode == "shared":
             shared = among(team if is_leader else (rank,)).shared_memory(shared_bytes(plan, rank))
@@ -98,6 +100,7 @@ def execute(
         else:
             _follow(local_evaluator, team[0], world, pause_trigger, uses_thread)
         list(world.drain())
+        rank_best(objective, files, result)
     return cast(Result, world.bcast(result))
 
 

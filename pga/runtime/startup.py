@@ -13,6 +13,7 @@ from pga.experiment.checkpoint_settings import Checkpoint
 from pga.experiment.experiment import Experiment
 from pga.experiment.plan import Plan, agree_on_experiment, agree_on_plan
 from pga.io.progress_log import log
+from pga.problems.external.best_folders import discard_best
 from pga.problems.external.scratch import discard_kept
 from pga.results.summary import ResourceUsage
 from pga.runtime.checkpoint.journals import Journals
@@ -204,6 +205,7 @@ def begin_writing(
         writer = CheckpointWriter(plan, store, documents, manifest)
         if not stored:
             discard_kept(plan.layout.failed)
+            discard_best(store.files.beside("best"))
             writer.write_first()
     except RunError as error:
         raise InputError(str(error)) from None  # nothing has been started

@@ -37,9 +37,9 @@ _DURATIONS = 16
 # say how a program is run, which might.
 _HANDLING = (
     *("on_error", "retries", "timeout", "isolate", "renew_after", "failure_limit"),
-    *("scratch", "keep_failed", "cache"),
+    *("scratch", "keep_failed", "keep_best", "cache"),
 )
-_PROGRAM = ("command", "environment", "files", "template", "input", "result")
+_PROGRAM = ("command", "environment", "files", "template", "input", "result", "outputs")
 _KEEPS_ITS_VALUE = "keeps its value; if that is now wrong, start anew with --overwrite."
 
 
@@ -216,9 +216,9 @@ def describe_stored(path: Path, overrides: Iterable[str], world: World) -> Calla
 def _experiment_of(
     settings: dict[str, Any], origin: dict[str, Any], path: Path, overrides: Iterable[str]
 ) -> Experiment:
-    if key := next(
-        (k for k, value in leaves(settings) if is_placeholder(value) and "topology" not in k), None
-    ):
+    passed = (key for key, value in leaves(settings) if is_placeholder(value))
+    # A program's pattern, such as "<a:b>(.*)</a:b>", can look like a placeholder.
+    if key := next((k for k in passed if "topology" not in k and not k.endswith(".pattern")), None):
         raise InputError(
             "was passed from Python, so the file cannot name it. Resume by running that script "
             "with resume=True.",
