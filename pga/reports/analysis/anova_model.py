@@ -44,11 +44,11 @@ class AnovaModel:
         """Fit a model. The first points should be the most widely spread."""
         first = points[:_TUNING_POINTS].T
         squares = np.array(list(map(_squared_distances, first, first, is_unordered)))
-        weights, lengths, noise = _most_probable(squares, values[:_TUNING_POINTS])
+        weights, lengths, _ = _most_probable(squares, values[:_TUNING_POINTS])
         kernel = np.ones((len(points), len(points)))
         for column, *settings in zip(points.T, is_unordered, weights, lengths, strict=True):
             kernel *= _factor(column, column, *settings)
-        inverse = np.linalg.inv(kernel + noise * np.eye(len(points)))
+        inverse = _inverse_with_noise(kernel, values)
         coefficients = inverse @ values
         amplitude = float(values @ coefficients / len(values))
         return cls(points, is_unordered, weights, lengths, inverse, coefficients, amplitude)
@@ -77,6 +77,19 @@ def _factor(
 ) -> Floats:
     squares = _squared_distances(some, others, is_unordered)
     return 1 - weight + weight * np.exp(-0.5 * squares / length**2)
+
+
+def _inverse_with_noise(kernel: Floats, values: Floats) -> Floats:
+    """Add the most likely noise to a kernel matrix, and invert it.
+
+    Points that lie closer than those of the tuning reveal ripples and cliffs. Unless these count
+    as noise, the model swings wildly to follow them.
+    """
+    eigenvalues, vectors = np.linalg.eigh(kernel)
+    spectra = np.maximum(eigenvalues, 0) + np.geomspace(_LEAST_NOISE, 10, 37)[:, None]
+    amplitudes = ((values @ vectors) ** 2 / spectra).mean(axis=1)
+    spectrum = spectra[np.argmin(np.log(amplitudes) + np.log(spectra).mean(axis=1))]
+    return (vectors / spectrum) @ vectors.T
 
 
 def _most_probable(squares: Floats, values: Floats) -> tuple[Floats, Floats, float]:
