@@ -121,7 +121,7 @@ def show(run_file: Path, as_json: bool) -> None:
 @click.option(
     "--what",
     default="history",
-    help="history (the default), population, evaluations, front or migrations.",
+    help="history (the default), population, evaluations, front, full-front or migrations.",
 )
 @click.option("-o", "--output", type=FILE, help="The CSV file. Default: standard output.")
 @reporting

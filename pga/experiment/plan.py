@@ -55,7 +55,7 @@ class Plan:
 
     @property
     def prior(self) -> Prior | None:
-        return getattr(self.layout, "prior", None)
+        return self.layout.prior
 
     @property
     def allocation(self) -> Allocation:

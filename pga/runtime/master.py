@@ -34,8 +34,8 @@ from pga.scheduling.scheduler import Scheduler
 _TURN = 3e-3
 
 
-class Listeners(NamedTuple):
-    """Those who are told how the run goes."""
+class RunCallbacks(NamedTuple):
+    """The functions that are told how the run goes, and whether its progress is logged."""
 
     #: The user's function, called after each generation of each island.
     callback: Callback | None = None
@@ -43,6 +43,9 @@ class Listeners(NamedTuple):
     on_result: Callable[[Result], None] | None = None
     #: Whether rank 0 logs the progress. All masters must agree on this.
     logs_progress: bool = False
+
+
+Listeners = RunCallbacks
 
 
 class Master:
@@ -61,7 +64,7 @@ class Master:
         pool: MasterPool,
         scheduler: Scheduler,
         pause_trigger: PauseTrigger,
-        listeners: Listeners,
+        callbacks: RunCallbacks,
         own_work: Callable[[], bool] | None,
     ) -> None:
         self.plan = plan
@@ -70,7 +73,7 @@ class Master:
         self.pool = pool
         self.scheduler = scheduler
         self.pause_trigger = pause_trigger
-        self.listeners = listeners
+        self.callbacks = callbacks
         self.own_work = own_work
         self.rank, self.transport = pool.rank, pool.transport
         #: What went wrong on this rank, if anything did.
@@ -111,7 +114,7 @@ class Master:
             **(self.checkpointer.handlers if self.checkpointer else {}),
         }
 
-        callback = CallbackRunner(plan, listeners.callback) if listeners.callback else None
+        callback = CallbackRunner(plan, callbacks.callback) if callbacks.callback else None
         self._loops = {
             index: evolve(island, plan.exchanges, plan.termination, self.router, callback)
             for index, island in islands.items()
@@ -157,7 +160,7 @@ class Master:
         if self.coordinator.is_over:
             self.pool.dismiss()
             self.is_finished = True
-        elif self.listeners.logs_progress and not self.coordinator.all_stopped:
+        elif self.callbacks.logs_progress and not self.coordinator.all_stopped:
             self.progress.step()
         return is_busy
 
@@ -195,7 +198,7 @@ class Master:
             return False
         self._collect()
         # A turn calls the user's callback, which must not run on the message thread.
-        may_turn = not self.listeners.callback or get_ident() == self._own_thread
+        may_turn = not self.callbacks.callback or get_ident() == self._own_thread
         is_busy = may_turn and bool(self._ready)
         if is_busy:
             self._resume(*self._ready.popleft())
@@ -206,8 +209,8 @@ class Master:
         assert self.checkpointer
         is_busy = self.checkpointer.step(self._furthest, is_last=self.coordinator.all_stopped)
         if result := self.checkpointer.result:
-            if self.listeners.on_result:
-                self.listeners.on_result(result)
+            if self.callbacks.on_result:
+                self.callbacks.on_result(result)
             self.coordinator.close()
         return is_busy
 

@@ -199,6 +199,7 @@ def begin_writing(
     origin = origin_of(plan, store.files.path)
     if stored:  # so that a later resume is still warned of a change
         origin["sources"] = stored.origin["sources"]
+        origin |= {"objective_changed": True} if stored.has_other_objective(plan) else {}
     documents = {"versions": versions(mpi), "origin": origin}
     try:
         manifest = store.begin(stored.path if stored else None)

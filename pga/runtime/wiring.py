@@ -30,7 +30,8 @@ from pga.pools.worker import Worker
 from pga.pools.worker_pool import WorkerPool
 from pga.problems.builtin.base import BuiltInCaller
 from pga.problems.objective import Objective
-from pga.runtime.master import Listeners, Master
+from pga.runtime.duplicates import caching_pool
+from pga.runtime.master import Master, RunCallbacks
 from pga.runtime.pause import PauseTrigger
 from pga.runtime.startup import MasterState
 from pga.scheduling.asynchronous.base import AsynchronousScheduler
@@ -39,9 +40,7 @@ from pga.scheduling.asynchronous.shared import SharedMemoryWorker, SharedSchedul
 from pga.scheduling.asynchronous.shared_population import SharedPopulation
 from pga.scheduling.asynchronous.steady_state import SteadyStateScheduler
 from pga.scheduling.cache import EvaluationCache
-from pga.scheduling.caching_pool import CachingPool
 from pga.scheduling.generational import GenerationalScheduler
-from pga.scheduling.known_points import KnownPoints
 from pga.scheduling.scheduler import Scheduler
 from pga.scheduling.speculative.planner import SpeculationPlanner
 from pga.scheduling.speculative.scheduler import LookAheadScheduler
@@ -83,7 +82,7 @@ def wire_rank(
     local_evaluator: LocalEvaluator,
     transport: Transport,
     pause_trigger: PauseTrigger,
-    listeners: Listeners,
+    callbacks: RunCallbacks,
     shared: Array | None,
 ) -> Master | Worker:
     """Build a master with its pool of workers if the rank has a `state`, and otherwise a worker.
@@ -101,7 +100,7 @@ def wire_rank(
             is_journaled=bool(state.journals.cache.journal),
             min_task_size=local_evaluator.objective.concurrency,
         )
-        return wire_master(plan, state, pool, pause_trigger, listeners, shared)
+        return wire_master(plan, state, pool, pause_trigger, callbacks, shared)
     own_work = None
     if shared is not None:
         breeders = _breeders(plan, rank, shared)
@@ -116,7 +115,7 @@ def wire_master(
     state: MasterState,
     pool: MasterPool,
     pause_trigger: PauseTrigger,
-    listeners: Listeners,
+    callbacks: RunCallbacks,
     shared: Array | None = None,
     trains_in_background: bool = True,
 ) -> Master:
@@ -133,32 +132,20 @@ def wire_master(
     if state.restorer:
         for island in islands.values():
             state.restorer.restore(island)
-    caching = _caching_pool(plan, pool)
+    caching = caching_pool(plan, pool, state)
     scheduler = _scheduler(
         plan, pool.rank, caching or pool, state.journals.cache, shared, trains_in_background
     )
     own_work: Callable[[], bool] | None = None
     if caching:
         caching.time_usage, own_work = scheduler.time_usage, caching.work
-    if listeners.callback and isinstance(scheduler, AsynchronousScheduler):
+    if callbacks.callback and isinstance(scheduler, AsynchronousScheduler):
         scheduler.ending_thread = get_ident()
     if isinstance(scheduler, SharedScheduler):
         assert isinstance(pool, WorkerPool)  # shared mode is never simulated
         to_self = partial(scheduler.on_record, pool.rank)
         own_work = SharedMemoryWorker(scheduler.breeders, pool.local_evaluator, to_self).work
-    return Master(plan, state, islands, pool, scheduler, pause_trigger, listeners, own_work)
-
-
-def _caching_pool(plan: Plan, pool: MasterPool) -> CachingPool | None:
-    """Wrap a master's pool in the cache of duplicates, if the run uses one."""
-    if plan.caching == "never":
-        return None
-    # A simulation's evaluations are quick, whatever they stand for.
-    if plan.caching == "if-costly" and not isinstance(pool, WorkerPool):
-        return None
-    known = KnownPoints(plan.experiment.space)
-    is_alone = len(plan.placement.team_of(pool.rank)) == 1
-    return CachingPool(pool, known, always=plan.caching == "always", keeps_order=is_alone)
+    return Master(plan, state, islands, pool, scheduler, pause_trigger, callbacks, own_work)
 
 
 def _scheduler(

@@ -18,7 +18,7 @@ from pga.experiment.plan import Plan, make_plan
 from pga.pools.durations import DURATIONS, Durations, recorded
 from pga.pools.simulated import SimulatedPool, Simulation, Times
 from pga.results.result import Result
-from pga.runtime.master import Listeners
+from pga.runtime.master import RunCallbacks
 from pga.runtime.pause import PauseTrigger
 from pga.runtime.startup import MasterState, begin_writing, open_store
 from pga.runtime.warmup import warm_up
@@ -66,7 +66,12 @@ def simulate_experiment(
             )
             stack.callback(state.journals.close)
             masters[pool.rank] = wire_master(
-                plan, state, pool, PauseTrigger(Signals()), Listeners(), trains_in_background=False
+                plan,
+                state,
+                pool,
+                PauseTrigger(Signals()),
+                RunCallbacks(),
+                trains_in_background=False,
             )
         while (result := masters[0].result) is None:
             if not simulation.to_wake:

@@ -12,7 +12,7 @@ from pga.experiment.experiment import Experiment
 from pga.scheduling.cache import CacheEntry
 from pga.scheduling.known_points import KnownPoints, point_keys
 from pga.sizing.simulation import simulate_experiment
-from tests.support.cluster import Cluster
+from tests.support.cluster import Cluster, KilledError
 
 
 class Counting:
@@ -96,6 +96,41 @@ def test_values_that_may_differ_are_never_taken_from_the_cache(objective, proble
     result = Cluster(1, **experiment(objective, True, problem=problem)).run()
     assert result.evaluations > 64
     assert result.saved_evaluations == 0
+
+
+@pytest.mark.parametrize("is_killed", [False, True])
+def test_a_resume_on_other_ranks_repeats_only_the_call_that_raised(tmp_path, is_killed):
+    expected = Cluster(1, **experiment(Counting(), False)).run()
+    objective, path = Counting(), tmp_path / "run.h5"
+    options = {"parallel": {"masters": 1}, "checkpoint": {"keep_evaluations": True}}
+
+    def kill(_):
+        if is_killed and len(objective.calls) >= 25:
+            raise KilledError
+
+    with patch("pga.pools.worker_pool._COSTLY", 0.0):
+        first = experiment(objective, True, stop={"generations": 4}, **options)
+        Cluster(1, output=path, **first).run(kill)
+        *_, last = objective.calls  # which a kill cuts off before it is journaled
+        result = Cluster(3, output=path, **experiment(objective, True, **options)).run()
+    assert outcome(result) == outcome(expected)
+    assert {point for point, calls in objective.calls.items() if calls > 1} <= {5, last}
+    rows = pga.load_evaluations(path)
+    assert len(rows) == result.evaluations
+    assert is_killed or (rows["seconds"] == 0).sum() == result.saved_evaluations > 0
+
+
+@pytest.mark.slow
+def test_a_mended_objective_is_asked_again_in_this_and_later_resumes(tmp_path):
+    tables = {"space": pga.Binary(1), "algorithm": {"kind": "ga", "population": 8}, "seed": 1}
+
+    def launch(value, generations):
+        command = ["sh", "-c", f"echo {value}", "{x}"]
+        stop = {"generations": generations}
+        return pga.minimize(command, **tables, stop=stop, output=tmp_path / "run.h5", resume=True)
+
+    assert launch(2, 0).fitness == launch(1, 0).fitness == 2
+    assert launch(1, 20).fitness == 1
 
 
 def test_a_simulated_run_spends_no_time_on_known_points():

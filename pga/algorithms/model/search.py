@@ -27,6 +27,7 @@ from pga.algorithms.continuous.distribution import Distribution
 from pga.algorithms.continuous.lagrangian import constraint_outputs
 from pga.algorithms.model.local_model import training_size
 from pga.algorithms.model.run import ModelRun, RunCounts, archive_size
+from pga.algorithms.model.warm_start import archive_with, distribution_after
 from pga.core.arrays import Floats, Ints, nest, unnest
 from pga.core.errors import InputError
 from pga.core.ordering import best_first, best_of
@@ -106,6 +107,19 @@ class ModelCMAES(Algorithm):
         deviations = _deviations_from(mean, box.free_genes(box.limits), self.sigma / 2)
         counts = RunCounts(returns=_RETURNS)
         return self._begin(box, first, start, Distribution.around(mean, deviations), counts)
+
+    def learn_prior(self, state: State, prior: Population, key: Key) -> State:
+        """Fill the archive from the prior, and go on from the best that the run has begun with."""
+        run = self._run(state)
+        if np.isnan(run.best.fitness.item()):
+            return state
+        known = Population(prior.genomes, prior.fitness, constraint_outputs(prior.traits))
+        if not run.counts.returns:  # or it stays as it is around the user's starting point
+            run.distribution = distribution_after(run, known, self.sigma)
+            run.first_deviations = run.distribution.deviations()
+        run.archive, run.counts.since_minimum = archive_with(run, known), len(known)
+        run.learn_from_model(key)
+        return State(state.space, state.population, run.to_memory())
 
     def is_spent(self, state: State) -> bool:
         return bool(RunCounts.of(state.memory).is_over)

@@ -10,12 +10,13 @@ import numpy as np
 from pga.core.arrays import Floats, nest
 from pga.core.errors import InputError
 from pga.core.formatting import listed
-from pga.core.outputs import NAMED
+from pga.core.outputs import NAMED, Outputs
 from pga.experiment.experiment import Experiment
 from pga.experiment.prior.earlier import EarlierEvaluations, encode_within
 from pga.io.csv_columns import HeadedTable
 from pga.io.csv_reader import SIZE_LIMIT, Notation
 from pga.io.text import read_text
+from pga.problems.problem import Problem
 from pga.settings.types import shown
 from pga.spaces.point_files import columns_text, table_with_points
 
@@ -24,11 +25,12 @@ _NO_VALUE = re.compile(
     r"|[-\u2013\u2014]|[-+]?(nan|inf|infinity)|n/?a|null|none|fail(ed)?|#[a-z/0]+[!?]?",
     re.IGNORECASE,
 )
-# The headings of an unnamed objective's value, in order of preference.
-_VALUE_HEADINGS = "fitness", "value", "objective"
+_HEADINGS_SHOWN = 20
 # The columns of an export that are no outputs. One gets "_" in front if its name is taken.
 _BOOKKEEPING = re.compile(
-    r"_*(island|generation|slot|fitness\d*|violation|feasible|seconds|cause|message)", re.IGNORECASE
+    r"_*(island|generation|slot|(fitness|objective)\d*|violation|feasible|seconds|cause|message"
+    r"|(in)?equality \d+|slack: .*)",
+    re.IGNORECASE,
 )
 
 
@@ -56,67 +58,94 @@ class _Columns:
         """The headings of the columns that have not been handed out."""
         return [each for k, each in enumerate(self.table.headings) if each and k not in self._taken]
 
+    @property
+    def is_export(self) -> bool:
+        """Whether it is a table of evaluations as `pga export` writes it."""
+        headings = {each.lstrip("_").lower() for each in self.table.headings}
+        return {"island", "generation", "slot"} <= headings
+
     def take(self, *names: str) -> Floats | None:
         """Parse the first of these columns that there is. A cell without a value is NaN."""
-        places = (self.table.place(name) for name in names)
-        if (
-            place := next((k for k in places if k is not None and k not in self._taken), None)
-        ) is None:
+        places = [k for k in map(self.table.place, names) if k is not None and k not in self._taken]
+        if not places:
             return None
-        self._taken.add(place)
-        cells = ((row.cells[0], row) for row in self.table.select([place]))
+        self._taken.add(places[0])
+        cells = ((row.cells[0], row) for row in self.table.select(places[:1]))
         return np.array(
             [np.nan if _NO_VALUE.fullmatch(c) else self.notation.number(c, r) for c, r in cells]
         )
 
-    def require(self, *names: str) -> Floats:
-        if (column := self.take(*names)) is None:
-            others = list(map(shown, self.others[:20]))
-            has = f"Its other columns are {listed(others)}." if others else "Or give it as initial."
-            name = shown(names[0].removeprefix("_") if len(names) > 1 else names[0])
-            raise self.table.header.error(f"has no column {name}. {has}")
-        return column
+    def take_own(self, *names: str) -> Floats | None:
+        """Parse one of pga's own columns, whose heading has "_" in front if its name is taken."""
+        return self.take(*(prefix + name for name in names for prefix in ("_", "")))
+
+    def lack_of(self, name: str) -> InputError:
+        others = list(map(shown, self.others[:_HEADINGS_SHOWN]))
+        has = f"Its other columns are {listed(others)}." if others else "Or give it as initial."
+        return self.table.header.error(f"has no column {shown(name)}. {has}")
 
 
 def _evaluations(columns: _Columns, experiment: Experiment) -> EarlierEvaluations:
     problem, space, rows = experiment.problem, experiment.space, columns.points
-    expected, count = problem.expected(space), len(rows)
-    outputs = {name: columns.require(name) for name in expected.needed}
-    if expected.names:
-        values = np.column_stack([outputs[name] for name in expected.names])
-    elif expected.objectives == 1:
-        values = columns.require("_fitness", *_VALUE_HEADINGS)[:, None]
-    else:
-        headings = (
-            (f"_fitness{k}", f"fitness{k}", f"f{k + 1}") for k in range(expected.objectives)
-        )
-        values = np.column_stack([columns.require(*each) for each in headings])
-    read = columns.require if expected.constraints else columns.take
-    violation = read("_violation", "violation")
-    is_failed = np.isnan(np.column_stack([values, *outputs.values()])).any(axis=1)
+    expected, named = problem.expected(space), {}
+    for name in expected.needed:
+        if (column := columns.take(name)) is None:
+            raise columns.lack_of(name)
+        named[name] = column
+    objectives = [named[name] for name in expected.names] or _values(columns, expected.objectives)
+    violation = columns.take_own("violation")
+    returned = _returned_constraints(columns, problem, violation is not None)
+    is_failed = np.isnan([*objectives, *named.values()]).any(axis=0)
     if violation is not None:
         is_failed &= ~(violation > 0)  # the objective is not called for some infeasible genomes
-    outputs = _further_outputs(columns, list(problem.outputs or ())) | outputs
+    outputs = nest(NAMED, _further_outputs(columns, list(problem.outputs or ())) | named) | returned
     number = columns.notation.number
     points = [space.point_from_cells(row.cells, partial(number, row=row)) for row in rows]
     within = encode_within(points, space, lambda row: f"line {rows[row].line}: ")
-    # The total says nothing of named constraints, whose limits may have changed.
-    is_verdict = expected.constraints and not problem.constraints
-    return EarlierEvaluations(
-        within,
-        is_failed,
-        values.reshape(count, -1),
-        nest(NAMED, outputs),
-        violation if is_verdict else None,
-    )
+    if problem.constraints or not expected.constraints:
+        violation = None  # it is of no use, or of limits that may have changed
+    return EarlierEvaluations(within, is_failed, np.column_stack(objectives), outputs, violation)
+
+
+def _values(columns: _Columns, count: int) -> list[Floats]:
+    """Read the values of `count` objectives that have no names."""
+    found = []
+    for number in range(count):
+        suffix = str(number) if count > 1 else ""
+        headings = [
+            f"fitness{suffix}",
+            f"objective{suffix}",
+            f"f{number + 1}" if suffix else "value",
+        ]
+        if (values := columns.take_own(*headings)) is None:
+            raise columns.lack_of(headings[0])
+        # An export has an infeasible genome's value in another column.
+        if columns.is_export and (others := columns.take_own(headings[1])) is not None:
+            values = np.where(np.isnan(values), others, values)
+        found.append(values)
+    return found
+
+
+def _returned_constraints(columns: _Columns, problem: Problem, has_violation: bool) -> Outputs:
+    """Read the constraints that the objective returns. Their total violation will do instead."""
+    found = {}
+    for each in problem.constraint_sets:
+        if isinstance(each.source, int) and each.source:
+            noun = "inequality" if each.tolerance is None else "equality"
+            values = [columns.take_own(f"{noun} {number + 1}") for number in range(each.source)]
+            if len(known := [column for column in values if column is not None]) == len(values):
+                found[each.key] = np.column_stack(known)
+            elif problem.constraints or not has_violation:
+                missing = [column is None for column in values].index(True) + 1
+                raise columns.lack_of(f"{noun} {missing}")
+    return found
 
 
 def _further_outputs(columns: _Columns, declared: list[str]) -> dict[str, Floats]:
     """Read the outputs that rank nothing: a program's declared ones, and all those of an export."""
-    is_export = {"island", "generation", "slot"} <= {h.lstrip("_").lower() for h in columns.others}
-    exported = [each for each in columns.others if is_export and not _BOOKKEEPING.fullmatch(each)]
+    exported = [each for each in columns.others if not _BOOKKEEPING.fullmatch(each)]
     outputs = {}
-    for name in dict.fromkeys(declared + exported):
+    for name in dict.fromkeys(declared + exported if columns.is_export else declared):
         with suppress(InputError):  # a column of remarks
             if (column := columns.take(name)) is not None:
                 outputs[name] = column

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Self
 import numpy as np
 
 from pga.core.arrays import Arrays, Bools
-from pga.core.outputs import EQUALITIES, INEQUALITIES, RESIDUALS, join
+from pga.core.outputs import RESIDUALS, join
 from pga.core.population import Population
 from pga.islands.best_outputs import BestOutputs
 from pga.problems.problem import Problem
@@ -41,22 +41,19 @@ class Prior:
         known = self.evaluations
         return BestOutputs(known).to_arrays() if known else known.to_arrays()
 
-    @property
-    def is_failed(self) -> Bools:
-        fitness = self.evaluations.fitness
-        return np.isnan(fitness if fitness.ndim == 1 else fitness[:, 0])
-
     def answers(self, problem: Problem) -> Population:
-        """Return the evaluations that can stand in for a call of the objective.
+        """Return the evaluations that can stand in for a call of the objective."""
+        return self.evaluations.take(np.flatnonzero(is_whole(self.evaluations, problem)))
 
-        They have all that a search may read. A failure is tried again, since it may be mended.
-        """
-        is_whole, outputs = ~self.is_failed, self.evaluations.traits
-        keys = [each.key for each in problem.constraint_sets]
-        for key in (INEQUALITIES, EQUALITIES, RESIDUALS):
-            if key in keys or (key == RESIDUALS and problem.residuals):
-                is_whole &= key in outputs and ~np.isnan(outputs[key]).any(axis=1)
-        return self.evaluations.take(np.flatnonzero(is_whole))
+
+def is_whole(evaluations: Population, problem: Problem) -> Bools:
+    """Tell which evaluations succeeded, and have as traits all the outputs that a search reads."""
+    fitness, outputs = evaluations.fitness, evaluations.traits
+    is_known = ~np.isnan(fitness if fitness.ndim == 1 else fitness[:, 0])
+    keys = [each.key for each in problem.constraint_sets]
+    for key in [*keys, RESIDUALS] if problem.residuals else keys:
+        is_known &= key in outputs and ~np.isnan(outputs[key]).any(axis=1)
+    return is_known
 
 
 def joined(parts: Sequence[Population]) -> Population:

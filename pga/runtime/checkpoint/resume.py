@@ -115,6 +115,16 @@ class StoredRun:
         changed = differences(self.settings["stop"], plan.experiment.stop.to_table())
         return self.status == "finished" and set(changed) <= {"walltime"}
 
+    def has_other_objective(self, plan: Plan) -> bool:
+        """Tell whether the objective's code, or how it is run, has changed since the run began."""
+        before, now = self.settings["problem"], plan.experiment.problem.to_table()
+        sources = self.origin["sources"]
+        return (
+            self.origin.get("objective_changed", False)
+            or any(before.get(key) != now.get(key) for key in ("objective", *_PROGRAM))
+            or any(sources.get(name, code) != code for name, code in sources_of(plan).items())
+        )
+
     def check(self, plan: Plan) -> list[str]:
         """Refuse a plan that is another experiment. Returns warnings for the user."""
         now, before = plan.experiment.to_table(), self.settings
