@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 
 from pga.algorithms.algorithm import is_replayed
+from pga.algorithms.auto.known_points import MOST_KNOWN
 from pga.cluster.process import machine
 from pga.core.formatting import counted
 from pga.experiment.allocation import UNTIMED, Timing
@@ -40,6 +41,15 @@ def advise(plan: Plan, timing: Timing = UNTIMED) -> list[str]:
         )
     elif experiment.parallel.mode == "interleaved" and "portfolio" in plan.kinds:
         advice.append('A portfolio has nothing to interleave. Try parallel.mode = "speculative".')
+    elif experiment.parallel.mode == "interleaved" and "distinct" in plan.kinds:
+        advice.append('A search that skips known points cannot interleave. Name "ga" to have that.')
+    if "distinct" in plan.kinds and (points := experiment.space.point_count) <= min(
+        stop.evaluations or 0, MOST_KNOWN
+    ):
+        advice.append(
+            f"The space has only {counted(int(points), 'point')}. An island that knows them all "
+            'stops, with the reason "stagnation".'
+        )
     pools = [(len(placement.islands_of(team[0])), len(team)) for team in placement.teams]
     notes, even = plan.allocation.notes(timing), plan.layout.islands / len(placement.evaluators)
     advice += notes.values()

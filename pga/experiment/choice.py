@@ -2,7 +2,7 @@
 
 from typing import Any, Literal, NamedTuple
 
-from pga.algorithms.auto.choice import Auto
+from pga.algorithms.auto.choice import Auto, repeats_points
 from pga.core.formatting import counted
 from pga.experiment.experiment import Experiment
 from pga.experiment.profile import profile_of, with_problem_resolved
@@ -18,12 +18,13 @@ class LaunchChoice(NamedTuple):
     population: int
     #: The number of evaluators that the choice was made for.
     evaluators: int
-    reason: Literal["budget", "program"]
+    reason: Literal["budget", "points", "program"]
 
     def rows(self, seed: int | None = None) -> list[tuple[str, str]]:
         """Return two labelled lines: what was chosen and why, and the settings that repeat it."""
         why = {
             "budget": "stop.evaluations is too small for an island each",
+            "points": "the space has too few points for an island each",
             "program": "the objective is a program",
         }[self.reason]
         islands, evaluators = counted(self.islands, "island"), counted(self.evaluators, "evaluator")
@@ -48,12 +49,18 @@ def launch_choice(experiment: Experiment, evaluators: int) -> LaunchChoice | Non
         return None
     experiment = with_problem_resolved(experiment)
     least = auto.least_island_budget(experiment.space, experiment.problem.objectives or 1)
-    is_scarce = budget is not None and budget // evaluators < least
-    if not is_scarce and not experiment.problem.command:
+    reason: Literal["budget", "points", "program"]
+    if budget is not None and budget // evaluators < least:
+        reason = "budget"
+    elif repeats_points(experiment.space) and experiment.space.point_count < least * evaluators:
+        reason = "points"
+    elif experiment.problem.command:
+        reason = "program"
+    else:
         return None
     islands = 1 if parallel.looks_ahead else fewest_islands(evaluators)
     population = filling_population(auto, experiment, islands, evaluators)
-    return LaunchChoice(islands, population, evaluators, "budget" if is_scarce else "program")
+    return LaunchChoice(islands, population, evaluators, reason)
 
 
 def fewest_islands(evaluators: int) -> int:

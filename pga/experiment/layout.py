@@ -42,8 +42,9 @@ class Layout:
     #: The number of launches of this run before the present one, and their evaluations.
     launches: int = 0
     evaluations: int = 0
-    #: On a resume, the tables of the algorithms that the run began with.
+    #: On a resume, the tables of the algorithms and of the space that the run began with.
     stored_algorithms: list[dict[str, Any]] = field(default_factory=list)
+    stored_space: dict[str, Any] = field(default_factory=dict)
 
     @property
     def is_resume(self) -> bool:
@@ -114,7 +115,8 @@ def lay_out(
         budget = experiment.stop.evaluations
         return Layout(seed, islands, graphs, nodes, failed, budget, choice, prior)
     tables = earlier.settings["algorithm"]
-    past = earlier.launches, earlier.evaluations, tables if isinstance(tables, list) else [tables]
+    tables = tables if isinstance(tables, list) else [tables]
+    past = earlier.launches, earlier.evaluations, tables, earlier.settings["space"]
     return Layout(seed, islands, graphs, nodes, failed, earlier.budget, choice, prior, *past)
 
 

@@ -3,7 +3,7 @@
 from typing import Any, cast
 
 from pga.algorithms.algorithm import Algorithm
-from pga.algorithms.auto.choice import Auto
+from pga.algorithms.auto.choice import Auto, genetic_kind
 from pga.algorithms.auto.profile import ProblemProfile
 from pga.algorithms.genetic.ga import GA
 from pga.algorithms.genetic.steady_state import SteadyGA
@@ -18,6 +18,11 @@ from pga.islands.intervals import SpreadInterval
 from pga.islands.migration import Migration
 from pga.problems.objective import Objective
 from pga.scheduling.speculative.surrogates import check_surrogate
+from pga.settings.base import differences
+from pga.spaces.mixed import Mixed
+
+# The kinds of algorithm that "auto" may put around its choice.
+_WRAPPERS = "distinct", "noisy"
 
 
 def resolved(experiment: Experiment, layout: Layout, takes_rng: bool = False) -> Experiment:
@@ -28,6 +33,7 @@ def resolved(experiment: Experiment, layout: Layout, takes_rng: bool = False) ->
     parallel, experiment = experiment.parallel, with_problem_resolved(experiment)
     if experiment.problem.objectives != 1:
         _check_several_objectives(experiment)
+    experiment = _with_space_for_auto(experiment, layout)
     algorithms = _algorithms(experiment, layout, takes_rng)
     first = sum(algorithms[n % len(algorithms)].population for n in range(layout.islands))
     if (budget := experiment.stop.evaluations) is not None and budget < first:
@@ -52,6 +58,22 @@ def pace_of(experiment: Experiment) -> int:
     """Return the length of the smallest generation in `migration.unit`: its evaluations, or 1."""
     smallest = min(algorithm.batch_size for algorithm in experiment.algorithms)
     return smallest if experiment.migration.unit == "evaluations" else 1
+
+
+def _with_space_for_auto(experiment: Experiment, layout: Layout) -> Experiment:
+    """Give a mixed space the defaults of "auto", unless a stored run began without them.
+
+    Algorithms for real genes alone get them too, so that named reals are searched as a vector is.
+    """
+    space, given = experiment.space, experiment.algorithms
+    if not isinstance(space, Mixed) or not all(
+        isinstance(each, Auto) or "mixed" not in each.spaces for each in given
+    ):
+        return experiment
+    space = space.for_auto(experiment.problem.objectives or 1)
+    if layout.is_resume and not differences(layout.stored_space, experiment.space.to_table()):
+        return experiment
+    return experiment.changed(space=space)
 
 
 def _algorithms(experiment: Experiment, layout: Layout, takes_rng: bool) -> list[Algorithm]:
@@ -89,13 +111,23 @@ def _chosen(auto: Auto, profile: ProblemProfile, stored: list[dict[str, Any]]) -
     Another launch or release may choose differently, but a run goes on as it began.
     """
     chosen = [each.suited_to(profile.space, profile.objectives) for each in auto.chosen(profile)]
-    kinds, populations = {each.kind for each in chosen}, {each.population for each in chosen}
+    tables = [_unwrapped(each.to_table()) for each in chosen]
+    kinds, populations = {t["kind"] for t in tables}, {t["population"] for t in tables}
+    if profile.space.kind != "real" or profile.objectives > 1:
+        # An earlier release chose a genetic algorithm for every such problem.
+        kinds.add(genetic_kind(profile.space, profile.objectives)().kind)
+    populations.add(auto.population)
     if stored and all(
         table["kind"] in kinds and (auto.population is None or table["population"] in populations)
-        for table in stored
+        for table in map(_unwrapped, stored)
     ):
         return [cast(Algorithm, algorithm_from(table)) for table in stored]
     return chosen
+
+
+def _unwrapped(table: dict[str, Any]) -> dict[str, Any]:
+    """Return the table of the algorithm that searches, without what "auto" puts around it."""
+    return _unwrapped(table["algorithm"]) if table["kind"] in _WRAPPERS else table
 
 
 def _migration(migration: Migration, algorithms: list[Algorithm], islands: int) -> Migration:
@@ -154,7 +186,7 @@ def check_looking_ahead(experiment: Experiment, objective: Objective) -> None:
             "problem.block",
         )
     # "auto" picks a portfolio whatever the mode, so that gets a note and not a refusal.
-    named = (each for each in experiment.algorithms if each.kind not in ("portfolio", "noisy"))
+    named = (each for each in experiment.algorithms if each.kind not in ("portfolio", *_WRAPPERS))
     reasons = map(why_not_interleaved, named)
     if parallel.mode == "interleaved" and (reason := next(filter(None, reasons), None)):
         raise InputError(

@@ -67,6 +67,9 @@ class Mixed(Box):
     kind: Literal["mixed"] = "mixed"
     parameters: Annotated[dict[str, Parameter], PlainValidator(_parameters)]
     """The parameters, each under its name."""
+    boundary: Literal["reflect", "clip"] | None = None
+    """How a gene that is bred outside its bounds is brought back. Left out: it is reflected, but
+    with several objectives "auto" clips it."""
 
     def __init__(self, parameters: Any = None, **others: Any) -> None:
         super().__init__(**({} if parameters is None else {"parameters": parameters}), **others)
@@ -76,6 +79,18 @@ class Mixed(Box):
         with in_table("parameters"):
             Conditions(self.parameters)
         return self
+
+    def for_auto(self, objectives: int) -> Self:
+        """Return this space with the defaults that "auto" gives it, and a named GA does not.
+
+        Lists of rising or falling numbers are ordered, and a front may lie on the bounds.
+        """
+        parameters = {
+            name: each.changed(ordered=True) if each.kind == "categorical" and each.is_ordered else each
+            for name, each in self.parameters.items()
+        }
+        boundary = self.boundary or ("clip" if objectives > 1 else None)
+        return self.changed(parameters=parameters, boundary=boundary)
 
     @cached_property
     def conditions(self) -> Conditions:
@@ -134,8 +149,8 @@ class Mixed(Box):
 
     def repair(self, genomes: Array, slots: Ints, key: Key) -> None:
         np.rint(genomes, out=genomes, where=self.is_whole)
-        reflect = bounds.Boundary.REFLECT.value
-        bounds.repair(genomes, slots, self.limits, False, reflect, key.value)
+        boundary = bounds.Boundary.CLIP if self.boundary == "clip" else bounds.Boundary.REFLECT
+        bounds.repair(genomes, slots, self.limits, False, boundary.value, key.value)
         genomes[:] = self.nearest(genomes)
 
     def on_grid(self, points: Floats) -> Floats:
@@ -158,7 +173,7 @@ class Mixed(Box):
 
     @cached_property
     def as_reals(self) -> Box:
-        return _AsReals(self.parameters)
+        return _AsReals(self.parameters, boundary=self.boundary)
 
     def decode(self, genomes: Array) -> Any:
         """Return a genome as a dict of its active values, or a matrix as a dict of arrays.

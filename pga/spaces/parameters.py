@@ -223,7 +223,7 @@ class Categorical(Parameter):
     tuples."""
     ordered: Flag | None = None
     """Whether neighbours in the list are alike, as in "low", "medium", "high". Left out: they are
-    if the list is three or more numbers that rise or fall, though not to a GA's mutation."""
+    if the list is three or more numbers that rise or fall, except to a named GA."""
 
     @property
     def gene_type(self) -> GeneType:

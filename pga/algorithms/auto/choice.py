@@ -4,6 +4,8 @@ import math
 from typing import Any, Literal, cast
 
 from pga.algorithms.algorithm import Algorithm
+from pga.algorithms.auto.distinct import Distinct
+from pga.algorithms.auto.known_points import MOST_KNOWN
 from pga.algorithms.auto.portfolios import PortfolioChoice
 from pga.algorithms.auto.profile import ProblemProfile
 from pga.algorithms.genetic.cellular import CellularGA
@@ -14,6 +16,7 @@ from pga.algorithms.noise.search import Noisy
 from pga.settings.base import Settings
 from pga.settings.types import Count
 from pga.spaces.box import Box
+from pga.spaces.mixed import Mixed
 from pga.spaces.permutation import Tours
 from pga.spaces.space import Space
 
@@ -22,6 +25,8 @@ from pga.spaces.space import Space
 _ISLAND_EVALUATIONS, _ISLAND_GENERATIONS = 2000, 100
 # With more objectives nearly all individuals are non-dominated, so MOEA/D replaces NSGA-II.
 _MOST_FOR_DOMINANCE = 3
+# With more discrete genes no model runs, and a GA's generations cost far less than CMA-ES's.
+_MOST_DISCRETE = 100
 
 
 class Auto(Settings):
@@ -29,9 +34,9 @@ class Auto(Settings):
 
     kind: Literal["auto"] = "auto"
     population: Count | None = None
-    """How many evaluations should run at once on each island. For real genes and one objective,
-    nearly every generation then has that many, or a multiple; otherwise it is the number of
-    individuals. Left out: chosen with the algorithm."""
+    """How many evaluations should run at once on each island. For one objective in a real,
+    integer or mixed space, nearly every generation then has that many, or a multiple; otherwise it
+    is the number of individuals. Left out: chosen with the algorithm."""
 
     def chosen(self, profile: ProblemProfile) -> list[Algorithm]:
         """Return the algorithms that are assigned to the islands in turn."""
@@ -41,6 +46,8 @@ class Auto(Settings):
             else each
             for each in self._algorithms(profile)
         ]
+        if not profile.noisy and repeats_points(profile.space):
+            return [Distinct(algorithm=each) for each in algorithms]
         if not profile.noisy or profile.objectives > 1:
             return algorithms
         return [
@@ -50,7 +57,7 @@ class Auto(Settings):
 
     def least_island_budget(self, space: Space, objectives: int) -> int:
         """Return the evaluations below which an island is better off as part of a wider one."""
-        if space.kind == "real" and objectives == 1:
+        if _gets_portfolio(space, objectives):
             return _ISLAND_EVALUATIONS * len(cast(Box, space).free)
         usual = self._algorithms(ProblemProfile(space, objectives, 1, None))[0]
         return _ISLAND_GENERATIONS * usual.population
@@ -58,9 +65,11 @@ class Auto(Settings):
     def population_for(self, profile: ProblemProfile, evaluators: int) -> int:
         """Return the `population` that keeps an island's evaluators busy."""
         population = evaluators
-        if profile.space.kind != "real" or profile.objectives > 1:
+        if not _gets_portfolio(profile.space, profile.objectives):
             # A genetic algorithm needs its usual population, however few evaluators there are.
-            population *= math.ceil(self.chosen(profile)[0].population / evaluators)
+            population *= math.ceil(
+                max(self._algorithms(profile)[0].population, profile.initial) / evaluators
+            )
         elif profile.budget and profile.cost != "costly":
             # With narrower generations than one rank has, the extra fits would undo the gain.
             population *= math.ceil(PortfolioChoice(profile, None).model_width() / evaluators)
@@ -68,19 +77,15 @@ class Auto(Settings):
 
     def _algorithms(self, profile: ProblemProfile) -> list[Algorithm]:
         space, objectives, budget = profile.space, profile.objectives, profile.budget
-        if space.kind == "real" and objectives == 1:
+        if _gets_portfolio(space, objectives):
             return list(PortfolioChoice(profile, self.population).portfolios())
-        genetic = self.genetic(space, budget)
+        settings, kind = self.genetic(space, budget), genetic_kind(space, objectives)
         if objectives > 1:
-            genetic["population"] = self.population or _affordable(100, budget)
-            kind = NSGA2 if objectives <= _MOST_FOR_DOMINANCE else MOEAD
-            return [kind(**genetic)]
-        if space.kind == "permutation":
-            # Mating only with neighbours keeps permutations diverse for much longer.
-            return [CellularGA(**genetic)]
-        if space.kind == "tree":
-            genetic["selection"] = {"size": 4}
-        return [GA(**genetic, survival="plus" if space.kind == "mixed" else "generational")]
+            settings["population"] = self.population or _affordable(100, budget)
+        elif kind is GA:
+            settings["survival"] = "plus" if space.kind == "mixed" else "generational"
+            settings |= {"selection": {"size": 4}} if space.kind == "tree" else {}
+        return [kind(**settings)]
 
     def genetic(self, space: Space, budget: int | None = None) -> dict[str, Any]:
         """Return the settings of a genetic algorithm that suit this space and budget."""
@@ -91,6 +96,29 @@ class Auto(Settings):
             settings = {"starts": "insertion", "local_search": "or-opt"}
             settings |= {"crossover": "ox", "mutation": "shift"}
         return settings | {"population": self.population or _affordable(size, budget)}
+
+
+def repeats_points(space: Space) -> bool:
+    """Tell whether a search of this space is likely to breed some points more than once."""
+    if isinstance(space, Mixed):
+        parameters = list(space.parameters.values())
+        return space.is_discrete and all(parameters[gene].when for gene in space.continuous)
+    return space.kind == "integer" or (space.kind != "real" and space.point_count <= MOST_KNOWN)
+
+
+def genetic_kind(space: Space, objectives: int) -> type[Algorithm]:
+    """Return the genetic algorithm that suits a problem."""
+    if objectives > 1:
+        return NSGA2 if objectives <= _MOST_FOR_DOMINANCE else MOEAD
+    # Mating only with neighbours keeps permutations diverse for much longer.
+    return CellularGA if space.kind == "permutation" else GA
+
+
+def _gets_portfolio(space: Space, objectives: int) -> bool:
+    """Tell whether the searches for real genes suit a problem."""
+    if objectives > 1 or not isinstance(space, Box) or space.kind == "binary":
+        return False
+    return len(space.free) - len(space.continuous) <= _MOST_DISCRETE
 
 
 def _affordable(population: int, budget: int | None) -> int:
