@@ -17,6 +17,8 @@ from pga.pools.messages import Cancel, Dismiss, Task, TaskResult
 # The limits of a task's seconds. Work that is shorter is quicker done here than sent.
 _SHORTEST_TASK = 3e-4
 _LONGEST_TASK = 2e-2
+# A worker's may be longer, since the master's own are half as long as a worker's.
+_LONGEST_SENT_TASK = 2 * _LONGEST_TASK
 # Evaluations that take at least this many seconds are journaled.
 _COSTLY = 2e-3
 # The seconds that a master needs to send a task and take its result.
@@ -168,7 +170,8 @@ class WorkerPool:
         else:
             # Tasks grow gradually, since the next genomes may cost more than the last.
             trusted = max(self._max_task_size, 2 * len(result.fitness))
-            self._max_task_size = min(trusted, math.ceil(_LONGEST_TASK / self.cost))
+            longest = _LONGEST_SENT_TASK if self.workers else _LONGEST_TASK
+            self._max_task_size = min(trusted, max(int(longest / self.cost), 1))
             self._inline_limit = min(
                 2 * trusted, (_SHORTEST_TASK if self.workers else _LONGEST_TASK) / self.cost
             )
