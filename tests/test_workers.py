@@ -3,9 +3,11 @@
 import os
 import signal
 import sys
+import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
 
+import numba
 import numpy as np
 import pytest
 
@@ -56,6 +58,29 @@ def test_an_objective_that_would_hang_in_a_copy_is_refused(write):
         import_reference(f"{file}:f").__globals__["pool"] = pool
         with pytest.raises(pga.InputError, match="needs isolate too"):
             pga.minimize(f"{file}:f", BOX, workers=2)
+
+
+@slow
+def test_each_worker_imports_a_named_objective_itself_where_the_caller_has_threads(write):
+    text = """
+        import concurrent.futures
+        pool = concurrent.futures.ThreadPoolExecutor(1)
+        pool.submit(int).result()
+        def f(x):
+            return pool.submit(sum, x).result()
+    """
+    name = f"{write('pool_at_import.py', text)}:f"
+    with ThreadPoolExecutor(1) as pool:  # as a notebook has
+        pool.submit(int).result()
+        assert pga.minimize(name, BOX, workers=2, **SHORT).status == "finished"
+    import_reference(name).__globals__["pool"].shutdown()
+
+
+def test_a_parallel_numba_function_needs_isolate_once_openmp_has_started(monkeypatch):
+    monkeypatch.setattr("numba.np.ufunc.parallel._threading_layer", "omp")
+    total = numba.njit(parallel=True)(lambda x: x.sum())
+    with pytest.raises(pga.InputError, match=r"workers: needs isolate.*parallel=True"):
+        pga.minimize(lambda x: total(x), BOX, workers=2)
 
 
 @slow
@@ -117,6 +142,34 @@ def test_an_exception_on_a_worker_fails_the_run_with_its_traceback():
     caller = os.getpid()
     with pytest.raises(pga.RunError, match="ZeroDivisionError"):
         pga.minimize(lambda x: costly(x) + 1 / (os.getpid() == caller), BOX, workers=2, **SHORT)
+
+
+@slow
+@pytest.mark.skipif(sys.platform != "linux", reason="only Linux shows what a thread waits for")
+def test_a_worker_that_waits_for_a_lost_thread_fails_the_run(tmp_path):
+    caller, never = os.getpid(), threading.Event()
+
+    def objective(x):
+        if os.getpid() != caller:
+            (helper := threading.Thread(target=never.wait)).start()
+            helper.join()
+        return costly(x)
+
+    with pytest.raises(pga.RunError, match=r"Worker 1 .* waits for ever.*file\.py:function"):
+        pga.minimize(objective, BOX, workers=2, output=tmp_path / "run.h5", **SHORT)
+
+
+@slow
+def test_a_worker_that_waits_for_a_thread_of_its_own_is_not_taken_for_deadlocked():
+    caller, waited = os.getpid(), []
+
+    def objective(x):
+        if os.getpid() != caller and not waited:
+            with ThreadPoolExecutor(1) as pool:
+                waited.append(pool.submit(time.sleep, 2.5).result())
+        return costly(x)
+
+    assert pga.minimize(objective, BOX, workers=2, **SHORT).status == "finished"
 
 
 @slow

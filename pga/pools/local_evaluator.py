@@ -10,7 +10,7 @@ from pga.core.failure import Failure
 from pga.core.random import Key
 from pga.pools.message_thread import MessageThread
 from pga.pools.messages import Task, TaskResult
-from pga.problems.objective import Objective
+from pga.problems.objective import INTERRUPTED, Objective
 
 _STARTED_A_PROGRAM = (
     "The objective has started a program. If that uses MPI, set problem.isolate = true, which "
@@ -29,6 +29,8 @@ class LocalEvaluator:
         self.tasks: deque[Task] = deque()
         self.results: deque[TaskResult] = deque()
         self.current: Task | None = None
+        #: The last task that was interrupted after its first row, and its result so far.
+        self.interrupted: tuple[Task, TaskResult] | None = None
         self._children_before = _use_by_children()
 
     def cancel(self, number: int) -> bool:
@@ -57,6 +59,10 @@ class LocalEvaluator:
             self.evaluate, task.number, task.genomes, task.slots, task.key
         )
         self.current = None
+        if result and result.failures and result.failures[-1].cause == INTERRUPTED:
+            if result.failures[-1].slot != task.slots[0]:
+                self.interrupted = task, result
+            return None
         return result
 
     def close(self) -> None:

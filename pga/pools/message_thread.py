@@ -13,6 +13,9 @@ from contextlib import ExitStack, contextmanager
 from time import perf_counter
 from typing import Any, TypeVar
 
+from pga.cluster.process.linux import mark_as_own
+from pga.problems.objective import Interrupted
+
 T = TypeVar("T")
 
 # Seconds between polls when no long evaluation is expected.
@@ -22,10 +25,6 @@ _FAST_PERIOD = 1e-3
 _INTERRUPT = signal.SIGURG
 # Each MPI call gives up the GIL, and by default a busy objective then keeps it for 5 ms.
 _SWITCH_INTERVAL = 2e-4
-
-
-class _Interrupted(BaseException):
-    """Unwinds an evaluation that was cancelled."""
 
 
 class MessageThread:
@@ -70,6 +69,7 @@ class MessageThread:
             undo.callback(sys.setswitchinterval, sys.getswitchinterval())
             sys.setswitchinterval(_SWITCH_INTERVAL)
             thread.start()
+            mark_as_own(thread)
             undo.callback(thread.join)
             undo.callback(self._wake.set)
             undo.callback(done.set)
@@ -89,10 +89,12 @@ class MessageThread:
                 result = evaluate(*arguments)
             finally:
                 self._is_evaluating = False
-        except _Interrupted:
+        except Interrupted:
             pass
         finally:
-            self._lock.acquire()
+            # A wait with no time limit would look like the objective's deadlock.
+            while not self._lock.acquire(True, _SLOW_PERIOD):
+                pass
         if self._error:
             raise self._error
         if self.period < _SLOW_PERIOD and (now := perf_counter()) - began > 4 * _SLOW_PERIOD:
@@ -108,7 +110,7 @@ class MessageThread:
     def _on_interrupt(self, *_: object) -> None:
         if self._is_evaluating and self._is_unwanted:
             self._is_evaluating = False
-            raise _Interrupted
+            raise Interrupted
 
     def _poll(self, serve: Callable[[], bool], done: threading.Event) -> None:
         while not done.is_set():

@@ -24,6 +24,7 @@ from pga.pools.worker import Worker
 from pga.problems.objective import Objective
 from pga.results.result import Result
 from pga.runtime.best_folders import keeping_best, rank_best
+from pga.runtime.interrupted import InterruptedTask
 from pga.runtime.master import Listeners, Master
 from pga.runtime.pause import PATIENCE, PauseTrigger, time_to_pause
 from pga.runtime.progress.callback import Callback
@@ -90,18 +91,30 @@ def execute(
         local_evaluator = LocalEvaluator(
             objective, rank, MessageThread(plan.experiment.parallel.looks_ahead)
         )
-        result = None
+        master = None
         if is_leader:
             role = wire_rank(plan, state, local_evaluator, world, pause_trigger, listeners, shared)
             event_loop(role, local_evaluator, uses_thread)
-            result = role.result if isinstance(role, Master) else None
-            if not world.barrier(PATIENCE if world.is_local else None):
-                return cast(Result, result)  # and the child that is stuck will be killed
+            master = role if isinstance(role, Master) else None
+            if files and local_evaluator.interrupted:
+                _keep(InterruptedTask.of(*local_evaluator.interrupted), role)
         else:
             _follow(local_evaluator, team[0], world, pause_trigger, uses_thread)
-        list(world.drain())
+        result = master.result if master else None
+        if is_leader and not world.barrier(PATIENCE if world.is_local else None):
+            return cast(Result, result)  # and the child that is stuck will be killed
+        for _, message in world.drain():
+            if master and isinstance(message, InterruptedTask):
+                message.journal(master)
         rank_best(objective, files, result)
     return cast(Result, world.bcast(result))
+
+
+def _keep(task: InterruptedTask, role: Master | Worker) -> None:
+    if isinstance(role, Master):
+        task.journal(role)
+    else:
+        role.transport.send(role.master, task)
 
 
 def _conclude(signals: Signals, announce: Callable[[Result], None] | None, result: Result) -> None:

@@ -144,10 +144,15 @@ class CachingPool:
         while not self._complete and (result := self.pool.next_finished()):
             self._is_timed = True
             task, keys = self._tasks.pop(result.number)
-            if keys is not None:
+            if keys is not None and not self._is_unshared(result.number, keys):
                 self._share(keys, task.slots, result)
                 continue
-            if self.pool.is_costly:
+            if keys is not None:  # as usual: taking the result apart would only cost time
+                del self._requests[result.number]
+                for key, entry in zip(keys, _entries(task.slots, result), strict=True):
+                    self.known.add(key, entry)
+                    del self._flights[key]
+            elif self.pool.is_costly:
                 self._remember(task.genomes, task.slots, result)
             return result
         return self._result_of(self._complete.popleft()) if self._complete else None
@@ -162,6 +167,12 @@ class CachingPool:
         keys = point_keys(self.known.space, genomes)
         for key, entry in zip(keys, _entries(slots, result), strict=True):
             self.known.add(key, entry)
+
+    def _is_unshared(self, number: int, keys: list[PointKey]) -> bool:
+        """Tell whether a task of the real pool has all of its request's rows, and no others."""
+        request = self._requests.get(number)
+        is_whole = request is not None and len(request.keys) == len(keys)
+        return is_whole and all(len(self._flights[key].waiting) == 1 for key in keys)
 
     def _share(self, keys: list[PointKey], slots: Ints, result: TaskResult) -> None:
         """Give each evaluation to the rows that wait for it. The first of them has paid for it."""

@@ -59,6 +59,7 @@ def test_a_pause_interrupts_a_batch_that_has_become_slow_and_the_run_resumes(tmp
     assert pga.load(path).evaluations == 500
     options["stop"] = {"generations": 15}
     resumed = pga.minimize(loss, space, output=path, resume=True, **options)
+    assert len(calls) == resumed.evaluations + 1  # only the interrupted one is repeated
     assert resumed.fingerprint == pga.minimize(loss, space, **options).fingerprint
 
 
