@@ -251,6 +251,9 @@ def minimize(
     keep_failed : int ≥ 0, optional
         How many scratch folders of the program's failed evaluations are kept for
         inspection. Left out: 10.
+    keep_best : int ≥ 0, optional
+        How many scratch folders of the best evaluations are kept, in RUN.h5.best. With
+        several objectives, so many are kept for each. Left out: none.
 
     Returns
     -------

@@ -86,7 +86,9 @@ class Mixed(Box):
         Lists of rising or falling numbers are ordered, and a front may lie on the bounds.
         """
         parameters = {
-            name: each.changed(ordered=True) if each.kind == "categorical" and each.is_ordered else each
+            name: each.changed(ordered=True)
+            if each.kind == "categorical" and each.is_ordered
+            else each
             for name, each in self.parameters.items()
         }
         boundary = self.boundary or ("clip" if objectives > 1 else None)

@@ -121,7 +121,9 @@ def test_equal_points_have_one_genome_however_it_was_made():
 
 def test_a_point_needs_its_active_parameters_and_no_others():
     adam = {"solver": "adam", "batch": 2}
-    assert (SOLVERS.encode([adam | {"momentum": None, "nesterov": True}]) == SOLVERS.encode(adam)).all()
+    assert (
+        SOLVERS.encode([adam | {"momentum": None, "nesterov": True}]) == SOLVERS.encode(adam)
+    ).all()
     with pytest.raises(pga.InputError, match="lacks momentum"):
         SOLVERS.encode(adam | {"solver": "sgd"})
 

@@ -17,7 +17,32 @@ NAMED = pga.Mixed({name: {"low": -5, "high": 5} for name in NAMES})
 SMALL = pga.Mixed(
     {"n": {"kind": "integer", "low": 1, "high": 8}, "c": list("wxyz"), "size": [16, 32, 64]}
 )
-E24 = [10, 11, 12, 13, 15, 16, 18, 20, 22, 24, 27, 30, 33, 36, 39, 43, 47, 51, 56, 62, 68, 75, 82, 91]
+E24 = [
+    10,
+    11,
+    12,
+    13,
+    15,
+    16,
+    18,
+    20,
+    22,
+    24,
+    27,
+    30,
+    33,
+    36,
+    39,
+    43,
+    47,
+    51,
+    56,
+    62,
+    68,
+    75,
+    82,
+    91,
+]
 RESISTORS = [value * 10**decade for decade in range(3) for value in E24]
 
 
@@ -58,7 +83,9 @@ def test_named_reals_are_searched_exactly_as_their_vector(algorithm, objectives)
 
 def test_a_local_search_refines_the_active_reals_and_holds_the_rest():
     real = {"low": -5, "high": 5}
-    space = pga.Mixed({"x": real, "on": "boolean", "y": real | {"when": {"on": True}}, "n": [1, 2, 3]})
+    space = pga.Mixed(
+        {"x": real, "on": "boolean", "y": real | {"when": {"on": True}}, "n": [1, 2, 3]}
+    )
     objective = Counted(lambda p: (p["x"] - p["n"]) ** 2)
     options = {"algorithm": "quasi-newton", "stop": {"target": 1e-12, "generations": 20}}
     result = pga.minimize(objective, space, initial=[{"x": 0, "on": False, "n": 3}], **options)
@@ -162,7 +189,9 @@ def test_conditional_parameters_are_searched_with_the_model():
         }
     )
     stop = {"evaluations": 800, "target": 1e-6}
-    assert {pga.minimize(loss, space, stop=stop, seed=seed).reason for seed in (1, 2, 3)} == {"target"}
+    assert {pga.minimize(loss, space, stop=stop, seed=seed).reason for seed in (1, 2, 3)} == {
+        "target"
+    }
 
 
 @pytest.mark.parametrize("name", ["mixed", "integer", "front"])
