@@ -51,6 +51,13 @@ class MemberState(NamedTuple):
     best: float = math.inf
 
 
+class Turn(NamedTuple):
+    """A member's claim on evaluations: each adds 1 / `share` to its time, and the lowest runs."""
+
+    time: float
+    share: float
+
+
 _IS_GIVEN_UP = MemberState._fields.index("is_given_up")
 
 
@@ -180,7 +187,7 @@ class Portfolio(Algorithm):
             if (member_state := member_states[number]).time >= horizon and missing <= 0:
                 break
             keys[number] = carried.key if carried and not parts else key.at(Purpose.MEMBER, number)
-            part = parts[number] = self._ask_member(number, member_state, state, keys[number])
+            part = parts[number] = self.ask_member(number, state, keys[number])
             cost = len(part.slots) / self._share(number, member_state, state.population)
             horizon, missing = min(horizon, member_state.time + cost), missing - len(part.fresh)
         batch = join_batches(parts)
@@ -212,6 +219,14 @@ class Portfolio(Algorithm):
             member_states[number] = MemberState(min(member_states[n].time for n in batch.parts))
         return State(state.space, elite, memory | {"accounts": np.array(member_states)}, inner)
 
+    def turns(self, state: State) -> dict[int, Turn]:
+        """Return the virtual time and the share of each member that takes part, by its number."""
+        states, elite = _member_states(state), state.population
+        return {
+            number: Turn(states[number].time, self._share(number, states[number], elite))
+            for number in self._taking_part(state)
+        }
+
     def _waiting(self, state: State) -> list[int]:
         """Return the members that have not joined yet."""
         return [
@@ -227,11 +242,12 @@ class Portfolio(Algorithm):
         left = [
             number
             for number, until in enumerate(self.until or ())
-            if 0 < until <= state.memory["evaluations"] and self._must_restart(number, state)
+            if 0 < until <= state.memory["evaluations"] and self.must_restart(number, state)
         ]
         return [number for number in joined if number not in left] or joined
 
-    def _must_restart(self, number: int, state: State) -> bool:
+    def must_restart(self, number: int, state: State) -> bool:
+        """Tell whether a member's search is spent, or has been given up."""
         if (own := state.inner.get(number)) is None:
             return False
         return bool(state.memory["accounts"].item(number, _IS_GIVEN_UP)) or self.members[
@@ -243,18 +259,21 @@ class Portfolio(Algorithm):
         is_leading = member_state.current <= np.fmin.reduce(elite.fitness)
         return self.shares[number] * (_LEADER_BONUS if is_leading else 1.0)
 
-    def _ask_member(self, number: int, member_state: MemberState, state: State, key: Key) -> Batch:
+    def ask_member(self, number: int, state: State, key: Key) -> Batch:
         """Return a member's next batch, which restarts it if it is spent or was given up.
 
         A local search restarts from the portfolio's best, if that beats all that it has found.
         """
         member, own = self.members[number], state.inner.get(number)
         driver = Driver(member, state.space)
-        if not self._must_restart(number, state):
+        if not self.must_restart(number, state):
             return driver.ask(own, key)
         batch = driver.ask_restart(key)
         best = state.population.best()
-        if isinstance(member, LocalSearch) and best.fitness.item(0) < member_state.best:
+        if (
+            isinstance(member, LocalSearch)
+            and best.fitness.item(0) < _member_states(state)[number].best
+        ):
             return Batch(best.genomes, inherited=best.fitness, memory=batch.memory)
         return batch
 

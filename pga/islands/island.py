@@ -34,6 +34,10 @@ class Scores:
     #: The time of all evaluations, and the rows and the time of each task if there were several.
     seconds: float = 0.0
     tasks: list[tuple[Ints | int, float]] = field(default_factory=list)
+    #: In steady-state mode: the genomes that arrived, which take the place of the batch that was
+    #: asked for, and the state that follows from them if another thread has worked it out.
+    batch: Batch | None = None
+    state: State | None = None
 
     def add_task(self, rows: Ints | int, seconds: float) -> None:
         self.seconds += seconds
@@ -176,9 +180,8 @@ class Island:
 
         An asynchronous mode passes `generations=0` for a part of a generation.
         """
-        if is_first := self.state is None:
-            self.driver.add_prior_outputs(batch, scores.outputs)
-        self.state = self.driver.tell(self.state, batch, scores.fitness, scores.outputs)
+        batch, is_first = scores.batch or batch, self.state is None
+        self.state = scores.state or self.next_state(batch, scores)
         if scores.outputs:
             rows = np.arange(len(batch.slots)) if is_first else batch.fresh
             self.note_outputs(batch.genomes[rows], scores.fitness[rows], take(scores.outputs, rows))
@@ -197,6 +200,12 @@ class Island:
             self.history.add(self.history_row())
         if self.on_counted and scores.evaluations:
             self.on_counted(self, batch, scores)
+
+    def next_state(self, batch: Batch, scores: Scores) -> State:
+        """Return the state that follows a batch's scores. The island does not change."""
+        if self.state is None:
+            self.driver.add_prior_outputs(batch, scores.outputs)
+        return self.driver.tell(self.state, batch, scores.fitness, scores.outputs)
 
     def admit(self, rows: Ints, migrants: Population) -> None:
         """Replace the residents in `rows` with migrants."""

@@ -1,0 +1,1 @@
+"""The adapter through which generational algorithms run in steady-state mode."""
