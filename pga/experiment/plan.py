@@ -16,6 +16,7 @@ from pga.core.errors import InputError, in_table
 from pga.core.formatting import counted
 from pga.core.random import Key, Purpose
 from pga.experiment.allocation import Allocation
+from pga.experiment.asynchronous import as_run
 from pga.experiment.experiment import Experiment, kinds_in
 from pga.experiment.initial import starting_points
 from pga.experiment.layout import Layout, PreviousRun, lay_out
@@ -102,7 +103,7 @@ class Plan:
     def driver(self, island: int) -> Driver:
         """Make the driver of an island's algorithm, with its starting points and the prior."""
         initial = None if self.initial is None else self.initial[island :: self.layout.islands]
-        algorithm = self.experiment.algorithm_of(island)
+        algorithm = as_run(self.experiment.algorithm_of(island), self.experiment)
         known = self.prior.evaluations if self.prior else None
         prior = IslandPrior(known, island, self.layout.islands) if known else None
         return Driver(algorithm, self.experiment.space, initial, self.objective.noisy, prior)

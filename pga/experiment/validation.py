@@ -5,12 +5,11 @@ from typing import Any, cast
 from pga.algorithms.algorithm import Algorithm
 from pga.algorithms.auto.choice import Auto, genetic_kind
 from pga.algorithms.auto.profile import ProblemProfile
-from pga.algorithms.genetic.ga import GA
-from pga.algorithms.genetic.steady_state import SteadyGA
 from pga.algorithms.interleaving import why_not_interleaved
 from pga.algorithms.registry import algorithm_from
 from pga.cluster.placement import Placement
 from pga.core.errors import InputError, InputFault, in_table
+from pga.experiment.asynchronous import asynchronous_algorithms
 from pga.experiment.experiment import Experiment
 from pga.experiment.layout import Layout
 from pga.experiment.profile import profile_of, with_problem_resolved
@@ -78,15 +77,11 @@ def _with_space_for_auto(experiment: Experiment, layout: Layout) -> Experiment:
 
 def _algorithms(experiment: Experiment, layout: Layout, takes_rng: bool) -> list[Algorithm]:
     """Resolve "auto", and adapt each algorithm to the space, the objectives and the mode."""
-    given, space, mode = experiment.algorithms, experiment.space, experiment.parallel.mode
+    given, space = experiment.algorithms, experiment.space
     if len(given) > layout.islands:
         raise InputError(f"there are {len(given)}, but islands = {layout.islands}.", "algorithm")
     if experiment.parallel.is_asynchronous:
-        with in_table("algorithm"):
-            if len(given) > 1:
-                raise InputError(f'parallel.mode = "{mode}" runs the same on all islands.')
-            one = GA(**given[0].genetic(space)) if isinstance(given[0], Auto) else given[0]
-            return [SteadyGA.of(one, space, mode)]
+        return asynchronous_algorithms(experiment, layout)
     if layout.choice and isinstance(given[0], Auto) and not layout.is_resume:
         given = (given[0].changed(population=layout.choice.population),)
     profile, stored = (
@@ -150,7 +145,7 @@ def _check_several_objectives(experiment: Experiment) -> None:
     needs_one = {
         "stop.target": experiment.stop.target is not None,
         "stop.stagnation": experiment.stop.stagnation is not None,
-        "parallel.mode": experiment.parallel.is_asynchronous,
+        "parallel.mode": experiment.parallel.mode == "shared",
         "migration.interval": isinstance(experiment.migration.interval, SpreadInterval),
     }
     cause = "needs a single best value, but the problem has several objectives."

@@ -94,9 +94,7 @@ class Termination:
             island.stop(TARGET)
         elif counters.generation >= self.last_generation:
             island.stop(GENERATIONS)
-        elif counters.generation - counters.busy >= _IDLE_GENERATIONS and not self.stop.generations:
-            island.stop(STAGNATION)
-        elif island.state and island.driver.algorithm.is_exhausted(island.state):
+        elif self._is_idle(island):
             island.stop(STAGNATION)
         elif self._is_own_census and (reason := self.stop_reason(island.status)):
             island.stop(reason)
@@ -128,6 +126,15 @@ class Termination:
         if patience is not None and merged.age - merged.found >= patience * self.pace:
             return STAGNATION
         return None
+
+    def _is_idle(self, island: Island) -> bool:
+        """Tell whether the island has nothing left to evaluate, or has long evaluated nothing."""
+        if island.state and island.driver.algorithm.is_exhausted(island.state):
+            return True
+        counters = island.counters
+        return (
+            counters.generation - counters.busy >= _IDLE_GENERATIONS and not self.stop.generations
+        )
 
     def _check_failures(self, island: Island) -> None:
         counters = island.counters

@@ -7,11 +7,13 @@ trace.
 
 import math
 import sys
+from dataclasses import replace
 
 import numpy as np
 
 from pga.algorithms.algorithm import Batch
 from pga.algorithms.genetic.steady_state import SteadyGA
+from pga.algorithms.steady.adapter import SteadyState
 from pga.core.errors import PgaError, RunError, users_traceback
 from pga.core.random import Key
 from pga.experiment.plan import Plan
@@ -47,7 +49,8 @@ def advance_on_random_fitness(island: Island, batch: Batch) -> None:
 
 
 def _warm_up_island(island: Island, plan: Plan) -> None:
-    algorithm = island.driver.algorithm
+    if isinstance(algorithm := island.driver.algorithm, SteadyState):
+        island.driver = replace(island.driver, algorithm=(algorithm := algorithm.algorithm))
     for _ in range(_GENERATIONS if algorithm.varies else 2):
         _check_batch(batch := island.ask(), plan)
         advance_on_random_fitness(island, batch)

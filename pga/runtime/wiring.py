@@ -34,6 +34,7 @@ from pga.runtime.duplicates import caching_pool
 from pga.runtime.master import Master, RunCallbacks
 from pga.runtime.pause import PauseTrigger
 from pga.runtime.startup import MasterState
+from pga.scheduling.asynchronous.adapted import AdaptedScheduler
 from pga.scheduling.asynchronous.base import AsynchronousScheduler
 from pga.scheduling.asynchronous.breeder import SteadyStateBreeder
 from pga.scheduling.asynchronous.shared import SharedMemoryWorker, SharedScheduler
@@ -163,6 +164,9 @@ def _scheduler(
         breeders = _breeders(plan, rank, shared)
         wasted = _wasted(plan, evaluators, len(breeders)) if parallel.locked is False else 0.0
         return SharedScheduler(pool, cache, block, breeders, termination, evaluators, wasted)
+    if parallel.mode == "steady-state" and not isinstance(plan.algorithms[0], SteadyGA):
+        launch = plan.layout.launches
+        return AdaptedScheduler(pool, cache, termination, evaluators, launch, trains_in_background)
     if parallel.mode == "steady-state":
         breeders = _breeders(plan, rank, np.zeros(shared_bytes(plan, rank), np.uint8))
         return SteadyStateScheduler(pool, cache, block, breeders, termination, evaluators)

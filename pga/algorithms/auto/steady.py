@@ -1,0 +1,29 @@
+"""What "auto" chooses in steady-state mode."""
+
+from pga.algorithms.algorithm import Algorithm
+from pga.algorithms.auto.choice import Auto
+from pga.algorithms.auto.portfolios import PortfolioChoice
+from pga.algorithms.auto.profile import ProblemProfile
+from pga.algorithms.genetic.ga import GA
+from pga.algorithms.multiobjective.nsga2 import NSGA2
+
+# The search learns after this share of the running evaluations has arrived. More often, it would
+# gain little, since the others were bred before it had learnt.
+_SHARE = 0.5
+
+
+def steady_choice(auto: Auto, profile: ProblemProfile, evaluators: int) -> list[Algorithm]:
+    """Return the algorithms for islands that each run `auto.population` evaluations at once.
+
+    If that was left out, they run as many as they have `evaluators`.
+    """
+    space, genetic = profile.space, auto.genetic(profile.space)
+    if profile.objectives > 1:
+        return [NSGA2(**Auto().genetic(space, profile.budget))]
+    if space.kind not in ("real", "integer", "mixed"):
+        return [GA(**genetic)]
+    width = int(_SHARE * (auto.population or evaluators))
+    if width <= PortfolioChoice(profile, None).model_width() and profile.cost != "costly":
+        width = PortfolioChoice(profile, None).model_width()
+    width = min(max(width, 1), profile.budget or width + 1)
+    return [each.changed(width=None) for each in PortfolioChoice(profile, width).portfolios()]
