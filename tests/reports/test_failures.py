@@ -42,7 +42,7 @@ def regions(fails, count=400, seed=1):
 def test_the_range_in_which_evaluations_fail_is_found(fails, expected):
     found = regions(fails)
     assert list(map(str, found)) == expected
-    assert (found[0].failed, found[-1].failed_elsewhere) == (found[0].count, 0)
+    assert (found[0].failed, found[-1].failed_elsewhere) == (found[0].total, 0)
 
 
 def test_a_range_in_which_failures_are_only_more_frequent_is_found():

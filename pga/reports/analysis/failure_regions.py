@@ -54,10 +54,10 @@ class Region(NamedTuple):
 
     conditions: list[Condition]
     failed: int
-    count: int
+    total: int
     #: The same of the evaluations that are in neither this region nor an earlier one.
     failed_elsewhere: int
-    count_elsewhere: int
+    total_elsewhere: int
 
     def holds(self, genomes: Array, is_active: Bools) -> Bools:
         return np.all([each.holds(genomes, is_active) for each in self.conditions], axis=0)
@@ -130,7 +130,7 @@ def _best_condition(
     return _condition(*best) if best and most > math.log(tried / _SIGNIFICANCE) else None
 
 
-def _orders(scale: Scale, counts: Array, failures: Floats) -> Iterator[Array]:
+def _orders(scale: Scale, counts: Array, failures: Array) -> Iterator[Array]:
     """Yield orders of a gene's distinct values. A condition takes the first few of one."""
     if scale.is_ordered:
         yield from (np.arange(len(counts)), np.arange(len(counts))[::-1])
@@ -142,9 +142,10 @@ def _gains(failures: Floats, counts: Array, failed: int, total: int) -> Floats:
     """Return what the log-likelihood gains if each part has a higher rate than the rest."""
 
     def likelihood(some: Floats | int, count: Array | int) -> Floats:
-        return sum(
+        first, second = (
             n * np.log(np.maximum(n, 1) / np.maximum(count, 1)) for n in (some, count - some)
         )
+        return first + second
 
     apart = likelihood(failures, counts) + likelihood(failed - failures, total - counts)
     return np.where(failures * total > failed * counts, apart - likelihood(failed, total), 0)

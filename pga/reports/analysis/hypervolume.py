@@ -36,7 +36,7 @@ def hypervolume_history(values: Floats, front: Floats) -> HypervolumeHistory:
     lines = (draws.argsort(axis=1) + 0.5) / _LINES  # a Latin hypercube
     # How much of each line is dominated.
     lengths, counts, volumes = np.zeros(_LINES), [0], [0.0]
-    for row in rows:
+    for row in rows.tolist():
         is_reached = (lines >= points[row, :-1, None]).all(axis=0)
         np.maximum(lengths, is_reached * (1 - points[row, -1]), out=lengths)
         if (volume := lengths.mean()) > volumes[-1]:

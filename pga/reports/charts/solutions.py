@@ -59,10 +59,10 @@ def front(runs: Runs, *, ax: Axes | None = None) -> Axes:
     is_flat = count == 2 or (count == 3 and len(fronts) == 1)
     names = objective_names(results[next(iter(fronts))].settings["problem"])
     ax = prepared(ax, *(names[:2] if is_flat else ("objective", "share of its range")))
-    for axis, column in zip(("x", "y"), every.T if is_flat else (), strict=False):
+    for axis, column in enumerate(every.T[:2] if is_flat else ()):
         # A logarithm bends a front, so it must earn its place: the members crowd near zero.
         if len(column) and 0 < column.min() <= np.median(column) < column.max() / 10:
-            logarithmic(ax, axis)
+            logarithmic(ax, "y" if axis else "x")
     for number, (name, values) in enumerate(fronts.items()):
         colour, values = COLOURS[number % len(COLOURS)], drawable(values)
         if is_flat:

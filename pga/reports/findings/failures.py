@@ -32,10 +32,10 @@ def failures(run: Analysis) -> Iterator[str]:
 def where(regions: list[Region]) -> str:
     """Write a sentence on the rates of failure within these regions and outside them."""
     rates = [
-        f"{_percent(each.failed / each.count)} ({each.failed:,} of {each.count:,}) where {each}"
+        f"{_percent(each.failed / each.total)} ({each.failed:,} of {each.total:,}) where {each}"
         for each in regions
     ]
-    failed, count = regions[-1].failed_elsewhere, regions[-1].count_elsewhere
+    failed, count = regions[-1].failed_elsewhere, regions[-1].total_elsewhere
     elsewhere = _percent(failed / max(count, 1))
     return f"The rate is {', otherwise '.join(rates)}, and {elsewhere} elsewhere."
 
@@ -43,7 +43,7 @@ def where(regions: list[Region]) -> str:
 def _advice(run: Analysis, region: Region) -> str:
     if run.design and region.holds(run.design.genome[None], run.design.is_active[None])[0]:
         return "The best design lies in that range, so mend the objective there."
-    if region.failed < _HOPELESS * region.count:
+    if region.failed < _HOPELESS * region.total:
         return "Mend the objective there: narrower bounds would lose designs that work."
     return "Mend the objective there, or exclude that range."
 
