@@ -56,7 +56,7 @@ class OutputShape(NamedTuple):
         """Return this shape with what some more evaluations show."""
         inequalities, equalities, residuals = (
             max(known, outputs[key].shape[1] if key in outputs else 0)
-            for key, known in zip(_VECTORS, self, strict=False)
+            for key, known in zip(_VECTORS, self[:3], strict=True)
         )
         is_hidden = np.isnan(_objective(fitness, outputs)) & ~np.isnan(fitness)
         tolerance = max(self.tolerance, tolerance_shown(fitness, outputs))
@@ -67,7 +67,7 @@ class OutputShape(NamedTuple):
         """Return evaluations as readings of this shape. Those that failed have no values."""
         inequalities, equalities, residuals = (
             _with_columns(outputs.get(key, np.empty((len(fitness), 0))), columns)
-            for key, columns in zip(_VECTORS, self, strict=False)
+            for key, columns in zip(_VECTORS, self[:3], strict=True)
         )
         objective = _objective(fitness, outputs)
         has_failed = np.isnan(fitness) | (abs(objective) > _LARGEST)
