@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
@@ -72,9 +72,12 @@ class EvaluationTable:
         """Concatenate one or more tables. An output that a part lacks is NaN in its rows."""
         if len(parts) == 1:
             return parts[0]
-        columns = [np.concatenate([getattr(p, name) for p in parts]) for name in NUMERIC + TEXTS]
+        columns: dict[str, Any] = {
+            name: np.concatenate([getattr(part, name) for part in parts])
+            for name in NUMERIC + TEXTS
+        }
         outputs = records.join([part.outputs for part in parts], list(map(len, parts)))
-        return cls(*columns, outputs=outputs)  # type: ignore[misc]
+        return cls(**columns, outputs=outputs)
 
     @property
     def row_bytes(self) -> int:

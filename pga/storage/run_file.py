@@ -212,7 +212,7 @@ def read_last_intact(files: RunFiles, read: Callable[[Reader], T], quietly: bool
 
 
 def _datasets_below(group: Any, prefix: str = "") -> dict[str, Any]:
-    datasets = {}
+    datasets: dict[str, Any] = {}
     for key, item in group.items():
         is_group = isinstance(item, h5py.Group)
         datasets |= _datasets_below(item, f"{prefix}{key}/") if is_group else {prefix + key: item}

@@ -75,7 +75,9 @@ class _Counted(NamedTuple):
         rows = batch.fresh[batch.slots[batch.fresh].argsort()]
         evaluated = batch.slots[rows], batch.genomes[rows], scores.fitness[rows], seconds[rows]
         failures, outputs = (each for each, _ in scores.failures), take(scores.outputs, rows)
-        return EvaluationTable.of_generation(*self[:2], *evaluated, failures, outputs)
+        return EvaluationTable.of_generation(
+            self.island, self.generation, *evaluated, failures, outputs
+        )
 
 
 class TableRecorder:
@@ -145,15 +147,19 @@ class TableRecorder:
         if is_over and self._is_cheap:
             self._discard()
         self._write()
-        for file in filter(None, (self._file, self._copy)):
+        for file in self._files:
             file.sync()
 
     def report(self, island: int) -> TableReport:
         return TableReport(tuple(self._part), sorted(self._gaps), self._in_memory.pop(island, []))
 
     def close(self) -> None:
-        for file in filter(None, (self._file, self._copy)):
+        for file in self._files:
             file.close()
+
+    @property
+    def _files(self) -> list[PartWriter | Journal]:
+        return [file for file in (self._file, self._copy) if file]
 
     @property
     def _is_cheap(self) -> bool:

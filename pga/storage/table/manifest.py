@@ -79,7 +79,9 @@ class Manifest:
         parts = {each["name"]: Part(**each) for each in document["parts"]}
         if any(Path(name).name != name or not name.endswith(SUFFIX) for name in parts):
             raise ValueError("/table names a file that is not a part of it")
-        return cls(**document | {"parts": parts, "gaps": set(document["gaps"])})
+        return cls(
+            parts, document["rows"], document["names"], set(document["gaps"]), document["is_wanted"]
+        )
 
     def blocks(self, folder: Path) -> Iterator[EvaluationTable]:
         """Yield the rows of all parts, and add a gap if some cannot be read."""
