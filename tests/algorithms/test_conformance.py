@@ -1,6 +1,7 @@
 """What every algorithm promises. To cover another, add it to `VARIANTS`."""
 
 import copy
+from itertools import takewhile
 
 import numpy as np
 import pytest
@@ -182,8 +183,12 @@ def test_failures_die_out(algorithm, space):
     def partly_failing(genomes):
         return np.where(genomes[:, 0] < 0.1 + 20 * (space.kind == "tree"), np.nan, bowl(genomes))
 
-    history = list(steps(algorithm, space, partly_failing, generations=40))
-    assert np.mean([np.isnan(state.population.fitness).mean() for state, *_ in history[-10:]]) < 0.2
+    # A search that has converged begins again with random genomes, so only its first run counts.
+    states = (state for state, *_ in steps(algorithm, space, partly_failing, generations=40))
+    run = list(takewhile(lambda state: not algorithm.is_spent(state), states))
+    assert (
+        np.mean([np.isnan(each.population.fitness).mean() for each in run[-len(run) // 4 :]]) < 0.2
+    )
 
 
 @on_each_kind

@@ -74,7 +74,7 @@ class Responses(NamedTuple):
     @property
     def has_constraints(self) -> Bools:
         """For each genome, whether there are constraints, and all of them are known."""
-        return ~np.isnan(self.constraints).any(axis=1) & bool(self.is_equality.size)
+        return np.logical_and(~np.isnan(self.constraints).any(axis=1), self.is_equality.size > 0)
 
     @property
     def is_spared(self) -> Bools:
