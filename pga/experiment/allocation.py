@@ -121,7 +121,7 @@ class Allocation:
         experiment, islands = self.experiment, self.layout.islands
         least = _NAMED_GENERATIONS * self._batch
         if self._is_auto:
-            least = Auto().least_island_budget(experiment.space, experiment.problem.objectives or 1)
+            least = Auto().least_island_budget(experiment.space, experiment.problem.objective_count)
         total, cause = min(self._limits(timing), default=(None, ""))
         if total is not None and (share := total // islands) < least:
             gets = counted(share, "evaluation")
@@ -228,7 +228,7 @@ class Allocation:
         value = -(-getattr(self.experiment.algorithms[0], key) * batch // self._batch)
         with suppress(InputError):
             sized = given.changed(**{key: value}).suited_to(
-                space, self.experiment.problem.objectives or 1
+                space, self.experiment.problem.objective_count
             )
             if sized.batch_size != self._batch:
                 return f"algorithm.{key} = {value}"

@@ -17,10 +17,10 @@ def with_problem_resolved(experiment: Experiment) -> Experiment:
         problem = experiment.problem.resolved()
     if problem.known:
         with in_table("space"):
-            space = problem.known.fitted(experiment.space, problem.objectives or 1)
+            space = problem.known.fitted(experiment.space, problem.objective_count)
         experiment = experiment.changed(space=space)
     experiment = with_points_read(experiment)
-    if problem.objectives != 1:
+    if problem.objective_count != 1:
         experiment = experiment.changed(space=experiment.space.for_several_objectives())
     return experiment.changed(problem=problem)
 
@@ -29,7 +29,7 @@ def profile_of(experiment: Experiment, islands: int, budget: int | None) -> Prob
     """Return the profile of a resolved problem, where `islands` share `budget` evaluations."""
     return ProblemProfile(
         experiment.space,
-        experiment.problem.objectives or 1,
+        experiment.problem.objective_count,
         # With one table among several, "auto" chooses as if for a lone island.
         islands if len(experiment.algorithms) == 1 else 1,
         budget and budget // islands,

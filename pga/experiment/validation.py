@@ -30,7 +30,7 @@ def resolved(experiment: Experiment, layout: Layout, takes_rng: bool = False) ->
     `takes_rng` says that the objective is noisy although no setting does.
     """
     parallel, experiment = experiment.parallel, with_problem_resolved(experiment)
-    if experiment.problem.objectives != 1:
+    if experiment.problem.objective_count != 1:
         _check_several_objectives(experiment)
     experiment = _with_space_for_auto(experiment, layout)
     algorithms = _algorithms(experiment, layout, takes_rng)
@@ -69,7 +69,7 @@ def _with_space_for_auto(experiment: Experiment, layout: Layout) -> Experiment:
         isinstance(each, Auto) or "mixed" not in each.spaces for each in given
     ):
         return experiment
-    space = space.for_auto(experiment.problem.objectives or 1)
+    space = space.for_auto(experiment.problem.objective_count)
     if layout.is_resume and not differences(layout.stored_space, experiment.space.to_table()):
         return experiment
     return experiment.changed(space=space)

@@ -42,6 +42,11 @@ class ConstraintValues(NamedTuple):
     is_met: Bools
 
 
+def has_objective_names(problem: Mapping[str, Any]) -> bool:
+    """Tell whether the objectives of a resolved [problem] table are named outputs."""
+    return "objective_names" in problem
+
+
 def objective_names(problem: Mapping[str, Any]) -> list[str]:
     """Name the objectives of a resolved [problem] table. By default: fitness, or f1, f2, ..."""
     if names := problem.get("objective_names"):

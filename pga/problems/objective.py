@@ -16,7 +16,7 @@ from pga.core.kernels.threads import Threads
 from pga.core.ordering import WORST_FEASIBLE, fitness_of
 from pga.core.outputs import NAMED, OBJECTIVES, Outputs, unnamed
 from pga.core.random import Key
-from pga.problems.external.best_folders import BestFolders
+from pga.problems.best_folders import BestFolders
 from pga.problems.readings import Readings
 from pga.settings.types import shown
 

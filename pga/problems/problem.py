@@ -235,6 +235,11 @@ class Problem(Program):
         return sign_of(self.direction or "minimize")
 
     @property
+    def objective_count(self) -> int:
+        """The number of objectives of a resolved problem."""
+        return self.objectives or 1
+
+    @property
     def is_constrained(self) -> bool:
         return bool(self.constraints or self.inequalities or self.equalities)
 

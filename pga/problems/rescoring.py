@@ -39,7 +39,7 @@ def rescore(
     that the objective returns, under INEQUALITIES and EQUALITIES. Fitness is NaN where any is
     unknown. A constraint's own function is called again, since its limits may have changed.
     """
-    count, objectives = len(genomes), problem.objectives or 1
+    count, objectives = len(genomes), problem.objective_count
     unknown = np.full(count, np.nan)
     own = [unknown] * objectives if values is None else list(values.reshape(count, objectives).T)
     if names := problem.objective_names:

@@ -15,6 +15,7 @@ from pga.core.ordering import WORST_FEASIBLE
 from pga.core.table import EvaluationTable
 from pga.experiment.choice import LaunchChoice, stored_choice
 from pga.io.progress_log import log
+from pga.problems.criteria import objective_names
 from pga.results.estimate import Estimate
 from pga.results.formatting import Rows, as_html, as_text, summary_rows
 from pga.results.front import Front
@@ -273,7 +274,7 @@ class Result:
         choice: LaunchChoice | None,
     ) -> "Result":
         """Build a result from the summary, the tables, the settings, `places` and any choice."""
-        best, objectives, front = summary["best"], settings["problem"]["objectives"], None
+        best, objectives, front = summary["best"], len(objective_names(settings["problem"])), None
         fitness = (
             np.full(objectives, np.nan) if best["fitness"] is None else np.ravel(best["fitness"])
         )

@@ -9,7 +9,7 @@ from pga.core.errors import InputError
 from pga.core.ordering import fitness_of
 from pga.experiment.plan import Plan
 from pga.io.progress_log import log
-from pga.problems.external.best_folders import BestFolders, Entry, name_of
+from pga.problems.best_folders import BestFolders, Entry, name_of
 from pga.problems.objective import Objective
 from pga.results.result import Result
 from pga.storage.files import RunFiles

@@ -76,9 +76,10 @@ def _add_journal(known: KnownPoints, cache: EvaluationCache, plan: Plan, stored:
     """Add the evaluations since the checkpoint, which the run takes again without its pool."""
     for island in cache.generations:
         for record in cache.records_after(island, -1):
-            seconds = np.zeros(len(record.slots))
-            evaluated = record.slots, record.genomes, record.fitness, seconds, record.failures
-            table = EvaluationTable.of_generation(*record[:2], *evaluated, record.outputs)
+            evaluated = record.slots, record.genomes, record.fitness, np.zeros(len(record.slots))
+            table = EvaluationTable.of_generation(
+                island, record.generation, *evaluated, record.failures, record.outputs
+            )
             _add_table(known, table, plan, stored)
 
 

@@ -13,7 +13,7 @@ from pga.experiment.checkpoint_settings import Checkpoint
 from pga.experiment.experiment import Experiment
 from pga.experiment.plan import Plan, agree_on_experiment, agree_on_plan
 from pga.io.progress_log import log
-from pga.problems.external.best_folders import discard_best
+from pga.problems.best_folders import discard_best
 from pga.problems.external.scratch import discard_kept
 from pga.results.summary import ResourceUsage
 from pga.runtime.checkpoint.journals import Journals

@@ -95,7 +95,7 @@ def _evaluations(columns: _Columns, experiment: Experiment) -> EarlierEvaluation
     objectives = [named[name] for name in expected.names] or _values(columns, expected.objectives)
     violation = columns.take_own("violation")
     returned = _returned_constraints(columns, problem, violation is not None)
-    is_failed = np.isnan([*objectives, *named.values()]).any(axis=0)
+    is_failed = np.logical_or.reduce(np.isnan([*objectives, *named.values()]))
     if violation is not None:
         is_failed &= ~(violation > 0)  # the objective is not called for some infeasible genomes
     outputs = nest(NAMED, _further_outputs(columns, list(problem.outputs or ())) | named) | returned

@@ -146,7 +146,7 @@ def _check_rankable(outputs: Outputs, values: Floats, experiment: Experiment) ->
 
 def _within(genomes: Array, old: Space, space: Space) -> Encoded:
     """Carry genomes over to another space, by the names of their parameters."""
-    if old.to_table() == space.to_table():
+    if old.to_table() == space.to_table() and old.columns == space.columns:
         return Encoded(np.arange(len(genomes)), genomes)
     if missing := [name for name in required_columns(space) if name not in old.columns]:
         raise InputError(

@@ -32,8 +32,9 @@ def read_prior(experiment: Experiment, resumed: Path | None) -> Prior | None:
             return Prior.stored_in(file)
     if not experiment.prior:
         return None
-    experiment, parts, notes = with_problem_resolved(experiment), [], []
-    for name in experiment.prior:
+    names, parts, notes = experiment.prior, [], []
+    experiment = with_problem_resolved(experiment)
+    for name in names:
         with in_table("prior"):
             path = locate(name)
             earlier = (from_run if _is_run_file(path) else from_csv)(path, experiment)

@@ -11,7 +11,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import pga
-from pga.problems.external.best_folders import BestFolders
+from pga.problems.best_folders import BestFolders
 from tests.support.ranks import PGA
 
 BOX = pga.Real(-1, 1, size=2)
