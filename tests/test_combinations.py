@@ -11,6 +11,7 @@ import pytest
 
 import pga
 from pga.algorithms.registry import all_classes
+from pga.algorithms.wrapper import Wrapper
 from pga.experiment.advice import advise
 from pga.operators.registry import CROSSOVERS, MUTATIONS
 from pga.operators.selection import SELECTIONS
@@ -200,6 +201,7 @@ def test_each_setting_of_an_algorithm_changes_the_search_or_is_refused(cls):
 
     given = {"kind": cls.model_fields["kind"].default}
     given |= {"members": ["de", "es"]} if "members" in cls.model_fields else {}
+    given |= {"algorithm": "de"} if issubclass(cls, Wrapper) else {}
     usual, tried = run(given), 0
     for key in cls.model_fields.keys() - LATE - {"kind"}:
         for other in other_values(cls.model_fields[key], usual.settings["algorithm"].get(key)):

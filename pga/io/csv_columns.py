@@ -31,7 +31,7 @@ class HeadedTable(NamedTuple):
         header, *body = rows[next(n for n, row in enumerate(rows) if _places(row, names)) :]
         if len(body) > 1 and _is_units(*body[:2]):
             del body[0]
-        if len(body) > 1 and _is_total(*body[-2:], _places(header, names) or []):
+        if len(body) > 1 and _is_total(body[-2], body[-1], _places(header, names) or []):
             del body[-1]
         if not body:
             raise header.error("no row follows the header.")

@@ -11,8 +11,9 @@ from pga.pools.messages import Task, TaskResult
 class Pool(Protocol):
     """A set of evaluators, as a scheduler sees it. No call waits for another rank."""
 
-    #: Whether the latest evaluations took long enough to be worth a write to the journal.
-    is_costly: bool
+    @property
+    def is_costly(self) -> bool:
+        """Whether the latest evaluations took long enough to be worth a write to the journal."""
 
     @property
     def cancelling(self) -> int:
