@@ -10,7 +10,7 @@ from pga.core.arrays import Array, Arrays
 from pga.core.ordering import INFEASIBLE, value_of, violation_of
 from pga.core.outputs import OBJECTIVES, named
 from pga.core.table import EvaluationTable
-from pga.problems.criteria import Criteria
+from pga.problems.criteria import Criteria, has_objective_names
 from pga.problems.problem import sign_of
 from pga.spaces.mixed import Mixed
 from pga.spaces.space import Space
@@ -29,7 +29,7 @@ def plain_columns(table: EvaluationTable, settings: Mapping[str, Any]) -> Arrays
 def evaluation_columns(table: EvaluationTable, settings: Mapping[str, Any]) -> Arrays:
     """Return all columns of a table under their headings, with the parameters decoded."""
     problem, criteria, last = settings["problem"], Criteria.of(settings), []
-    if OBJECTIVES in table.outputs and "objective_names" not in problem:
+    if OBJECTIVES in table.outputs and not has_objective_names(problem):
         values = sign_of(problem["direction"]) * table.outputs[OBJECTIVES]
         last.append(("objective", values.reshape(table.fitness.shape)))
     for number, each in enumerate(criteria.constraints(table.outputs, table.genomes)):
