@@ -18,7 +18,7 @@ from pga.experiment.profile import profile_of
 def asynchronous_algorithms(experiment: Experiment, layout: Layout) -> list[Algorithm]:
     """Resolve "auto", and refuse an algorithm that the mode cannot run."""
     given, space, mode = experiment.algorithms, experiment.space, experiment.parallel.mode
-    objectives = experiment.problem.objectives or 1
+    objectives = experiment.problem.objective_count
     with in_table("algorithm"):
         if len(given) > 1 and (mode == "shared" or any(type(a) in (GA, Auto) for a in given)):
             raise InputError(
