@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 
 from pga.algorithms.algorithm import is_replayed
-from pga.algorithms.auto.known_points import MOST_KNOWN
+from pga.algorithms.auto.visited import MOST_VISITED
 from pga.cluster.process import machine
 from pga.core.formatting import counted
 from pga.experiment.allocation import UNTIMED, Timing
@@ -44,7 +44,7 @@ def advise(plan: Plan, timing: Timing = UNTIMED) -> list[str]:
     elif experiment.parallel.mode == "interleaved" and "distinct" in plan.kinds:
         advice.append('A search that skips known points cannot interleave. Name "ga" to have that.')
     if "distinct" in plan.kinds and (points := experiment.space.point_count) <= min(
-        stop.evaluations or 0, MOST_KNOWN
+        stop.evaluations or 0, MOST_VISITED
     ):
         advice.append(
             f"The space has only {counted(int(points), 'point')}. An island that knows them all "

@@ -89,7 +89,7 @@ class Box(Space):
         """The indices of the genes whose bounds differ or, if there are none, of the first."""
         return np.flatnonzero(self.spans) if self.spans.any() else np.arange(1)
 
-    def free_genes(self, genomes: Floats) -> Floats:
+    def free_genes(self, genomes: Array) -> Array:
         """Return only the `free` genes of a genome or a matrix, which may be the array itself."""
         return genomes if len(self.free) == self.width else genomes.take(self.free, axis=-1)
 

@@ -169,8 +169,8 @@ class Mixed(Box):
     def gaps(self, genomes: Array) -> Floats:
         gaps = super().gaps(genomes)
         for gene, each in self._log_integers.items():
-            values = map(each.value_of, genomes[..., gene].ravel().tolist())
-            gaps[..., gene].flat = [math.log1p(1 / value) for value in values]
+            values = map(each.value_of, (genes := genomes[..., gene]).ravel().tolist())
+            gaps[..., gene] = np.reshape([math.log1p(1 / value) for value in values], genes.shape)
         return gaps
 
     @cached_property

@@ -50,6 +50,7 @@ TABLES = {
         "until": [30, 0, 0],
         "width": 4,
     },
+    "distinct": {"kind": "distinct", "algorithm": {"kind": "ga", "population": 10}},
     "noisy": {"kind": "noisy", "algorithm": {"kind": "ga", "population": 10}, "budget": 80},
     "nsga2": {"kind": "nsga2", "population": 15},
     "moead": {"kind": "moead", "population": 15, "neighbours": 5},
@@ -174,7 +175,7 @@ def test_genomes_stay_in_the_space_and_keep_their_own_fitness(algorithm, space):
         assert len(set(batch.slots)) == len(batch.genomes)
         assert algorithm.varies or len(batch.genomes) <= algorithm.batch_size
         kept = state.population
-        assert len(kept) == algorithm.population
+        assert len(kept) == algorithm.population or algorithm.is_exhausted(state)
         assert_array_equal(kept.fitness, scored(algorithm, bowl(kept.genomes)))
 
 

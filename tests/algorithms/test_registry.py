@@ -25,9 +25,9 @@ def run(space, algorithm, generations=1):
     ("space", "kind", "population"),
     [
         (pga.Real(0, 1, 2), "portfolio", 6),
-        (pga.Integer(0, 1, 10), "ga", 50),
+        (pga.Integer(0, 1, 10), "distinct", 20),
         (pga.Binary(99), "ga", 100),
-        (pga.Permutation(4), "cellular", 30),
+        (pga.Permutation(9), "cellular", 45),
     ],
 )
 def test_the_default_algorithm_suits_the_space(space, kind, population):

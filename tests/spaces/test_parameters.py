@@ -129,12 +129,13 @@ def test_a_point_needs_its_active_parameters_and_no_others():
 
 
 def test_an_exported_population_with_empty_cells_starts_another_run(cli, tmp_path):
-    options = {"algorithm": pga.GA(population=40), "stop": {"generations": 0}}
-    first = pga.minimize(len, SOLVERS, seed=1, output=tmp_path / "run.h5", **options)
-    assert cli("export", "run.h5", "population", "-o", "start.csv").status == 0
+    options = {"algorithm": pga.GA(population=40), "stop": {"generations": 0}, "seed": 1}
+    first = []
+    pga.minimize(lambda p: first.append(p) or 0, SOLVERS, output=tmp_path / "run.h5", **options)
+    assert cli("export", "run.h5", "--what", "population", "-o", "start.csv").status == 0
     assert ",," in (tmp_path / "start.csv").read_text()
-    second = pga.minimize(len, SOLVERS, seed=2, initial=tmp_path / "start.csv", **options)
-    assert texts(second.settings["initial"]) == texts(SOLVERS.points(first.population.genomes))
+    second = pga.minimize(len, SOLVERS, initial=tmp_path / "start.csv", **options)
+    assert texts(second.settings["initial"]) == texts(first[-40:])
 
 
 @pytest.mark.parametrize(

@@ -5,9 +5,9 @@ from typing import Any, Literal, cast
 
 from pga.algorithms.algorithm import Algorithm
 from pga.algorithms.auto.distinct import Distinct
-from pga.algorithms.auto.known_points import MOST_KNOWN
 from pga.algorithms.auto.portfolios import PortfolioChoice
 from pga.algorithms.auto.profile import ProblemProfile
+from pga.algorithms.auto.visited import MOST_VISITED
 from pga.algorithms.genetic.cellular import CellularGA
 from pga.algorithms.genetic.ga import GA
 from pga.algorithms.multiobjective.moead import MOEAD
@@ -103,7 +103,7 @@ def repeats_points(space: Space) -> bool:
     if isinstance(space, Mixed):
         parameters = list(space.parameters.values())
         return space.is_discrete and all(parameters[gene].when for gene in space.continuous)
-    return space.kind == "integer" or (space.kind != "real" and space.point_count <= MOST_KNOWN)
+    return space.kind == "integer" or (space.kind != "real" and space.point_count <= MOST_VISITED)
 
 
 def genetic_kind(space: Space, objectives: int) -> type[Algorithm]:

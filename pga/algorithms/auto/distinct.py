@@ -1,6 +1,6 @@
 """Runs another algorithm, and spends no evaluation on a point that the island already knows.
 
-Inner state 0 is that algorithm's, and the memory is a table of `KnownPoints`.
+Inner state 0 is that algorithm's, and the memory is a table of `VisitedPoints`.
 """
 
 from typing import Literal, Self
@@ -8,7 +8,7 @@ from typing import Literal, Self
 import numpy as np
 
 from pga.algorithms.algorithm import LEFT_OUT, Batch, State, with_resident_traits
-from pga.algorithms.auto.known_points import MOST_KNOWN, KnownPoints
+from pga.algorithms.auto.visited import MOST_VISITED, VisitedPoints
 from pga.algorithms.driver import Driver, teach_prior
 from pga.algorithms.wrapper import Wrapper, wrapped
 from pga.core.arrays import Array, Floats, Ints
@@ -46,23 +46,23 @@ class Distinct(Wrapper):
         return self.algorithm.varies
 
     def memory_needed(self, space: Space) -> int:
-        return self.algorithm.memory_needed(space) + 64 * MOST_KNOWN
+        return self.algorithm.memory_needed(space) + 64 * MOST_VISITED
 
     def first_genomes(self, space: Space, key: Key) -> Array:
         genomes = self.algorithm.first_genomes(space, key)[: self.population]
-        return KnownPoints.none().replace_repeats(space, genomes, key.at(Purpose.REPAIR))[0]
+        return VisitedPoints.none().replace_repeats(space, genomes, key.at(Purpose.REPAIR))[0]
 
     def start(self, space: Space, first: Population) -> State:
         inner = self.algorithm.start(space, self._filled(first))
-        return _state(inner, KnownPoints.none().plus(first))
+        return _state(inner, VisitedPoints.none().plus(first))
 
     def start_from(self, space: Space, first: Population, given: int) -> State:
         inner = self.algorithm.start_from(space, self._filled(first), given)
-        return _state(inner, KnownPoints.none().plus(first))
+        return _state(inner, VisitedPoints.none().plus(first))
 
     def learn_prior(self, state: State, prior: Population, key: Key) -> State:
         inner = teach_prior(self.algorithm, state.inner[0], prior, key)
-        return _state(inner, KnownPoints.of(state.memory).plus(prior))
+        return _state(inner, VisitedPoints.of(state.memory).plus(prior))
 
     def ask(self, state: State, key: Key) -> Batch:
         """Return the algorithm's batch, with new points in the rows of those that are known."""
@@ -70,7 +70,7 @@ class Distinct(Wrapper):
         genomes, is_new = own.genomes.copy(), np.zeros(len(own.slots), bool)
         # Copies of a parent are replaced only if nothing else is left to evaluate.
         rows = own.fresh if len(own.fresh) else np.arange(len(own.slots))
-        genomes[rows], is_new[rows] = KnownPoints.of(state.memory).replace_repeats(
+        genomes[rows], is_new[rows] = VisitedPoints.of(state.memory).replace_repeats(
             state.space, genomes[rows], key.at(Purpose.REPLACE)
         )
         unknown = np.full((len(genomes), *state.population.fitness.shape[1:]), np.nan)
@@ -81,7 +81,7 @@ class Distinct(Wrapper):
 
     def tell(self, state: State, batch: Batch, fitness: Floats) -> State:
         own, evaluated = batch.parts[0], Population(batch.genomes, fitness, batch.outputs)
-        known = KnownPoints.of(state.memory).plus(evaluated.take(batch.fresh))
+        known = VisitedPoints.of(state.memory).plus(evaluated.take(batch.fresh))
         is_replaced = (batch.genomes != own.genomes).any(axis=1)
         values = np.full(fitness.shape, np.nan) if own.inherited is None else own.inherited.copy()
         found = known.look_up(own.genomes[own.fresh])
@@ -92,12 +92,12 @@ class Distinct(Wrapper):
         put(outputs, len(values), kept, take(batch.outputs, kept))  # with their residuals
         inner = Driver(self.algorithm, state.space).tell(state.inner[0], own, values, outputs)
         replacements = evaluated.without_traits().take(batch.fresh[is_replaced[batch.fresh]])
-        if len(known.hashes) > MOST_KNOWN:
-            known = KnownPoints.none().plus(evaluated.take(batch.fresh))
+        if len(known.hashes) > MOST_VISITED:
+            known = VisitedPoints.none().plus(evaluated.take(batch.fresh))
         return _state(self._with_best_of(inner, replacements), known)
 
     def admit(self, state: State, rows: Ints, migrants: Population) -> State:
-        known = KnownPoints.of(state.memory).plus(migrants.without_traits())
+        known = VisitedPoints.of(state.memory).plus(migrants.without_traits())
         return _state(self.algorithm.admit(state.inner[0], rows, migrants), known)
 
     def is_exhausted(self, state: State) -> bool:
@@ -120,5 +120,5 @@ class Distinct(Wrapper):
         return self.algorithm.admit(inner, rows, with_resident_traits(entrants, residents))
 
 
-def _state(inner: State, known: KnownPoints) -> State:
+def _state(inner: State, known: VisitedPoints) -> State:
     return wrapped({0: inner}, known.to_memory())

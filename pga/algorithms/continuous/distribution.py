@@ -145,7 +145,7 @@ class Distribution(Normal):
 
     def _part(self, places: Ints) -> Self:
         """Return the normal distribution of some genes, which are independent of the others."""
-        block = np.ix_(places if len(self.covariance) > 1 else [0], places)
+        block = np.ix_(places if len(self.covariance) > 1 else np.arange(1), places)
         matrices = self.covariance[block], self.factor[block]
         return type(self)(self.mean[places], self.sigma, *matrices, self.paths.take(places, 1))
 
@@ -156,7 +156,7 @@ class Distribution(Normal):
         is_diagonal, usual = len(self.covariance) == 1, part._usual_deviation() / part.sigma
         whole = self.around(self.mean, 1.0, is_diagonal)
         covariance, factor = usual * usual * whole.covariance, usual * whole.factor
-        block = np.ix_([0] if is_diagonal else places, places)
+        block = np.ix_(np.arange(1) if is_diagonal else places, places)
         covariance[block], factor[block] = part.covariance, part.factor
         whole.mean[places], whole.paths[:, places] = part.mean, part.paths
         return whole._replace(sigma=part.sigma, covariance=covariance, factor=factor)

@@ -17,33 +17,7 @@ NAMED = pga.Mixed({name: {"low": -5, "high": 5} for name in NAMES})
 SMALL = pga.Mixed(
     {"n": {"kind": "integer", "low": 1, "high": 8}, "c": list("wxyz"), "size": [16, 32, 64]}
 )
-E24 = [
-    10,
-    11,
-    12,
-    13,
-    15,
-    16,
-    18,
-    20,
-    22,
-    24,
-    27,
-    30,
-    33,
-    36,
-    39,
-    43,
-    47,
-    51,
-    56,
-    62,
-    68,
-    75,
-    82,
-    91,
-]
-RESISTORS = [value * 10**decade for decade in range(3) for value in E24]
+RESISTORS = [round(10 ** (1 + step / 24)) for step in range(72)]
 
 
 class Counted:
@@ -139,7 +113,7 @@ def test_workers_stay_full_of_new_points_after_the_search_has_converged():
 
 
 def test_a_full_table_is_begun_anew(monkeypatch):
-    monkeypatch.setattr(distinct, "MOST_KNOWN", 30)
+    monkeypatch.setattr(distinct, "MOST_VISITED", 30)
     algorithm = {"kind": "distinct", "algorithm": {"kind": "ga", "population": 8}}
     result = pga.minimize(small, SMALL, algorithm=algorithm, stop={"evaluations": 200}, seed=1)
     assert (result.reason, result.fitness) == ("evaluations", 0)
@@ -161,7 +135,7 @@ def test_ranks_share_one_search_of_a_small_space_and_resume_it(tmp_path):
 
 
 def test_a_plain_list_of_resistors_is_searched_in_order():
-    wanted = {"a": 47, "b": 330, "c": 8200, "d": 1500}
+    wanted = {"a": 46, "b": 316, "c": 8254, "d": 1468}
     result = pga.minimize(
         lambda p: sum(np.log(p[name] / value) ** 2 for name, value in wanted.items()),
         pga.Mixed(dict.fromkeys(wanted, RESISTORS)),
@@ -194,7 +168,7 @@ def test_conditional_parameters_are_searched_with_the_model():
     }
 
 
-@pytest.mark.parametrize("name", ["mixed", "integer", "front"])
+@pytest.mark.parametrize("name", ["mixed", "integer", "front", "reals"])
 def test_a_run_that_auto_began_with_a_ga_goes_on_with_it(name, tmp_path, cli):
     specimens = Path(__file__).parents[2] / "data" / "format-1-mixed"
     shutil.copytree(specimens, tmp_path, dirs_exist_ok=True)

@@ -12,7 +12,7 @@ from pga.spaces.box import Box
 from pga.spaces.space import Space
 
 #: The most points that are remembered. Every generation copies the table, and a checkpoint has it.
-MOST_KNOWN = 100_000
+MOST_VISITED = 100_000
 # A random walk from a known point takes at most this many steps, before any point will do.
 _WALK = 6
 # Random points are drawn in this many rounds, each of this many times more, to find the last ones.
@@ -21,7 +21,7 @@ _ROUNDS, _GROWTH = 9, 4
 _FITNESS = "fitness"
 
 
-class KnownPoints(NamedTuple):
+class VisitedPoints(NamedTuple):
     """Evaluations, by a 64-bit hash of the genome."""
 
     #: The hashes in ascending order, and in that order the fitness and the constraints' values.
@@ -77,7 +77,7 @@ class KnownPoints(NamedTuple):
             if isinstance(space, Box) and turn < _WALK:
                 genomes[rows] = tried = _neighbours(space, genomes[rows], key.at(turn))
             else:
-                count = min(len(genomes) * _GROWTH ** (turn - _WALK), MOST_KNOWN)
+                count = min(len(genomes) * _GROWTH ** (turn - _WALK), MOST_VISITED)
                 tried = space.sample(count, key.at(turn))
             is_found = self.are_new(np.vstack([genomes[is_new], tried]))[-len(tried) :]
             found = tried[is_found][: len(rows)]
