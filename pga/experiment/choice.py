@@ -48,7 +48,7 @@ def launch_choice(experiment: Experiment, evaluators: int) -> LaunchChoice | Non
     if not isinstance(auto, Auto) or is_given or evaluators == 1 or parallel.is_asynchronous:
         return None
     experiment = with_problem_resolved(experiment)
-    least = auto.least_island_budget(experiment.space, experiment.problem.objectives or 1)
+    least = auto.least_island_budget(experiment.space, experiment.problem.objective_count)
     reason: Literal["budget", "points", "program"]
     if budget is not None and budget // evaluators < least:
         reason = "budget"
