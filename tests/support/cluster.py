@@ -1,6 +1,7 @@
 """A whole cluster in one process, whose ranks and messages take turns in a random order."""
 
 import random
+import time
 from collections import defaultdict, deque
 from contextlib import ExitStack, suppress
 from unittest.mock import patch
@@ -116,7 +117,9 @@ class Cluster:
             while not all(role.is_finished for role in self.roles):
                 (role,) = self.random.choices(self.roles, self.speeds)
                 idle = 0 if role.serve() or role.work() else idle + 1
-                assert idle < 1000 * len(self.roles), "deadlock"
+                if (overdue := idle - 1000 * len(self.roles)) > 0:
+                    assert overdue < 3000, "deadlock"
+                    time.sleep(0.01)  # a thread may be fitting a model
                 watch(self)
             self.snapshots = [snapshot(each) for each in self.islands]
             return self.masters[0].result

@@ -28,7 +28,9 @@ class Arrivals:
         self.island = island
         self.count = 0
         self._records: defaultdict[int, list[EvaluationRecord]] = defaultdict(list)
-        self._open = max(island.counters.generation + 1, 1)
+        #: The last generation that has closed, and the one that arrivals join after generation 0.
+        self._closed = island.counters.generation
+        self._open = max(self._closed + 1, 1)
         initial = island.driver.initial
         #: How many rows of generation 0 are starting points, and how many any genome may fill.
         self._given = 0 if initial is None else len(initial)
@@ -40,7 +42,7 @@ class Arrivals:
 
     def generation_for(self, birth: Birth) -> int:
         """Return the generation that an offspring joins if it arrives now."""
-        if self.island.state is None:
+        if self._closed < 0:
             fillers = sum(not self._is_given(birth_of(each)) for each in self._records[0])
             if self._is_given(birth) or fillers < self._vacant:
                 return 0
@@ -64,7 +66,7 @@ class Arrivals:
             is_complete = is_full or is_last or generation < self._open
         if not is_complete:
             return None
-        self._open = max(self._open, generation + 1)
+        self._closed, self._open = generation, max(self._open, generation + 1)
         # The order of the journal's files is not that of their launches.
         return sorted(self._records.pop(generation), key=lambda each: each.slots.item())
 

@@ -63,7 +63,7 @@ def test_a_generation_is_one_birth_for_each_individual_and_lock_free_ranks_add_s
         4,
         problem={"objective": "sphere", "noisy": True},
         space={"size": 3},
-        algorithm={"population": 10},
+        algorithm={"kind": "ga", "population": 10},
         parallel=parallel,
         stop={"generations": 30},
     )
@@ -90,7 +90,7 @@ def test_migrants_enter_the_live_population(parallel):
 def test_steady_state_keeps_more_workers_busy_than_there_are_individuals():
     busy = []
     cluster = Cluster(
-        13, algorithm={"population": 5}, parallel=MODES[0], stop={"generations": 40}, **SPHERE
+        13, algorithm=pga.GA(population=5), parallel=MODES[0], stop={"generations": 40}, **SPHERE
     )
     cluster.speeds = [100] + [1] * 12
     cluster.run(lambda cluster: busy.append(cluster.sent["Task"] - cluster.sent["TaskResult"]))
@@ -160,7 +160,7 @@ def test_on_real_ranks_all_evaluate_and_every_fitness_is_its_genomes(script):
 @pytest.mark.parametrize(
     ("algorithm", "parallel", "message"),
     [
-        ("de", MODES[0], 'algorithm.kind: parallel.mode = "steady-state" runs only "ga".'),
+        ("de", MODES[1], 'algorithm.kind: parallel.mode = "shared" runs only "ga".'),
         (pga.GA(offspring=9), MODES[1], "algorithm.offspring: has no effect"),
         (pga.GA(selection="roulette"), MODES[0], "algorithm.selection: parallel.mode"),
         (pga.GA(selection={"size": 2}), MODES[0], "algorithm.selection.size: must be at least 3"),
