@@ -93,7 +93,7 @@ class AdaptedScheduler(GenerationalScheduler):
         arrivals, slot = Arrivals(island), island.counters.evaluations
         records = self.cache.records_after(island.index, island.counters.generation)
         for record in {(each.key, each.slots.item()): each for each in records}.values():
-            arrivals.add(record)
+            arrivals.add_journaled(record)
             births.note(birth_of(record))
             slot = max(slot, record.slots.item() + 1)
         if island.state is None:
@@ -124,13 +124,12 @@ class AdaptedScheduler(GenerationalScheduler):
         """Return how many more births the stop conditions, and the island's pace, allow."""
         island, termination = stream.island, self.termination
         self._forget_counted(stream)
-        size = island.driver.algorithm.batch_size
+        size, population = island.driver.algorithm.batch_size, island.driver.algorithm.population
         generations = termination.last_generation - island.counters.generation
         allowed = min(
             termination.evaluations_left(island),
-            generations * size + (island.driver.algorithm.population - size) * (not island.state),
-            self.evaluators
-            + _AHEAD * max(size, self.evaluators, island.driver.algorithm.population),
+            generations * size + (population - size) * (not island.state),
+            len(stream.closed) + self.evaluators + _AHEAD * max(size, self.evaluators, population),
         )
         return allowed - stream.running - stream.arrivals.count
 

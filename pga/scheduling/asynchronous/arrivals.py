@@ -50,7 +50,12 @@ class Arrivals:
 
     def add(self, record: EvaluationRecord) -> None:
         self._records[record.generation].append(record)
-        self._open, self.count = max(self._open, record.generation), self.count + 1
+        self.count += 1
+
+    def add_journaled(self, record: EvaluationRecord) -> None:
+        """Add an earlier launch's arrival. That launch may have closed its generation."""
+        self.add(record)
+        self._open = max(self._open, record.generation + 1)
 
     def close(self, is_last: bool) -> list[EvaluationRecord] | None:
         """End the island's next generation and return its records, or None if it is too small.

@@ -2,6 +2,7 @@
 
 import os
 import threading
+import time
 from collections import Counter
 from unittest.mock import patch
 
@@ -186,6 +187,7 @@ def test_a_resume_rebuilds_the_states_and_loses_only_what_was_running(
             counted = island.on_counted
             island.on_counted = lambda *each, counted=counted: (note(*each), counted(*each))
         result = cluster.run(kill)
+        assert not result or result.status == "finished", result.error
     assert replayed > 10
     assert result.evaluations == 200
     assert calls.total() - 200 <= 2 * sum(ranks for ranks, _ in launches[:-1])
@@ -210,6 +212,7 @@ def test_workers_get_offspring_while_a_model_is_fitted(journaled):
         during.extend([x] if is_fitting.is_set() else [])
         if len(during) == 12:
             may_end.set()
+        time.sleep(0.02)  # or the island is so far behind that it breeds no more
         return x @ x
 
     tables = {"space": BOX, "algorithm": {"kind": "model-cmaes", "population": 4}, "seed": 1}
