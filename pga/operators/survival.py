@@ -12,6 +12,7 @@ were started on a guessed fitness stay useful.
     generational    μ       the e best          μ - e
 """
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -46,15 +47,21 @@ class SlotSurvival(NamedTuple):
         return slots
 
     def survivors(
-        self, slot_table: Ints, parents: Population, offspring: Population, slots: Ints
+        self,
+        slot_table: Ints,
+        parents: Population,
+        offspring: Population,
+        slots: Ints,
+        score: Callable[[Floats], Floats] = by_dominance,
     ) -> tuple[Ints, Population]:
         """Choose the best of the offspring and the parents that stay.
 
-        Returns the next slot table and the next population.
+        `score` orders individuals with several objectives. Returns the next slot table and the next
+        population.
         """
         stayers, own, theirs = self._stayers(parents.fitness), offspring.fitness, parents.fitness
         if own.ndim == 2:  # several objectives: all parents stay, and all are ranked together
-            own, theirs = np.split(by_dominance(np.concatenate([own, theirs])), [len(own)])
+            own, theirs = np.split(score(np.concatenate([own, theirs])), [len(own)])
         next_table, rows = np.empty(len(slot_table), np.int64), np.empty(self.population, np.int64)
         _assign_slots(next_table, rows, slot_table, slots, stayers, own, theirs)
         return next_table, offspring.take_with(parents, rows)

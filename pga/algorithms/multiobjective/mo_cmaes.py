@@ -4,19 +4,26 @@ An offspring has succeeded if it survives, as Voß, Hansen and Igel propose. An 
 parameters are its traits, so they migrate with it: "pace" holds σ and the smoothed success rate,
 "path" the evolution path, and "factor" the covariance's Cholesky factor. They cover the free genes,
 in units of their ranges.
+
+As in the paper, a search point may lie outside the bounds. Its genome is the clipped point, and the
+trait "excess" is the rest of the way. Survival adds a small penalty for that, which draws the point
+back to where its genes have an effect. Were the point itself clipped, half of the steps of each
+gene whose optimum is on a bound would be for the worse, and σ would collapse.
 """
 
 import math
+from dataclasses import replace
 from typing import Annotated, ClassVar, Literal, cast
 
 import numpy as np
 from pydantic import Field
 
-from pga.algorithms.algorithm import Algorithm, Batch, State
+from pga.algorithms.algorithm import Batch, State
+from pga.algorithms.multiobjective.ranking import ParetoRanking
 from pga.core.arrays import Bools, Floats
 from pga.core.kernels.elementary import exp
 from pga.core.kernels.kernel import kernel
-from pga.core.ordering import best_first
+from pga.core.ordering import INFEASIBLE
 from pga.core.population import Population
 from pga.core.random import Key
 from pga.operators.gaussian import correlated_steps
@@ -26,9 +33,11 @@ from pga.spaces.space import Space
 
 _TARGET_SUCCESS, _SUCCESS_THRESHOLD = 1 / (5 + math.sqrt(0.5)), 0.44
 _SIGMA, _SUCCESS = range(2)
+# The squared excess times this, and times an objective's interquartile range, is its penalty.
+_PENALTY = 1e-6
 
 
-class MOCMAES(Algorithm):
+class MOCMAES(ParetoRanking):
     """Multi-objective CMA-ES, for several objectives of real genes that interact.
 
     Each individual learns a covariance of its own. Survivors are chosen as in NSGA-II.
@@ -47,7 +56,6 @@ class MOCMAES(Algorithm):
     """
 
     spaces: ClassVar = ("real",)
-    is_multiobjective: ClassVar = True
 
     kind: Literal["mo-cmaes"] = "mo-cmaes"
     sigma: Annotated[Positive, Field(le=1)] = 0.2
@@ -63,6 +71,7 @@ class MOCMAES(Algorithm):
         traits = {
             "pace": np.tile([self.sigma, _TARGET_SUCCESS], (count, 1)),
             "path": np.zeros((count, genes)),
+            "excess": np.zeros((count, genes)),
             "factor": np.tile(np.eye(genes), (count, 1, 1)),
         }
         return State(space, Population(first.genomes, first.fitness, traits))
@@ -70,20 +79,50 @@ class MOCMAES(Algorithm):
     def ask(self, state: State, key: Key) -> Batch:
         space, traits = cast(Box, state.space), state.population.traits
         steps = _steps(key.normal(*traits["path"].shape), traits["factor"])
-        moves = traits["pace"][:, [_SIGMA]] * steps * space.free_genes(space.spans)
-        genomes = space.full_genomes(space.free_genes(state.population.genomes) + moves)
-        batch = Batch(genomes, memory={"steps": steps})
-        space.repair(genomes, batch.slots, key)
+        spans = space.free_genes(space.spans)
+        moves = (_excess(state) + traits["pace"][:, [_SIGMA]] * steps) * spans
+        points = space.free_genes(state.population.genomes) + moves
+        batch = Batch(space.full_genomes(points.copy()), memory={"steps": steps})
+        space.repair(batch.genomes, batch.slots, key)
+        excess = (points - space.free_genes(batch.genomes)) / np.maximum(spans, 1e-300)
+        batch.traits = {"excess": _if_clipped(space, batch.genomes, excess)}
         return batch
 
     def tell(self, state: State, batch: Batch, fitness: Floats) -> State:
-        parents = state.population
-        pool = Population.join([parents, Population(batch.genomes, fitness, parents.traits)])
-        rows = np.sort(best_first(pool.fitness)[: len(parents)])
+        parents = replace(
+            state.population, traits=state.population.traits | {"excess": _excess(state)}
+        )
+        offspring = Population(batch.genomes, fitness, parents.traits | batch.traits)
+        pool = Population.join([parents, offspring])
+        rows = np.sort(self._scores(_penalised(pool)).argsort(kind="stable")[: len(parents)])
         has_survived = np.isin(np.arange(len(parents), len(pool)), rows)
         paces, paths, factors = (pool.traits[name] for name in ("pace", "path", "factor"))
         _adapt(paces, paths, factors, batch.memory["steps"], has_survived)
         return State(state.space, pool.take(rows))
+
+
+def _excess(state: State) -> Floats:
+    """Return the trait "excess", which format 1 lacks, and a migrant may have from a resident."""
+    genomes, traits = state.population.genomes, state.population.traits
+    excess = traits.get("excess", np.zeros(traits["path"].shape))
+    return _if_clipped(cast(Box, state.space), genomes, excess)
+
+
+def _if_clipped(space: Box, genomes: Floats, excess: Floats) -> Floats:
+    """Return the excess of the genes that lie on the bound on its side, and 0 for the others."""
+    lows, highs = space.free_genes(space.limits)
+    return excess * (space.free_genes(genomes) == np.where(excess < 0, lows, highs))
+
+
+def _penalised(pool: Population) -> Floats:
+    """Return the fitness, with the penalty added to that of the feasible individuals."""
+    fitness, excess = pool.fitness.copy(), pool.traits["excess"]
+    if len(rows := np.flatnonzero(fitness[:, 0] < INFEASIBLE)):
+        # The quartiles are blind to a few huge values, which a user may give for a failure.
+        quartiles = np.sort(fitness[rows], axis=0)[[len(rows) // 4, 3 * len(rows) // 4]]
+        weights = _PENALTY * quartiles[1] - _PENALTY * quartiles[0]
+        fitness[rows] += (excess[rows] * excess[rows]).sum(axis=1, keepdims=True) * weights
+    return fitness
 
 
 @kernel

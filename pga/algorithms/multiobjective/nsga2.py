@@ -1,11 +1,11 @@
 """NSGA-II (Deb, Pratap, Agarwal and Meyarivan)."""
 
-from typing import ClassVar, Literal
+from typing import Literal
 
 from pga.algorithms.algorithm import Batch, State
 from pga.algorithms.genetic.base import Genetic
+from pga.algorithms.multiobjective.ranking import ParetoRanking
 from pga.core.arrays import Floats
-from pga.core.dominance import by_dominance
 from pga.core.population import Population
 from pga.core.random import Key
 from pga.operators.selection import Tournament
@@ -16,10 +16,11 @@ from pga.spaces.space import Space
 _BINARY_TOURNAMENT = Tournament()
 
 
-class NSGA2(Genetic):
+class NSGA2(ParetoRanking, Genetic):
     """NSGA-II, a (μ+μ) genetic algorithm for two or three objectives.
 
-    Individuals are ranked by non-dominated sorting, and within a front by crowding distance.
+    Individuals are ranked by non-dominated sorting, and within a front by crowding distance or
+    by their contribution to its hypervolume.
 
     Examples
     --------
@@ -33,8 +34,6 @@ class NSGA2(Genetic):
     >>> len(result.front) > 5, result.front.fitness.shape[1]
     (True, 2)
     """
-
-    is_multiobjective: ClassVar = True
 
     kind: Literal["nsga2"] = "nsga2"
     population: Count = 100
@@ -50,13 +49,14 @@ class NSGA2(Genetic):
     def ask(self, state: State, key: Key) -> Batch:
         population, slot_table = state.population, state.memory["table"]
         parents = _BINARY_TOURNAMENT.select(
-            by_dominance(population.fitness), slot_table, len(slot_table), key
+            self._scores(population.fitness), slot_table, len(slot_table), key
         )
         slots = self.slot_survival.vacancies(slot_table, population.fitness)
         return self.vary(state.space, population.genomes, population.fitness, parents, slots, key)
 
     def tell(self, state: State, batch: Batch, fitness: Floats) -> State:
+        offspring = Population(batch.genomes, fitness)
         slot_table, survivors = self.slot_survival.survivors(
-            state.memory["table"], state.population, Population(batch.genomes, fitness), batch.slots
+            state.memory["table"], state.population, offspring, batch.slots, self._scores
         )
         return State(state.space, survivors, {"table": slot_table})

@@ -6,6 +6,7 @@ from hypothesis import strategies as st
 
 import pga
 from pga import Front
+from pga.algorithms.multiobjective.hypervolume import by_hypervolume
 from pga.algorithms.multiobjective.mo_cmaes import _update
 from pga.algorithms.multiobjective.moead import _layout
 from pga.core.dominance import by_dominance, fronts
@@ -26,6 +27,48 @@ def test_fronts_are_moocores(count, objectives, seed):
 def test_ends_come_first_and_then_the_least_crowded():
     points = np.array([[0, 10], [1, 9], [2, 8], [9, 1.5], [10, 0], [np.nan] * 2, [5, 11]], float)
     assert by_dominance(points).argsort(kind="stable").tolist() == [0, 4, 3, 2, 1, 6, 5]
+
+
+@settings(derandomize=True, max_examples=25, deadline=None)
+@given(st.integers(2, 30), st.integers(2, 3), st.integers(0, 2**30))
+def test_the_least_contributor_by_moocores_hypervolume_is_always_the_worst(count, objectives, seed):
+    points = np.random.default_rng(seed).random((count, objectives))
+    points = (points / points.sum(axis=1, keepdims=True))[np.arange(count + 2) % count]
+    points = (points - points.min(axis=0)) / np.ptp(points, axis=0)
+    ends, order = set(points.argmin(axis=0)), by_hypervolume(points * 1e200).argsort().tolist()
+    assert set(order[: len(ends)]) == ends
+    for size in range(len(ends) + 1, len(order) + 1):
+        left = points[order[:size]]
+        rests = [moocore.hypervolume(np.delete(left, n, 0), ref=1.1) for n in range(size)]
+        assert rests[-1] == pytest.approx(max(rests[len(ends) :]), abs=1e-12)
+
+
+def test_the_hypervolume_ranks_only_within_a_front():
+    points = np.array([[np.nan] * 2, [5, 11], [0, 10], [1, 9.9], [2, 2], [10, 0], [5, 11]])
+    assert by_hypervolume(points).argsort(kind="stable").tolist() == [2, 5, 4, 3, 1, 6, 0]
+
+
+def hypervolume_on(problem, genes, algorithm, generations):
+    stop = {"generations": generations}
+    front = pga.minimize(problem, {"size": genes}, algorithm=algorithm, stop=stop, seed=1).front
+    return front.hypervolume([1.1] * front.fitness.shape[1])
+
+
+@pytest.mark.parametrize("kind", [pga.NSGA2, pga.MOCMAES])
+def test_ranking_by_hypervolume_gives_more_of_it(kind):
+    crowding, hypervolume = (
+        hypervolume_on("dtlz2", 5, kind(population=20, hypervolume=each), 100)
+        for each in (False, True)
+    )
+    assert hypervolume > 1.05 * crowding
+
+
+@pytest.mark.parametrize("problem", ["zdt1", "zdt2"])
+def test_mo_cmaes_matches_nsga2_where_the_optima_lie_on_bounds(problem):
+    own, peer = (
+        hypervolume_on(problem, 30, kind(population=100), 250) for kind in (pga.MOCMAES, pga.NSGA2)
+    )
+    assert own > 0.97 * peer
 
 
 def test_migrants_are_chosen_and_replace_by_dominance():
@@ -119,6 +162,11 @@ def test_constraints_failures_and_speculation_leave_the_sequential_front(algorit
 def test_what_needs_one_objective_is_refused(options, message):
     with pytest.raises(pga.InputError, match=message):
         pga.minimize("zdt1", **options)
+
+
+def test_the_hypervolume_of_four_objectives_is_refused():
+    with pytest.raises(pga.InputError, match=r"algorithm\.hypervolume: .* up to 3 objectives"):
+        pga.minimize("dtlz2", objectives=4, algorithm=pga.NSGA2(hypervolume=True))
 
 
 def test_several_objectives_clip_unless_told_otherwise():
