@@ -5,11 +5,13 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from pga.core.formatting import counted, duration, figures
-from pga.results.formatting import as_text
+from pga.results.formatting import Rows, as_text, genome_text, outputs_rows
 
 if TYPE_CHECKING:
     from pga.results.result import Result
     from pga.sizing.check import CheckReport
+    from pga.sizing.evaluate import EvaluationReport
+    from pga.sizing.trial import Trial
 
 _MASTERS_SHOWN = 8
 
@@ -37,17 +39,38 @@ def check_report_text(report: "CheckReport", path: Path) -> str:
         rows.append(("", f"and {counted(hidden, 'more master')}"))
     if report.choice:
         rows += report.choice.rows()
-    value = "no value" if report.value is None else f"the value {figures(report.value, 6)}"
     expected, paid = report.expected_seconds, report.affordable_evaluations
     rows += [
         ("memory", f"{_size(report.memory_needed)} of {_size(report.memory_available)}"),
-        ("evaluation", f"{duration(report.evaluation_seconds)}; a random genome gave {value}"),
+        ("evaluation", f"{duration(report.evaluation_seconds)}, of {report.trial_genome}"),
+        *_trial_rows(report.trial, 6),
         ("run time", "unknown" if expected is None else f"about {duration(expected)}"),
         *([] if paid is None else [("wall time", f"pays for about {counted(paid, 'evaluation')}")]),
         ("workers", f"up to {report.useful_workers} for each master would be useful"),
         *(("note", advice) for advice in report.advice),
     ]
     return as_text(rows)
+
+
+def evaluation_text(report: "EvaluationReport") -> str:
+    """Format the report of `pga evaluate`."""
+    rows = [("genome", report.name), *_trial_rows(report.trial, 12)]
+    if report.recorded not in (None, report.trial.described["fitness"]):
+        rows.append(("note", f"The run recorded {figures(report.recorded, 12)} for this genome."))
+    rows.append(("time", duration(report.seconds)))
+    return as_text(rows + ([("folder", str(report.folder))] if report.folder else []))
+
+
+def _trial_rows(trial: "Trial", digits: int) -> Rows:
+    if trial.failure:
+        value = f"none; it failed ({trial.failure.cause})"
+    elif trial.is_ruled_out:
+        value = "none; it breaks a constraint on the genes, so the objective was not called"
+    else:
+        value = "none" if trial.objective is None else figures(trial.objective, digits)
+        value += "" if trial.described["feasible"] else "; infeasible"
+    x = genome_text(trial.described["x"])
+    return [("value", value), ("x", x), *outputs_rows(trial.described)]
 
 
 def columns_text(rows: list[list[str]]) -> str:

@@ -118,6 +118,42 @@ def show(run_file: Path, as_json: bool) -> None:
 
 @main.command()
 @click.argument("run_file", type=FILE)
+@click.argument("values", nargs=-1, metavar="[NAME=VALUE]...")
+@click.option(
+    "--member",
+    type=click.IntRange(0),
+    metavar="N",
+    help="Take this member of the front, or this row of --from, counted from 0.",
+)
+@click.option("--from", "points", type=FILE, metavar="CSV", help="Take the genome from this file.")
+@click.option("--keep", type=FILE, metavar="FOLDER", help="Keep the program's files there.")
+@set_option
+@json_option
+@reporting
+def evaluate(run_file: Path, overrides: tuple[str, ...], as_json: bool, **request: Any) -> None:
+    """Evaluate a run's best genome again, or another, and print its outputs.
+
+    Each NAME=VALUE changes one parameter, and x=1,2,3 gives a whole vector. An experiment file may
+    stand for RUN_FILE if the genome is given in full.
+    """
+    from pga.cli.formatting import evaluation_text
+    from pga.cluster.connect import open_world
+    from pga.sizing.evaluate import Request, evaluate_once
+
+    configure_logging(quiet=False)
+    if as_json:
+        reserve_stdout()
+    with closing(open_world()) as world:
+        report = world.run_on_root(lambda: evaluate_once(run_file, Request(**request), overrides))
+    failure = report.trial.failure
+    if world.rank == 0:
+        emit(report.to_json() if as_json else evaluation_text(report))
+        if failure:
+            raise RunError(failure.message)
+
+
+@main.command()
+@click.argument("run_file", type=FILE)
 @click.option(
     "--what",
     default="history",

@@ -61,3 +61,11 @@ def rescore(
     objective = Objective(caller, problem.sign, "worst")
     fitness, _, outputs = objective.evaluate(genomes, np.arange(count), Key(0))
     return fitness, outputs
+
+
+def is_ruled_out(problem: Problem, space: Space, genome: Array) -> bool:
+    """Tell whether a constraint on the genes keeps a genome from the objective."""
+    if problem.vectorized or not problem.is_constrained:
+        return False
+    # With no outputs at all, only such a constraint can give a genome a rank.
+    return not np.isnan(rescore(problem, space, genome[None], {})[0]).any()

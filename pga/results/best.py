@@ -13,6 +13,7 @@ from pga.core.population import Population
 from pga.islands.best_outputs import BestOutputs
 from pga.islands.snapshot import fitness_in, outputs_in
 from pga.problems.criteria import ConstraintValues, Criteria
+from pga.spaces.space import Space
 
 
 class BestSoFar:
@@ -59,24 +60,34 @@ class BestSoFar:
             missing = {"fitness": None, "x": None, "feasible": False, "violation": None}
             return {"best": missing} | ({"front": []} if np.ndim(self.sign) else {})
         row = compromise(population.fitness) if np.ndim(self.sign) else 0
-        violation = violation_of(population.fitness[row]).item(0)
-        members = [self._member(population, number) for number in range(len(population))]
-        best = members[row] | {"feasible": not violation, "violation": violation}
-        if constraints := self.criteria.constraints(population.traits, population.genomes):
-            best["constraints"] = [constraint_json(each, row) for each in constraints]
-        front = [] if violation else members
-        return {"best": best} | ({"front": front} if np.ndim(self.sign) else {})
+        best = individual_json(self.criteria, self.sign, population, row)
+        if not np.ndim(self.sign):
+            return {"best": best}
+        rows = range(len(population) if best["feasible"] else 0)
+        front = [_member(self.criteria.space, self.sign, population, each) for each in rows]
+        return {"best": best, "front": front}
 
-    def _member(self, population: Population, row: int) -> dict[str, Any]:
-        fitness = population.fitness[row]
-        member = {
-            "fitness": None
-            if violation_of(fitness).any()
-            else value_of(fitness, self.sign).tolist(),
-            "x": self.criteria.space.plain(population.genomes[row]),
-        }
-        outputs = {name: finite(values[row]) for name, values in named(population.traits).items()}
-        return member | ({"outputs": outputs} if outputs else {})
+
+def individual_json(
+    criteria: Criteria, sign: Value, population: Population, row: int
+) -> dict[str, Any]:
+    """Describe one individual, whose traits are its outputs, as the summary's field `best` does."""
+    violation = violation_of(population.fitness[row]).item(0)
+    described = _member(criteria.space, sign, population, row)
+    described |= {"feasible": not violation, "violation": violation}
+    if constraints := criteria.constraints(population.traits, population.genomes):
+        described["constraints"] = [constraint_json(each, row) for each in constraints]
+    return described
+
+
+def _member(space: Space, sign: Value, population: Population, row: int) -> dict[str, Any]:
+    fitness = population.fitness[row]
+    member = {
+        "fitness": None if violation_of(fitness).any() else value_of(fitness, sign).tolist(),
+        "x": space.plain(population.genomes[row]),
+    }
+    outputs = {name: finite(values[row]) for name, values in named(population.traits).items()}
+    return member | ({"outputs": outputs} if outputs else {})
 
 
 def constraint_json(constraint: ConstraintValues, row: int) -> dict[str, Any]:

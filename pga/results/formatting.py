@@ -30,10 +30,10 @@ def summary_rows(
     if best["x"] is not None:
         is_draw = "estimate" in summary and best["feasible"]
         caveat = ", the luckiest single draw of a noisy objective" if is_draw else ""
-        rows += [("best", best_text(best) + caveat), ("x", _genome(best["x"]))]
+        rows += [("best", best_text(best) + caveat), ("x", genome_text(best["x"]))]
         rows += outputs_rows(best)
     if estimate := summary.get("estimate"):
-        rows += [("estimate", _estimate(estimate)), ("at", _genome(estimate["x"]))]
+        rows += [("estimate", _estimate(estimate)), ("at", genome_text(estimate["x"]))]
     if "front" in summary:
         points = counted(len(summary["front"]), "point")
         rows.append(("front", f"{points}; the best is their compromise"))
@@ -116,7 +116,7 @@ def _estimate(estimate: dict[str, Any]) -> str:
     return f"{mean} (standard error), the mean of {estimate['evaluations']} fresh draws{left_out}"
 
 
-def _genome(x: Any) -> str:
+def genome_text(x: Any) -> str:
     """Format a genome on one line. A long vector is cut short."""
     if isinstance(x, dict):
         return ", ".join(

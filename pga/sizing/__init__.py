@@ -1,1 +1,1 @@
-"""Estimates of a run's time and of the ranks that it can use: `pga check` and `pga simulate`."""
+"""Trying an experiment without running it: `pga check`, `pga simulate` and `pga evaluate`."""

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import asdict, dataclass
 from time import perf_counter
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -11,9 +11,8 @@ from pga.cluster.mpi_init import library_name, load_mpi
 from pga.cluster.process import machine
 from pga.cluster.process.environment import one_thread_each
 from pga.cluster.world import World
-from pga.core.arrays import Floats
+from pga.core.arrays import Array
 from pga.core.errors import RunError
-from pga.core.ordering import value_of
 from pga.experiment.advice import advise
 from pga.experiment.allocation import Timing
 from pga.experiment.choice import LaunchChoice
@@ -22,13 +21,17 @@ from pga.experiment.memory import memory_needed
 from pga.experiment.plan import Plan, agree_on_experiment, agree_on_plan
 from pga.problems.external.match_layout import GROUP_EACH
 from pga.problems.objective import Caller
+from pga.problems.rescoring import is_ruled_out
 from pga.runtime.warmup import advance_on_random_fitness, warm_up
 from pga.runtime.wiring import open_objective
 from pga.settings.types import option_seconds
 from pga.sizing.estimates import generation_seconds, useful_workers
+from pga.sizing.trial import Trial
 
 #: What a master spends on one task, in seconds: about the figure of benchmarks/workers.py.
 MESSAGE_SECONDS = 1e-4
+# So many random genomes are tried to find one that the constraints on the genes let through.
+_CANDIDATES = 200
 
 
 @dataclass(frozen=True)
@@ -45,8 +48,9 @@ class CheckReport:
     choice: LaunchChoice | None
     memory_needed: int
     memory_available: int
-    #: The value of one random genome; None if it was not finite, or not feasible.
-    value: float | list[float] | None
+    #: Which genome was evaluated, in words, and what came of it.
+    trial_genome: str
+    trial: Trial
     evaluation_seconds: float
     #: None if only a target or stagnation ends the run.
     expected_seconds: float | None
@@ -56,8 +60,14 @@ class CheckReport:
     useful_workers: int
     advice: list[str]
 
+    @property
+    def value(self) -> float | list[float] | None:
+        """The trial's value; None if it was not finite, or not feasible."""
+        return cast(float | list[float] | None, self.trial.described["fitness"])
+
     def to_json(self) -> dict[str, Any]:
-        return asdict(self) | {"choice": self.choice and self.choice._asdict()}
+        choice = self.choice and self.choice._asdict()
+        return asdict(self) | {"choice": choice, "value": self.value, "trial": self.trial.to_json()}
 
 
 def check_experiment(
@@ -76,7 +86,7 @@ def check_experiment(
 
 def _report(plan: Plan, walltime: float | None) -> CheckReport:
     warm_up(plan)
-    value, evaluation, trouble = _time_evaluation(plan)
+    trial_genome, trial, evaluation, trouble = _time_evaluation(plan)
     # Only now, or an objective that imports mpi4py would find it loaded and MPI not started.
     placement, mpi = plan.placement, load_mpi()
     limits = filter(None, (walltime, plan.experiment.stop.walltime))
@@ -94,7 +104,8 @@ def _report(plan: Plan, walltime: float | None) -> CheckReport:
         choice=plan.layout.choice,
         memory_needed=memory_needed(plan.experiment, placement, plan.layout.nodes, 0),
         memory_available=machine.memory(),
-        value=None if np.isnan(value).any() else value.tolist(),
+        trial_genome=trial_genome,
+        trial=trial,
         evaluation_seconds=evaluation,
         expected_seconds=_expected_seconds(plan, evaluation),
         affordable_evaluations=plan.allocation.affordable_evaluations(timing),
@@ -103,17 +114,16 @@ def _report(plan: Plan, walltime: float | None) -> CheckReport:
     )
 
 
-def _time_evaluation(plan: Plan) -> tuple[Floats, float, list[str]]:
-    """Evaluate a random genome. Returns its value, its seconds, and any failure as advice."""
-    island = plan.new_island(0)
-    batch = island.ask()
+def _time_evaluation(plan: Plan) -> tuple[str, Trial, float, list[str]]:
+    """Evaluate one genome. Returns which, its outcome, its seconds, and any trouble as advice."""
+    (name, first), key = _trial_genome(plan), plan.key_of(0)
+    genomes = plan.experiment.space.sample(plan.algorithms[0].batch_size, key)
+    genomes[0] = first
     with one_thread_each(), open_objective(plan, World()) as objective:
         objective.prepare()
-        for rows, long_enough in ((1, 0.2), (1, 1e-3), (len(batch.genomes), 0)):
+        for rows, long_enough in ((1, 0.2), (1, 1e-3), (len(genomes), 0)):
             began = perf_counter()
-            fitness, failures, _ = objective.evaluate(
-                batch.genomes[:rows], batch.slots[:rows], island.key
-            )
+            fitness, failures, outputs = objective.evaluate(genomes[:rows], np.arange(rows), key)
             seconds = (perf_counter() - began) / rows
             trouble = [f"The trial evaluation failed.\n{each.message}" for each in failures[:1]]
             if failures and failures[0].is_fatal:
@@ -121,7 +131,24 @@ def _time_evaluation(plan: Plan) -> tuple[Floats, float, list[str]]:
             # A quick first call mostly measures starting up, and a very quick one the call itself.
             if seconds > long_enough or failures:
                 break
-    return value_of(fitness[0], objective.sign), seconds, trouble
+    if (trial := Trial.of(plan, genomes[:rows], fitness, failures, outputs)).is_ruled_out:
+        trouble.append(
+            f"None of {_CANDIDATES} random genomes meets the constraints on the genes, so the "
+            "objective was not timed. Give one that does as initial."
+        )
+    return name, trial, seconds, trouble
+
+
+def _trial_genome(plan: Plan) -> tuple[str, Array]:
+    """Choose a genome that will reach the objective, if one can be found, and say which it is."""
+    problem, space = plan.experiment.problem, plan.experiment.space
+    for number, genome in enumerate([] if plan.initial is None else plan.initial):
+        if not is_ruled_out(problem, space, genome):
+            return f"point {number} of initial", genome
+    for attempt in range(_CANDIDATES):
+        if not is_ruled_out(problem, space, genome := space.sample(1, plan.key_of(attempt))[0]):
+            break
+    return "a random genome", genome
 
 
 def _parser_advice(caller: Caller) -> list[str]:

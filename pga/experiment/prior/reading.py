@@ -37,7 +37,7 @@ def read_prior(experiment: Experiment, resumed: Path | None) -> Prior | None:
     for name in names:
         with in_table("prior"):
             path = locate(name)
-            earlier = (from_run if _is_run_file(path) else from_csv)(path, experiment)
+            earlier = (from_run if is_run_file(path) else from_csv)(path, experiment)
             ranked = earlier.ranked(experiment.problem, experiment.space)
             if len(earlier.within.rows) and np.isnan(ranked.fitness).all():
                 raise InputError(f"{path}: none of its evaluations has a value for this problem.")
@@ -49,7 +49,8 @@ def read_prior(experiment: Experiment, resumed: Path | None) -> Prior | None:
     return Prior(kept, tuple(notes))
 
 
-def _is_run_file(path: Path) -> bool:
+def is_run_file(path: Path) -> bool:
+    """Tell a run file from a text file, by its suffix or else by its first bytes."""
     if path.suffix.lower() in (".h5", ".hdf5") or not path.is_file():
         return path.suffix.lower() in (".h5", ".hdf5")
     try:
