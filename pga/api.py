@@ -178,7 +178,7 @@ def minimize(
     column : str, optional
         The heading of the column that the built-in "regression" predicts. Left out: "y" if
         the file has that column and no "z", and otherwise the last column.
-    objectives : int ≥ 1, ≤ 32, optional
+    objectives : int or list, optional
         The names of the outputs to optimise, as a list; or the number of values that the
         function returns before any constraints. Left out: as many as there are directions,
         or a built-in's usual number.

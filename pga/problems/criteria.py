@@ -44,13 +44,13 @@ class ConstraintValues(NamedTuple):
 
 def has_objective_names(problem: Mapping[str, Any]) -> bool:
     """Tell whether the objectives of a resolved [problem] table are named outputs."""
-    return "objective_names" in problem
+    return isinstance(problem.get("objectives"), list)
 
 
 def objective_names(problem: Mapping[str, Any]) -> list[str]:
     """Name the objectives of a resolved [problem] table. By default: fitness, or f1, f2, ..."""
-    if names := problem.get("objective_names"):
-        return list(names)
+    if has_objective_names(problem):
+        return list(problem["objectives"])
     count = problem.get("objectives", 1)
     return ["fitness"] if count == 1 else [f"f{number + 1}" for number in range(count)]
 

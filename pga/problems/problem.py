@@ -1,7 +1,7 @@
 """The [problem] table: what is optimised, and in which direction."""
 
 import sys
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from functools import cached_property
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
@@ -65,8 +65,14 @@ def _direction(value: Any) -> Any:
     return word
 
 
-def _names(value: Any) -> tuple[str, ...]:
-    if not isinstance(value, list | tuple) or not 1 <= len(value) <= MOST_OBJECTIVES:
+def _objectives(value: Any) -> int | tuple[str, ...]:
+    if isinstance(value, str) and not value.strip().isdecimal():
+        value = [value]
+    if not isinstance(value, list | tuple):
+        if count(value) > MOST_OBJECTIVES:
+            raise InputError(f"must be at most {MOST_OBJECTIVES}, not {shown(value)}.")
+        return count(value)
+    if not 1 <= len(value) <= MOST_OBJECTIVES:
         raise InputError(f"must be a count, or a list of 1 to {MOST_OBJECTIVES} names.")
     if len(set(names := tuple(map(checked_name, value)))) < len(names):
         raise InputError("has a name twice.")
@@ -104,12 +110,10 @@ class Problem(Program):
     )
     """Whether to minimise or maximise. With several objectives it may be a list, with a direction
     for each. Left out: "minimize", except for a built-in that is maximised."""
-    objectives: Annotated[Count, Field(le=MOST_OBJECTIVES)] | None = None
+    objectives: Annotated[int | tuple[str, ...], PlainValidator(_objectives)] | None = None
     """The names of the outputs to optimise, as a list; or the number of values that the function
     returns before any constraints. Left out: as many as there are directions, or a built-in's usual
     number."""
-    objective_names: Annotated[tuple[str, ...], PlainValidator(_names)] | None = None
-    """The names that `objectives` gave. A run file stores them here, and their number there."""
     constraints: Annotated[tuple[str, ...] | None, PlainValidator(_constraints)] | None = None
     """Limits on outputs or parameters, as in ["gain >= 30", "3 <= vce <= 9", "ratio == 2"]. They
     are parsed, and never executed."""
@@ -158,19 +162,6 @@ class Problem(Program):
     """The largest share of evaluations that may fail before the run does. Each island checks it
     after every stretch of at least 100 evaluations. 1 turns the check off."""
 
-    @model_validator(mode="before")
-    @classmethod
-    def _count_names(cls, given: Any) -> Any:
-        """Move names from `objectives` to `objective_names`, so that the first stays a count."""
-        if not isinstance(given, Mapping):
-            return given
-        if isinstance(names := given.get("objectives"), str) and not names.strip().isdecimal():
-            names = [names]
-        if not isinstance(names, list | tuple):
-            return given
-        with in_table("objectives"):
-            return {**given, "objectives": len(names), "objective_names": _names(names)}
-
     @model_validator(mode="after")
     def _check_consistency(self) -> Self:
         if (self.objective is None) == (self.command is None):
@@ -181,13 +172,9 @@ class Problem(Program):
             raise InputError("has no effect on a built-in objective.", "vectorized")
         if self.block is not None and not self.vectorized:
             raise InputError("needs vectorized = true.", "block")
-        if isinstance(self.direction, tuple) and self.objectives not in (None, len(self.direction)):
+        if isinstance(self.direction, tuple) and self.objective_count != len(self.direction):
             raise InputError(f"differs from the {len(self.direction)} directions.", "objectives")
-        if self.objective_names and len(self.objective_names) != self.objectives:
-            raise InputError(
-                "is filled in by pga. Give the names as objectives.", "objective_names"
-            )
-        if self.residuals and (self.objectives or np.size(self.sign)) > 1:
+        if self.residuals and self.objective_count > 1:
             raise InputError("make one objective, and not several.", "residuals")
         if self.residuals and (self.direction == "maximize" or self._name):
             raise InputError("are for a function or a program that is minimised.", "residuals")
@@ -223,12 +210,14 @@ class Problem(Program):
         known = self.known
         direction = self.direction or (known.direction if known else "minimize")
         if isinstance(direction, str):
-            direction = (direction,) * (self.objectives or (known.objectives[0] if known else 1))
+            usual = known.objectives[0] if known else 1
+            direction = (direction,) * (self.objective_count if self.objectives else usual)
         if known and len(direction) not in known.objectives:
             raise InputError(f"{self.objective} cannot have {len(direction)}.", "objectives")
         is_left_out = self._has_equalities and self.tolerance is None
         tolerance = _TOLERANCE if is_left_out else self.tolerance
-        return self.changed(direction=direction, objectives=len(direction), tolerance=tolerance)
+        objectives = self.objective_names or len(direction)
+        return self.changed(direction=direction, objectives=objectives, tolerance=tolerance)
 
     @property
     def sign(self) -> Value:
@@ -236,8 +225,15 @@ class Problem(Program):
 
     @property
     def objective_count(self) -> int:
-        """The number of objectives of a resolved problem."""
-        return self.objectives or 1
+        """The number of objectives. That of a built-in is known only once it is resolved."""
+        if isinstance(self.objectives, tuple):
+            return len(self.objectives)
+        return self.objectives or np.size(self.sign)
+
+    @property
+    def objective_names(self) -> tuple[str, ...]:
+        """The names of the objectives, if `objectives` gives any."""
+        return self.objectives if isinstance(self.objectives, tuple) else ()
 
     @property
     def is_constrained(self) -> bool:
@@ -317,9 +313,9 @@ class Problem(Program):
             raise InputError(cause, "constraints")
         if taken := set(self.outputs or ()).intersection(parameters_of(space)):
             raise InputError("is the name of a parameter too. Rename one.", f"outputs.{min(taken)}")
-        names = () if self._name else self.objective_names or ()
+        names = () if self._name else self.objective_names
         counts = self._returned_constraints
-        return Expected(self.objectives or 1, names, counts, compared, self.residuals or False)
+        return Expected(self.objective_count, names, counts, compared, self.residuals or False)
 
     def _caller(self, space: Space, context: CommandContext, expected: Expected) -> Caller:
         """Choose and build the caller for a program, a built-in or a Python function."""
@@ -353,7 +349,7 @@ class Problem(Program):
                     )
             sets.append(each._replace(source=function))
             caller.sources = [*caller.sources, _source_of(source)]
-        return Constrained(caller, space, self.objectives or 1, sets) if sets else caller
+        return Constrained(caller, space, self.objective_count, sets) if sets else caller
 
 
 def _source_of(function: str | Callable[..., Any]) -> Path | Callable[..., Any]:

@@ -98,7 +98,7 @@ class Variant:
         """A key that is equal for variants whose values can be compared."""
         problem = self.experiment.problem.to_table()
         keys = ["objective", "command", "file", "direction", "objectives", "capacity", "column"]
-        keys += ["objective_names", "constraints", "residuals"]
+        keys += ["constraints", "residuals"]
         return repr([*map(problem.get, keys), self.experiment.space.width])
 
 

@@ -179,7 +179,7 @@ def test_stored_settings_give_each_constraint_in_the_users_units():
     options |= {"inequalities": lambda x: x[:, 0] - 2, "vectorized": True, "tolerance": 0.25}
     table = Problem(objective=beam, **options).resolved().to_table()
     criteria = Criteria.of(json.loads(json.dumps({"problem": table, "space": BOX.to_table()})))
-    assert (table["objectives"], criteria.objectives) == (1, ["mass"])
+    assert (table["objectives"], criteria.objectives) == (["mass"], ["mass"])
     found = criteria.constraints(evaluate(beam, **options)[2], GENOMES)
     assert [(each.label, each.slack.tolist(), each.is_met.tolist()) for each in found] == [
         ("stress <= 25", [15, -15, 55], [True, False, True]),

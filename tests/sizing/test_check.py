@@ -69,3 +69,18 @@ def test_one_timed_evaluation_gives_the_run_time_and_the_useful_workers(monkeypa
 def test_a_poor_use_of_ranks_gets_advice(monkeypatch, ranks, tables, advice):
     (given,) = check(ranks, monkeypatch, **tables)[0].advice
     assert advice in given
+
+
+def test_the_trial_is_of_a_starting_point_and_shows_each_output(cli, write):
+    write("model.py", "def f(x): return x[0], {'mass': 2 * x[0], 'gain': 7}")
+    tables = 'problem.objective = "model.py:f"\nspace = {low = 0, high = 9, size = 1}\n'
+    shown = cli("check", write("a.toml", f"initial = [[3], [4]]\n{tables}")).out
+    assert "of point 0 of initial\nvalue        3\nx            [3]\n" in shown
+    assert "outputs      mass = 6, gain = 7\n" in shown
+
+
+@pytest.mark.parametrize(("limit", "calls"), [("x0 <= 0.1", 1), ("x0 < 0", 0)])
+def test_the_trial_passes_over_genomes_that_never_reach_the_objective(monkeypatch, limit, calls):
+    found, evaluations = check(1, monkeypatch, problem={"constraints": [limit]}, initial=[[0.5]])
+    assert (evaluations, found.evaluation_seconds) == (calls, 60 * calls)
+    assert any("was not timed" in each for each in found.advice) == (not calls)

@@ -16,7 +16,7 @@ from pga.experiment.prior.earlier import EarlierEvaluations, Encoded, encode_wit
 from pga.experiment.prior.prior import Prior, joined
 from pga.islands.best_outputs import BestOutputs
 from pga.islands.snapshot import fitness_in
-from pga.problems.criteria import Criteria
+from pga.problems.criteria import Criteria, has_objective_names
 from pga.problems.problem import Problem, sign_of
 from pga.settings.types import shown
 from pga.spaces.point_files import required_columns
@@ -30,7 +30,7 @@ if TYPE_CHECKING:
 # Of a longer table only the latest rows are read, since each has to be decoded and encoded.
 _MOST_ROWS = 100_000
 # The keys of [problem] that say how genomes are ranked, and those that say what is computed.
-_RANKING = "objectives", "objective_names", "constraints", "inequalities", "equalities", "tolerance"
+_RANKING = "objectives", "constraints", "inequalities", "equalities", "tolerance"
 _COMPUTING = "objective", "command", "template", "file"
 
 
@@ -102,8 +102,8 @@ def _as_earlier(
     is_ranked_alike = all(old.get(key) == new.get(key) for key in _RANKING)
     if not is_ranked_alike:
         _check_rankable(outputs, values, experiment)
-    if old.get("objective_names") != new.get("objective_names") and "objective_names" in new:
-        values = np.full((count, new["objectives"]), np.nan)
+    if has_objective_names(new) and old["objectives"] != new["objectives"]:
+        values = np.full((count, len(new["objectives"])), np.nan)
     notes += [
         f"Its problem.{key} was {shown(old[key])}. Its values are taken as they are."
         for key in _COMPUTING
@@ -119,7 +119,8 @@ def _outputs(
 ) -> Outputs:
     """Return the named outputs, the residuals, and the constraints that the objective returned."""
     old, outputs = settings["problem"], named(stored)
-    for name, column in zip(old.get("objective_names", ()), values.T, strict=False):
+    names = old["objectives"] if has_objective_names(old) else ()
+    for name, column in zip(names, values.T, strict=False):
         outputs[name] = np.where(np.isnan(column), outputs.get(name, column), column)
     outputs = nest(NAMED, outputs) | {key: stored[key] for key in stored.keys() & {RESIDUALS}}
     comparisons = Criteria.of(settings).comparisons
@@ -136,9 +137,9 @@ def _check_rankable(outputs: Outputs, values: Floats, experiment: Experiment) ->
     if missing := [n for n in problem.expected(experiment.space).needed if n not in names]:
         has = f"It has {listed(map(shown, names))}." if names else "It has kept no named outputs."
         raise InputError(f"has no output {listed(map(shown, missing))}. {has}")
-    if not problem.objective_names and values.shape[1] != problem.objectives:
+    if not problem.objective_names and values.shape[1] != problem.objective_count:
         has = counted(values.shape[1], "objective")
-        raise InputError(f"has {has}, and this problem {problem.objectives}. Give them names.")
+        raise InputError(f"has {has}, and this problem {problem.objective_count}. Name them.")
     for each in problem.constraint_sets:
         if isinstance(each.source, int) and each.source and each.key not in outputs:
             raise InputError(f"lacks the values of problem.{each.key} = {each.source}.")
