@@ -41,6 +41,10 @@ class RunFiles:
         return self.beside("evaluations")
 
     @property
+    def incidents(self) -> Path:
+        return self.beside("incidents")
+
+    @property
     def stop(self) -> Path:
         return self.beside("stop")
 

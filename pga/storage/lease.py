@@ -112,6 +112,18 @@ def is_held(files: RunFiles) -> bool:
     return time.time() - touched < _LONG_SILENCE if is_alive is None else is_alive
 
 
+def revoke(files: RunFiles, host: str, pid: int) -> None:
+    """Take the lease from that process, if it holds it, so that the next launch need not wait.
+
+    Should the process still be alive, it can commit no more checkpoints: one that has passed its
+    check of the lease loses its draft.
+    """
+    holder, _ = _read(files.lease)
+    if (holder.get("host"), holder.get("pid")) == (host, pid):
+        files.lease.unlink(missing_ok=True)
+        files.remove_drafts()
+
+
 def _read(path: Path) -> tuple[dict[str, Any], float | None]:
     """Return the lease's holder and the time of its last heartbeat, or None without a lease.
 

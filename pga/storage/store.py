@@ -8,6 +8,7 @@ from typing import Any
 from pga.core.arrays import Arrays, Value
 from pga.core.errors import InputError, RunError
 from pga.storage.files import RunFiles, cause_of
+from pga.storage.incidents import Incident, with_incidents
 from pga.storage.journal import remove_records, renumber_records
 from pga.storage.lease import Lease
 from pga.storage.run_file import Writer, reading
@@ -36,6 +37,7 @@ class Store:
         self._writer: Writer | None = None
         # The file being replaced is kept as a fallback only if it is an intact one of this run.
         self._keeps_previous = False
+        self._earlier_incidents: list[Incident] = []
 
     def begin(self, resumed_from: Path | None) -> Manifest:
         """Remove old drafts and the stop file and, for a new run, all the old run's side files.
@@ -50,12 +52,18 @@ class Store:
             if resumed_from:
                 with reading(resumed_from) as file:
                     renumber_records(files.journal, file.document("checkpoint")["serial"])
+                    self._earlier_incidents = file.document("summary").get("incidents", [])
                 return reopen_table(resumed_from, files, self.lease.token)
             files.previous.unlink(missing_ok=True)
+            files.incidents.unlink(missing_ok=True)
             remove_parts(files.journal)
             remove_records(files.journal)
             remove_records(files.evaluations)
             return Manifest()
+
+    def with_incidents(self, summary: dict[str, Any]) -> dict[str, Any]:
+        """Add all of the run's incidents to the summary of its next checkpoint."""
+        return with_incidents(summary, self.files, self._earlier_incidents)
 
     def put(self, group: str, arrays: Arrays) -> None:
         """Add a group of arrays to the draft of the next checkpoint."""
@@ -82,6 +90,7 @@ class Store:
             self._keeps_previous = True
             if is_finished:
                 remove_parts(self.files.journal)
+                self.files.incidents.unlink(missing_ok=True)
             # The previous checkpoint's journal stays, in case a resume has to fall back to it.
             remove_records(self.files.journal, float("inf") if is_finished else serial - 1)
 

@@ -139,6 +139,7 @@ class Checkpointer:
         """Commit the checkpoint and, if it is the last, make the result."""
         document, error = summary.to_json(is_last=self._tables is not None), None
         if self.writer:
+            document = self.writer.store.with_incidents(document)
             error = self.writer.commit(serial, document, summary.resource_usage, self._manifest)
         now, self._summary = perf_counter(), None
         self.seconds, self._due_at = now - self._began_at, now + self._period
