@@ -91,9 +91,15 @@ class SteadyStateBreeder:
         loser = self._draw_loser()
         return offspring._replace(row=loser[0], version=loser[1]) if loser else offspring
 
+    def _next_key(self) -> Key:
+        # A launch that was killed before its first checkpoint had this one's key. Its offspring
+        # are in the journal, so their number keeps them from being bred again.
+        journaled = self.population.counts.item(SharedCounter.JOURNALED)
+        return self._key.at(next(self._numbers) + (journaled << 32))
+
     def _draw_loser(self) -> tuple[int, int] | None:
         """Return the row and the version of a tournament's loser; None if the rows are busy."""
-        key = self._key.at(next(self._numbers))
+        key = self._next_key()
         tournament = self.population.hold_tournament(
             *self.algorithm.tournament_shape, False, key.value
         )
@@ -104,7 +110,7 @@ class SteadyStateBreeder:
 
         An offspring that inherits its fitness is inserted at once.
         """
-        population, key = self.population, self._key.at(next(self._numbers))
+        population, key = self.population, self._next_key()
         if not (
             tournament := population.hold_tournament(
                 *self.algorithm.tournament_shape, self.is_locking, key.value

@@ -33,6 +33,8 @@ class SharedCounter(IntEnum):
     NANOSECONDS = 7
     #: 1 while the master wants a record of every evaluation.
     REPORTS_ALL = 8
+    #: The evaluations that this launch has taken from the journal.
+    JOURNALED = 9
 
 
 class SharedPopulation:
@@ -98,6 +100,7 @@ class SharedPopulation:
         births = max(self.counts.item(SharedCounter.BIRTHS) + evaluations, least_births)
         self.counts[[SharedCounter.BIRTHS, SharedCounter.BIRTHS_DONE]] = births
         self.counts[[SharedCounter.EVALUATIONS, SharedCounter.EVALUATIONS_DONE]] += evaluations
+        self.counts[SharedCounter.JOURNALED] += evaluations
 
 
 @inline
