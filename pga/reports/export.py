@@ -18,13 +18,12 @@ from pga.io.output import check_output, writing
 from pga.islands.snapshot import fitness_in
 from pga.problems.problem import sign_of
 from pga.results.columns import evaluation_columns, headed, parameter_columns
-from pga.results.kept import full_front, required
+from pga.results.kept import full_front, required, table_from
 from pga.results.result import load
 from pga.settings.base import normalise
 from pga.spaces.registry import space_from
 from pga.storage.files import RunFiles
 from pga.storage.run_file import Reader, read_last_intact
-from pga.storage.table.reading import read_table
 
 # Cells become Python objects so many at a time, since those take several times the memory.
 _CELLS_AT_ONCE = 2**18
@@ -89,7 +88,7 @@ def _population(run: Path) -> Sheet:
 
 
 def _evaluations(run: Path) -> Sheet:
-    settings, table = load(run).settings, required(read_table(run, uncounted=True), f"{run}:")
+    settings, table = load(run).settings, required(table_from(run, uncounted=True), f"{run}:")
     return _sheet(evaluation_columns(table, settings))
 
 
@@ -97,7 +96,7 @@ def _front(run: Path, is_full: bool = False) -> Sheet:
     if (front := (result := load(run)).front) is None:
         raise InputError(f"{run}: has one objective, and so no front. Try --what population.")
     if is_full:
-        front = full_front(required(read_table(run), f"{run}:"), front, result.settings)
+        front = full_front(required(table_from(run), f"{run}:"), front, result.settings)
     space = space_from(result.settings["space"])
     if space.is_vector:
         parameters = dict(zip(space.columns, front.x.T, strict=True))

@@ -1,14 +1,14 @@
 """Reading back the evaluations that a run has kept."""
 
 import os
+from pathlib import Path
 
 import numpy as np
 
 from pga.core.arrays import Array
 from pga.results.columns import plain_columns
-from pga.results.kept import required
+from pga.results.kept import required, table_from
 from pga.results.result import load
-from pga.storage.table.reading import read_table
 
 
 def load_evaluations(path: str | os.PathLike[str]) -> Array:
@@ -53,7 +53,8 @@ def load_evaluations(path: str | os.PathLike[str]) -> Array:
     >>> bool(rows["fitness"].min() == result.fitness)
     True
     """
-    settings, table = load(path).settings, required(read_table(path, uncounted=True), f"{path}:")
+    settings = load(path).settings
+    table = required(table_from(Path(path), uncounted=True), f"{path}:")
     columns = plain_columns(table, settings) | {"x": table.genomes}
     kinds = {name: "f8" if column.dtype.kind == "f" else "i8" for name, column in columns.items()}
     rows = np.empty(len(table), [(name, kinds[name], columns[name].shape[1:]) for name in columns])

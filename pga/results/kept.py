@@ -27,13 +27,20 @@ TableSource: TypeAlias = Path | EvaluationTable | None
 _ROWS_AT_ONCE = 4096
 
 
-def table_from(source: TableSource, summary: Mapping[str, Any]) -> EvaluationTable | None:
-    """Return the table of the run that `summary` describes, or None if it has kept none."""
+def table_from(
+    source: TableSource, summary: Mapping[str, Any] | None = None, uncounted: bool = False
+) -> EvaluationTable | None:
+    """Return a run's table, or None if it has kept none. One that was lost raises `InputError`.
+
+    `summary` and `uncounted` are as for `read_table`.
+    """
     if not isinstance(source, Path):
         return source
-    from pga.storage.table.reading import read_table
+    from pga.storage.table.reading import check_not_lost, read_table
 
-    return read_table(source, of_summary=summary)
+    if (table := read_table(source, uncounted, summary)) is None:
+        check_not_lost(source)
+    return table
 
 
 def required(table: EvaluationTable | None, name: str = "The run") -> EvaluationTable:

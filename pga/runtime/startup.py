@@ -72,7 +72,7 @@ class MasterState:
             self.serial,
             keep=bool(keep) if is_simulated else keep,
             calls=stored.evaluations - self.before.time_usage.saved_evaluations if stored else 0,
-            seconds=self.before.time_usage.useful,
+            seconds=stored.total_seconds if stored else 0.0,
         )
         self.journals = Journals(files, name, self.serial, recorder)
         self.restorer = Restorer(plan, stored, self.journals.cache) if stored else None

@@ -61,15 +61,18 @@ class StoredRun:
     evaluations: int
     #: How long an evaluation took lately; None if none has finished.
     evaluation_seconds: float | None
+    #: The time of all evaluations. `resource_usage` lacks that of those from a killed launch's
+    #: journal.
+    total_seconds: float
 
     @classmethod
     def read(cls, file: "Reader") -> "StoredRun":
         """Read the run, and every island too, so that damage shows before anything is started."""
+        from pga.storage.table.reading import manifest_of
+
         settings, checkpoint = file.document("settings"), file.document("checkpoint")
         summary, usage = file.document("summary"), ResourceUsage.from_json(checkpoint)
         censuses, durations = [], []
-        if file.version > 1:
-            file.document("table")
         if "prior" in settings:
             file.group("prior")
         for index in range(settings["islands"]):
@@ -78,7 +81,8 @@ class StoredRun:
             durations += arrays["timing/durations"][-_DURATIONS:].tolist()
         # Generations that a master evaluates all at once are not timed task by task.
         evaluations = summary["evaluations"]
-        mean = usage.time_usage.useful / evaluations if evaluations else None
+        total_seconds = max(usage.time_usage.useful, manifest_of(file).seconds)
+        mean = total_seconds / evaluations if evaluations else None
         return cls(
             file.path,
             settings,
@@ -91,6 +95,7 @@ class StoredRun:
             min(censuses),
             evaluations,
             median(durations) if durations else mean,
+            total_seconds,
         )
 
     @property

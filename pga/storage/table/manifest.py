@@ -39,6 +39,11 @@ class Part(NamedTuple):
         rows = self.rows + len(table)
         return Part(self.name, size, rows, self.calls + calls, self.seconds + seconds)
 
+    def is_in(self, folder: Path) -> bool:
+        """Tell whether the folder has the part's file, and that is long enough."""
+        path = folder / self.name
+        return path.is_file() and path.stat().st_size >= self.size
+
 
 @dataclass
 class Manifest:
@@ -59,11 +64,15 @@ class Manifest:
         return self.rows + sum(part.rows for part in self.parts.values())
 
     @property
+    def seconds(self) -> float:
+        """The time that the evaluations in the parts took."""
+        return sum(part.seconds for part in self.parts.values())
+
+    @property
     def is_worth_keeping(self) -> bool:
         """Whether the rows in the parts were asked for, or costly enough."""
         calls = sum(part.calls for part in self.parts.values())
-        seconds = sum(part.seconds for part in self.parts.values())
-        return self.is_wanted or seconds >= WORTH_KEEPING * max(calls, 1)
+        return self.is_wanted or self.seconds >= WORTH_KEEPING * max(calls, 1)
 
     def with_part(self, part: Part, gaps: Iterable[str]) -> "Manifest":
         """Return a copy that also has a master's part, and the gaps in it."""

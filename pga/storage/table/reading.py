@@ -61,6 +61,18 @@ def read_table(
     return replace(table, note=manifest.note(len(table), summary["evaluations"]))
 
 
+def check_not_lost(path: Path) -> None:
+    """Raise an `InputError` if a run that gave no table had one, whose files are gone."""
+    files = RunFiles.of(path)
+    with reading(_intact_checkpoint(files)) as file:
+        manifest = manifest_of(file)
+    if LOST in manifest.gaps or (manifest.parts and manifest.is_worth_keeping):
+        raise InputError(
+            f"{path}: its evaluations were in {files.journal}, where they are missing or damaged. "
+            "Until a run has finished, copy that folder along with its file."
+        )
+
+
 def read_blocks(file: Reader, files: RunFiles) -> Iterator[EvaluationTable]:
     """Yield the rows that a checkpoint counts, a few megabytes at a time.
 

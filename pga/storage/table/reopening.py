@@ -27,10 +27,11 @@ def reopen_table(checkpoint: Path, files: RunFiles, token: str) -> Manifest:
         if not file.document("summary")["evaluations"]:
             manifest.gaps.clear()
     remove_parts(files.journal, but=manifest.parts)
-    if missing := [name for name in manifest.parts if not (files.journal / name).exists()]:
+    if lost := [part for part in manifest.parts.values() if not part.is_in(files.journal)]:
         _log.warning(
-            "Warning: %s is missing. Unless it is put back, the table will lack its evaluations.",
-            files.journal / missing[0],
+            "Warning: %s is missing or cut short. Unless it is put back before the run finishes, "
+            "the table will lack its evaluations.",
+            files.journal / lost[0].name,
         )
     if not has_other_rows:
         return manifest
