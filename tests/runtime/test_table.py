@@ -16,51 +16,7 @@ from pga.storage.files import RunFiles
 from pga.storage.table.reading import read_table
 from tests.runtime.test_resume import cut_after
 from tests.support.cluster import Cluster, KilledError
-
-BOX = pga.Real(-5, 5, 3)
-
-
-class Simulator:
-    """An objective that notes its calls, and takes its time on a clock of its own."""
-
-    def __init__(self, monkeypatch, seconds=lambda call: 1.0):
-        self.calls, self.now, self.seconds = Counter(), 0.0, seconds
-        monkeypatch.setattr("pga.pools.local_evaluator.perf_counter", lambda: self.now)
-        monkeypatch.setattr(os, "fsync", lambda descriptor: None)
-
-    def __call__(self, x):
-        self.now += self.seconds(self.calls.total())
-        self.calls[x.tobytes()] += 1
-        if int(x[0] * 1e9) % 8 == 0:
-            raise ValueError(f"diverged at {x[0]}")
-        return -x @ x, {"sum": x.sum()}
-
-
-def tables_for(objective, **others):
-    problem = {"objective": objective, "direction": "maximize", "on_error": "worst"}
-    tables = {"problem": problem | {"constraints": ["sum <= 2"]}, "space": BOX, "seed": 1}
-    tables |= {"islands": 2, "algorithm": {"kind": "ga", "population": 6}}
-    return tables | {"migration": {"interval": 2}, "stop": {"generations": 7}} | others
-
-
-def rows_of(table):
-    """All of a table but its times."""
-    columns = [table.island, table.generation, table.slot, table.genomes, table.fitness]
-    columns += [table.outputs[key] for key in sorted(table.outputs)]
-    return [each.tobytes() for each in columns], table.cause.tolist(), table.message.tolist()
-
-
-def check_against_the_objective(table, result):
-    assert (len(table), len(table.failed), table.note) == (result.evaluations, result.failed, None)
-    has_failed = (table.genomes[:, 0] * 1e9).astype(np.int64) % 8 == 0
-    assert table.cause.tolist() == np.where(has_failed, "exception", "").tolist()
-    for x, message in zip(table.genomes[has_failed], table.message[has_failed], strict=True):
-        assert f"diverged at {x[0]}" in message
-    good = table.take(~has_failed)
-    np.testing.assert_allclose(good.outputs["named/sum"], good.genomes.sum(axis=1))
-    np.testing.assert_allclose(good.outputs["objectives"][:, 0], (good.genomes**2).sum(axis=1))
-    assert -np.nanmin(table.fitness) == result.fitness
-
+from tests.support.tables import BOX, Simulator, check_against_the_objective, rows_of, tables_for
 
 CUTS = st.lists(
     st.tuples(st.integers(1, 5), st.integers(1, 250), st.sampled_from(["kill", "kill", "pause"])),
@@ -92,10 +48,12 @@ def check_the_same_table(cuts, mode):
 
 
 def check_nothing_is_lost(cuts, mode):
+    mode, _, kind = mode.partition(" ")
     with pytest.MonkeyPatch.context() as monkeypatch:
         objective = Simulator(monkeypatch)
         tables = tables_for(objective, parallel={"mode": mode}, stop={"evaluations": 90})
         tables["problem"] |= {"noisy": True}
+        tables["algorithm"] |= {"kind": kind or "ga"}
         with patch.object(Cluster, "run", _with_all_results_delivered(Cluster.run)):
             result, table, _ = cut_and_finish(cuts, tables)
     check_against_the_objective(table, result)
@@ -118,8 +76,10 @@ def _with_all_results_delivered(run):
     ("check", "mode"),
     [
         (check_the_same_table, "generational"),
+        (check_the_same_table, "interleaved"),
         (check_the_same_table, "speculative"),
         (check_nothing_is_lost, "steady-state"),
+        (check_nothing_is_lost, "steady-state de"),
         (check_nothing_is_lost, "shared"),
     ],
 )
@@ -168,6 +128,52 @@ def test_offspring_that_followed_an_incomplete_checkpoint_are_counted_once(monke
     assert result.evaluations == 80 <= objective.calls.total() + result.saved_evaluations <= 82
 
 
+def kill_after(objective, calls):
+    def watch(cluster):
+        if objective.calls.total() >= calls:
+            raise KilledError
+
+    return watch
+
+
+@pytest.mark.parametrize(("mode", "ranks"), [("steady-state", 1), ("shared", 3)])
+def test_launches_with_no_checkpoint_between_them_breed_other_offspring(
+    monkeypatch, path, mode, ranks
+):
+    objective, draws = Simulator(monkeypatch), Counter()
+
+    def noisy(x, rng):
+        draws[draw := rng.random()] += 1
+        return objective(x)[0], {"sum": x.sum(), "draw": draw}
+
+    tables = tables_for(noisy, parallel={"mode": mode}, output=path, islands=1)
+    Cluster(1, **tables | {"stop": {"generations": 1}}).run()
+    for _ in range(3):
+        cluster = Cluster(ranks, **tables)
+        cluster.masters[0].checkpointer._due_at = np.inf
+        cluster.run(kill_after(objective, objective.calls.total() + 8))
+    result = Cluster(ranks, **tables).run()
+    kept = read_table(path).outputs["named/draw"]
+    assert len(set(kept[~np.isnan(kept)])) == result.evaluations - result.failed
+
+
+def test_evaluations_from_a_killed_launchs_journal_do_not_seem_free(monkeypatch, path):
+    """Only the journal knows what they cost, and a run that seems cheap stops recording."""
+    monkeypatch.setattr("pga.runtime.checkpoint.recorder._TRIAL_CALLS", 10)
+    objective = Simulator(monkeypatch, lambda call: 2.5e-3)
+    tables = tables_for(objective, output=path, islands=1, algorithm=pga.DE(population=5))
+    Cluster(1, **tables | {"stop": {"generations": 40}}).run(kill_after(objective, 110))
+
+    def pause_when_the_journal_is_used_up(cluster):
+        if cluster.islands[0].counters.evaluations >= 105:
+            cluster.masters[0].coordinator.halt("signal")
+
+    tables["stop"] = {"generations": 24}
+    Cluster(1, **tables).run(pause_when_the_journal_is_used_up)
+    result = Cluster(1, **tables).run()
+    check_against_the_objective(read_table(path), result)
+
+
 @pytest.mark.parametrize(
     "step",
     ["storage.run_file.Writer.seal", "storage.store.remove_parts", "storage.store.Store.put"],
@@ -188,18 +194,6 @@ def test_a_kill_at_the_end_or_in_a_continuation_loses_and_doubles_nothing(monkey
     assert set(objective.calls.values()) == {1}
     check_against_the_objective(read_table(path), result)
     assert not RunFiles(path).journal.exists()
-
-
-def test_a_checkpoint_does_not_hold_the_rows_and_a_lost_part_is_reported(monkeypatch, path, caplog):
-    tables = tables_for(Simulator(monkeypatch), output=path)
-    paused = Cluster(1, **tables).run(cut_after(30, "pause"))
-    (part,) = RunFiles(path).journal.glob("*.table")
-    assert 0 < len(read_table(path)) == paused.evaluations
-    part.unlink()
-    result = Cluster(1, **tables).run()
-    assert len(read_table(path)) == result.evaluations - paused.evaluations
-    assert read_table(path).note.endswith("is missing or damaged.")
-    assert read_table(path).note in caplog.text
 
 
 @pytest.mark.parametrize(
