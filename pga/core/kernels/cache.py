@@ -11,7 +11,9 @@ import hashlib
 import os
 import pickle
 import shutil
+import sys
 import tempfile
+import threading
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from functools import cache, update_wrapper
@@ -21,6 +23,8 @@ from typing import Any
 
 # These settings of Numba change the machine code, but are not in the key of its own cache.
 _COMPILER_SETTINGS = ("OPT", "LOOP_VECTORIZE", "SLP_VECTORIZE", "BOUNDSCHECK", "DEBUGINFO_DEFAULT")
+# Numba takes the cache's folder from a global setting, so only one thread at a time may change it.
+_CACHE_DIR_LOCK = threading.Lock()
 
 
 def cached_dispatcher(jit: Callable[..., Any], function: Callable[..., Any], digest: str) -> Any:
@@ -30,17 +34,18 @@ def cached_dispatcher(jit: Callable[..., Any], function: Callable[..., Any], dig
     """
     import numba
 
-    if not (root := _cache_root()):
-        return jit(function)
-    folder = root / f"{function.__name__}-{digest}"
-    users_choice = getattr(numba.config, "CACHE_DIR", "")
-    numba.config.CACHE_DIR = str(folder)
-    try:
-        dispatcher = jit(_with_source_in(folder, function), cache=True)
-    except (OSError, RuntimeError):  # the disk is full, or Numba could not make its folder
-        return jit(function)
-    finally:
-        numba.config.CACHE_DIR = users_choice
+    with _CACHE_DIR_LOCK:
+        if not (root := _cache_root()):
+            return jit(function)
+        folder = root / f"{function.__name__}-{digest}"
+        users_choice = getattr(numba.config, "CACHE_DIR", "")
+        numba.config.CACHE_DIR = str(folder)
+        try:
+            dispatcher = jit(_with_source_in(folder, function), cache=True)
+        except (OSError, RuntimeError):  # the disk is full, or Numba could not make its folder
+            return jit(function)
+        finally:
+            numba.config.CACHE_DIR = users_choice
     with suppress(ImportError, AttributeError):
         _load_without_registries(dispatcher._cache)
     with suppress(AttributeError):
@@ -86,7 +91,8 @@ def _compile_under_lock(dispatcher: Any, folder: Path) -> None:
             return numbas_own(*arguments, **keywords)
 
     def compile_once(*arguments: Any, **keywords: Any) -> Any:
-        ready = folder / f"{digest_of(repr((arguments, keywords)))}.ready"
+        # The free-threaded build has the same bytecode, and so this folder, but other machine code.
+        ready = folder / f"{digest_of(repr((arguments, keywords)))}{sys.abiflags}.ready"
         if ready.exists():
             return load_or_compile(*arguments, **keywords)
         with _locked(folder / "lock"):

@@ -77,8 +77,12 @@ class Kernel:
         options = _options(self.inline, self.allocates)
         jit = partial(numba.njit, **options)
         if self.inline or numba.config.DISABLE_JIT:
-            return jit(self.function)
-        return cached_dispatcher(jit, self.function, digest_of(self.digest, repr(options)))
+            made = jit(self.function)
+        else:
+            made = cached_dispatcher(jit, self.function, digest_of(self.digest, repr(options)))
+        # Two threads may get here at once. Both must keep the same, since Numba's types hold only
+        # weak references to a dispatcher.
+        return vars(self).setdefault("dispatcher", made)
 
     @cached_property
     def digest(self) -> str:

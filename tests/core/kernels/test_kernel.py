@@ -10,6 +10,9 @@ import shutil
 import subprocess
 import sys
 import tempfile
+import threading
+import time
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import numba
@@ -225,3 +228,19 @@ for name in ("no _cache", "no compile", "no rtsys", "no _numba_type_", "no cpu_t
     compiled, loaded = (run_in_a_process(tmp_path, change + optimise) for _ in range(2))
     assert compiled == loaded == expected
     assert list(tmp_path.glob("**/*.nbc"))
+
+
+def test_threads_that_first_call_a_kernel_together_share_it_and_restore_numbas_setting(
+    project, monkeypatch
+):
+    answer, together, copy_source = imported(), threading.Barrier(2), cache._with_source_in
+
+    def first_call(_):
+        together.wait(60)
+        return answer.dispatcher
+
+    monkeypatch.setattr(cache, "_with_source_in", lambda *a: time.sleep(0.05) or copy_source(*a))
+    with ThreadPoolExecutor(2) as pool:
+        one, other = pool.map(first_call, range(2))
+    assert one is other is answer.dispatcher
+    assert numba.config.CACHE_DIR == ""
