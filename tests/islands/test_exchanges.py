@@ -91,7 +91,8 @@ def test_with_any_delay_a_quick_island_does_not_wait():
     result = cluster.run(watch)
     assert max(gaps) > 50
     assert result.evaluations == 3 * 151 * 30
-    assert set(result.migrations["island"]) == {0, 1, 2}
+    # Island 0 may have finished before the slow island has sent it anything.
+    assert set(result.migrations["island"]) >= {1, 2}
 
 
 def test_letters_from_an_island_that_never_receives_do_not_pile_up():
