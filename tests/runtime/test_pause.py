@@ -218,4 +218,5 @@ def test_the_pause_leaves_time_before_the_earliest_end(monkeypatch):
 @pytest.mark.slow
 def test_a_short_soak_of_sigkills(tmp_path):
     report = soak(kills=2, seed=1, folder=tmp_path, say=print)
-    assert (report.kills, report.wrong, report.wrong_tables, report.wasteful) == (2, 0, 0, 0)
+    assert report.kills == 2
+    assert (report.wrong, report.wrong_tables, report.wasteful, report.lost) == (0, 0, 0, 0)
