@@ -242,7 +242,8 @@ def test_an_annotation_may_name_what_only_a_type_checker_imports(write):
             return x @ x
 
         def pair(islands: NDArray):
-            return [(0, 1)]
+            import networkx
+            return networkx.path_graph(islands)
         """,
     )
     result = pga.minimize(
