@@ -399,5 +399,5 @@ def test_the_printed_command_lifts_the_failure_limit(cli, write):
 
 
 def test_no_resume_is_offered_where_it_could_not_help(path):
-    with pytest.raises(pga.RunError, match=r"All \d+ evaluations failed.*overwrite=True\.$"):
+    with pytest.raises(pga.RunError, match=r"(?s)All \d+ evaluations failed.*overwrite=True\.$"):
         run(path, lambda x: np.nan, stop={"generations": 1})
