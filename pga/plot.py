@@ -34,7 +34,8 @@ Examples
 """
 
 from pga.reports.charts.parallel import timeline, topology
-from pga.reports.charts.parameters import importance, parameter, spread
+from pga.reports.charts.parameters import importance, spread
+from pga.reports.charts.scatter import parameter
 from pga.reports.charts.search import convergence, diversity
 from pga.reports.charts.solutions import front, hypervolume, tour
 

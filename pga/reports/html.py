@@ -8,6 +8,8 @@ from typing import Any
 
 from pga.reports.style import svg
 
+# The width of the page in its style sheet, and as charts are drawn.
+_PAGE_REMS, _PAGE_INCHES = 76, 12.4
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 _STYLE = """
 body { font: 15px/1.5 system-ui, sans-serif; color: #1c232b; background: white;
@@ -17,22 +19,20 @@ h2 { font-size: 1.1rem; margin: 2rem 0 .6rem; border-bottom: 1px solid #d8dde2 }
 h3 { font-size: 1rem; margin: 1.2rem 0 .2rem } p { margin: .4rem 0 }
 h1 + .note { margin-top: -.9rem }
 .headline { font-size: 1.25rem; margin: 0 0 .5rem }
-.panels { display: grid; gap: .4rem .8rem;
-          grid-template-columns: repeat(auto-fill, minmax(min(16rem, 100%), 1fr)) }
 .columns { display: grid; gap: 1rem 2rem;
-           grid-template-columns: repeat(auto-fill, minmax(min(28rem, 100%), 1fr)) }
-.wide { grid-column: 1 / -1 }
-figure { margin: 0 }
+           grid-template-columns: repeat(auto-fill, minmax(min(var(--least), 100%), 1fr)) }
+.panels .columns { gap: .4rem .8rem }
+figure { margin: 0; display: flex; flex-direction: column; justify-content: space-between }
 figure svg { width: 100%; height: auto }
 figure text { font-family: "DejaVu Sans", system-ui, sans-serif }
 figcaption, .note { color: #59636e; font-size: .9rem }
 figcaption b { color: #1c232b; margin-right: .4rem }
-.table { overflow: auto; max-height: 50rem; margin: .4rem 0 }
-.table:has(.short) { max-height: 20rem; width: fit-content; max-width: 100% }
-.short td, .bounds td + td { white-space: nowrap }
+.table { overflow: auto; max-height: 56rem; margin: .4rem 0 }
+.table:has(.long) { max-height: 24rem; border-bottom: 1px solid #d8dde2 }
+.numbers td, .bounds td + td { white-space: nowrap }
 .bounds :is(td, th):nth-child(3) { text-align: right }
 .bounds td:nth-child(n+3) { color: #59636e; padding-right: .5rem }
-.gauge { display: inline-block; position: relative; width: 9rem; height: 4px; margin: 0 4px;
+.gauge { display: inline-block; position: relative; width: 7rem; height: 4px; margin: 0 4px;
          vertical-align: middle; background: #d8dde2 }
 .gauge i { position: absolute; top: -3px; width: 10px; height: 10px; margin-left: -5px;
            border-radius: 5px; background: #2a6fb0 }
@@ -42,12 +42,15 @@ figcaption b { color: #1c232b; margin-right: .4rem }
 table { border-collapse: collapse; font-variant-numeric: tabular-nums; font-size: .92rem }
 th, td { text-align: left; vertical-align: top; padding: .12rem 1.2rem .12rem 0 }
 th { color: #59636e; font-weight: normal; white-space: nowrap }
-thead th { position: sticky; top: 0; background: white; border-bottom: 1px solid #d8dde2 }
+thead th { position: sticky; top: 0; z-index: 1; background: white;
+           border-bottom: 1px solid #d8dde2 }
+.matrix th + th { text-align: right }
+.matrix :is(td, th) { padding-right: .5rem }
 ul { margin: 0; padding: .7rem 1rem .7rem 2rem; background: #f1f6fb; align-self: start;
      border-left: 3px solid #2a6fb0 }
 li + li { margin-top: .4rem }
 pre { white-space: pre-wrap; background: #f5f6f8; padding: .7rem; font-size: .85rem;
-      max-height: 18rem; overflow: auto }
+      margin: .6rem 0 .3rem;      max-height: 18rem; overflow: auto }
 details { margin: .6rem 0 } summary { cursor: pointer }
 """
 
@@ -58,7 +61,8 @@ class Html(str):
 
 def tag(name: str, *children: object, css: str = "") -> Html:
     inner = "".join(each if isinstance(each, Html) else escape(str(each)) for each in children)
-    return Html(f"<{name}{f' class={css}' if css else ''}>{inner}</{name}>\n")
+    attribute = f' class="{css}"' if css else ""
+    return Html(f"<{name}{attribute}>{inner}</{name}>\n")
 
 
 def page(title: str, parts: Iterable[Html]) -> str:
@@ -95,10 +99,11 @@ def gauge(share: float) -> Html:
     return Html(f'<span class=gauge><i style="left:{share:.1%}"></i></span>')
 
 
-def shaded(share: float) -> Html:
-    """Build a percentage on a background that is darker where it is larger."""
-    colour = f"rgb(42 111 176 / {0.6 * min(share, 1):.2f})"
-    return Html(f'<span class=shaded style="background:{colour}">{share:.0%}</span>')
+def shaded(text: str, strength: float) -> Html:
+    """Build a cell whose background is blue for a strength up to 1, and orange down to -1."""
+    hue = "42 111 176" if strength > 0 else "224 123 40"
+    colour = f"rgb({hue} / {0.6 * min(abs(strength), 1):.2f})"
+    return Html(f'<span class=shaded style="background:{colour}">{escape(text)}</span>')
 
 
 def swatches(entries: Iterable[tuple[str, str, str]], remark: str) -> Html:
@@ -116,8 +121,10 @@ def shortened(value: Any, longest: int = 300) -> str:
     return text if len(text) <= longest else f"{text[:longest]} …"
 
 
-def columns(*parts: Html) -> Html:
-    return tag("div", *parts, css="columns")
+def columns(*parts: Html, across: int = 2) -> Html:
+    """Build a grid with so many parts side by side, or fewer in a narrow window."""
+    least = _PAGE_REMS / (across + 0.75)
+    return Html(f'<div class=columns style="--least:{least:.0f}rem">{"".join(parts)}</div>\n')
 
 
 def folded(title: str, *parts: Html) -> Html:
@@ -126,18 +133,21 @@ def folded(title: str, *parts: Html) -> Html:
 
 
 def chart(
-    title: str, draw: Callable[..., object], note: str = "", height: float = 3.5, wide: bool = False
+    title: str, draw: Callable[..., object], note: str = "", height: float = 3.5, across: int = 2
 ) -> Html:
-    """Build a captioned figure with the inline SVG that `draw(ax=...)` draws."""
-    drawing = _drawing(draw, 12.4 if wide else 6, height)
-    return tag(
-        "figure", tag("figcaption", tag("b", title), note), drawing, css="wide" if wide else ""
-    )
+    """Build a captioned figure with the inline SVG that `draw(ax=...)` draws.
+
+    It is as wide as a part of `columns` with the same `across`.
+    """
+    drawing = _drawing(draw, _PAGE_INCHES / across, height)
+    return tag("figure", tag("figcaption", tag("b", title), note), drawing)
 
 
-def panel(draw: Callable[..., object]) -> Html:
-    """Build one of many small figures, which have no caption."""
-    return tag("figure", _drawing(draw, 3.2, 2.5))
+def panels(draws: Sequence[Callable[..., object]]) -> Html:
+    """Build a grid of small figures without captions, whose last row is as full as can be."""
+    across = min((4, 5, 3), key=lambda each: -len(draws) % each)
+    figures = (tag("figure", _drawing(draw, _PAGE_INCHES / across, 2.5)) for draw in draws)
+    return tag("div", columns(*figures, across=across), css="panels")
 
 
 def _drawing(draw: Callable[..., object], width: float, height: float) -> Html:

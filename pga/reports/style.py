@@ -6,7 +6,7 @@ from typing import Any, Literal
 
 import numpy as np
 
-from pga.core.arrays import Array
+from pga.core.arrays import Array, Ints
 from pga.core.optional_imports import extra
 from pga.reports.curves import Curve
 
@@ -20,6 +20,8 @@ COLOURS = (
 INK, FAINT, RED = "#1c232b", "#aab2bb", COLOURS[3]
 #: Beyond this many marks, a chart rasterises them to keep its SVG small.
 MOST_VECTOR_MARKS = 3000
+#: A scatter plot draws at most so many evaluations of each kind.
+MOST_POINTS = 2000
 
 
 def figure_class() -> Any:
@@ -57,10 +59,10 @@ def literal(text: str, longest: int = 48) -> str:
     return "".join(c if c.isprintable() else " " for c in short).replace("$", r"\$")
 
 
-def legend(ax: Axes, entries: Iterable[tuple[Any, str]]) -> None:
-    """Put a legend above the chart, if it has from 2 to 12 entries."""
+def legend(ax: Axes, entries: Iterable[tuple[Any, str]], least: int = 2) -> None:
+    """Put a legend above the chart, if it has from `least` to 12 entries."""
     handles, labels = zip(*entries, strict=True) if (entries := list(entries)) else ((), ())
-    if 1 < len(handles) <= 12:
+    if least <= len(handles) <= 12:
         widths = [min(len(label), 48) + 5 for label in labels]
         columns = len(labels) if sum(widths) < 84 else max(1, min(5, 84 // max(widths)))
         place = {"loc": "lower left", "bbox_to_anchor": (0, 1), "frameon": False, "fontsize": 8.5}
@@ -74,10 +76,12 @@ def legend(ax: Axes, entries: Iterable[tuple[Any, str]]) -> None:
         )
 
 
-def fit_scale(ax: Axes, values: Sequence[Array], axis: Literal["x", "y"] = "y") -> None:
+def fit_scale(
+    ax: Axes, values: Sequence[Array], axis: Literal["x", "y"] = "y", span: float = 100
+) -> None:
     """Make an axis logarithmic if that shows more of the values. Call this before drawing.
 
-    It does if they have one sign, and either span two decades, or span one and crowd near zero.
+    It does if they have one sign, and either crowd near zero or differ by a factor of `span`.
     """
     every = np.concatenate([np.empty(0), *values])
     every = every[np.isfinite(every)]
@@ -85,7 +89,7 @@ def fit_scale(ax: Axes, values: Sequence[Array], axis: Literal["x", "y"] = "y") 
     if not len(sizes) or every.min() < 0 < every.max():
         return
     is_crowded = np.median(sizes) < sizes.max() / 10
-    if sizes.max() / 100 < sizes.min() and not is_crowded:
+    if sizes.max() / span < sizes.min() and not is_crowded:
         return
     if every.min() > 0:
         logarithmic(ax, axis)
@@ -116,6 +120,15 @@ def _tick(value: float, _: object = None) -> str:
     """Write a tick's number briefly, as 0.01, 1000 or 1e−6."""
     digits, _, exponent = f"{value:.4g}".partition("e")
     return (f"{digits}e{int(exponent)}" if exponent else digits).replace("-", "−")
+
+
+def thinned(rows: Ints) -> Ints:
+    """Return no more rows than a scatter plot draws: the first, and evenly spaced later ones.
+
+    A search's first evaluations are its most widely spread.
+    """
+    first, later = np.split(rows, [MOST_POINTS // 2])
+    return np.append(first, later[:: -(-len(later) // (MOST_POINTS // 2)) or 1])
 
 
 def drawable(values: Array) -> Array:

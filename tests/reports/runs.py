@@ -10,6 +10,13 @@ def islands(output=None, **options):
     return pga.minimize("rastrigin", {"size": 5}, seed=1, output=output, **defaults | options)
 
 
+def kept(objective, space, generations=15, **options):
+    """Minimise with DE, and keep every evaluation."""
+    options = {"algorithm": pga.DE(population=10), "seed": 1} | options
+    options |= {"stop": {"generations": generations}, "checkpoint": {"keep_evaluations": True}}
+    return pga.minimize(objective, space, **options)
+
+
 def simulated(mode, output=None):
     experiment = Experiment(
         seed=1,

@@ -28,7 +28,7 @@ def regions(fails, count=400, seed=1):
     ("fails", "expected"),
     [
         (lambda p, _: p["thickness"] > 0.15, ["thickness is 0.15 to 0.2"]),
-        (lambda p, _: p["rate"] < 1e-4, ["rate is 1e-06 to 0.0001"]),
+        (lambda p, _: p["rate"] < 1e-4, ["rate is 1e-6 to 0.0001"]),
         (lambda p, _: abs(p["cells"] - 45) < 10, ["cells is 40 to 50"]),
         (lambda p, _: p["solver"] != "cg", ["solver is lu or qr"]),
         (lambda p, _: p["sweeps"] > 7, ["sweeps is 7 to 9"]),
@@ -56,11 +56,19 @@ def test_failures_at_random_have_no_range():
     assert not any(regions(lambda _, draw: draw < 0.3, seed=seed) for seed in range(20))
 
 
+def test_a_backtrace_of_bare_addresses_does_not_hide_what_the_program_said():
+    said = "The program was killed by signal 6. Its last output:\n{}\n#0  0x7f3a in ???"
+    texts = [said.format(each) for each in ("no mesh", "no mesh", "singular")]
+    groups = message_groups((0, 0, "crash", text) for text in texts)
+    assert [(len(each), each.lines[-1]) for each in groups] == [(2, "no mesh"), (1, "singular")]
+    assert groups[0].title == "The program was killed by signal 6"
+
+
 def test_messages_that_differ_in_numbers_and_folders_are_one_group():
     said = "The program exited with status {}. Its last output:\n{}\nIts folder is kept as f/{}."
     texts = [said.format(3, f"diverged at step {n}, in /s/x{n}", n) for n in range(10)]
     texts += [said.format(3, "no licence", 10), said.format(4, "no licence", 11)]
     groups = message_groups((0, 0, "exit-status", text) for text in texts)
-    assert [group.count for group in groups] == [10, 1, 1]
+    assert [len(group) for group in groups] == [10, 1, 1]
     assert groups[0].message.endswith("diverged at step 0, in /s/x0")
     assert groups[0].folders == [f"f/{n}" for n in range(10)]

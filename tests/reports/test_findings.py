@@ -1,5 +1,6 @@
 """Each finding, on a run where it is true and on one where it is not."""
 
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -8,22 +9,9 @@ import pytest
 import pga
 from pga.reports.analysis.run import analysed
 from pga.reports.findings.registry import findings
-from tests.reports.runs import islands, simulated
+from tests.reports.runs import islands, kept, simulated
 
 UNIT = {"low": 0, "high": 1}
-
-
-@pytest.fixture
-def kept(tmp_path):
-    """Minimise with DE, and return the run file, which has every evaluation."""
-
-    def kept(objective, space, generations=15, **options):
-        options = {"algorithm": pga.DE(population=10), "seed": 1, "overwrite": True} | options
-        options |= {"stop": {"generations": generations}, "checkpoint": {"keep_evaluations": True}}
-        pga.minimize(objective, space, output=tmp_path / "run.h5", **options)
-        return tmp_path / "run.h5"
-
-    return kept
 
 
 def said(run):
@@ -42,7 +30,7 @@ def following(values, direction=pga.minimize):
     [
         ([9] + [5] * 7 + [2], "still improving, from 5 to 2"),
         ([9] + [5] * 40 + [2], "still improving, from 5 to 2"),
-        (1e6 - np.arange(30), "still improving"),
+        (1e9 - np.arange(30), "still improving, from 999999981 to 999999971"),
         ([9, *np.linspace(1.03, 1, 30)], "levelled off"),
         ([9] + [5] * 9, "did not improve in the last 80%"),
         (0.1 ** np.arange(30), "converged to 0"),
@@ -54,13 +42,19 @@ def test_a_search_is_still_improving_only_if_its_last_third_gained_much(values, 
     assert ("still improving" in text) == ("still improving" in expected)
 
 
+def test_a_larger_budget_is_advised_only_if_the_budget_ended_the_run():
+    result = following([9, 5, 5, 5, 5, 2])
+    assert "raise stop.generations and resume" in said(result)
+    assert "raise stop" not in said(replace(result, status="paused", reason="signal"))
+
+
 def test_a_maximum_improves_upwards():
     assert "still improving, from 5 to 8" in said(following([1, 5, 5, 5, 5, 8], pga.maximize))
 
 
-def test_a_front_is_still_improving_until_it_has_levelled_off(kept):
+def test_a_front_is_still_improving_until_it_has_levelled_off():
     options = {"algorithm": pga.NSGA2(population=20)}
-    assert "front was still improving" in said(kept("zdt1", {"size": 30}, 10, **options))
+    assert "front was still improving" in said(kept("zdt1", {"size": 10}, 5, **options))
     assert "front has levelled off" in said(kept("zdt1", {"size": 2}, 40, **options))
 
 
@@ -151,28 +145,40 @@ def test_an_optimum_on_a_bound_of_a_named_parameter_is_told():
     assert "on a bound in rate (lower), layers (upper) and gauge (lower):" in said(result)
 
 
-def test_active_constraints_are_told_from_slack_and_broken_ones(kept):
+def test_a_front_is_on_a_bound_only_in_a_parameter_that_most_members_have_there():
+    def said_with(best):
+        def objective(x):
+            return [x[0], 1 - x[0] + 9 * abs(x[1] - best)]
+
+        options = {"objectives": 2, "algorithm": pga.NSGA2(population=10), "seed": 1}
+        return said(pga.minimize(objective, [(0, 1)] * 2, stop={"generations": 150}, **options))
+
+    assert "Most of the front lies on a bound in x1 (lower):" in said_with(-1)
+    assert "on a bound" not in said_with(0.5)
+
+
+def test_active_constraints_are_told_from_slack_and_broken_ones():
     def said_with(*constraints):
         named = {"objectives": ["cost"], "constraints": list(constraints)}
         return said(kept(lambda x: {"cost": x[0], "gain": 50 * x[0]}, [(0, 1)], 40, **named))
 
     assert "design, gain >= 30 is active" in said_with("gain >= 30", "gain <= 45")
     assert "No constraint is active" in said_with("gain <= 45")
-    assert "No genome met" not in said_with("gain <= 45")
+    assert "No design met" not in said_with("gain <= 45")
     assert "breaks gain >= 60. No evaluation met gain >= 60." in said_with(
         "gain >= 60", "gain >= 1"
     )
 
 
-def test_parameters_that_matter_are_named_only_if_the_sample_shows_them(kept):
+def test_parameters_that_matter_are_named_only_if_the_sample_shows_them():
     space = pga.Mixed(dict.fromkeys("abc", UNIT))
-    assert "depends on b most, and hardly on c." in said(
+    assert "depends most on b, and hardly on c." in said(
         kept(lambda p: p["a"] + 3 * p["b"], space, 5)
     )
-    assert "depends on" not in said(kept(lambda p: np.sin(1e9 * p["a"]), space, 5))
+    assert "depends" not in said(kept(lambda p: np.sin(1e9 * p["a"]), space, 5))
 
 
-def test_a_parameter_that_is_free_among_the_near_best_is_named(kept):
+def test_a_parameter_that_is_free_among_the_near_best_is_named():
     space = pga.Mixed(dict.fromkeys("ab", UNIT))
     assert "differ widely in b (" in said(kept(lambda p: 1 + (p["a"] - 0.5) ** 2, space))
     assert "widely" not in said(
@@ -180,16 +186,53 @@ def test_a_parameter_that_is_free_among_the_near_best_is_named(kept):
     )
 
 
-def test_failures_are_told_with_their_range_if_they_have_one(kept):
+def test_failures_are_told_with_their_range_if_they_have_one():
     def said_if(fails):
         def objective(p):
             return np.nan if fails(p) else np.sin(1e9 * p["a"]) + p["b"] / 9
 
         return said(kept(objective, pga.Mixed(dict.fromkeys("ab", UNIT)), 9, on_error="worst"))
 
-    assert "where b is 0.7 to 1, and 0% elsewhere" in said_if(lambda p: p["b"] > 0.7)
+    assert re.search(
+        r"100% fail where b is 0.7 to 1 .*, and 0% elsewhere", said_if(lambda p: p["b"] > 0.7)
+    )
     assert "No range of a parameter stands out" in said_if(lambda p: p["a"] * 1e9 % 1 < 0.3)
     assert "failed" not in said_if(lambda p: False)
+
+
+def failing(fault):
+    """Run on a sample of the unit square, and raise the text that `fault` gives, if any."""
+
+    def objective(x):
+        if text := fault(x):
+            raise ValueError(text)
+        return x[0]
+
+    return kept(objective, [(0, 1)] * 2, 0, algorithm=pga.DE(population=200), on_error="worst")
+
+
+def test_a_fault_is_told_apart_if_it_has_a_parameter_of_its_own():
+    text = said(failing(lambda x: "hot" if x[0] > 0.6 else "thin" if x[1] < 0.2 else ""))
+    assert "100% fail where x0 is 0.6 to 1" in text
+    assert re.search(r"ValueError: thin\. 100% fail like this where x1 is 0 to 0.2\d* and x0", text)
+    assert "ValueError" not in said(failing(lambda x: bool(x[0] > 0.6) * "ab"[int(x[1] * 1e9) % 2]))
+
+
+def test_a_range_is_to_be_excluded_only_if_nearly_all_of_it_fails_and_the_best_is_elsewhere():
+    def said_if(fails):
+        return said(failing(lambda x: "diverged" * bool(fails(x[0], x[1] * 1e9 % 1))))
+
+    assert "exclude that range" in said_if(lambda x, _: x > 0.6)
+    assert "would lose designs that work" in said_if(lambda x, draw: x > 0.6 and draw < 0.5)
+    assert "best design lies where x0 is 0 to" in said_if(lambda x, draw: x < 0.4 and draw < 0.6)
+
+
+def test_failures_without_a_table_point_to_the_setting_that_keeps_one():
+    options = {"algorithm": "de", "stop": {"generations": 1}, "seed": 1, "on_error": "worst"}
+    options["checkpoint"] = {"keep_evaluations": False}
+    result = pga.minimize(lambda x: np.nan if x[0] > 0.5 else x[0], [(0, 1)], **options)
+    assert "keep_evaluations = true, the report says where" in said(result)
+    assert "keep_evaluations" not in said(failing(lambda x: "diverged" * bool(x[0] > 0.5)))
 
 
 def test_the_best_of_a_noisy_objective_is_called_a_lucky_draw():

@@ -46,6 +46,15 @@ def test_inert_parameters_have_no_effect_though_the_search_drifts_in_them():
     assert found.effects == pytest.approx([0, 0.8, 0, 0, 0.2, 0], abs=0.02)
 
 
+@pytest.mark.slow
+def test_the_few_parameters_that_matter_are_found_among_200():
+    space = pga.Real(-1, 1, size=200)
+    found = effects_in_a_search(lambda x: 2 * x[150] ** 2 + x[7] ** 2, space, "de", evaluations=900)
+    assert found.effects[[150, 7]] == pytest.approx([0.8, 0.2], abs=0.03)
+    assert np.delete(found.effects, [150, 7]).max() < 0.01
+    assert not effects_in_a_search(lambda x: x @ x, space, "de", evaluations=900).is_supported
+
+
 def test_choices_and_integers_have_their_effects():
     costs, whole = {"a": 0, "b": 4, "c": 1}, {"kind": "integer", "low": 0, "high": 4}
     space = pga.Mixed({"kind": list(costs), "dull": list("pqrs"), "n": whole, "m": whole})

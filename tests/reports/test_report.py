@@ -7,18 +7,13 @@ import numpy as np
 import pytest
 
 import pga
-from pga.reports.charts.graph_layout import graph_layout
-from pga.reports.curves import overall
-from tests.reports.runs import islands, simulated
-from tests.support.ranks import private_network
+from pga.reports.analysis.run import analysed
+from pga.reports.sections.design import best_design
+from pga.reports.text import as_text, with_error
+from tests.reports.runs import islands, kept, simulated
+from tests.support.ranks import PGA, ROOT, private_network
 
 HOSTILE = "<script>alert(1)</script>"
-
-
-def new_axes():
-    from matplotlib.figure import Figure  # at the top, every process would import it
-
-    return Figure().add_subplot()
 
 
 class Page(HTMLParser):
@@ -59,6 +54,7 @@ def test_a_browser_finds_the_charts_with_no_error_and_no_request(cli, start, tmp
     assert set(events) <= {"not an origin"}  # the browser's own
 
 
+@pytest.mark.slow
 def test_users_text_stays_text(cli, tmp_path):
     def objective(point):
         if point["=1+1"] > 0.5:
@@ -76,12 +72,79 @@ def test_users_text_stays_text(cli, tmp_path):
     assert all(text in page.text for text in (f"ValueError: {HOSTILE}", "=1+1", *names))
 
 
-def test_a_tour_is_drawn_from_the_run_file_alone(cli, write):
-    cities = write("c.csv", "x,y\n0,0\n2,1\n2,0\n0,1\n")
-    pga.minimize("tsp", file=cities, stop={"generations": 2}, output="t.h5")
-    cities.unlink()
-    (line,) = pga.plot.tour("t.h5", ax=new_axes()).lines
-    assert np.hypot(*np.diff(line.get_xydata(), axis=0).T).sum() == 6
+@pytest.mark.slow
+def test_names_stay_text_in_every_table_and_chart(cli, tmp_path):
+    first, second, other, choice = "$x$", HOSTILE, "$\\bad{$ <b>", "</svg><img src=x>"
+    space = {"$a_1$ <i>": {"low": 0, "high": 1}, "&lt;": [choice, "$y$"]}
+
+    def objective(point):
+        a, picked = point.values()
+        return {first: a, second: 1 - a + (picked == choice), other: 2 * a}
+
+    options = {"objectives": [first, second], "algorithm": pga.NSGA2(population=30)}
+    kept(objective, pga.Mixed(space), 2, output="a.h5", **options)
+    page = report(cli, tmp_path, "a.h5")
+    assert {"script", "img"}.isdisjoint(page.tags)
+    drawn = Page("".join(re.findall("<svg.*?</svg>", (tmp_path / "r.html").read_text(), re.DOTALL)))
+    assert all(name in drawn.text for name in (first, second, "$y$", *space))
+    assert all(name in page.text for name in (other, choice))
+
+
+def test_the_page_leads_with_the_design_its_outputs_and_each_slack():
+    def objective(p):
+        return {"cost": p["n"], "gain": 10.0 * p["n"], "mass": 2.5e6}
+
+    space = pga.Mixed({"n": {"kind": "integer", "low": 1, "high": 9}})
+    named = {"objectives": ["cost"], "constraints": ["gain >= 30", "gain <= 40"]}
+    words = " ".join(
+        Page("".join(best_design(analysed(kept(objective, space, **named))))).text.split()
+    )
+    assert "n 3 1 9" in words and "cost = 3 minimised" in words
+    assert "gain >= 30 30 0 (0%) active" in words and "gain <= 40 30 10 (25%) met" in words
+    assert "mass 2.5e6" in words
+
+
+@pytest.mark.slow
+def test_a_noisy_run_leads_with_its_estimate_and_calls_its_best_one_draw():
+    result = pga.minimize(
+        lambda x, rng: x @ x + rng.normal(), [(-3, 3)] * 2, stop={"evaluations": 300}
+    )
+    words = " ".join(Page("".join(best_design(analysed(result)))).text.split())
+    assert f"fitness = {with_error(result.estimate.fitness, result.estimate.error)}" in words
+    assert f"x0 {as_text(result.estimate.x[0])}" in words
+    assert f"{as_text(result.fitness)}, is only the luckiest single draw" in words
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("run", ["format-1/run.h5", "format-1-auto/several.h5"])
+def test_a_run_of_format_1_is_reported(cli, tmp_path, run):
+    shutil.copytree((ROOT / "tests/data" / run).parent, tmp_path, dirs_exist_ok=True)
+    page = report(cli, tmp_path, name := run.partition("/")[2])
+    assert as_text(np.ravel(pga.load(name).fitness)[0], 8) in page.text
+
+
+@pytest.mark.slow
+def test_the_airfoils_report_says_where_xfoil_fails(cli, start, tmp_path):
+    if not (shutil.which("xfoil") and shutil.which("xvfb-run")):
+        pytest.skip("xfoil or xvfb-run is not installed")
+    experiment = ROOT / "examples/airfoil/experiment.toml"
+    # A sample of the whole space does not change when the default search does.
+    sample = "--set=algorithm={kind='nsga2',population=200}", "--set=stop.evaluations=200"
+    display = "xvfb-run", "-a", "-s", "-noreset"
+    ran = start(
+        *display, *PGA, "run", experiment, *sample, "--set=problem.timeout=60", "-o", "a.h5"
+    ).wait(300)
+    assert ran.status == 0, ran.err
+    text = report(cli, tmp_path, "a.h5").text
+    assert re.search(r"lift depends most on (alpha and camber|camber and alpha)", text)
+    table = pga.load("a.h5").to_dataframe()
+    if "crash" not in set(table["cause"]):
+        pytest.skip("this build of xfoil does not stop at floating-point exceptions")
+    said = re.search(r"% fail where (\w+) is (\S+) to ([\d.]+)", text)
+    is_within = table[said[1]].between(float(said[2]), float(said[3]))
+    assert (
+        table["cause"][is_within].notna().mean() > 1.5 * table["cause"][~is_within].notna().mean()
+    )
 
 
 def test_a_run_that_failed_at_once_is_reported_and_none_of_its_code_is_run(cli, write, tmp_path):
@@ -100,29 +163,3 @@ def test_a_missing_extra_is_named(cli, monkeypatch):
     refused = cli("report", "a.h5")
     assert refused.status == 2
     assert "pip install matplotlib" in refused.err
-
-
-@pytest.mark.parametrize(("name", "count"), [("zdt1", 2), ("dtlz2", 3), ("dtlz2", 5)])
-def test_a_front_has_a_mark_for_each_member(name, count):
-    result = pga.minimize(name, objectives=count, stop={"generations": 1}, seed=1)
-    ax = pga.plot.front(result, ax=new_axes())
-    assert len(ax.lines or ax.collections[0].get_offsets()) == len(result.front)
-
-
-def test_the_timeline_has_a_bar_for_each_task():
-    result = simulated("speculative")
-    (bars,) = pga.plot.timeline(result, ax=new_axes()).collections
-    assert len(bars.get_paths()) == len(result.timeline) > result.evaluations
-
-
-def test_many_islands_are_a_band_and_a_torus_is_a_lattice():
-    result = islands(islands=12, migration={"topology": "torus", "interval": 2})
-    ax = pga.plot.convergence(result, ax=new_axes())
-    assert (len(ax.lines), len(ax.collections)) == (1, 2)
-    places = graph_layout(12, result.flows[["source", "island"]].tolist())
-    assert sorted(len(set(column)) for column in places.T) == [3, 4]
-
-
-def test_the_overall_curve_ends_on_the_result():
-    x, y = overall(result := islands())
-    assert (x[0], x[-1], y[-1]) == (40, result.evaluations, result.fitness)

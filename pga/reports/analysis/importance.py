@@ -17,12 +17,17 @@ from pga.spaces.box import Box
 
 #: From these shares of the variance explained, effects are a rough guide, and are reliable.
 ROUGH, RELIABLE = 0.75, 0.9
-#: More parameters than this are not analysed: the model's points could not tell them apart.
-MOST_PARAMETERS = 60
+#: More parameters than this are not analysed.
+MOST_PARAMETERS = 500
+# The model's points could not tell more than so many parameters apart. Of more, a regression picks
+# the second number, and the model takes the effects of the others for noise.
+_MOST_MODELLED, _SCREENED = 60, 20
 # The model is fitted to at most so many points, which are chosen among so many evaluations.
 _MOST_POINTS, _MOST_CANDIDATES = 500, 8000
 # Points nearer than this, as the root mean square of shares of the ranges, count as one.
 _NEAREST = 0.02
+# This keeps the regression solvable, and weighs as much as a small share of one point.
+_RIDGE = 1e-3
 # A value of this size is a penalty, whose square would overflow.
 _PENALTY = 1e150
 # Means over the space take so many random points, and each parameter so many of its values.
@@ -61,12 +66,18 @@ def importance(space: Box, genomes: Array, values: Floats, order: Ints | None = 
     if not len(rows) or len(space.free) > MOST_PARAMETERS:
         return unknown
     is_unordered = np.isin(space.free, space.unordered)
-    points = _coordinates(space, genomes[rows])
+    points, values = _coordinates(space, genomes[rows]), values[rows]
+    chosen = np.arange(len(space.free))
+    if len(chosen) > _MOST_MODELLED:
+        if len(rows) < 10 + 2 * len(chosen):
+            return unknown._replace(points=len(rows))
+        chosen = _screened(points, values, is_unordered)
+    points, is_unordered = points[:, chosen], is_unordered[chosen]
     kept = _spread_out(_embedded(points, is_unordered))
-    points, values = points[kept], values[rows[kept]]
-    if len(kept) < 10 + 2 * len(space.free) or not np.ptp(values):
+    points, values = points[kept], values[kept]
+    if len(kept) < 10 + 2 * len(chosen) or not np.ptp(values):
         return unknown._replace(points=len(kept))
-    levels = _levels(space)
+    levels = list(map(_levels(space).__getitem__, chosen))
     effects, explained = _analyse(points, values, is_unordered, levels)
     is_logarithmic = False
     if explained < RELIABLE and (logarithms := _logarithms(values)) is not None:
@@ -74,7 +85,7 @@ def importance(space: Box, genomes: Array, values: Floats, order: Ints | None = 
         if is_logarithmic := other[1] > explained:
             effects, explained = other
     whole = np.zeros(space.width)
-    whole[space.free] = effects
+    whole[space.free[chosen]] = effects
     return Importance(whole, explained, len(kept), is_logarithmic)
 
 
@@ -104,6 +115,20 @@ def _levels(space: Box) -> list[Floats]:
         else:
             levels.append((np.arange(_LEVELS) + 0.5) / _LEVELS)
     return levels
+
+
+def _screened(points: Floats, values: Floats, is_unordered: Bools) -> Ints:
+    """Return the columns whose terms vary most in an additive, quadratic ridge regression."""
+    terms = []
+    for column, is_choice in zip(points.T, is_unordered, strict=True):
+        own = column == np.unique(column)[:_LEVELS, None] if is_choice else [column, column**2]
+        terms.append(np.transpose(own) - np.mean(own, axis=1))
+    matrix = np.hstack(terms)
+    gram = matrix.T @ matrix + _RIDGE * np.eye(matrix.shape[1])
+    weights = np.linalg.solve(gram, matrix.T @ (values / (abs(values).max() or 1)))
+    each = np.split(weights, np.cumsum([term.shape[1] for term in terms])[:-1])
+    variances = np.array(list(map(np.var, map(np.matmul, terms, each))))
+    return np.sort(np.argsort(-variances, kind="stable")[:_SCREENED])
 
 
 def _embedded(points: Floats, is_unordered: Bools) -> Floats:

@@ -7,25 +7,21 @@ from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
-from pga.core.arrays import Array, Bools, Floats, Ints
+from pga.core.arrays import Array, Bools, Floats
 from pga.core.errors import InputError, suggestion
-from pga.core.table import EvaluationTable
 from pga.problems.criteria import Criteria
 from pga.problems.problem import sign_of
 from pga.reports.analysis.constraints import Standing, standings
-from pga.reports.analysis.failure_messages import MessageGroup, message_groups
-from pga.reports.analysis.failure_regions import Region, failure_regions
+from pga.reports.analysis.failures import Failures, located_failures, recorded_failures
 from pga.reports.analysis.hypervolume import HypervolumeHistory, hypervolume_history
 from pga.reports.analysis.importance import Importance, importance
-from pga.reports.analysis.sample import Sample
+from pga.reports.analysis.sample import NearBest, Sample
 from pga.reports.analysis.scales import Scale, scales_of
 from pga.results.result import Result, load
 from pga.spaces.box import Box
 from pga.storage.table.reading import read_table
 
 HOW_TO_KEEP = "Run it with checkpoint.keep_evaluations = true."
-# The messages of so many failures are grouped.
-_MOST_MESSAGES = 5000
 
 
 class Design(NamedTuple):
@@ -70,7 +66,8 @@ class Analysis:
     @cached_property
     def sample(self) -> Sample | None:
         """The evaluations that the run has kept, or None if it has kept none."""
-        table: EvaluationTable | None = read_table(self._path) if self._path else None
+        # A run that is going on may have written another checkpoint since it was loaded.
+        table = read_table(self._path) if self._path else self.result.evaluation_table()
         return Sample(table, self.objectives, self.sign) if table else None
 
     @property
@@ -121,17 +118,34 @@ class Analysis:
         """How the best genome stands with each constraint."""
         return standings(self.result, self.criteria, self.sample)
 
-    @cached_property
-    def best_rows(self) -> Ints:
-        """The rows of the front, or the row of the best genome. A noisy objective has none."""
-        sample, result = self.required_sample(), self.result
+    def best(self, name: str) -> tuple[Array, Floats]:
+        """Return the genomes of the front or of a feasible `design`, and one quantity of each."""
+        result = self.result
         if result.front:
-            front = result.front.fitness * self.sign
-            is_member = np.all(list(map(np.isin, sample.minimised.T, front.T)), axis=0)
-            return np.flatnonzero(is_member)
-        if self.is_noisy:
-            return np.arange(0)
-        return np.flatnonzero(sample.minimised[:, 0] == np.ravel(result.fitness * self.sign)[0])[:1]
+            genomes, fitness, outputs = (
+                self.good_genomes,
+                result.front.fitness,
+                result.front.outputs,
+            )
+        elif not self.design or not result.feasible:
+            return np.empty((0, self.space.width)), np.empty(0)
+        else:
+            genomes = self.design.genome[None]
+            fitness = np.atleast_2d((result.estimate or result).fitness)
+            outputs = [{} if result.estimate else result.outputs]
+        if name in self.objectives:
+            return genomes, fitness[:, self.objectives.index(name)]
+        return genomes, np.array([each.get(name, np.nan) for each in outputs])
+
+    @property
+    def has_near_best(self) -> bool:
+        """Whether the table can be compared with one best value that is no lucky draw."""
+        result = self.result
+        return bool(self.sample and result.feasible and result.front is None and not self.is_noisy)
+
+    @cached_property
+    def near_best(self) -> NearBest:
+        return self.required_sample().near(float(self.result.fitness * self.sign))
 
     @cached_property
     def good_genomes(self) -> Array:
@@ -139,32 +153,13 @@ class Analysis:
         if self.result.front is not None:
             points = [member["x"] for member in self._summary["front"]]
             return self.space.encode(points) if points else np.empty((0, self.space.width))
-        sample = self.required_sample()
-        return sample.distinct(sample.near_best.rows)
+        return self.required_sample().distinct(self.near_best.rows)
 
     @cached_property
-    def failure_regions(self) -> list[Region]:
-        return self._regions(self.sample.has_failed) if self.result.failed and self.sample else []
-
-    def regions_of(self, cause: str) -> list[Region]:
-        """Find where the failures of one cause are concentrated."""
-        if len(self.result.failures) == 1 or not self.sample:
-            return self.failure_regions
-        return self._regions(self.sample.table.cause == cause)
-
-    def _regions(self, has_failed: Bools) -> list[Region]:
-        genomes = self.required_sample().genomes
-        return failure_regions(self.free_scales, genomes, self.is_active, has_failed)
-
-    @cached_property
-    def failure_messages(self) -> list[MessageGroup]:
-        """The messages in the table if it has every failure, and otherwise the first ones."""
-        names = "island", "generation", "cause", "message"
-        columns = [self.result.first_failures[name] for name in names]
-        if self.sample and self.sample.has_failed.sum() >= self.result.failed:
-            rows = self.sample.in_order[self.sample.has_failed[self.sample.in_order]]
-            columns = [getattr(self.sample.table, name)[rows[:_MOST_MESSAGES]] for name in names]
-        return message_groups(zip(*(each.tolist() for each in columns), strict=True))
+    def failures(self) -> Failures:
+        if self.result.failed and self.sample and self.sample.has_failed.any():
+            return located_failures(self.sample, self.free_scales, self.is_active)
+        return recorded_failures(self.result)
 
     @cached_property
     def hypervolume(self) -> HypervolumeHistory | None:

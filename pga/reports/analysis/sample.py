@@ -73,6 +73,10 @@ class Sample:
         outputs = named(self.table.outputs)
         return objectives | {name: outputs[name] for name in outputs if name not in objectives}
 
+    def rows_where(self, holds: Bools) -> Ints:
+        """Return the rows for which something holds, the earliest first."""
+        return self.in_order[holds[self.in_order]]
+
     def distinct(self, rows: Ints) -> Array:
         """Return the different genomes among these rows, or among an even share of very many."""
         return np.unique(self.genomes[rows[:: -(-len(rows) // _MOST_DISTINCT) or 1]], axis=0)
@@ -81,18 +85,16 @@ class Sample:
         """Return the median size of a column's first known values, or NaN if there is none."""
         return self._typical(abs(values))
 
-    @cached_property
-    def near_best(self) -> NearBest:
-        """The evaluations that are about as good as the best, in the first objective."""
+    def near(self, best: float) -> NearBest:
+        """Find the evaluations that are about as good as `best`, a minimised single objective."""
         if not self.is_feasible.any():
             return NearBest(np.arange(0), np.nan)
-        values = self.minimised[:, 0]
-        best = float(np.nanmin(values))
-        distance = self._typical(values) - best
+        # Infeasible values count as typical, since the first feasible ones may be late and good.
+        distance = self._typical(abs(self.quantities[self.names[0]] * self.sign - best))
         is_zero = abs(best) < _ZERO * distance
         margin = _NEAR_ZERO * distance if is_zero else _NEAR * min(abs(best), distance)
         margin = float(f"{margin:.2g}")
-        return NearBest(np.flatnonzero(values <= best + margin), margin)
+        return NearBest(np.flatnonzero(self.minimised[:, 0] <= best + margin), margin)
 
     def _typical(self, values: Floats) -> float:
         values = values[self.in_order]

@@ -1,6 +1,5 @@
 """The scale of each parameter: its name, its values as numbers on an axis, and as text."""
 
-import json
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -8,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from pga.core.arrays import Array, Floats
+from pga.reports.text import as_text
 from pga.settings.types import is_number
 from pga.spaces.bounds import GeneType
 from pga.spaces.box import Box
@@ -19,13 +19,6 @@ from pga.spaces.space import Space
 _WIDE_RATIO = 30
 # A real gene is on a bound if it is within this share of its range. Searches seldom get nearer.
 _ON_BOUND = 1e-3
-
-
-def as_text(value: Any, digits: int = 6) -> str:
-    """Format a parameter's or an output's value, a float to so many significant digits."""
-    if isinstance(value, float):
-        return "unknown" if np.isnan(value) else f"{value:.{digits}g}"
-    return value if isinstance(value, str) else json.dumps(value, ensure_ascii=False)
 
 
 @dataclass(frozen=True)

@@ -1,14 +1,17 @@
-"""Charts of what a run found: a front and its hypervolume, a tour, or a fit's residuals."""
+"""Charts of what a run found: a front and its hypervolume, or a tour."""
 
 import math
+from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 
 from pga.core.errors import InputError
 from pga.problems.criteria import objective_names
-from pga.reports.analysis.run import Run, Runs, analysed, results_of
+from pga.reports.analysis.run import Analysis, Run, Runs, analysed, results_of
 from pga.reports.style import (
     COLOURS,
+    FAINT,
     INK,
     MOST_VECTOR_MARKS,
     Axes,
@@ -17,19 +20,23 @@ from pga.reports.style import (
     literal,
     logarithmic,
     prepared,
+    thinned,
 )
 
 
-def front(runs: Runs, *, ax: Axes | None = None) -> Axes:
+def front(runs: Runs, *, evaluations: bool = False, ax: Axes | None = None) -> Axes:
     """Draw the front of a run with several objectives, or the fronts of several such runs.
 
     Two objectives are drawn as points, and so are the three of a single run, with the third as
     colour. More are drawn as parallel coordinates, with a line for each of at most 300 members.
+    Among a single run's points, a star marks the compromise.
 
     Parameters
     ----------
     runs : Result, path, or dict of them
         One run, or several by the names that the legend shows. A path names a run file.
+    evaluations : bool
+        With one run and two objectives, also draw the feasible evaluations near the front, in grey.
     ax : matplotlib.axes.Axes, optional
         The Axes to draw on. By default, those of a new figure.
 
@@ -41,7 +48,8 @@ def front(runs: Runs, *, ax: Axes | None = None) -> Axes:
     Raises
     ------
     InputError
-        If no run has a front, or the fronts differ in their number of objectives.
+        If no run has a front, or the fronts differ in their number of objectives; or if
+        `evaluations` is true and the run has kept none.
 
     Examples
     --------
@@ -80,8 +88,23 @@ def front(runs: Runs, *, ax: Axes | None = None) -> Axes:
         else:
             continue
         entries.append((mark, name))
-    legend(ax, entries)
+    if is_flat and not isinstance(runs, Mapping) and len(every):
+        entries = [(entries[0][0], "front")] if count == 2 else []
+        star = {"marker": "*", "s": 150, "color": COLOURS[1], "edgecolors": INK, "linewidths": 0.4}
+        entries.append((ax.scatter(*results[""].fitness[:2], **star), "compromise"))
+        if evaluations and count == 2:
+            entries.append((_evaluations(ax, analysed(runs)), "other evaluations"))
+    legend(ax, entries, least=1 + isinstance(runs, Mapping))
     return ax
+
+
+def _evaluations(ax: Axes, run: Analysis) -> Any:
+    """Draw the feasible evaluations behind a front, and keep the axes' limits close to it."""
+    ax.margins(0.1)
+    ax.set(xlim=ax.get_xlim(), ylim=ax.get_ylim())
+    sample = run.required_sample()
+    values = drawable(sample.minimised[thinned(sample.rows_where(sample.is_feasible))] * run.sign)
+    return ax.scatter(*values.T, s=9, color=FAINT, linewidths=0, zorder=0.9, rasterized=True)
 
 
 def hypervolume(run: Run, *, ax: Axes | None = None) -> Axes:
@@ -111,10 +134,10 @@ def hypervolume(run: Run, *, ax: Axes | None = None) -> Axes:
     Examples
     --------
     >>> import pga
-    >>> keep = {"output": "zdt1.h5", "overwrite": True, "checkpoint": {"keep_evaluations": True}}
+    >>> keep = {"checkpoint": {"keep_evaluations": True}}
     >>> result = pga.minimize("zdt1", algorithm="nsga2", stop={"generations": 5}, **keep)
-    >>> pga.plot.hypervolume("zdt1.h5").get_ylabel()
-    'share of the box that is dominated'
+    >>> pga.plot.hypervolume(result).get_ylabel()
+    'normalised hypervolume'
     """
     if not (analysis := analysed(run)).result.front:
         raise InputError(
@@ -122,7 +145,7 @@ def hypervolume(run: Run, *, ax: Axes | None = None) -> Axes:
         )
     analysis.required_sample()
     assert analysis.hypervolume
-    ax = prepared(ax, "evaluations", "share of the box that is dominated")
+    ax = prepared(ax, "evaluations", "normalised hypervolume")
     ax.step(*analysis.hypervolume.curve, where="post", color=COLOURS[0], linewidth=1.3)
     ax.set_ylim(bottom=0)
     return ax

@@ -6,8 +6,12 @@ import numpy as np
 
 from pga.core.arrays import Array
 from pga.core.formatting import counted
+from pga.experiment.experiment import kinds_in
+from pga.islands.reasons import EVALUATIONS, GENERATIONS
 from pga.reports.analysis.run import Analysis
 from pga.reports.curves import Curve, island_curves, overall
+from pga.reports.text import as_text, percent
+from pga.results.result import Result
 
 # With fewer generations, a history shows no trend in its best value; and none in its diversity.
 _FEWEST_GENERATIONS, _SHORT = 3, 20
@@ -18,7 +22,6 @@ _END = 1 / 3
 _OF_VALUE, _OF_GAIN = 0.05, 0.2
 # A value below this share of the whole run's gain is 0 for any purpose, though it may yet halve.
 _ZERO = 1e-12
-_GO_ON = "raise the limit in [stop] and resume."
 
 
 def ending(run: Analysis) -> Iterator[str]:
@@ -40,39 +43,50 @@ def progress(run: Analysis) -> Iterator[str]:
     if result.reason == "target" or result.generations < _FEWEST_GENERATIONS or run.is_noisy:
         return
     if run.hypervolume:
-        yield from _front_progress(run.hypervolume.curve)
+        yield from _front_progress(result, run.hypervolume.curve)
     elif result.front is None and result.feasible:
         x, y = overall(result)
-        yield from _value_progress(Curve(x, y * run.sign), float(run.sign))
+        yield from _value_progress(result, Curve(x, y * run.sign), float(run.sign))
 
 
-def _value_progress(curve: Curve, sign: float) -> Iterator[str]:
+def _value_progress(result: Result, curve: Curve, sign: float) -> Iterator[str]:
     x, y = curve
     before, last = float(curve.at(x[-1:] * (1 - _END))[0]), y[-1]
     gain, whole_gain = before - last, np.nanmax(y) - last
-    change = f"from {sign * before:.4g} to {sign * last:.4g} in the last third"
-    found = x[np.argmax(np.isclose(y, last, 1e-6, 0))] / x[-1]
+    # Enough digits to show the change, where the value is mostly a constant.
+    digits = 4 if not 0 < gain < abs(last) / 100 else min(3 + int(np.log10(abs(last) / gain)), 15)
+    change = (
+        f"from {as_text(sign * before, digits)} to {as_text(sign * last, digits)} in the last third"
+    )
+    found = x[np.argmax(y - last <= 1e-6 * min(abs(last), whole_gain))] / x[-1]
     if np.isnan(before):
-        yield f"The first feasible genome came only in the last third of the run: {_GO_ON}"
+        yield f"The first feasible design came only in the last third of the run{_go_on(result)}"
     elif found < 1 - _END:
-        hint = ": stop.stagnation can end a run sooner." if found < 0.5 else "."
+        can_end_sooner = found < 0.5 and not result.settings["stop"].get("stagnation")
+        hint = ": stop.stagnation can end a run sooner." if can_end_sooner else "."
         yield f"The best value did not improve in the last {1 - found:.0%} of the evaluations{hint}"
     elif abs(before) < _ZERO * whole_gain:
         yield f"The best value has converged to 0: it went {change}."
     elif gain > min(_OF_VALUE * abs(before), _OF_GAIN * whole_gain):
-        yield f"The best value was still improving, {change}: {_GO_ON}"
+        yield f"The best value was still improving, {change}{_go_on(result)}"
     else:
-        yield f"The best value has levelled off: it gained {gain:.2g} in the last third."
+        yield f"The best value has levelled off: it gained {as_text(gain, 2)} in the last third."
 
 
-def _front_progress(curve: Curve) -> Iterator[str]:
+def _front_progress(result: Result, curve: Curve) -> Iterator[str]:
     before, last = curve.at(curve.x[-1:] * (1 - _END))[0], curve.y[-1]
     if last:
-        gain = f"{1 - before / last:.1%} of its hypervolume came in the last third"
+        gain = f"{percent(1 - before / last)} of its hypervolume came in the last third"
         if last - before > _OF_VALUE * last:
-            yield f"The front was still improving, as {gain}: {_GO_ON}"
+            yield f"The front was still improving, as {gain}{_go_on(result)}"
         else:
             yield f"The front has levelled off: {gain}."
+
+
+def _go_on(result: Result) -> str:
+    """End a sentence, with the way to more evaluations if a budget has ended the run."""
+    is_spent = result.reason in (EVALUATIONS, GENERATIONS)
+    return f": raise stop.{result.reason} and resume." if is_spent else "."
 
 
 def _since(generations: Array, holds: Array) -> int | None:
@@ -92,6 +106,7 @@ def lost_diversity(run: Analysis) -> Iterator[str]:
     def table(column: str) -> Array:
         return np.array([c.at(generations) for c in island_curves(result, column, "generations")])
 
+    restarts = "portfolio" in kinds_in(result.settings["algorithm"])
     is_uniform = table("diversity").max(axis=0) < 1e-4
     # Migration soon makes the islands' best values equal, so their means must agree as well.
     is_alike = np.all([np.isclose(t := table(c), t[0], 1e-6, 0) for c in ("best", "mean")], (0, 1))
@@ -100,7 +115,7 @@ def lost_diversity(run: Analysis) -> Iterator[str]:
             f"The islands were identical from generation {start:,}. Unless that is the optimum, "
             "migrate less: a longer interval, or a sparser topology."
         )
-    elif (start := _since(generations, is_uniform)) is not None:
+    elif not restarts and (start := _since(generations, is_uniform)) is not None:
         yield (
             f"Each population had shrunk to one point by generation {start:,}. Unless that is the "
             'optimum, try a larger population, or algorithm = "auto", which restarts.'

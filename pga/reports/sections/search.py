@@ -1,6 +1,6 @@
 """The sections on the run itself: its search, its workers, its summary and its settings."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import partial
 
 import numpy as np
@@ -20,21 +20,26 @@ _SHOWN_ABOVE = "x", "at", "outputs", "constraints", ""
 
 def search(run: Analysis) -> Iterator[Html]:
     if len(run.result.history):
-        yield from (tag("h2", "Search"), columns(*_search_charts(run)))
+        yield from (tag("h2", "Search"), _search_charts(run))
 
 
-def _search_charts(run: Analysis) -> Iterator[Html]:
+def _search_charts(run: Analysis) -> Html:
+    drawn: list[tuple[str, Callable[..., object], str]] = []
     if run.result.front is None:
-        yield chart("Convergence", partial(convergence, run), "by evaluations")
-        yield chart("Convergence", partial(convergence, run, "seconds"), "by time")
+        subject = "of the luckiest draw, " if run.is_noisy else ""
+        drawn.append(("Convergence", partial(convergence, run), f"{subject}by evaluations"))
+        drawn.append(("Convergence", partial(convergence, run, "seconds"), f"{subject}by time"))
     else:
         for number, name in enumerate(run.objectives[:4]):
-            yield chart("Convergence", partial(convergence, run, objective=number), f"of {name}")
-    yield chart("Diversity", partial(diversity, run), "within each island")
+            drawn.append(("Convergence", partial(convergence, run, objective=number), f"of {name}"))
+    drawn.append(("Diversity", partial(diversity, run), "of a population; 0 if all are alike"))
     if len(flows := run.result.flows):
         accepted, arrived = (flows[column].sum() for column in ("accepted", "arrived"))
         note = f"{accepted:,} of {arrived:,} migrants were accepted. Darker islands ended better."
-        yield chart("Topology", partial(topology, run), note)
+        drawn.append(("Topology", partial(topology, run), note))
+    # The legend of several islands needs half the page.
+    across = 3 if run.result.islands == 1 and len(drawn) != 4 else 2
+    return columns(*(chart(*each, 3.2, across) for each in drawn), across=across)
 
 
 def workers(run: Analysis) -> Iterator[Html]:
@@ -50,7 +55,7 @@ def workers(run: Analysis) -> Iterator[Html]:
     ends = np.sort(tasks["end"])
     until = ends[_TASKS_SHOWN * ranks] if len(ends) > _TASKS_SHOWN * ranks else None
     note = f"{shares} Each colour is a generation." + (" Only the start is shown." if until else "")
-    yield chart("Timeline", partial(timeline, run, until=until), note, height, wide=True)
+    yield chart("Timeline", partial(timeline, run, until=until), note, height, across=1)
 
 
 def summary(run: Analysis) -> Iterator[Html]:
