@@ -13,6 +13,7 @@ from pga.reports.html import Html, folded, note, page, tag
 from pga.reports.sections.comparison import comparison
 from pga.reports.sections.design import best_design
 from pga.reports.sections.failures import failures
+from pga.reports.sections.incidents import incidents
 from pga.reports.sections.parameters import parameters
 from pga.reports.sections.search import search, summary, workers
 from pga.reports.style import figure_class
@@ -54,7 +55,16 @@ def _run_sections(run: Analysis) -> Iterator[Html]:
     yield note(f"{result.status.capitalize()}: {evaluations} in {duration(result.seconds)}.")
     if result.error:
         yield tag("pre", result.error)
-    for section in (best_design, _findings, parameters, failures, search, workers, summary):
+    for section in (
+        best_design,
+        _findings,
+        parameters,
+        failures,
+        search,
+        workers,
+        incidents,
+        summary,
+    ):
         yield from section(run)
 
 
