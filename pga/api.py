@@ -69,6 +69,7 @@ class Options(TypedDict, total=False):
     equalities: Callable[..., Any] | str | int | None
     tolerance: float | None
     residuals: bool | int | None
+    cache: bool | None
     vectorized: bool
     block: int | None
     noisy: bool
@@ -198,6 +199,9 @@ def minimize(
     residuals : bool or int, optional
         Whether the objective returns a vector, whose sum of squares is minimised. A number
         in place of true says how long the vector must be.
+    cache : bool, optional
+        Whether a costly objective is spared a genome that it has already evaluated. Left
+        out: true, unless it is noisy.
     vectorized : bool, default False
         Whether the objective takes a matrix, with one genome in each row, and returns a
         value for each row.

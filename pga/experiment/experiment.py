@@ -29,7 +29,10 @@ def _paths(value: Any) -> tuple[str, ...] | None:
     given = [] if value is None else value if isinstance(value, list | tuple) else [value]
     paths = tuple(os.fspath(each) if isinstance(each, os.PathLike) else each for each in given)
     if not all(isinstance(path, str) and path.strip() and "\0" not in path for path in paths):
-        raise InputError(f"must name a run file or a CSV file, or list some, not {shown(value)}.")
+        cause = f"must name a run file or a CSV file, or list some, not {shown(value)}."
+        if hasattr(value, "to_csv") or hasattr(value, "to_dataframe"):
+            cause += ' Save it first, as in result.to_dataframe().to_csv("old.csv").'
+        raise InputError(cause)
     return paths or None
 
 

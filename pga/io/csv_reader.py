@@ -47,14 +47,20 @@ def rows_of(text: str, mark: str | None = None) -> list[Row]:
 
     Blank rows, comments and the empty cells at the end of a row are dropped.
     """
-    lines = [
-        "" if _REMARK.match(each) else each for each in text.translate(_TYPOGRAPHY).split("\n")
-    ]
-    if (mark := mark or _delimiter([each for each in lines if each.strip()][-_SAMPLE:])) == " ":
+    lines = text.translate(_TYPOGRAPHY).split("\n")
+    if not mark:
+        mark = _delimiter(
+            [each for each in lines if each.strip() and not _REMARK.match(each)][-_SAMPLE:]
+        )
+    if mark == " ":
         lines = [each.replace("\t", " ").strip() for each in lines]
-    reader, rows = csv.reader(lines, delimiter=mark, skipinitialspace=True), []
+    rows, done = [], 0
+    # Only a row's first line can be a comment. Any other is part of a quoted cell.
+    source = ("" if n == done and _REMARK.match(each) else each for n, each in enumerate(lines))
+    reader = csv.reader(source, delimiter=mark, skipinitialspace=True)
     try:
         for cells in reader:
+            done = reader.line_num
             cells = [cell.strip() for cell in cells]
             while cells and not cells[-1]:
                 cells.pop()

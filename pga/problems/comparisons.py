@@ -15,9 +15,19 @@ from pga.settings.types import shown
 #: The most outputs of an objective, and the most characters in a name. Each is a column in tables.
 MOST_OUTPUTS, LONGEST_NAME = 1000, 200
 
-_SPELLINGS = {"≤": "<=", "⩽": "<=", "≦": "<=", "≥": ">=", "⩾": ">=", "≧": ">=", "=": "=="}
+_SPELLINGS = {
+    "=<": "<=",
+    "=>": ">=",
+    "≤": "<=",
+    "⩽": "<=",
+    "≦": "<=",
+    "≥": ">=",
+    "⩾": ">=",
+    "≧": ">=",
+    "=": "==",
+}
 _MIRRORED = {"<=": ">=", "<": ">", ">=": "<=", ">": "<", "==": "=="}
-_RELATION = r"<=|>=|==|!=|[<>=≤⩽≦≥⩾≧≠]"
+_RELATION = r"<=|>=|=<|=>|==|!=|[<>=≤⩽≦≥⩾≧≠]"
 _QUOTED = r""""[^"]+"|'[^']+'|`[^`]+`"""
 # A term and the relation after it. The second form needs spaces, so a name may hold < > and =.
 _STEPS = [
@@ -114,6 +124,8 @@ def _split(text: str) -> tuple[list[str], list[str]]:
 
 
 def _comparisons(terms: list[str], relations: list[str]) -> list[Comparison]:
+    if any(re.search(r"\s(and|&&?)\s|[,;]\s", term, re.IGNORECASE) for term in terms[1:-1]):
+        raise InputError('give each constraint as a text of its own, as in ["a >= 1", "b <= 2"].')
     if not _MIRRORED.keys() >= set(relations):
         raise InputError("a constraint cannot say that two things differ. Use < or >.")
     if len({relation[0] for relation in relations}) > 1:

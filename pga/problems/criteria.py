@@ -120,11 +120,17 @@ def compared_outputs(comparisons: list[Comparison], space: Space) -> tuple[str, 
     for name in names:
         if name in parameters and np.isnan(numbers[name]).all():
             raise InputError(f"the parameter {shown(name)} is no number.")
-        words = set(re.findall(r"(?<![\w.])[^\W\d]\w*", name))
-        if name not in parameters and words & parameters and re.search(r"[+*^]|\s[-/]\s", name):
+        words = set(re.findall(r"(?<![\w.])[^\W\d]\w*", re.sub(r"\[(\d+)\]", r"\1", name)))
+        if name in parameters:
+            continue
+        if (plain := re.sub(r"\[(\d+)\]", r"\1", name)) in parameters:
+            raise InputError(f"write the gene {name} as {plain}.")
+        # A name such as "L/D" may be an output's, unless it is made of parameters alone.
+        signs = r"[-+*/^]" if len(words) > 1 and words <= parameters else r"[+*^]|\s[-/]\s"
+        if words & parameters and re.search(signs, name):
             raise InputError(
-                f"{shown(name)} is arithmetic, which a constraint does not do. Make it an output, "
-                "or give a function as inequalities or equalities."
+                f"{shown(name)} is arithmetic, which a constraint does not do. Make it an output "
+                "of another name, or give a function as inequalities or equalities."
             )
     return tuple(name for name in names if name not in parameters)
 

@@ -35,6 +35,8 @@ class Expected:
     compared: tuple[str, ...] = ()
     #: Whether residuals stand in place of the objective's value, or how many do.
     residuals: bool | int = False
+    #: The parameters' names, which a misspelt name in a constraint may have meant.
+    parameters: tuple[str, ...] = ()
 
     _seen_names: set[str] = field(default_factory=set)
     _seen_residuals: int = 0
@@ -70,12 +72,24 @@ class Expected:
             named = self._labelled(numbers, named)
         for name in self.needed:
             if name not in named:
-                raise EvaluationError("bad-value", missing_output(name, named))
+                raise EvaluationError("bad-value", self._missing(name, named))
         if not own:
             numbers = np.concatenate([np.stack([named[n] for n in self.names], -1), numbers], -1)
         if not self._seen_names.issuperset(named):
             self._check_names(named)
         return numbers, nest(NAMED, named) | outputs
+
+    def hint(self, name: str, outputs: Iterable[str]) -> str:
+        """Say what a needed `name` that is none of the `outputs` may have meant."""
+        if name in self.names and name.startswith("-"):
+            return 'To maximise an output, set direction = "maximize".'
+        same = [each for each in self.parameters if each.casefold() == name.casefold()]
+        if same and name not in self.names:
+            return f"Did you mean the parameter {shown(same[0])}?"
+        return hint_for(name, outputs)
+
+    def _missing(self, name: str, outputs: Iterable[str]) -> str:
+        return f"The objective gave no output {shown(name)}. {self.hint(name, outputs)}"
 
     def _labelled(self, numbers: Floats, named: dict[str, Floats]) -> dict[str, Floats]:
         """Add the objectives that were given in order to the `named` outputs."""
@@ -128,11 +142,6 @@ def members(table: Mapping[Any, Any], depth: int = _DEEPEST) -> Iterator[tuple[s
             yield from ((f"{name}.{inner}", each) for inner, each in members(value, depth - 1))
         else:
             yield str(name), value
-
-
-def missing_output(name: str, known: Iterable[str]) -> str:
-    """Say that the objective gave no output of this name, and what may have been meant."""
-    return f"The objective gave no output {shown(name)}. {hint_for(name, known)}".rstrip()
 
 
 def hint_for(name: str, known: Iterable[str]) -> str:

@@ -1,7 +1,7 @@
 """The [problem] table: what is optimised, and in which direction."""
 
 import sys
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
@@ -68,6 +68,8 @@ def _direction(value: Any) -> Any:
 def _objectives(value: Any) -> int | tuple[str, ...]:
     if isinstance(value, str) and not value.strip().isdecimal():
         value = [value]
+    if isinstance(value, Mapping):
+        raise InputError("must be a list of names. Give their directions as a list in direction.")
     if not isinstance(value, list | tuple):
         if count(value) > MOST_OBJECTIVES:
             raise InputError(f"must be at most {MOST_OBJECTIVES}, not {shown(value)}.")
@@ -161,6 +163,15 @@ class Problem(Program):
     failure_limit: Share = 0.95
     """The largest share of evaluations that may fail before the run does. Each island checks it
     after every stretch of at least 100 evaluations. 1 turns the check off."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _refuse_output_as_objective(cls, given: Any) -> Any:
+        name = given.get("objective") if isinstance(given, Mapping) else None
+        if isinstance(name, str) and given.get("command") and not is_reference(name):
+            cause = f"is for a function. To optimise an output, write objectives = [{shown(name)}]."
+            raise InputError(cause, "objective")
+        return given
 
     @model_validator(mode="after")
     def _check_consistency(self) -> Self:
@@ -314,8 +325,9 @@ class Problem(Program):
         if taken := set(self.outputs or ()).intersection(parameters_of(space)):
             raise InputError("is the name of a parameter too. Rename one.", f"outputs.{min(taken)}")
         names = () if self._name else self.objective_names
-        counts = self._returned_constraints
-        return Expected(self.objective_count, names, counts, compared, self.residuals or False)
+        counts, residuals = self._returned_constraints, self.residuals or False
+        parameters = tuple(parameters_of(space)) if compared else ()
+        return Expected(self.objective_count, names, counts, compared, residuals, parameters)
 
     def _caller(self, space: Space, context: CommandContext, expected: Expected) -> Caller:
         """Choose and build the caller for a program, a built-in or a Python function."""

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from dataclasses import fields, is_dataclass
 from typing import Any
 
 import numpy as np
@@ -27,6 +28,8 @@ _WRONG_AXIS = (
 )
 # A search whose first calls are all square will probably make no other kind.
 _SQUARE_CALLS = 5
+# A dataclass with one of these methods stands for numbers, and not for named outputs.
+_AS_NUMBERS = "__float__", "__array__", "__len__"
 
 
 class Converter:
@@ -90,13 +93,31 @@ class ResultReader(Converter):
 
     def _parts(self, given: Any) -> tuple[tuple[Any, ...], Mapping[Any, Any] | None]:
         """Split a result that has a dict of outputs into what precedes that, and the dict."""
-        if isinstance(given, tuple | list) and given and _is_table(given[-1]):
-            return tuple(given[:-1]), given[-1]
-        if not _is_table(given):
-            return (), None
-        if self.expected.residuals and RESIDUALS in given:
-            return (given[RESIDUALS],), {k: v for k, v in given.items() if k != RESIDUALS}
-        return (), given
+        if (table := self._as_table(given)) is None:
+            is_sequence = isinstance(given, tuple | list) and given
+            table = self._as_table(given[-1]) if is_sequence else None
+            return ((), None) if table is None else (tuple(given[:-1]), table)
+        if self.expected.residuals and RESIDUALS in table:
+            return (table[RESIDUALS],), {k: v for k, v in table.items() if k != RESIDUALS}
+        return (), table
+
+    def _as_table(self, given: Any) -> Mapping[Any, Any] | None:
+        """Return a dict, or the fields of a record by their names. None for any other result.
+
+        A named tuple or a pandas object is also a sequence of values, and stays one unless the
+        problem asks for one of its names.
+        """
+        if type(given) in (float, np.float64, np.ndarray, tuple):
+            return None
+        if isinstance(given, Mapping):
+            return given
+        if is_dataclass(given) and not any(hasattr(given, each) for each in _AS_NUMBERS):
+            return {each.name: getattr(given, each.name) for each in fields(given)}
+        if needed := self.expected.needed:
+            record = given._asdict() if hasattr(given, "_asdict") else given
+            if hasattr(record, "keys") and any(name in record.keys() for name in needed):  # noqa: SIM118
+                return dict(record)
+        return None
 
     def _named(self, table: Mapping[Any, Any], rows: int | None) -> dict[str, Any]:
         """Convert the outputs to numbers. Any other is left out, unless it is needed."""
@@ -124,15 +145,11 @@ class ResultReader(Converter):
             wanted = "one real number" if expected.count == 1 else f"{expected.count} real numbers"
             if numbers is not None and numbers.shape[-1] > expected.count:
                 hint = _UNDECLARED
-            elif table is given and table and not expected.names:
+            elif table and numbers is not None and not numbers.size and not expected.names:
                 hint = _UNNAMED.format(shown(str(next(iter(table)))))
         wanted += "" if rows is None else " for each row"
         message = f"The objective must return {wanted}, not {described(given)}.{hint}"
         return EvaluationError("bad-value", message)
-
-
-def _is_table(given: Any) -> bool:
-    return type(given) not in (float, np.float64, np.ndarray, tuple) and isinstance(given, Mapping)
 
 
 def _one_number(value: Any, rows: int | None) -> Floats | float | None:

@@ -58,6 +58,7 @@ class SummaryBuilder:
         self.reports: dict[int, MasterReport] = {}
         self.generations = self.evaluations = 0
         self.failures: Counter[str] = Counter()
+        self._first_failure = ""
         self._digest = hashlib.sha256()
         settings = {"problem": plan.experiment.problem.to_table(), "space": plan.experiment.space}
         self._best = BestSoFar(Criteria.of(settings), plan.objective.sign)
@@ -73,6 +74,8 @@ class SummaryBuilder:
         self.evaluations += int(counters["evaluations"])
         if "failures/causes" in arrays:
             self.failures.update({c.decode(): n for c, n in arrays["failures/causes"].tolist()})
+        if not self._first_failure and len(arrays.get("failures/first", ())):
+            self._first_failure = arrays["failures/first"][0]["message"].decode(errors="replace")
         if "population/genomes" in arrays:
             self._digest.update(arrays["population/genomes"].tobytes())
             self._digest.update(arrays["population/fitness"].tobytes())
@@ -134,6 +137,6 @@ class SummaryBuilder:
             return "paused", next(pause for pause in PAUSES if pause in halts), None
         if self.evaluations and not self._best.population:
             causes = ", ".join(f"{count} {cause}" for cause, count in self.failures.most_common())
-            error = f"All {self.evaluations} evaluations failed: {causes}. {START_ANEW}"
-            return FAILED, FAILED, error
+            error = f"All {self.evaluations} evaluations failed: {causes}. The first:"
+            return FAILED, FAILED, f"{error}\n{self._first_failure}\n{START_ANEW}"
         return "finished", next(each for each in FINISHES if each in reasons | halts), None

@@ -226,4 +226,5 @@ def _encoded(point: Any, space: Space) -> Array:
     try:
         return genome_of(point, space)
     except InputError as error:
-        raise InputError(f"The genome is outside the space: {error}") from None
+        widen = "--set can widen it, as in space.parameters.NAME.high=9 or space.high=9."
+        raise InputError(f"The genome is outside the space: {error} {widen}") from None

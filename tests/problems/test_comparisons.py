@@ -19,6 +19,7 @@ PYTHONS = {"<=": operator.le, "<": operator.lt, ">=": operator.ge, ">": operator
     [
         ("gain>=30", [("gain", ">=", 30)]),
         (" 30 ≤ gain ", [("gain", ">=", 30)]),
+        ("gain => 30", [("gain", ">=", 30)]),
         ("3 <= vce <= 9", [("vce", ">=", 3), ("vce", "<=", 9)]),
         ("high > vce ≥ −1.5E-3", [("vce", "<", "high"), ("vce", ">=", -0.0015)]),
         ("ratio = 2", [("ratio", "==", 2)]),
@@ -35,7 +36,7 @@ def test_constraints_are_read_as_an_engineer_writes_them(text, expected):
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        *((each, "needs two sides") for each in ("", "gain", "gain >=", "gain => 3", "a <> 1")),
+        *((each, "needs two sides") for each in ("", "gain", "gain >=", "a <> 1")),
         *((f"gain >= {n}", "no finite number") for n in ("30 dB", "1,5", "10^6", "1e999", "inf")),
         ("gain != 3", "cannot say that two things differ"),
         ("3 <= gain >= 9", "must point the same way"),

@@ -1,8 +1,9 @@
 """Named outputs, constraints by name and residuals, from functions."""
 
 import json
+from collections import namedtuple
 from contextlib import closing
-from dataclasses import replace
+from dataclasses import make_dataclass, replace
 
 import numpy as np
 import pytest
@@ -10,6 +11,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import pga
+from pga.api import Options
 from pga.core.ordering import value_of, violation_of
 from pga.core.outputs import EQUALITIES, INEQUALITIES, OBJECTIVES, RESIDUALS, join, named
 from pga.pools.isolation import SubprocessCaller
@@ -71,6 +73,36 @@ def test_every_form_of_result_keeps_its_outputs(function, options, names):
     fitness, failures, outputs = evaluate(function, **options)
     assert (fitness.tolist(), failures) == (A.tolist(), [])
     np.testing.assert_equal(outputs, {f"named/{name}": each for name, each in names.items()})
+
+
+@pytest.mark.parametrize(
+    ("record", "how"),
+    [
+        (namedtuple("Beam", "mass stress ratio"), {}),
+        (make_dataclass("Beam", ["mass", "stress", "ratio"]), {}),
+        (lambda **fields: pytest.importorskip("pandas").Series(fields), {}),
+        (lambda **fields: pytest.importorskip("pandas").DataFrame(fields), {"vectorized": True}),
+    ],
+)
+def test_the_fields_of_a_record_are_taken_by_name_and_not_in_order(record, how):
+    names = ["ratio", "mass", "stress"]
+    fitness, _, _ = evaluate(lambda x: record(**beam(x)), objectives=names, **how)
+    same(fitness.T, [B, A + B, 10 * A])
+
+
+def test_a_named_tuple_is_still_values_in_order_where_no_name_is_asked_for():
+    fitness, _, outputs = evaluate(lambda x: namedtuple("Pair", "a b")(*x), objectives=2)
+    assert (fitness.tolist(), outputs) == (GENOMES.tolist(), {})
+
+
+def test_a_run_in_which_all_evaluations_lack_an_output_names_it():
+    options = {"algorithm": pga.GA(population=4), "stop": {"generations": 0}, "on_error": "worst"}
+    with pytest.raises(pga.RunError, match=r'All 4 .*\n.*no output "mas". Did you mean "mass"'):
+        pga.minimize(beam, BOX, objectives=["mas"], cache=False, **options)
+
+
+def test_each_key_of_the_problem_is_a_keyword_in_python():
+    assert Problem.model_fields.keys() - Options.__annotations__.keys() == {"objective", "command"}
 
 
 @pytest.mark.parametrize("name", ["<script>", "=1+1", "L/D", "peak stress", "3dB", "Δp"])
@@ -198,6 +230,28 @@ def test_recorded_outputs_are_ranked_as_a_new_evaluation_would_be():
 
 
 @pytest.mark.parametrize(
+    ("objective", "options", "values"),
+    [
+        (lambda x: (x[0], x[0] - 5, -x[1], x[1] - 2), {"inequalities": 2, "equalities": 1}, 3),
+        (lambda x: x[0], {"inequalities": lambda x: [x[0] - 5, -x[1]]}, 2),
+        (
+            lambda x: (x[:, 0], x[:, 1] - 2),
+            {"inequalities": lambda x: (x * [1, -1]) - [5, 0], "equalities": 1, "vectorized": True},
+            3,
+        ),
+        (["sh", "-c", "echo 1 -4 -2 0", "{x}"], {"inequalities": 2, "equalities": 1}, 3),
+    ],
+)
+def test_a_run_reports_each_constraint_that_has_no_name(tmp_path, objective, options, values):
+    start = {"x0": [1, 2], "algorithm": pga.GA(population=2), "stop": {"generations": 0}}
+    pga.minimize(
+        objective, pga.Real([1, 2], [1, 2]), output=tmp_path / "run.h5", **start, **options
+    )
+    found = [(c["constraint"], c["value"]) for c in pga.load(tmp_path / "run.h5").constraints]
+    assert found == [("inequality 1", -4), ("inequality 2", -2), ("equality 1", 0)][:values]
+
+
+@pytest.mark.parametrize(
     ("options", "message"),
     [
         ({"objectives": ["a", "a"]}, "objectives: has a name twice"),
@@ -205,7 +259,11 @@ def test_recorded_outputs_are_ranked_as_a_new_evaluation_would_be():
         ({"objectives": []}, "objectives: must be a count, or a list"),
         ({"objectives": ["a"], "direction": ["minimize"] * 2}, "differs from the 2 directions"),
         ({"constraints": [{"type": "ineq"}]}, "use inequalities"),
+        ({"objectives": {"a": "maximize"}}, "Give their directions as a list"),
         ({"constraints": ["x0 + x1 <= 1"]}, "is arithmetic"),
+        ({"constraints": ["x[0]/x[1] <= 1"]}, "is arithmetic"),
+        ({"constraints": ["x[0] <= 1"]}, "write the gene .* as x0"),
+        ({"constraints": ["a >= 1 and b >= 2"]}, "a text of its own"),
         ({"constraints": ["a <= 1"], "tolerance": 1}, "no effect without equalities"),
         ({"residuals": True, "objectives": 2}, "residuals: make one objective"),
         ({"residuals": True, "direction": "maximize"}, "that is minimised"),

@@ -169,3 +169,18 @@ def test_memory_is_bounded_and_the_points_in_use_stay():
         assert known.get(bytes([0]))
     kept = [number for number in range(100) if bytes([number]) in known]
     assert kept == [0, *range(90, 100)]
+
+
+@pytest.mark.slow
+def test_by_default_a_program_never_runs_twice_for_a_genome_in_any_launch(tmp_path):
+    log = tmp_path / "calls"
+    command = ["sh", "-c", f"echo {{x}} >> {log}; echo $(({{x0}} + 2 * {{x1}} - {{x2}} * {{x3}}))"]
+    tables = {"space": pga.Binary(4), "algorithm": {"kind": "ga", "population": 8}, "seed": 1}
+    tables |= {"islands": 1, "output": tmp_path / "run.h5"}
+    pga.minimize(command, **tables, stop={"generations": 2})
+    result = pga.minimize(command, **tables, stop={"generations": 8}, resume=True)
+    calls = log.read_text().splitlines()
+    assert len(set(calls)) == len(calls) == result.evaluations - result.saved_evaluations
+    plain = pga.minimize(command, **tables, stop={"generations": 8}, cache=False, overwrite=True)
+    assert outcome(plain) == outcome(result)
+    assert len(log.read_text().splitlines()) == len(calls) + plain.evaluations > 2 * len(calls)

@@ -26,6 +26,7 @@ _NO_VALUE = re.compile(
     re.IGNORECASE,
 )
 _HEADINGS_SHOWN = 20
+_EXPORT = " Of a run, give its run file, or pga export --what evaluations."
 # The columns of an export that are no outputs. One gets "_" in front if its name is taken.
 _BOOKKEEPING = re.compile(
     r"_*(island|generation|slot|(fitness|objective)\d*|violation|feasible|seconds|cause|message"
@@ -39,7 +40,7 @@ def from_csv(path: Path, experiment: Experiment) -> EarlierEvaluations:
     text, space = read_text(path, SIZE_LIMIT), experiment.space
     try:
         if not (found := table_with_points(text, space, is_strict=True)):
-            raise InputError(f"needs a header with {columns_text(space)}.")
+            raise InputError(f"needs a header with {columns_text(space)}.{_EXPORT}")
         return _evaluations(_Columns(*found), experiment)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
@@ -82,6 +83,7 @@ class _Columns:
     def lack_of(self, name: str) -> InputError:
         others = list(map(shown, self.others[:_HEADINGS_SHOWN]))
         has = f"Its other columns are {listed(others)}." if others else "Or give it as initial."
+        has += _EXPORT if "island" in self.others and not self.is_export else ""
         return self.table.header.error(f"has no column {shown(name)}. {has}")
 
 

@@ -14,6 +14,7 @@ from pga.experiment.prior.from_csv import from_csv
 from pga.experiment.prior.from_run import from_run
 from pga.experiment.prior.prior import Prior, joined
 from pga.experiment.profile import with_problem_resolved
+from pga.io.progress_log import log
 from pga.scheduling.known_points import point_keys
 from pga.settings.paths import locate
 from pga.spaces.space import Space
@@ -41,6 +42,8 @@ def read_prior(experiment: Experiment, resumed: Path | None) -> Prior | None:
             ranked = earlier.ranked(experiment.problem, experiment.space)
             if len(earlier.within.rows) and np.isnan(ranked.fitness).all():
                 raise InputError(f"{path}: none of its evaluations has a value for this problem.")
+        if not len(earlier.within.rows):
+            log.warning("Warning: No evaluation of the prior %s lies within the space.", name)
         parts.append(ranked)
         notes += [f"prior {name}: {note}" for note in _notes(earlier, ranked)]
     distinct = _distinct(joined(parts), experiment.space)

@@ -10,7 +10,7 @@ import numpy as np
 from pga.core.arrays import Floats
 from pga.core.errors import InputError, in_table
 from pga.core.outputs import RESIDUALS, Outputs
-from pga.problems.expected import Expected, hint_for, members
+from pga.problems.expected import Expected, members
 from pga.problems.external.match_layout import MatchLayout
 from pga.problems.external.output_parser import SEARCHED, OutputParser, last_document, tail_of
 from pga.problems.external.program import NamedOutput, Program
@@ -46,8 +46,16 @@ class OutputReader:
         self._reads_json = bool(wanted) and not self.declared
         if self.declared and (unknown := [name for name in wanted if name not in self.declared]):
             key = "objectives" if unknown[0] in expected.names else "constraints"
-            hint = hint_for(unknown[0], self.declared)
+            hint = expected.hint(unknown[0], self.declared)
             raise InputError(f"{shown(unknown[0])} is not among outputs. {hint}", key)
+        if self.declared and not (expected.names or expected.residuals or program.result or file):
+            # The last number that a program happens to print would be optimised in silence.
+            first = shown(next(iter(self.declared)))
+            raise InputError(
+                f"is missing. Say which output to optimise, as in [{first}]; "
+                'or, for the last number that is printed, set result.format = "last-number".',
+                "objectives",
+            )
         if self.count == 0 and says_how and names_its_value:
             raise InputError("has no value to find, since the objectives are outputs.", "result")
         with in_table("result"):

@@ -137,6 +137,43 @@ def test_the_result_depends_neither_on_the_ranks_nor_on_the_file_after_the_start
         pga.minimize(bowl, tables["space"], algorithm=tables["algorithm"], output=path, resume=True)
 
 
+@pytest.mark.parametrize("name", ["old.h5", pytest.param("old.csv", marks=pytest.mark.slow)])
+def test_auto_goes_on_alike_on_any_ranks_after_bounds_and_limits_have_changed(tmp_path, name):
+    asked = {"objectives": ["mass"], "constraints": ["stiffness >= 500"]}
+    recorded(beam, pga.Mixed(BEAM), tmp_path / "old.h5", **asked)
+    export(tmp_path / "old.h5", "evaluations", tmp_path / "old.csv")
+    problem = {"objective": beam, "objectives": ["mass"], "constraints": ["stiffness >= 300"]}
+    space = pga.Mixed(BEAM | {"height": {"low": 2, "high": 8}})
+    tables = {"problem": problem, "space": space, "islands": 2, "seed": 3}
+    tables |= {"algorithm": {"population": 6}, "stop": {"evaluations": 48}}
+    expected = Cluster(1, prior=tmp_path / "old.h5", **tables).run()
+    result = Cluster(5, prior=tmp_path / name, **tables).run()
+    assert 0 < result.prior_evaluations == expected.prior_evaluations < 50
+    assert (result.fingerprint, result.outputs) == (expected.fingerprint, expected.outputs)
+
+
+def test_a_prior_wholly_outside_the_space_is_a_warning(write, caplog):
+    result = pga.minimize(bowl, [(0, 1)], prior=write("old.csv", "x0,value\n2,1\n"), **NOTHING_NEW)
+    assert (result.prior_evaluations, result.evaluations) == (0, 5)
+    assert "Warning: No evaluation of the prior" in caplog.text
+
+
+def test_odd_names_and_messages_stay_text_from_a_run_through_its_export_to_a_prior(tmp_path):
+    def objective(x):
+        if x[0] < 0:
+            raise ValueError('the solver said:\n# "diverged"')
+        return {"=1+1": x[0], "<script>": -x[1]}
+
+    asked = {"objectives": ["=1+1"], "constraints": ["<script> <= 0"], "on_error": "worst"}
+    options = {"output": tmp_path / "old.h5", "stop": {"evaluations": 50}, "seed": 1} | KEPT
+    old = pga.minimize(objective, [(-5, 5)] * 2, **asked, **options)
+    export(tmp_path / "old.h5", "evaluations", prior := tmp_path / "old.csv")
+    assert ",'=1+1,<script>," in prior.read_text()
+    result = pga.minimize(forbidden, [(-5, 5)] * 2, prior=prior, **asked, **NOTHING_NEW)
+    assert old.failed > 0
+    assert (result.outputs, result.prior_evaluations) == (old.outputs, old.evaluations)
+
+
 def test_a_run_passes_its_own_prior_on_even_if_it_overwrites_it(tmp_path):
     path, space = tmp_path / "run.h5", pga.Real(-5, 5, size=2)
     recorded(bowl, space, path)

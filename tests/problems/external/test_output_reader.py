@@ -50,7 +50,8 @@ def test_every_way_to_find_outputs(script, options):
 
 
 def test_outputs_go_with_a_value_that_has_no_name():
-    assert evaluate(f"{LOG}; echo 7 -1", outputs=PATTERNS, inequalities=1)[0] == 7
+    options = {"outputs": PATTERNS, "inequalities": 1, "result": {"format": "last-number"}}
+    assert evaluate(f"{LOG}; echo 7 -1", **options)[0] == 7
 
 
 @pytest.mark.parametrize(
@@ -107,6 +108,10 @@ def test_one_evaluations_folder_can_be_kept(tmp_path, status):
 @pytest.mark.parametrize(
     ("options", "message"),
     [
+        ({}, "objectives: is missing. Say which output to optimise"),
+        ({"objective": "power"}, "objective: is for a function. To optimise an output, write"),
+        ({"objectives": ["-gain"]}, 'set direction = "maximize"'),
+        ({"objectives": ["gain"], "constraints": "X0 > 0"}, 'Did you mean the parameter "x0"'),
         ({"objectives": ["powr"]}, 'objectives: "powr" is not among outputs. Did you mean "power"'),
         ({"constraints": ["gian > 3"]}, 'constraints: "gian" is not among outputs. Did you mean'),
         ({"objectives": ["gain"], "result": {"key": "a"}}, "result: has no value to find"),
