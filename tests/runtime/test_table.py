@@ -208,11 +208,12 @@ def test_a_kill_at_the_end_or_in_a_continuation_loses_and_doubles_nothing(monkey
         (lambda call: 1e-6 if call < 200 else 1.0, None, True),
     ],
 )
+@pytest.mark.parametrize(("mode", "kind"), [("generational", "de"), ("steady-state", "ga")])
 def test_the_cost_decides_between_a_whole_table_and_none(
-    monkeypatch, caplog, seconds, keep, is_kept
+    monkeypatch, caplog, seconds, keep, is_kept, mode, kind
 ):
     tables = tables_for(Simulator(monkeypatch, seconds), checkpoint={"keep_evaluations": keep})
-    tables |= {"algorithm": {"kind": "de", "population": 20}}
+    tables |= {"algorithm": {"kind": kind, "population": 20}, "parallel": {"mode": mode}}
     result = Cluster(1, **tables).run()
     assert len(result.evaluation_table() or ()) == result.evaluations * is_kept
     assert "table" not in caplog.text

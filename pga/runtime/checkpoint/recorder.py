@@ -136,8 +136,8 @@ class TableRecorder:
         self._decide()
 
     def wants_all(self) -> bool:
-        """Tell whether evaluations are worth a record each, where making one costs a message."""
-        return self._is_recording and not self._is_cheap
+        """Tell whether the table needs a record of each evaluation, which may cost a message."""
+        return self._is_recording
 
     def sync(self, is_over: bool) -> None:
         """Put on the disk all that a checkpoint is about to count.
