@@ -40,12 +40,13 @@ READINGS = {
     "SBX, 0.1 an individual": {"mutation": GAUSSIAN | {"gene_rate": 1}, "mutation_rate": 0.1},
 }
 SPECULATIVE = {"mode": "speculative"}
+STATIC = SPECULATIVE | {"surrogate": "static"}
 MODES = {
     "generational": {},
     "interleaved": {"mode": "interleaved"},
-    "static": SPECULATIVE,
-    "static, abort wrong": SPECULATIVE | {"abort": "wrong"},
-    "static, abort never": SPECULATIVE | {"abort": "never"},
+    "static": STATIC,
+    "static, abort wrong": STATIC | {"abort": "wrong"},
+    "static, abort never": STATIC | {"abort": "never"},
     "comparator": SPECULATIVE | {"surrogate": "comparator"},
     "regression": SPECULATIVE | {"surrogate": "regression"},
     "oracle": SPECULATIVE | {"surrogate": "oracle"},

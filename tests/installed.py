@@ -75,7 +75,7 @@ def test_the_commands_work_with_no_mpi_with_open_mpi_and_with_mpich(source, clon
     pga("run", "experiment.toml", env=NO_MPI)
     assert "pip install matplotlib" in pga("report", "experiment.h5", status=2).err
     assert "pip install mpich" in pga("resume", "experiment.h5", "-n2", env=NO_MPI, status=2).err
-    learning = "--set=parallel={mode='speculative', surrogate='regression'}"
+    learning = "--set=parallel={mode='speculative', surrogate='comparator'}"
     assert "pip install scikit-learn" in pga("check", "experiment.toml", learning, status=2).err
 
     install("[plot]")

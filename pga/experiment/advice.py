@@ -37,10 +37,16 @@ def advise(plan: Plan, timing: Timing = UNTIMED) -> list[str]:
     if experiment.parallel.looks_ahead and not any(map(is_replayed, plan.algorithms)):
         advice.append(
             f'parallel.mode = "{experiment.parallel.mode}" gains nothing for a search with a '
-            "model, since each of its genomes depends on all evaluations before it."
+            "model, since each of its genomes depends on all evaluations before it. Where times "
+            'vary, "steady-state" keeps the workers busy.'
         )
     elif experiment.parallel.mode == "interleaved" and "portfolio" in plan.kinds:
-        advice.append('A portfolio has nothing to interleave. Try parallel.mode = "speculative".')
+        advice.append('A portfolio has nothing to interleave. Try parallel.mode = "steady-state".')
+    elif experiment.parallel.mode == "speculative" and plan.kinds in ("cmaes", "csa-es"):
+        advice.append(
+            "Speculation gains little for CMA-ES, whose offspring depend on the order of a whole "
+            'generation. Try parallel.mode = "steady-state".'
+        )
     elif experiment.parallel.mode == "interleaved" and "distinct" in plan.kinds:
         advice.append('A search that skips known points cannot interleave. Name "ga" to have that.')
     if "distinct" in plan.kinds and (points := experiment.space.point_count) <= min(
@@ -63,6 +69,10 @@ def advise(plan: Plan, timing: Timing = UNTIMED) -> list[str]:
         advice.append(
             f"parallel.threads = {experiment.parallel.threads}, but this rank may use only "
             f"{counted(cores, 'core')}. Give each rank more, or have the launcher not bind it."
+        )
+    if experiment.parallel.is_asynchronous and plan.objective.noisy:
+        advice.append(
+            f'With parallel.mode = "{experiment.parallel.mode}" a noisy objective gets no estimate.'
         )
     if experiment.parallel.is_asynchronous and len(placement.evaluators) > len(placement.teams):
         advice.append(

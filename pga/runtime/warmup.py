@@ -23,7 +23,7 @@ from pga.scheduling.asynchronous.breeder import SteadyStateBreeder
 from pga.scheduling.asynchronous.shared_population import SharedCounter, SharedPopulation
 from pga.scheduling.cache import EvaluationCache
 from pga.scheduling.speculative.replay import Replay
-from pga.scheduling.speculative.surrogates import LEARNED, RandomSurrogate, new_surrogate
+from pga.scheduling.speculative.surrogates import RandomSurrogate, new_surrogate
 from pga.scheduling.speculative.trainer import SurrogateSet
 
 # An algorithm with several phases or members needs a few to have been through them.
@@ -71,10 +71,11 @@ def _warm_up_looking_ahead(island: Island, plan: Plan) -> None:
     )
     replay.begin(island.ask(), sys.maxsize)
     replay.at(island.counters.generation + 2)
-    if (surrogate := plan.experiment.parallel.surrogate) in LEARNED:
-        # Importing scikit-learn takes seconds, which no worker should have to wait through.
+    parallel = plan.experiment.parallel
+    if parallel.mode == "speculative" and parallel.surrogate in (None, "regression", "comparator"):
+        # Compiling, or importing scikit-learn, takes seconds that no worker should wait through.
         genomes = island.driver.space.sample(8, Key(0))
-        model = new_surrogate(surrogate, None, plan.objective, island.driver.space)
+        model = new_surrogate(parallel.surrogate, None, plan.objective, island.driver.space)
         model.fitted(genomes, Key(0).uniform(8)).predict(genomes)
 
 

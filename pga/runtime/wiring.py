@@ -175,7 +175,9 @@ def _scheduler(
         return GenerationalScheduler(pool, cache, block)
 
     def new_planner(island: Island) -> SpeculationPlanner:
-        model = partial(new_surrogate, parallel.surrogate, parallel.accuracy, plan.objective)
+        # Interleaving starts nothing on a guess, so any guess will do.
+        surrogate = parallel.surrogate if parallel.mode == "speculative" else "static"
+        model = partial(new_surrogate, surrogate, parallel.accuracy, plan.objective)
         models = [model(island.driver.space, k) for k in range(plan.objective.objectives)]
         surrogates = SurrogateSet(models, trains_in_background)
         return SpeculationPlanner(

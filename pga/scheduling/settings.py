@@ -71,7 +71,8 @@ class Parallel(Settings):
     """In shared mode, whether a rank claims the individual that it will replace. If not, two
     ranks may replace the same one, and iterations are added to make up for it. Left out: true."""
     surrogate: AnySurrogate | None = None
-    """In speculative mode, the model that guesses a pending fitness. Left out: "static"."""
+    """In speculative mode, the model that guesses a pending fitness. Left out: "regression", or
+    "static" for more than 300 genes."""
     accuracy: Annotated[Share, Field(ge=0.5)] | None = None
     """How often the "oracle" puts two genomes in the right order. Left out: 1."""
     abort: Literal["any", "wrong", "never"] | None = None

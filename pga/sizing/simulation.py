@@ -10,7 +10,7 @@ from pga.cluster.process.environment import one_thread_each
 from pga.cluster.process.signals import Signals
 from pga.cluster.world import World
 from pga.core.errors import InputError, suggestion
-from pga.experiment.advice import log_advice
+from pga.experiment.advice import log_advice, log_notes
 from pga.experiment.choice import launch_choice
 from pga.experiment.experiment import Experiment
 from pga.experiment.layout import lay_out
@@ -25,7 +25,7 @@ from pga.runtime.warmup import warm_up
 from pga.runtime.wiring import open_objective, wire_master
 from pga.settings.base import normalise
 from pga.settings.types import option_seconds
-from pga.storage.files import RunFiles
+from pga.sizing.pilot import pilot_durations, workload_of
 
 
 def simulate_experiment(
@@ -79,6 +79,8 @@ def simulate_experiment(
             del simulation.to_wake[rank := next(iter(simulation.to_wake))]
             while masters[rank].serve() or masters[rank].work():
                 pass
+    timed = [each for island in masters[0].islands.values() for each in island.timing.durations]
+    log_notes(filter(None, [workload_of(plan, np.array(timed), result.evaluations).advice()]))
     return result
 
 
@@ -103,12 +105,4 @@ def _durations(name: str) -> Durations:
         return DURATIONS[normalise(name)]
     if not Path(name).suffix and not Path(name).exists():
         raise InputError(f'--durations: unknown choice "{name}". {suggestion(name, DURATIONS)}')
-    from pga.storage.run_file import Reader, read_last_intact
-
-    def read(file: Reader) -> list[np.ndarray]:
-        islands = range(file.document("summary")["islands"])
-        return [file.group(f"islands/{index}")["timing/durations"] for index in islands]
-
-    if not len(samples := np.concatenate(read_last_intact(RunFiles.of(Path(name)), read))):
-        raise InputError(f"{name}: has no finished evaluation to take durations from.")
-    return recorded(samples)
+    return recorded(pilot_durations(Path(name)))

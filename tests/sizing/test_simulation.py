@@ -64,7 +64,7 @@ def test_thousands_of_workers_in_teams_give_the_real_runs_answer():
 
 
 def test_steady_state_keeps_all_workers_busy():
-    tables = {"algorithm": {"population": 50}, "parallel": {"mode": "steady-state"}}
+    tables = {"algorithm": pga.GA(population=50), "parallel": {"mode": "steady-state"}}
     assert simulate(20, "exponential", generations=60, **tables).utilisation > 0.93
 
 
@@ -132,5 +132,5 @@ def test_latency_is_paid_for_each_task_and_abort_time_only_for_aborts():
         return simulate_experiment(described, 20, durations, **times).seconds
 
     assert seconds({}, "constant", latency="250ms", abort_time="1h") == 10 * 2 * 1.25
-    speculative = {"mode": "speculative"}, "exponential"
+    speculative = {"mode": "speculative", "surrogate": "static"}, "exponential"
     assert seconds(*speculative, abort_time=5) > 1.5 * seconds(*speculative)

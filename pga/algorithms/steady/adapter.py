@@ -21,6 +21,7 @@ from pga.algorithms.driver import Driver, join_batches
 from pga.algorithms.model.search import ModelCMAES
 from pga.algorithms.portfolio import Portfolio, Turn
 from pga.algorithms.steady.late import (
+    ELITIST_KINDS,
     ORIGIN,
     Generation,
     as_generation,
@@ -47,7 +48,7 @@ class SteadyState(Wrapper):
         if not any(map(takes_late_offspring, _members_of(algorithm))):
             raise InputError(
                 'parallel.mode = "steady-state" runs "auto", "model-cmaes", "cmaes", "csa-es", '
-                '"de", "nsga2", "ga", or a portfolio with one of the first five.',
+                '"de", "nsga2", "ga", or a portfolio with CMA-ES or DE in it.',
                 "kind",
             )
         if isinstance(algorithm, Portfolio) and algorithm.width:
@@ -115,7 +116,7 @@ class SteadyState(Wrapper):
         if not takes_late_offspring(member):
             return arrived if arrived >= len(asked.fresh) else None
         size, is_first = len(asked.genomes), not asked.memory.keys() - {"restart"}
-        if member is self.algorithm and member.kind in ("de", "nsga2"):
+        if member is self.algorithm and member.kind in ELITIST_KINDS:
             return min(arrived, size)
         if arrived < size:
             return None

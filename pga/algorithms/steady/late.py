@@ -10,9 +10,7 @@ from typing import NamedTuple, cast
 import numpy as np
 
 from pga.algorithms.algorithm import Algorithm, Batch, State
-from pga.algorithms.continuous.cmaes import PathStrategy
 from pga.algorithms.continuous.distribution import Distribution
-from pga.algorithms.model.search import ModelCMAES
 from pga.core.arrays import Arrays, Floats, Ints, nest, unnest
 from pga.core.outputs import Outputs, put, unnamed
 from pga.core.population import Population
@@ -22,7 +20,10 @@ from pga.spaces.box import Box
 ORIGIN, SAMPLE = "origin", "sample"
 
 # An offspring that fails changes nothing in these, so a row that has no offspring can count as one.
-_ELITIST = "de", "nsga2"
+ELITIST_KINDS = "de", "nsga2"
+_SAMPLING_KINDS = "model-cmaes", "cmaes", "csa-es"
+#: The algorithms that can learn from offspring that an earlier state of theirs bred.
+LATE_KINDS = *_SAMPLING_KINDS, *ELITIST_KINDS
 
 
 class Generation(NamedTuple):
@@ -34,8 +35,7 @@ class Generation(NamedTuple):
 
 
 def takes_late_offspring(algorithm: Algorithm) -> bool:
-    """Tell whether an algorithm can learn from offspring that an earlier state of it bred."""
-    return _samples(algorithm) or algorithm.kind in _ELITIST
+    return algorithm.kind in LATE_KINDS
 
 
 def sample_traits(algorithm: Algorithm, state: State | None, batch: Batch) -> Arrays:
@@ -68,7 +68,7 @@ def as_generation(
 
 
 def _samples(algorithm: Algorithm) -> bool:
-    return isinstance(algorithm, PathStrategy | ModelCMAES)
+    return algorithm.kind in _SAMPLING_KINDS
 
 
 def _as_samples(state: State, asked: Batch, offspring: Population) -> Generation:

@@ -13,11 +13,13 @@ from pga.core.optional_imports import require
 from pga.core.random import Key, bits, uniform
 from pga.problems.objective import Objective
 from pga.scheduling.settings import SURROGATES
+from pga.scheduling.speculative.learned import Comparator, Regression
 from pga.settings.references import import_reference
 from pga.settings.types import shown
 from pga.spaces.space import Space
 
-LEARNED = ("regression", "comparator")
+# With more genes, a regression on a few hundred evaluations is slow and guesses little.
+_MOST_GENES = 300
 
 
 class Surrogate(Protocol):
@@ -120,15 +122,15 @@ def new_surrogate(
     surrogate: Any, accuracy: float | None, objective: Objective, space: Space, column: int = 0
 ) -> Surrogate:
     """Make the model that `parallel.surrogate` names, for the objective in `column`."""
-    if surrogate is None or surrogate == "static":
+    if surrogate is None:
+        surrogate = "regression" if space.width <= _MOST_GENES else "static"
+    if surrogate == "static":
         return StaticSurrogate()
     if surrogate == "random":
         return RandomSurrogate()
     if surrogate == "oracle":
         return OracleSurrogate(objective, column, accuracy or 1.0)
-    if surrogate in LEARNED:
-        from pga.scheduling.speculative.sklearn_surrogates import Comparator, Regression
-
+    if surrogate in ("regression", "comparator"):
         return Regression() if surrogate == "regression" else Comparator()
     return UserSurrogate(
         _load_users(surrogate), space, column, np.ravel(objective.sign).item(column)
@@ -137,8 +139,8 @@ def new_surrogate(
 
 def check_surrogate(surrogate: Any) -> None:
     """Refuse a surrogate that cannot be loaded."""
-    if surrogate in LEARNED:
-        require("surrogate", f'"{surrogate}" needs')
+    if surrogate == "comparator":
+        require("surrogate", '"comparator" needs')
     if surrogate is not None and surrogate not in SURROGATES:
         _load_users(surrogate)
 

@@ -117,8 +117,8 @@ def utilisation(algorithm=GA, **parallel):
 
 @pytest.mark.slow
 def test_each_step_towards_knowing_the_future_keeps_workers_busier():
-    steps = [{}, {"mode": "interleaved"}, {"mode": "speculative"}]
-    steps += [steps[-1] | {"surrogate": name} for name in ("regression", "oracle")]
+    steps = [{}, {"mode": "interleaved"}]
+    steps += [{"mode": "speculative", "surrogate": name} for name in ("static", None, "oracle")]
     assert np.all(np.diff([utilisation(**parallel) for parallel in steps]) > 0.01)
 
 

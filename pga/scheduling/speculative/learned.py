@@ -1,14 +1,10 @@
-"""The surrogates that learn, with scikit-learn.
+"""The surrogates that learn.
 
 Both measure how alike two genomes are in two ways. Gene by gene, which lets an offspring's value be
 pieced together from the parents that it has its genes from; and as wholes, for genes that interact.
-Predictions are made here from the fitted weights, since a call into scikit-learn would take longer
-than all the rest of a master's planning.
 """
 
 import numpy as np
-from sklearn.kernel_ridge import KernelRidge
-from sklearn.linear_model import LogisticRegression
 
 from pga.core.arrays import Array, Floats
 from pga.core.kernels.kernel import kernel
@@ -59,27 +55,35 @@ class Regression(_Learned):
 
     middle: float
 
+    @np.errstate(all="ignore")  # in vast bounds, or on vast values, it just guesses badly
     def fitted(self, genomes: Array, fitness: Floats) -> "Regression":
         model = Regression()
         low, middle, high = np.quantile(fitness, [0.25, 0.5, 0.75])
         # A few huge penalties would otherwise be all that is fitted.
         values = np.minimum(fitness, high + 10 * (high - low) if high > low else np.inf) - middle
-        ridge = KernelRidge(alpha=_RIDGE, kernel="precomputed")
-        model.weights = ridge.fit(model._learn_scale(genomes, len(genomes)), values).dual_coef_
+        similarity = model._learn_scale(genomes, len(genomes))
+        model.weights = np.linalg.solve(similarity + _RIDGE * np.eye(len(values)), values)
         model.middle = middle
         return model
 
+    @np.errstate(all="ignore")
     def predict(self, genomes: Array) -> Floats:
         return self._features(genomes) @ self.weights + self.middle
 
 
 class Comparator(_Learned):
-    """A classifier of pairs: which of the two is better? It never sees by how much."""
+    """A classifier of pairs: which of the two is better? It never sees by how much.
+
+    scikit-learn fits it. Predictions are made here from the weights, since a call into scikit-learn
+    would take longer than all the rest of a master's planning.
+    """
 
     scores: Floats
     known: Floats
 
     def fitted(self, genomes: Array, fitness: Floats) -> "Comparator":
+        from sklearn.linear_model import LogisticRegression
+
         model = Comparator()
         features = model._learn_scale(genomes, _LANDMARKS)
         # Whitened, or the optimiser would crawl along the features' near copies of each other.

@@ -1,0 +1,46 @@
+"""What the evaluation times of a pilot run say about a planned one."""
+
+from contextlib import suppress
+from pathlib import Path
+
+import numpy as np
+
+from pga.algorithms.auto.choice import Auto
+from pga.core.arrays import Floats
+from pga.core.errors import InputError
+from pga.experiment.plan import Plan
+from pga.runtime.checkpoint.resume import StoredRun
+from pga.scheduling.forecast import Workload
+from pga.storage.files import RunFiles
+
+
+def pilot_durations(path: Path) -> Floats:
+    """Read the durations of a run file that the user has named."""
+    from pga.storage.durations import read_durations
+
+    if not len(durations := read_durations(path)):
+        raise InputError(f"{path}: has no finished evaluation to take durations from.")
+    return durations
+
+
+def own_durations(plan: Plan, path: Path) -> Floats:
+    """Read the durations of an experiment's own run file, if that has the same problem."""
+    from pga.storage.run_file import read_last_intact
+
+    with suppress(InputError):
+        stored = read_last_intact(RunFiles.of(path), StoredRun.read, quietly=True)
+        if stored.settings["problem"] == plan.experiment.problem.to_table():
+            return pilot_durations(path)
+    return np.empty(0)
+
+
+def workload_of(plan: Plan, durations: Floats, evaluations: float) -> Workload:
+    """Describe so many evaluations of a planned run."""
+    return Workload.of(
+        plan.experiment.to_table(),
+        durations,
+        ranks=len(plan.layout.nodes),
+        width=max(each.batch_size for each in plan.algorithms),
+        evaluations=evaluations,
+        is_auto=isinstance(plan.allocation.given.algorithm, Auto),
+    )

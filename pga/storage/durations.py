@@ -1,0 +1,23 @@
+"""Reading how long a stored run's latest evaluations took."""
+
+import os
+from pathlib import Path
+
+import numpy as np
+
+from pga.core.arrays import Floats
+from pga.storage.files import RunFiles
+from pga.storage.run_file import Reader, read_last_intact
+
+# So many islands have durations enough, and more would take long to read.
+_ISLANDS = 64
+
+
+def read_durations(path: str | os.PathLike[str]) -> Floats:
+    """Return the seconds of the latest evaluations of each island. There may be none."""
+
+    def read(file: Reader) -> list[Floats]:
+        islands = range(min(file.document("summary")["islands"], _ISLANDS))
+        return [file.group(f"islands/{index}")["timing/durations"] for index in islands]
+
+    return np.concatenate(read_last_intact(RunFiles.of(Path(path)), read))
