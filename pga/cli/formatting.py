@@ -47,6 +47,10 @@ def check_report_text(report: "CheckReport", path: Path) -> str:
         ("run time", "unknown" if expected is None else f"about {duration(expected)}"),
         *([] if paid is None else [("wall time", f"pays for about {counted(paid, 'evaluation')}")]),
         ("workers", f"up to {report.useful_workers} for each master would be useful"),
+        *(
+            ("" if number else "by mode", f"about {duration(each.seconds)} with {each.setting}")
+            for number, each in enumerate(report.forecasts)
+        ),
         *(("note", advice) for advice in report.advice),
     ]
     return as_text(rows)

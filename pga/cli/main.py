@@ -246,6 +246,11 @@ def study(study_file: Path, output: Path | None, **options: Any) -> None:
 @experiment_argument
 @ranks_option("Plan for N ranks, without starting them.")
 @click.option("--walltime", help="The length of the allocation, as in 24h, to advise by.")
+@click.option(
+    "--durations",
+    type=FILE,
+    help="A pilot's run file, whose evaluation times to advise by. Default: the experiment's own.",
+)
 @set_option
 @json_option
 @quiet_option
@@ -254,6 +259,7 @@ def check(
     experiment: Path,
     ranks: int | None,
     walltime: str | None,
+    durations: Path | None,
     overrides: tuple[str, ...],
     as_json: bool,
     quiet: bool,
@@ -268,7 +274,12 @@ def check(
         reserve_stdout()
     with closing(open_world()) as world, in_file(experiment):
         check_report = check_experiment(
-            lambda: read_experiment(experiment, overrides), world, ranks, walltime
+            lambda: read_experiment(experiment, overrides),
+            world,
+            ranks,
+            walltime,
+            durations,
+            named_after(experiment, ".h5"),
         )
     if world.rank == 0 and (as_json or not quiet):
         emit(check_report.to_json() if as_json else check_report_text(check_report, experiment))

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import asdict, dataclass
+from pathlib import Path
 from time import perf_counter
 from typing import Any, cast
 
@@ -11,7 +12,7 @@ from pga.cluster.mpi_init import library_name, load_mpi
 from pga.cluster.process import machine
 from pga.cluster.process.environment import one_thread_each
 from pga.cluster.world import World
-from pga.core.arrays import Array
+from pga.core.arrays import Array, Floats
 from pga.core.errors import RunError
 from pga.experiment.advice import advise
 from pga.experiment.allocation import Timing
@@ -24,8 +25,10 @@ from pga.problems.objective import Caller
 from pga.problems.rescoring import is_ruled_out
 from pga.runtime.warmup import advance_on_random_fitness, warm_up
 from pga.runtime.wiring import open_objective
+from pga.scheduling.forecast import Forecast
 from pga.settings.types import option_seconds
 from pga.sizing.estimates import generation_seconds, useful_workers
+from pga.sizing.pilot import own_durations, pilot_durations, workload_of
 from pga.sizing.trial import Trial
 
 #: What a master spends on one task, in seconds: about the figure of benchmarks/workers.py.
@@ -58,6 +61,8 @@ class CheckReport:
     affordable_evaluations: int | None
     #: The number of workers for each master at which a generation is quickest.
     useful_workers: int
+    #: The time in each mode and at each width, the soonest first. Empty without a pilot run.
+    forecasts: list[Forecast]
     advice: list[str]
 
     @property
@@ -67,31 +72,49 @@ class CheckReport:
 
     def to_json(self) -> dict[str, Any]:
         choice = self.choice and self.choice._asdict()
-        return asdict(self) | {"choice": choice, "value": self.value, "trial": self.trial.to_json()}
+        own = {"choice": choice, "value": self.value, "trial": self.trial.to_json()}
+        return asdict(self) | own | {"forecasts": [each._asdict() for each in self.forecasts]}
 
 
 def check_experiment(
-    describe: Callable[[], Experiment], world: World, ranks: int | None, walltime: str | None = None
+    describe: Callable[[], Experiment],
+    world: World,
+    ranks: int | None,
+    walltime: str | None = None,
+    pilot: Path | None = None,
+    run_file: Path | None = None,
 ) -> CheckReport:
     """Check on the ranks of `world`, or as if there were `ranks` of them.
 
-    `walltime` is the length of the allocation, as the user wrote it.
+    `walltime` is the length of the allocation, as the user wrote it. Evaluation times come from the
+    run file `pilot`, or else from the experiment's own `run_file` if that has any.
     """
     limit = world.run_on_all(
         lambda: option_seconds("walltime", walltime) if walltime is not None else None
     )
     plan = agree_on_plan(agree_on_experiment(describe, world), world, ranks)
-    return world.run_on_root(lambda: _report(plan, limit))
+
+    def report() -> CheckReport:
+        if pilot:
+            return _report(plan, limit, pilot_durations(pilot))
+        return _report(plan, limit, own_durations(plan, run_file) if run_file else np.empty(0))
+
+    return world.run_on_root(report)
 
 
-def _report(plan: Plan, walltime: float | None) -> CheckReport:
+def _report(plan: Plan, walltime: float | None, durations: Floats) -> CheckReport:
     warm_up(plan)
     trial_genome, trial, evaluation, trouble = _time_evaluation(plan)
     # Only now, or an objective that imports mpi4py would find it loaded and MPI not started.
     placement, mpi = plan.placement, load_mpi()
     limits = filter(None, (walltime, plan.experiment.stop.walltime))
-    timing = Timing(evaluation, min(limits, default=None))
+    usual = float(durations.mean()) if len(durations) else evaluation
+    timing = Timing(usual, min(limits, default=None))
+    affordable = plan.allocation.affordable_evaluations(timing)
+    workload = workload_of(plan, durations, _planned_evaluations(plan) or affordable or 0)
+    own = workload.own_forecast
     busiest = len(placement.islands_of(0)) * plan.algorithms[0].batch_size
+    advice = trouble + _parser_advice(plan.objective.caller) + advise(plan, timing)
     return CheckReport(
         mpi=mpi and library_name(mpi),
         algorithm=plan.kinds,
@@ -107,10 +130,11 @@ def _report(plan: Plan, walltime: float | None) -> CheckReport:
         trial_genome=trial_genome,
         trial=trial,
         evaluation_seconds=evaluation,
-        expected_seconds=_expected_seconds(plan, evaluation),
-        affordable_evaluations=plan.allocation.affordable_evaluations(timing),
-        useful_workers=useful_workers(busiest, evaluation, MESSAGE_SECONDS),
-        advice=trouble + _parser_advice(plan.objective.caller) + advise(plan, timing),
+        expected_seconds=_expected_seconds(plan, usual, own.seconds if own else 0.0),
+        affordable_evaluations=affordable,
+        useful_workers=useful_workers(busiest, usual, MESSAGE_SECONDS),
+        forecasts=workload.forecasts,
+        advice=[*advice, *filter(None, [workload.advice()])],
     )
 
 
@@ -170,17 +194,26 @@ def _time_breeding(plan: Plan) -> float:
     return perf_counter() - began
 
 
-def _expected_seconds(plan: Plan, evaluation: float) -> float | None:
-    """Estimate the run's time on its slowest team; None if no count limits the run."""
-    stop, batch = plan.experiment.stop, plan.algorithms[0].batch_size
-    limits = [] if stop.generations is None else [stop.generations + 1.0]
-    if stop.evaluations is not None:
-        limits.append(stop.evaluations / (plan.layout.islands * batch))
-    if not limits:
+def _planned_evaluations(plan: Plan) -> int | None:
+    """Return about how many evaluations the stop conditions allow; None if no count limits them."""
+    stop, generation = plan.experiment.stop, plan.layout.islands * plan.algorithms[0].batch_size
+    limits = (
+        stop.evaluations,
+        None if stop.generations is None else (stop.generations + 1) * generation,
+    )
+    return min(filter(None, limits), default=None)
+
+
+def _expected_seconds(plan: Plan, evaluation: float, forecast: float) -> float | None:
+    """Estimate the run's time on its slowest team, unless there is a `forecast` of it."""
+    batch = plan.algorithms[0].batch_size
+    if (evaluations := _planned_evaluations(plan)) is None:
         return None
+    if forecast:
+        return forecast
     breeding = _time_breeding(plan)
     shapes = {(len(plan.placement.islands_of(team[0])), len(team)) for team in plan.placement.teams}
-    return min(limits) * max(
+    return (evaluations / (plan.layout.islands * batch)) * max(
         islands * breeding + generation_seconds(islands * batch, size, evaluation, MESSAGE_SECONDS)
         for islands, size in shapes
     )
