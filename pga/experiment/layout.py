@@ -17,7 +17,8 @@ from pga.islands.routes import draw_graphs
 
 RESUME_RULE = (
     "A resume may change only [stop], [parallel], [checkpoint], how failures are handled and how a "
-    "program is run; --overwrite starts anew."
+    "program is run; --overwrite starts anew, and keeps the evaluations if this run file is "
+    "given as prior."
 )
 
 

@@ -10,12 +10,12 @@ import numpy as np
 from pydantic import Field, PlainValidator, model_validator
 
 from pga.core.arrays import Value
-from pga.core.errors import InputError, in_table, suggestion
+from pga.core.errors import InputError, in_table
 from pga.core.formatting import listed
 from pga.problems.builtin.base import BuiltIn, BuiltInCaller
 from pga.problems.builtin.catalogue import FROM_FILES, NAMES, OWN_KEYS, from_file
 from pga.problems.builtin.continuous import BUILT_INS
-from pga.problems.comparisons import MOST_OUTPUTS, Comparison, checked_name, parse
+from pga.problems.comparisons import Comparison, parse
 from pga.problems.constraints import Constrained, ConstraintSet, Source
 from pga.problems.criteria import compared_outputs, parameters_of
 from pga.problems.expected import Expected, hint_for
@@ -23,81 +23,34 @@ from pga.problems.external.command import Command, CommandContext
 from pga.problems.external.program import Program
 from pga.problems.functions import Compiled, OneByOne, Vectorized, keywords_of
 from pga.problems.objective import Caller, Objective, OnError
-from pga.settings.base import normalise
-from pga.settings.paths import AnchoredStr, folder_of, locate
+from pga.problems.validators import (
+    SIGNS,
+    checked_constraints,
+    checked_direction,
+    checked_objective,
+    checked_objectives,
+    checked_residuals,
+)
+from pga.settings.paths import folder_of, locate
 from pga.settings.references import file_of, import_reference, is_reference
-from pga.settings.types import Count, Duration, Flag, Number, Share, Text, Whole, count, shown
+from pga.settings.types import Count, Duration, Flag, Number, Share, Text, Whole, shown
 from pga.spaces.space import Space
 
 Direction = Literal["minimize", "maximize"]
-MOST_OBJECTIVES = 32
-_SIGNS = {"minimize": 1.0, "maximize": -1.0}
 _TOLERANCE = 1e-4
 
 
 def sign_of(direction: str | Sequence[str]) -> Value:
     """Return the factor that turns the objective's values into fitness to minimise, and back."""
     if isinstance(direction, str):
-        return _SIGNS[direction]
-    return np.array([_SIGNS[each] for each in direction])
-
-
-def _objective(value: Any) -> Any:
-    if callable(value) or is_reference(value):
-        return value
-    if not isinstance(value, str):
-        raise InputError(f"must be a function or a name, not {shown(value)}.")
-    if normalise(value) in NAMES:
-        return AnchoredStr(normalise(value), folder_of(value))
-    if value.endswith(".py"):
-        raise InputError(f'names a file but no function. Write "{value}:function".')
-    raise InputError(
-        f'{shown(value)} is neither "file.py:function" nor built in. {suggestion(value, NAMES)}'
-    )
-
-
-def _direction(value: Any) -> Any:
-    if isinstance(value, list | tuple) and 1 <= len(value) <= MOST_OBJECTIVES:
-        directions = tuple(_direction(str(each)) for each in value)
-        return directions if len(directions) > 1 else directions[0]
-    if (word := normalise(str(value)).replace("ise", "ize")) not in _SIGNS:
-        raise InputError(f"unknown choice {shown(value)}. {suggestion(str(value), _SIGNS)}")
-    return word
-
-
-def _objectives(value: Any) -> int | tuple[str, ...]:
-    if isinstance(value, str) and not value.strip().isdecimal():
-        value = [value]
-    if isinstance(value, Mapping):
-        raise InputError("must be a list of names. Give their directions as a list in direction.")
-    if not isinstance(value, list | tuple):
-        if count(value) > MOST_OBJECTIVES:
-            raise InputError(f"must be at most {MOST_OBJECTIVES}, not {shown(value)}.")
-        return count(value)
-    if not 1 <= len(value) <= MOST_OBJECTIVES:
-        raise InputError(f"must be a count, or a list of 1 to {MOST_OBJECTIVES} names.")
-    if len(set(names := tuple(map(checked_name, value)))) < len(names):
-        raise InputError("has a name twice.")
-    return names
-
-
-def _constraints(value: Any) -> tuple[str, ...] | None:
-    texts = value if isinstance(value, list | tuple) else [value]
-    if len(texts) > MOST_OUTPUTS:
-        raise InputError(f"there are more than {MOST_OUTPUTS:,}.")
-    for text in texts:
-        parse(text)
-    return tuple(map(str, texts)) or None
-
-
-def _residuals(value: Any) -> bool | int | None:
-    return (bool(value) or None) if isinstance(value, bool | np.bool_) else count(value)
+        return SIGNS[direction]
+    return np.array([SIGNS[each] for each in direction])
 
 
 class Problem(Program):
     """The objective, its direction and constraints, and how failed evaluations are handled."""
 
-    objective: Annotated[str | Callable[..., Any], PlainValidator(_objective)] | None = None
+    objective: Annotated[str | Callable[..., Any], PlainValidator(checked_objective)] | None = None
     """The function to optimise: "file.py:function", "package.module:function", or the name of a
     built-in problem. In Python it may also be the function itself."""
     file: Text | None = None
@@ -107,16 +60,18 @@ class Problem(Program):
     column: Text | None = None
     """The heading of the column that the built-in "regression" predicts. Left out: "y" if the file
     has that column and no "z", and otherwise the last column."""
-    direction: Annotated[Direction | tuple[Direction, ...], PlainValidator(_direction)] | None = (
-        None
-    )
+    direction: (
+        Annotated[Direction | tuple[Direction, ...], PlainValidator(checked_direction)] | None
+    ) = None
     """Whether to minimise or maximise. With several objectives it may be a list, with a direction
     for each. Left out: "minimize", except for a built-in that is maximised."""
-    objectives: Annotated[int | tuple[str, ...], PlainValidator(_objectives)] | None = None
+    objectives: Annotated[int | tuple[str, ...], PlainValidator(checked_objectives)] | None = None
     """The names of the outputs to optimise, as a list; or the number of values that the function
     returns before any constraints. Left out: as many as there are directions, or a built-in's usual
     number."""
-    constraints: Annotated[tuple[str, ...] | None, PlainValidator(_constraints)] | None = None
+    constraints: Annotated[tuple[str, ...] | None, PlainValidator(checked_constraints)] | None = (
+        None
+    )
     """Limits on outputs or parameters, as in ["gain >= 30", "3 <= vce <= 9", "ratio == 2"]. They
     are parsed, and never executed."""
     inequalities: Source | None = None
@@ -129,7 +84,7 @@ class Problem(Program):
     tolerance: Annotated[Number, Field(ge=0)] | None = None
     """How far from 0 the value of an equality constraint may be. For one in `constraints`, it is a
     share of the limit. Left out: 1e-4."""
-    residuals: Annotated[bool | int | None, PlainValidator(_residuals)] | None = None
+    residuals: Annotated[bool | int | None, PlainValidator(checked_residuals)] | None = None
     """Whether the objective returns a vector, whose sum of squares is minimised. A number in place
     of true says how long the vector must be."""
     cache: Flag | None = None
