@@ -13,6 +13,10 @@ from pga.core.errors import InputError, in_table, suggestion
 from pga.spaces.bounds import GeneType
 from pga.spaces.parameters import Parameter
 
+# Conditions that interlock in more ways than this would take long to count, so the space counts as
+# infinite. It has at least that many points.
+_MOST_WAYS = 20_000
+
 
 class Conditions:
     """The `when` tables of a mixed space, in terms of genes. It is false if there are none.
@@ -33,8 +37,8 @@ class Conditions:
                         raise InputError(f"is not a parameter. {suggestion(other, names)}")
                     needs[names.index(other)] = _genes_of(parameters[other], values)
         try:
-            #: The genes, each after all that it depends on.
-            self.order = list(TopologicalSorter(dict(enumerate(self._needs))).static_order())
+            #: The genes, each as soon as possible after all that it depends on.
+            self.order = _depth_first(self._needs)
         except CycleError as error:
             circle = [names[gene] for gene in reversed(error.args[1])]
             cause = f"goes round in a circle: {' needs '.join(circle)}."
@@ -71,7 +75,19 @@ class Conditions:
                 possible = {frozenset(dependants): 1} if gene in inactive else outcomes
                 for switched_off, values in possible.items():
                     ways[inactive - {gene} | switched_off] += count * values
+            if len(ways := +ways) > _MOST_WAYS:
+                return math.inf
         return ways.total()
+
+
+def _depth_first(needs: list[dict[int, list[float]]]) -> list[int]:
+    """Sort the genes topologically. Depth first, few conditions are open at any point."""
+    sorter, order, ready = TopologicalSorter(dict(enumerate(needs))), [], list[int]()
+    sorter.prepare()
+    while ready := ready + sorted(sorter.get_ready(), reverse=True):
+        order.append(gene := ready.pop())
+        sorter.done(gene)
+    return order
 
 
 def _genes_of(parameter: Parameter, values: Any) -> list[float]:

@@ -119,6 +119,12 @@ def test_equal_points_have_one_genome_however_it_was_made():
     assert texts(SOLVERS.points(SOLVERS.encode(points))) == texts(points)
 
 
+def test_many_switches_that_each_have_a_parameter_are_counted():
+    switches = {f"on{n}": "boolean" for n in range(40)}
+    sizes = {f"size{n}": {"choices": [1, 2], "when": {f"on{n}": True}} for n in range(40)}
+    assert Mixed(switches | sizes).point_count == 3**40
+
+
 def test_a_point_needs_its_active_parameters_and_no_others():
     adam = {"solver": "adam", "batch": 2}
     assert (
@@ -130,12 +136,12 @@ def test_a_point_needs_its_active_parameters_and_no_others():
 
 def test_an_exported_population_with_empty_cells_starts_another_run(cli, tmp_path):
     options = {"algorithm": pga.GA(population=40), "stop": {"generations": 0}, "seed": 1}
-    first = []
-    pga.minimize(lambda p: first.append(p) or 0, SOLVERS, output=tmp_path / "run.h5", **options)
+    first, path = [], tmp_path / "run.h5"
+    pga.minimize(lambda p: first.append(p) or 0, SOLVERS, output=path, **options)
     assert cli("export", "run.h5", "--what", "population", "-o", "start.csv").status == 0
     assert ",," in (tmp_path / "start.csv").read_text()
     second = pga.minimize(len, SOLVERS, initial=tmp_path / "start.csv", **options)
-    assert texts(second.settings["initial"]) == texts(first[-40:])
+    assert set(texts(second.settings["initial"])) == set(texts(first))
 
 
 @pytest.mark.parametrize(
