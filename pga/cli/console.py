@@ -12,6 +12,7 @@ from contextlib import suppress
 from functools import wraps
 from typing import Any, TextIO
 
+from pga.cluster.exit_status import tell_status
 from pga.core.errors import PgaError
 
 #: Starts a line of progress data for the live view. A line with nothing else ends the view.
@@ -31,6 +32,7 @@ def reporting(command: Callable[..., None]) -> Callable[..., None]:
         except PgaError as error:
             if not error.echo:
                 print(error, file=sys.stderr, flush=True)
+            tell_status(error.status)
             sys.exit(error.status)
 
     return reported

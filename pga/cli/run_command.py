@@ -9,9 +9,10 @@ from typing import TYPE_CHECKING, Any
 from pga.cli.console import configure_logging, emit, open_live_view, reserve_stdout
 from pga.cli.formatting import result_text
 from pga.cluster.connect import run_on_ranks
+from pga.cluster.liveness import supervised
 from pga.cluster.mpi_init import is_launched, refusal
-from pga.cluster.process.launch import become_launcher
 from pga.core.errors import in_file
+from pga.jobs.supervisor import start_ranks
 
 if TYPE_CHECKING:
     from pga.cluster.world import World
@@ -40,6 +41,8 @@ def run_experiment(
 
         with in_file(experiment):
             target = Output.of(output, resume, overwrite)
+            if supervised.must_resume():
+                target = Output(output, "resume")
             return execute(
                 lambda: read_experiment(experiment, overrides), world, target, None, announce
             )
@@ -67,12 +70,13 @@ def _launch(
     workers: int | None,
     as_json: bool,
     quiet: bool,
+    launcher: str | None = None,
 ) -> None:
     """Start the ranks if a flag asks for them, call `start` on each, and exit with the status."""
     if ranks is not None and workers is not None:
         raise refusal("Give -n or --workers, but not both.")
     open_live_view(quiet or is_launched())
-    become_launcher(ranks, sys.argv[1:])
+    start_ranks(ranks, launcher, sys.argv[1:], output)
     configure_logging(quiet)
     if as_json:
         reserve_stdout()
@@ -89,5 +93,8 @@ def _launch(
                 f"Continue with: pga resume {shlex.quote(str(output))}", file=sys.stderr, flush=True
             )
 
-    result = run_on_ranks(lambda world: start(world, announce), workers=workers)
-    sys.exit(result.exit_status)
+    def work(world: "World") -> "Result":
+        supervised.report_crashes()
+        return start(world, announce)
+
+    sys.exit(run_on_ranks(work, workers=workers).exit_status)

@@ -6,13 +6,14 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from pga.cli.console import configure_logging, emit, open_live_view, reserve_stdout
+from pga.cluster.exit_status import tell_status
+from pga.cluster.liveness import supervised
 from pga.cluster.mpi_init import is_launched, launcher_rank
 from pga.cluster.process.environment import forget_launcher
-from pga.cluster.process.exit_status import tell_status
-from pga.cluster.process.launch import become_launcher
 from pga.core.errors import PAUSED_STATUS, InputError, RunError, in_file
 from pga.core.formatting import counted
 from pga.io.progress_log import log
+from pga.jobs.supervisor import start_ranks
 
 if TYPE_CHECKING:
     from pga.studies.runner import Sources
@@ -29,11 +30,13 @@ def run_study(
     show: bool,
     retry: bool,
     no_wait: bool,
+    launcher: str | None = None,
 ) -> None:
     """Do the study's remaining runs on every rank. Rank 0 then writes and prints the results."""
     began = time.time()
     open_live_view(quiet or show or is_launched())
-    become_launcher(ranks, sys.argv[1:])
+    start_ranks(ranks, launcher, sys.argv[1:], output)
+    supervised.tell(is_running=True)
     is_leader = launcher_rank() == 0
     forget_launcher()  # each run has one process, and its objective may start an MPI of its own
     configure_logging(quiet)

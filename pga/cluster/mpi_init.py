@@ -8,6 +8,7 @@ from functools import cache
 from types import TracebackType
 from typing import Any
 
+from pga.cluster.exit_status import tell_status
 from pga.core.errors import InputError, PgaError
 from pga.io.launcher import RANKS, SIZES, number_in
 from pga.io.launcher import launcher_rank as launcher_rank
@@ -173,6 +174,7 @@ def _abort_on_uncaught_errors(mpi: Any) -> None:
         if not is_agreed and not mpi.Is_finalized():
             sys.stdout.flush()
             sys.stderr.flush()
+            tell_status(1)
             mpi.COMM_WORLD.Abort(1)
 
     sys.excepthook = hook

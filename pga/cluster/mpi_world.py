@@ -12,6 +12,7 @@ import numpy as np
 from mpi4py import MPI
 
 from pga.cluster.backoff import Backoff, wait_until
+from pga.cluster.exit_status import tell_status
 from pga.cluster.message import Message, decode, encode
 from pga.cluster.world import World
 from pga.core.arrays import Array
@@ -31,6 +32,8 @@ class MpiWorld(World):
         # A duplicate, so that the user's own messages can never be taken for ours.
         self.comm, duplicated = comm.Idup()
         wait_until(duplicated.Test)
+        # An error means that a rank or a link is lost. As an exception it would fail the run.
+        self.comm.Set_errhandler(MPI.ERRORS_ARE_FATAL)
         self.rank, self.size, self.library = comm.rank, comm.size, library
         self.is_whole_job = comm.size == MPI.COMM_WORLD.size
         self.allows_threads = MPI.Query_thread() == MPI.THREAD_MULTIPLE
@@ -130,6 +133,7 @@ class MpiWorld(World):
 
     def communicator(self) -> Any:
         self._made.append(self.comm.Dup())
+        self._made[-1].Set_errhandler(MPI.ERRORS_RETURN)
         return self._made[-1]
 
     def shared_memory(self, size: int) -> Array:
@@ -143,6 +147,7 @@ class MpiWorld(World):
 
     def abort(self, message: str) -> NoReturn:
         print(message, file=sys.stderr, flush=True)
+        tell_status(1)
         MPI.COMM_WORLD.Abort(1)
 
     def close(self) -> None:

@@ -1,7 +1,8 @@
 """A master's pool: its own rank, and any number of worker ranks.
 
 Work is handed out on demand. A task holds enough genomes to be worth a message, and few enough that
-all evaluators finish a generation together, by the measured cost of an evaluation.
+all evaluators finish a generation together, by the measured cost of an evaluation. The tasks of a
+worker that has fallen silent go to the others.
 """
 
 import math
@@ -64,7 +65,12 @@ class WorkerPool:
         self._underfilled: dict[int, None] = {}
         self._queue_length = 2
         self._load = dict.fromkeys(workers, 0)
-        self._worker_of: dict[int, int] = {}
+        #: The workers that do not answer. Another thread may replace this set at any time.
+        self.silent: frozenset[int] = frozenset()
+        self._known_silent = self.silent
+        # Each task that a worker has, by its number; and the tasks that were taken from a worker.
+        self._sent: dict[int, tuple[int, Task]] = {}
+        self._withdrawn: dict[int, set[int]] = {}
         self._cancelled: set[int] = set()
         self._results: deque[TaskResult] = deque()
         # The worker that gets the next task; None for the master itself.
@@ -118,30 +124,30 @@ class WorkerPool:
 
     def submit(self, task: Task) -> int:
         """Give a task to the evaluator that `next_task_size` has chosen, and return its rank."""
-        if self._next_worker is None:
-            self.local_evaluator.tasks.append(task)
-            return self.rank
-        self.transport.send(self._next_worker, task)
-        self._worker_of[task.number] = self._next_worker
-        self._note_load(self._next_worker, +1)
-        return self._next_worker
+        return self._give(task, self._next_worker)
 
     def cancel(self, number: int) -> None:
-        if number in self._worker_of:
+        if number in self._sent:
             # The worker answers every task, so it counts as busy until it has.
             self._cancelled.add(number)
-            self.transport.send(self._worker_of[number], Cancel(number))
+            self.transport.send(self._sent[number][0], Cancel(number))
         elif not self.local_evaluator.cancel(number):
             self._results = deque(each for each in self._results if each.number != number)
 
     def next_finished(self) -> TaskResult | None:
+        if self.silent is not self._known_silent:
+            self._reassign()
         if not (results := self._results or self.local_evaluator.results):
             return None
         self._measure(results[0])
         return results.popleft()
 
     def _on_result(self, worker: int, result: TaskResult) -> None:
-        del self._worker_of[result.number]
+        if worker in self._withdrawn:
+            self._withdrawn[worker].remove(result.number)
+            self._readmit(worker)
+            return
+        del self._sent[result.number]
         self._note_load(worker, -1)
         if result.number in self._cancelled:
             self._cancelled.remove(result.number)
@@ -152,6 +158,42 @@ class WorkerPool:
         self.local_evaluator.close()
         for worker in self.workers:
             self.transport.send(worker, Dismiss())
+
+    def _give(self, task: Task, worker: int | None) -> int:
+        if worker is None:
+            self.local_evaluator.tasks.append(task)
+            return self.rank
+        self.transport.send(worker, task)
+        self._sent[task.number] = worker, task
+        self._note_load(worker, +1)
+        return worker
+
+    def _reassign(self) -> None:
+        """Give the tasks of newly silent workers to the evaluators that have the fewest."""
+        self._known_silent = self.silent
+        for worker in self._known_silent & self._load.keys():
+            self._withdrawn[worker] = set()
+            for workers in (self._load, self._idle, self._underfilled):
+                workers.pop(worker, None)
+        for number, (worker, task) in list(self._sent.items()):
+            if worker in self._withdrawn:
+                del self._sent[number]
+                self._withdrawn[worker].add(number)
+                if number in self._cancelled:
+                    self._cancelled.remove(number)
+                    continue
+                self.transport.send(worker, Cancel(number))
+                loads: dict[int | None, int] = dict(self._load.items())
+                loads[None] = len(self.local_evaluator.tasks)
+                self._give(task, min(loads, key=loads.__getitem__))
+        for worker in list(self._withdrawn):
+            self._readmit(worker)
+
+    def _readmit(self, worker: int) -> None:
+        """Use a worker again, once it is heard from and has answered all that was withdrawn."""
+        if not self._withdrawn[worker] and worker not in self._known_silent:
+            del self._withdrawn[worker]
+            self._load[worker], self._idle[worker] = 0, None
 
     def _measure(self, result: TaskResult) -> None:
         """Update the cost of an evaluation, and the sizes and periods that follow from it."""

@@ -8,8 +8,8 @@ from functools import partial
 from typing import cast
 
 from pga.cluster.backoff import Backoff
+from pga.cluster.exit_status import tell_status
 from pga.cluster.process.environment import one_thread_each
-from pga.cluster.process.exit_status import tell_status
 from pga.cluster.process.signals import Signals
 from pga.cluster.world import World
 from pga.core.errors import InputError
@@ -30,6 +30,7 @@ from pga.runtime.pause import PATIENCE, PauseTrigger, time_to_pause
 from pga.runtime.progress.callback import Callback
 from pga.runtime.startup import Output, Startup
 from pga.runtime.warmup import warm_up
+from pga.runtime.watch import watching
 from pga.runtime.wiring import open_objective, shared_bytes, wire_rank
 
 
@@ -91,11 +92,14 @@ def execute(
         local_evaluator = LocalEvaluator(
             objective, rank, MessageThread(plan.experiment.parallel.looks_ahead)
         )
-        master = None
+        role = None
         if is_leader:
             role = wire_rank(plan, state, local_evaluator, world, pause_trigger, listeners, shared)
+        master = role if isinstance(role, Master) else None
+        if files:
+            stack.enter_context(watching(plan, world, files, master))
+        if role:
             event_loop(role, local_evaluator, uses_thread)
-            master = role if isinstance(role, Master) else None
             if files and local_evaluator.interrupted:
                 _keep(InterruptedTask.of(*local_evaluator.interrupted), role)
         else:

@@ -7,6 +7,7 @@ import time
 from contextlib import AbstractContextManager, suppress
 from pathlib import Path
 
+from pga.cluster.liveness import supervised
 from pga.cluster.process.signals import Signals
 from pga.islands.reasons import INTERRUPT, SIGNAL, STOP_FILE, TERMINATED, WALLTIME
 
@@ -23,6 +24,8 @@ PATIENCE = 10.0
 def time_to_pause(walltime: float | None, launched: float, has_file: bool) -> tuple[float, float]:
     """Return the `time.time` at which to begin pausing, and the seconds that this leaves spare."""
     now, ends = time.time(), []
+    if first := supervised.first_launch():  # a relaunch keeps that launch's deadlines
+        launched = now = first
     if walltime is not None:
         # However slow the start-up was, a launch gets something done.
         ends.append(max(launched + walltime, now + walltime / 2))

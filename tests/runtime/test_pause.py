@@ -131,7 +131,7 @@ def test_an_evaluation_that_keeps_the_gil_does_not_outlast_the_deadline(
     (told := tmp_path / "status").touch()
     options = {"stall": "ctypes.PyDLL(None).sleep(3600)", "env": {"PGA_STATUS_FILE": str(told)}}
     ran = stuck("-n", "2", "--set=stop.walltime=4s", **options).wait()
-    assert (ran.status, told.read_text()) == (75, "75 stuck\n")
+    assert (ran.status, told.read_text()) == (75, "75\n")
     assert "cannot be interrupted" in ran.err
     assert pga.load(tmp_path / "s.h5").reason == "killed"
     assert_resumes()

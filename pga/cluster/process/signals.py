@@ -7,7 +7,6 @@ The last checkpoint and the journal then hold all that was finished.
 """
 
 import os
-import select
 import signal
 import threading
 import time
@@ -17,26 +16,27 @@ from typing import Any
 
 import numpy as np
 
-from pga.cluster.process.exit_status import forced_exit_line, status_file
-from pga.cluster.process.launch import STATUS_SIGNALS, parent_command
+from pga.cluster.exit_status import forced_exit_line, status_file
+from pga.cluster.process.c_library import exit_now, poll, poll_request, read, unix_time, write
 from pga.cluster.process.linux import mark_as_own
 from pga.core.arrays import Array, Ints
 from pga.core.errors import PAUSED_STATUS
 from pga.core.kernels.atomic import fenced_load
-from pga.core.kernels.kernel import instruction, kernel
+from pga.core.kernels.kernel import kernel
 
 _INT, _TERM, _USR1 = int(signal.SIGINT), int(signal.SIGTERM), int(signal.SIGUSR1)
-_IS_DONE, _SIGNAL, _IS_ENDING, _PROGRESS, _STATUS, _PARENT, _PARENTS_SIGNAL, _FILE = range(8)
+_IS_DONE, _SIGNAL, _IS_ENDING, _PROGRESS, _STATUS, _FILE = range(6)
 _NEVER = 2**62
-_EXIT_MESSAGE = b"Leaving without waiting for an evaluation that cannot be interrupted.\n"
+_EXIT_MESSAGE = (
+    b"Leaving without waiting for a silent rank, or an evaluation that cannot be interrupted.\n"
+)
 
 
 class Signals:
     """Records SIGINT, SIGTERM and SIGUSR1, in an array that it shares with the watchdog thread."""
 
     def __init__(self) -> None:
-        self._state = np.zeros(8, np.int64)
-        self._state[_PARENT] = parent_command()
+        self._state = np.zeros(6, np.int64)
         self._status_line = np.zeros(len(forced_exit_line(0)), np.uint8)
         self.set_exit_status(PAUSED_STATUS)
         self._is_caught = False
@@ -49,7 +49,6 @@ class Signals:
 
     def set_exit_status(self, status: int | None) -> None:
         """Set the status with which the watchdog forces an exit. None forbids a forced exit."""
-        self._state[_PARENTS_SIGNAL] = 0 if status is None else STATUS_SIGNALS[status]
         self._state[_STATUS] = -1 if status is None else status
         self._status_line[:] = list(forced_exit_line(status or 0))
 
@@ -80,10 +79,9 @@ class Signals:
         """
         source, sink = os.pipe()
         os.set_blocking(sink, False)
-        poll = np.array([(source, select.POLLIN, 0)], "i4,i2,i2").view(np.int32)
         limits = [_NEVER if each is None else int(each) + 1 for each in (pause_at, patience)]
         arguments: tuple[Any, ...] = (
-            poll,
+            poll_request(source),
             np.zeros(1, np.uint8),
             np.frombuffer(_EXIT_MESSAGE, np.uint8),
             self._status_line,
@@ -111,38 +109,10 @@ class Signals:
         self._state[_SIGNAL] = number
 
 
-def _c_function(name: str) -> Any:
-    """Make a C library function callable from kernels, with three integers or arrays."""
-
-    def define(typing_context: Any, first: Any, second: Any, third: Any) -> Any:
-        from llvmlite import ir
-        from numba import types
-        from numba.core.cgutils import get_or_insert_function
-
-        def emit(context: Any, builder: Any, signature: Any, operands: Any) -> Any:
-            words = [
-                builder.ptrtoint(context.make_array(kind)(context, builder, each).data, word)
-                if isinstance(kind, types.Array)
-                else context.cast(builder, each, kind, types.int64)
-                for kind, each in zip(signature.args, operands, strict=True)
-            ]
-            function = ir.FunctionType(word, [word] * 3)
-            return builder.call(get_or_insert_function(builder.module, function, name), words)
-
-        word = ir.IntType(64)
-        return types.int64(first, second, third), emit
-
-    return instruction(define)
-
-
-_poll, _read, _write = _c_function("poll"), _c_function("read"), _c_function("write")
-_time, _kill, _exit = _c_function("time"), _c_function("kill"), _c_function("_exit")
-
-
 @kernel
 def _watch(
     state: Ints,
-    poll: Array,
+    request: Array,
     byte: Array,
     exit_message: Array,
     line: Array,
@@ -152,16 +122,14 @@ def _watch(
     """Run the watchdog: read signals from the wake-up pipe, and exit if an ending stalls."""
     progress, since = -1, 0
     while not fenced_load(state, _IS_DONE):
-        has_byte = np.int32(_poll(poll, 1, 500)) > 0 and _read(poll[0], byte, 1) == 1
+        has_byte = np.int32(poll(request, 1, 500)) > 0 and read(request[0], byte, 1) == 1
         if has_byte and byte[0] in (_INT, _TERM, _USR1):
             state[_SIGNAL] = byte[0]
-        now = _time(0, 0, 0)
+        now = unix_time(0, 0, 0)
         if state[_SIGNAL] or fenced_load(state, _IS_ENDING) or now >= pause_at:
             if fenced_load(state, _PROGRESS) != progress:
                 progress, since = state[_PROGRESS], now
             elif now - since >= patience and state[_STATUS] >= 0:
-                _write(2, exit_message, len(exit_message))
-                _write(state[_FILE], line, len(line))
-                if state[_PARENT]:
-                    _kill(state[_PARENT], state[_PARENTS_SIGNAL], 0)
-                _exit(state[_STATUS], 0, 0)
+                write(2, exit_message, len(exit_message))
+                write(state[_FILE], line, len(line))
+                exit_now(state[_STATUS], 0, 0)

@@ -3,11 +3,12 @@
 import math
 import time
 from collections import deque
+from itertools import pairwise
 from time import perf_counter
 
 import numpy as np
 
-from pga.core.formatting import figures, rounded
+from pga.core.formatting import clock, figures, rounded
 from pga.core.ordering import value_of, violation_of
 from pga.experiment.plan import Plan
 from pga.io.progress_log import ProgressLog, ProgressView
@@ -16,6 +17,8 @@ from pga.runtime.progress.reduce import ProgressSample
 
 # The rate is taken over so many changes of the count, since a generation may last for hours.
 _RATE_WINDOW = 40
+# The rate is stale once the count has stood for so many seconds, and so many of its longest gaps.
+_STALL_SECONDS, _STALL_GAPS = 10.0, 3
 
 
 class ProgressLogger:
@@ -52,9 +55,14 @@ class ProgressLogger:
         return min(max(shares), 1.0) if shares else None
 
     def _rate(self, evaluations: int) -> str:
+        """Give the recent evaluations a second or, in a stall, the time since the last one."""
         if not self._counts or evaluations > self._counts[-1][1]:
             self._counts.append((perf_counter(), evaluations))
         (first, before), (last, after) = self._counts[0], self._counts[-1]
+        if (stood := perf_counter() - last) > _STALL_SECONDS:
+            gaps = (later[0] - earlier[0] for earlier, later in pairwise(self._counts))
+            if stood > _STALL_GAPS * max(gaps, default=0):
+                return f" (none for {clock(int(stood))})"
         return f" ({rounded((after - before) / (last - first))}/s)" if last > first else ""
 
     def _islands(self, sample: ProgressSample) -> list[list[str]]:
