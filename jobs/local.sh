@@ -21,29 +21,11 @@ if [ -e "$run.stop" ]; then
     exit 75
 fi
 
-# A launcher that has had to kill a rank reports that, so pga writes its own status here.
-PGA_STATUS_FILE=$(mktemp)
-export PGA_STATUS_FILE
-
-# A shell runs a trap only while it waits, so the ranks run in the background.
+# pga starts the ranks, and again after a fault. A shell runs a trap only while it waits.
 pga run examples/rastrigin.toml --resume -n 8 -o "$run" &
-launcher=$!
-trap 'max_restarts=0; trapped=1; kill -USR1 "$launcher"' USR1 INT TERM
-# A rank that is stuck in its evaluation would keep the launcher waiting past the time limit.
-while kill -0 "$launcher"; do
-    grep -q stuck "$PGA_STATUS_FILE" && kill -KILL "$launcher"
-    sleep 1
-done > /dev/null 2>&1 &
-while
-    trapped=
-    wait "$launcher"
-    status=$?
-    [ -n "$trapped" ] && [ "$status" -gt 128 ]
-do :; done
-if read -r told _ < "$PGA_STATUS_FILE"; then
-    status=$told
-fi
-rm -f "$PGA_STATUS_FILE"
+pga=$!
+trap 'max_restarts=0; trapped=1; kill -USR1 "$pga"' USR1 INT TERM
+while trapped=; wait "$pga"; status=$?; [ -n "$trapped" ] && [ "$status" -gt 128 ]; do :; done
 
 # Only a pause leads to another allocation. A failure never does.
 if [ "$status" -ne 75 ] || [ -e "$run.stop" ]; then

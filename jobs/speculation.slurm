@@ -7,6 +7,7 @@
 #SBATCH --ntasks=100
 #SBATCH --time=12:00:00
 #SBATCH --requeue --open-mode=append
+#SBATCH --no-kill
 #SBATCH --signal=B:USR1@60
 
 # Start this with sbatch. It resumes the run, pauses it before the time limit and starts again,
@@ -26,29 +27,11 @@ if [ -e "$run.stop" ]; then
     exit 75
 fi
 
-# A launcher that has had to kill a rank reports that, so pga writes its own status here.
-PGA_STATUS_FILE=$(mktemp)
-export PGA_STATUS_FILE
-
-# A shell runs a trap only while it waits, so the ranks run in the background.
-srun --kill-on-bad-exit pga run examples/speculation.toml --resume -o "$run" &
-launcher=$!
-trap 'trapped=1; kill -USR1 "$launcher"' USR1
-# A rank that is stuck in its evaluation would keep the launcher waiting past the time limit.
-while kill -0 "$launcher"; do
-    grep -q stuck "$PGA_STATUS_FILE" && kill -KILL "$launcher"
-    sleep 1
-done > /dev/null 2>&1 &
-while
-    trapped=
-    wait "$launcher"
-    status=$?
-    [ -n "$trapped" ] && [ "$status" -gt 128 ]
-do :; done
-if read -r told _ < "$PGA_STATUS_FILE"; then
-    status=$told
-fi
-rm -f "$PGA_STATUS_FILE"
+# pga starts the ranks, and again after a fault. A shell runs a trap only while it waits.
+pga run examples/speculation.toml --resume -n 100 --launcher 'srun --kill-on-bad-exit' -o "$run" &
+pga=$!
+trap 'trapped=1; kill -USR1 "$pga"' USR1
+while trapped=; wait "$pga"; status=$?; [ -n "$trapped" ] && [ "$status" -gt 128 ]; do :; done
 
 # Only a pause leads to another allocation. A failure never does.
 if [ "$status" -ne 75 ] || [ -e "$run.stop" ]; then

@@ -48,9 +48,14 @@ def ranks_option(purpose: str) -> Callable[[Any], Any]:
 
 
 def launch_options(command: Callable[..., None]) -> Callable[..., None]:
-    """Add the options of the commands that start ranks: -n, --set, --json and -q."""
+    """Add the options of the commands that start ranks: -n, --launcher, --set, --json and -q."""
     starting = ranks_option("Start N ranks on this machine, even if it has fewer cores.")
-    return starting(set_option(json_option(quiet_option(command))))
+    launcher = click.option(
+        "--launcher",
+        metavar="COMMAND",
+        help="Start those ranks on an allocation's hosts instead, as with 'srun --mpi=pmix'.",
+    )
+    return starting(launcher(set_option(json_option(quiet_option(command)))))
 
 
 @click.group(context_settings={"help_option_names": ["-h", "--help"]})

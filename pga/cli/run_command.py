@@ -67,10 +67,10 @@ def _launch(
     start: Callable[["World", Announce], "Result"],
     output: Path,
     ranks: int | None,
+    launcher: str | None,
     workers: int | None,
     as_json: bool,
     quiet: bool,
-    launcher: str | None = None,
 ) -> None:
     """Start the ranks if a flag asks for them, call `start` on each, and exit with the status."""
     if ranks is not None and workers is not None:

@@ -25,12 +25,12 @@ def run_study(
     output: Path,
     overrides: tuple[str, ...],
     ranks: int | None,
+    launcher: str | None,
     as_json: bool,
     quiet: bool,
     show: bool,
     retry: bool,
     no_wait: bool,
-    launcher: str | None = None,
 ) -> None:
     """Do the study's remaining runs on every rank. Rank 0 then writes and prints the results."""
     began = time.time()

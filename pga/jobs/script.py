@@ -41,29 +41,11 @@ if [ -e "$run.stop" ]; then
     exit @paused
 fi
 
-# A launcher that has had to kill a rank reports that, so pga writes its own status here.
-PGA_STATUS_FILE=$(mktemp)
-export PGA_STATUS_FILE
-
-# A shell runs a trap only while it waits, so the ranks run in the background.
+# pga starts the ranks, and again after a fault. A shell runs a trap only while it waits.
 @command -o "$run" &
-launcher=$!
+pga=$!
 trap @trap
-# A rank that is stuck in its evaluation would keep the launcher waiting past the time limit.
-while kill -0 "$launcher"; do
-    grep -q stuck "$PGA_STATUS_FILE" && kill -KILL "$launcher"
-    sleep 1
-done > /dev/null 2>&1 &
-while
-    trapped=
-    wait "$launcher"
-    status=$?
-    [ -n "$trapped" ] && [ "$status" -gt 128 ]
-do :; done
-if read -r told _ < "$PGA_STATUS_FILE"; then
-    status=$told
-fi
-rm -f "$PGA_STATUS_FILE"
+while trapped=; wait "$pga"; status=$?; [ -n "$trapped" ] && [ "$status" -gt 128 ]; do :; done
 
 # Only a pause leads to another allocation. A failure never does.
 if [ "$status" -ne @paused ] || [ -e "$run.stop" ]; then
@@ -75,7 +57,7 @@ if [ "$restarts" -ge "$max_restarts" ]; then
 fi
 @again""")
 
-_FORWARD_SIGNAL = 'trapped=1; kill -USR1 "$launcher"'
+_FORWARD_SIGNAL = 'trapped=1; kill -USR1 "$pga"'
 _QSUB = 'cd "$PBS_O_WORKDIR" && qsub -v "PGA_RESTARTS=$((restarts + 1))" "$script"'
 _FIRST_TASK_ONLY = """\
 # qsub submits the whole array, so only the first of its tasks to get here does that.
@@ -100,7 +82,7 @@ def job_script(job: JobSettings, experiment: Path, output: Path, overrides: Sequ
         ["study", _path(experiment)] if job.is_study else ["run", _path(experiment), "--resume"]
     )
     arguments = [*action, *(["--no-wait"] if job.array else []), *(f"--set={o}" for o in overrides)]
-    command = [*pga, *arguments, *(["-n", str(job.ranks)] if is_local else [])]
+    launcher = [] if is_local else ["--launcher", join(_launcher(job))]
     return _SCRIPT.substitute(
         directives=_lines(_directives(job, name)),
         submit=_SUBMIT[job.scheduler],
@@ -111,7 +93,7 @@ def job_script(job: JobSettings, experiment: Path, output: Path, overrides: Sequ
         counter="SLURM_RESTART_COUNT" if is_slurm else "PGA_RESTARTS",
         max_restarts=job.max_restarts,
         paused=PAUSED_STATUS,
-        command=join([*_launcher(job), *command]),
+        command=join([*pga, *arguments, "-n", str(job.ranks), *launcher]),
         trap=f"'max_restarts=0; {_FORWARD_SIGNAL}' USR1 INT TERM"
         if is_local
         else f"'{_FORWARD_SIGNAL}' USR1",
@@ -147,6 +129,7 @@ def _directives(job: JobSettings, name: str) -> list[str]:
             job.queue and f"--partition={job.queue}",
             job.array and f"--array=1-{job.array}",
             "--requeue --open-mode=append",
+            "--no-kill",  # the job keeps its other nodes when one fails
             is_warned and f"--signal=B:USR1@{_WARNING_SECONDS}",
         ]
         return [f"#SBATCH {option}" for option in options if option]
@@ -184,17 +167,14 @@ def _change_folder(job: JobSettings) -> list[str]:
 
 
 def _launcher(job: JobSettings) -> list[str]:
-    """Return the srun, mpirun or mpiexec command. A local script uses pga's own -n instead."""
-    if job.scheduler == "local":
-        return []
+    """Return the srun, mpirun or mpiexec command, without the number of ranks."""
     if job.launcher_name == "srun":
         # Without the first option, the other ranks would outlive one that crashed.
         # Some releases of srun do not take the number of cores from sbatch.
         cores = [f"--cpus-per-task={job.threads}"] if job.threads > 1 else []
         return ["srun", "--kill-on-bad-exit", *cores, *([f"--mpi={job.mpi}"] if job.mpi else [])]
     own = Path(sys.prefix, "bin", job.launcher_name)  # the mpich extra needs its own launcher
-    program = str(own) if own.exists() and not job.portable else job.launcher_name
-    return [program, "-n", str(job.ranks)]
+    return [str(own) if own.exists() and not job.portable else job.launcher_name]
 
 
 def _path(path: Path) -> str:

@@ -23,6 +23,7 @@ from pga.results.kept import TableSource, dataframe, full_front, table_from
 from pga.results.tables import ResultTables
 from pga.spaces.registry import space_from
 from pga.storage.files import RunFiles
+from pga.storage.incidents import with_incidents
 
 _AT_THE_LIMIT = (
     f"Warning: The best value reads ±{WORST_FEASIBLE:.3g}, which is the worst that pga can store. "
@@ -376,7 +377,7 @@ def load(path: str | os.PathLike[str]) -> Result:
     from pga.storage.run_file import Reader, read_last_intact
 
     def read(file: Reader) -> Result:
-        summary, tables = file.document("summary"), ResultTables()
+        summary, tables = with_incidents(file.document("summary"), files), ResultTables()
         tables.evaluations = files.path.absolute()
         if summary["status"] == "running" and not (was_held or is_held(files)):
             summary |= {"status": "paused", "reason": "killed"}

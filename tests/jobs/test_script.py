@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 
 import pga
-from tests.support.ranks import ROOT
+from tests.support.ranks import ROOT, private_network
 
 EXPERIMENT = """
 seed = 1
@@ -40,10 +40,6 @@ def stand_ins(write, tmp_path):
     for name in ("scontrol", "qsub"):
         write(f"bin/{name}", note).chmod(0o755)
     write("bin/pga", f'{note}eval "$BEFORE"\nexit "$STATUS"').chmod(0o755)
-    for name in ("srun", "mpiexec"):
-        write(f"bin/{name}", '#!/bin/bash\nwhile [ "$1" != pga ]; do shift; done\nexec "$@"').chmod(
-            0o755
-        )
     write("bin/sleep", f"#!/bin/sh\nexec {shutil.which('sleep')} 0.05").chmod(0o755)
     folder = str(tmp_path)
     env = {"SLURM_SUBMIT_DIR": folder, "PBS_O_WORKDIR": folder, "SLURM_JOB_ID": "17"}
@@ -121,16 +117,19 @@ def test_only_a_pause_resubmits_and_only_up_to_the_cap(cli, experiment, play, sc
     assert play(script, STATUS="0") == (75, [])
 
 
-def test_pgas_own_status_counts_and_not_that_of_a_launcher_that_killed_a_rank(
-    cli, experiment, play
-):
-    script, tell = job(cli, "slurm", "--portable"), 'echo "{:2}" >> "$PGA_STATUS_FILE"'.format
-    status, notes = play(script, STATUS="143", BEFORE=tell(75))
-    assert (status, "requeue" in notes) == (0, True)
-    status, notes = play(script, BEFORE=f"{tell('75 stuck')}; while :; do sleep 1; done")
-    assert (status, "requeue" in notes) == (0, True)
-    status, notes = play(script, STATUS="137", BEFORE=tell(0))
-    assert (status, "requeue" in notes) == (0, False)
+@pytest.mark.parametrize(
+    ("scheduler", "options", "launcher"),
+    [
+        ("slurm", ["--mpi=pmix"], "srun --kill-on-bad-exit --mpi=pmix"),
+        ("slurm", ["--launcher=mpirun"], "mpirun"),
+        ("pbs", [], "mpiexec"),
+    ],
+)
+def test_pga_starts_the_ranks_itself(cli, experiment, play, scheduler, options, launcher):
+    script = job(cli, scheduler, "--portable", *options)
+    words = ["pga", "run", "s.toml", "--resume", "-n", "4", "--launcher", launcher, "-o", "s.h5"]
+    assert play(script, STATUS="0") == (0, words)
+    assert ("#SBATCH --no-kill" in script) == (scheduler == "slurm")
 
 
 def test_the_batch_shell_passes_its_warning_on_and_waits_for_the_ranks(cli, experiment, play):
@@ -229,7 +228,8 @@ def test_a_script_carries_a_real_run_through_several_allocations(
         "PATH": f"{tmp_path}/bin:{sys.prefix}/bin:{os.environ['PATH']}",
         "SPOOL": f"{tmp_path}/spool",
     }
-    ran = start("bash" if scheduler == "local" else tmp_path / "bin/qsub", "job.sh", env=env).wait()
+    submit = ["bash"] if scheduler == "local" else [*private_network(), tmp_path / "bin/qsub"]
+    ran = start(*submit, "job.sh", env=env).wait()
     assert (ran.status, ran.out.count("paused"), ran.out.count("finished")) == (0, 1, 1), ran.err
     whole = pga.minimize(lambda x: x @ x, pga.Real(-1, 1, 3), **options)
     assert pga.load("s.h5").fingerprint == whole.fingerprint
@@ -250,7 +250,7 @@ def test_an_array_shares_a_study_and_is_resubmitted_once(
     ids = [{"PBS_JOBID": f"17[{n}].server", "SLURM_ARRAY_TASK_ID": str(n)} for n in (1, 2)]
     notes = [play(script, STATUS="75", SLURM_ARRAY_JOB_ID="17", **each)[1] for each in ids]
     assert scheduler != "slurm" or [each[-1] for each in notes] == ["17_1", "17_2"]
-    assert notes[0][:6] == ["pga", "study", "s.toml", "--no-wait", "-o", "s.study"]
+    assert notes[0][:4] + notes[0][8:10] == ["pga", "study", "s.toml", "--no-wait", "-o", "s.study"]
     assert sum("qsub" in each or "scontrol" in each for each in notes) == submissions
 
 
