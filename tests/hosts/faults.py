@@ -1,0 +1,135 @@
+"""Faults on three hosts, with evaluations of a second. Each test prints the time that it cost."""
+
+import shlex
+import time
+
+import pytest
+
+import pga
+from tests.hosts.cluster import three_hosts
+from tests.support.ranks import PGA, eventually
+
+# On six ranks, each host has a master and its worker.
+EXPERIMENT = """
+seed = 101
+islands = 3
+problem.objective = "model.py:loss"
+space = {low = -1, high = 1, size = 3}
+algorithm = {kind = "de", population = 6}
+migration.interval = 2
+stop.generations = 6
+"""
+MODEL = """
+import os, socket, time
+import pga
+born = time.time()
+
+def loss(x):
+    time.sleep(1)
+    with open("calls", "a") as calls:
+        calls.write(f"{time.time()} {born} {pga.rank()} {socket.gethostname()} {os.getpid()}\\n")
+    return x @ x
+"""
+FAULTS = {
+    "worker killed": ("KILL", 3, "Rank 3 on n2 has died. Launching again on 6 ranks."),
+    "master killed": ("KILL", 4, "Rank 4 on n3 has died. Launching again on 6 ranks."),
+    "rank 0 killed": ("KILL", 0, "Rank 0 on n1 has died. Launching again on 6 ranks."),
+    "rank frozen": ("STOP", 3, "Rank 3 on n2 has been silent for 20 s. Launching again on 6"),
+    "host powered off": ("power_off", "n3", "No answer from n3. Launching again on 4 ranks."),
+    "link cut": ("cut", "n2", "No answer from n2. Launching again on 4 ranks."),
+}
+pytestmark = pytest.mark.timeout(900)
+
+
+def calls(hosts):
+    """The finished evaluations: when, when their rank started, and its number, host and pid."""
+    path = hosts.folder / "calls"
+    rows = map(str.split, path.read_text().splitlines() if path.exists() else [])
+    return [(float(at), float(born), int(rank), host, pid) for at, born, rank, host, pid in rows]
+
+
+def prepare(hosts):
+    (hosts.folder / "s.toml").write_text(EXPERIMENT)
+    (hosts.folder / "model.py").write_text(MODEL)
+
+
+def submit(hosts, *options):
+    prepare(hosts)
+    request = ["job", "s.toml", "--scheduler=slurm", "--walltime=20m", *options]
+    (hosts.folder / "job.sh").write_text(hosts.run("login", *PGA, *request))
+    return hosts.run("login", "sbatch", "--parsable", "--output=log", "job.sh").strip()
+
+
+def job_state(hosts, job):
+    """Wait for the job's end, and return the words that Slurm has for it."""
+
+    def state():
+        return set(hosts.run("login", "scontrol", "show", "job", job).split())
+
+    assert eventually(lambda: "finished" in (hosts.folder / "log").read_text(), 500, step=1)
+    # A job stays COMPLETING until Slurm has given up a host that is gone.
+    assert eventually(lambda: "JobState=RUNNING" not in state(), 60, step=1)
+    print((hosts.folder / "log").read_text())
+    return state()
+
+
+def strike(hosts, how, whom):
+    """Cause a fault once the run is under way, and return when that was."""
+    assert eventually(lambda: len(calls(hosts)) >= 24, 300, step=0.2)
+    when = time.time()
+    if isinstance(whom, str):
+        getattr(hosts, how)(whom)
+    else:
+        host, pid = next(row[3:] for row in calls(hosts) if row[2] == whom)
+        hosts.run(host, "sh", "-c", f"kill -{how} {pid}")
+    return when
+
+
+def assert_undisturbed(hosts, when, longest=60):
+    """Check the result, and that evaluations went on soon. Returns the incidents' messages."""
+    result, rows = pga.load(hosts.folder / "s.h5"), calls(hosts)
+    tables = {key: value for key, value in result.settings.items() if key != "problem"}
+    assert result.fingerprint == pga.minimize(lambda x: x @ x, **tables).fingerprint
+    old, new = (
+        [at for at, born, *_ in rows if (born > when) == is_new] for is_new in (False, True)
+    )
+    repeated = len(rows) - result.evaluations + result.saved_evaluations
+    print(
+        f"The relaunch's first evaluation ended {min(new) - when:.0f} s after the fault, and "
+        f"{min(new) - max(old):.0f} s after the last before it; {repeated} were repeated."
+    )
+    assert max(old) < min(new) < when + longest
+    return [each["message"] for each in result.to_json().get("incidents", [])]
+
+
+@pytest.mark.parametrize("fault", FAULTS)
+def test_a_slurm_job_goes_on_in_its_allocation(fault):
+    how, whom, message = FAULTS[fault]
+    with three_hosts(slurmd_timeout=300) as hosts:
+        job = submit(hosts, "--ranks=6", "--nodes=3", "--mpi=pmi2")
+        when = strike(hosts, how, whom)
+        assert {"ExitCode=0:0", "Restarts=0"} <= job_state(hosts, job)
+        (incident,) = assert_undisturbed(hosts, when)
+        assert message in incident
+
+
+def test_slurm_requeues_a_job_whose_script_ran_on_the_lost_host():
+    with three_hosts(slurmd_timeout=20) as hosts:
+        job = submit(hosts, "--ranks=4", "--mpi=pmi2")
+        when = strike(hosts, "power_off", "n1")
+        assert {"ExitCode=0:0", "Restarts=1"} <= job_state(hosts, job)
+        assert assert_undisturbed(hosts, when, longest=400) == []
+
+
+@pytest.mark.parametrize("library", ["MPICH", "Open MPI"])
+def test_mpiexec_goes_on_without_rank_0s_host_although_that_can_still_write(library):
+    with three_hosts() as hosts:
+        prepare(hosts)
+        launcher = shlex.join(hosts.launcher(library))
+        job = hosts.start(*PGA, "run", "s.toml", "-n6", "--launcher", launcher)
+        when = strike(hosts, "cut", "n1")
+        ran = job.wait(300)
+        print(ran.err)
+        assert (ran.status, "Checking whether" in ran.err) == (0, False)
+        (incident,) = assert_undisturbed(hosts, when)
+        assert "No answer from n1. Launching again on 4 ranks." in incident
