@@ -113,10 +113,11 @@ def test_islands_that_wait_for_migrants_are_advised_a_delay():
     assert "Wrong guesses" in said(replace(result, waste=0.3)) and "guesses" not in said(result)
 
 
-def test_idle_workers_are_advised_to_speculate():
-    result = simulated("generational")
-    assert f'idled {result.idle:.0%} of the time: try parallel.mode = "speculative"' in said(result)
-    assert "try parallel.mode" not in said(simulated("speculative"))
+def test_idle_workers_are_advised_another_mode(tmp_path):
+    result = simulated("generational", tmp_path / "whole.h5")
+    assert f"idled {result.idle:.0%} of the time. With these" in said(tmp_path / "whole.h5")
+    simulated("steady-state", tmp_path / "steady.h5")
+    assert "parallel.mode" not in said(tmp_path / "steady.h5")
 
 
 def test_an_optimum_on_a_bound_of_a_vector_is_told():

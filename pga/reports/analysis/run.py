@@ -9,6 +9,7 @@ import numpy as np
 
 from pga.core.arrays import Array, Bools, Floats
 from pga.core.errors import InputError, suggestion
+from pga.experiment.experiment import kinds_in
 from pga.problems.criteria import Criteria
 from pga.problems.problem import sign_of
 from pga.reports.analysis.constraints import Standing, standings
@@ -18,7 +19,9 @@ from pga.reports.analysis.importance import Importance, importance
 from pga.reports.analysis.sample import NearBest, Sample
 from pga.reports.analysis.scales import Scale, scales_of
 from pga.results.result import Result, load
+from pga.scheduling.forecast import Workload
 from pga.spaces.box import Box
+from pga.storage.durations import read_durations
 from pga.storage.table.reading import read_table
 
 HOW_TO_KEEP = "Run it with checkpoint.keep_evaluations = true."
@@ -45,6 +48,19 @@ class Analysis:
         self._summary = result.to_json()
         self.is_noisy = "estimate" in self._summary
         self._importances: dict[str, Importance] = {}
+
+    @cached_property
+    def workload(self) -> Workload:
+        """The run's evaluations and their latest times, from which other modes can be forecast."""
+        result = self.result
+        return Workload.of(
+            result.settings,
+            read_durations(self._path) if self._path else np.empty(0),
+            ranks=result.ranks,
+            width=result.evaluations / result.islands / max(result.generations + 1, 1),
+            evaluations=result.evaluations,
+            is_auto=kinds_in(result.settings["algorithm"]) in ("portfolio", "noisy", "distinct"),
+        )
 
     @cached_property
     def scales(self) -> list[Scale]:

@@ -50,7 +50,7 @@ def idling(run: Analysis) -> Iterator[str]:
     evaluators = result.ranks // parallel["ranks_per_evaluation"]
     each = result.utilisation * evaluators * result.seconds / result.evaluations
     if result.waste > 0.25:
-        hint = "" if parallel.get("surrogate") == "regression" else ': try surrogate = "regression"'
+        hint = ': try surrogate = "regression"' if parallel.get("surrogate") == "static" else ""
         yield f"Wrong guesses took {result.waste:.0%} of the time{hint}."
     if result.idle < 0.25:
         return
@@ -64,7 +64,7 @@ def idling(run: Analysis) -> Iterator[str]:
         delay = "raise migration.delay, or " if result.flows["arrived"].any() else ""
         hint = f"{delay}share one pool with parallel.masters = 1"
         yield f"Ranks waited {idle}: {hint}."
-    elif parallel["mode"] in ("generational", "interleaved"):
-        yield f'Workers idled {idle}: try parallel.mode = "speculative".'
+    elif advice := run.workload.advice():
+        yield f"Workers idled {idle}. {advice}"
     else:
         yield f"Workers idled {idle}: use fewer ranks, or more offspring."
