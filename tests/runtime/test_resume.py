@@ -398,6 +398,14 @@ def test_the_printed_command_lifts_the_failure_limit(cli, write):
     assert cli(*shlex.split(failed.err.rpartition(": pga ")[2])).status == 0
 
 
+def test_a_resume_with_the_parameters_in_another_order_is_refused(path):
+    ranges = {"a": {"low": 0, "high": 1}, "b": {"low": 10, "high": 20}}
+    options = {"output": path, "resume": True, "algorithm": "ga", "stop": {"generations": 0}}
+    pga.minimize(lambda p: p["a"], pga.Mixed(ranges), **options)
+    with pytest.raises(pga.InputError, match="parameters: were in the order a, b"):
+        pga.minimize(lambda p: p["a"], pga.Mixed(dict(reversed(ranges.items()))), **options)
+
+
 def test_no_resume_is_offered_where_it_could_not_help(path):
     with pytest.raises(pga.RunError, match=r"(?s)All \d+ evaluations failed.*overwrite=True\.$"):
         run(path, lambda x: np.nan, stop={"generations": 1})

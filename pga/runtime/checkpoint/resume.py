@@ -144,6 +144,11 @@ class StoredRun:
             )
         faults, warnings = [], []
         keys = self.changed_keys(plan.experiment)
+        # A stored genome has its genes in the order of the parameters.
+        old, new = (list(each["space"].get("parameters", ())) for each in (before, now))
+        if old != new and set(old) == set(new):
+            cause = f"were in the order {', '.join(old)}, which a resume must keep."
+            faults.append(InputFault("space.parameters", cause))
         kinds = {key for key in keys if key.endswith(".kind")}
         for key in keys:
             # Another kind of a component has other keys too, which says nothing more.
