@@ -138,6 +138,9 @@ class Vectorized(OneByOne):
         try:
             keywords = {"rng": _rng(key, slots[0])} if self.takes_rng else {}
             given = self.function(self.space.decode(genomes), **keywords)
+            if self._is_one_number and self.reader.is_plain_vector(given, len(genomes)):
+                into.values[:] = given
+                return None
             table, outputs = self.reader.read(given, len(genomes))
         except (Exception, SystemExit) as error:
             return CallFailure.of(None, error)

@@ -194,7 +194,7 @@ class Objective:
                 rows = slice(start, start + self.block)
                 self._fill(genomes[rows], slots[rows], key, into[rows], failures)
         outputs = into.outputs
-        if self.caller.width > self.objectives:
+        if into.values.ndim > 1 and self.caller.width > self.objectives:
             outputs[OBJECTIVES] = self.sign * into.values[:, :-1]
         fitness, failed = self._fitness(into.values)
         if failed:

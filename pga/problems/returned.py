@@ -28,6 +28,7 @@ _WRONG_AXIS = (
 )
 # A search whose first calls are all square will probably make no other kind.
 _SQUARE_CALLS = 5
+_FLOAT = np.dtype(float)
 # A dataclass with one of these methods stands for numbers, and not for named outputs.
 _AS_NUMBERS = "__float__", "__array__", "__len__"
 
@@ -54,6 +55,11 @@ class Converter:
                     self._note_shape(rows, numbers.shape[1])
                 return numbers
         return None
+
+    def is_plain_vector(self, given: Any, rows: int) -> bool:
+        """Tell whether a result is a float for each row, which needs no check and no conversion."""
+        is_floats = type(given) is np.ndarray and given.dtype == _FLOAT
+        return is_floats and given.shape == (rows,) and self._square_calls >= _SQUARE_CALLS
 
     def warn(self, message: str, *details: str) -> None:
         """Log a warning, unless it has been given."""
