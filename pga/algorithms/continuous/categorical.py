@@ -2,7 +2,7 @@
 
 As in Hamano and others' CatCMA, both follow the natural gradient from the same ranking. The
 probabilities are a matrix in the shape of `Box.choices`. They do not include the margin, so a
-choice that keeps losing is dropped, and is then tried only as a mutation.
+choice that keeps losing is dropped, and is then tried only through its margin.
 """
 
 import numpy as np
@@ -52,10 +52,10 @@ def adapted(space: Box, probabilities: Floats, parents: Array, weights: Floats) 
     mu_eff, freedoms = 1 / (weights * weights).sum(), space.choices.sum() - len(probabilities)
     rate = min(_SPEED * mu_eff / (mu_eff + freedoms), _FASTEST)
     steps = offsets(space, probabilities, parents)
-    # A dropped choice that beats all samples gets half of its gene's probability at once.
+    # A dropped choice that beats all samples takes all of its gene's probability at once.
     is_revived = (steps[0] == 1).any(axis=1, keepdims=True)
     gradient = (weights[:, None, None] * steps).sum(axis=0)
-    result = probabilities + np.where(is_revived, steps[0] / 2, rate * gradient)
+    result = probabilities + np.where(is_revived, steps[0], rate * gradient)
     result[result < _DROPPED * uniform(space)] = 0.0
     return result / result.sum(axis=1, keepdims=True)
 

@@ -31,28 +31,52 @@ class Distribution(Normal):
     __slots__ = ()
 
     def sample(self, space: Box, count: int, key: Key, has_margin: bool = True) -> Batch:
-        """Draw offspring. In a discrete space the batch's memory also has their "genomes"."""
+        """Draw offspring.
+
+        In a discrete space the batch's memory also has their "genomes", and in "trials" the
+        neighbouring value that each tries, if any.
+        """
+        if not has_margin:
+            return self.sample_relaxed(space, count, key)
         if not space.is_discrete:
             return super().sample(space, count, key)
-        normals = key.normal(count, len(self.mean))
-        steps = gaussian.correlated_steps(normals, self.factor)
-        drawn = space.full_genomes(self.points_at(space, steps))
-        points = self.rounded(space, drawn)
-        if len(space.unordered):
-            choices = self._probabilities(space), count, key.at(Purpose.SAMPLE)
-            points[:, space.unordered] = categorical.draw(*choices)
-        # A whole gene's first and last value reach half a gap beyond its bounds.
-        reach = 0.5 * space.is_whole
-        drawn[:, space.continuous] = points[:, space.continuous]
-        violations = gaussian.bound_violations(drawn, space.lows - reach, space.highs + reach)
+        points, memory = self._draw(space, count, key, space.rounded)
+        values = margin.neighbours(
+            space, self.centre(space), self._settled(space), self._probabilities(space)
+        )
+        trials = margin.draw_trials(
+            space, self._margins(space), values, count, key.at(Purpose.MUTATE)
+        )
+        rows = np.flatnonzero(trials != margin.NO_TRIAL)
+        points[rows, trials[rows] // values.shape[1]] = values.take(trials[rows])
         batch = Batch(points.astype(space.dtype))
         space.repair(batch.genomes, batch.slots, key)
-        if has_margin:
-            mutation = self._settled(space), key.at(Purpose.MUTATE)
-            batch.genomes = margin.with_margin(space, batch.genomes, *mutation)
-        batch.memory = {"steps": steps, "normals": normals, "violations": violations}
-        batch.memory["genomes"] = batch.genomes
+        batch.memory = memory | {"genomes": batch.genomes, "trials": trials}
         return batch
+
+    def sample_relaxed(self, space: Box, count: int, key: Key) -> Batch:
+        """Draw offspring for a model to rank. They may not be points of a discrete space.
+
+        A model is smooth between a gene's values, so the genes are not rounded, and the covariance
+        learns the shape of a valley that rounding would make rugged. A settled gene keeps its
+        value, since the model knows no other.
+        """
+        if not space.is_discrete:
+            return super().sample(space, count, key)
+        settled = np.flatnonzero(self._settled(space))
+        points, memory = self._draw(space, count, key, settled)
+        points[:, settled] = self.centre(space)[settled]
+        batch = Batch(points.astype(space.dtype))
+        space.repair(batch.genomes, batch.slots, key)
+        is_relaxed = space.active(points) & (space.gene_types != GeneType.REAL)
+        batch.genomes = np.where(is_relaxed, np.clip(points, *space.limits), batch.genomes)
+        batch.memory = memory | {"genomes": batch.genomes}
+        return batch
+
+    def centre(self, space: Box) -> Floats:
+        """Return the likeliest value of each gene, active or not."""
+        mean = self.points_at(space, np.zeros((1, len(self.mean))))
+        return space.on_grid(space.full_genomes(mean))[0]
 
     def adapted(
         self,
@@ -63,7 +87,7 @@ class Distribution(Normal):
         adaptation: Adaptation = "active",
         injected: Floats | None = None,
     ) -> tuple[Self, bool]:
-        """Adapt the ordered genes' normal distribution, and the others' probabilities."""
+        """Adapt the ordered genes' normal distribution, the probabilities and the margins."""
         if not space.is_discrete:
             return super().adapted(space, samples, order, age, adaptation, injected)
         genomes, sampled = samples["genomes"], len(samples["genomes"])
@@ -78,12 +102,15 @@ class Distribution(Normal):
                 space.relaxed, own, order, age, adaptation, others.take(space.ordered, 1)
             )
             result = self._with_part(places, part)._following(space, self, genomes[order[0]])
+        probabilities, margins = self._probabilities(space), self._margins(space)
         if len(space.unordered):
             weights = gaussian.rates_for(len(self.mean), sampled, False, False)[0][: sampled // 2]
             parents = genomes[order[: len(weights)]]
-            learnt = categorical.adapted(space, self._probabilities(space), parents, weights)
-            result = result._replace(probabilities=learnt)
-        return result, is_sound
+            probabilities = categorical.adapted(space, probabilities, parents, weights)
+        if (trials := samples.get("trials")) is not None:
+            winner = trials[order[0]] if order[0] < sampled else margin.NO_TRIAL
+            margins = margin.after_trials(margins, trials, winner)
+        return result._replace(probabilities=probabilities, margins=margins), is_sound
 
     def points_at(self, space: Box, steps: Floats) -> Floats:
         """Return unrounded points, in which each unordered gene has its likeliest choice."""
@@ -128,13 +155,31 @@ class Distribution(Normal):
         margin.round_in_turn(free, places, is_log, limits, self.covariance, scales)
         return space.full_genomes(free)
 
+    def _draw(self, space: Box, count: int, key: Key, rounded: Ints) -> tuple[Floats, Arrays]:
+        """Return unrepaired points with these genes rounded, and what `adapted` needs of them."""
+        normals = key.normal(count, len(self.mean))
+        steps = gaussian.correlated_steps(normals, self.factor)
+        drawn = space.full_genomes(self.points_at(space, steps))
+        points = self.rounded(space, drawn, rounded)
+        if len(space.unordered):
+            choices = self._probabilities(space), count, key.at(Purpose.SAMPLE)
+            points[:, space.unordered] = categorical.draw(*choices)
+        # A whole gene's first and last value reach half a gap beyond its bounds.
+        reach = 0.5 * space.is_whole
+        drawn[:, space.continuous] = points[:, space.continuous]
+        violations = gaussian.bound_violations(drawn, space.lows - reach, space.highs + reach)
+        return points, {"steps": steps, "normals": normals, "violations": violations}
+
     def _usual_deviation(self) -> float:
         return np.sort(self.deviations()).item(len(self.mean) // 2)
 
     def _probabilities(self, space: Box) -> Floats:
-        if len(self.probabilities):
+        if self.probabilities.ndim == 2:
             return self.probabilities
         return categorical.first(space, space.full_genomes(self.mean[None])[0])
+
+    def _margins(self, space: Box) -> Floats:
+        return self.margins if len(self.margins) else margin.first_margins(space)
 
     def _settled(self, space: Box) -> Bools:
         deviations = np.zeros(space.width)
@@ -164,7 +209,7 @@ class Distribution(Normal):
     def _following(self, space: Box, before: Self, best: Array) -> Self:
         """Put the mean of each settled gene on its value, or follow a `best` genome that left one.
 
-        The search then moves to that genome, and searches such a gene anew.
+        The search then moves to that genome, and is stretched along the step that led there.
         """
         is_active, was = space.active(best[None])[0], space.full_genomes(before.mean[None])
         mean = space.full_genomes(self.mean[None])
@@ -172,14 +217,9 @@ class Distribution(Normal):
         if not has_left.any():
             mean = self.rounded(space, mean, np.flatnonzero(self._settled(space)))
             return self._replace(mean=space.free_genes(mean[0]))
-        places = np.flatnonzero(space.free_genes(has_left))
-        variances = (space.gaps(best)[has_left] / space.spans[has_left] / 2 / self.sigma) ** 2
-        covariance, paths = self.covariance.copy(), np.zeros(self.paths.shape)
-        if len(covariance) == 1:
-            covariance[0, places] = variances
-        else:
-            covariance[places] = covariance[:, places] = 0.0
-            covariance[places, places] = variances
+        step = self.steps_to(space, best[None])[0] / 2
+        stretch = step * step if len(self.covariance) == 1 else np.outer(step, step)
+        covariance, paths = self.covariance + stretch, np.zeros(self.paths.shape)
         factor, sigma, _ = gaussian.factorise(covariance, paths[1], float(self.sigma))
         mean = space.free_genes(np.where(is_active, best, mean[0]))
         return type(self)(mean, np.array(sigma), covariance, factor, paths)

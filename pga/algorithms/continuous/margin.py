@@ -3,24 +3,33 @@
 Once a gene's standard deviation is well below the gap between its values, every sample rounds to
 the same value, and selection could never change it again. Such a gene is called settled. As in
 Hamano, Saito, Nomura and Shirakawa's CMA-ES with margin, it keeps a least probability of taking a
-neighbouring value. Here that is a mutation after sampling, which leaves the covariance alone.
+neighbouring value, and so does each choice that an unordered gene has dropped.
+
+Here a sample is given such a neighbour after it is drawn, which leaves the covariance alone. Each
+neighbour has a margin of its own, which is large until it has been tried. So all are tried soon
+after a gene has settled, and few evaluations go to them later.
 """
 
 import math
 
 import numpy as np
 
-from pga.core.arrays import Array, Bools, Floats, Ints
+from pga.core.arrays import Bools, Floats, Ints
 from pga.core.kernels.elementary import exp, log
 from pga.core.kernels.kernel import kernel
 from pga.core.random import Key
 from pga.spaces.box import Box
 
+#: Marks a sample that tries no neighbour.
+NO_TRIAL = -1
+
 # A gene is settled if its mean is this many standard deviations from rounding to another value.
 _SETTLED = 2.0
-# The margins of all genes add up to this. The first is about CatCMA's, and leaves enough samples
-# unchanged to rank the real genes by. Without real genes, an unchanged sample is only a duplicate.
-_MARGINS, _MARGINS_WITHOUT_REALS = 0.3, 1.0
+# A neighbour's margin before its first trial. Each trial that fails leaves a quarter of it.
+_FIRST_MARGIN = 0.1
+# The shares of the samples that try a neighbour once all genes have settled. The most leaves enough
+# to rank the real genes by. Without real genes it always holds, since the others are duplicates.
+_LEAST_SHARE, _MOST_SHARE = 0.2, 0.6
 # Other genes follow the rounding of a gene for at most this many of its standard deviations.
 _FOLLOWED = 3.0
 # A gene's variance given the others is rounding error if it is below this share of its own.
@@ -36,14 +45,45 @@ def settled(space: Box, mean: Floats, deviations: Floats) -> Bools:
     return is_settled
 
 
-def with_margin(space: Box, genomes: Array, is_settled: Bools, key: Key) -> Array:
-    """Return the genomes with a few of their settled and unordered genes moved to other values."""
-    margins = _MARGINS if len(space.continuous) else _MARGINS_WITHOUT_REALS
-    margin = margins / max(len(space.free) - len(space.continuous), 2)
-    is_open = is_settled.copy()
-    is_open[space.unordered] = True
-    is_moved = is_open & (key.at(0).uniform(genomes.size).reshape(genomes.shape) < margin)
-    return space.moved(genomes, is_moved, key.at(1))
+def first_margins(space: Box) -> Floats:
+    """Return the margins of untried neighbours: a row for each gene, a column for each value."""
+    return np.full((space.width, max(space.choices.shape[1], 2)), _FIRST_MARGIN)
+
+
+def neighbours(space: Box, centre: Floats, is_settled: Bools, probabilities: Floats) -> Floats:
+    """Return the values that sampling no longer reaches from a genome, in the shape of the margins.
+
+    They are the next lower and higher value of a settled gene, and the dropped choices of an
+    unordered one. All other entries are NaN, as are those of inactive genes.
+    """
+    values = np.full_like(first_margins(space), np.nan)
+    sides = space.on_grid(centre + np.outer([-1, 1], space.gaps(centre)))
+    values[:, :2] = np.where(is_settled & (sides != centre), sides, np.nan).T
+    genes, choices = np.nonzero(space.choices & (probabilities == 0))
+    values[space.unordered[genes], choices] = choices
+    values[~space.active(centre[None])[0]] = np.nan
+    return values
+
+
+def draw_trials(space: Box, margins: Floats, values: Floats, count: int, key: Key) -> Ints:
+    """Return for each sample the flat index of the neighbour that it tries, or `NO_TRIAL`."""
+    least = _LEAST_SHARE if len(space.continuous) else _MOST_SHARE
+    least /= max(2 * len(space.rounded) + space.choices.sum() - len(space.unordered), 4)
+    sums = np.where(np.isnan(values), 0.0, np.maximum(margins, least)).cumsum()
+    trials = sums.searchsorted(key.uniform(count) * max(sums[-1] / _MOST_SHARE, 1.0), "right")
+    return np.where(trials < len(sums), trials, NO_TRIAL)
+
+
+def after_trials(margins: Floats, trials: Ints, winner: int) -> Floats:
+    """Lower the margins of the neighbours that were tried.
+
+    `winner` is the best sample's trial. If it was one, the other neighbours deserve another.
+    """
+    counts = np.bincount(trials[trials != NO_TRIAL], minlength=margins.size)
+    margins = np.ldexp(margins, -2 * counts.reshape(margins.shape))
+    if winner != NO_TRIAL:
+        margins = np.maximum(margins, _FIRST_MARGIN / 4)
+    return margins
 
 
 @kernel

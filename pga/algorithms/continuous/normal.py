@@ -36,6 +36,8 @@ class Normal(NamedTuple):
     paths: Floats
     #: Those of the choices of any unordered genes, once a `Distribution` has adapted them.
     probabilities: Floats = np.empty(0)
+    #: Likewise, the margins of the discrete genes' neighbouring values.
+    margins: Floats = np.empty(0)
 
     @classmethod
     def of(cls, memory: Arrays) -> Self:

@@ -12,13 +12,34 @@ WHOLE = {"kind": "integer", "low": 0, "high": 20}
 SPACE = pga.Mixed({"x": {"low": 0, "high": 20}, "n": WHOLE, "c": ["a", "b", "c"]})
 
 
-def test_a_narrow_distribution_keeps_its_margin():
-    narrow = Distribution.around(np.array([3.0, 7, 1]), 1e-9)
-    narrow = narrow._replace(probabilities=np.array([[0.0, 1, 0]]))
-    _, whole, choices = narrow.sample(SPACE, 8000, Key(1)).genomes.astype(int).T
-    for shares in np.bincount(whole)[6:] / 8000, np.bincount(choices) / 8000:
-        assert shares == pytest.approx([0.075, 0.85, 0.075], abs=0.012)
-    assert (narrow.sample(SPACE, 100, Key(1), has_margin=False).genomes[:, 1:] == [7, 1]).all()
+def narrow():
+    distribution = Distribution.around(np.array([3.0, 7, 1]), 1e-9)
+    return distribution._replace(probabilities=np.array([[0.0, 1, 0]]))
+
+
+def test_each_neighbour_has_a_large_margin_until_it_has_failed_and_then_a_small_one():
+    distribution = narrow()
+    for margin in 0.1, 0.05:
+        batch = distribution.sample(SPACE, 8000, Key(1))
+        _, whole, choices = batch.genomes.astype(int).T
+        for shares in np.bincount(whole)[6:] / 8000, np.bincount(choices) / 8000:
+            assert shares == pytest.approx([margin, 1 - 2 * margin, margin], abs=0.012)
+        order = ((whole != 7) | (choices != 1)).argsort(kind="stable")
+        distribution, _ = distribution.adapted(SPACE, batch.memory, order, 0)
+
+
+@pytest.mark.parametrize("winner", [[8, 1], [7, 2]])
+def test_the_search_moves_to_a_neighbour_that_beats_all_samples(winner):
+    batch = narrow().sample(SPACE, 40, Key(1))
+    is_winner = (batch.genomes[:, 1:] == winner).all(axis=1)
+    order = (~is_winner).argsort(kind="stable")
+    assert narrow().adapted(SPACE, batch.memory, order, 0)[0].centre(SPACE)[1:].tolist() == winner
+
+
+def test_a_model_gets_settled_genes_as_they_are_and_the_others_unrounded():
+    assert (narrow().sample_relaxed(SPACE, 100, Key(1)).genomes[:, 1:] == [7, 1]).all()
+    wide = Distribution.around(np.array([3.0, 7, 1]), 0.05).sample_relaxed(SPACE, 100, Key(1))
+    assert wide.genomes[:, 1] == pytest.approx(7 + wide.memory["normals"][:, 1])
 
 
 def test_a_real_gene_follows_the_rounding_as_its_conditional_mean_does():
