@@ -25,7 +25,7 @@ class Distinct(Wrapper):
     """Another algorithm, with no point evaluated twice. It is not for a noisy objective.
 
     The algorithm is told the known value of a point that it breeds again, and a new point nearby is
-    evaluated in its place. An island stops when it knows every point. It remembers 100,000 points,
+    evaluated in its place. An island stops when it knows every point. It remembers 20,000 points,
     and then begins to remember anew.
     """
 

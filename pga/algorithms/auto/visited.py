@@ -1,4 +1,8 @@
-"""A table of the points that an island has evaluated, and a search for points that it has not."""
+"""A table of the points that an island has evaluated, and a search for points that it has not.
+
+It is part of an algorithm's state, and steers the search. A master's cache of duplicates only
+spares calls of the objective, and changes no result.
+"""
 
 from typing import NamedTuple, Self
 
@@ -12,11 +16,13 @@ from pga.spaces.box import Box
 from pga.spaces.space import Space
 
 #: The most points that are remembered. Every generation copies the table, and a checkpoint has it.
-MOST_VISITED = 100_000
+MOST_VISITED = 20_000
 # A random walk from a known point takes at most this many steps, before any point will do.
 _WALK = 6
 # Random points are drawn in this many rounds, each of this many times more, to find the last ones.
 _ROUNDS, _GROWTH = 9, 4
+# A round draws at most this many genes.
+_MOST_DRAWS = 2**20
 
 _FITNESS = "fitness"
 
@@ -77,7 +83,9 @@ class VisitedPoints(NamedTuple):
             if isinstance(space, Box) and turn < _WALK:
                 genomes[rows] = tried = _neighbours(space, genomes[rows], key.at(turn))
             else:
-                count = min(len(genomes) * _GROWTH ** (turn - _WALK), MOST_VISITED)
+                count = min(
+                    len(genomes) * _GROWTH ** (turn - _WALK), _MOST_DRAWS // space.width + 1
+                )
                 tried = space.sample(count, key.at(turn))
             is_found = self.are_new(np.vstack([genomes[is_new], tried]))[-len(tried) :]
             found = tried[is_found][: len(rows)]
