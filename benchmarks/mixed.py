@@ -6,17 +6,38 @@ The first two figures are shares of the 51 targets, from 1e2 to 1e-8, on BBOB fu
 which some genes have only a few values. The amplifier needs ngspice.
 """
 
+import re
+import shutil
+import subprocess
+import tempfile
+import tomllib
 from functools import partial
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import cocoex
 import numpy as np
-from scoring import FUNCTIONS, Bench, Contender, Watched, heading, main, ours, row, shares
+from scoring import (
+    FUNCTIONS,
+    ROOT,
+    Bench,
+    Contender,
+    Watched,
+    heading,
+    main,
+    ours,
+    row,
+    run,
+    shares,
+)
 
 import pga
 
 # Nothing in pga may be tuned on instances or seeds from 101 up.
 INSTANCES, AMPLIFIER_SEEDS = [101], range(101, 106)
+AMPLIFIER = ROOT / "examples/amplifier/experiment.toml"
+# More milliwatts than any circuit draws.
+INFEASIBLE = 1e4
 # One function from each of BBOB's five groups, for what is too slow to run on all.
 SUBSET = (1, 8, 10, 15, 21)
 GENES, STEPS, LABELS = 10, 16, ("a", "b", "c", "d", "e")
@@ -135,5 +156,52 @@ def choices(bench: Bench) -> None:
         compare(bench, "2 integers, 4 choices and 4 reals", ["auto", "ga", "tpe"], cases)
 
 
+def amplifier_fitness(patterns: dict[str, str], point: dict[str, float]) -> float:
+    """Simulate the circuit for a peer. A circuit that misses a limit ranks below all others."""
+    circuit = AMPLIFIER.with_name("amplifier.cir.template").read_text()
+    for name, value in point.items():
+        circuit = circuit.replace(f"{{{name}}}", str(value))
+    with tempfile.TemporaryDirectory() as folder:
+        Path(folder, "amplifier.cir").write_text(circuit)
+        command = ["ngspice", "-b", "amplifier.cir"]
+        printed = subprocess.run(command, cwd=folder, capture_output=True, text=True).stdout
+    found = {name: re.search(each, printed, re.MULTILINE) for name, each in patterns.items()}
+    values = {name: float(match[1]) for name, match in found.items() if match}
+    if len(values) < len(patterns):
+        return 1e6 * INFEASIBLE
+    gain, flow, fhigh, vce = (values[name] for name in ("gain", "flow", "fhigh", "vce"))
+    excesses = 1 - gain / 30, flow / 50 - 1, 1 - fhigh / 1e6, 1 - vce / 3
+    violation = sum(max(each, 0) for each in excesses)
+    return INFEASIBLE + violation if violation else values["power"]
+
+
+def amplifier_power(name: str, seed: int) -> float:
+    """Return the least power, in mW, of a circuit within the limits, or infinity."""
+    if name == "auto":
+        with tempfile.TemporaryDirectory() as folder:
+            result = pga.run(AMPLIFIER, seed=seed, output=Path(folder, "run.h5"))
+        return result.fitness if result.feasible else np.inf
+    experiment, values = tomllib.loads(AMPLIFIER.read_text()), [np.inf]
+    space = pga.Mixed(experiment["space"]["parameters"])
+
+    def objective(point: dict[str, float]) -> float:
+        values.append(amplifier_fitness(experiment["problem"]["outputs"], point))
+        return values[-1]
+
+    problem = Watched(objective, space, 0.0, experiment["stop"]["evaluations"])
+    run(CONTENDERS[name].search, problem, seed)
+    return min(values) if min(values) < INFEASIBLE else np.inf
+
+
+def amplifier(bench: Bench) -> None:
+    if not shutil.which("ngspice"):
+        print("The amplifier needs ngspice.")
+        return
+    heading("amplifier, 1,200 evaluations", "median mW", "each seed")
+    for name in bench.chosen("auto", "pycma"):
+        powers = [amplifier_power(name, seed) for seed in AMPLIFIER_SEEDS]
+        row(bench.label(name), f"{np.median(powers):.3f}", ", ".join(f"{p:.3f}" for p in powers))
+
+
 if __name__ == "__main__":
-    main(__doc__, [integers, choices], CONTENDERS, INSTANCES)
+    main(__doc__, [integers, choices, amplifier], CONTENDERS, INSTANCES)
