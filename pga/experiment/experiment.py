@@ -36,10 +36,20 @@ def _paths(value: Any) -> tuple[str, ...] | None:
     return paths or None
 
 
+#: The kinds of algorithm that "auto" may put around its choice.
+WRAPPERS = "distinct", "noisy"
+
+
 def kinds_in(algorithm: dict[str, Any] | list[dict[str, Any]]) -> str:
     """Name the kinds of algorithm in one or several algorithm tables, as in "de and cmaes"."""
     tables = algorithm if isinstance(algorithm, list) else [algorithm]
-    return " and ".join(dict.fromkeys(table["kind"] for table in tables))
+    return " and ".join(dict.fromkeys(map(_kind_of, tables)))
+
+
+def _kind_of(table: dict[str, Any]) -> str:
+    """Name an algorithm's kind, and that which it only adapts, as in "distinct portfolio"."""
+    kind = table["kind"]
+    return f"{kind} {_kind_of(table['algorithm'])}" if kind in WRAPPERS else kind
 
 
 class Experiment(Settings):

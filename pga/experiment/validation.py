@@ -10,7 +10,7 @@ from pga.algorithms.registry import algorithm_from
 from pga.cluster.placement import Placement
 from pga.core.errors import InputError, InputFault, in_table
 from pga.experiment.asynchronous import asynchronous_algorithms
-from pga.experiment.experiment import Experiment
+from pga.experiment.experiment import WRAPPERS, Experiment
 from pga.experiment.layout import Layout
 from pga.experiment.profile import profile_of, with_problem_resolved
 from pga.islands.intervals import SpreadInterval
@@ -19,9 +19,6 @@ from pga.problems.objective import Objective
 from pga.scheduling.speculative.surrogates import check_surrogate
 from pga.settings.base import differences
 from pga.spaces.mixed import Mixed
-
-# The kinds of algorithm that "auto" may put around its choice.
-_WRAPPERS = "distinct", "noisy"
 
 
 def resolved(experiment: Experiment, layout: Layout, takes_rng: bool = False) -> Experiment:
@@ -122,7 +119,7 @@ def _chosen(auto: Auto, profile: ProblemProfile, stored: list[dict[str, Any]]) -
 
 def _unwrapped(table: dict[str, Any]) -> dict[str, Any]:
     """Return the table of the algorithm that searches, without what "auto" puts around it."""
-    return _unwrapped(table["algorithm"]) if table["kind"] in _WRAPPERS else table
+    return _unwrapped(table["algorithm"]) if table["kind"] in WRAPPERS else table
 
 
 def _migration(migration: Migration, algorithms: list[Algorithm], islands: int) -> Migration:
@@ -181,7 +178,7 @@ def check_looking_ahead(experiment: Experiment, objective: Objective) -> None:
             "problem.block",
         )
     # "auto" picks a portfolio whatever the mode, so that gets a note and not a refusal.
-    named = (each for each in experiment.algorithms if each.kind not in ("portfolio", *_WRAPPERS))
+    named = (each for each in experiment.algorithms if each.kind not in ("portfolio", *WRAPPERS))
     reasons = map(why_not_interleaved, named)
     if parallel.mode == "interleaved" and (reason := next(filter(None, reasons), None)):
         raise InputError(

@@ -130,6 +130,7 @@ def test_ranks_share_one_search_of_a_small_space_and_resume_it(tmp_path):
     whole = simulate(4, **run)
     assert (whole.settings["islands"], len(objective.points)) == (1, 96)
     assert "too few points" in str(whole)
+    assert "distinct portfolio" in str(whole)
     simulate(4, **run, stop={"generations": 5}, output=tmp_path / "run.h5")
     assert simulate(2, **run, output=tmp_path / "run.h5").fingerprint == whole.fingerprint
 
@@ -143,6 +144,19 @@ def test_a_plain_list_of_resistors_is_searched_in_order():
         seed=1,
     )
     assert result.x == wanted  # one of 27 million points
+
+
+@pytest.mark.slow
+def test_choices_that_the_model_dropped_too_early_are_found_again():
+    costs = dict(zip("abcde", [4, 1, 0, 9, 1], strict=True))
+    reals = {name: {"low": -5, "high": 5} for name in "wxyz"}
+    space = pga.Mixed(reals | {f"c{n}": list(costs) for n in range(4)})
+
+    def loss(p):
+        return sum(costs[value] if value in costs else (value - 1) ** 2 for value in p.values())
+
+    stop = {"evaluations": 300, "target": 0.01}
+    assert {pga.minimize(loss, space, stop=stop, seed=s).reason for s in range(5)} == {"target"}
 
 
 @pytest.mark.slow
