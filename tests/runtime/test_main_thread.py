@@ -54,13 +54,15 @@ def test_a_pause_interrupts_a_batch_that_has_become_slow_and_the_run_resumes(tmp
 
     space, path = pga.Real(0, 1, size=2), tmp_path / "run.h5"
     options = {"algorithm": pga.DE(population=50), "seed": 1}
+    # This comes first, so that no kernel is compiled within the time limit.
+    unbroken = pga.minimize(lambda x: x @ x, space, stop={"generations": 15}, **options)
     paused = pga.minimize(loss, space, stop={"walltime": 3}, output=path, **options)
     assert (paused.reason, len(calls)) == ("walltime", 510)
     assert pga.load(path).evaluations == 500
     options["stop"] = {"generations": 15}
     resumed = pga.minimize(loss, space, output=path, resume=True, **options)
     assert len(calls) == resumed.evaluations + 1  # only the interrupted one is repeated
-    assert resumed.fingerprint == pga.minimize(loss, space, **options).fingerprint
+    assert resumed.fingerprint == unbroken.fingerprint
 
 
 def test_a_pause_reaches_every_master_in_a_batch_that_has_become_slow(script):
