@@ -225,7 +225,7 @@ def test_an_asynchronous_run_resumes_from_its_populations(path, mode):
     tables = {"problem": {"objective": lambda x: values.append(x @ x) or values[-1]}, "space": BOX}
     tables |= {
         "islands": 2,
-        "algorithm": {"population": 40},
+        "algorithm": {"kind": "ga", "population": 40},
         "parallel": {"mode": mode},
     }
     tables |= {"stop": {"evaluations": 600}, "output": path}
