@@ -1,0 +1,49 @@
+"""The experiment of each specimen, in TOML. A new specimen needs one more entry."""
+
+#: What a recipe has unless it says otherwise.
+COMMON = """
+seed = 1
+islands = 1
+problem.objective = "specimen.py:bowl"
+space = {low = -1, high = 1, size = 3}
+stop.evaluations = 160
+"""
+#: A file beside every experiment.
+PRIOR = "x0,x1,x2,fitness\n0.3,0.3,0.5,0.04\n0,0,0,0.27\n0.5,0.5,0.5,0.12\n"
+
+RECIPES = {
+    "outputs": """
+        islands = 2
+        problem.objective = "specimen.py:beam"
+        problem.objectives = ["mass"]
+        problem.constraints = ["x0 >= -0.9", "-0.5 <= stress <= 0.5"]
+        problem.on_error = "worst"
+        algorithm = {kind = "de", population = 6}
+        migration.interval = 2
+    """,
+    "constraints": """
+        problem.objective = "specimen.py:beam"
+        problem.objectives = ["mass"]
+        problem.constraints = ["stress >= 0.5"]
+        problem.on_error = "worst"
+    """,
+    "residuals": 'problem = {objective = "specimen.py:misfits", residuals = true}',
+    "mixed": """
+        problem.objective = "specimen.py:tuned"
+        space.kind = "mixed"
+        [space.parameters]
+        rate = {low = 1e-3, high = 1, log = true}
+        layers = {kind = "integer", low = 1, high = 8}
+        solver = ["adam", "sgd"]
+        momentum = {low = 0, high = 1, when = {solver = "sgd"}}
+    """,
+    "model-cmaes": 'algorithm = "model-cmaes"',
+    "noisy": 'problem.objective = "specimen.py:noisy"',
+    "several-objectives": """
+        problem.objective = "specimen.py:trade_off"
+        problem.objectives = ["cost", "gain"]
+        problem.direction = ["minimize", "maximize"]
+    """,
+    "prior": 'prior = "prior.csv"',
+    "steady-state": 'parallel.mode = "steady-state"',
+}
