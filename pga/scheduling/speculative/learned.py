@@ -98,7 +98,9 @@ class Comparator(_Learned):
         is_worse = fitness[one] > fitness[other]
         model.weights = np.zeros(len(whitening))
         if is_worse.any() and not is_worse.all():
-            classifier = LogisticRegression(C=100.0, fit_intercept=False, tol=1e-3, max_iter=300)
+            # scikit-learn 1.10 replaces C by its inverse, alpha.
+            penalty = {"alpha": 0.01} if hasattr(LogisticRegression(), "alpha") else {"C": 100.0}
+            classifier = LogisticRegression(**penalty, fit_intercept=False, tol=1e-3, max_iter=300)
             model.weights = classifier.fit(features[one] - features[other], is_worse).coef_[0]
         model.scores, model.known = np.sort(features @ model.weights), np.sort(fitness)
         model.weights = whitening @ model.weights
