@@ -22,7 +22,7 @@ from unittest.mock import patch
 
 import h5py
 import numpy as np
-from timing import machine, ratio
+from timing import machine
 
 from pga.experiment.experiment import Experiment
 from pga.experiment.file import read_experiment
@@ -139,7 +139,7 @@ def value(x):
 def duration(_, value, real=None):
     return -0.1 * math.log((zlib.crc32(struct.pack("d", value)) + 0.5) / 2**32)
 
-def rastrigin(x):
+def rastrigin(x, rng):
     time.sleep(duration(None, value(x)))
     return value(x)
 """
@@ -171,53 +171,51 @@ def overheads(pilot: Path) -> dict[str, float]:
 
 
 def real() -> None:
-    """(12+24) on 12 ranks, whose evaluations sleep for an exponential time with a mean of 0.1 s."""
-    seeds, modes = range(1, 5), ("generational", "speculative")
+    """(12+24) on 12 ranks, whose evaluations sleep for an exponential time with a mean of 0.1 s.
+
+    The objective takes `rng`, so that copies of a parent are evaluated too.
+    """
+    seeds = range(101, 104)
+    modes = {
+        "generational": "{}",
+        "speculative, `static`": "{mode='speculative', surrogate='static'}",
+        "speculative, no setting": "{mode='speculative'}",
+    }
     with tempfile.TemporaryDirectory() as folder:
         Path(folder, "sleeper.py").write_text(SLEEPER)
         Path(folder, "s.toml").write_text(SMALL)
-
         sleeper = runpy.run_path(f"{folder}/sleeper.py")
 
-        def run(*changes: str) -> float:
-            command = [
-                sys.executable,
-                "-m",
-                "pga",
-                "run",
-                "s.toml",
-                "-n12",
-                "--overwrite",
-                "--json",
-            ]
-            options = ["--quiet", *(f"--set={each}" for each in changes)]
-            return json.loads(subprocess.check_output([*command, *options], cwd=folder))["seconds"]
+        def run(*changes: str) -> dict[str, Any]:
+            command = [sys.executable, "-m", "pga", "run", "s.toml", "-n12", "--overwrite"]
+            options = ["--json", "--quiet", *(f"--set={each}" for each in changes)]
+            return json.loads(subprocess.check_output([*command, *options], cwd=folder))
 
-        def simulate(*changes: str, **times: float) -> float:
+        def simulate(*changes: str, **times: float) -> dict[str, Any]:
             experiment = read_experiment(Path(folder, "s.toml"), changes)
-            experiment = experiment.changed(problem={"objective": sleeper["value"]})
+            experiment = experiment.changed(problem={"objective": sleeper["value"], "noisy": True})
             with patch.dict(DURATIONS, sleeper=sleeper["duration"]):
-                return simulate_experiment(experiment, 12, "sleeper", **times).seconds
+                return simulate_experiment(experiment, 12, "sleeper", **times).to_json()
 
         run("parallel={mode='speculative', timeline=true}", "seed=0")
         pilot = overheads(Path(folder, "s.h5"))
         taken, *predictions = (
             {
-                mode: [how(f"parallel.mode={mode}", f"seed={seed}") for seed in seeds]
-                for mode in modes
+                name: [how(f"parallel={table}", f"seed={seed}") for seed in seeds]
+                for name, table in modes.items()
             }
             for how in (run, simulate, partial(simulate, **pilot))
         )
+
+    def mean(runs: list[dict[str, Any]], field: str = "seconds") -> float:
+        return statistics.mean(each[field] for each in runs)
+
     measured = ", ".join(f"{name} {value * 1e3:.1f} ms" for name, value in pilot.items())
-    print(
-        f"\n| 12 real ranks, 4 seeds | mean seconds | over simulated | the same, with {measured} |"
-    )
-    print("| --- | --- | --- | --- |")
-    for mode in modes:
-        ours = statistics.mean(taken[mode])
-        ratios = " | ".join(f"{ours / statistics.mean(each[mode]):.2f}" for each in predictions)
-        print(f"| {mode} | {ours:.2f} | {ratios} |")
-    print(f"\nSpeculation's speed-up: {ratio(*taken.values())}")
+    print(f"\n| 12 real ranks | seconds | utilisation | over simulated | with {measured} |")
+    print("| --- | --- | --- | --- | --- |")
+    for name, runs in taken.items():
+        ratios = " | ".join(f"{mean(runs) / mean(each[name]):.2f}" for each in predictions)
+        print(f"| {name} | {mean(runs):.2f} | {mean(runs, 'utilisation'):.2f} | {ratios} |")
 
 
 def figure() -> None:

@@ -29,7 +29,7 @@ _WIDE, _FEWEST_GENERATIONS = 4, 10
 _WORTH_CHANGING = 0.8
 # The share of the way from the generational time to the steady-state one, in the logarithm, that
 # speculation goes. benchmarks/steady.py compares the forecast with simulated runs.
-_SPECULATION = 0.65
+_SPECULATION = 0.8
 # In these, most offspring depend on a few values only, so guesses lead to the right ones.
 _GUESSABLE = {"ga", "cellular", "es", "meta-ep", "de", "shade", "pso", "nsga2", "moead"}
 
