@@ -229,6 +229,8 @@ def test_an_asynchronous_run_resumes_from_its_populations(path, mode):
         "parallel": {"mode": mode},
     }
     tables |= {"stop": {"evaluations": 600}, "output": path}
+    # For a table the master needs a record of each birth, and this cluster delays many of those.
+    tables["checkpoint"] = {"keep_evaluations": False}
 
     def pause(cluster):
         if len(values) >= 200:
