@@ -133,7 +133,6 @@ class MpiWorld(World):
 
     def communicator(self) -> Any:
         self._made.append(self.comm.Dup())
-        self._made[-1].Set_errhandler(MPI.ERRORS_RETURN)
         return self._made[-1]
 
     def shared_memory(self, size: int) -> Array:

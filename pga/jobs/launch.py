@@ -92,7 +92,7 @@ class Launch:
         """Wait for the exit status or a fault. Any of the `signals` that arrive pauses the run.
 
         Launchers differ in what they make of a signal, and most kill on Ctrl-C before a checkpoint
-        can be written. So they get none, and the ranks are asked directly.
+        can be written. So the ranks are asked directly.
         """
         monitor = self.monitor
         while True:
@@ -132,6 +132,8 @@ class Launch:
         if self.launcher.is_gforker:  # whose ranks share its group, with the programs they started
             with suppress(ProcessLookupError):
                 os.killpg(self.process.pid, signal.SIGUSR1)
+        elif not self.monitor.peers and self.monitor.now > self.monitor.limit:
+            self.process.send_signal(signal.SIGUSR1)  # the ranks may be unable to reach this host
 
     def _fault(self, has_ended: bool) -> Fault | None:
         monitor = self.monitor

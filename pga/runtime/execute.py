@@ -30,7 +30,7 @@ from pga.runtime.pause import PATIENCE, PauseTrigger, time_to_pause
 from pga.runtime.progress.callback import Callback
 from pga.runtime.startup import Output, Startup
 from pga.runtime.warmup import warm_up
-from pga.runtime.watch import watching
+from pga.runtime.watch import Watch
 from pga.runtime.wiring import open_objective, shared_bytes, wire_rank
 
 
@@ -82,7 +82,7 @@ def execute(
         if rank == 0:
             pause_trigger = PauseTrigger(
                 signals,
-                *time_to_pause(walltime, launched, bool(files)),
+                *time_to_pause(walltime, launched, bool(files), bool(announce)),
                 files.stop if files else None,
             )
         if files:
@@ -92,13 +92,11 @@ def execute(
         local_evaluator = LocalEvaluator(
             objective, rank, MessageThread(plan.experiment.parallel.looks_ahead)
         )
-        role = None
+        watch = stack.enter_context(closing(Watch(plan, world, files, is_command=bool(announce))))
+        master = None
         if is_leader:
             role = wire_rank(plan, state, local_evaluator, world, pause_trigger, listeners, shared)
-        master = role if isinstance(role, Master) else None
-        if files:
-            stack.enter_context(watching(plan, world, files, master))
-        if role:
+            master = watch.master = role if isinstance(role, Master) else None
             event_loop(role, local_evaluator, uses_thread)
             if files and local_evaluator.interrupted:
                 _keep(InterruptedTask.of(*local_evaluator.interrupted), role)

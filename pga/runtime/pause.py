@@ -21,10 +21,15 @@ _STOP_FILE_PERIOD = 0.5
 PATIENCE = 10.0
 
 
-def time_to_pause(walltime: float | None, launched: float, has_file: bool) -> tuple[float, float]:
-    """Return the `time.time` at which to begin pausing, and the seconds that this leaves spare."""
+def time_to_pause(
+    walltime: float | None, launched: float, has_file: bool, is_command: bool = True
+) -> tuple[float, float]:
+    """Return the `time.time` at which to begin pausing, and the seconds that this leaves spare.
+
+    A command that its supervisor has launched again keeps the deadlines of its first launch.
+    """
     now, ends = time.time(), []
-    if first := supervised.first_launch():  # a relaunch keeps that launch's deadlines
+    if is_command and (first := supervised.first_launch()):
         launched = now = first
     if walltime is not None:
         # However slow the start-up was, a launch gets something done.

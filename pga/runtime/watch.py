@@ -6,8 +6,8 @@ rank 1 rank 0. All of it happens on threads of its own, so an evaluation costs n
 """
 
 import threading
-from collections.abc import Callable, Iterator
-from contextlib import ExitStack, closing, contextmanager, suppress
+from collections.abc import Callable
+from contextlib import ExitStack, suppress
 
 from pga.cluster.liveness import supervised
 from pga.cluster.liveness.heartbeat import Heartbeat
@@ -28,19 +28,6 @@ from pga.storage.incidents import record_incident
 _PROGRESS_PERIOD = 1.0
 
 
-@contextmanager
-def watching(plan: Plan, world: World, files: RunFiles, master: Master | None) -> Iterator[None]:
-    """Watch the ranks for as long as the context lasts. Every rank enters it."""
-    with ExitStack() as stack:
-        if supervised.is_supervised():
-            supervised.tell(is_running=True, ranks_each=len(plan.placement.evaluators[0]))
-            if master:
-                stack.enter_context(_repeating(lambda: _tell_progress(master), _PROGRESS_PERIOD))
-        elif world.size > 1:
-            _watch_each_other(plan, world, files, master, stack)
-        yield
-
-
 def watcher_of(rank: int, placement: Placement) -> int:
     """Return the rank that listens to a rank's heartbeat when there is no supervisor."""
     if rank not in placement.masters:
@@ -49,63 +36,68 @@ def watcher_of(rank: int, placement: Placement) -> int:
     return 1 if parent is None else parent
 
 
-def _tell_progress(master: Master) -> None:
-    """Report the generation of the slowest island, which a fault that recurs holds back."""
-    running = (each.counters.generation for each in master.islands.values() if not each.reason)
-    supervised.tell(generation=min(running, default=None))
+class Watch:
+    """One rank's part in noticing silence, until it is closed. Every rank makes one.
 
+    A run without `files` is not watched. Only a command's own run can have a supervisor.
+    """
 
-def _watch_each_other(
-    plan: Plan, world: World, files: RunFiles, master: Master | None, stack: ExitStack
-) -> None:
-    limit, monitor = world.run_on_root(silence_limit), None
-    # Ctrl-Z stops only rank 0 of forked ranks, which is the user's own process.
-    is_watched = not (world.is_local and world.rank == 0)
-    if master or (world.rank == 1 and not world.is_local):
-        with suppress(OSError):
-            monitor = Monitor(world.size, limit, is_local=len(set(plan.layout.nodes)) == 1)
-    if monitor:
-        stack.callback(monitor.close)
-        watcher = _Watcher(monitor, plan, files, master)
-        stack.enter_context(_repeating(watcher.look, limit / BEATS / 2))
-    addresses = world.bcast(world.gather(monitor.address if monitor else None))
-    if is_watched and (address := addresses[watcher_of(world.rank, plan.placement)]):
-        try:
-            stack.enter_context(closing(Heartbeat(address, world.rank, limit, is_supervised=False)))
-        except OSError as error:
-            log.info("Note: Rank %s is not watched: %s: %s", world.rank, address.host, error)
-
-
-class _Watcher:
-    """Names the ranks that fall silent, and tells the master's pool which workers to do without."""
-
-    def __init__(
-        self, monitor: Monitor, plan: Plan, files: RunFiles, master: Master | None
-    ) -> None:
-        self.monitor, self.plan, self.files = monitor, plan, files
-        self.pool = master.pool if master and isinstance(master.pool, WorkerPool) else None
+    def __init__(self, plan: Plan, world: World, files: RunFiles | None, is_command: bool) -> None:
+        self.plan, self.files = plan, files
+        #: Set on a master's rank, once the master has been built.
+        self.master: Master | None = None
         self._silent: set[Peer] = set()
+        self._stack = ExitStack()
+        self.close = self._stack.close
+        if is_command and supervised.is_supervised():
+            supervised.tell(is_running=True, ranks_each=len(plan.placement.evaluators[0]))
+            if world.rank in plan.placement.masters:
+                self._repeat(self._tell_progress, _PROGRESS_PERIOD)
+        elif files and world.size > 1:
+            self._watch_each_other(world)
 
-    def look(self) -> None:
-        self.monitor.poll(0)
-        # The launcher is usually about to end a job that has a dead rank, so that is not named
-        # before it has been silent for the limit too.
-        dead = (each for each in self.monitor.dead if each.deadline < self.monitor.now)
-        before, self._silent = self._silent, {*self.monitor.silent(), *dead}
+    def _tell_progress(self) -> None:
+        """Report the generation of the slowest island, which a fault that recurs holds back."""
+        islands = self.master.islands.values() if self.master else ()
+        running = (each.counters.generation for each in islands if not each.reason)
+        supervised.tell(generation=min(running, default=None))
+
+    def _watch_each_other(self, world: World) -> None:
+        limit, placement, own = world.run_on_root(silence_limit), self.plan.placement, None
+        # Forked ranks leave rank 0 unwatched: it is the user's process, which Ctrl-Z stops alone.
+        if world.rank in placement.masters or (world.rank == 1 and not world.is_local):
+            with suppress(OSError):
+                monitor = Monitor(world.size, limit, is_local=len(set(self.plan.layout.nodes)) == 1)
+                self._stack.callback(monitor.close)
+                self._repeat(lambda: self._look(monitor), limit / BEATS / 2)
+                own = monitor.address
+        address = world.bcast(world.gather(own))[watcher_of(world.rank, placement)]
+        if address and (world.rank or not world.is_local):
+            try:
+                heartbeat = Heartbeat(address, world.rank, limit, is_supervised=False)
+                self._stack.callback(heartbeat.close)
+            except OSError as error:
+                log.info("Note: Rank %s is not watched: %s: %s", world.rank, address.host, error)
+
+    def _look(self, monitor: Monitor) -> None:
+        """Name the ranks that have fallen silent, and tell the pool which workers to do without."""
+        monitor.poll(0)
+        # The launcher usually ends a job that has a dead rank, so that too is given the limit.
+        dead = (each for each in monitor.dead if each.deadline < monitor.now)
+        before, self._silent = self._silent, {*monitor.silent(), *dead}
         for peer in self._silent - before:
-            fault = f"{peer} has been silent for {self.monitor.limit:g} s."
-            message = f"{fault} {self._consequence(peer.rank)}"
+            message = f"{peer} has been silent for {monitor.limit:g} s. {self._consequence(peer)}"
             record_incident(self.files, "silent", peer.rank, peer.host, message)
         for peer in before - self._silent:
             log.warning("%s answers again.", peer)
-        if self.pool and self._silent != before:
-            self.pool.silent = frozenset(self._leader_of(peer.rank) for peer in self._silent)
+        if self._silent != before and self.master and isinstance(self.master.pool, WorkerPool):
+            self.master.pool.silent = frozenset(map(self._leader_of, self._silent))
 
-    def _leader_of(self, rank: int) -> int:
-        return self.plan.placement.evaluator_of(rank)[0]
+    def _leader_of(self, peer: Peer) -> int:
+        return self.plan.placement.evaluator_of(peer.rank)[0]
 
-    def _consequence(self, rank: int) -> str:
-        is_worker = self._leader_of(rank) not in self.plan.placement.masters
+    def _consequence(self, peer: Peer) -> str:
+        is_worker = self._leader_of(peer) not in self.plan.placement.masters
         if is_worker and self.plan.experiment.parallel.mode != "shared":
             return "Its tasks go to other ranks."
         return (
@@ -113,22 +105,16 @@ class _Watcher:
             "The scripts of pga job do that by themselves."
         )
 
+    def _repeat(self, action: Callable[[], None], period: float) -> None:
+        """Call `action` on a thread every `period` seconds, until the watch is closed."""
+        done = threading.Event()
 
-@contextmanager
-def _repeating(action: Callable[[], None], period: float) -> Iterator[None]:
-    """Call `action` on a thread, at once and then every `period` seconds."""
-    done = threading.Event()
+        def repeat() -> None:
+            while not done.wait(period):
+                action()
 
-    def repeat() -> None:
-        action()
-        while not done.wait(period):
-            action()
-
-    thread = threading.Thread(target=repeat, daemon=True)
-    thread.start()
-    mark_as_own(thread)
-    try:
-        yield
-    finally:
-        done.set()
-        thread.join()
+        thread = threading.Thread(target=repeat, daemon=True)
+        thread.start()
+        mark_as_own(thread)
+        self._stack.callback(thread.join)
+        self._stack.callback(done.set)

@@ -1,7 +1,11 @@
-"""Faults on three hosts, with evaluations of a second. Each test prints the time that it cost."""
+"""Faults on three hosts and on one, with evaluations of a second. Each test prints its cost."""
 
+import os
+import re
 import shlex
+import signal
 import time
+from types import SimpleNamespace
 
 import pytest
 
@@ -69,7 +73,7 @@ def job_state(hosts, job):
     assert eventually(lambda: "finished" in (hosts.folder / "log").read_text(), 500, step=1)
     # A job stays COMPLETING until Slurm has given up a host that is gone.
     assert eventually(lambda: "JobState=RUNNING" not in state(), 60, step=1)
-    print((hosts.folder / "log").read_text())
+    print(re.sub(r"(?m)^\d+%.*\n", "", (hosts.folder / "log").read_text()))
     return state()
 
 
@@ -85,11 +89,16 @@ def strike(hosts, how, whom):
     return when
 
 
-def assert_undisturbed(hosts, when, longest=60):
-    """Check the result, and that evaluations went on soon. Returns the incidents' messages."""
-    result, rows = pga.load(hosts.folder / "s.h5"), calls(hosts)
+def assert_same_result(hosts):
+    result = pga.load(hosts.folder / "s.h5")
     tables = {key: value for key, value in result.settings.items() if key != "problem"}
     assert result.fingerprint == pga.minimize(lambda x: x @ x, **tables).fingerprint
+    return result
+
+
+def assert_undisturbed(hosts, when, longest=60):
+    """Check the result, and that evaluations went on soon. Returns the incidents' messages."""
+    result, rows = assert_same_result(hosts), calls(hosts)
     old, new = (
         [at for at, born, *_ in rows if (born > when) == is_new] for is_new in (False, True)
     )
@@ -113,6 +122,16 @@ def test_a_slurm_job_goes_on_in_its_allocation(fault):
         assert message in incident
 
 
+def test_a_job_under_mpiexec_goes_on_while_slurm_gives_up_the_lost_host():
+    with three_hosts(slurmd_timeout=20) as hosts:
+        job = submit(hosts, "--ranks=6", "--nodes=3", "--launcher=mpiexec")
+        when = strike(hosts, "power_off", "n2")
+        assert {"ExitCode=0:0", "Restarts=0"} <= job_state(hosts, job)
+        assert hosts.run("login", "sinfo", "--noheader", "-nn2", "--format=%t").startswith("down")
+        (incident,) = assert_undisturbed(hosts, when)
+        assert "No answer from n2. Launching again on 4 ranks." in incident
+
+
 def test_slurm_requeues_a_job_whose_script_ran_on_the_lost_host():
     with three_hosts(slurmd_timeout=20) as hosts:
         job = submit(hosts, "--ranks=4", "--mpi=pmi2")
@@ -133,3 +152,29 @@ def test_mpiexec_goes_on_without_rank_0s_host_although_that_can_still_write(libr
         assert (ran.status, "Checking whether" in ran.err) == (0, False)
         (incident,) = assert_undisturbed(hosts, when)
         assert "No answer from n1. Launching again on 4 ranks." in incident
+
+
+@pytest.mark.parametrize("library", ["MPICH", "Open MPI"])
+def test_without_a_supervisor_a_frozen_workers_task_goes_to_its_master_on_another_host(library):
+    with three_hosts() as hosts:
+        prepare(hosts)
+        arguments = ["run", "s.toml", "--set=parallel.masters=1"]
+        job = hosts.start(*hosts.launcher(library), "-n", 6, *PGA, *arguments)
+        strike(hosts, "STOP", 5)
+        assert eventually(lambda: pga.load(hosts.folder / "s.h5").status == "finished", 300, 1)
+        ran = job.wait(120)
+        print(ran.status, ran.err)
+        assert_same_result(hosts)
+        assert "Rank 5 on n3 has been silent for 20 s. Its tasks go to other ranks." in ran.err
+
+
+@pytest.mark.parametrize(("how", "kind"), [(signal.SIGKILL, "dead"), (signal.SIGSTOP, "silent")])
+def test_four_ranks_on_one_machine_survive_a_worker(start, tmp_path, how, kind):
+    prepare(here := SimpleNamespace(folder=tmp_path))
+    job = start(*PGA, "run", "s.toml", "-n4", "--json", "--set=parallel.masters=1")
+    assert eventually(lambda: len(calls(here)) >= 24, 300, step=0.2)
+    when = time.time()
+    os.kill(next(int(pid) for _, _, rank, _, pid in calls(here) if rank == 2), how)
+    ran = job.wait(300)
+    assert (ran.status, [(i["kind"], i["rank"]) for i in ran.json["incidents"]]) == (0, [(kind, 2)])
+    assert_undisturbed(here, when)

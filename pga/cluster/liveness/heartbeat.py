@@ -71,7 +71,9 @@ class Heartbeat:
 
 def _connect(address: Address) -> socket.socket:
     if address.port:
-        connection = socket.create_connection(address[:2], _CONNECT_SECONDS)
+        # Not every machine can look up its own name.
+        host = "127.0.0.1" if address.host == socket.gethostname() else address.host
+        connection = socket.create_connection((host, address.port), _CONNECT_SECONDS)
         connection.settimeout(None)
         return connection
     connection = socket.socket(socket.AF_UNIX)
