@@ -84,9 +84,13 @@ class Launch:
     @property
     def hosts(self) -> Hosts:
         """The hosts of the ranks that have connected, as the launcher names them."""
-        peers = (peer for _, peer in sorted(self.monitor.peers.items()))
-        is_slurms = self.launcher.kind == "srun"
-        return Counter((is_slurms and peer.facts["slurm_node"]) or peer.host for peer in peers)
+        return Counter(self._host_of(peer) for _, peer in sorted(self.monitor.peers.items()))
+
+    @property
+    def silent_hosts(self) -> set[str]:
+        """The hosts that have several ranks, all of them silent."""
+        silent, hosts = Counter(map(self._host_of, self.monitor.silent())), self.hosts
+        return {host for host, count in silent.items() if count == hosts[host] > 1}
 
     def wait(self, signals: list[int]) -> int | Fault:
         """Wait for the exit status or a fault. Any of the `signals` that arrive pauses the run.
@@ -125,6 +129,9 @@ class Launch:
         while len(monitor.connected()) > len(monitor.silent()) and monitor.now < deadline:
             monitor.poll(_TICK)
         monitor.close()
+
+    def _host_of(self, peer: Peer) -> str:
+        return (self.launcher.kind == "srun" and peer.facts["slurm_node"]) or peer.host
 
     def _ask_to_pause(self) -> None:
         """Ask the ranks to pause. They ignore that while they start, so it is repeated."""

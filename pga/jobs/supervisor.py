@@ -112,7 +112,7 @@ class Supervisor:
         if root := launch.monitor.peers.get(0):
             with suppress(OSError):  # the next launch then waits for the lease
                 revoke(self.files, root.host, root.facts["pid"])
-        lost = [] if self._must_pause() else self._drop_silent_hosts()
+        lost = [] if self._must_pause() else self._drop_lost_hosts(launch)
         self._tries = 0 if lost else self._tries + 1
         status: int | None = PAUSED_STATUS
         if self._must_pause():
@@ -147,11 +147,13 @@ class Supervisor:
         if generations and min(generations) > self._furthest:
             self._furthest, self._tries = min(generations), 0
 
-    def _drop_silent_hosts(self) -> list[str]:
+    def _drop_lost_hosts(self, launch: Launch) -> list[str]:
         """Give up the hosts that do not answer, with their ranks, and return them."""
         if not self.launcher.chooses_hosts or len(self._hosts) < 2:
             return []
-        answering = self.launcher.answering(self._hosts, self.limit / 2)
+        answering = self.launcher.answering(
+            self._hosts.keys() - launch.silent_hosts, self.limit / 2
+        )
         if lost := [host for host in self._hosts if host not in answering]:
             self._hosts = {host: n for host, n in self._hosts.items() if host in answering}
             self.ranks = sum(self._hosts.values()) // self._ranks_each * self._ranks_each

@@ -46,6 +46,7 @@ def supervise(monkeypatch, files):
                 return ending if isinstance(ending, int) else Fault("dead", root, "It has died.")
 
             known = {"is_running": fault.get("is_running", True), "is_complete": True}
+            known["silent_hosts"] = set(fault.get("silent", ""))
             monitor = SimpleNamespace(peers={0: root})
             return SimpleNamespace(
                 wait=wait, end=int, monitor=monitor, hosts=hosts or HOSTS, **known
@@ -74,6 +75,10 @@ def test_a_relaunch_resumes_on_the_hosts_that_answer_with_whole_evaluators(super
         "It has died. No answer from b. Launching again on 6 ranks.",
         "It has died. No answer from a. Launching again on 2 ranks.",
     ]
+
+
+def test_a_host_whose_ranks_are_all_silent_is_given_up_without_a_probe(supervise):
+    assert supervise({"silent": "c"}, 0)[1][-1] == (6, {"a": 3, "b": 3}, True)
 
 
 def test_a_file_that_no_launch_has_begun_is_neither_resumed_nor_blamed(supervise, files):
@@ -148,7 +153,7 @@ stop.generations = 4
 """
 MODEL = """
 import ctypes, os, pathlib, signal, time
-calls = []
+calls, earlier = [], set(os.listdir())
 
 def once(name):
     return not os.path.exists(name) and not pathlib.Path(name).touch()
@@ -176,9 +181,9 @@ def test_a_run_survives_a_killed_worker_and_a_frozen_rank_0_but_lets_the_gil_be(
     fault = """
     if rank == 2 and len(calls) == 2 and once("killed"):
         os.kill(os.getpid(), signal.SIGKILL)
-    elif rank == 0 and len(calls) == 1 and os.path.exists("killed") and once("frozen"):
+    elif rank == 0 and "killed" in earlier and once("frozen"):
         os.kill(os.getpid(), signal.SIGSTOP)
-    elif rank == 1 and os.path.exists("frozen") and len(calls) > 6 and once("held"):
+    elif rank == 1 and "frozen" in earlier and once("held"):
         ctypes.PyDLL(None).sleep(6)
     """
     ran = run_with(fault, "-n3", "--overwrite", "--set=parallel.masters=1", silence="4")
