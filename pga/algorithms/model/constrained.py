@@ -1,12 +1,13 @@
 """A model of the objective and of each constraint's own value, around a search distribution.
 
 The constraints are the columns of one Gaussian process. The objective has another, since it may be
-unknown where they are not met, and may be rough where they are smooth.
+unknown where they are not met, and may be rough where they are smooth. A region in which
+evaluations fail is one more inequality, whose value is a classifier's level.
 """
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -14,11 +15,13 @@ from pga.algorithms.continuous.distribution import Distribution
 from pga.algorithms.continuous.lagrangian import Lagrangian, Responses
 from pga.algorithms.local.linear_model import bfgs_update, norm, times
 from pga.algorithms.local.quadratic_programme import minimise_quadratic
+from pga.algorithms.model.failure_model import FailureModel, fit_failures
 from pga.algorithms.model.gaussian_process import GaussianProcess, Tuning, fit
 from pga.algorithms.model.local_model import (
     DIFFERENCE,
     ERROR_PROBES,
     FEWEST_VALUES,
+    LocalModel,
     leads_astray,
     modelled_values,
     nearest_evaluations,
@@ -35,6 +38,8 @@ _TRUST_RADIUS = 4.0
 _STEPS, _SHRINKAGE, _SHORTEST = 12, 0.7, 1e-4
 # This many more steps then move it inside each inequality, by this many times the model's error.
 _RESTORING_STEPS, _MARGIN = 2, 1.0
+# The error of the classifier's level, and how far below 0 that is at the model's minimum.
+_LEVEL_ERROR, _LEVEL_MARGIN = 0.5, 0.5
 # The first Hessian has at least the curvature that makes a step this long.
 _LONGEST = 100.0
 # The programmes take only the nearest limits: this many for each gene, and this many more.
@@ -49,7 +54,9 @@ class ConstrainedModel:
     frame: Distribution
     #: None while too few values are known. The objective then counts as flat.
     objective: GaussianProcess | None
-    constraints: GaussianProcess
+    #: None if the problem has no constraints, or if failures do not keep the search from anything.
+    constraints: GaussianProcess | None
+    failures: FailureModel | None
     is_equality: Bools
     #: The Lagrange multipliers, which each call of `assess` improves.
     multipliers: Floats
@@ -58,7 +65,9 @@ class ConstrainedModel:
         """Return the genomes' expected objective and constraints."""
         points = self.frame.normals_of(self.space, genomes)
         values = self.objective.predict(points) if self.objective else np.zeros((len(points), 1))
-        return Responses(values, self.constraints.predict(points), self.is_equality)
+        columns = [self.constraints.predict(points)] if self.constraints else []
+        columns += [self.failures.levels(points)] if self.failures else []
+        return Responses(values, np.hstack(columns), self.is_equality)
 
     def assess(self, offspring: Floats) -> tuple[Floats, float]:
         """Return the augmented Lagrangian of each offspring, and the error of that estimate."""
@@ -71,9 +80,9 @@ class ConstrainedModel:
         def errors_of(process: GaussianProcess) -> Floats:
             return process.in_units(process.ranking_errors(probes), probes)
 
-        errors = lagrangian.slopes(predicted.take(slice(ERROR_PROBES))) * errors_of(
-            self.constraints
-        )
+        columns = [errors_of(self.constraints)] if self.constraints else []
+        columns += [np.full((len(probes), 1), _LEVEL_ERROR)] if self.failures else []
+        errors = lagrangian.slopes(predicted.take(slice(ERROR_PROBES))) * np.hstack(columns)
         if self.objective:
             errors = np.hstack([errors_of(self.objective), errors])
         return lagrangian.values(predicted), float(np.median(norm(errors)))
@@ -108,8 +117,11 @@ class ConstrainedModel:
         limits = np.hstack([[lows, np.zeros(len(lows))], box.limits[:, is_free]])
         point = _descend(values_at, limits, start, self.multipliers)
         there = self.frame.normals_of(space, genomes_at(point[None]))
-        errors = self.constraints.in_units(self.constraints.errors(there), there)[0]
-        limits[1, : len(errors)] -= _MARGIN * errors * ~self.is_equality
+        margins = np.full(len(lows), _LEVEL_MARGIN)
+        if self.constraints:
+            errors = self.constraints.in_units(self.constraints.errors(there), there)[0]
+            margins[: len(errors)] = _MARGIN * errors
+        limits[1, : len(margins)] -= margins * ~self.is_equality
         point = _restore(values_at, limits, point)
         return point, space.nearest(distribution.rounded(space, genomes_at(point[None])))
 
@@ -140,13 +152,59 @@ def fit_constrained(
     objective, has_value = None, ~np.isnan(values)
     if has_value.sum() >= FEWEST_VALUES:
         objective = fit(points[has_value], values[has_value, None], tunings[0])
-    model = ConstrainedModel(space, frame, objective, constraints, known.is_equality, multipliers)
-    if not (is_seen := has_value | known.is_spared).all():
+    model = ConstrainedModel(
+        space, frame, objective, constraints, None, known.is_equality, multipliers
+    )
+    if not (has_value | known.is_spared).all():
+        # Where the objective was not called, nothing shows whether it would have failed.
+        called = np.flatnonzero(~known.is_spared)
         predicted = model.predict(archive.genomes[rows])
         lagrangian = Lagrangian.fit(predicted, multipliers)
-        if not lagrangian or leads_astray(lagrangian.values(predicted), is_seen, len(frame.mean)):
+        if not lagrangian:
             return None
+        if leads_astray(lagrangian.values(predicted)[called], has_value[called], len(frame.mean)):
+            return _with_failures(model, points[called], ~has_value[called])
     return model
+
+
+def fit_unconstrained(
+    space: Box,
+    frame: Distribution,
+    archive: Population,
+    size: int,
+    tuning: Tuning,
+    multipliers: Floats,
+) -> LocalModel | ConstrainedModel | None:
+    """Fit a model of the fitness to the `size` evaluations nearest to a distribution.
+
+    If it would lead into a region that fails, that region becomes a constraint.
+    """
+    rows, points = nearest_evaluations(space, frame, archive, size)
+    if len(rows) < FEWEST_VALUES:
+        return None
+    is_usable = ~np.isnan(values := modelled_values(archive.fitness[rows]))
+    if is_usable.sum() < FEWEST_VALUES:
+        return None
+    if not (process := fit(points[is_usable], values[is_usable, None], tuning)):
+        return None
+    if is_usable.all() or not leads_astray(
+        process.warped(points)[:, 0], is_usable, len(frame.mean)
+    ):
+        return LocalModel(space, frame, process)
+    model = ConstrainedModel(space, frame, process, None, None, np.zeros(0, bool), multipliers)
+    return _with_failures(model, points, ~is_usable)
+
+
+def _with_failures(
+    model: ConstrainedModel, points: Floats, has_failed: Bools
+) -> ConstrainedModel | None:
+    """Add a classifier of these evaluations to a model, as its last inequality."""
+    if not (failures := fit_failures(points, has_failed)):
+        return None
+    is_equality, multipliers = np.append(model.is_equality, False), model.multipliers
+    if len(multipliers) != len(is_equality):
+        multipliers = np.zeros(len(is_equality))
+    return replace(model, failures=failures, is_equality=is_equality, multipliers=multipliers)
 
 
 def _linearised(values_at: Callable[[Floats], Floats], point: Floats) -> tuple[Floats, ...]:

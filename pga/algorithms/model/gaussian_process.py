@@ -92,7 +92,7 @@ class GaussianProcess(NamedTuple):
 
     def warped(self, points: Floats) -> Floats:
         """Return the posterior means on their warped scales, which give the order and no more."""
-        return _weighted_sums(self._covariances(points, self.basis), self.weights)
+        return weighted_sums(self._covariances(points, self.basis), self.weights)
 
     def predict(self, points: Floats) -> Floats:
         """Return the posterior medians, in the values' own units."""
@@ -107,7 +107,7 @@ class GaussianProcess(NamedTuple):
 
         An error that all of them share does not count.
         """
-        prior = self._covariances(points, _basis_of(points / self.radius))
+        prior = self._covariances(points, basis_of(points / self.radius))
         explained = forward_substituted(self._covariances(points, self.basis), self.factor)
         explained -= explained.mean(axis=0)
         total = prior.trace() - prior.sum() / len(points) - (explained * explained).sum()
@@ -130,7 +130,7 @@ class GaussianProcess(NamedTuple):
         return (self.unwarped(warped + errors) - self.unwarped(warped - errors)) / 2
 
     def _covariances(self, points: Floats, basis: Floats) -> Floats:
-        return _covariances(points / self.radius, basis, 10.0 ** self.hyperparameters[0])
+        return covariances(points / self.radius, basis, 10.0 ** self.hyperparameters[0])
 
 
 def fit(points: Floats, values: Floats, tuning: Tuning) -> GaussianProcess | None:
@@ -149,9 +149,9 @@ def fit(points: Floats, values: Floats, tuning: Tuning) -> GaussianProcess | Non
     # Both have a row for each transform of each column.
     warped, log_slopes = map(np.concatenate, zip(*(_warped(r, _WARPS) for r in rises), strict=True))
     points, first_rows = points / radius, len(_WARPS) * np.arange(len(rises))
-    basis, best, best_likelihood, shares = _basis_of(points), None, -math.inf, None
+    basis, best, best_likelihood, shares = basis_of(points), None, -math.inf, None
     for amplitude, noise in tuning.candidates:
-        factor = _covariances(points, basis, 10.0**amplitude)
+        factor = covariances(points, basis, 10.0**amplitude)
         _add_noise(factor, basis[-1], 10.0**noise)
         if not cholesky(factor):
             continue
@@ -201,36 +201,37 @@ def nearby(current: Hyperparameters, first: int, count: int) -> list[Hyperparame
     return [current, *(each for each in moved if each[0] in _AMPLITUDES and each[1] in _NOISES)]
 
 
-def _basis_of(points: Floats) -> Floats:
+def basis_of(points: Floats) -> Floats:
+    """Return scaled points as columns, with their squared lengths as a last row."""
     basis = np.empty((points.shape[1] + 1, len(points)))
     basis[:-1], basis[-1] = points.T, (points * points).sum(axis=1)
     return basis
 
 
 @kernel
-def _covariances(points: Floats, basis: Floats, amplitude: float) -> Floats:
+def covariances(points: Floats, basis: Floats, amplitude: float) -> Floats:
     """Return the prior covariance of each point with each point of a basis."""
-    covariances, squares = np.zeros((len(points), basis.shape[1])), basis[-1]
+    matrix, squares = np.zeros((len(points), basis.shape[1])), basis[-1]
     for i in range(len(points)):
-        row, square = covariances[i], squared_norm(points[i])
+        row, square = matrix[i], squared_norm(points[i])
         add_rows(row, points[i], basis)
         for j in range(len(row)):
             dot = row[j]
             distance = max(square + squares[j] - 2.0 * dot, 0.0) * (1.0 / _LENGTH**2)
             trend = _TREND * (1.0 + dot + square * squares[j]) + dot * dot
             row[j] = trend + amplitude / (1.0 + distance)
-    return covariances
+    return matrix
 
 
 @kernel
-def _add_noise(covariances: Floats, squares: Floats, noise: float) -> None:
+def _add_noise(matrix: Floats, squares: Floats, noise: float) -> None:
     for k in range(len(squares)):
         growth = 1.0 + _NOISE_GROWTH * squares[k] * squares[k] * squares[k]
-        covariances[k, k] += noise * growth + _JITTER * covariances[k, k]
+        matrix[k, k] += noise * growth + _JITTER * matrix[k, k]
 
 
 @kernel
-def _weighted_sums(rows: Floats, weights: Floats) -> Floats:
+def weighted_sums(rows: Floats, weights: Floats) -> Floats:
     """Return the product of `rows` and the transpose of `weights`."""
     sums = np.zeros((len(rows), len(weights)))
     for k in range(len(weights)):

@@ -5,9 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pga.algorithms.continuous.cmaes import FULL_UP_TO
 from pga.algorithms.continuous.distribution import Distribution
-from pga.algorithms.model.gaussian_process import GaussianProcess, Tuning, fit
+from pga.algorithms.model.gaussian_process import GaussianProcess
 from pga.core.arrays import Bools, Floats, Ints
+from pga.core.errors import InputError
 from pga.core.ordering import best_of, rise
 from pga.core.population import Population
 from pga.operators.gaussian import correlated_steps
@@ -33,6 +35,15 @@ _STEP_LENGTHS = np.array([0.015, 0.05, 0.1, 0.175, 0.25, 0.375, 0.5, 0.75, 1.25,
 DIFFERENCE = 0.05
 #: A model needs this many values, and its error is estimated on this many offspring.
 FEWEST_VALUES, ERROR_PROBES = 3, 8
+
+
+def check_genes(kind: str, space: Box) -> None:
+    """Refuse a space with too many genes for a search with a model."""
+    if (genes := len(space.free)) > FULL_UP_TO:
+        raise InputError(
+            f'"{kind}" searches up to {FULL_UP_TO} genes, but the space has {genes:,}. Use "auto".',
+            "kind",
+        )
 
 
 def training_size(genes: int, width: int) -> int:
@@ -66,16 +77,16 @@ class LocalModel(NamedTuple):
 
     space: Box
     frame: Distribution
-    process: GaussianProcess
+    objective: GaussianProcess
 
     def predict(self, genomes: Floats) -> Floats:
         """Return numbers in the order of the genomes' expected fitness."""
-        return self.process.warped(self.frame.normals_of(self.space, genomes))[:, 0]
+        return self.objective.warped(self.frame.normals_of(self.space, genomes))[:, 0]
 
     def assess(self, offspring: Floats) -> tuple[Floats, float]:
         """Return `predict` for the offspring, and an estimate of its error among them."""
         probes = self.frame.normals_of(self.space, offspring[:ERROR_PROBES])
-        return self.predict(offspring), self.process.ranking_errors(probes).item()
+        return self.predict(offspring), self.objective.ranking_errors(probes).item()
 
     def minimum_near(self, distribution: Distribution) -> Floats:
         """Return a genome near the distribution's mean, and within the bounds, that is lowest.
@@ -110,29 +121,6 @@ class LocalModel(NamedTuple):
             else:
                 lengths, previous = lengths / 10, np.zeros(genes)
         return self.space.nearest(distribution.rounded(self.space, genomes_at(point)))
-
-
-def fit_around(
-    space: Box,
-    frame: Distribution,
-    archive: Population,
-    size: int,
-    tuning: Tuning,
-) -> LocalModel | None:
-    """Fit a model to the `size` evaluations nearest to a distribution, unless it would mislead."""
-    rows, points = nearest_evaluations(space, frame, archive, size)
-    if len(rows) < FEWEST_VALUES:
-        return None
-    is_usable = ~np.isnan(values := modelled_values(archive.fitness[rows]))
-    if is_usable.sum() < FEWEST_VALUES:
-        return None
-    if not (process := fit(points[is_usable], values[is_usable, None], tuning)):
-        return None
-    if not is_usable.all() and leads_astray(
-        process.warped(points)[:, 0], is_usable, len(frame.mean)
-    ):
-        return None
-    return LocalModel(space, frame, process)
 
 
 def nearest_evaluations(

@@ -10,9 +10,9 @@ from pga.algorithms.continuous.cmaes import usual_offspring
 from pga.algorithms.continuous.distribution import Distribution
 from pga.algorithms.continuous.lagrangian import Responses, joined, ranked
 from pga.algorithms.continuous.restarts import RESOLUTION
-from pga.algorithms.model.constrained import ConstrainedModel, fit_constrained
+from pga.algorithms.model.constrained import ConstrainedModel, fit_constrained, fit_unconstrained
 from pga.algorithms.model.gaussian_process import FIRST_HYPERPARAMETERS, tuning_for
-from pga.algorithms.model.local_model import LocalModel, fit_around, modelled_values, training_size
+from pga.algorithms.model.local_model import LocalModel, modelled_values, training_size
 from pga.core.arrays import Arrays, Floats, Ints, nest, unnest
 from pga.core.ordering import is_better
 from pga.core.population import Population
@@ -179,7 +179,7 @@ class ModelRun:
         least = max(_MODEL_OFFSPRING_A_GENE * self.genes, _FEWEST_MODEL_OFFSPRING)
         count = max(least, min(self.offspring, _MOST_FOR_LAMBDA))
         for number in range(min(_MODEL_GENERATIONS, _MODEL_GENERATIONS_AN_EVALUATION * self.width)):
-            batch = self.distribution.sample(self.space, count, key.at(number), has_margin=False)
+            batch = self.distribution.sample_relaxed(self.space, count, key.at(number))
             predicted, error = model.assess(batch.genomes)
             order = predicted.argsort(kind="stable")
             # Two thirds of a normal sample lie within one standard deviation of its mean.
@@ -221,17 +221,15 @@ class ModelRun:
         data = self.space, self.distribution, self.archive, size
         schedule = counts.generations, self.width, size
         tuning = tuning_for((counts.amplitude, counts.noise), *schedule)
+        model: LocalModel | ConstrainedModel | None = None
         if self.archive.traits:
             other = tuning_for((counts.constraint_amplitude, counts.constraint_noise), *schedule)
-            if both := fit_constrained(*data, (tuning, other), self.multipliers):
-                counts.constraint_amplitude, counts.constraint_noise = (
-                    both.constraints.hyperparameters
-                )
-                if both.objective:
-                    counts.amplitude, counts.noise = both.objective.hyperparameters
-                return both
-        if model := fit_around(*data, tuning):
-            counts.amplitude, counts.noise = model.process.hyperparameters
+            model = fit_constrained(*data, (tuning, other), self.multipliers)
+        model = model or fit_unconstrained(*data, tuning, self.multipliers)
+        if model and model.objective:
+            counts.amplitude, counts.noise = model.objective.hyperparameters
+        if isinstance(model, ConstrainedModel) and model.constraints:
+            counts.constraint_amplitude, counts.constraint_noise = model.constraints.hyperparameters
         return model
 
     def _adapt(self, samples: Arrays, order: Ints, injected: Floats | None = None) -> None:

@@ -22,14 +22,13 @@ import numpy as np
 from pydantic import Field
 
 from pga.algorithms.algorithm import LEFT_OUT, Algorithm, Batch, State
-from pga.algorithms.continuous.cmaes import FULL_UP_TO, usual_offspring
+from pga.algorithms.continuous.cmaes import usual_offspring
 from pga.algorithms.continuous.distribution import Distribution
 from pga.algorithms.continuous.lagrangian import constraint_outputs
-from pga.algorithms.model.local_model import training_size
+from pga.algorithms.model.local_model import check_genes, training_size
 from pga.algorithms.model.run import ModelRun, RunCounts, archive_size
 from pga.algorithms.model.warm_start import archive_with, distribution_after
 from pga.core.arrays import Floats, Ints, nest, unnest
-from pga.core.errors import InputError
 from pga.core.ordering import best_first, best_of
 from pga.core.population import Population
 from pga.core.random import Key, Purpose
@@ -72,13 +71,8 @@ class ModelCMAES(Algorithm):
     that, or less in a range that is huge for that point."""
 
     def defaults_for(self, space: Space, objectives: int) -> dict[str, object]:
-        if (genes := len(cast(Box, space).free)) > FULL_UP_TO:
-            raise InputError(
-                f'"{self.kind}" searches up to {FULL_UP_TO} genes, but the space has {genes:,}. '
-                'Use "auto".',
-                "kind",
-            )
-        return {"population": self.population or usual_offspring(genes)}
+        check_genes(self.kind, box := cast(Box, space))
+        return {"population": self.population or usual_offspring(len(box.free))}
 
     @property
     def is_worth_replaying(self) -> bool:

@@ -47,6 +47,13 @@ def test_failures_and_penalties_do_not_mislead(failure):
     assert search(flaky, 120, inequalities=1).fitness == pytest.approx(-4, abs=1e-3)
 
 
+def test_an_optimum_between_a_constraint_and_a_failing_region_is_found():
+    def objective(x):
+        return np.nan if x[0] < 0 else x.sum(), ball(x)
+
+    assert search(objective, 320, inequalities=1).fitness == pytest.approx(-(12**0.5), abs=1e-3)
+
+
 @pytest.mark.filterwarnings("error")
 def test_constraints_that_contradict_each_other_are_missed_by_the_least():
     result = search(

@@ -62,9 +62,10 @@ def test_an_optimum_on_some_bounds_is_found_exactly():
     assert result.x[1::2] == pytest.approx([1, 1], abs=1e-5)
 
 
-def test_an_optimum_on_the_edge_of_a_failing_region_is_approached():
-    result = search(lambda x: np.nan if x[0] > 0 else ((x - 1) ** 2).sum(), 800)
-    assert result.fitness == pytest.approx(1, abs=0.01)
+@pytest.mark.parametrize("failure", [np.nan, 1e300])
+def test_an_optimum_on_the_edge_of_a_failing_region_is_found(failure):
+    result = search(lambda x: failure if x.sum() > 2 else ((x - 1) ** 2).sum(), 400, population=16)
+    assert result.fitness == pytest.approx(1, abs=1e-4)
 
 
 def test_a_start_in_a_small_region_that_does_not_fail_is_refined():
