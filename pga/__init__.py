@@ -15,7 +15,7 @@ Algorithms for several objectives
 Other settings of a run
     Stop, Migration, Parallel, Checkpoint
 Results
-    Result, Front, Estimate, Progress, load, load_evaluations, plot
+    Result, Front, Estimate, Fit, Progress, load, load_evaluations, plot
 Writing your own algorithm
     Algorithm, State, Batch, Population, Key
 Errors
@@ -84,6 +84,7 @@ if TYPE_CHECKING:
     from pga.islands.stop import Stop
     from pga.results.estimate import Estimate
     from pga.results.evaluations import load_evaluations
+    from pga.results.fit import Fit
     from pga.results.front import Front
     from pga.results.result import Result, load
     from pga.runtime.progress.callback import Progress
@@ -111,6 +112,7 @@ __all__ = [
     "CellularGA",
     "Checkpoint",
     "Estimate",
+    "Fit",
     "Formula",
     "Front",
     "Hybrid",
@@ -170,6 +172,7 @@ _MODULES = {
     "experiment.checkpoint_settings": ("Checkpoint",),
     "results.evaluations": ("load_evaluations",),
     "results.estimate": ("Estimate",),
+    "results.fit": ("Fit",),
     "results.front": ("Front",),
     "runtime.progress.callback": ("Progress",),
     "results.result": ("Result", "load"),

@@ -30,6 +30,7 @@ _CLASSES = {
     "ga": "genetic.ga:GA",
     "cellular": "genetic.cellular:CellularGA",
     "quasi-newton": "local.quasi_newton:QuasiNewton",
+    "sqp": "local.sqp:SQP",
     "nelder-mead": "local.nelder_mead:NelderMead",
     "hooke-jeeves": "local.hooke_jeeves:HookeJeeves",
     "coordinate": "local.coordinate:CoordinateSearch",

@@ -34,6 +34,8 @@ def summary_rows(
         rows += outputs_rows(best)
     if estimate := summary.get("estimate"):
         rows += [("estimate", _estimate(estimate)), ("at", genome_text(estimate["x"]))]
+    if fit := summary.get("fit"):
+        rows += _fit_rows(fit)
     if "front" in summary:
         points = counted(len(summary["front"]), "point")
         rows.append(("front", f"{points}; the best is their compromise"))
@@ -105,6 +107,25 @@ def _constraint(constraint: dict[str, Any]) -> str:
     if slack is None:
         return f"{label}: {'does not apply' if is_met else 'unknown'}"
     return f"{label}: met, with slack {slack:.3g}" if is_met else f"{label}: broken by {-slack:.3g}"
+
+
+def _fit_rows(fit: dict[str, Any]) -> Rows:
+    """Return a line on the summary's field `fit`, and one for each parameter's standard error."""
+    head = counted(fit["count"], "residual")
+    if fit["deviation"] is None:
+        return [("fit", f"{head}. {fit['assumptions']}")]
+    head += f" of deviation {fit['deviation']:.3g}; "
+    head += "approximate standard errors, if they are independent and alike:"
+    columns = (fit[name] for name in ("names", "x", "errors", "notes"))
+    lines = [
+        f"{name} = {x:.6g}" + ("" if error is None else f" ± {error:.2g}") + (note and f", {note}")
+        for name, x, error, note in zip(*columns, strict=True)
+    ]
+    if len(lines) > _OUTPUTS_SHOWN:
+        lines[_OUTPUTS_SHOWN:] = [f"... {len(lines)} parameters"]
+    if not fit["converged"]:
+        lines.append("The search had not converged, so these are rough.")
+    return [("fit", head), *(("", line) for line in lines)]
 
 
 def _estimate(estimate: dict[str, Any]) -> str:

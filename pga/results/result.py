@@ -17,6 +17,7 @@ from pga.experiment.choice import LaunchChoice, stored_choice
 from pga.io.progress_log import log
 from pga.problems.criteria import objective_names
 from pga.results.estimate import Estimate
+from pga.results.fit import Fit, fit_from
 from pga.results.formatting import Rows, as_html, as_text, summary_rows
 from pga.results.front import Front
 from pga.results.kept import TableSource, dataframe, full_front, table_from
@@ -58,6 +59,8 @@ class Result:
     estimate : Estimate or None
         For a noisy objective under "auto", the recommended genome and an unbiased mean of its
         value. `fitness` is then the luckiest single draw.
+    fit : Fit or None
+        With `problem.residuals` and a feasible `x`, its residuals and standard errors.
     status : str
         "finished", "paused", "failed" or, for a run that was loaded, "running".
     reason : str or None
@@ -146,6 +149,7 @@ class Result:
     constraints: list[dict[str, Any]] = field(repr=False)
     front: Front | None = field(repr=False)
     estimate: Estimate | None = field(repr=False)
+    fit: Fit | None = field(repr=False)
     fingerprint: str
     seconds: float
     utilisation: float
@@ -301,6 +305,7 @@ class Result:
             constraints=list(map(_with_nan, best.get("constraints", ()))),
             front=front,
             estimate=_estimate(summary.get("estimate"), settings),
+            fit=fit_from(summary.get("fit"), best["fitness"], tables.residuals),
             _summary=summary,
             _choice=choice,
             _table=tables.evaluations,

@@ -13,6 +13,7 @@ from pga.islands.reasons import FAILED, FINISHES, PAUSES
 from pga.problems.criteria import Criteria
 from pga.results.best import BestSoFar
 from pga.results.estimate import BestEstimate
+from pga.results.fit import BestFit
 from pga.scheduling.scheduler import TimeUsage
 
 
@@ -62,6 +63,7 @@ class SummaryBuilder:
         self._digest = hashlib.sha256()
         settings = {"problem": plan.experiment.problem.to_table(), "space": plan.experiment.space}
         self._best = BestSoFar(Criteria.of(settings), plan.objective.sign)
+        self._fit = BestFit(plan.experiment.space) if plan.experiment.problem.residuals else None
         self._estimate = None
         if plan.objective.noisy and plan.objective.objectives == 1:
             self._estimate = BestEstimate(plan.experiment.space, float(plan.objective.sign))
@@ -82,6 +84,8 @@ class SummaryBuilder:
         self._best.add(arrays)
         if self._estimate:
             self._estimate.add(arrays)
+        if self._fit:
+            self._fit.add(arrays)
 
     @property
     def resource_usage(self) -> ResourceUsage:
@@ -115,6 +119,7 @@ class SummaryBuilder:
             "failures": dict(sorted(self.failures.items())),
             **self._best.to_json(),
             **({"estimate": self._estimate.to_json()} if self._estimate else {}),
+            **({"fit": self._fit.to_json(self._best.population)} if self._fit else {}),
             "fingerprint": self._digest.hexdigest(),
             "seconds": resource_usage.seconds,
             "utilisation": time_usage.useful / capacity,

@@ -7,8 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from pga.core.arrays import Array, Arrays
+from pga.core.arrays import Array, Arrays, Floats
+from pga.core.outputs import RESIDUALS
 from pga.islands.logs import TIMELINE
+from pga.islands.snapshot import outputs_in
 from pga.results.kept import TableSource
 
 _FAILURES = [
@@ -31,6 +33,8 @@ class ResultTables:
         self._parts: dict[str, list[Array]] = defaultdict(list)
         #: The run file that has the table of evaluations or, in a run without one, that table.
         self.evaluations: TableSource = None
+        #: Of a least-squares fit: the residuals of the islands' best, by its fitness.
+        self.residuals: dict[float, Floats] = {}
         self._failures: list[tuple[int, int, int, str, str]] = []
 
     def add(self, island: int, arrays: Arrays) -> None:
@@ -46,6 +50,9 @@ class ResultTables:
         for name, rows in tables.items():
             self._parts[name].append(_labelled(island, rows))
         self._parts["history_seconds"].append(history["seconds"].copy())
+        if f"outputs/traits/{RESIDUALS}" in arrays and (best := outputs_in(arrays, 1.0)):
+            self.residuals.setdefault(best.fitness.item(), best.traits[RESIDUALS][0].copy())
+            self.residuals = dict([min(self.residuals.items())])
         for *place, cause, message in arrays.get("failures/first", np.empty(0)).tolist():
             if len(self._failures) < _MOST_FAILURES:
                 texts = cause.decode(), message.decode(errors="replace")

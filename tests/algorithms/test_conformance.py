@@ -41,6 +41,7 @@ TABLES = {
     "hooke-jeeves": "hooke-jeeves",
     "quasi-newton": "quasi-newton",
     "coordinate": "coordinate",
+    "sqp": {"kind": "sqp", "population": 16},
     "hybrid": {"kind": "hybrid", "population": 12, "every": 2, "individuals": 2, "steps": 3},
     "portfolio": {"kind": "portfolio", "members": ["cmaes", "es", "quasi-newton"]},
     "portfolio-wide": {

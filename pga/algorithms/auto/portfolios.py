@@ -1,7 +1,8 @@
 """The portfolios that "auto" chooses for real genes and one objective.
 
 The model search runs alone while evaluations are few. The other members then join it, and it leaves
-once its fits would cost more time than they save. docs/algorithms.md has the rules as a table.
+once its fits would cost more time than they save. With constraints or residuals, SQP takes the
+place of BFGS, and has most of the first evaluations. docs/algorithms.md has the rules as a table.
 """
 
 import math
@@ -13,6 +14,7 @@ from pga.algorithms.continuous.cmaes import CMAES, FULL_UP_TO, usual_offspring
 from pga.algorithms.continuous.de import DE
 from pga.algorithms.local.coordinate import CoordinateSearch
 from pga.algorithms.local.quasi_newton import QuasiNewton
+from pga.algorithms.local.sqp import MOST_GENES, SQP, TRIALS_A_SEARCH
 from pga.algorithms.model.search import ModelCMAES
 from pga.algorithms.portfolio import Portfolio
 from pga.spaces.box import Box
@@ -38,6 +40,10 @@ _MODEL_ALONE_UP_TO, _MODEL_UP_TO = 40, 100
 _NARROW_MODEL = 64
 # Up to this many starting points on an island get a search each. Of more, only the best does.
 _FEW_STARTS = 4
+# SQP has the first share for this many gradients, or generations, and then the second.
+_SQP_GRADIENTS, _SQP_GENERATIONS, _SQP_SHARES = 20, 12, (16.0, 3.0)
+# It runs at most this many searches side by side.
+_MOST_SEARCHES = 16
 
 
 class Member(NamedTuple):
@@ -67,7 +73,7 @@ class PortfolioChoice:
         """
         is_divided = self.profile.islands > 1 and self._large_offspring() < _LARGEST * self.usual
         roles = self._roles()[: self.profile.islands] if is_divided else [self._all_members()]
-        return [self._portfolio(self._with_starts(members)) for members in roles]
+        return [self._portfolio(self._sqp_first(self._with_starts(members))) for members in roles]
 
     def _all_members(self) -> list[Member]:
         if (offspring := self._large_offspring()) >= 2 * self.small:
@@ -138,6 +144,17 @@ class PortfolioChoice:
         search = Member(ModelCMAES(population=self.model_width()), 2.0, until=1)
         return members + [search] * starts
 
+    def _sqp_first(self, members: list[Member]) -> list[Member]:
+        """Put a first SQP before the members, if they have one. Theirs then joins when it leaves.
+
+        On smooth outputs its first searches are the quickest way to a good answer. On others they
+        soon end.
+        """
+        gradients = _SQP_GRADIENTS * (len(self.space.continuous) + 1)
+        turn = max(gradients, _SQP_GENERATIONS * (self.width or 0))
+        first = [Member(m.algorithm, _SQP_SHARES[0], until=turn) for m in members if _is_sqp(m)]
+        return first + [m._replace(after=turn) if _is_sqp(m) else m for m in members]
+
     def model_width(self) -> int:
         """Return the evaluations between two fits: few gain the most, and many save time."""
         most = max(self.usual, 2 * self.genes)
@@ -168,9 +185,16 @@ class PortfolioChoice:
         return [Member(DE(population=self._filling(25), cr=0.2), 3.2)] if has_de else []
 
     def _local(self) -> list[Member]:
-        # A generation of either local search is a matrix of genes × genes.
-        members = [Member(QuasiNewton(), 0.7), Member(CoordinateSearch(), 0.2)]
-        return members if self.genes <= 5 * FULL_UP_TO and len(self.space.continuous) else []
+        # A generation of a local search is a matrix of genes × genes.
+        profile, reals = self.profile, len(self.space.continuous)
+        if self.genes > 5 * FULL_UP_TO or not reals:
+            return []
+        gradient = Member(QuasiNewton(), 0.7)
+        has_outputs = profile.is_constrained or profile.has_residuals
+        if has_outputs and reals <= MOST_GENES and not profile.noisy:
+            most = _MOST_SEARCHES * TRIALS_A_SEARCH * (reals + 1)
+            gradient = Member(SQP(population=min(self.width or 1, most)), _SQP_SHARES[1])
+        return [gradient, Member(CoordinateSearch(), 0.2)]
 
     def _filling(self, population: int) -> int:
         """Round a population up to a multiple of the width."""
@@ -189,3 +213,7 @@ class PortfolioChoice:
             until=until if any(until) else None,
             width=self.width,
         )
+
+
+def _is_sqp(member: Member) -> bool:
+    return isinstance(member.algorithm, SQP)

@@ -43,9 +43,7 @@ class LocalSearch(Algorithm, ABC):
         """Return the entries of the memory that change, given the fitness of the probes."""
 
     def defaults_for(self, space: Space, objectives: int) -> dict[str, object]:
-        if not len(cast(Box, space).continuous):
-            cause = f'"{self.kind}" searches real numbers, but the space has none. Use "auto".'
-            raise InputError(cause, "kind")
+        require_real_genes(self.kind, space)
         return {}
 
     @property
@@ -85,6 +83,13 @@ class LocalSearch(Algorithm, ABC):
 
 
 DONE = {"done": np.array(1)}
+
+
+def require_real_genes(kind: str, space: Space) -> None:
+    """Refuse a space in which a local search would have nothing to move."""
+    if not len(cast(Box, space).continuous):
+        cause = f'"{kind}" searches real numbers, but the space has none. Use "auto".'
+        raise InputError(cause, "kind")
 
 
 def _searched_box(state: State) -> Box:

@@ -156,6 +156,12 @@ def times(matrix: Floats, vector: Floats) -> Floats:
     return np.asarray(np.einsum("ij,j->i", np.ascontiguousarray(matrix), vector))
 
 
+def gram(rows: Floats) -> Floats:
+    """Return the dot product of each row with each."""
+    rows = np.ascontiguousarray(rows)
+    return np.asarray(np.einsum("ik,jk->ij", rows, rows))
+
+
 def norm(vectors: Floats) -> Floats:
     """Return the length of a vector, or of each row."""
     return np.asarray(np.sqrt((vectors * vectors).sum(axis=-1)))

@@ -4,7 +4,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from pga.core.arrays import Floats, Ints
+from pga.core.arrays import Bools, Floats, Ints
 from pga.core.ordering import value_of, violation_of
 from pga.core.outputs import EQUALITIES, INEQUALITIES, OBJECTIVES, RESIDUALS, Outputs
 
@@ -26,7 +26,12 @@ class Readings(NamedTuple):
     constraints: Floats
     residuals: Floats
 
-    def take(self, rows: Ints | slice) -> "Readings":
+    @property
+    def values(self) -> Floats:
+        """The objective, the constraints and the residuals, side by side."""
+        return np.hstack([self.objective[:, None], self.constraints, self.residuals])
+
+    def take(self, rows: Ints | list[int] | slice) -> "Readings":
         return Readings(*(each[rows] for each in self))
 
 
@@ -38,13 +43,21 @@ class OutputShape(NamedTuple):
     residuals: int = 0
     #: How far from 0 an equality may be, at least.
     tolerance: float = 0.0
-    #: Whether the objective is not called for infeasible genomes.
-    is_guarded: bool = False
+    #: The constraints that are computed first: where one is broken, the objective is not called.
+    guards: tuple[int, ...] = ()
+
+    def to_array(self) -> Floats:
+        return np.array([*self[:-1], *self.guards], float)
 
     @classmethod
     def from_array(cls, array: Floats) -> Self:
-        inequalities, equalities, residuals, tolerance, is_guarded = array.tolist()
-        return cls(int(inequalities), int(equalities), int(residuals), tolerance, bool(is_guarded))
+        inequalities, equalities, residuals, tolerance, *guards = array.tolist()
+        counts = int(inequalities), int(equalities), int(residuals)
+        return cls(*counts, tolerance, tuple(map(int, guards)))
+
+    @property
+    def is_guard(self) -> Bools:
+        return np.isin(np.arange(self.inequalities + self.equalities), self.guards)
 
     @property
     def limits(self) -> Floats:
@@ -52,16 +65,25 @@ class OutputShape(NamedTuple):
         each = [[-np.inf, -self.tolerance], [0.0, self.tolerance]]
         return np.repeat(each, [self.inequalities, self.equalities], axis=1)
 
+    def is_complete(self, point: Readings) -> bool:
+        """Tell whether one reading has the outputs that a search from there needs."""
+        if np.isnan(point.objective.item()):  # only feasibility can be sought
+            return bool(np.isfinite(point.constraints).any())
+        return bool(np.isfinite(point.values).all())
+
     def after(self, fitness: Floats, outputs: Outputs) -> "OutputShape":
         """Return this shape with what some more evaluations show."""
         inequalities, equalities, residuals = (
             max(known, outputs[key].shape[1] if key in outputs else 0)
             for key, known in zip(_VECTORS, self[:3], strict=True)
         )
-        is_hidden = np.isnan(_objective(fitness, outputs)) & ~np.isnan(fitness)
-        tolerance = max(self.tolerance, tolerance_shown(fitness, outputs))
-        is_guarded = self.is_guarded or bool(is_hidden.any())
-        return OutputShape(inequalities, equalities, residuals, tolerance, is_guarded)
+        tolerance = max(self.tolerance, _tolerance_shown(fitness, outputs))
+        shape = OutputShape(inequalities, equalities, residuals, tolerance)
+        guards = set(self.guards if shape[:2] == self[:2] else ())
+        if (is_uncalled := np.isnan(_objective(fitness, outputs)) & ~np.isnan(fitness)).any():
+            constraints = shape.read(np.empty(0), fitness, outputs).constraints[is_uncalled]
+            guards.update(np.flatnonzero(np.isfinite(constraints).any(axis=0)).tolist())
+        return shape._replace(guards=tuple(sorted(guards)))
 
     def read(self, genomes: Floats, fitness: Floats, outputs: Outputs) -> Readings:
         """Return evaluations as readings of this shape. Those that failed have no values."""
@@ -80,7 +102,7 @@ class OutputShape(NamedTuple):
         return Readings(genomes.astype(np.float64), fitness, objective, constraints, residuals)
 
 
-def tolerance_shown(fitness: Floats, outputs: Outputs) -> float:
+def _tolerance_shown(fitness: Floats, outputs: Outputs) -> float:
     """Return the tolerance of the equalities, as far as these evaluations show it.
 
     An equality h adds |h| - min(|h|, tolerance) to the violation that fitness encodes. So the
