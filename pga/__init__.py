@@ -11,7 +11,7 @@ Spaces, which say what a genome is
 Algorithms for one objective; by default pga chooses one
     CMAES, ModelCMAES, DE, SHADE, ES, PSO, SOMA, GA, CellularGA, Hybrid, Portfolio, Noisy
 Algorithms for several objectives
-    NSGA2, MOEAD, MOCMAES
+    NSGA2, MOEAD, MOCMAES, ModelMOEA
 Other settings of a run
     Stop, Migration, Parallel, Checkpoint
 Results
@@ -68,6 +68,7 @@ if TYPE_CHECKING:
     from pga.algorithms.genetic.cellular import CellularGA
     from pga.algorithms.genetic.ga import GA
     from pga.algorithms.hybrid import Hybrid
+    from pga.algorithms.model.front_search import ModelMOEA
     from pga.algorithms.model.search import ModelCMAES
     from pga.algorithms.multiobjective.mo_cmaes import MOCMAES
     from pga.algorithms.multiobjective.moead import MOEAD
@@ -122,6 +123,7 @@ __all__ = [
     "Migration",
     "Mixed",
     "ModelCMAES",
+    "ModelMOEA",
     "Noisy",
     "Parallel",
     "Permutation",
@@ -153,6 +155,7 @@ _MODULES = {
     "algorithms.continuous.es": ("ES",),
     "algorithms.genetic.ga": ("GA",),
     "algorithms.hybrid": ("Hybrid",),
+    "algorithms.model.front_search": ("ModelMOEA",),
     "algorithms.model.search": ("ModelCMAES",),
     "algorithms.multiobjective.mo_cmaes": ("MOCMAES",),
     "algorithms.multiobjective.moead": ("MOEAD",),

@@ -192,7 +192,14 @@ def other_values(field, usual):
 LATE = {"restarts", "samples", "steps"}
 
 
-@pytest.mark.parametrize("cls", all_classes()[1:], ids=lambda cls: cls.__name__)
+@pytest.mark.parametrize(
+    "cls",
+    [
+        pytest.param(c, marks=[pytest.mark.slow] if c is pga.ModelMOEA else [])
+        for c in all_classes()[1:]
+    ],
+    ids=lambda cls: cls.__name__,
+)
 def test_each_setting_of_an_algorithm_changes_the_search_or_is_refused(cls):
     def run(table):
         objective = "zdt1" if cls.is_multiobjective else "rastrigin"

@@ -39,6 +39,7 @@ _CLASSES = {
     "distinct": "auto.distinct:Distinct",
     "noisy": "noise.search:Noisy",
     "nsga2": "multiobjective.nsga2:NSGA2",
+    "model-moea": "model.front_search:ModelMOEA",
     "moead": "multiobjective.moead:MOEAD",
     "mo-cmaes": "multiobjective.mo_cmaes:MOCMAES",
 }

@@ -55,6 +55,7 @@ TABLES = {
     "noisy": {"kind": "noisy", "algorithm": {"kind": "ga", "population": 10}, "budget": 80},
     "nsga2": {"kind": "nsga2", "population": 15},
     "moead": {"kind": "moead", "population": 15, "neighbours": 5},
+    "model-moea": {"kind": "model-moea", "population": 8, "front_size": 8},
     "mo-cmaes": {"kind": "mo-cmaes", "population": 6},
 }
 VARIANTS = {name: algorithm_from(table) for name, table in TABLES.items()}
@@ -92,7 +93,7 @@ def cases(*spaces, is_slow=lambda name, label: False):
             searchers = getattr(algorithm, "members", [algorithm])
             if all(SPACES[label].kind in each.spaces for each in searchers):
                 resolved = algorithm.suited_to(SPACES[label], objectives_of(algorithm))
-                marks = [pytest.mark.slow] if is_slow(name, label) else []
+                marks = [pytest.mark.slow] if is_slow(name, label) or name == "model-moea" else []
                 case = pytest.param(resolved, SPACES[label], id=f"{name}-{label}", marks=marks)
                 suited.append(case)
     return pytest.mark.parametrize(("algorithm", "space"), suited)
