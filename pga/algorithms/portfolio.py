@@ -16,6 +16,7 @@ from pga.algorithms.continuous.restarts import RESOLUTION
 from pga.algorithms.driver import Driver, join_batches, teach_prior, tell_parts
 from pga.algorithms.fixed_width import CarriedPart, cut_to_width, finished_parts
 from pga.algorithms.local.base import LocalSearch
+from pga.algorithms.local.sqp import SQP
 from pga.algorithms.registry import InnerAlgorithm
 from pga.core.arrays import Floats
 from pga.core.errors import InputError, in_table
@@ -153,7 +154,9 @@ class Portfolio(Algorithm):
             if member.population > len(first) or (self.after and self.after[number]):
                 continue  # it draws its own first genomes when its turn comes
             known = first if member.reads_outputs else first.without_traits()
-            if member.takes_start_point and starts:
+            if isinstance(member, SQP):  # it refines the starting points beside any other member
+                inner[number] = member.start_from(space, known, given)
+            elif member.takes_start_point and starts:
                 start = starts.pop(0)
                 rows = np.append(start, order[order != start])[: member.population]
                 inner[number] = member.start_from(space, known.take(rows), 1)
@@ -209,6 +212,9 @@ class Portfolio(Algorithm):
             member_state = member_states[number]
             share = self._share(number, member_state, state.population)
             time = member_state.time + len(part.slots) / share
+            if self._is_offered_best(number, state, part, elite):
+                last = np.array([len(inner[number].population) - 1])
+                inner[number] = self.members[number].admit(inner[number], last, elite.best())
             if "restart" in part.memory:
                 member_state = MemberState(best=member_state.best)
             member_states[number] = _after_generation(
@@ -226,6 +232,16 @@ class Portfolio(Algorithm):
             number: Turn(states[number].time, self._share(number, states[number], elite))
             for number in self._taking_part(state)
         }
+
+    def _is_offered_best(self, number: int, state: State, part: Batch, elite: Population) -> bool:
+        """Tell whether a local search that has just begun anew is to go on from the best instead.
+
+        The restart of a `LocalSearch` needs no offer, since `ask_member` begins it there.
+        """
+        member, is_first = self.members[number], number not in state.inner
+        if isinstance(member, SQP) and "restart" in part.memory:
+            return bool(np.fmin.reduce(elite.fitness) < _member_states(state)[number].best)
+        return is_first and bool(self.after) and isinstance(member, LocalSearch | SQP)
 
     def _waiting(self, state: State) -> list[int]:
         """Return the members that have not joined yet."""
