@@ -113,8 +113,7 @@ def _plan(experiment: Experiment) -> Plan:
     problem = experiment.problem
     # A failure's folder is kept only on request, and never among those of the run.
     problem = problem.changed(keep_failed=0) if problem.command else problem
-    parallel = experiment.parallel.to_table()
-    parallel = {key: parallel[key] for key in ("ranks_per_evaluation", "gpus") if key in parallel}
+    parallel = {"ranks_per_evaluation": ranks}
     bare = Experiment(
         problem=problem, space=experiment.space, seed=experiment.seed, parallel=parallel
     )
