@@ -5,6 +5,7 @@ from typing import Any, Literal, cast
 
 from pga.algorithms.algorithm import Algorithm
 from pga.algorithms.auto.distinct import Distinct
+from pga.algorithms.auto.fronts import front_search
 from pga.algorithms.auto.portfolios import PortfolioChoice
 from pga.algorithms.auto.profile import ProblemProfile
 from pga.algorithms.auto.visited import MOST_VISITED
@@ -34,9 +35,9 @@ class Auto(Settings):
 
     kind: Literal["auto"] = "auto"
     population: Count | None = None
-    """How many evaluations should run at once on each island. For one objective in a real,
-    integer or mixed space, nearly every generation then has that many, or a multiple; otherwise it
-    is the number of individuals. Left out: chosen with the algorithm."""
+    """How many evaluations should run at once on each island. In a real, integer or mixed
+    space, nearly every generation then has that many, or a multiple; for a genetic algorithm it is
+    the number of individuals. Left out: chosen with the algorithm."""
 
     def chosen(self, profile: ProblemProfile) -> list[Algorithm]:
         """Return the algorithms that are assigned to the islands in turn."""
@@ -79,6 +80,8 @@ class Auto(Settings):
         space, objectives, budget = profile.space, profile.objectives, profile.budget
         if _gets_portfolio(space, objectives):
             return list(PortfolioChoice(profile, self.population).portfolios())
+        if search := front_search(profile, self.population):
+            return [search]
         settings, kind = self.genetic(space, budget), genetic_kind(space, objectives)
         if objectives > 1:
             settings["population"] = self.population or _affordable(100, budget)
