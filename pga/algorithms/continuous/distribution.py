@@ -30,14 +30,12 @@ class Distribution(Normal):
 
     __slots__ = ()
 
-    def sample(self, space: Box, count: int, key: Key, has_margin: bool = True) -> Batch:
+    def sample(self, space: Box, count: int, key: Key) -> Batch:
         """Draw offspring.
 
         In a discrete space the batch's memory also has their "genomes", and in "trials" the
         neighbouring value that each tries, if any.
         """
-        if not has_margin:
-            return self.sample_relaxed(space, count, key)
         if not space.is_discrete:
             return super().sample(space, count, key)
         points, memory = self._draw(space, count, key, space.rounded)
