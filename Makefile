@@ -59,6 +59,7 @@ bench-search: .venv-bench/ready
 	$(BENCH)/python benchmarks/speculation.py
 	$(BENCH)/python benchmarks/rounds.py
 	$(BENCH)/python benchmarks/quality.py
+	$(BENCH)/python benchmarks/mixed.py
 
 clean:
 	rm -rf .venv .venv-* build dist *.egg-info demo.h5*
