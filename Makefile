@@ -54,6 +54,7 @@ bench: .venv-bench/ready .venv-propulate/installed
 	$(BENCH)/python benchmarks/isolation.py
 	$(BENCH)/python benchmarks/scale.py
 	$(BENCH)/python benchmarks/checkpoints.py
+	$(BENCH)/python benchmarks/table.py
 
 bench-search: .venv-bench/ready
 	$(BENCH)/python benchmarks/speculation.py
