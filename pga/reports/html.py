@@ -17,6 +17,7 @@ body { font: 15px/1.5 system-ui, sans-serif; color: #1c232b; background: white;
 h1 { font-size: 1.6rem; margin: 0 0 1rem }
 h2 { font-size: 1.1rem; margin: 2rem 0 .6rem; border-bottom: 1px solid #d8dde2 }
 h3 { font-size: 1rem; margin: 1.2rem 0 .2rem } p { margin: .4rem 0 }
+h2 + .note { margin-bottom: .9rem }
 h1 + .note { margin-top: -.9rem }
 .headline { font-size: 1.25rem; margin: 0 0 .5rem }
 .columns { display: grid; gap: 1rem 2rem;

@@ -1,7 +1,11 @@
-"""Small runs for the tests of reports."""
+"""Small runs for the tests of reports, and ways to read what a report makes of them."""
+
+from html.parser import HTMLParser
 
 import pga
 from pga.experiment.experiment import Experiment
+from pga.reports.analysis.run import analysed
+from pga.reports.findings.registry import findings
 from pga.sizing.simulation import simulate_experiment
 
 
@@ -27,3 +31,32 @@ def simulated(mode, output=None):
         stop={"generations": 5},
     )
     return simulate_experiment(experiment, 8, output=output)
+
+
+def new_axes():
+    from matplotlib.figure import Figure  # at the top, every process would import it
+
+    return Figure().add_subplot()
+
+
+def said(run):
+    return " ".join(findings(analysed(run)))
+
+
+class Page(HTMLParser):
+    def __init__(self, markup):
+        super().__init__()
+        self.tags, self.links, self.text = [], [], ""
+        self.feed(markup)
+
+    def handle_starttag(self, tag, attributes):
+        self.tags.append(tag)
+        self.links += [value for name, value in attributes if name.endswith(("src", "href"))]
+
+    def handle_data(self, data):
+        self.text += data
+
+
+def words(parts):
+    """Return the text of a section, with single spaces."""
+    return " ".join(Page("".join(parts)).text.split())

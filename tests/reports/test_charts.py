@@ -4,13 +4,7 @@ import pytest
 import pga
 from pga.reports.charts.graph_layout import graph_layout
 from pga.reports.curves import overall
-from tests.reports.runs import islands, kept, simulated
-
-
-def new_axes():
-    from matplotlib.figure import Figure  # at the top, every process would import it
-
-    return Figure().add_subplot()
+from tests.reports.runs import islands, kept, new_axes, simulated
 
 
 def marks(ax):
@@ -69,6 +63,7 @@ def test_a_chart_names_what_the_run_lacks():
     for draw, message in [
         (lambda: pga.plot.importance(result, "mas"), 'no output "mas". Did you mean "mass"'),
         (lambda: pga.plot.parameter(result, "x"), 'no parameter "x"'),
+        (lambda: pga.plot.residuals(result), "needs problem.residuals"),
         (lambda: pga.plot.hypervolume(result), "no front"),
         (lambda: pga.plot.importance(islands(stop={"generations": 0})), "keep_evaluations = true"),
     ]:

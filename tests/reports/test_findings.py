@@ -7,15 +7,9 @@ import numpy as np
 import pytest
 
 import pga
-from pga.reports.analysis.run import analysed
-from pga.reports.findings.registry import findings
-from tests.reports.runs import islands, kept, simulated
+from tests.reports.runs import islands, kept, said, simulated
 
 UNIT = {"low": 0, "high": 1}
-
-
-def said(run):
-    return " ".join(findings(analysed(run)))
 
 
 def following(values, direction=pga.minimize):

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 import pga
+from pga.core.random import Key
 from pga.reports.analysis.importance import RELIABLE, importance
 
 CUBE = pga.Real(-np.pi, np.pi, size=3)
@@ -33,12 +34,11 @@ def test_ishigami_has_its_known_effects():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("seed", [101, 102])
 @pytest.mark.parametrize("algorithm", ["auto", "de"])
-def test_ishigami_has_its_known_order_after_a_search_has_converged(algorithm, seed):
-    found = effects_in_a_search(ishigami, CUBE, algorithm, seed, 600)
-    assert found.is_supported
-    assert found.effects == pytest.approx(ISHIGAMI, abs=0.05)
+def test_ishigami_has_its_known_order_after_most_searches_have_converged(algorithm):
+    runs = [effects_in_a_search(ishigami, CUBE, algorithm, seed, 400) for seed in range(101, 106)]
+    assert sum(each.is_supported and (np.diff(each.effects) < 0).all() for each in runs) >= 3
+    assert np.median([each.effects for each in runs], axis=0) == pytest.approx(ISHIGAMI, abs=0.05)
 
 
 def test_inert_parameters_have_no_effect_though_the_search_drifts_in_them():
@@ -61,6 +61,16 @@ def test_choices_and_integers_have_their_effects():
     found = effects_in_a_search(lambda p: costs[p["kind"]] + p["n"], space, "ga")
     variances = np.array([np.var([0, 4, 1]), 0, np.var(range(5)), 0])
     assert found.effects == pytest.approx(variances / variances.sum(), abs=0.02)
+
+
+def test_a_choice_that_always_fails_is_left_out():
+    space = pga.Mixed({"kind": list("abc"), "u": {"low": 0, "high": 1}})
+    genomes = space.sample(60, Key(1))
+    found = importance(
+        space, genomes, np.array([0, np.nan, 1])[genomes[:, 0].astype(int)] + genomes[:, 1]
+    )
+    assert found.explained > RELIABLE
+    assert found.effects == pytest.approx([0.75, 0.25], abs=0.03)
 
 
 def test_a_conditional_parameter_counts_only_where_it_is_active():

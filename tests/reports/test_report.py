@@ -1,7 +1,6 @@
 import re
 import shutil
 import sys
-from html.parser import HTMLParser
 
 import numpy as np
 import pytest
@@ -10,24 +9,10 @@ import pga
 from pga.reports.analysis.run import analysed
 from pga.reports.sections.design import best_design
 from pga.reports.text import as_text, with_error
-from tests.reports.runs import islands, kept, simulated
+from tests.reports.runs import Page, islands, kept, simulated, words
 from tests.support.ranks import PGA, ROOT, private_network
 
 HOSTILE = "<script>alert(1)</script>"
-
-
-class Page(HTMLParser):
-    def __init__(self, markup):
-        super().__init__()
-        self.tags, self.links, self.text = [], [], ""
-        self.feed(markup)
-
-    def handle_starttag(self, tag, attributes):
-        self.tags.append(tag)
-        self.links += [value for name, value in attributes if name.endswith(("src", "href"))]
-
-    def handle_data(self, data):
-        self.text += data
 
 
 def report(cli, tmp_path, *runs):
@@ -96,23 +81,21 @@ def test_the_page_leads_with_the_design_its_outputs_and_each_slack():
 
     space = pga.Mixed({"n": {"kind": "integer", "low": 1, "high": 9}})
     named = {"objectives": ["cost"], "constraints": ["gain >= 30", "gain <= 40"]}
-    words = " ".join(
-        Page("".join(best_design(analysed(kept(objective, space, **named))))).text.split()
-    )
-    assert "n 3 1 9" in words and "cost = 3 minimised" in words
-    assert "gain >= 30 30 0 (0%) active" in words and "gain <= 40 30 10 (25%) met" in words
-    assert "mass 2.5e6" in words
+    text = words(best_design(analysed(kept(objective, space, **named))))
+    assert "n 3 1 9" in text and "cost = 3 minimised" in text
+    assert "gain >= 30 30 0 (0%) active" in text and "gain <= 40 30 10 (25%) met" in text
+    assert "mass 2.5e6" in text
 
 
 @pytest.mark.slow
 def test_a_noisy_run_leads_with_its_estimate_and_calls_its_best_one_draw():
     result = pga.minimize(
-        lambda x, rng: x @ x + rng.normal(), [(-3, 3)] * 2, stop={"evaluations": 300}
+        lambda x, rng: x @ x + rng.normal(), [(-3, 3)] * 2, stop={"evaluations": 300}, seed=1
     )
-    words = " ".join(Page("".join(best_design(analysed(result)))).text.split())
-    assert f"fitness = {with_error(result.estimate.fitness, result.estimate.error)}" in words
-    assert f"x0 {as_text(result.estimate.x[0])}" in words
-    assert f"{as_text(result.fitness)}, is only the luckiest single draw" in words
+    text = words(best_design(analysed(result)))
+    assert f"fitness = {with_error(result.estimate.fitness, result.estimate.error)}" in text
+    assert f"x0 {as_text(result.estimate.x[0])}" in text
+    assert f"{as_text(result.fitness)}, is only the luckiest single draw" in text
 
 
 @pytest.mark.slow

@@ -58,7 +58,8 @@ def importance(space: Box, genomes: Array, values: Floats, order: Ints | None = 
     `order` lists the rows from the earliest evaluation on, if they are not in that order.
     """
     rows = np.arange(len(values)) if order is None else order
-    rows = rows[abs(values[rows]) < _PENALTY]
+    has_value = abs(values) < _PENALTY
+    rows = rows[has_value[rows]]
     if len(rows) > _MOST_CANDIDATES:  # early evaluations are the most widely spread
         half = _MOST_CANDIDATES // 2
         rows = np.append(rows[:half], rows[np.linspace(half, len(rows) - 1, half).astype(int)])
@@ -78,6 +79,12 @@ def importance(space: Box, genomes: Array, values: Floats, order: Ints | None = 
     if len(kept) < 10 + 2 * len(chosen) or not np.ptp(values):
         return unknown._replace(points=len(kept))
     levels = list(map(_levels(space).__getitem__, chosen))
+    for column in np.flatnonzero(is_unordered):
+        # A choice that was tried and never gave a value is no part of the space that has effects.
+        gene = space.free[chosen[column]]
+        genes = genomes[:, gene]
+        useless = np.setdiff1d(genes, genes[has_value]) - space.lows[gene]
+        levels[column] = np.delete(levels[column], useless.astype(int))
     effects, explained = _analyse(points, values, is_unordered, levels)
     is_logarithmic = False
     if explained < RELIABLE and (logarithms := _logarithms(values)) is not None:
@@ -181,7 +188,9 @@ def _analyse(
     probes = np.array([each[place] for each, place in zip(levels, places, strict=True)]).T
     by_posterior = variance / (variance + model.variances(kernel).mean())
     by_validation = _cross_validated(model, values, probes)
-    return np.array(effects) / variance, float(max(min(by_posterior, by_validation), 0))
+    return np.minimum(np.array(effects) / variance, 1), float(
+        max(min(by_posterior, by_validation), 0)
+    )
 
 
 def _cross_validated(model: AnovaModel, values: Floats, probes: Floats) -> float:

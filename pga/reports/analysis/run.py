@@ -47,6 +47,8 @@ class Analysis:
         self.sign = sign_of(result.settings["problem"]["direction"])
         self._summary = result.to_json()
         self.is_noisy = "estimate" in self._summary
+        #: The result's estimate, unless none of its evaluations gave a value.
+        self.estimate = result.estimate if result.estimate and result.estimate.evaluations else None
         self._importances: dict[str, Importance] = {}
 
     @cached_property
@@ -74,7 +76,7 @@ class Analysis:
     @cached_property
     def design(self) -> Design | None:
         """The best genome or, for a noisy objective, the recommended one. None if there is none."""
-        if (point := (self._summary.get("estimate") or self._summary["best"])["x"]) is None:
+        if (point := self._summary["estimate" if self.estimate else "best"]["x"]) is None:
             return None
         genomes = self.space.encode([point])
         return Design(point, genomes[0], self.active(genomes)[0])
@@ -147,8 +149,8 @@ class Analysis:
             return np.empty((0, self.space.width)), np.empty(0)
         else:
             genomes = self.design.genome[None]
-            fitness = np.atleast_2d((result.estimate or result).fitness)
-            outputs = [{} if result.estimate else result.outputs]
+            fitness = np.atleast_2d((self.estimate or result).fitness)
+            outputs = [{} if self.estimate else result.outputs]
         if name in self.objectives:
             return genomes, fitness[:, self.objectives.index(name)]
         return genomes, np.array([each.get(name, np.nan) for each in outputs])

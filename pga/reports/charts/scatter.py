@@ -123,7 +123,7 @@ def scatter(
         label, shape, size = ("front", "o", 4) if analysis.result.front else ("best", "*", 11)
         look = {"markersize": size, "markeredgecolor": INK, "markeredgewidth": 0.4, "alpha": 1}
         look = dots | look | {"marker": shape, "color": COLOURS[1]}
-        label = "recommended" if analysis.result.estimate else label
+        label = "recommended" if analysis.estimate else label
         marks[label] = ax.plot(_jittered(scale, genomes[:, scale.gene]), best, **look)[0]
     for each in analysis.failures.conditions_on(scale):
         for edges in _spans(each):

@@ -22,6 +22,7 @@ from pga.reports.style import (
     prepared,
     thinned,
 )
+from pga.reports.text import as_text
 
 
 def front(runs: Runs, *, evaluations: bool = False, ax: Axes | None = None) -> Axes:
@@ -84,7 +85,9 @@ def front(runs: Runs, *, evaluations: bool = False, ax: Axes | None = None) -> A
             shares = (values - every.min(axis=0)) / np.maximum(np.ptp(every, axis=0), 1e-300)
             shown = shares[:: -(-len(shares) // 300)].T
             mark = ax.plot(shown, color=colour, alpha=0.35, linewidth=0.7)[0]
-            ax.set_xticks(range(count), list(map(literal, names)))
+            ends = (f"{as_text(each.min(), 2)} to {as_text(each.max(), 2)}" for each in every.T)
+            labels = [f"{literal(n, 16)}\n{text}" for n, text in zip(names, ends, strict=True)]
+            ax.set_xticks(range(count), labels if count <= 6 else list(map(literal, names)))
         else:
             continue
         entries.append((mark, name))
@@ -94,7 +97,7 @@ def front(runs: Runs, *, evaluations: bool = False, ax: Axes | None = None) -> A
         entries.append((ax.scatter(*results[""].fitness[:2], **star), "compromise"))
         if evaluations and count == 2:
             entries.append((_evaluations(ax, analysed(runs)), "other evaluations"))
-    legend(ax, entries, least=1 + isinstance(runs, Mapping))
+    legend(ax, entries, least=1 if count == 3 and not isinstance(runs, Mapping) else 2)
     return ax
 
 

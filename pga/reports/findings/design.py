@@ -61,6 +61,7 @@ def bounds(run: Analysis) -> Iterator[str]:
                 on_bounds.append(f"{scale.name} ({side})")
     if on_bounds:
         subject = "Most of the front" if run.result.front else "The best design"
+        subject = subject if run.result.feasible else "The design nearest to feasible"
         advice = "if the bounds are a guess, widen them"
         yield f"{subject} lies on a bound in {some(on_bounds)}: {advice}."
 

@@ -50,7 +50,7 @@ def _heading(run: Analysis) -> str:
         return "Nearest to feasible"
     if run.result.front:
         return "Best compromise"
-    return "Recommended design" if run.result.estimate else "Best design"
+    return "Recommended design" if run.estimate else "Best design"
 
 
 def _parameters(scales: list[Scale], design: Design) -> Html:
@@ -97,7 +97,7 @@ def _directions(run: Analysis) -> list[str]:
 def _values(run: Analysis) -> Iterator[Html]:
     """Yield the objectives' values, the constraints and the other outputs."""
     result, directions = run.result, _directions(run)
-    if (estimate := result.estimate) and estimate.evaluations:
+    if estimate := run.estimate:
         value = with_error(estimate.fitness, estimate.error)
         yield _headline(run.objectives[0], value, directions[0])
         draws = counted(estimate.evaluations, "fresh draw")
@@ -111,7 +111,8 @@ def _values(run: Analysis) -> Iterator[Html]:
     elif result.feasible:
         values = map(partial(as_text, digits=8), np.ravel(result.fitness).tolist())
         remarks = (f"{each}; one lucky draw" if run.is_noisy else each for each in directions)
-        yield from map(_headline, run.objectives, values, remarks)
+        is_fit = result.settings["problem"].get("residuals")
+        yield from map(_headline, ["sum of squares"] if is_fit else run.objectives, values, remarks)
     else:
         yield _headline("violation", as_text(result.violation), "no design was feasible")
     if standings := run.constraints:
@@ -149,7 +150,9 @@ def _constraint(standing: Standing) -> list[object]:
 def _front(run: Analysis) -> Iterator[Html]:
     front = run.result.front
     assert front
-    aims = some([" ".join(each) for each in zip(run.objectives, _directions(run), strict=True)])
+    directions = _directions(run)
+    aims = some([" ".join(each) for each in zip(run.objectives, directions, strict=True)])
+    aims = aims if len(set(directions)) > 1 else f"every objective {directions[0]}"
     draw = partial(solutions.front, run, evaluations=bool(run.sample))
     charts = [chart(counted(len(front), "member"), draw, f"with {shortened(aims, 150)}", 4)]
     if history := run.hypervolume:

@@ -14,8 +14,8 @@ from pga.settings.base import leaves
 
 # The timeline shows about this many tasks for each rank, since more could not be told apart.
 _TASKS_SHOWN = 150
-# The lines of a result's summary that the best design's section shows better.
-_SHOWN_ABOVE = "x", "at", "outputs", "constraints", ""
+# The lines of a result's summary that other sections show better.
+_SHOWN_ABOVE = "x", "at", "outputs", "constraints", "fit"
 
 
 def search(run: Analysis) -> Iterator[Html]:
@@ -59,7 +59,10 @@ def workers(run: Analysis) -> Iterator[Html]:
 
 
 def summary(run: Analysis) -> Iterator[Html]:
-    facts = [row for row in run.result.summary_rows() if row[0] not in _SHOWN_ABOVE]
+    facts, label = [], ""
+    for row in run.result.summary_rows():
+        label = row[0] or label  # a row without a label continues the one before it
+        facts += [] if label in _SHOWN_ABOVE else [row]
     settings = list(settings_of(run.result).items())
     half = -(-len(settings) // 2)
     yield from (tag("h2", "The run"), table(facts))
