@@ -11,6 +11,8 @@ parameter
     An objective or output against one parameter, with failures and infeasible points marked.
 spread
     How widely each parameter varies among the near-best evaluations, or along the front.
+residuals
+    The residuals of a least-squares fit.
 convergence
     The best value so far, of each island or of several runs.
 diversity
@@ -33,6 +35,7 @@ Examples
 >>> pga.plot.convergence(result).figure.savefig("convergence.svg")
 """
 
+from pga.reports.charts.fit import residuals
 from pga.reports.charts.parallel import timeline, topology
 from pga.reports.charts.parameters import importance, spread
 from pga.reports.charts.scatter import parameter
@@ -46,6 +49,7 @@ __all__ = [
     "hypervolume",
     "importance",
     "parameter",
+    "residuals",
     "spread",
     "timeline",
     "topology",

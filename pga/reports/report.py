@@ -13,6 +13,7 @@ from pga.reports.html import Html, folded, note, page, tag
 from pga.reports.sections.comparison import comparison
 from pga.reports.sections.design import best_design
 from pga.reports.sections.failures import failures
+from pga.reports.sections.fit import fit
 from pga.reports.sections.incidents import incidents
 from pga.reports.sections.parameters import parameters
 from pga.reports.sections.search import search, summary, workers
@@ -55,16 +56,18 @@ def _run_sections(run: Analysis) -> Iterator[Html]:
     yield note(f"{result.status.capitalize()}: {evaluations} in {duration(result.seconds)}.")
     if result.error:
         yield tag("pre", result.error)
-    for section in (
+    sections = (
         best_design,
         _findings,
+        fit,
         parameters,
         failures,
         search,
         workers,
         incidents,
         summary,
-    ):
+    )
+    for section in sections:
         yield from section(run)
 
 

@@ -1,10 +1,11 @@
 """The checks that give findings, in the order in which a report lists them."""
 
 from pga.reports.analysis.run import Analysis
-from pga.reports.findings import design, failures, parallel, search
+from pga.reports.findings import design, failures, fit, parallel, search
 
 _CHECKS = (
     *(search.ending, design.constraints, design.bounds, design.noise),
+    *(fit.determination, fit.pattern),
     *(design.what_matters, design.latitude, failures.failures),
     *(search.progress, search.lost_diversity, parallel.migration, parallel.idling),
 )
