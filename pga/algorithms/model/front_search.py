@@ -20,6 +20,7 @@ from pga.algorithms.model.front_model import FrontModel, fit_front
 from pga.algorithms.model.gaussian_process import FIRST_HYPERPARAMETERS, tuning_for
 from pga.algorithms.model.local_model import check_genes, training_size
 from pga.algorithms.multiobjective.epsilon import greatest_gains, survivors, units_of
+from pga.algorithms.multiobjective.hypervolume import MOST_OBJECTIVES, by_hypervolume
 from pga.core.arrays import Array, Bools, Floats, Ints, nest, unnest
 from pga.core.dominance import fronts
 from pga.core.ordering import INFEASIBLE
@@ -131,7 +132,7 @@ class ModelMOEA(Genetic):
     def _with_evaluated(self, state: State, latest: Population) -> State:
         """Add evaluations to the population and the archive, which keeps the best and newest."""
         pool = Population.join([state.population, latest.without_traits()])
-        best = pool.take(survivors(pool.fitness, max(self.front_size, self.population)))
+        best = pool.take(_best_rows(pool.fitness, max(self.front_size, self.population)))
         latest = Population(latest.genomes, latest.fitness, constraint_outputs(latest.traits))
         archive, size = joined([_archive_of(state), latest]), self._archive_size(state.space)
         kept = best.genomes[survivors(best.fitness, size // 2)]
@@ -203,6 +204,13 @@ class ModelMOEA(Genetic):
 def _archive_of(state: State) -> Population:
     """Return the evaluations that the model sees, oldest first, with their outputs as traits."""
     return Population.from_arrays(unnest("archive", state.memory))
+
+
+def _best_rows(fitness: Floats, count: int) -> Ints:
+    """Return the rows that the population keeps: by hypervolume, if that is quick to compute."""
+    if len(fitness) <= count or fitness.shape[1] > MOST_OBJECTIVES:
+        return survivors(fitness, count)
+    return np.sort(by_hypervolume(fitness).argsort(kind="stable")[:count])
 
 
 def _parents(population: Population) -> Population:
