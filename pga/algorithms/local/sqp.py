@@ -22,7 +22,7 @@ from pga.algorithms.local.sensitivity import (
     records_to_arrays,
     with_record,
 )
-from pga.core.arrays import Arrays, Floats, Ints, nest, unnest
+from pga.core.arrays import Arrays, Bools, Floats, Ints, nest, unnest
 from pga.core.errors import InputError
 from pga.core.ordering import INFEASIBLE, best_first, is_better
 from pga.core.population import Population
@@ -225,8 +225,12 @@ class _Searches:
 
     def _continue(self, search: Descent) -> None:
         """Plan a search's next genomes and keep it running, unless it has ended or repeats one."""
-        if search.phase != Phase.NOTHING and self._is_repeat(search):
-            return
+        if search.phase != Phase.NOTHING and self._is_behind(search):
+            at_ends = _are_near(search, self.ends)
+            if at_ends.any() or any(_are_near(search, each.point.genomes) for each in self.running):
+                # An end turns away only one search, since its own may have stopped too soon.
+                self.ends = self.ends[~at_ends]
+                return
         search.plan(_layout(self.space, self.width)[1])
         if search.phase == Phase.NOTHING:
             self.ends = np.vstack([self.ends, search.genome])[-_ENDS:]
@@ -235,17 +239,10 @@ class _Searches:
         if search.phase != Phase.NOTHING:
             self.running.append(search)
 
-    def _is_repeat(self, search: Descent) -> bool:
-        """Tell whether a search that is not the best is near to an end, or to an older search."""
-        fitness = search.point.fitness.item()
-        if fitness <= self.best or (
-            fitness < INFEASIBLE and fitness <= self.best + 1e-6 * abs(self.best)
-        ):
-            return False
-        others = np.vstack([self.ends, *(each.genome for each in self.running)])
-        reach = np.zeros(self.space.width)
-        reach[search.differences.genes] = _NEAR * search.differences.units
-        return bool((abs(others - search.genome) <= reach).all(axis=1).any())
+    def _is_behind(self, search: Descent) -> bool:
+        """Tell whether a search is worse than the best by more than its own probes could gain."""
+        slack = 1e-6 * abs(self.best) if self.best < INFEASIBLE else 0.0
+        return bool(search.point.fitness.item() > self.best + slack)
 
     def _lacks_record(self, search: Descent) -> bool:
         """Tell whether a search has ended at a best fit that has no final record yet."""
@@ -254,6 +251,13 @@ class _Searches:
             return False
         is_known = any(each.is_final and each.holds_at(search.genome) for each in self.records)
         return not is_known and fitness <= self.best * (1 + 0.1 / residuals)
+
+
+def _are_near(search: Descent, genomes: Floats) -> Bools:
+    """Mark the genomes that are near to a search's in the genes that it moves, and else equal."""
+    reach = np.zeros(genomes.shape[1])
+    reach[search.differences.genes] = _NEAR * search.differences.units
+    return np.asarray((abs(genomes - search.genome) <= reach).all(axis=1))
 
 
 def _layout(space: Box, width: int) -> tuple[int, int]:

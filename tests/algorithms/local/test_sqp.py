@@ -122,6 +122,19 @@ def test_auto_fits_from_a_starting_point_inside_huge_bounds():
     solved(valley, 100, 1e-12, "auto", **options)
 
 
+@pytest.mark.slow
+def test_sqp_goes_on_from_the_best_that_another_member_has_found():
+    """The residuals are flat except in a small well, which only the first generation finds."""
+
+    def well(x):
+        return np.clip(x - 1, -0.01, 0.01) if abs(x - 1).max() < 0.01 else np.ones(2)
+
+    members = [{"kind": "ga", "population": 4}, "sqp"]
+    algorithm = pga.Portfolio(members=members, after=[0, 8])
+    options = {"space": pga.Real(-5, 5, 2), "residuals": True, "initial": [[1.005, 0.995]]}
+    solved(well, 40, 1e-16, algorithm, **options)
+
+
 @pytest.mark.parametrize(
     ("space", "cause"),
     [(pga.Real(0, 1, 201), "up to 200 real genes"), (pga.Mixed({"a": [1, 2]}), "has none")],
