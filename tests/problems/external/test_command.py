@@ -185,7 +185,7 @@ def test_the_program_and_its_files_are_found_from_the_experiment(cli, write):
         space = {low = [0], high = 1}
         """,
     )
-    assert "gave the value 4.25" in cli("check", "far away/s.toml").out
+    assert "value        4.25\n" in cli("check", "far away/s.toml").out
 
 
 def test_a_program_cannot_write_over_a_file_beside_the_experiment(write):
