@@ -4,6 +4,7 @@ import json
 import os
 import re
 import signal
+import socket
 import subprocess
 import sys
 from collections import Counter
@@ -17,6 +18,7 @@ from pga.cluster.process.linux import die_with_parent
 from pga.core.errors import PAUSED_STATUS
 from pga.core.formatting import ending
 from pga.jobs.launchers import Hosts, Launcher, end_launcher
+from pga.jobs.standby import start_standby
 
 _TICK = 0.2
 # Seconds that a launcher has to end its ranks, before it is killed.
@@ -54,6 +56,8 @@ class Launch:
         self.monitor = Monitor(ranks, limit, is_local=launcher.kind == "local")
         # A first launch may have to wait for its allocation, so its clock starts at its first rank.
         self._began = 0.0 if self.is_relaunch else None
+        self._standby: subprocess.Popen[bytes] | None = None
+        self._needs_standby = launcher.kind != "local"
         # gforker closes a rank's output at the first byte that is not ASCII, so ranks bypass it.
         outputs = [os.dup(1), os.dup(2)] if launcher.is_gforker else []
         info = LaunchInfo(self.monitor.address, limit, first_launch, must_resume, outputs)
@@ -106,6 +110,8 @@ class Launch:
                 return 128 + signal.SIGKILL
             if signals:
                 self._ask_to_pause()
+            if self._needs_standby and self.is_running:
+                self._start_standby()
             if self.is_complete and all(peer.has_left for peer in monitor.peers.values()):
                 with suppress(subprocess.TimeoutExpired):
                     self.process.wait(monitor.limit)  # MPI_Finalize can hang
@@ -129,6 +135,15 @@ class Launch:
         while len(monitor.connected()) > len(monitor.silent()) and monitor.now < deadline:
             monitor.poll(_TICK)
         monitor.close()
+        if self._standby:
+            end_launcher(self._standby, _GRACE)
+
+    def _start_standby(self) -> None:
+        """Start the standby on another host. Before the ranks it could take their cores."""
+        own = socket.gethostname()
+        if peer := next((each for each in self.monitor.connected() if each.host != own), None):
+            self._standby = start_standby(self._host_of(peer), 3 * self.monitor.limit)
+        self._needs_standby = not (peer or self.is_complete)
 
     def _host_of(self, peer: Peer) -> str:
         return (self.launcher.kind == "srun" and peer.facts["slurm_node"]) or peer.host
