@@ -2,6 +2,7 @@
 
 from pga.algorithms.algorithm import Algorithm
 from pga.algorithms.auto.choice import Auto
+from pga.algorithms.auto.fronts import front_search
 from pga.algorithms.auto.portfolios import PortfolioChoice
 from pga.algorithms.auto.profile import ProblemProfile
 from pga.algorithms.genetic.ga import GA
@@ -18,6 +19,9 @@ def steady_choice(auto: Auto, profile: ProblemProfile, evaluators: int) -> list[
     If that was left out, they run as many as they have `evaluators`.
     """
     space, genetic = profile.space, auto.genetic(profile.space)
+    if (search := front_search(profile, None)) and profile.budget:
+        width = min(int(_SHARE * (auto.population or evaluators)), profile.budget)
+        return [search.changed(population=max(width, search.population))]
     if profile.objectives > 1:
         return [NSGA2(**Auto().genetic(space, profile.budget))]
     if space.kind not in ("real", "integer", "mixed"):

@@ -48,7 +48,7 @@ class SteadyState(Wrapper):
         if not any(map(takes_late_offspring, _members_of(algorithm))):
             raise InputError(
                 'parallel.mode = "steady-state" runs "auto", "model-cmaes", "cmaes", "csa-es", '
-                '"de", "nsga2", "ga", or a portfolio with CMA-ES or DE in it.',
+                '"de", "nsga2", "model-moea", "ga", or a portfolio with CMA-ES or DE in it.',
                 "kind",
             )
         if isinstance(algorithm, Portfolio) and algorithm.width:

@@ -23,7 +23,7 @@ ORIGIN, SAMPLE = "origin", "sample"
 ELITIST_KINDS = "de", "nsga2"
 _SAMPLING_KINDS = "model-cmaes", "cmaes", "csa-es"
 #: The algorithms that can learn from offspring that an earlier state of theirs bred.
-LATE_KINDS = *_SAMPLING_KINDS, *ELITIST_KINDS
+LATE_KINDS = *_SAMPLING_KINDS, *ELITIST_KINDS, "model-moea"
 
 
 class Generation(NamedTuple):
