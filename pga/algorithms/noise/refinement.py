@@ -56,8 +56,9 @@ class Progress(NamedTuple):
 
 
 class Refinement(NamedTuple):
-    """The state of one such search."""
+    """The state of one such search. Only real genes move, and `start` has the others."""
 
+    start: Floats
     distribution: Distribution
     average: Floats
     progress: Progress
@@ -65,29 +66,31 @@ class Refinement(NamedTuple):
     @classmethod
     def around(cls, space: Box, elite: Population) -> Self:
         """Begin at the best of some individuals."""
-        mean = space.free_genes(elite.best().genomes[0])
+        space = space.pinned_at(start := elite.best().genomes[0])
+        mean = space.free_genes(start)
         spans = np.maximum(space.free_genes(space.spans), 1e-300)
         spread = np.median(abs(space.free_genes(elite.genomes) - mean) / spans, axis=0).max()
         sigma = float(np.clip(spread, *_FIRST_SIGMA))
-        return cls(Distribution.around(mean, sigma, len(mean) > FULL_UP_TO), mean, Progress())
+        distribution = Distribution.around(mean, sigma, len(mean) > FULL_UP_TO)
+        return cls(start, distribution, mean, Progress())
 
     @classmethod
     def of(cls, arrays: Arrays) -> Self | None:
         if not arrays:
             return None
         progress = Progress(*arrays["progress"].tolist())
-        return cls(Distribution.of(arrays), arrays["average"], progress)
+        return cls(arrays["start"], Distribution.of(arrays), arrays["average"], progress)
 
     def to_arrays(self) -> Arrays:
-        own = {"average": self.average, "progress": np.array(self.progress, float)}
-        return self.distribution._asdict() | own
+        own = {"start": self.start, "average": self.average}
+        return self.distribution._asdict() | own | {"progress": np.array(self.progress, float)}
 
     def ask(self, space: Box, width: int, key: Key) -> Batch:
         """Return a multiple of `width` offspring, of which the last repeat the first."""
         usual = max(2 * _OFFSPRING_A_PAIR, usual_offspring(len(self.average)))
         count = max(round(usual * math.sqrt(self._maturity) / width), -(-usual // width)) * width
         pairs = count // _OFFSPRING_A_PAIR
-        drawn = self.distribution.sample(space, count - pairs, key)
+        drawn = self.distribution.sample(space.pinned_at(self.start), count - pairs, key)
         rows = np.arange(count) % (count - pairs)
         memory = {name: values[rows] for name, values in drawn.memory.items()}
         return Batch(drawn.genomes[rows], memory=memory)
@@ -98,7 +101,7 @@ class Refinement(NamedTuple):
         pairs = len(fitness) // _OFFSPRING_A_PAIR
         is_exact = np.array_equal(fitness[:pairs], fitness[-pairs:], equal_nan=True)
         distribution, is_sound = self.distribution.adapted(
-            space, batch.memory, order, int(progress.age)
+            space.pinned_at(self.start), batch.memory, order, int(progress.age)
         )
         if (is_exact and not progress.has_seen_noise) or not is_sound:
             return None
@@ -120,7 +123,7 @@ class Refinement(NamedTuple):
         rises = rise(fitness, lowest)
         spread = float(np.median(usable)) if len(usable := rises[~np.isnan(rises)]) else math.inf
         progress = Progress(progress.age + 1, disorder, averaged, in_noise, lowest, spread, True)
-        return Refinement(distribution, average, progress)
+        return Refinement(self.start, distribution, average, progress)
 
     def is_beaten_by(self, fitness: float) -> bool:
         """Tell whether a fitness from elsewhere is better than noise can explain."""
@@ -129,6 +132,7 @@ class Refinement(NamedTuple):
 
     def candidates(self, space: Box) -> Floats:
         """Return the average of the means and the latest mean, as genomes."""
+        space = space.pinned_at(self.start)
         points = np.clip([self.average, self.distribution.mean], *space.free_genes(space.limits))
         genomes = space.full_genomes(points)
         space.repair(genomes, np.arange(2), Key(0))

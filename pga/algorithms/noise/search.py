@@ -119,7 +119,7 @@ class Noisy(Wrapper):
     def _ask_search(self, state: State, counts: NoiseCounts, key: Key) -> Batch:
         """Return a generation of the refinement if it is its turn, or else of the algorithm."""
         space = state.space
-        if counts.since_best >= counts.patience and counts.lead > 0 and _is_refinable(space):
+        if counts.since_best >= counts.patience and counts.lead > 0 and _is_refinable(state):
             refinement = _refinement(state) or _new_refinement(state)
             part = refinement.ask(cast(Box, space), self.width or 1, key.at(Purpose.MEMBER))
             return join_batches({_REFINE: part})
@@ -127,8 +127,10 @@ class Noisy(Wrapper):
         return join_batches({_SEARCH: driver.ask(state.inner[0], key)})
 
 
-def _is_refinable(space: Space) -> bool:
-    return space.searched_as == "real"
+def _is_refinable(state: State) -> bool:
+    """Tell whether the best genome has a real gene that has an effect."""
+    space, best = state.space, state.memory["best/genomes"]
+    return isinstance(space, Box) and bool(space.active(best)[0, space.continuous].any())
 
 
 def _counts(state: State) -> NoiseCounts:

@@ -126,3 +126,20 @@ def test_a_favourite_yields_only_to_a_clearly_better_candidate():
     assert (winner(slightly, 2, False), winner(slightly, 2, True)) == (1, 0)
     assert winner(clearly, 2, True) == 1
     assert winner(np.array([np.nan, 1e308, np.nan, -1e308]), 2, True) == 1
+
+
+@pytest.mark.slow
+def test_the_real_genes_of_a_mixed_space_are_refined():
+    reals = {name: {"low": -5, "high": 5} for name in "abc"}
+    space = pga.Mixed(reals | {"n": {"kind": "integer", "low": 0, "high": 9}, "kind": list("pqr")})
+
+    def truth(p):
+        return sum((p[name] - 1) ** 2 for name in reals) + 9 * (p["n"] != 4) + 9 * (p["kind"] < "r")
+
+    def run(seed):
+        noisy = lambda p, rng: truth(p) + rng.normal()  # noqa: E731
+        result = pga.minimize(noisy, space, stop={"evaluations": 2000}, seed=seed)
+        return truth(result.estimate.x), truth(result.x)
+
+    recommended, luckiest = np.median([run(seed) for seed in range(3)], axis=0)
+    assert recommended < min(0.1, luckiest)
