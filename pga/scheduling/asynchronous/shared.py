@@ -13,7 +13,7 @@ from pga.pools.local_evaluator import LocalEvaluator
 from pga.pools.messages import Task
 from pga.scheduling.asynchronous.base import AsynchronousScheduler
 from pga.scheduling.asynchronous.breeder import SteadyStateBreeder
-from pga.scheduling.cache import RecordMessage
+from pga.scheduling.cache import COSTLY, RecordMessage
 
 # Seconds of breeding and evaluating before the rank returns to its messages.
 _TURN = 1e-3
@@ -56,6 +56,10 @@ class SharedMemoryWorker:
                 )
             ):
                 break  # the run is over
+            # A master must read the others' records about as often as they come, or a kill would
+            # lose several. On a worker, that only makes a halt prompt.
+            is_costly = result.seconds >= COSTLY
+            self.local_evaluator.message_thread.expect(result.seconds if is_costly else None)
             if breeder.insert(offspring, result):
                 self.send_to_master(RecordMessage(offspring.record(island, result)))
         return has_worked
