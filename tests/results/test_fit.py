@@ -1,4 +1,5 @@
 import json
+import runpy
 
 import numpy as np
 import pytest
@@ -6,6 +7,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy.optimize import curve_fit
 
 import pga
+from tests.support.ranks import ROOT
 
 TIMES = np.linspace(0, 8, 40)
 DATA = 5 * np.exp(-0.6 * TIMES) + 1 + np.random.default_rng(1).normal(0, 0.1, len(TIMES))
@@ -141,3 +143,10 @@ def test_other_runs_have_no_fit():
     assert result.fit is None
     assert "fit" not in result.to_json()
     assert fitted(inequalities=lambda x: 1.0, evaluations=20).fit is None
+
+
+@pytest.mark.slow
+def test_the_calibration_example_finds_the_values_behind_its_data():
+    fit = runpy.run_path(str(ROOT / "examples/calibration.py"))["result"].fit
+    assert (abs(fit.x - [30, 1.5, 0.09]) < 2 * fit.errors).all()
+    assert (fit.errors < 0.1 * fit.x).all()

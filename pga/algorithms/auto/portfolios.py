@@ -190,8 +190,9 @@ class PortfolioChoice:
         if self.genes > 5 * FULL_UP_TO or not reals:
             return []
         gradient = Member(QuasiNewton(), 0.7)
-        has_outputs = profile.is_constrained or profile.has_residuals
-        if has_outputs and reals <= MOST_GENES and not profile.noisy:
+        # SQP holds the discrete genes, so where they are most it is only for a fit's errors.
+        suits_sqp = profile.has_residuals or (profile.is_constrained and 2 * reals >= self.genes)
+        if suits_sqp and reals <= MOST_GENES and not profile.noisy:
             most = _MOST_SEARCHES * TRIALS_A_SEARCH * (reals + 1)
             gradient = Member(SQP(population=min(self.width or 1, most)), _SQP_SHARES[1])
         return [gradient, Member(CoordinateSearch(), 0.2)]

@@ -211,6 +211,9 @@ class _Searches:
 
     def fill(self, starts: Readings) -> None:
         """Begin searches from the first of these that did not fail, while there is room."""
+        for search in self.running:
+            if not len(search.pending):  # `read` has begun it again
+                search.plan(_layout(self.space, self.width)[1])
         for row in np.flatnonzero(~np.isnan(starts.fitness)).tolist():
             if len(self.running) < _layout(self.space, self.width)[0]:
                 self.begin(starts.take([row]))

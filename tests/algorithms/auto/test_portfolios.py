@@ -3,6 +3,7 @@ import pytest
 
 import pga
 from pga.algorithms.auto.choice import Auto
+from pga.algorithms.auto.portfolios import PortfolioChoice
 from pga.algorithms.auto.profile import ProblemProfile
 
 
@@ -96,3 +97,21 @@ def test_a_search_begins_at_each_start_although_others_look_better():
 
     assert best([500, 400]) == pytest.approx(1)
     assert best([500, 400], [1.6, 1.5]) < 1e-6
+
+
+@pytest.mark.parametrize(
+    ("profile", "discrete", "has_sqp"),
+    [
+        ({"is_constrained": True}, 2, True),
+        ({"is_constrained": True}, 3, False),
+        ({"has_residuals": True}, 3, True),
+        ({"has_residuals": True, "noisy": True}, 0, False),
+        ({}, 0, False),
+    ],
+)
+def test_sqp_leads_where_there_are_outputs_for_it_and_real_genes(profile, discrete, has_sqp):
+    parameters = {name: {"low": 0, "high": 1} for name in "ab"}
+    space = pga.Mixed(parameters | {f"flag{n}": "boolean" for n in range(discrete)})
+    (portfolio,) = PortfolioChoice(ProblemProfile(space, 1, 1, 500, **profile), None).portfolios()
+    kinds = [each.kind for each in portfolio.members]
+    assert (kinds[0] == "sqp", "quasi-newton" not in kinds) == (has_sqp, has_sqp)

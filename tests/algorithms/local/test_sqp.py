@@ -3,6 +3,8 @@ import pytest
 from numpy.testing import assert_allclose
 
 import pga
+from pga.algorithms.local.sqp import SQP
+from pga.core.ordering import fitness_of
 from tests.support.cluster import simulate
 
 # Problem 71 of Hock and Schittkowski, with its published minimum.
@@ -115,6 +117,17 @@ def test_residuals_obey_constraints():
     options = {"space": pga.Real(-2, 2, 2), "residuals": True, "inequalities": 1}
     result = solved(lambda x: [*valley(x), (x * x).sum() - 1], 300, 0.045675, **options)
     assert_allclose(result.x, [0.7864, 0.6177], atol=1e-3)  # Rosenbrock's minimum on the unit disc
+
+
+def test_residuals_may_first_appear_in_a_restart_while_a_search_runs():
+    space, sqp = pga.Real(0, 1, 2), SQP(population=16)
+    genomes, ones = space.sample(16, pga.Key(1)), np.ones((16, 1))
+    infeasible = pga.Population(
+        genomes, fitness_of(ones[:, 0] * np.nan, ones[:, 0]), {"inequalities": ones}
+    )
+    feasible = pga.Population(genomes, ones[:, 0], {"inequalities": -ones, "residuals": ones})
+    state = sqp.restart(sqp.start(space, infeasible), feasible, pga.Key(2))
+    assert len(sqp.ask(state, pga.Key(3)).genomes) == 16
 
 
 def test_auto_fits_from_a_starting_point_inside_huge_bounds():
