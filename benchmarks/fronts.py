@@ -5,7 +5,8 @@
 
 A figure is the median hypervolume of the front that a contender returns. Each objective is scaled
 to run from 0 to 1 between the problem's two corners, and the reference point is at 1.1. With
---ample, it compares NSGA-II and MO-CMA-ES at 25,000 evaluations instead.
+--ample, it compares NSGA-II and MO-CMA-ES at 25,000 evaluations instead. Optuna's TPE is slow at
+1,000 trials, so it runs only if --contenders names it.
 """
 
 import argparse
@@ -195,8 +196,9 @@ def main() -> None:
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
     )
+    quick = [name for name in CONTENDERS if name != "tpe"]
     parser.add_argument("--problems", nargs="+", choices=PROBLEMS, default=PROBLEMS)
-    parser.add_argument("--contenders", nargs="+", choices=CONTENDERS, default=CONTENDERS)
+    parser.add_argument("--contenders", nargs="+", choices=CONTENDERS, default=quick)
     parser.add_argument("--seeds", nargs="+", type=int, default=SEEDS)
     parser.add_argument("--ample", action="store_true")
     if (given := parser.parse_args()).ample:
