@@ -64,6 +64,11 @@ bench-search: .venv-bench/ready
 	$(BENCH)/python benchmarks/mixed.py
 	$(BENCH)/python benchmarks/constraints.py
 	$(BENCH)/python benchmarks/least_squares.py
+	$(BENCH)/python benchmarks/edges.py
+	$(BENCH)/python benchmarks/fronts.py
+	$(BENCH)/python benchmarks/noise.py
+	$(BENCH)/python benchmarks/steady.py
+	$(BENCH)/python benchmarks/report.py
 
 clean:
 	rm -rf .venv .venv-* build dist *.egg-info demo.h5*
