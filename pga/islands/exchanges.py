@@ -79,6 +79,7 @@ class MigrationRoute(Exchange):
                     # Going on without these migrants would differ from what a longer run does.
                     island.stop(STRANDED)
                     return
+                network.wake_at_stop(island.index, address[2])
                 yield
         self._admit(island, {address[2]: inbox.pop(address) for address in due}, key)
         self._schedule_next(island)

@@ -52,6 +52,9 @@ class Network(Protocol):
     def has_stopped(self, island: int) -> bool:
         """Tell whether an island has stopped, and all its migrants have arrived."""
 
+    def wake_at_stop(self, island: int, source: int) -> None:
+        """Wake `island`, which waits for migrants from `source`, if that stops instead."""
+
     def report(self, island: int, number: int, status: IslandStatus) -> None:
         """Take part in census `number`."""
 

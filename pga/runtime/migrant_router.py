@@ -1,5 +1,6 @@
 """Routing migrants to their target island, on this master or on another."""
 
+from collections import defaultdict
 from dataclasses import dataclass
 from typing import Self
 
@@ -55,9 +56,11 @@ class MigrantRouter:
         if len(plan.placement.masters) > 1:
             neighbours = (n for i in islands for r in plan.routes for n in r.links.neighbours(i))
             self.peers = set(map(plan.placement.rank_of, neighbours)) - {rank}
-        #: The islands that got migrants or lost a neighbour since the master last checked.
+        #: The islands that got migrants, or lost a source, since the master last checked.
         self.to_wake: set[int] = set()
         self._stopped: set[int] = set()
+        # For each source, the islands that wait for its migrants.
+        self._waiting: dict[int, set[int]] = defaultdict(set)
 
     def send(self, message: MigrantMessage) -> None:
         if message.target in self.islands:
@@ -70,9 +73,13 @@ class MigrantRouter:
         """Put migrants into the inbox of an island on this master."""
         self.plan.routes[message.route].deliver(message, self.islands[message.target])
         self.to_wake.add(message.target)
+        self._waiting[message.source].discard(message.target)
 
     def has_stopped(self, island: int) -> bool:
         return island in self._stopped
+
+    def wake_at_stop(self, island: int, source: int) -> None:
+        self._waiting[source].add(island)
 
     def report(self, island: int, number: int, status: IslandStatus) -> None:
         self.coordinator.report(island, number, status)
@@ -87,7 +94,6 @@ class MigrantRouter:
             self.transport.send(peer, IslandStopped(island))
 
     def note_stopped(self, island: int) -> None:
-        """Record that an island has stopped, and wake its neighbours."""
+        """Record that an island has stopped, and wake those that wait for its migrants."""
         self._stopped.add(island)
-        for route in self.plan.routes:
-            self.to_wake.update(route.links.neighbours(island))
+        self.to_wake.update(self._waiting.pop(island, ()))
