@@ -86,9 +86,7 @@ class Checkpointer:
             self._began_at = perf_counter()
             self._period_number = max(generation, 0) // (self._generations or 1)
             self._summary = SummaryBuilder(self.plan, self.before, self.clock())
-            self._tables = (
-                ResultTables(SHARED_ROWS // self.plan.layout.islands) if is_last else None
-            )
+            self._tables = ResultTables(SHARED_ROWS, self.plan.layout.islands) if is_last else None
             self._manifest = self._first_manifest()
             self._fetched = self._written = 0
             self.snapshots.join(self.snapshots.serial + 1)
