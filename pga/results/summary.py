@@ -20,7 +20,7 @@ from pga.scheduling.scheduler import TimeUsage
 class MasterReport(NamedTuple):
     """One master's contribution to the summary: why its islands stopped, and its time usage."""
 
-    #: Why each of its islands stopped; None for one that has not, or was halted.
+    #: The distinct reasons for which its islands stopped, and None if any has not or was halted.
     reasons: list[str | None]
     #: The reason for which the whole run was halted, if it was.
     halted: str | None

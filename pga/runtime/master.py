@@ -177,7 +177,8 @@ class Master:
         except (Exception, SystemExit) as error:
             if self.error:
                 raise  # the orderly end has failed too
-            self.error = f"Rank {self.rank} failed.\n{users_traceback(error)}"
+            host = self.plan.layout.nodes[self.rank]
+            self.error = f"Rank {self.rank} on {host} failed.\n{users_traceback(error)}"
         self.coordinator.halt(FAILED)
         return True
 
@@ -261,7 +262,7 @@ class Master:
         for island in self.islands.values():
             self.scheduler.flush(island)
         self._guarded(lambda: self.journals.rotate(serial, self.islands.values()))
-        reasons = [island.reason for island in self.islands.values()]
+        reasons = list(dict.fromkeys(island.reason for island in self.islands.values()))
         report = MasterReport(
             reasons, self.coordinator.halted, self.error, astuple(self.scheduler.time_usage)
         )
