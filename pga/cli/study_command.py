@@ -1,5 +1,6 @@
 """`pga study`: starting the ranks, printing the table, and the exit status."""
 
+import os
 import sys
 import time
 from pathlib import Path
@@ -12,6 +13,7 @@ from pga.cluster.mpi_init import is_launched, launcher_rank
 from pga.cluster.process.environment import forget_launcher
 from pga.core.errors import PAUSED_STATUS, InputError, RunError, in_file
 from pga.core.formatting import counted
+from pga.io.launcher import LOCAL_RANK, launcher_local_rank
 from pga.io.progress_log import log
 from pga.jobs.supervisor import start_ranks
 
@@ -38,6 +40,8 @@ def run_study(
     start_ranks(ranks, launcher, sys.argv[1:], output)
     supervised.tell(is_running=True)
     is_leader = launcher_rank() == 0
+    if (local_rank := launcher_local_rank()) is not None:
+        os.environ[LOCAL_RANK] = str(local_rank)
     forget_launcher()  # each run has one process, and its objective may start an MPI of its own
     configure_logging(quiet)
     if as_json:

@@ -1,6 +1,7 @@
 """Finding MPI, and joining the ranks that a launcher started."""
 
 import os
+import socket
 import sys
 import time
 import warnings
@@ -165,11 +166,13 @@ def refusal(message: str) -> InputError:
 @cache
 def _abort_on_uncaught_errors(mpi: Any) -> None:
     """Abort the job on an uncaught exception, or the other ranks would wait for ever."""
-    report = sys.excepthook
+    report, own_rank = sys.excepthook, mpi.COMM_WORLD.rank
 
     def hook(kind: type[BaseException], error: BaseException, trace: TracebackType | None) -> None:
         is_agreed = isinstance(error, PgaError) and error.is_agreed
         if not (isinstance(error, PgaError) and error.echo):
+            if isinstance(error, Exception) and not is_agreed:
+                print(f"Rank {own_rank} on {socket.gethostname()} failed.", file=sys.stderr)
             report(kind, error, trace)
         if not is_agreed and not mpi.Is_finalized():
             sys.stdout.flush()

@@ -101,11 +101,12 @@ class MpiWorld(World):
         self.barrier()
 
     def bcast(self, value: T, root: int = 0) -> T:
-        data = bytearray(pickle.dumps(value) if self.rank == root else b"")
+        data: bytes | bytearray = pickle.dumps(value) if self.rank == root else b""
         length = np.array([len(data)])
         wait_until(self.comm.Ibcast(length, root).Test)
         data = data or bytearray(length[0])
-        wait_until(self.comm.Ibcast(data, root).Test)
+        for start in range(0, len(data), _PIECE):
+            wait_until(self.comm.Ibcast(memoryview(data)[start : start + _PIECE], root).Test)
         return value if self.rank == root else pickle.loads(data)
 
     def gather(self, value: T) -> list[T]:

@@ -1,6 +1,7 @@
 """The ranks of a run, and the collective operations on them."""
 
-from collections.abc import Callable, Iterator, Sequence
+import socket
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any, NoReturn, TypeVar
 
 import numpy as np
@@ -9,8 +10,11 @@ from pga.cluster.message import Message
 from pga.cluster.mpi_init import lone_communicator
 from pga.core.arrays import Array
 from pga.core.errors import PgaError, RunError
+from pga.core.formatting import listed
 
 T = TypeVar("T")
+
+_MOST_HOSTS_NAMED = 5
 
 
 class World:
@@ -82,7 +86,7 @@ class World:
             result = action()
         except PgaError as error:
             problem = error
-        if first := self.first_truthy(problem):
+        if first := self.bcast(_first_error(self.gather((socket.gethostname(), problem)))):
             raise self.agreed(first)
         return result
 
@@ -94,3 +98,25 @@ class World:
     def run_on_root(self, action: Callable[[], T]) -> T:
         """Do `action` on rank 0, and give its result or its `PgaError` to every rank."""
         return self.bcast(self.run_on_all(action if self.rank == 0 else lambda: None))  # type: ignore
+
+
+def _first_error(outcomes: list[tuple[str, PgaError | None]]) -> PgaError | None:
+    """Return the first of the ranks' errors. It names its host, unless that would say nothing."""
+    failed = [(rank, host, error) for rank, (host, error) in enumerate(outcomes) if error]
+    if not failed:
+        return None
+    rank, host, error = failed[0]
+    is_everywhere = all(str(other) == str(error) for _, other in outcomes)
+    if is_everywhere or (rank == 0 and all(other == host for other, _ in outcomes)):
+        return error
+    others = named_hosts(other for _, other, _ in failed if other != host)
+    also = others and f" Ranks on {others} failed too."
+    return error.noting(f"That error is from rank {rank} on {host}.{also}")
+
+
+def named_hosts(hosts: Iterable[str]) -> str:
+    """List the distinct hosts for a message, or the first few of many."""
+    names = list(dict.fromkeys(hosts))
+    if (more := len(names) - _MOST_HOSTS_NAMED) > 1:
+        names[_MOST_HOSTS_NAMED:] = [f"{more:,} more hosts"]
+    return listed(names)

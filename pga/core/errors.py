@@ -20,6 +20,10 @@ class PgaError(Exception):
     #: Whether another rank prints the message, so that this rank need not.
     echo = False
 
+    def noting(self, line: str) -> "PgaError":
+        """Return a copy of the error whose message ends in one more line."""
+        return type(self)(f"{self}\n{line}")
+
 
 class RunError(PgaError, RuntimeError):
     """The run started, and then failed.
@@ -89,6 +93,9 @@ class InputError(PgaError, ValueError):
 
     def __reduce__(self) -> tuple[Any, ...]:
         return InputError, (self.faults,)
+
+    def noting(self, line: str) -> "InputError":
+        return InputError([*self.faults, InputFault("", line)])
 
     def under(self, table: str) -> "InputError":
         """Return a copy of the error in which each key is prefixed with the name of `table`."""

@@ -22,5 +22,6 @@ class Failure(NamedTuple):
     message: str
     #: Whether it ends the run.
     is_fatal: bool = False
-    #: The rank that it happened on.
+    #: The rank and the host that it happened on.
     rank: int = 0
+    host: str = ""

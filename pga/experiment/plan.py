@@ -1,4 +1,4 @@
-"""Making the plan: everything that a rank needs to know about a launch, the same on all ranks."""
+"""Making the plan: everything that a rank needs to know about a launch."""
 
 import socket
 from collections.abc import Callable
@@ -9,6 +9,7 @@ from typing import Any, Literal
 from pga.algorithms.algorithm import Algorithm
 from pga.algorithms.driver import Driver
 from pga.algorithms.prior import IslandPrior
+from pga.cluster.evaluators import evaluator_variables, variables_set
 from pga.cluster.placement import Placement, place
 from pga.cluster.world import World
 from pga.core.arrays import Array
@@ -48,6 +49,8 @@ class Plan:
     initial: Array | None
     #: The keys that have no effect in this launch, and what would give them one.
     unused: dict[str, str]
+    #: This rank's local rank and GPUs, as the variables that its objective is loaded and run with.
+    variables: dict[str, str]
 
     @property
     def algorithms(self) -> tuple[Algorithm, ...]:
@@ -160,7 +163,9 @@ def make_plan(given: Experiment, layout: Layout, rank: int, has_callback: bool =
     problem, parallel, islands = experiment.problem, experiment.parallel, layout.islands
     placement = place(islands, layout.nodes, parallel.masters, parallel.ranks_per_evaluation)
     check_memory(experiment, placement, layout.nodes, rank)
-    with in_table("problem"):
+    with in_table("parallel"):
+        variables = evaluator_variables(placement, layout.nodes, rank, parallel.gpus)
+    with in_table("problem"), variables_set(variables):
         objective = problem.load(
             experiment.space, CommandContext(parallel.ranks_per_evaluation, layout.failed)
         )
@@ -191,6 +196,7 @@ def make_plan(given: Experiment, layout: Layout, rank: int, has_callback: bool =
         census,
         initial,
         unused,
+        variables,
     )
 
 

@@ -1,6 +1,7 @@
 """Evaluating tasks on this rank, whether it is a master or a worker."""
 
 import resource
+import socket
 from collections import deque
 from time import perf_counter
 
@@ -78,11 +79,11 @@ class LocalEvaluator:
         return TaskResult(number, fitness, failures, perf_counter() - began, self.rank, outputs)
 
     def _placed(self, failure: Failure) -> Failure:
-        """Add the rank to a failure, and advice if the launcher may have caused it."""
+        """Add the rank and host to a failure, and advice if the launcher may have caused it."""
         has_started_program = _use_by_children() > self._children_before
         if failure.cause == "exception" and has_started_program and is_launched():
             failure = failure._replace(message=f"{failure.message.rstrip()}\n{_STARTED_A_PROGRAM}")
-        return failure._replace(rank=self.rank)
+        return failure._replace(rank=self.rank, host=socket.gethostname())
 
 
 def _use_by_children() -> int:

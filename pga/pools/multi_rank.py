@@ -1,5 +1,6 @@
 """An objective that several ranks evaluate together, on a communicator of their own."""
 
+import socket
 from time import perf_counter
 from typing import Any
 
@@ -50,14 +51,24 @@ class MultiRankCaller(Caller):
             call_failure = self.inner.call(genomes[rows], slots[rows], key, into[rows])
             self._longest = max(self._longest, perf_counter() - began)
             has_raised = call_failure is not None and call_failure.cause == "exception"
+            if call_failure and has_raised:
+                call_failure = self._placed(call_failure)
             if not self.group.barrier(max(PATIENCE, 2 * self._longest) if has_raised else None):
                 assert call_failure
                 self.group.abort(
-                    f"An evaluation failed on rank {self.group.rank} of the {self.group.size} that "
-                    "share it, and the others are still inside the objective, where they cannot be "
-                    f"reached.\n{call_failure.message}\nThe genome was {genomes[rows][0].tolist()}."
+                    "An evaluation failed on one of its ranks, and the others are still inside the "
+                    f"objective, where they cannot be reached.\n{call_failure.message}\n"
+                    f"The genome was {genomes[rows][0].tolist()}."
                 )
             counted = call_failure if has_raised or self.group.rank == 0 else None
             if first := self.group.first_truthy(counted):
                 return first.moved(rows)
         return None
+
+    def _placed(self, failure: CallFailure) -> CallFailure:
+        """Say which of several ranks has raised, since its host may not be the leader's."""
+        if self.group.size == 1:
+            return failure
+        where = f"rank {self.group.rank} of the {self.group.size} that share the evaluation"
+        note = f"That was raised on {socket.gethostname()}, by {where}."
+        return failure._replace(message=f"{failure.message}\n{note}")

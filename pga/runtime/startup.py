@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Literal
 
+from pga.cluster.evaluators import cores_of_group, granted_devices
 from pga.cluster.world import World
 from pga.core.errors import InputError, RunError
 from pga.experiment.advice import log_advice
@@ -21,6 +22,7 @@ from pga.runtime.checkpoint.recorder import TableRecorder
 from pga.runtime.checkpoint.restore import Restorer, distribute
 from pga.runtime.checkpoint.resume import StoredRun, origin_of
 from pga.runtime.checkpoint.writer import CheckpointWriter, versions
+from pga.runtime.hosts import check_run_folder, check_same_objective, check_same_pga
 from pga.storage.files import RunFiles, may_be_run_file
 
 if TYPE_CHECKING:
@@ -81,7 +83,7 @@ class MasterState:
 
 
 class Startup:
-    """Opens the run file and agrees on the plan. Every rank makes one.
+    """Opens the run file, agrees on the plan and checks the hosts. Every rank makes one.
 
     Nothing that was on the disk changes until `master_state` is called.
     """
@@ -95,6 +97,7 @@ class Startup:
         has_callback: bool,
     ) -> None:
         self.world, self.stack = world, stack
+        check_same_pga(world)
         experiment = agree_on_experiment(describe, world)
         output = world.bcast(output)
         #: Only rank 0 has one.
@@ -119,8 +122,15 @@ class Startup:
         if self.plan.experiment.parallel.surrogate == "oracle":
             cause = '"oracle" looks at the answer, so only `pga simulate` has it.'
             raise world.agreed(InputError(cause, "parallel.surrogate"))
-        stored = self.stored
-        self._warnings = world.run_on_root(lambda: stored.check(self.plan)) if stored else []
+        plan, stored = self.plan, self.stored
+        check_same_objective(plan, world)
+        if self.files:
+            check_run_folder(plan, world, self.files, self.token)
+        self._warnings = world.run_on_root(lambda: stored.check(plan)) if stored else []
+        self._warnings += _gpu_warnings(experiment.parallel.gpus)
+        if experiment.problem.command and experiment.parallel.ranks_per_evaluation > 1:
+            group = plan.placement.evaluator_of(world.rank)
+            stack.enter_context(cores_of_group(world, group, plan.layout.nodes))
 
     def master_state(self) -> MasterState | None:
         """Begin the run file, or distribute a stored run. Only a master gets a state."""
@@ -158,6 +168,14 @@ class Startup:
         for warning in self._warnings:
             log.warning("Warning: %s", warning)
         return writer
+
+
+def _gpu_warnings(gpus: int | None) -> list[str]:
+    """Warn if this rank has been granted fewer than `gpus` devices."""
+    for name, devices in granted_devices(gpus).items() if gpus else ():
+        if gpus and len(devices) < gpus:
+            return [f"parallel.gpus is {gpus}, but {name} grants only {','.join(devices)}."]
+    return []
 
 
 def _with_one_master(experiment: Experiment) -> Experiment:

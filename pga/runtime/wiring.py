@@ -13,6 +13,7 @@ from typing import cast
 import numpy as np
 
 from pga.algorithms.genetic.steady_state import SteadyGA
+from pga.cluster.evaluators import variables_set
 from pga.cluster.message import Transport
 from pga.cluster.process.environment import launcher_connection_hidden
 from pga.cluster.world import World
@@ -59,7 +60,7 @@ def open_objective(plan: Plan, group: World, is_simulated: bool = False) -> Iter
     # Only a process can be aborted cleanly, whatever a user's code is in the middle of.
     has_workers = len(plan.placement.evaluators) > len(plan.placement.teams) and not is_simulated
     is_aborted = plan.abort != "never" and has_workers and not isinstance(caller, BuiltInCaller)
-    with threaded(plan.experiment.parallel.threads) as threads:
+    with variables_set(plan.variables), threaded(plan.experiment.parallel.threads) as threads:
         concurrency = 1
         if caller.takes_comm:
             caller = MultiRankCaller(caller, group, group.communicator())

@@ -93,8 +93,9 @@ def fatal(island: Island, failure: Failure, genome: Array) -> RunError:
         if not isinstance(genes, list) or len(genes) <= 100
         else f"{str(genes[:100])[:-1]}, ...]"
     )
+    where = f"rank {failure.rank}" + (failure.host and f" on {failure.host}")
     return RunError(
-        f"An evaluation failed on rank {failure.rank} (island {island.index}, generation "
+        f"An evaluation failed on {where} (island {island.index}, generation "
         f"{island.counters.generation + 1}).\n{failure.message}\nThe genome was {shown}.\n"
         + {"timeout": RAISE_TIMEOUT, MISREAD: START_ANEW}.get(failure.cause, RANK_LAST)
     )

@@ -65,6 +65,9 @@ class Parallel(Settings):
     threads: Annotated[Count, Field(le=1024)] = 1
     """The cores that each rank uses for breeding a large population, and for a built-in or
     Numba-compiled objective."""
+    gpus: Annotated[Count, Field(le=1024)] | None = None
+    """The GPUs of each node, which are dealt to its evaluators in CUDA_VISIBLE_DEVICES. Only those
+    that the scheduler has granted are used. Left out: every evaluator sees all."""
     chunk: Count | None = None
     """The genomes in one message to a worker. Left out: sized from their measured cost."""
     locked: Flag | None = None

@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import BinaryIO
 
 from pga.core.errors import RunError
+from pga.io.launcher import host_note
 from pga.storage.files import cause_of
 
 # The length and the CRC-32 of what follows.
@@ -40,7 +41,7 @@ class FrameWriter:
                 written += os.pwrite(self._descriptor, data[written:], self.size + written)
         except OSError as error:
             cause = f"{self.path.parent}: could not be written: {cause_of(error)}."
-            raise RunError(cause) from None
+            raise RunError(cause + host_note()) from None
         self.size += written
         if time.monotonic() > self._synced + _SECONDS_BETWEEN_SYNCS:
             self.sync()

@@ -7,6 +7,7 @@ from typing import Any
 
 from pga.core.arrays import Arrays, Value
 from pga.core.errors import InputError, RunError
+from pga.io.launcher import host_note
 from pga.storage.files import RunFiles, cause_of
 from pga.storage.incidents import Incident, with_incidents
 from pga.storage.journal import remove_records, renumber_records
@@ -110,7 +111,7 @@ class Store:
             self._abandon_draft()
             whole = " The last checkpoint is whole." if self._keeps_previous else ""
             cause = f"{self.files.path}: could not be written: {cause_of(error)}.{whole}"
-            raise RunError(cause) from None
+            raise RunError(cause + host_note()) from None
 
     def _abandon_draft(self) -> None:
         writer, self._writer = self._writer, None

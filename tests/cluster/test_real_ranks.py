@@ -1,6 +1,7 @@
 """What only real MPI can show."""
 
 import json
+import socket
 import sys
 from pathlib import Path
 
@@ -111,6 +112,8 @@ def test_long_messages_travel_in_pieces_and_keep_their_order(script):
             world.send(1 - world.rank, StoredIsland(size, {"a": np.arange(size)}))
         got = [message for _, message in world.drain()]
         assert all((m.arrays["a"] == np.arange(m.island)).all() for m in got)
+        for size in sizes:
+            assert (world.bcast(np.arange(size * world.rank), root=1) == np.arange(size)).all()
         print(f"{[m.island for m in got] == sizes} ", end="")
         """,
     )
@@ -137,7 +140,8 @@ def test_an_exception_on_any_rank_ends_the_job_with_one_message(command, write, 
     assert ran.status == 1
     assert ran.err.count("Traceback") == ran.err.count("The genome was [") == 1
     assert 'raise ValueError("the mesh is inside out")' in ran.err
-    assert guilty == "True" or "on rank 2 (island 3, generation 3)" in ran.err
+    where = f"on rank 2 on {socket.gethostname()} (island 3, generation 3)"
+    assert guilty == "True" or where in ran.err
     stored = pga.load(tmp_path / "study.h5")
     assert stored.status == "failed"
     assert stored.fitness == stored.x @ stored.x

@@ -16,6 +16,12 @@ _FROM_LAUNCHER = re.compile(
 # From these mpiexec detects an allocation, and would start its ranks on the allocation's first
 # nodes instead of this one. srun and users' scripts use SLURM_JOB_ID and PBS_JOBID, which stay.
 _ALLOCATION = ("SLURM_JOBID", "SLURM_TASKS_PER_NODE", "PBS_NODEFILE", "PBS_ENVIRONMENT")
+# Slurm sets these since 23.11, and a nested mpiexec would then make a job step each time. Each
+# launcher's arguments are srun's, and go with it.
+_SRUN_BOOTSTRAP = {
+    "HYDRA_BOOTSTRAP": "HYDRA_LAUNCHER_EXTRA_ARGS",
+    "I_MPI_HYDRA_BOOTSTRAP": "I_MPI_HYDRA_BOOTSTRAP_EXEC_EXTRA_ARGS",
+}
 # Among the launcher's variables, the ones that users set themselves.
 _FROM_USER = re.compile(
     r"OMPI_ALLOW_|OMPI_(CC|CXX|FC)$|PRTE_MCA_(rmaps|plm|oob)|PMIX_MCA_(psec|gds)"
@@ -37,10 +43,13 @@ _OMP_PAUSE_SOFT = 1
 
 def outside_job() -> dict[str, str]:
     """Return the environment without the launcher's variables, so a child can start MPI afresh."""
+    hidden = set(_ALLOCATION).union(
+        *(pair for pair in _SRUN_BOOTSTRAP.items() if os.environ.get(pair[0]) == "slurm")
+    )
     return {
         name: value
         for name, value in os.environ.items()
-        if name not in _ALLOCATION and (_FROM_USER.match(name) or not _FROM_LAUNCHER.match(name))
+        if name not in hidden and (_FROM_USER.match(name) or not _FROM_LAUNCHER.match(name))
     }
 
 

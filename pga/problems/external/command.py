@@ -18,6 +18,7 @@ from pga.core.failure import MISREAD
 from pga.core.formatting import ending
 from pga.core.outputs import NAMED, Outputs
 from pga.core.random import Key, Purpose
+from pga.io.launcher import LOCAL_RANK, number_in
 from pga.io.text import read_bytes, read_text
 from pga.problems.expected import Expected
 from pga.problems.external.output_parser import tail_of
@@ -69,7 +70,9 @@ class Command(Caller):
         )
         #: The files and folders to copy into each scratch folder, by their names there.
         self.copies = {locate(f).absolute().name: locate(f).absolute() for f in program.files or ()}
-        names = self.placeholders.names_in(" ".join([*program.command, self.template or ""]))
+        self.environment = program.environment or {}
+        texts = [*program.command, *self.environment.values(), self.template or ""]
+        names = self.placeholders.names_in(" ".join(texts))
         self.takes_rng = "seed" in names
         self.reader = OutputReader(program, expected, "output.txt" if "output" in names else None)
         if self.reader.parser.may_shift(count := self.reader.count or 0):
@@ -149,6 +152,7 @@ class Command(Caller):
             text = self.placeholders.fill(self.template, values)
         (folder / self.input).parent.mkdir(parents=True, exist_ok=True)
         (folder / self.input).write_bytes(text.encode(errors="surrogateescape"))
+        variables = {n: self.placeholders.fill(v, values) for n, v in self.environment.items()}
         with (
             (folder / self.input).open("rb") as stdin,
             (folder / STDOUT).open("wb") as stdout,
@@ -157,7 +161,7 @@ class Command(Caller):
             status = subprocess.call(
                 self.placeholders.fill_arguments(self.arguments, values),
                 cwd=folder,
-                env={**os.environ, "PWD": str(folder), **(self.program.environment or {})},
+                env={**os.environ, "PWD": str(folder), **variables},
                 stdin=stdin,
                 stdout=stdout,
                 stderr=stderr,
@@ -175,13 +179,15 @@ class Command(Caller):
             "output": self.reader.parser.file,
             "folder": str(self.folder),
             "ranks": self.context.ranks,
+            "local_rank": number_in(LOCAL_RANK),
             "seed": 1 + key.value % (2**31 - 2),  # positive, and fits Fortran's default integer
         }
 
     def _program(self, name: str) -> str:
         """Find the executable, on PATH or beside the experiment, and return its absolute path."""
         name = name.replace("{folder}", str(self.folder))
-        path = (self.program.environment or {}).get("PATH")
+        if path := self.environment.get("PATH"):
+            path = path.replace("{folder}", str(self.folder))
         if "/" not in name and (found := shutil.which(name, path=path)):
             return str(Path(found).absolute())
         beside = self.folder / Path(name).expanduser()
@@ -214,6 +220,10 @@ class Command(Caller):
             self.placeholders.fill_arguments(self.arguments, values)
         with in_table("template"):
             self.placeholders.fill(self.template or "", values)
+        for name, value in self.environment.items():
+            with in_table(f"environment.{name}"):
+                self.placeholders.check_variable(value)
+                self.placeholders.fill(value, values)
         if self.template is not None and "x" not in names:
             raise InputError(
                 f"has no placeholder for a gene, such as {{{self.space.columns[0]}}}.", "template"
@@ -225,7 +235,7 @@ class Command(Caller):
                 "command",
             )
         has_json = self.template is None and ("input" in names or self.program.input)
-        texts = [*self.arguments, self.template or ""]
+        texts = [*self.arguments, *self.environment.values(), self.template or ""]
         if not has_json and (gene := self.placeholders.first_unused_gene(texts)) is not None:
             where = "command" if self.template is None else "template"
             name = self.space.columns[gene]

@@ -1,15 +1,17 @@
-"""Placeholders in a program's arguments and in the template of its input file.
+"""Placeholders in a program's arguments, its environment and the template of its input file.
 
 Only known names in braces are replaced, so the braces of a program's own syntax need no escaping.
 """
 
 import re
 from collections.abc import Mapping, Sequence
+from difflib import get_close_matches
 from typing import Any
 
 from pga.core.errors import InputError, suggestion
 
-NAMES = ("x", "input", "output", "folder", "ranks", "seed")
+NAMES = ("x", "input", "output", "folder", "ranks", "seed", "local_rank")
+_WORD_IN_BRACES = re.compile(r"(?<!\$)\{([^\W\d][\w-]*)\}")
 
 
 class Placeholders:
@@ -18,7 +20,8 @@ class Placeholders:
     def __init__(self, genes: Sequence[str]) -> None:
         """Build the pattern. `genes` are the genes' names, which work besides {x0}, {x1}, ..."""
         self.genes = {name: n for n, name in enumerate(genes) if name != f"x{n}"}
-        if taken := set(NAMES[1:]) & set(genes):
+        # A parameter may be named local_rank, and then hides that placeholder.
+        if taken := set(NAMES[1:-1]) & set(genes):
             raise InputError(f"{{{taken.pop()}}} is pga's own placeholder. Rename that parameter.")
         self.count = len(genes)
         names = "|".join(map(re.escape, (*self.genes, *NAMES)))
@@ -55,8 +58,21 @@ class Placeholders:
     def check_argument(self, argument: str) -> None:
         """Refuse an argument that is an unknown name in braces, since it is probably a typo."""
         if re.fullmatch(r"\{\w+\}", argument) and not self.names_in(argument):
-            hint = suggestion(argument[1:-1], (*self.genes, *NAMES))
-            raise InputError(f"{argument} is no placeholder. {hint}")
+            raise self._unknown(argument[1:-1])
+
+    def check_variable(self, value: str) -> None:
+        """Refuse a variable's unknown name in braces, if it is the whole value or nearly known.
+
+        Any other is the program's own syntax, as in a log's format.
+        """
+        for found in _WORD_IN_BRACES.finditer(value):
+            is_near = get_close_matches(found[1].lower(), (*self.genes, *NAMES), cutoff=0.85)
+            if not self.names_in(found[0]) and (found[0] == value or is_near):
+                raise self._unknown(found[1])
+
+    def _unknown(self, name: str) -> InputError:
+        hint = suggestion("local_rank" if name == "rank" else name, (*self.genes, *NAMES))
+        return InputError(f"{{{name}}} is no placeholder. {hint}")
 
     def _gene(self, found: re.Match[str]) -> int | None:
         """Return the index of the gene that a placeholder names, or None for any other kind."""

@@ -91,7 +91,8 @@ class Program(Settings):
     files: tuple[Text, ...] | None = None
     """Files and folders that the program needs, which are copied into each scratch folder."""
     environment: Annotated[dict[str, str], PlainValidator(_environment)] | None = None
-    """Environment variables to set for the program, besides those that it inherits."""
+    """Environment variables to set for the program, besides those that it inherits. Their values
+    may hold placeholders, such as `{local_rank}`."""
     scratch: Text | None = None
     """The folder in which the program's scratch folders are made. Left out: the node's folder for
     temporary files."""
