@@ -57,6 +57,11 @@ if [ "$restarts" -ge "$max_restarts" ]; then
 fi
 @again""")
 
+_SUBMITTERS_PATH = 'export PATH="${PBS_O_PATH:+$PBS_O_PATH:}$PATH"  # as it was for qsub'
+_ENVIRONMENT = {
+    "pbs": [_SUBMITTERS_PATH, "export OMP_NUM_THREADS=1  # PBS's default is all cores of a chunk"],
+    "torque": [_SUBMITTERS_PATH],
+}
 _FORWARD_SIGNAL = 'trapped=1; kill -USR1 "$pga"'
 _QSUB = 'cd "$PBS_O_WORKDIR" && qsub -v "PGA_RESTARTS=$((restarts + 1))" "$script"'
 _FIRST_TASK_ONLY = """\
@@ -88,7 +93,7 @@ def job_script(job: JobSettings, experiment: Path, output: Path, overrides: Sequ
         submit=_SUBMIT[job.scheduler],
         seconds=math.ceil(job.walltime),
         remember="" if is_slurm else 'script=$(realpath "$0")\n',
-        setup=_lines([*_change_folder(job), *job.setup]),
+        setup=_lines([*_change_folder(job), *_ENVIRONMENT.get(job.scheduler, ()), *job.setup]),
         run=quote(_path(output)),
         counter="SLURM_RESTART_COUNT" if is_slurm else "PGA_RESTARTS",
         max_restarts=job.max_restarts,
@@ -124,6 +129,7 @@ def _directives(job: JobSettings, name: str) -> list[str]:
             f"--ntasks={job.ranks}",
             job.threads > 1 and f"--cpus-per-task={job.threads}",
             job.nodes and f"--nodes={nodes} --ntasks-per-node={each}",
+            job.gpus and f"--gres=gpu:{job.gpus}",
             f"--time={clock}",
             job.account and f"--account={job.account}",
             job.queue and f"--partition={job.queue}",
@@ -137,13 +143,15 @@ def _directives(job: JobSettings, name: str) -> list[str]:
         return []
     if job.scheduler == "pbs":
         chunks, size = (nodes, each) if job.nodes else (job.ranks, 1)
-        resources = f"select={chunks}:ncpus={size * job.threads}:mpiprocs={size}"
+        resources = f"select={chunks}:ncpus={size * job.threads}:mpiprocs={size}:ompthreads=1"
     else:
         resources = (
             f"nodes={nodes}:ppn={each * job.threads}"
             if job.nodes
             else f"procs={job.ranks * job.threads}"
         )
+    if job.gpus:
+        resources += f":ngpus={job.gpus}" if job.scheduler == "pbs" else f":gpus={job.gpus}"
     options = [
         f"-N {name}",
         "-S /bin/bash",

@@ -37,6 +37,7 @@ class JobSettings(Settings):
     portable: Flag = False
     is_study: Flag = False
     threads: Count = 1
+    gpus: Count | None = None
     array: Count | None = None
 
     @classmethod

@@ -1,6 +1,7 @@
 import os
 import shlex
 import shutil
+import signal
 import subprocess
 import sys
 from pathlib import Path
@@ -8,7 +9,7 @@ from pathlib import Path
 import pytest
 
 import pga
-from tests.support.ranks import ROOT, private_network
+from tests.support.ranks import PGA, ROOT, eventually, private_network
 
 EXPERIMENT = """
 seed = 1
@@ -82,7 +83,7 @@ def test_all_scripts_pass_shellcheck(cli, write, experiment):
             "slurm",
             "--ntasks=4|--nodes=2 --ntasks-per-node=2|--time=49:30:00|--account=a1|--partition=big",
         ),
-        ("pbs", "-l select=2:ncpus=2:mpiprocs=2|-l walltime=49:30:00|-A a1|-q big"),
+        ("pbs", "-l select=2:ncpus=2:mpiprocs=2:ompthreads=1|-l walltime=49:30:00|-A a1|-q big"),
         ("torque", "-l nodes=2:ppn=2|-l walltime=49:30:00|-A a1|-q big"),
     ],
 )
@@ -260,3 +261,56 @@ def test_threads_ask_for_cores(cli, experiment):
     assert "ppn=12" in job(cli, "torque", "--set=parallel.threads=3", "--nodes=1")
     request = "job", "s.toml", "--scheduler=torque", "-n4", "--walltime=1h"
     assert cli(*request, "--set=parallel.threads=3").err.startswith("--nodes: must be 1")
+
+
+@pytest.mark.parametrize(
+    ("scheduler", "options", "words"),
+    [
+        ("slurm", ["--nodes=1"], "--nodes=1 --ntasks-per-node=4|--gres=gpu:2"),
+        ("slurm", [], "--nodes=2 --ntasks-per-node=2|--gres=gpu:2"),
+        ("pbs", [], "select=2:ncpus=2:mpiprocs=2:ompthreads=1:ngpus=2"),
+        ("torque", ["--nodes=1"], "nodes=1:ppn=4:gpus=2"),
+    ],
+)
+def test_gpus_are_asked_for_on_each_node(cli, experiment, scheduler, options, words):
+    script = job(cli, scheduler, "--set=parallel.gpus=2", *options)
+    assert all(f" {each}\n" in script for each in words.split("|"))
+
+
+def test_gpus_that_do_not_tell_the_nodes_need_them_given(cli, experiment):
+    request = "job", "s.toml", "--scheduler=pbs", "-n10", "--walltime=1h", "--set=parallel.gpus=4"
+    assert cli(*request).err.startswith("--nodes: is needed, since 10 evaluators")
+
+
+@pytest.mark.parametrize(("scheduler", "threads"), [("pbs", "1"), ("torque", "32")])
+def test_pbs_scripts_have_the_submitters_path_and_undo_pbss_threads(
+    cli, experiment, play, stand_ins, scheduler, threads
+):
+    from_pbs = {"PATH": "/usr/bin:/bin", "PBS_O_PATH": stand_ins["PATH"], "OMP_NUM_THREADS": "32"}
+    note = 'echo "$OMP_NUM_THREADS" >> "$NOTES"'
+    status, notes = play(job(cli, scheduler, "--portable"), STATUS="0", BEFORE=note, **from_pbs)
+    assert (status, notes[0], notes[-1]) == (0, "pga", threads)
+
+
+# Like Intel's mpirun, a shell script that sets no trap.
+MPIRUN = """\
+#!/bin/sh
+[ "$1" = --version ] && echo "Intel(R) MPI Library" && exit
+{prefix}/bin/mpiexec.hydra -iface lo "$@"
+"""
+
+
+@pytest.mark.slow
+def test_slurms_warning_requeues_a_job_whose_launcher_would_die_of_it(
+    cli, write, start, stand_ins, tmp_path
+):
+    write("bin/mpirun", MPIRUN.format(prefix=sys.prefix)).chmod(0o755)
+    write("bin/pga", f'#!/bin/sh\nexec {shlex.join(PGA)} "$@"')
+    write("s.toml", EXPERIMENT.replace("= 5", "= 1e9"))
+    write("job.sh", job(cli, "slurm", "--portable", "--launcher=mpirun", "--ranks=2"))
+    batch = start(*private_network(), "bash", "job.sh", env=stand_ins)
+    assert eventually((tmp_path / "s.h5").exists)
+    batch.process.send_signal(signal.SIGUSR1)
+    assert batch.wait().status == 0
+    assert (tmp_path / "notes").read_text().split() == ["scontrol", "requeue", "17"]
+    assert pga.load("s.h5").reason == "signal"
