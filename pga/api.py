@@ -248,7 +248,8 @@ def minimize(
     files : list, optional
         Files and folders that the program needs, which are copied into each scratch folder.
     environment : dict, optional
-        Environment variables to set for the program, besides those that it inherits.
+        Environment variables to set for the program, besides those that it inherits. Their
+        values may hold placeholders, such as `{local_rank}`.
     scratch : str, optional
         The folder in which the program's scratch folders are made. Left out: the node's
         folder for temporary files.
