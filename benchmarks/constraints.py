@@ -111,7 +111,9 @@ class Coco(NamedTuple):
 def auto(problem: Any, seed: int) -> None:
     if problem.is_separate:
         return separately(problem, seed)
-    options = {"algorithm": {"population": problem.workers}} if problem.workers > 1 else {}
+    # With the cache, a repeated genome would take no place in its round.
+    wide = {"algorithm": {"population": problem.workers}, "cache": False}
+    options = wide if problem.workers > 1 else {}
     counts = zip(("inequalities", "equalities"), problem.counts, strict=True)
     ours(problem, seed, **options, **{kind: count for kind, count in counts if count})
 

@@ -126,7 +126,9 @@ class Curve(NamedTuple):
 
 
 def auto(problem: Any, seed: int) -> None:
-    width = {"algorithm": {"population": problem.workers}} if problem.workers > 1 else {}
+    # With the cache, a repeated genome would take no place in its round.
+    wide = {"algorithm": {"population": problem.workers}, "cache": False}
+    width = wide if problem.workers > 1 else {}
     ours(problem, seed, **width, **({} if problem.is_summed else {"residuals": True}))
 
 
