@@ -172,6 +172,11 @@ class Result:
     _table: TableSource = field(repr=False)
 
     @property
+    def incidents(self) -> list[dict[str, Any]]:
+        """The ranks that died or fell silent: `time`, `kind`, `rank`, `host` and `message`."""
+        return copy.deepcopy(self._summary.get("incidents", []))
+
+    @property
     def exit_status(self) -> int:
         """The status that `pga run` would exit with: 1 if failed, 75 if paused, otherwise 0."""
         return {"failed": 1, "paused": PAUSED_STATUS}.get(self.status, 0)

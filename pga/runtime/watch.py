@@ -46,6 +46,8 @@ class Watch:
         self.plan, self.files = plan, files
         #: Set on a master's rank, once the master has been built.
         self.master: Master | None = None
+        #: Whether the ranks watch each other, for want of a supervisor.
+        self.is_mutual = False
         self._silent: set[Peer] = set()
         self._stack = ExitStack()
         self.close = self._stack.close
@@ -54,6 +56,7 @@ class Watch:
             if world.rank in plan.placement.masters:
                 self._repeat(self._tell_progress, _PROGRESS_PERIOD)
         elif files and world.size > 1:
+            self.is_mutual = True
             self._watch_each_other(world)
 
     def _tell_progress(self) -> None:

@@ -102,13 +102,12 @@ def assert_undisturbed(hosts, when, longest=60):
     old, new = (
         [at for at, born, *_ in rows if (born > when) == is_new] for is_new in (False, True)
     )
-    repeated = len(rows) - result.evaluations + result.saved_evaluations
     print(
         f"The relaunch's first evaluation ended {min(new) - when:.0f} s after the fault, and "
-        f"{min(new) - max(old):.0f} s after the last before it; {repeated} were repeated."
+        f"{min(new) - max(old):.0f} s after the last before it."
     )
     assert max(old) < min(new) < when + longest
-    return [each["message"] for each in result.to_json().get("incidents", [])]
+    return [each["message"] for each in result.incidents]
 
 
 @pytest.mark.parametrize("fault", FAULTS)
@@ -147,7 +146,9 @@ def test_mpiexec_goes_on_without_rank_0s_host_although_that_can_still_write(libr
         launcher = shlex.join(hosts.launcher(library))
         job = hosts.start(*PGA, "run", "s.toml", "-n6", "--launcher", launcher)
         when = strike(hosts, "cut", "n1")
-        ran = job.wait(300)
+        job.process.wait(300)
+        hosts.power_off("n1")  # where a daemon of Open MPI still holds the job's output open
+        ran = job.wait()
         print(ran.err)
         assert (ran.status, "Checking whether" in ran.err) == (0, False)
         (incident,) = assert_undisturbed(hosts, when)
@@ -161,9 +162,8 @@ def test_without_a_supervisor_a_frozen_workers_task_goes_to_its_master_on_anothe
         arguments = ["run", "s.toml", "--set=parallel.masters=1"]
         job = hosts.start(*hosts.launcher(library), "-n", 6, *PGA, *arguments)
         strike(hosts, "STOP", 5)
-        assert eventually(lambda: pga.load(hosts.folder / "s.h5").status == "finished", 300, 1)
-        ran = job.wait(120)
-        print(ran.status, ran.err)
+        ran = job.wait(200)
+        assert ran.status == 0, ran.err
         assert_same_result(hosts)
         assert "Rank 5 on n3 has been silent for 20 s. Its tasks go to other ranks." in ran.err
 

@@ -10,6 +10,8 @@ import pga
 from pga.cluster.liveness.monitor import Peer
 from pga.jobs import supervisor
 from pga.jobs.launch import Fault
+from pga.reports.analysis.run import Analysis
+from pga.reports.sections.incidents import incidents
 from pga.storage.files import RunFiles
 from pga.storage.incidents import record_incident, with_incidents
 from pga.storage.store import Store
@@ -120,7 +122,7 @@ def test_the_old_rank_0_loses_its_lease_and_even_the_checkpoint_that_it_has_begu
     new.close()
 
 
-def test_incidents_stay_with_a_run_through_resumes(tmp_path):
+def test_incidents_stay_with_a_run_through_resumes_and_reach_its_report(tmp_path):
     files = RunFiles(tmp_path / "s.h5")
 
     def run(generations, **options):
@@ -128,16 +130,17 @@ def test_incidents_stay_with_a_run_through_resumes(tmp_path):
         result = pga.minimize(
             "sphere", {"size": 2}, algorithm="de", stop=stop, output=files.path, **options
         )
-        return [each["rank"] for each in result.to_json().get("incidents", [])]
+        return [each["rank"] for each in result.incidents]
 
     run(1)
     for rank in (3, 4):
         record_incident(files, "dead", rank, "n2", f"Rank {rank} on <n2> has died.")
         with files.incidents.open("a") as file:
             file.write('{"time": "2')
-        assert pga.load(files.path).to_json()["incidents"][-1]["rank"] == rank
+        assert pga.load(files.path).incidents[-1]["rank"] == rank
         assert run(rank, resume=True)[-1] == rank
     assert (run(5, resume=True), files.incidents.exists()) == ([3, 4], False)
+    assert "Rank 4 on &lt;n2&gt; has died." in "".join(incidents(Analysis(pga.load(files.path))))
     record_incident(files, "dead", 5, "n2", "Of the old run.")
     assert run(1, overwrite=True) == []
 
