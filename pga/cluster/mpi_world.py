@@ -145,10 +145,10 @@ class MpiWorld(World):
         self.barrier()
         return memory
 
-    def abort(self, message: str) -> NoReturn:
+    def abort(self, message: str, status: int = 1) -> NoReturn:
         print(message, file=sys.stderr, flush=True)
-        tell_status(1)
-        MPI.COMM_WORLD.Abort(1)
+        tell_status(status)
+        MPI.COMM_WORLD.Abort(status)
 
     def close(self) -> None:
         if sys.exception() is None or isinstance(sys.exception(), PgaError):

@@ -67,7 +67,7 @@ class World:
         """Allocate zeroed bytes that all ranks share until `close`. They must be on one node."""
         return np.zeros(size, np.uint8)
 
-    def abort(self, message: str) -> NoReturn:
+    def abort(self, message: str, status: int = 1) -> NoReturn:
         """End the whole job at once. Any one rank may call this."""
         raise RunError(message)
 

@@ -103,7 +103,11 @@ def execute(
         else:
             _follow(local_evaluator, team[0], world, pause_trigger, uses_thread)
         result = master.result if master else None
-        if is_leader and not world.barrier(PATIENCE if world.is_local else None):
+        if announce and result and result.incidents and watch.is_mutual and not world.is_local:
+            # Hydra ends a silent rank at an abort, but not when rank 0 merely exits.
+            if not world.barrier(PATIENCE / 2):
+                world.abort("Ending the job, since a rank does not answer.", result.exit_status)
+        elif is_leader and not world.barrier(PATIENCE if world.is_local else None):
             return cast(Result, result)  # and the child that is stuck will be killed
         for _, message in world.drain():
             if master and isinstance(message, InterruptedTask):
