@@ -20,10 +20,12 @@ from pga.core.errors import InputError
 Hosts = dict[str, int]
 
 _PROBES_AT_ONCE = 32
+_PASSED_ON = ("PGA_END_TIME", "OMP_NUM_THREADS")
 # The options that say where ranks go. Each takes a value, and a choice of hosts replaces them.
 _PLACING = {
     "srun": ("-N", "--nodes", "-w", "--nodelist", "-F", "--nodefile", "--ntasks-per-node"),
     "hydra": ("-f", "-hostfile", "-machinefile", "-host", "-hosts", "--hosts", "-ppn"),
+    "intel": ("-f", "-hostfile", "-machinefile", "-machine", "-hosts", "-ppn", "-perhost"),
     "open-mpi": ("-H", "-host", "--host", "-hostfile", "--hostfile", "--machinefile", "-N"),
 }
 
@@ -35,7 +37,7 @@ class Launcher:
     words: list[str]
     environment: dict[str, str]
     #: "local" starts ranks on this machine alone, and an "other" cannot be told which hosts to use.
-    kind: Literal["local", "srun", "hydra", "open-mpi", "other"]
+    kind: Literal["local", "srun", "hydra", "intel", "open-mpi", "other"]
 
     @classmethod
     def local(cls, ranks: int) -> Self:
@@ -60,10 +62,11 @@ class Launcher:
             return cls(words, environment, "srun")
         if is_open_mpis(words[0]):
             # Over ssh it passes on only the variables that it is told to.
-            names = [VARIABLE, *({"PGA_END_TIME"} & environment.keys())]
+            names = [VARIABLE, *(name for name in _PASSED_ON if name in environment)]
             return cls([*words, *(w for n in names for w in ("-x", n))], environment, "open-mpi")
-        is_hydra = any(name in version_of(words[0]) for name in ("HYDRA", "Intel"))
-        return cls(words, environment, "hydra" if is_hydra else "other")
+        if "HYDRA" in (version := version_of(words[0])):
+            return cls(words, environment, "hydra")
+        return cls(words, environment, "intel" if "Intel" in version else "other")
 
     @property
     def is_gforker(self) -> bool:
@@ -81,6 +84,8 @@ class Launcher:
         where = {
             "srun": [f"--nodes={len(hosts)}", f"--nodelist={','.join(hosts)}"],
             "hydra": ["-hosts", slots],
+            # Intel's takes "host:2" for a host's name.
+            "intel": ["-hosts", ",".join(hosts), "-ppn", str(max(hosts.values()))],
             "open-mpi": ["--host", slots],
         }
         return [*_without(self.words, _PLACING[self.kind]), *where[self.kind], "-n", str(ranks)]

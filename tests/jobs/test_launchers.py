@@ -24,6 +24,7 @@ def _stand_ins(write, tmp_path, monkeypatch):
         write(f"bin/{name}", f'#!/bin/sh\ncase "$*" in {cases} esac').chmod(0o755)
     monkeypatch.setenv("PATH", f"{tmp_path}/bin:{os.environ['PATH']}")
     monkeypatch.delenv("PGA_END_TIME", raising=False)
+    monkeypatch.delenv("OMP_NUM_THREADS", raising=False)
     version_of.cache_clear()
 
 
@@ -32,7 +33,7 @@ def _stand_ins(write, tmp_path, monkeypatch):
     [
         ("srun -N3 --mpi=pmix --nodelist=a,b,c", "srun --mpi=pmix --nodes=2 --nodelist=a,c"),
         ("hydra -f nodes -bind-to none -ppn 2", "hydra -bind-to none -hosts a:2,c:1"),
-        ("intel", "intel -hosts a:2,c:1"),
+        ("intel", "intel -hosts a,c -ppn 2"),
         ("prterun --host a,b,c", "prterun -x PGA_SUPERVISOR --host a:2,c:1"),
     ],
 )
