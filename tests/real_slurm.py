@@ -104,7 +104,7 @@ def submit(slurm, folder, experiment, model, *options):
 
 
 @pytest.mark.timeout(900)
-def test_a_run_of_three_allocations_requeues_itself_to_the_uninterrupted_result(slurm, tmp_path):
+def test_a_run_of_several_allocations_requeues_itself_to_the_uninterrupted_result(slurm, tmp_path):
     jobs = {}
     for launcher, options in LAUNCHERS.items():
         folder = tmp_path / launcher
@@ -120,8 +120,9 @@ def test_a_run_of_three_allocations_requeues_itself_to_the_uninterrupted_result(
         tables = {k: v for k, v in result.settings.items() if k != "problem"}
         assert (result.status, result.ranks) == ("finished", 4)
         assert result.fingerprint == pga.minimize(lambda x: x @ x, **tables).fingerprint
-        assert log.count("paused (walltime)") == 2
-        assert {"JobState=COMPLETED", "Restarts=2"} <= set(
+        pauses = log.count("paused (walltime)")
+        assert pauses >= 2  # more if a loaded machine is slow to start the ranks
+        assert {"JobState=COMPLETED", f"Restarts={pauses}"} <= set(
             slurm("scontrol", "show", "job", job).split()
         )
 

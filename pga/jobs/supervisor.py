@@ -151,9 +151,9 @@ class Supervisor:
         """Give up the hosts that do not answer, with their ranks, and return them."""
         if not self.launcher.chooses_hosts or len(self._hosts) < 2:
             return []
-        answering = self.launcher.answering(
-            self._hosts.keys() - launch.silent_hosts, self.limit / 2
-        )
+        heard = self._hosts.keys() - launch.silent_hosts
+        # If every probe fails, the launcher is more likely to be at fault than all the hosts.
+        answering = self.launcher.answering(heard, self.limit / 2) or heard
         if lost := [host for host in self._hosts if host not in answering]:
             self._hosts = {host: n for host, n in self._hosts.items() if host in answering}
             self.ranks = sum(self._hosts.values()) // self._ranks_each * self._ranks_each

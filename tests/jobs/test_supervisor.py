@@ -83,6 +83,11 @@ def test_a_host_whose_ranks_are_all_silent_is_given_up_without_a_probe(supervise
     assert supervise({"silent": "c"}, 0)[1][-1] == (6, {"a": 3, "b": 3}, True)
 
 
+def test_probes_that_all_fail_blame_no_host_so_the_fault_counts_as_recurring(supervise):
+    status, launches = supervise(*[{"down": "abc"}] * 4)
+    assert (status, launches[-1]) == (1, (9, None, True))
+
+
 def test_a_file_that_no_launch_has_begun_is_neither_resumed_nor_blamed(supervise, files):
     assert supervise({"is_running": False}, 2) == (2, [(9, None, False)] * 2)
     assert not files.incidents.exists()
@@ -101,7 +106,7 @@ def test_a_run_that_was_to_pause_is_not_launched_again(supervise, files):
 
 
 def test_a_run_that_does_not_fit_the_hosts_that_are_left_asks_for_a_new_allocation(supervise):
-    assert supervise({"down": "abc"})[0] == supervise({"down": "a"}, 2)[0] == 75
+    assert supervise({"silent": "abc"})[0] == supervise({"down": "a"}, 2)[0] == 75
     assert supervise({}, 2)[0] == 1
 
 
