@@ -16,6 +16,10 @@ def advise(plan: Plan, timing: Timing = UNTIMED) -> list[str]:
     """Return a note for each setting that has no effect, wastes ranks or may surprise the user."""
     experiment, placement, stop = plan.experiment, plan.placement, plan.experiment.stop
     advice = [f"{key} has no effect unless {need}." for key, need in plan.unused.items()]
+    if experiment.problem.cache and plan.caching == "never":
+        need = "the objective is free of noise" if plan.objective.noisy else "problem.block = 1"
+        need = 'parallel.mode is not "shared"' if experiment.parallel.mode == "shared" else need
+        advice.append(f"problem.cache has no effect unless {need}.")
     advice += plan.prior.notes if plan.prior else ()
     first_migration = (
         min(route.first_exchange().due for route in plan.routes) // plan.termination.pace

@@ -1,5 +1,6 @@
 """Filling in an experiment's defaults, and refusing tables that do not fit together."""
 
+import math
 from typing import Any, cast
 
 from pga.algorithms.algorithm import Algorithm
@@ -9,7 +10,7 @@ from pga.algorithms.interleaving import why_not_interleaved
 from pga.algorithms.registry import algorithm_from
 from pga.cluster.placement import Placement
 from pga.core.errors import InputError, InputFault, in_table
-from pga.experiment.asynchronous import asynchronous_algorithms
+from pga.experiment.asynchronous import asynchronous_algorithms, is_adapted
 from pga.experiment.experiment import WRAPPERS, Experiment
 from pga.experiment.layout import Layout
 from pga.experiment.profile import profile_of, with_problem_resolved
@@ -39,7 +40,7 @@ def resolved(experiment: Experiment, layout: Layout, takes_rng: bool = False) ->
             "stop.evaluations",
         )
     with in_table("migration"):
-        migration = _migration(experiment.migration, algorithms, layout.islands)
+        migration = _migration(experiment, algorithms, layout.islands)
     return experiment.changed(
         seed=layout.seed,
         islands=layout.islands,
@@ -77,15 +78,15 @@ def _algorithms(experiment: Experiment, layout: Layout, takes_rng: bool) -> list
     given, space = experiment.algorithms, experiment.space
     if len(given) > layout.islands:
         raise InputError(f"there are {len(given)}, but islands = {layout.islands}.", "algorithm")
-    if experiment.parallel.is_asynchronous:
-        return asynchronous_algorithms(experiment, layout)
-    if layout.choice and isinstance(given[0], Auto) and not layout.is_resume:
-        given = (given[0].changed(population=layout.choice.population),)
     profile, stored = (
         profile_of(experiment, layout.islands, layout.budget),
         layout.stored_algorithms,
     )
     profile = profile._replace(noisy=profile.noisy or takes_rng)
+    if experiment.parallel.is_asynchronous:
+        return asynchronous_algorithms(experiment, layout, profile)
+    if layout.choice and isinstance(given[0], Auto) and not layout.is_resume:
+        given = (given[0].changed(population=layout.choice.population),)
     algorithms = []
     for number, each in enumerate(given):
         with in_table(f"algorithm.{number}" if len(given) > 1 else "algorithm"):
@@ -122,17 +123,21 @@ def _unwrapped(table: dict[str, Any]) -> dict[str, Any]:
     return _unwrapped(table["algorithm"]) if table["kind"] in WRAPPERS else table
 
 
-def _migration(migration: Migration, algorithms: list[Algorithm], islands: int) -> Migration:
+def _migration(experiment: Experiment, algorithms: list[Algorithm], islands: int) -> Migration:
     """Fill in the migration's unit, and its rate if that is the same on all islands.
 
     The unit defaults to evaluations when generations differ in size between islands or over time.
     """
-    sizes = {algorithm.batch_size for algorithm in algorithms}
-    is_uneven = len(sizes) > 1 or any(algorithm.varies for algorithm in algorithms)
+    migration, sizes = experiment.migration, {algorithm.batch_size for algorithm in algorithms}
+    is_uneven = len(sizes) > 1 or any(a.varies or is_adapted(a, experiment) for a in algorithms)
     if islands > 1 and (migration.unit == "evaluations" or (is_uneven and not migration.unit)):
         migration = migration.in_evaluations(min(sizes))
     else:
         migration = migration.changed(unit="generations")
+    auto, smallest = experiment.algorithm, min(algorithm.population for algorithm in algorithms)
+    if isinstance(auto, Auto) and smallest < (migration.rate or 0) <= (auto.population or math.inf):
+        # The user cannot know the population that "auto" chooses.
+        migration = migration.changed(rate=smallest)
     rates = {migration.migrants(algorithm.population) for algorithm in algorithms}
     return migration.changed(rate=rates.pop()) if len(rates) == 1 else migration
 

@@ -96,10 +96,10 @@ class Workload:
         whole = self._generational(self.width)
         steady = min(self._without_waiting(), whole)
         found = [Forecast("generational", None, whole, None)]
-        if self.kinds - {"distinct"} <= _GUESSABLE:
+        if (kinds := self.kinds - {"distinct"}) <= _GUESSABLE:
             seconds = whole * (steady / whole) ** _SPECULATION
             found.append(Forecast("speculative", None, seconds, "the cores of wrong guesses"))
-        if self.is_auto or self.kinds & {"ga", *LATE_KINDS}:
+        if self.is_auto or kinds == {"ga"} or (kinds & {*LATE_KINDS} and "hybrid" not in kinds):
             loss = "the same answer on every run, and fairness to genomes that evaluate slowly"
             loss += ", and the estimate" if "noisy" in self.kinds else ""
             found.append(Forecast("steady-state", None, steady, loss))

@@ -136,7 +136,7 @@ def _keeping(plan: Plan, folder: Path) -> Plan:
 
 
 def _start(path: Path, result: Result | None, request: Request, space: Space) -> _Start | None:
-    """Choose a row of a file, a member of the front or the run's best. None if there is none."""
+    """Choose a file's row, a member of the front, or the run's estimate or best, if any."""
     member = request.member
     if request.points:
         points = read_points(request.points, space)
@@ -152,6 +152,8 @@ def _start(path: Path, result: Result | None, request: Request, space: Space) ->
             _checked(member, len(front), f"its front has {counted(len(front), 'member')}")
         ]
         return _Start(f"member {member} of the front of {path}", chosen["x"], chosen["fitness"])
+    if estimate := summary.get("estimate"):  # a noisy run's best is only its luckiest
+        return _Start(f"the estimate of {path}", estimate["x"], estimate["fitness"])
     if (best := summary.get("best")) and best["x"] is not None:
         return _Start(f"the best of {path}", best["x"], best["fitness"])
     return None

@@ -8,7 +8,10 @@ import pytest
 
 import pga
 from pga.core.failure import Failure
+from pga.experiment.advice import advise
 from pga.experiment.experiment import Experiment
+from pga.experiment.layout import lay_out
+from pga.experiment.plan import make_plan
 from pga.scheduling.cache import CacheEntry
 from pga.scheduling.known_points import KnownPoints, point_keys
 from pga.sizing.simulation import simulate_experiment
@@ -184,3 +187,20 @@ def test_by_default_a_program_never_runs_twice_for_a_genome_in_any_launch(tmp_pa
     plain = pga.minimize(command, **tables, stop={"generations": 8}, cache=False, overwrite=True)
     assert outcome(plain) == outcome(result)
     assert len(log.read_text().splitlines()) == len(calls) + plain.evaluations > 2 * len(calls)
+
+
+@pytest.mark.parametrize(
+    ("tables", "need"),
+    [
+        ({}, None),
+        ({"problem": {"noisy": True}}, "the objective is free of noise"),
+        ({"problem": {"vectorized": True}}, "problem.block = 1"),
+        ({"parallel": {"mode": "shared"}}, 'parallel.mode is not "shared"'),
+    ],
+)
+def test_a_cache_that_cannot_be_used_gets_a_note(tables, need):
+    given = Experiment(**experiment(Counting(), True, **tables))
+    notes = [
+        each for each in advise(make_plan(given, lay_out(given, ["node"]), 0)) if "cache" in each
+    ]
+    assert notes == ([f"problem.cache has no effect unless {need}."] if need else [])

@@ -65,6 +65,8 @@ def test_a_forecast_is_near_the_time_of_the_real_scheduler(parallel, islands, to
         ({"kinds": ["cmaes"]}, ["steady-state", "generations of 80"], ["speculative"]),
         ({"kinds": ["portfolio", "model-cmaes", "de"]}, ["steady-state"], ["speculative"]),
         ({"kinds": ["pso"]}, ["speculative"], ["steady-state"]),
+        ({"kinds": ["hybrid", "de"]}, ["generations of 80"], ["steady-state"]),
+        ({"kinds": ["portfolio", "ga", "pso"]}, ["generations of 80"], ["steady-state"]),
         ({"kinds": ["noisy", "cmaes"], "is_auto": True}, ["the estimate"], ["speculative"]),
         ({"kinds": ["cmaes"], "mode": "speculative"}, ["steady-state"], ["speculative"]),
     ],

@@ -10,6 +10,9 @@ FUNCTIONS = """
 def beam(p):
     return {"mass": p["width"] * p["height"], "stiffness": p["width"] * p["height"] ** 3}
 
+def noisy(x, rng):
+    return x @ x + 9 * rng.normal()
+
 def pair(x):
     return x[0], 1 - x[0] + x[1]
 """
@@ -63,6 +66,16 @@ def test_the_best_is_evaluated_again_and_the_run_stays_as_it_was(beam, evaluate,
     assert found.items() >= beam.to_json()["best"].items()
     assert (found["recorded"], found["error"]) == (beam.fitness, None)
     assert (tmp_path / "beam.h5").read_bytes() == before
+
+
+@pytest.mark.slow
+def test_of_a_noisy_run_the_estimate_is_evaluated_and_not_the_luckiest(cli, write, evaluate):
+    write("model.py", FUNCTIONS)
+    lines = "seed = 2", 'problem.objective = "model.py:noisy"', "stop.evaluations = 200"
+    cli("run", write("n.toml", "\n".join([*lines, "space = {low = -5, high = 5, size = 2}"])))
+    found, run = evaluate("n.h5"), pga.load("n.h5")
+    assert found["x"] == run.estimate.x.tolist()
+    assert found["recorded"] == run.estimate.fitness != run.fitness
 
 
 def test_a_value_changes_one_parameter_and_an_infeasible_design_shows_all(beam, cli, evaluate):

@@ -18,16 +18,15 @@ def steady_choice(auto: Auto, profile: ProblemProfile, evaluators: int) -> list[
 
     If that was left out, they run as many as they have `evaluators`.
     """
-    space, genetic = profile.space, auto.genetic(profile.space)
+    space, width = profile.space, int(_SHARE * (auto.population or evaluators))
+    width = min(width, profile.budget or width)
     if (search := front_search(profile, None)) and profile.budget:
-        width = min(int(_SHARE * (auto.population or evaluators)), profile.budget)
-        return [search.changed(population=max(width, search.population))]
+        return [search.changed(population=max(width, search.population, profile.initial))]
     if profile.objectives > 1:
-        return [NSGA2(**Auto().genetic(space, profile.budget))]
+        nsga2 = NSGA2(**Auto().genetic(space, profile.budget))
+        return [nsga2.changed(population=max(nsga2.population, profile.initial))]
     if space.kind not in ("real", "integer", "mixed"):
-        return [GA(**genetic)]
-    width = int(_SHARE * (auto.population or evaluators))
-    if width <= PortfolioChoice(profile, None).model_width() and profile.cost != "costly":
-        width = PortfolioChoice(profile, None).model_width()
-    width = min(max(width, 1), profile.budget or width + 1)
+        return [GA(**auto.genetic(space))]
+    least = 1 if profile.cost == "costly" else PortfolioChoice(profile, None).model_width()
+    width = max(width, least)
     return [each.changed(width=None) for each in PortfolioChoice(profile, width).portfolios()]

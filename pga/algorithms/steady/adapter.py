@@ -21,9 +21,11 @@ from pga.algorithms.driver import Driver, join_batches
 from pga.algorithms.model.search import ModelCMAES
 from pga.algorithms.portfolio import Portfolio, Turn
 from pga.algorithms.steady.late import (
+    ANY_BATCH_KIND,
     ELITIST_KINDS,
     ORIGIN,
     Generation,
+    answers_to,
     as_generation,
     sample_traits,
     takes_late_offspring,
@@ -77,10 +79,13 @@ class SteadyState(Wrapper):
                     break
                 own_key = key.at(number, len(own)) if takes_late else _key_of(root, number, epochs)
                 asked = self._ask_member(inner, number, own_key)
+                if not takes_late:
+                    answers = own[answers_to(asked, waiting.take(own))]
+                    waiting = _without(waiting, np.setdiff1d(own, answers))
+                    own = rows_of(waiting, number, epochs)
                 if (count := self._to_tell(member, asked, len(own))) is None:
                     break
-                told = waiting.take(own[:count])
-                waiting = waiting.take(np.delete(np.arange(len(waiting)), own[:count]))
+                told, waiting = waiting.take(own[:count]), _without(waiting, own[:count])
                 generation = as_generation(member, self._state_of(inner, number), asked, told)
                 inner = self._tell_member(inner, number, generation)
                 epochs[number] += not takes_late or self._must_restart(inner, number)
@@ -116,6 +121,9 @@ class SteadyState(Wrapper):
         if not takes_late_offspring(member):
             return arrived if arrived >= len(asked.fresh) else None
         size, is_first = len(asked.genomes), not asked.memory.keys() - {"restart"}
+        # The result's front is taken from the population, so none of these may be left waiting.
+        if member.kind == ANY_BATCH_KIND:
+            return arrived
         if member is self.algorithm and member.kind in ELITIST_KINDS:
             return min(arrived, size)
         if arrived < size:
@@ -168,6 +176,10 @@ def _joined(waiting: Population | None, batch: Batch, fitness: Floats) -> Popula
         np.concatenate([waiting.fitness, fitness]),
         join([waiting.traits, traits], [len(waiting), len(fitness)]),
     )
+
+
+def _without(offspring: Population, rows: Ints) -> Population:
+    return offspring.take(np.delete(np.arange(len(offspring)), rows))
 
 
 def _key_of(root: Key, number: int, epochs: Ints) -> Key:

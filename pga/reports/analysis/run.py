@@ -9,7 +9,7 @@ import numpy as np
 
 from pga.core.arrays import Array, Bools, Floats
 from pga.core.errors import InputError, suggestion
-from pga.experiment.experiment import kinds_in
+from pga.experiment.experiment import WRAPPERS, kinds_in
 from pga.problems.criteria import Criteria
 from pga.problems.problem import sign_of
 from pga.reports.analysis.constraints import Standing, standings
@@ -61,7 +61,7 @@ class Analysis:
             ranks=result.ranks,
             width=result.evaluations / result.islands / max(result.generations + 1, 1),
             evaluations=result.evaluations,
-            is_auto=kinds_in(result.settings["algorithm"]) in ("portfolio", "noisy", "distinct"),
+            is_auto=kinds_in(result.settings["algorithm"]).split()[0] in ("portfolio", *WRAPPERS),
         )
 
     @cached_property

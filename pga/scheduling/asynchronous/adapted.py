@@ -11,6 +11,7 @@ from pga.algorithms.algorithm import Batch
 from pga.core.arrays import nest
 from pga.core.random import Purpose
 from pga.islands.island import Island, Scores
+from pga.islands.reasons import EVALUATIONS, GENERATIONS
 from pga.islands.stop import Termination
 from pga.pools.messages import TaskResult
 from pga.pools.pool import Pool
@@ -79,6 +80,20 @@ class AdaptedScheduler(GenerationalScheduler):
         if not complete or len(complete) < len(self._streams):
             self._breed({island.index for island, _ in complete})
         return complete or self._completed()
+
+    def flush(self, island: Island) -> None:
+        """Have an island that has stopped within its limits count the arrivals that were ahead.
+
+        Until it stops they are in the journal, so a checkpoint loses none.
+        """
+        stream = self._streams.get(island.index)
+        if not stream or island.reason in (None, EVALUATIONS, GENERATIONS):
+            return
+        self._forget_counted(stream)
+        arrivals = stream.arrivals
+        while arrivals.count and (records := arrivals.close(is_last=True)) is not None:
+            arrivals.count -= len(records)
+            island.advance(batch := island.ask(), arrivals.scores_of(batch, records))
 
     def drop(self, island: Island) -> None:
         super().drop(island)

@@ -14,6 +14,9 @@ from hypothesis import strategies as st
 
 import pga
 from pga.algorithms.model.search import ModelCMAES
+from pga.algorithms.steady.adapter import SteadyState
+from pga.core.population import Population
+from pga.core.random import Key
 from pga.experiment.experiment import Experiment
 from pga.islands.snapshot import snapshot
 from pga.sizing.simulation import simulate_experiment
@@ -124,6 +127,133 @@ def test_a_front_is_as_good_as_that_of_whole_generations(algorithm):
 
     whole = hypervolume(algorithm={"kind": "nsga2", "population": 40}, parallel={})
     assert hypervolume(algorithm=algorithm) > 0.98 * whole > 0.8
+
+
+@slow
+@pytest.mark.parametrize("workers", [2, 16])
+def test_auto_searches_whole_numbers_with_any_width(workers):
+    result = unevenly(lambda x: float((x - 3) @ (x - 3)), pga.Integer(0, 9, 3), 150, workers)
+    assert (result.status, result.evaluations, result.fitness) == ("finished", 150, 0)
+
+
+@slow
+@pytest.mark.parametrize("order", range(3))
+def test_a_front_has_the_last_arrivals_and_all_their_outputs(order):
+    seen = set()
+
+    def line(x):  # on which no point dominates another
+        seen.add(x[0])
+        return {"a": x[0], "b": -x[0], "other": x[1]}
+
+    tables = {"problem": {"objective": line, "objectives": ["a", "b"]}, "space": BOX, "seed": 1}
+    tables |= {"initial": np.linspace(-1, 1, 27).reshape(9, 3), "stop": {"evaluations": 50}}
+    front = Cluster(4, order, parallel=STEADY, **tables).run().front
+    assert set(front.fitness[:, 0]) == seen
+    assert [each["other"] for each in front.outputs] == [x[1] for x in front.x]
+
+
+@pytest.mark.parametrize("order", range(2))
+def test_islands_spend_their_whole_budget_though_their_generations_differ(order):
+    tables = {"problem": {"objective": patchy}, "space": BOX, "algorithm": ALGORITHMS[0]}
+    tables |= {"islands": 3, "migration": {"interval": 1}, "stop": {"evaluations": 300}}
+    cluster = Cluster(9, order, parallel=STEADY | {"masters": 1}, seed=order, **tables)
+    assert cluster.run().evaluations == 300
+    assert {island.reason for island in cluster.islands} == {"evaluations"}
+
+
+def test_an_island_that_stops_counts_all_that_has_arrived(tmp_path, journaled):
+    arrived = []
+
+    def run(ranks, stop):
+        tables = {"problem": {"objective": patchy}, "space": BOX, "algorithm": ALGORITHMS[0]}
+        tables |= {"islands": 2, "migration": {"interval": 1}, "output": tmp_path / "run.h5"}
+        tables |= {"checkpoint": {"keep_evaluations": True}, "stop": stop}
+        cluster = Cluster(ranks, parallel=STEADY, seed=1, **tables)
+        for cache in (master.journals.cache for master in cluster.masters):
+            cache.journal = lambda each, write=cache.journal: (arrived.append(each), write(each))
+        result, table = cluster.run(), pga.load(tables["output"]).to_dataframe()
+        assert result.evaluations == len(table) == len(arrived)
+        assert sorted(table.x0) == sorted(each.genomes[0, 0] for each in arrived)
+        return result
+
+    assert run(8, {"target": 0.5}).reason == "target"
+    assert run(3, {"evaluations": 2 * len(arrived)}).reason == "evaluations"
+
+
+def test_a_local_search_is_told_only_the_batch_that_it_asked_for():
+    """A resume that gets other migrants replays arrivals that another state has bred."""
+    portfolio = pga.Portfolio(members=["cmaes", "quasi-newton"]).suited_to(BOX)
+    adapter, key = SteadyState(algorithm=portfolio, population=portfolio.population), Key(1)
+
+    def told(state, offspring):
+        memory = {"keys": np.array([key.value] * 2)}
+        batch = pga.Batch(offspring.genomes, traits=offspring.traits, memory=memory)
+        return adapter.tell(state, batch, (offspring.genomes**2).sum(axis=1))
+
+    def started(seed):
+        genomes = adapter.first_genomes(BOX, Key(seed))
+        return adapter.start(BOX, Population(genomes, (genomes**2).sum(axis=1)))
+
+    own, foreign = (adapter.breed(started(seed), 1, key, key) for seed in (1, 2))
+    assert told(started(1), foreign).memory["epochs"][1] == 0
+    mixed, clean = told(started(1), Population.join([foreign, own, own])), told(started(1), own)
+    assert mixed.memory["epochs"][1] == 1
+    np.testing.assert_equal(mixed.to_arrays(), clean.to_arrays())
+
+
+def test_a_restored_cmaes_without_a_margin_breeds_as_it_did():
+    space, key = pga.Mixed({"a": {"low": 0, "high": 1}, "kind": list("pqrs")}), Key(1)
+    adapter = SteadyState(algorithm="cmaes").suited_to(space)
+    genomes = adapter.first_genomes(space, key)
+    state = adapter.start(space, Population(genomes, genomes[:, 0]))
+    offspring = adapter.breed(state, 0, key, key)
+    memory = {"keys": np.array([key.value] * 2)}
+    batch = pga.Batch(offspring.genomes, traits=offspring.traits, memory=memory)
+    state = adapter.tell(state, batch, offspring.genomes[:, 0])
+    own, restored = (
+        (
+            adapter.breed(each, 0, key, key).traits,
+            adapter.tell(each, batch, genomes[:, 0]).to_arrays(),
+        )
+        for each in (state, pga.State.from_arrays(space, state.to_arrays()))
+    )
+    np.testing.assert_equal(restored, own)
+
+
+def planned(**tables):
+    given = {"problem": {"objective": patchy}, "space": BOX, "stop": {"evaluations": 60}}
+    return Cluster(2, **given | {"parallel": STEADY} | tables).plan
+
+
+@pytest.mark.parametrize("parallel", [STEADY, {}])
+def test_auto_takes_a_rate_that_its_population_is_too_small_for(parallel):
+    plan = planned(islands=2, migration={"rate": 7}, parallel=parallel)
+    assert plan.experiment.migration.rate == plan.algorithms[0].population < 7
+
+
+def test_auto_takes_no_differences_of_an_objective_with_random_numbers():
+    def kinds(objective):
+        (portfolio,) = planned(problem={"objective": objective, "inequalities": 1}).algorithms
+        return {member.kind for member in portfolio.members}
+
+    assert "sqp" in kinds(lambda x: (x[0], x[1]))
+    assert "sqp" not in kinds(lambda x, rng: (x[0] + rng.normal(), x[1]))
+
+
+@slow
+def test_a_resume_keeps_the_choice_of_auto_and_refuses_another_population(tmp_path):
+    def resumed(ranks, evaluations, **auto):
+        tables = {"space": BOX, "stop": {"evaluations": evaluations}, "output": tmp_path / "r.h5"}
+        tables |= {"problem": {"objective": patchy}, "algorithm": {"kind": "auto"} | auto}
+        cluster = Cluster(ranks, parallel=STEADY, **tables)
+        changed = cluster.stored and cluster.stored.changed_keys(cluster.plan.experiment)
+        cluster.run(lambda _: changed and pytest.fail(f"{changed} changed"))
+
+    resumed(10, 30)
+    resumed(2, 40)
+    resumed(2, 50, population=10)
+    with pytest.raises(pytest.fail.Exception, match=r"algorithm\.population"):
+        resumed(2, 60, population=20)
 
 
 @pytest.mark.parametrize("algorithm", ALGORITHMS[:2])
