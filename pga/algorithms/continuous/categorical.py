@@ -34,7 +34,7 @@ def first(space: Box, genome: Floats) -> Floats:
 def draw(probabilities: Floats, count: int, key: Key) -> Array:
     """Draw a row of choices for each of `count` genomes."""
     sums = probabilities.cumsum(axis=1)
-    draws = key.uniform(count * len(sums)).reshape(count, -1, 1)
+    draws = key.uniform(count * len(sums)).reshape(count, len(sums), 1)
     return (sums <= draws * sums[:, -1:]).sum(axis=2)
 
 

@@ -146,7 +146,8 @@ class AdaptedScheduler(GenerationalScheduler):
             generations * size + (population - size) * (not island.state),
             len(stream.closed) + self.evaluators + _AHEAD * max(size, self.evaluators, population),
         )
-        return allowed - stream.running - stream.arrivals.count
+        # A journal may have many later generations, and lack quick evaluations of generation 0.
+        return max(allowed - stream.arrivals.count, stream.arrivals.lacking) - stream.running
 
     def _forget_counted(self, stream: _Stream) -> None:
         if stream.closed and stream.island.counters.generation >= stream.closed_generation:

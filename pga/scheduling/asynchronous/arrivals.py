@@ -40,6 +40,11 @@ class Arrivals:
         """Note the batch of generation 0."""
         self._vacant = len(first.fresh) - self._given
 
+    @property
+    def lacking(self) -> int:
+        """How many more arrivals generation 0 needs."""
+        return self._given + self._vacant - len(self._records[0]) if self._closed < 0 else 0
+
     def generation_for(self, birth: Birth) -> int:
         """Return the generation that an offspring joins if it arrives now."""
         if self._closed < 0:
@@ -65,7 +70,7 @@ class Arrivals:
         generation = self.island.counters.generation + 1
         records = self._records[generation]
         if generation == 0:
-            is_complete = len(records) == self._given + self._vacant
+            is_complete = not self.lacking
         else:
             is_full = len(records) >= self.island.driver.algorithm.batch_size
             is_complete = is_full or is_last or generation < self._open

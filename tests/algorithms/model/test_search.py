@@ -125,3 +125,11 @@ def test_huge_values_do_not_overflow():
 def test_too_many_genes_are_refused():
     with pytest.raises(pga.InputError, match="up to 200 genes, but the space has 201"):
         search(sum, 10, pga.Real(0, 1, 201))
+
+
+@pytest.mark.slow
+def test_a_generation_of_only_the_models_minimum_needs_no_choices_drawn():
+    space = pga.Mixed({"a": {"low": -5, "high": 5}, "kind": list("pqr")})
+    loss = lambda p: (p["a"] - 1) ** 2 + (p["kind"] != "q")  # noqa: E731
+    search, stop = pga.ModelCMAES(population=1), {"evaluations": 40}
+    assert pga.minimize(loss, space, algorithm=search, stop=stop, seed=1).evaluations == 40

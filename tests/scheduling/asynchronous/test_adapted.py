@@ -180,6 +180,21 @@ def test_an_island_that_stops_counts_all_that_has_arrived(tmp_path, journaled):
     assert run(3, {"evaluations": 2 * len(arrived)}).reason == "evaluations"
 
 
+def test_a_resume_completes_a_generation_0_that_was_too_quick_for_the_journal(tmp_path, journaled):
+    tables = {"problem": {"objective": patchy}, "space": BOX, "algorithm": ALGORITHMS[0], "seed": 1}
+    tables |= {"parallel": STEADY, "stop": {"evaluations": 90}, "output": tmp_path / "run.h5"}
+    killed = Cluster(2, **tables)
+    cache = killed.masters[0].journals.cache
+    cache.journal = lambda each, write=cache.journal: each.generation and write(each)
+
+    def kill(cluster):
+        if cluster.islands[0].counters.evaluations > 60:
+            raise KilledError
+
+    assert killed.run(kill) is None
+    assert Cluster(2, **tables).run().evaluations == 90
+
+
 def test_a_local_search_is_told_only_the_batch_that_it_asked_for():
     """A resume that gets other migrants replays arrivals that another state has bred."""
     portfolio = pga.Portfolio(members=["cmaes", "quasi-newton"]).suited_to(BOX)
