@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Literal
 
 from pga.cluster.evaluators import cores_of_group, granted_devices
+from pga.cluster.liveness import supervised
 from pga.cluster.world import World
 from pga.core.errors import InputError, RunError
 from pga.experiment.advice import log_advice
@@ -220,7 +221,7 @@ def begin_writing(
         origin |= {"objective_changed": True} if stored.has_other_objective(plan) else {}
     documents = {"versions": versions(mpi), "origin": origin}
     try:
-        manifest = store.begin(stored.path if stored else None)
+        manifest = store.begin(stored.path if stored else None, supervised.must_resume())
         writer = CheckpointWriter(plan, store, documents, manifest)
         if not stored:
             discard_kept(plan.layout.failed)

@@ -40,15 +40,17 @@ class Store:
         self._keeps_previous = False
         self._earlier_incidents: list[Incident] = []
 
-    def begin(self, resumed_from: Path | None) -> Manifest:
+    def begin(self, resumed_from: Path | None, is_relaunch: bool = False) -> Manifest:
         """Remove old drafts and the stop file and, for a new run, all the old run's side files.
 
+        A supervisor's relaunch leaves the stop file, which can only be meant for this very job.
         Returns the manifest of the evaluations that the run has kept so far, all of them in parts.
         """
         files = self.files
         with self._guarded():
             files.remove_drafts()
-            files.stop.unlink(missing_ok=True)
+            if not is_relaunch:
+                files.stop.unlink(missing_ok=True)
             self._keeps_previous = bool(resumed_from and resumed_from.absolute() == files.path)
             if resumed_from:
                 with reading(resumed_from) as file:

@@ -127,6 +127,18 @@ def test_the_old_rank_0_loses_its_lease_and_even_the_checkpoint_that_it_has_begu
     new.close()
 
 
+@pytest.mark.parametrize(("is_relaunch", "status"), [(False, "finished"), (True, "paused")])
+def test_only_a_relaunch_obeys_a_stop_file_that_it_finds(
+    is_relaunch, status, tmp_path, monkeypatch
+):
+    options = {"algorithm": "de", "output": tmp_path / "s.h5"}
+    pga.minimize("sphere", {"size": 2}, stop={"generations": 1}, **options)
+    RunFiles(options["output"]).stop.touch()
+    monkeypatch.setattr("pga.cluster.liveness.supervised.must_resume", lambda: is_relaunch)
+    resumed = pga.minimize("sphere", {"size": 2}, stop={"generations": 9}, resume=True, **options)
+    assert resumed.status == status
+
+
 def test_incidents_stay_with_a_run_through_resumes_and_reach_its_report(tmp_path):
     files = RunFiles(tmp_path / "s.h5")
 
