@@ -2,7 +2,7 @@
 
 import socket
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, Literal
 
@@ -169,7 +169,9 @@ def make_plan(given: Experiment, layout: Layout, rank: int, has_callback: bool =
         objective = problem.load(
             experiment.space, CommandContext(parallel.ranks_per_evaluation, layout.failed)
         )
-    if objective.noisy and not problem.noisy:  # which only loading the objective could tell
+    if any(algorithm.kind == "noisy" for algorithm in experiment.algorithms):
+        objective = replace(objective, noisy=True)
+    if objective.noisy and not problem.noisy:  # which the table [problem] alone could not tell
         experiment = resolved(given, layout, takes_rng=True)
     with in_table("parallel"):
         parallel.check(

@@ -49,7 +49,8 @@ class NoiseCounts:
 class Noisy(Wrapper):
     """Adapts another algorithm to a noisy objective, and gives `Result.estimate`.
 
-    "auto" uses it whenever the objective is noisy. About 6% of the evaluations go to estimates.
+    "auto" uses it whenever the objective is noisy, and naming it implies `problem.noisy`. About 6%
+    of the evaluations go to estimates.
 
     Examples
     --------
@@ -124,7 +125,9 @@ class Noisy(Wrapper):
             part = refinement.ask(cast(Box, space), self.width or 1, key.at(Purpose.MEMBER))
             return join_batches({_REFINE: part})
         driver = Driver(self.algorithm, space, noisy=True)
-        return join_batches({_SEARCH: driver.ask(state.inner[0], key)})
+        batch = join_batches({_SEARCH: driver.ask(state.inner[0], key)})
+        batch.evaluate_copies()  # already here, since `ask` counts what the generation costs
+        return batch
 
 
 def _is_refinable(state: State) -> bool:

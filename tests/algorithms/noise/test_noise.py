@@ -53,6 +53,21 @@ def test_a_maximised_estimate_has_the_objectives_sign_in_any_space():
     assert abs(result.estimate.fitness - result.estimate.x.sum()) < 3 * result.estimate.error
 
 
+@pytest.mark.parametrize("budget", [47, 96, 117])
+def test_copies_of_a_parent_leave_room_for_the_last_estimate(budget):
+    def objective(x, rng):
+        return x[0] + rng.normal()
+
+    result = pga.minimize(objective, pga.Permutation(5), stop={"evaluations": budget}, seed=1)
+    assert result.estimate.evaluations == 8
+
+
+def test_naming_the_noisy_search_says_that_the_objective_is_noisy():
+    rng = np.random.default_rng(1)
+    options = {"cache": True, "stop": {"evaluations": 60}} | around("cmaes", 60)
+    assert pga.minimize(lambda x: rng.normal(), SPACE, **options).estimate.error > 0.1
+
+
 def test_failed_draws_are_left_out_and_counted():
     def failing(x, rng):
         return math.nan if rng.random() < 0.3 else noisy_sphere(x, rng)
