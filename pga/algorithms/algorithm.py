@@ -295,6 +295,27 @@ class Algorithm(Settings, ABC):
         """
         return space.sample(self.population, key)
 
+    def first_genomes_after(self, space: Space, genomes: Array, given: int, key: Key) -> Array:
+        """Return generation 0, once starting points or a prior have taken rows. Default: as it is.
+
+        Parameters
+        ----------
+        space : Space
+            The space that is searched.
+        genomes : ndarray
+            The result of `first_genomes`, with those points in its first rows.
+        given : int
+            The number of those rows, which must stay as they are.
+        key : Key
+            The only source of random numbers.
+
+        Returns
+        -------
+        ndarray
+            A matrix of the same shape.
+        """
+        return genomes
+
     def start(self, space: Space, first: Population) -> State:
         """Return the state that follows generation 0. Default: that population, with no memory.
 

@@ -32,10 +32,7 @@ class Driver:
 
     def ask(self, state: State | None, key: Key) -> Batch:
         if state is None:
-            genomes = self.algorithm.first_genomes(self.space, key)
-            if self.initial is not None:
-                genomes[: len(self.initial)] = self.initial
-            return self._seeded(genomes, key) if self.prior else Batch(genomes)
+            return self._ask_first(key)
         if self.algorithm.is_spent(state):
             return self.ask_restart(key)
         batch = self.algorithm.ask(state, key)
@@ -77,13 +74,19 @@ class Driver:
         seeds = prior.seeds(count - self._given)
         return slice(self._given, self._given + len(seeds)), seeds
 
-    def _seeded(self, genomes: Array, key: Key) -> Batch:
-        """Return generation 0 with the best of the prior in it, which need no evaluation."""
-        assert self.prior
-        rows, seeds = self._seeds(self.prior, len(genomes))
-        inherited = np.full((len(genomes), *seeds.fitness.shape[1:]), np.nan)
-        genomes[rows], inherited[rows] = seeds.genomes, seeds.fitness
-        memory = {"key": np.array(key.at(Purpose.MODEL).value)}
+    def _ask_first(self, key: Key) -> Batch:
+        """Return generation 0: starting points, then the best of the prior, then new genomes."""
+        genomes, taken = self.algorithm.first_genomes(self.space, key), self._given
+        inherited, memory = None, {}
+        if self.initial is not None:
+            genomes[:taken] = self.initial
+        if self.prior:
+            rows, seeds = self._seeds(self.prior, len(genomes))
+            inherited = np.full((len(genomes), *seeds.fitness.shape[1:]), np.nan)
+            genomes[rows], inherited[rows], taken = seeds.genomes, seeds.fitness, rows.stop
+            memory["key"] = np.array(key.at(Purpose.MODEL).value)
+        if taken:
+            genomes = self.algorithm.first_genomes_after(self.space, genomes, taken, key)
         return Batch(genomes, inherited=inherited, memory=memory)
 
     def _start(self, first: Population, batch: Batch) -> State:

@@ -55,6 +55,9 @@ class Wrapper(Algorithm, ABC):
     def first_genomes(self, space: Space, key: Key) -> Array:
         return self.algorithm.first_genomes(space, key)
 
+    def first_genomes_after(self, space: Space, genomes: Array, given: int, key: Key) -> Array:
+        return self.algorithm.first_genomes_after(space, genomes, given, key)
+
     def first_memory(self, space: Space, first: Population) -> Arrays:
         """Return the wrapper's own memory after generation 0."""
         return {}

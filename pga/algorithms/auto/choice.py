@@ -47,7 +47,9 @@ class Auto(Settings):
             else each
             for each in self._algorithms(profile)
         ]
-        if not profile.noisy and repeats_points(profile.space):
+        # Generation 0 of "distinct" has at most every point once, and must hold `initial`.
+        holds_initial = profile.initial <= profile.space.point_count
+        if not profile.noisy and repeats_points(profile.space) and holds_initial:
             return [Distinct(algorithm=each) for each in algorithms]
         if not profile.noisy or profile.objectives > 1:
             return algorithms

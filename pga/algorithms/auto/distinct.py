@@ -52,6 +52,10 @@ class Distinct(Wrapper):
         genomes = self.algorithm.first_genomes(space, key)[: self.population]
         return VisitedPoints.none().replace_repeats(space, genomes, key.at(Purpose.REPAIR))[0]
 
+    def first_genomes_after(self, space: Space, genomes: Array, given: int, key: Key) -> Array:
+        others = VisitedPoints.none().replace_repeats(space, genomes, key.at(Purpose.REPLACE))[0]
+        return np.vstack([genomes[:given], others[given:]])
+
     def start(self, space: Space, first: Population) -> State:
         inner = self.algorithm.start(space, self._filled(first))
         return _state(inner, VisitedPoints.none().plus(first))

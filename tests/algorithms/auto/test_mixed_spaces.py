@@ -89,6 +89,22 @@ def test_each_point_is_evaluated_once_and_then_the_run_ends(space, function, poi
     assert result.generations < points or points == 1
 
 
+@pytest.mark.parametrize("has_prior", [False, True])
+def test_generation_zero_repeats_no_given_point(has_prior, tmp_path):
+    space, prior = pga.Integer(0, 7, 1), tmp_path / "prior.csv"
+    prior.write_text("x0,fitness\n5,5\n")
+    options = {"algorithm": {"population": 8}, "stop": {"generations": 0}, "initial": [[1], [2]]}
+    options |= {"prior": prior} if has_prior else {}
+    for seed in range(4):
+        result = pga.minimize(objective := Counted(sum), space, seed=seed, **options)
+        assert result.evaluations == len(set(objective.points)) == 8 - has_prior
+
+
+def test_starting_points_may_outnumber_the_points_of_the_space():
+    result = pga.minimize(sum, pga.Binary(2), initial=[[0, 1]] * 5, stop={"generations": 2}, seed=1)
+    assert result.fitness == 0
+
+
 def test_the_front_of_a_small_space_is_whole():
     space, grid = pga.Integer(0, 11, 2), np.array([*itertools.product(range(12), repeat=2)])
     values = np.array([two_bowls(x) for x in grid])
