@@ -10,14 +10,15 @@ from typing import Annotated, ClassVar, Literal, Self, cast
 import numpy as np
 from pydantic import Field, model_validator
 
-from pga.algorithms.algorithm import LEFT_OUT, Algorithm, Batch, State, with_resident_traits
+from pga.algorithms.algorithm import Batch, State, with_resident_traits
 from pga.algorithms.continuous.de import DE
 from pga.algorithms.driver import Driver, join_batches, tell_parts
 from pga.algorithms.local.base import LocalSearch
 from pga.algorithms.local.quasi_newton import QuasiNewton
 from pga.algorithms.registry import InnerAlgorithm
-from pga.core.arrays import Array, Floats, Ints
-from pga.core.errors import InputError, in_table
+from pga.algorithms.wrapper import Wrapper, wrapped
+from pga.core.arrays import Arrays, Floats
+from pga.core.errors import InputError
 from pga.core.ordering import best_first, is_better
 from pga.core.population import Population
 from pga.core.random import Key, Purpose
@@ -25,7 +26,7 @@ from pga.settings.types import Count
 from pga.spaces.space import Space
 
 
-class Hybrid(Algorithm):
+class Hybrid(Wrapper):
     """A memetic algorithm, which alternates a global algorithm with local search.
 
     The local searches start from the best individuals, and their results replace those.
@@ -44,8 +45,6 @@ class Hybrid(Algorithm):
     spaces: ClassVar = ("real",)
 
     kind: Literal["hybrid"] = "hybrid"
-    population: Count = LEFT_OUT
-    """The number of individuals on each island. Left out: that of `algorithm`."""
     algorithm: InnerAlgorithm = DE()
     """The global algorithm."""
     local: InnerAlgorithm = QuasiNewton()
@@ -65,36 +64,16 @@ class Hybrid(Algorithm):
         return self
 
     def defaults_for(self, space: Space, objectives: int) -> dict[str, object]:
-        algorithm, size = self.algorithm, self.population
-        if size and "population" in algorithm.model_fields_set and algorithm.population != size:
-            raise InputError(f"differs from its algorithm's, {algorithm.population}.", "population")
-        with in_table("algorithm"):
-            algorithm = (algorithm.changed(population=size) if size else algorithm).suited_to(space)
-        if self.individuals > algorithm.population:
-            raise InputError(f"is more than the population, {algorithm.population}.", "individuals")
-        return {"algorithm": algorithm, "population": algorithm.population}
-
-    @property
-    def batch_size(self) -> int:
-        return self.algorithm.batch_size
-
-    @property
-    def varies(self) -> bool:
-        return True
-
-    @property
-    def is_worth_replaying(self) -> bool:
-        return self.algorithm.is_worth_replaying
+        defaults = super().defaults_for(space, objectives)
+        if self.individuals > (population := cast(int, defaults["population"])):
+            raise InputError(f"is more than the population, {population}.", "individuals")
+        return defaults
 
     def memory_needed(self, space: Space) -> int:
-        local = self.individuals * self.local.memory_needed(space)
-        return self.algorithm.memory_needed(space) + local
+        return super().memory_needed(space) + self.individuals * self.local.memory_needed(space)
 
-    def first_genomes(self, space: Space, key: Key) -> Array:
-        return self.algorithm.first_genomes(space, key)
-
-    def start(self, space: Space, first: Population) -> State:
-        return _state({0: self.algorithm.start(space, first)}, 0, np.empty(0))
+    def first_memory(self, space: Space, first: Population) -> Arrays:
+        return _memory(0, np.empty(0))
 
     def ask(self, state: State, key: Key) -> Batch:
         if len(state.inner) == 1:
@@ -110,18 +89,14 @@ class Hybrid(Algorithm):
         age, polished = int(state.memory["age"]) + 1, state.memory["polished"]
         if len(inner) == 1:
             if age < self.every:
-                return _state(inner, age, polished)
-            return _state(inner | self._searches(inner[0], polished), 0, polished)
+                return wrapped(inner, _memory(age, polished))
+            return wrapped(inner | self._searches(inner[0], polished), _memory(0, polished))
         for number in sorted(inner)[1:]:
             if age >= self.steps or self.local.is_spent(inner[number]):
                 found = inner.pop(number).population
                 inner[0] = self._put_back(inner[0], number - 1, found)
                 polished = np.concatenate([polished, found.fitness])[-self.population :]
-        return _state(inner, age if len(inner) > 1 else 0, polished)
-
-    def admit(self, state: State, rows: Ints, migrants: Population) -> State:
-        inner = state.inner | {0: self.algorithm.admit(state.inner[0], rows, migrants)}
-        return State(state.space, inner[0].population, state.memory, inner)
+        return wrapped(inner, _memory(age if len(inner) > 1 else 0, polished))
 
     def _searches(self, state: State, polished: Floats) -> dict[int, State]:
         """Start local searches from the best individuals whose fitness is not in `polished`."""
@@ -142,11 +117,10 @@ class Hybrid(Algorithm):
         )
 
 
-def _state(inner: dict[int, State], age: int, polished: Floats) -> State:
-    """Build the hybrid's state around its inner states.
+def _memory(age: int, polished: Floats) -> Arrays:
+    """Return the hybrid's own memory.
 
     `age` counts the generations of the current phase, global or local. `polished` holds the fitness
     of the latest local results, so that no search starts from one of them again.
     """
-    memory = {"age": np.array(age), "polished": polished}
-    return State(inner[0].space, inner[0].population, memory, inner)
+    return {"age": np.array(age), "polished": polished}
