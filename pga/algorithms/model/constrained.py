@@ -93,9 +93,10 @@ class ConstrainedModel:
         Discrete genes are first treated as real, and then rounded and held while the others adjust.
         """
         space, point = self.space, np.zeros(len(distribution.mean))
-        point, genome = self._minimum_in(space, distribution, point)
-        if space.is_discrete and (box := space.pinned_at(genome[0])).spans.any():
-            point, genome = self._minimum_in(box, distribution, point)
+        with np.errstate(all="ignore"):  # in huge ranges a step overflows, and is not taken
+            point, genome = self._minimum_in(space, distribution, point)
+            if space.is_discrete and (box := space.pinned_at(genome[0])).spans.any():
+                point, genome = self._minimum_in(box, distribution, point)
         return genome
 
     def _minimum_in(

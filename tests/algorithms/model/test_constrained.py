@@ -67,3 +67,13 @@ def test_islands_exchange_migrants_and_ranks_change_nothing():
     run |= {"algorithm": [pga.ModelCMAES(population=6), pga.CMAES(lagrangian=True)], "islands": 2}
     run |= {"space": SPACE, "seed": 1, "stop": {"generations": 5}, "migration": {"interval": 1}}
     assert simulate(3, **run).fingerprint == simulate(1, **run).fingerprint
+
+
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+def test_a_constrained_model_search_stays_silent_and_within_the_largest_bounds():
+    def objective(x):
+        assert (abs(x) <= 1e300).all()
+        return x[0], 1 - x[0] + x[1]
+
+    options = {"inequalities": 1, "stop": {"evaluations": 60}, "seed": 1}
+    assert pga.minimize(objective, pga.Real(-1e300, 1e300, 2), **options).fitness < 0
