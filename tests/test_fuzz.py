@@ -150,10 +150,55 @@ EXPERIMENTS = [
     space = {kind = "tree", variables = ["x"], functions = ["+"], constants = [0, 1], size = 9}
     algorithm = {kind = "moead", population = 6, neighbours = 3}
     """,
+    """
+    initial = [{rate = 0.3, n = 8, mesh = "fine", solver = "sgd", drag = 0.5}]
+    stop.evaluations = 60
+    algorithm.population = 4
+    [problem]
+    command = ["echo", "{rate}", "{x}"]
+    outputs.power = "power = (.*)"
+    outputs.gain = {file = "a.json", key = "gain.0", optional = true}
+    objectives = ["power"]
+    constraints = ["gain >= 30", "3 <= n <= 9", "power == 2"]
+    tolerance = 0.01
+    cache = false
+    keep_best = 2
+    [space]
+    kind = "mixed"
+    parameters.rate = {low = 0, high = 1, step = 0.1}
+    parameters.n = {kind = "integer", low = 1, high = 64, log = true}
+    parameters.mesh = {choices = ["coarse", "fine"], ordered = true}
+    parameters.solver = ["adam", "sgd"]
+    parameters.drag = {low = 0, high = 1, when = {solver = "sgd", n = [8, 9]}}
+    """,
+    """
+    islands = 2
+    problem = {objective = "builtins:abs", residuals = 3, noisy = true}
+    space = {size = 3, low = 0, high = 1}
+    [[algorithm]]
+    kind = "noisy"
+    budget = 100
+    width = 2
+    algorithm = {kind = "cmaes", lagrangian = true, margin = true}
+    [[algorithm]]
+    kind = "portfolio"
+    members = [{kind = "sqp", population = 2}, {kind = "model-cmaes", sigma = 0.1}]
+    after = [0, 10]
+    until = [20, 0]
+    width = 4
+    """,
+    """
+    problem = {objective = "builtins:abs", objectives = 2}
+    space = {kind = "integer", size = 2, low = 0, high = 9}
+    algorithm = {kind = "model-moea", population = 4, front_size = 10}
+    parallel.mode = "steady-state"
+    """,
 ]
 
 
-@pytest.mark.parametrize("sample", EXPERIMENTS, ids=["vectors", "program", "trees"])
+@pytest.mark.parametrize(
+    "sample", EXPERIMENTS, ids=["vectors", "program", "trees", "names", "wrappers", "front"]
+)
 def test_experiments(sample, saved):
     def read(text):
         experiment = read_experiment(saved(text, "s.toml"))
