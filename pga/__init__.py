@@ -7,9 +7,10 @@ has its own help, as in `help(pga.minimize)`.
 Running
     minimize, maximize, run, rank
 Spaces, which say what a genome is
-    Real, Integer, Binary, Permutation, Mixed, Tree (whose genomes are each a Formula)
+    Real, Integer, Binary, Permutation, Mixed, Tree (whose genomes are each a Formula), Network
+    (whose genomes are each a NeuralNetwork)
 Algorithms for one objective; by default pga chooses one
-    CMAES, ModelCMAES, DE, SHADE, ES, PSO, SOMA, GA, CellularGA, Hybrid, Portfolio, Noisy
+    CMAES, ModelCMAES, DE, SHADE, ES, PSO, SOMA, GA, CellularGA, NEAT, Hybrid, Portfolio, Noisy
 Algorithms for several objectives
     NSGA2, MOEAD, MOCMAES, ModelMOEA
 Other settings of a run
@@ -67,6 +68,7 @@ if TYPE_CHECKING:
     from pga.algorithms.continuous.soma import SOMA
     from pga.algorithms.genetic.cellular import CellularGA
     from pga.algorithms.genetic.ga import GA
+    from pga.algorithms.genetic.neat import NEAT
     from pga.algorithms.hybrid import Hybrid
     from pga.algorithms.model.front_search import ModelMOEA
     from pga.algorithms.model.search import ModelCMAES
@@ -93,6 +95,8 @@ if TYPE_CHECKING:
     from pga.spaces.box import Binary, Integer, Real
     from pga.spaces.formula import Formula
     from pga.spaces.mixed import Mixed
+    from pga.spaces.network.neural_network import NeuralNetwork
+    from pga.spaces.network.space import Network
     from pga.spaces.permutation import Permutation
     from pga.spaces.tree import Tree
 
@@ -103,6 +107,7 @@ __all__ = [
     "GA",
     "MOCMAES",
     "MOEAD",
+    "NEAT",
     "NSGA2",
     "PSO",
     "SHADE",
@@ -124,6 +129,8 @@ __all__ = [
     "Mixed",
     "ModelCMAES",
     "ModelMOEA",
+    "Network",
+    "NeuralNetwork",
     "Noisy",
     "Parallel",
     "Permutation",
@@ -154,6 +161,7 @@ _MODULES = {
     "algorithms.continuous.de": ("DE",),
     "algorithms.continuous.es": ("ES",),
     "algorithms.genetic.ga": ("GA",),
+    "algorithms.genetic.neat": ("NEAT",),
     "algorithms.hybrid": ("Hybrid",),
     "algorithms.model.front_search": ("ModelMOEA",),
     "algorithms.model.search": ("ModelCMAES",),
@@ -183,6 +191,8 @@ _MODULES = {
     "spaces.box": ("Binary", "Integer", "Real"),
     "spaces.formula": ("Formula",),
     "spaces.mixed": ("Mixed",),
+    "spaces.network.neural_network": ("NeuralNetwork",),
+    "spaces.network.space": ("Network",),
     "spaces.permutation": ("Permutation",),
     "spaces.tree": ("Tree",),
 }

@@ -113,7 +113,7 @@ def minimize(
     objective : function, str or list
         A function of one genome that returns a number; "file.py:function"; a built-in's name,
         such as "sphere"; or an external program and its arguments, as a list.
-    space : Real, Integer, Binary, Permutation, Mixed, Tree, dict or list, optional
+    space : Real, Integer, Binary, Permutation, Mixed, Tree, Network, dict or list, optional
         The genomes to search. A list of (low, high) pairs is a real vector, as in SciPy. A
         built-in objective supplies its own space, and may need only {"size": 10}.
     seed : int ≥ 0, optional

@@ -27,6 +27,8 @@ hypervolume
     How the front's hypervolume grew.
 tour
     The best tour of a travelling salesman problem.
+network
+    The best neural network.
 
 Examples
 --------
@@ -36,6 +38,7 @@ Examples
 """
 
 from pga.reports.charts.fit import residuals
+from pga.reports.charts.network import network
 from pga.reports.charts.parallel import timeline, topology
 from pga.reports.charts.parameters import importance, spread
 from pga.reports.charts.scatter import parameter
@@ -48,6 +51,7 @@ __all__ = [
     "front",
     "hypervolume",
     "importance",
+    "network",
     "parameter",
     "residuals",
     "spread",

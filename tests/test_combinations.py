@@ -132,7 +132,7 @@ LATE = {"restarts", "samples", "steps"}
 @pytest.mark.parametrize(
     "cls",
     [
-        pytest.param(c, marks=[pytest.mark.slow] if c is pga.ModelMOEA else [])
+        pytest.param(c, marks=[pytest.mark.slow] if c in (pga.ModelMOEA, pga.NEAT) else [])
         for c in all_classes()[1:]
     ],
     ids=lambda cls: cls.__name__,
@@ -141,6 +141,9 @@ def test_each_setting_of_an_algorithm_changes_the_search_or_is_refused(cls):
     def run(table):
         objective = "zdt1" if cls.is_multiobjective else "rastrigin"
         options = {"algorithm": table, "stop": {"generations": 25}, "seed": 1}
+        if cls is pga.NEAT:
+            space = pga.Network(inputs=2, outputs=1)
+            return pga.minimize(lambda net: abs(net([1, 2])[0] - 0.3), space, **options)
         return pga.minimize(objective, {"size": 5}, **options)
 
     given = {"kind": cls.model_fields["kind"].default}

@@ -81,6 +81,13 @@ def test_the_controller_holds_the_pole_from_starts_that_it_has_not_seen():
 
 
 @pytest.mark.slow
+def test_neat_balances_the_cartpole_on_two_ranks(start):
+    pytest.importorskip("gymnasium")
+    ranks = start(*mpiexec(2), sys.executable, EXAMPLES / "cartpole.py").wait()
+    assert float(ranks.out.split()[-2]) >= 475, ranks.err  # Gymnasium's threshold
+
+
+@pytest.mark.slow
 def test_the_hybrid_finds_the_icosahedron(cli):
     assert cli("run", EXAMPLES / "lennard_jones.toml", "-o", "run.h5").status == 0
     assert pga.load("run.h5").fitness == pytest.approx(-44.326801, abs=2e-6)

@@ -29,6 +29,7 @@ _CLASSES = {
     "soma": "continuous.soma:SOMA",
     "ga": "genetic.ga:GA",
     "cellular": "genetic.cellular:CellularGA",
+    "neat": "genetic.neat:NEAT",
     "quasi-newton": "local.quasi_newton:QuasiNewton",
     "sqp": "local.sqp:SQP",
     "nelder-mead": "local.nelder_mead:NelderMead",

@@ -36,8 +36,8 @@ def starting_points(experiment: Experiment, islands: int) -> Array | None:
 
 def _names_file(experiment: Experiment) -> bool:
     initial = experiment.initial
-    if isinstance(initial, str) and experiment.space.kind == "tree":
-        return initial.lower().endswith((".csv", ".tsv", ".txt"))  # or else it is a formula
+    if isinstance(initial, str) and experiment.space.is_text:
+        return initial.lower().endswith((".csv", ".tsv", ".txt"))  # or else it is a point
     return isinstance(initial, str | os.PathLike)
 
 

@@ -15,15 +15,20 @@ from pga.operators.crossover import (
 )
 from pga.operators.edge_recombination import EdgeRecombination
 from pga.operators.mutation import BitFlip, CustomMutation, Gaussian, Mutation, Polynomial, Reset
+from pga.operators.network.crossover import AlignedCrossover
+from pga.operators.network.mutation import NetworkMutation
 from pga.operators.permutation import OrderCrossover, Reordering
 from pga.operators.subtrees import SubtreeCrossover, TreeMutation
 from pga.settings.base import one_of
 
 CROSSOVERS = (
     *(OnePoint, NPoint, UniformCrossover, Arithmetic, SBX),
-    *(OrderCrossover, EdgeRecombination, SubtreeCrossover, CustomCrossover),
+    *(OrderCrossover, EdgeRecombination, SubtreeCrossover, AlignedCrossover, CustomCrossover),
 )
-MUTATIONS = (BitFlip, Gaussian, Reset, Polynomial, Reordering, TreeMutation, CustomMutation)
+MUTATIONS = (
+    *(BitFlip, Gaussian, Reset, Polynomial),
+    *(Reordering, TreeMutation, NetworkMutation, CustomMutation),
+)
 
 AnyCrossover: TypeAlias = Annotated[
     Crossover, PlainValidator(one_of(*CROSSOVERS, custom=CustomCrossover.of))

@@ -21,7 +21,7 @@ class Estimate:
 
     Attributes
     ----------
-    x : numpy.ndarray, dict or Formula
+    x : numpy.ndarray, dict, Formula or NeuralNetwork
         The recommended genome.
     fitness : float
         The mean of its values. NaN if no evaluation gave one.

@@ -26,7 +26,7 @@ class Front:
     fitness : numpy.ndarray
         The members' values: a row for each member, and a column for each objective.
     x : numpy.ndarray, list or None
-        The members' genomes: a matrix with a row for each or, in a mixed or tree space, a list.
+        The members' genomes: a matrix with a row for each or, if they are no vectors, a list.
     direction : str or sequence of str
         "minimize" or "maximize", for all objectives or for each.
     outputs : list of dict

@@ -184,10 +184,10 @@ def _genome(start: _Start | None, values: Sequence[str], space: Space) -> Array:
             if isinstance(space, Mixed):
                 point[name] = space.parameters[name].value_from_cell(cell, _number)
             else:
-                point[name] = cell if space.kind == "tree" else _number(cell)
+                point[name] = cell if space.is_text else _number(cell)
     if space.kind != "mixed":
         point = [point[name] for name in space.columns]
-    return _encoded(point[0] if space.kind == "tree" else point, space)
+    return _encoded(point[0] if space.is_text else point, space)
 
 
 def _cells(values: Sequence[str], space: Space) -> dict[str, str]:
@@ -198,7 +198,7 @@ def _cells(values: Sequence[str], space: Space) -> dict[str, str]:
         if not (name and equals and cell):
             raise InputError(f"{shown(text)}: write a value as in {space.columns[0]}=1.")
         given = {name: cell}
-        if name == "x" and name not in space.columns and space.kind not in ("mixed", "tree"):
+        if name == "x" and name not in space.columns and space.is_vector:
             genes = re.split(r"\s*,\s*|\s+", cell.strip("[]() "))
             if len(genes) != len(space.columns):
                 raise InputError(

@@ -23,6 +23,8 @@ class Space(Settings, ABC):
     dtype: ClassVar[type[np.generic]]
     #: Whether `decode` gives an array.
     is_vector: ClassVar[bool] = True
+    #: Whether a point is written as one text, such as a formula.
+    is_text: ClassVar[bool] = False
 
     kind: str
 

@@ -44,6 +44,7 @@ class Tree(Space):
 
     dtype = np.float64
     is_vector = False
+    is_text = True
 
     kind: Literal["tree"] = "tree"
     variables: tuple[Text, ...] = ("x",)

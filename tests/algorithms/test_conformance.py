@@ -8,7 +8,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal, assert_equal
 
 import pga
-from pga import Binary, Integer, Key, Mixed, Permutation, Real, State, Tree
+from pga import Binary, Integer, Key, Mixed, Network, Permutation, Real, State, Tree
 from pga.algorithms.auto.choice import Auto
 from pga.algorithms.driver import Driver
 from pga.algorithms.local.base import LocalSearch
@@ -37,6 +37,7 @@ TABLES = {
     "ga-plus": {"kind": "ga", "population": 10, "offspring": 15, "selection": "sus"},
     "ga-comma": {"kind": "ga", "population": 10, "survival": "comma", "selection": "ranking"},
     "cellular": {"kind": "cellular", "population": 20, "neighbours": 8},
+    "neat": {"kind": "neat", "population": 30},
     "nelder-mead": "nelder-mead",
     "hooke-jeeves": "hooke-jeeves",
     "quasi-newton": "quasi-newton",
@@ -83,6 +84,7 @@ SPACES = {
     ),
     "tree": Tree(["x", "y"], size=15, functions=["+", "/", "sin"]),
     "leaf": Tree(size=1),
+    "network": Network(inputs=2, outputs=2, recurrent=True, extra_links=7),
 }
 
 
@@ -93,7 +95,8 @@ def cases(*spaces, is_slow=lambda name, label: False):
             searchers = getattr(algorithm, "members", [algorithm])
             if all(SPACES[label].kind in each.spaces for each in searchers):
                 resolved = algorithm.suited_to(SPACES[label], objectives_of(algorithm))
-                marks = [pytest.mark.slow] if is_slow(name, label) or name == "model-moea" else []
+                is_costly = name == "model-moea" or (label == "network" and name != "neat")
+                marks = [pytest.mark.slow] if is_slow(name, label) or is_costly else []
                 case = pytest.param(resolved, SPACES[label], id=f"{name}-{label}", marks=marks)
                 suited.append(case)
     return pytest.mark.parametrize(("algorithm", "space"), suited)

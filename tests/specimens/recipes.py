@@ -38,6 +38,10 @@ RECIPES = {
         momentum = {low = 0, high = 1, when = {solver = "sgd"}}
     """,
     "model-cmaes": 'algorithm = "model-cmaes"',
+    "neat": """
+        problem.objective = "specimen.py:xor"
+        space = {kind = "network", inputs = 2, outputs = 1, recurrent = true, extra_links = 12}
+    """,
     "noisy": 'problem.objective = "specimen.py:noisy"',
     "several-objectives": """
         problem.objective = "specimen.py:trade_off"

@@ -44,6 +44,11 @@ def tuned(p):
     return _square([p["rate"] - 0.1, p["layers"] - 3, p.get("momentum", 0.5) - 0.9])
 
 
+def xor(net):
+    _simulate()
+    return _square(net([[0, 0], [0, 1], [1, 0], [1, 1]])[:, 0] - [0, 1, 1, 0])
+
+
 def noisy(x, rng):
     return bowl(x) + 0.1 * rng.normal()
 

@@ -30,6 +30,7 @@ SPACES = [
     {"kind": "binary", "size": 9},
     {"kind": "permutation", "size": 6},
     {"kind": "tree", "size": 15},
+    {"kind": "network", "inputs": 1, "outputs": 1, "recurrent": True, "extra_links": 6},
     mixed(a={"low": 0.1, "high": 9, "log": True}, b=[1, 5, 2]),
     mixed(a=REAL, b={"low": 2, "high": 2}, c=REAL),
     mixed(a=[0, 7, 3]),
@@ -42,6 +43,9 @@ SPACES = [
 
 
 def numbers(x):
+    if isinstance(x, pga.NeuralNetwork):
+        x.reset()
+        return np.append(x([[0.3], [-1.2]]), len(x) / 9)
     if callable(x):
         return np.tanh(np.nan_to_num([x(0.3), x(-1.2), len(x) / 9]))
     return np.array(list(x.values()) if isinstance(x, dict) else x, float)

@@ -11,6 +11,7 @@ from pga.algorithms.auto.profile import ProblemProfile
 from pga.algorithms.auto.visited import MOST_VISITED
 from pga.algorithms.genetic.cellular import CellularGA
 from pga.algorithms.genetic.ga import GA
+from pga.algorithms.genetic.neat import NEAT
 from pga.algorithms.multiobjective.moead import MOEAD
 from pga.algorithms.multiobjective.nsga2 import NSGA2
 from pga.algorithms.noise.search import Noisy
@@ -94,7 +95,7 @@ class Auto(Settings):
 
     def genetic(self, space: Space, budget: int | None = None) -> dict[str, Any]:
         """Return the settings of a genetic algorithm that suit this space and budget."""
-        size = 500 if space.kind == "tree" else min(max(5 * space.width, 30), 100)
+        size = {"tree": 500, "network": 150}.get(space.kind, min(max(5 * space.width, 30), 100))
         settings: dict[str, Any] = {}
         if isinstance(space, Tours):
             size = 30
@@ -115,6 +116,8 @@ def genetic_kind(space: Space, objectives: int) -> type[Algorithm]:
     """Return the genetic algorithm that suits a problem."""
     if objectives > 1:
         return NSGA2 if objectives <= _MOST_FOR_DOMINANCE else MOEAD
+    if space.kind == "network":
+        return NEAT
     # Mating only with neighbours keeps permutations diverse for much longer.
     return CellularGA if space.kind == "permutation" else GA
 

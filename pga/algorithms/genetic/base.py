@@ -12,6 +12,8 @@ from pga.core.kernels.threads import row_wise
 from pga.core.random import Key
 from pga.operators.crossover import SBX, UniformCrossover
 from pga.operators.mutation import BitFlip, Gaussian, GeneWise, Polynomial
+from pga.operators.network.crossover import AlignedCrossover
+from pga.operators.network.mutation import NetworkMutation
 from pga.operators.permutation import OrderCrossover, Reordering
 from pga.operators.registry import AnyCrossover, AnyMutation
 from pga.operators.subtrees import SubtreeCrossover, TreeMutation
@@ -26,6 +28,7 @@ _DEFAULTS: dict[str, tuple[Any, Any, float]] = {
     "mixed": (SBX, Polynomial, 1.0),
     "permutation": (OrderCrossover, Reordering, 0.5),
     "tree": (SubtreeCrossover, TreeMutation, 0.3),
+    "network": (AlignedCrossover, NetworkMutation, 1.0),
 }
 # `_inherit` compares this many genes at once, which vectorises, before it tests for a difference.
 _GENES_AT_ONCE = 16

@@ -11,6 +11,7 @@ from pga.reports.analysis.constraints import ACTIVE_SHARE, Standing
 from pga.reports.analysis.run import Analysis, Design
 from pga.reports.analysis.scales import Scale
 from pga.reports.charts import solutions
+from pga.reports.charts.network import network
 from pga.reports.html import Html, badge, chart, columns, folded, gauge, note, shortened, table, tag
 from pga.reports.text import as_text, percent, some, with_error
 
@@ -38,6 +39,8 @@ def best_design(run: Analysis) -> Iterator[Html]:
     exact = tag("pre", shortened(design.point, _LONGEST_GENOME))
     if result.places is not None:
         left = [chart("Tour", partial(solutions.tour, run), height=4.2), folded("The order", exact)]
+    elif run.space.kind == "network":
+        left = [chart("Network", partial(network, run), height=4.2), folded("Its nodes", exact)]
     elif 0 < len(run.scales) <= _MOST_PARAMETERS and run.space.kind != "binary":
         left = [_parameters(run.scales, design), folded("With all digits", exact)]
     else:

@@ -1,0 +1,1 @@
+"""The crossover and the mutation of neural networks."""

@@ -1,0 +1,1 @@
+"""Neural networks as genomes, whose structure evolves together with their weights."""
