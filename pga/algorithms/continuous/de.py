@@ -1,10 +1,10 @@
 """Differential evolution (Storn and Price)."""
 
 from functools import cached_property
-from typing import Annotated, ClassVar, Literal, Self
+from typing import Annotated, Any, ClassVar, Literal, Self
 
 import numpy as np
-from pydantic import Field, model_validator
+from pydantic import PlainValidator, model_validator
 
 from pga.algorithms.algorithm import Batch, State
 from pga.algorithms.interleaving import Interleaving, PartialResults
@@ -23,7 +23,7 @@ from pga.core.random import (
 )
 from pga.operators.survival_bounds import OPEN, SURE, UNSCORED
 from pga.operators.trials import coin_words, draw_crossover_coins, select_one_to_one
-from pga.settings.types import Count, Positive, Share
+from pga.settings.types import Count, Share, number, shown
 
 # Each strategy's donors, by role. A mutant is donor 0 + f (donor 1 - donor 2), and with five donors
 # also + f (donor 3 - donor 4).
@@ -37,8 +37,21 @@ _DONOR_ROLES = {
 }
 
 
+def _checked_weight(value: Any) -> float | tuple[float, ...]:
+    """Validate a weight, or a range of weights."""
+    is_range = isinstance(value, list | tuple)
+    weights = tuple(map(number, value if is_range else [value]))
+    if is_range and not (len(weights) == 2 and weights[0] <= weights[1]):
+        raise InputError(f"must be a number or [low, high], not {shown(value)}.")
+    if min(weights) <= 0:
+        raise InputError(f"must be above 0, not {shown(value)}.")
+    if max(weights) > 2:
+        raise InputError(f"must be at most 2, not {shown(value)}.")
+    return weights if is_range else weights[0]
+
+
 class DE(Interleaving):
-    """Differential evolution, with a fixed weight and crossover probability.
+    """Differential evolution, with a fixed or random weight and a fixed crossover probability.
 
     Each individual is crossed with a mutant that is made from differences of others, and this trial
     replaces it unless it is worse.
@@ -73,8 +86,9 @@ class DE(Interleaving):
     ] = "rand/1/bin"
     """The mutant's base vector, the number of differences added to it, and binomial or exponential
     crossover."""
-    f: Annotated[Positive, Field(le=2)] = 0.5
-    """The weight of a difference."""
+    f: Annotated[float | tuple[float, ...], PlainValidator(_checked_weight)] = 0.5
+    """The weight of a difference, above 0 and at most 2; or a range such as [0.5, 1], from which
+    each generation draws its weight."""
     cr: Share = 0.9
     """The crossover probability. Low values suit genes that do not interact."""
 
@@ -92,8 +106,8 @@ class DE(Interleaving):
         return np.array(_DONOR_ROLES[self.strategy.rpartition("/")[0]])
 
     @cached_property
-    def _breed_arguments(self) -> tuple[Ints, float, float, bool]:
-        return self._roles, self.f, self.cr, self.strategy.endswith("bin")
+    def _breed_arguments(self) -> tuple[Ints, float, bool]:
+        return self._roles, self.cr, self.strategy.endswith("bin")
 
     def ask(self, state: State, key: Key) -> Batch:
         parents, batch = state.population, Batch(np.empty(state.population.genomes.shape))
@@ -102,6 +116,7 @@ class DE(Interleaving):
             batch.slots,
             parents.genomes,
             parents.fitness,
+            self.f if isinstance(self.f, float) else _drawn(self.f, key),
             *self._breed_arguments,
             key.value,
         )
@@ -133,14 +148,20 @@ class DE(Interleaving):
         return ~(is_open | is_open[donors].any(axis=1))
 
 
+def _drawn(weights: tuple[float, ...], key: Key) -> float:
+    """Draw a generation's weight uniformly from a range."""
+    low, high = weights
+    return low + (high - low) * float(key.at(Purpose.STEP).uniform(1)[0])
+
+
 @row_wise(2)
 def _breed(
     trials: Floats,
     slots: Ints,
     genomes: Floats,
     fitness: Floats,
-    roles: Ints,
     f: float,
+    roles: Ints,
     cr: float,
     is_binomial: bool,
     key: int,

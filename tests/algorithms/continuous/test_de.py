@@ -117,3 +117,32 @@ def test_the_smallest_population_works_and_a_smaller_one_is_refused(mutation):
     assert de.ask(started(de, 2), Key(1)).genomes.shape == (smallest, 2)
     with pytest.raises(InputError, match=f"population: .* needs at least {smallest} individuals"):
         de.changed(population=smallest - 1)
+
+
+def test_each_generation_draws_its_weight_uniformly_from_a_range():
+    def step(f, generation):
+        de = DE(population=4, strategy="best/1/bin", f=f, cr=1)
+        state = started(de, 1, fitness=range(4))
+        return de.ask(state, Key(generation)).genomes[:, 0] - state.population.genomes[0]
+
+    # A key picks the same donors whatever the weight is.
+    weights = np.array([step([0.5, 0.9], n) / step(1, n) for n in range(200)])
+    assert np.ptp(weights, axis=1).max() < 1e-9
+    assert stats.kstest(weights[:, 0], stats.uniform(0.5, 0.4).cdf).pvalue > ALPHA
+    assert_array_equal(step([0.7, 0.7], 1), step(0.7, 1))
+
+
+@pytest.mark.parametrize(
+    ("f", "cause"),
+    [
+        ([1, 0.5], r"or \[low, high\]"),
+        ([0.5], r"or \[low, high\]"),
+        ([0, 1], "above 0"),
+        ([0.5, 3], "at most 2"),
+        (2.5, "at most 2"),
+        ([0.5, "1"], "finite number"),
+    ],
+)
+def test_a_wrong_weight_is_refused(f, cause):
+    with pytest.raises(InputError, match=f"f: must be .*{cause}"):
+        DE(f=f)
