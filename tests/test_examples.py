@@ -106,6 +106,22 @@ def test_the_timetable_has_no_clash():
 
 
 @pytest.mark.slow
+def test_the_classics_decode_the_textbooks_tour_and_find_their_optima():
+    names = runpy.run_path(str(EXAMPLES / "classics.py"))
+    # Michalewicz's example, which counts from 1.
+    tour = [int(city) - 1 for city in "124385967"]
+    assert names["from_ordinal"]([int(gene) - 1 for gene in "112141311"]) == tour
+    assert names["from_adjacency"]([int(gene) - 1 for gene in "248397156"]) == tour
+    assert sorted(names["from_adjacency"](names["adjacency"].x)) == list(range(12))
+    assert names["adjacency"].fitness == pytest.approx(names["SHORTEST"])
+    # A random tour is on average 2.7 times as long as the shortest.
+    assert names["ordinal"].fitness < 1.4 * names["SHORTEST"]
+    front = np.ravel(names["vega"].front.x)
+    assert len(front) > 10
+    assert -0.1 < front.min() < front.max() < 2.1
+
+
+@pytest.mark.slow
 def test_the_perceptron_is_tuned_alike_with_and_without_speculation(start):
     small = ["algorithm.population=2", "algorithm.offspring=4", "stop.generations=2"]
     arguments = ["--workers=4", *(f"--set={each}" for each in small)]
