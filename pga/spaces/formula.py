@@ -68,7 +68,7 @@ class Formula:
         terms: list[tuple[str, int]] = []
         for code, constant in zip(map(int, codes[::-1]), constants[::-1], strict=True):
             if code == CONSTANT:
-                terms.append((repr(constant).removesuffix(".0"), _ATOM if constant >= 0 else _SUM))
+                terms.append((repr(constant).removesuffix(".0"), _ATOM))
             elif code >= FIRST_VARIABLE:
                 terms.append((self.variables[code - FIRST_VARIABLE], _ATOM))
             elif code >= FIRST_UNARY:
@@ -78,6 +78,7 @@ class Formula:
                 # Floats do not add or multiply associatively, so brackets on the right stay.
                 left = _bracketed(terms.pop(), precedence)
                 right = _bracketed(terms.pop(), precedence + 1)
+                right = f"({right})" if right.startswith("-") else right
                 terms.append((f"{left} {_NAMES[code]} {right}", precedence))
         return terms[0][0]
 

@@ -119,6 +119,16 @@ def interpret(tree: Floats, inputs: Floats, outputs: Floats) -> None:
             outputs[first + k] = stack[0, k]
 
 
+@kernel
+def mean_squared_error(tree: Floats, inputs: Floats, wanted: Floats) -> float:
+    """Return the mean of the squared differences between a tree's values and the wanted ones."""
+    outputs, total = np.empty(len(wanted)), 0.0
+    interpret(tree, inputs, outputs)
+    for k in range(len(wanted)):
+        total += (outputs[k] - wanted[k]) ** 2
+    return total / len(wanted)
+
+
 @inline
 def _combine(function: int, left: Floats, right: Floats) -> None:
     """Apply the function `BINARY[function]` to two vectors, and put the result in `right`."""

@@ -8,13 +8,16 @@ from typing import Annotated, Any, Literal, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from pga.core.arrays import Array, Ints
+from pga.core.arrays import Array, Floats, Ints
 from pga.core.errors import InputError, suggestion
 from pga.core.random import Key
-from pga.settings.types import Count, Number, Text, shown
+from pga.settings.types import Count, Data, Number, Text, shown
 from pga.spaces import nodes
 from pga.spaces.formula import CODES, Formula, parse_formula
 from pga.spaces.space import Space
+
+# Constants are fitted to at most this many samples, which bounds the time and memory of a fit.
+_MOST_TO_FIT = 2000
 
 
 def is_variable(name: str) -> bool:
@@ -53,7 +56,8 @@ class Tree(Space):
     """The functions that a formula may use: any of +, -, *, /, sin, cos, exp, log, sqrt, abs and
     tanh."""
     constants: tuple[Number, ...] = (-1.0, 1.0)
-    """The lowest and the highest constant, or an empty list for none."""
+    """The lowest and the highest constant that is drawn, or an empty list for none. Fitted
+    constants may lie outside."""
     # Python's parser, which reads formulas back, stops at 200 brackets within each other.
     size: Annotated[Count, Field(le=199)] = 63
     """The most nodes of a tree."""
@@ -131,3 +135,20 @@ class Tree(Space):
 
     def point_from_cells(self, cells: list[str], number: Callable[[str], float]) -> Any:
         return cells[0]
+
+
+class TreeWithSamples(Tree):
+    """The formulas of a symbolic regression, with the samples that they should fit."""
+
+    #: A row for each variable, and a column for each sample.
+    inputs: Data
+    #: The value that is wanted at each sample.
+    wanted: Data
+
+    @cached_property
+    def samples_to_fit(self) -> tuple[Floats, Floats]:
+        """The inputs and wanted values that constants are fitted to: all, or a fixed random few."""
+        rows = np.arange(len(self.wanted))
+        if len(rows) > _MOST_TO_FIT:
+            rows = np.sort(Key(0).permutation(len(rows))[:_MOST_TO_FIT])
+        return np.ascontiguousarray(self.inputs[:, rows]), self.wanted[rows]

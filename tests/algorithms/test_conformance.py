@@ -14,6 +14,7 @@ from pga.algorithms.driver import Driver
 from pga.algorithms.local.base import LocalSearch
 from pga.algorithms.registry import algorithm_from, all_classes
 from pga.spaces.registry import KINDS
+from pga.spaces.tree import TreeWithSamples
 from tests.support.cluster import simulate
 
 TABLES = {
@@ -35,6 +36,7 @@ TABLES = {
     "soma-adaptive": {"kind": "soma", "population": 8, "strategy": "adaptive"},
     "ga": {"kind": "ga", "population": 21},
     "ga-plus": {"kind": "ga", "population": 10, "offspring": 15, "selection": "sus"},
+    "ga-fitting": {"kind": "ga", "population": 10, "fit_constants": True},
     "ga-comma": {"kind": "ga", "population": 10, "survival": "comma", "selection": "ranking"},
     "cellular": {"kind": "cellular", "population": 20, "neighbours": 8},
     "neat": {"kind": "neat", "population": 30},
@@ -86,11 +88,19 @@ SPACES = {
     "leaf": Tree(size=1),
     "network": Network(inputs=2, outputs=2, recurrent=True, extra_links=7),
 }
+SAMPLES = np.random.default_rng(1).uniform(1, 2, (3, 12))
+#: Fitting needs the samples of a regression, so it is tried only on this space.
+WITH_SAMPLES = TreeWithSamples(["x", "y"], size=15, inputs=SAMPLES[:2], wanted=SAMPLES[2])
 
 
 def cases(*spaces, is_slow=lambda name, label: False):
     suited = []
     for name, algorithm in VARIANTS.items():
+        if getattr(algorithm, "fit_constants", None):
+            fitting = algorithm.suited_to(WITH_SAMPLES), WITH_SAMPLES
+            case = pytest.param(*fitting, id=name, marks=pytest.mark.slow)
+            suited += [case] if "tree" in spaces else []
+            continue
         for label in spaces:
             searchers = getattr(algorithm, "members", [algorithm])
             if all(SPACES[label].kind in each.spaces for each in searchers):
@@ -187,6 +197,8 @@ def test_genomes_stay_in_the_space_and_keep_their_own_fitness(algorithm, space):
 @on_each_kind
 def test_failures_die_out(algorithm, space):
     def partly_failing(genomes):
+        if space is WITH_SAMPLES:  # whose formulas nearly all begin with a sum
+            return np.where(["/" in str(f) for f in space.decode(genomes)], np.nan, bowl(genomes))
         return np.where(genomes[:, 0] < 0.1 + 20 * (space.kind == "tree"), np.nan, bowl(genomes))
 
     # A search that has converged begins again with random genomes, so only its first run counts.

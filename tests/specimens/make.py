@@ -21,7 +21,7 @@ import pga
 from pga.settings.references import import_reference
 from pga.storage.journal import read_records
 from pga.storage.run_file import FORMAT_VERSION
-from tests.specimens.recipes import COMMON, PRIOR, RECIPES
+from tests.specimens.recipes import COMMON, FILES, RECIPES
 from tests.support.ranks import ROOT
 
 DATA = ROOT / "tests/data"
@@ -82,8 +82,9 @@ def arithmetic():
 def _pause_with_a_journal(recipe, folder, pause_at):
     folder.mkdir(parents=True)
     shutil.copy(Path(__file__).with_name("specimen.py"), folder)
-    if "prior.csv" in recipe:
-        (folder / "prior.csv").write_text(PRIOR)
+    for name, text in FILES.items():
+        if name in recipe:
+            (folder / name).write_text(text)
     own = tomllib.loads(recipe)
     common = [line for line in COMMON.strip().splitlines() if not _is_set(line, own)]
     lines = [*common, *map(str.strip, recipe.strip().splitlines())]

@@ -8,8 +8,11 @@ problem.objective = "specimen.py:bowl"
 space = {low = -1, high = 1, size = 3}
 stop.evaluations = 160
 """
-#: A file beside every experiment.
-PRIOR = "x0,x1,x2,fitness\n0.3,0.3,0.5,0.04\n0,0,0,0.27\n0.5,0.5,0.5,0.12\n"
+#: The files that are put beside an experiment that names them.
+FILES = {
+    "prior.csv": "x0,x1,x2,fitness\n0.3,0.3,0.5,0.04\n0,0,0,0.27\n0.5,0.5,0.5,0.12\n",
+    "samples.csv": "a,b,y\n" + "".join(f"{n},{n * 7 % 11},{n * n % 13}\n" for n in range(1, 21)),
+}
 
 RECIPES = {
     "outputs": """
@@ -47,6 +50,12 @@ RECIPES = {
         problem.objective = "specimen.py:trade_off"
         problem.objectives = ["cost", "gain"]
         problem.direction = ["minimize", "maximize"]
+    """,
+    "regression": """
+        problem.objective = "regression"
+        problem.file = "samples.csv"
+        problem.inequalities = "specimen.py:excess_nodes"
+        space.size = 31
     """,
     "prior": 'prior = "prior.csv"',
     "steady-state": 'parallel.mode = "steady-state"',

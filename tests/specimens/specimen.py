@@ -56,3 +56,8 @@ def noisy(x, rng):
 def trade_off(x):
     _simulate()
     return {"cost": _square(x), "gain": -_square(x - 0.5)}
+
+
+def excess_nodes(formula):
+    _simulate()
+    return len(formula) - 25

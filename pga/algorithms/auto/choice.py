@@ -10,6 +10,7 @@ from pga.algorithms.auto.portfolios import PortfolioChoice
 from pga.algorithms.auto.profile import ProblemProfile
 from pga.algorithms.auto.visited import MOST_VISITED
 from pga.algorithms.genetic.cellular import CellularGA
+from pga.algorithms.genetic.formula_ga import can_fit_constants
 from pga.algorithms.genetic.ga import GA
 from pga.algorithms.genetic.neat import NEAT
 from pga.algorithms.multiobjective.moead import MOEAD
@@ -101,6 +102,11 @@ class Auto(Settings):
             size = 30
             settings = {"starts": "insertion", "local_search": "or-opt"}
             settings |= {"crossover": "ox", "mutation": "shift"}
+        elif can_fit_constants(space):
+            # Fitted constants need no tuning by mutation.
+            size = 200
+            settings = {"fit_constants": True, "mutation": {"kind": "subtree", "tuning": 0}}
+            settings |= {"mutation_rate": 0.5}
         return settings | {"population": self.population or _affordable(size, budget)}
 
 

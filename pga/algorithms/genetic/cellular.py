@@ -8,6 +8,7 @@ import numpy as np
 from pydantic import Field, PlainValidator, model_validator
 
 from pga.algorithms.algorithm import LEFT_OUT, Batch, State
+from pga.algorithms.genetic.formula_ga import FormulaGA
 from pga.algorithms.genetic.tour_ga import TourGA
 from pga.core.arrays import Floats, Ints
 from pga.core.errors import InputError, in_table
@@ -38,7 +39,7 @@ def _neighbours(value: Any) -> Any:
     return int(value)
 
 
-class CellularGA(TourGA):
+class CellularGA(TourGA, FormulaGA):
     """A cellular genetic algorithm, for any space.
 
     Each individual has a cell on a torus or a graph, and mates only with its neighbours. Good genes

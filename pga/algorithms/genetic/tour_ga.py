@@ -33,7 +33,7 @@ class TourGA(Genetic, ABC):
         return super().defaults_for(space, objectives)
 
     def first_genomes(self, space: Space, key: Key) -> Array:
-        genomes = space.sample(self.population, key)
+        genomes = super().first_genomes(space, key)
         if isinstance(space, Tours):
             if self.starts:
                 _STARTS[self.starts](genomes, space.distances)

@@ -3,7 +3,7 @@
 from typing import Literal
 
 from pga.algorithms.algorithm import Batch, State
-from pga.algorithms.genetic.base import Genetic
+from pga.algorithms.genetic.formula_ga import FormulaGA
 from pga.algorithms.multiobjective.ranking import ParetoRanking
 from pga.core.arrays import Floats
 from pga.core.population import Population
@@ -16,7 +16,7 @@ from pga.spaces.space import Space
 _BINARY_TOURNAMENT = Tournament()
 
 
-class NSGA2(ParetoRanking, Genetic):
+class NSGA2(ParetoRanking, FormulaGA):
     """NSGA-II, a (μ+μ) genetic algorithm for two or three objectives.
 
     Individuals are ranked by non-dominated sorting, and within a front by crowding distance or

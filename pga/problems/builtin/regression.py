@@ -12,8 +12,8 @@ from pga.core.kernels.kernel import kernel
 from pga.io.csv_reader import CsvTable, only_column, rows_of
 from pga.problems.builtin.base import BuiltIn
 from pga.settings.types import shown
-from pga.spaces.nodes import end_of, interpret
-from pga.spaces.tree import is_variable
+from pga.spaces.nodes import end_of, mean_squared_error
+from pga.spaces.tree import Tree, TreeWithSamples, is_variable
 
 #: The error of a formula that is undefined at some sample. That is too common to be a failure.
 _UNDEFINED = 1e150
@@ -46,7 +46,13 @@ def regression(text: str, column: str | None = None) -> BuiltIn:
     samples = table.numbers([*headings, wanted]).T.copy()
     space = {"kind": "tree", "variables": tuple(names)}
     function = partial(_scores, samples[:-1], samples[-1])
-    return BuiltIn(function, space, objectives=(1, 2), fixed=("variables",))
+    adapt = partial(_with_samples, samples[:-1], samples[-1])
+    return BuiltIn(function, space, objectives=(1, 2), adapt=adapt, fixed=("variables",))
+
+
+def _with_samples(inputs: Floats, wanted: Floats, space: Tree, _: int) -> TreeWithSamples:
+    given = {key: getattr(space, key) for key in space.model_fields_set}
+    return TreeWithSamples(**given | {"inputs": inputs, "wanted": wanted})
 
 
 def _scores(inputs: Floats, wanted: Floats, trees: Floats, values: Floats) -> None:
@@ -56,12 +62,7 @@ def _scores(inputs: Floats, wanted: Floats, trees: Floats, values: Floats) -> No
 @kernel
 def _errors(inputs: Floats, wanted: Floats, trees: Floats, values: Floats) -> None:
     """Compute each tree's root mean squared error and, as a second objective, its node count."""
-    outputs = np.empty(len(wanted))
     for i, tree in enumerate(trees):
-        interpret(tree, inputs, outputs)
-        total = 0.0
-        for k in range(len(wanted)):
-            total += (outputs[k] - wanted[k]) ** 2
-        error = np.sqrt(total / len(wanted))
+        error = np.sqrt(mean_squared_error(tree, inputs, wanted))
         values[i, -1] = end_of(tree, 0)
         values[i, 0] = error if error < _UNDEFINED else _UNDEFINED

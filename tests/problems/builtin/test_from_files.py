@@ -150,6 +150,7 @@ def test_a_job_shop_gets_its_best_order_of_operations(solve, text):
     assert result.fitness == min(map(span, set(itertools.permutations([0, 1, 2] * 3))))
 
 
+@pytest.mark.slow
 def test_regression_names_its_variables_and_trades_error_for_size(solve):
     text = SAMPLES["regression"].replace("a,b,y", "Width (m),2nd,Area")
     assert str(solve("regression", text, 5, objectives=2).front.x[0]) in (
@@ -159,7 +160,10 @@ def test_regression_names_its_variables_and_trades_error_for_size(solve):
     assert solve("regression", text, 10, column="2ND").x(Width_m=2, Area=6) == pytest.approx(3)
 
 
-@pytest.mark.parametrize("name", FROM_FILES)
+@pytest.mark.parametrize(
+    "name",
+    [pytest.param(n, marks=[pytest.mark.slow] if n == "regression" else []) for n in FROM_FILES],
+)
 def test_auto_gives_one_answer_on_any_ranks_and_across_a_resume(name, write, tmp_path):
     problem = {"objective": name, "file": write("data.txt", SAMPLES[name])}
     run = {"problem": problem, "islands": 2, "migration": {"interval": 2}, "seed": 1}

@@ -1,0 +1,1 @@
+"""Simplifies the formulas of a symbolic regression, and fits their constants."""
