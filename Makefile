@@ -63,6 +63,7 @@ bench-search: .venv-bench/ready
 	$(BENCH)/python benchmarks/prior.py 101
 	$(BENCH)/python benchmarks/mixed.py
 	$(BENCH)/python benchmarks/networks.py
+	$(BENCH)/python benchmarks/classification.py
 	$(BENCH)/python benchmarks/constraints.py
 	$(BENCH)/python benchmarks/least_squares.py
 	$(BENCH)/python benchmarks/edges.py

@@ -8,9 +8,11 @@ Running
     minimize, maximize, run, rank
 Spaces, which say what a genome is
     Real, Integer, Binary, Permutation, Mixed, Tree (whose genomes are each a Formula), Network
-    (whose genomes are each a NeuralNetwork)
+    (whose genomes are each a NeuralNetwork), Rules (each a RuleSet)
 Algorithms for one objective; by default pga chooses one
     CMAES, ModelCMAES, DE, SHADE, ES, PSO, SOMA, GA, CellularGA, NEAT, Hybrid, Portfolio, Noisy
+Algorithms that learn rules from a table
+    GIL, XCS, ZCS
 Algorithms for several objectives
     NSGA2, MOEAD, MOCMAES, ModelMOEA
 Other settings of a run
@@ -77,6 +79,9 @@ if TYPE_CHECKING:
     from pga.algorithms.multiobjective.nsga2 import NSGA2
     from pga.algorithms.noise.search import Noisy
     from pga.algorithms.portfolio import Portfolio
+    from pga.algorithms.rules.gil import GIL
+    from pga.algorithms.rules.xcs import XCS
+    from pga.algorithms.rules.zcs import ZCS
     from pga.api import maximize, minimize, run
     from pga.cluster.mpi_init import rank
     from pga.core.errors import InputError, RunError
@@ -98,6 +103,8 @@ if TYPE_CHECKING:
     from pga.spaces.network.neural_network import NeuralNetwork
     from pga.spaces.network.space import Network
     from pga.spaces.permutation import Permutation
+    from pga.spaces.rules.rule_set import RuleSet
+    from pga.spaces.rules.space import Rules
     from pga.spaces.tree import Tree
 
 __all__ = [
@@ -105,6 +112,7 @@ __all__ = [
     "DE",
     "ES",
     "GA",
+    "GIL",
     "MOCMAES",
     "MOEAD",
     "NEAT",
@@ -112,6 +120,8 @@ __all__ = [
     "PSO",
     "SHADE",
     "SOMA",
+    "XCS",
+    "ZCS",
     "Algorithm",
     "Batch",
     "Binary",
@@ -139,6 +149,8 @@ __all__ = [
     "Progress",
     "Real",
     "Result",
+    "RuleSet",
+    "Rules",
     "RunError",
     "State",
     "Stop",
@@ -173,6 +185,9 @@ _MODULES = {
     "algorithms.continuous.pso": ("PSO",),
     "algorithms.continuous.shade": ("SHADE",),
     "algorithms.continuous.soma": ("SOMA",),
+    "algorithms.rules.gil": ("GIL",),
+    "algorithms.rules.xcs": ("XCS",),
+    "algorithms.rules.zcs": ("ZCS",),
     "cluster.mpi_init": ("rank",),
     "core.errors": ("InputError", "RunError"),
     "core.population": ("Population",),
@@ -194,6 +209,8 @@ _MODULES = {
     "spaces.network.neural_network": ("NeuralNetwork",),
     "spaces.network.space": ("Network",),
     "spaces.permutation": ("Permutation",),
+    "spaces.rules.rule_set": ("RuleSet",),
+    "spaces.rules.space": ("Rules",),
     "spaces.tree": ("Tree",),
 }
 

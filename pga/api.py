@@ -113,7 +113,7 @@ def minimize(
     objective : function, str or list
         A function of one genome that returns a number; "file.py:function"; a built-in's name,
         such as "sphere"; or an external program and its arguments, as a list.
-    space : Real, Integer, Binary, Permutation, Mixed, Tree, Network, dict or list, optional
+    space : Real, Integer, Binary, Permutation, Mixed, Tree, Network, Rules, dict or list, optional
         The genomes to search. A list of (low, high) pairs is a real vector, as in SciPy. A
         built-in objective supplies its own space, and may need only {"size": 10}.
     seed : int ≥ 0, optional
@@ -171,14 +171,15 @@ def minimize(
     Other Parameters
     ----------------
     file : str, optional
-        The data file of the built-in "tsp", "knapsack", "flow-shop", "job-shop" or
-        "regression".
+        The data file of the built-in "tsp", "knapsack", "flow-shop", "job-shop",
+        "regression" or "classification".
     capacity : float ≥ 0, optional
         The most weight that the built-in "knapsack" may pack. Left out: the capacity in its
         file.
     column : str, optional
-        The heading of the column that the built-in "regression" predicts. Left out: "y" if
-        the file has that column and no "z", and otherwise the last column.
+        The heading of the column that the built-in "regression" or "classification"
+        predicts. Left out: for "regression", "y" if the file has that column and no "z";
+        for "classification", "class" if it has that; and otherwise the last column.
     objectives : int or list, optional
         The names of the outputs to optimise, as a list; or the number of values that the
         function returns before any constraints. Left out: as many as there are directions,

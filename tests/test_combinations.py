@@ -127,23 +127,25 @@ def other_values(field, usual):
 
 # These act only once a search has converged, which tests/algorithms/continuous/ waits for.
 LATE = {"restarts", "samples", "steps"}
+SLOW = (pga.ModelMOEA, pga.NEAT, pga.GIL, pga.XCS, pga.ZCS)
 
 
 @pytest.mark.parametrize(
     "cls",
-    [
-        pytest.param(c, marks=[pytest.mark.slow] if c in (pga.ModelMOEA, pga.NEAT) else [])
-        for c in all_classes()[1:]
-    ],
+    [pytest.param(c, marks=[pytest.mark.slow] if c in SLOW else []) for c in all_classes()[1:]],
     ids=lambda cls: cls.__name__,
 )
-def test_each_setting_of_an_algorithm_changes_the_search_or_is_refused(cls):
+def test_each_setting_of_an_algorithm_changes_the_search_or_is_refused(cls, write):
     def run(table):
         objective = "zdt1" if cls.is_multiobjective else "rastrigin"
         options = {"algorithm": table, "stop": {"generations": 25}, "seed": 1}
         if cls is pga.NEAT:
             space = pga.Network(inputs=2, outputs=1)
             return pga.minimize(lambda net: abs(net([1, 2])[0] - 0.3), space, **options)
+        if cls.spaces == ("rules",):
+            rows = (f"{n % 19},{n % 7},{n % 23},{n * n % 31 % 3}\n" for n in range(200))
+            options |= {"file": write("table.csv", "".join(rows)), "stop": {"generations": 8}}
+            return pga.minimize("classification", **options)
         return pga.minimize(objective, {"size": 5}, **options)
 
     given = {"kind": cls.model_fields["kind"].default}

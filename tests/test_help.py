@@ -18,6 +18,8 @@ from tests.support.ranks import ROOT
 PUBLIC = {name: getattr(pga, name) for name in pga.__all__ if name != "__version__"}
 CHARTS = {f"plot.{name}": getattr(pga.plot, name) for name in pga.plot.__all__}
 EVERYTHING = {"pga": pga} | PUBLIC | CHARTS
+# Their examples compile kernels that no quick test needs.
+SLOW = ("XCS", "ZCS")
 CALLABLES = [name for name, value in EVERYTHING.items() if callable(value)]
 
 
@@ -47,7 +49,9 @@ def test_every_argument_is_explained(name):
     assert arguments - explained(value) == set()
 
 
-@pytest.mark.parametrize("name", EVERYTHING)
+@pytest.mark.parametrize(
+    "name", [pytest.param(each, marks=[pytest.mark.slow] * (each in SLOW)) for each in EVERYTHING]
+)
 def test_the_examples_give_what_they_show(name, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     value, runner, report = EVERYTHING[name], doctest.DocTestRunner(verbose=False), []

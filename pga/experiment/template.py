@@ -18,7 +18,7 @@ objective = "objective.py:loss"  # a function in a file beside this one
 # on_error = "worst"             # an evaluation that fails ranks last, and the run goes on
 
 [space]
-kind = "real"                    # or integer, binary, permutation, mixed, tree, network
+kind = "real"                    # or integer, binary, permutation, mixed, tree, network, rules
 low = [0.0, 0.0, 0.0]            # one bound for each gene, or one number and a size
 high = [10.0, 2.0, 10.0]
 

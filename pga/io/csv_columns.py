@@ -1,6 +1,6 @@
 """Finds the columns of a CSV file by their headings, wherever the header is."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Sequence
 from typing import NamedTuple, Self
 
@@ -9,6 +9,7 @@ from pga.io.csv_writer import FOLDS, text_of
 
 # A header is looked for in this many lines at the top.
 _TOP = 30
+_MISSING = ("", "?", "-", "na", "n/a", "#n/a", "<na>", "nan", "null")
 
 
 class HeadedTable(NamedTuple):
@@ -29,9 +30,33 @@ class HeadedTable(NamedTuple):
             return None
         rows = rows_of(text, mark)
         header, *body = rows[next(n for n, row in enumerate(rows) if _places(row, names)) :]
+        return cls._trimmed(header, body, _places(header, names) or [], is_strict)
+
+    @classmethod
+    def with_any_headings(cls, text: str) -> Self:
+        """Return a table of words or numbers. Without a header, the headings are x0, x1 and so on.
+
+        Lines at the top that are shorter than most are titles.
+        """
+        rows = rows_of(text)
+        lengths = Counter(len(row.cells) for row in rows)
+        usual = max(lengths, key=lambda length: (lengths[length], length))
+        header, *body = rows[next(n for n, row in enumerate(rows) if len(row.cells) >= usual) :]
+        if body and not _is_header(header, body):
+            width = max(length for length in lengths if length == usual or lengths[length] > 1)
+            header, body = Row(header.line, [f"x{k}" for k in range(width)]), [header, *body]
+        # A word such as "total" that begins only the last row is a label, and no choice.
+        is_label = sum(row.cells[0] == rows[-1].cells[0] for row in body) == 1
+        return cls._trimmed(header, body, [[k] for k in range(is_label, len(header.cells))], False)
+
+    @classmethod
+    def _trimmed(
+        cls, header: Row, body: list[Row], places: list[list[int]], is_strict: bool
+    ) -> Self:
+        """Drop the rows of units and totals, and check the others. `places` will be read."""
         if len(body) > 1 and _is_units(*body[:2]):
             del body[0]
-        if len(body) > 1 and _is_total(body[-2], body[-1], _places(header, names) or []):
+        if len(body) > 1 and _is_total(body[-2], body[-1], places):
             del body[-1]
         if not body:
             raise header.error("no row follows the header.")
@@ -67,6 +92,25 @@ def _places(row: Row, names: Sequence[str]) -> list[list[int]] | None:
         if len(wanted := set(map(fold, names))) == len(names) and wanted <= headings.keys():
             return [headings[fold(name)] for name in names]
     return None
+
+
+def is_missing(cell: str) -> bool:
+    """Tell whether a cell among numbers stands for one that is not known."""
+    return cell.lower() in _MISSING
+
+
+def _is_header(row: Row, body: list[Row]) -> bool:
+    """Tell whether a row has a word above numbers, or mostly words that do not recur below it."""
+    if len(row.cells) > 2 and row.cells == list(map(str, range(len(row.cells)))):
+        return True  # as pandas heads columns that have no names
+    recurs = []
+    for place, cell in enumerate(row.cells):
+        if not is_numeric(cell) and not is_missing(cell):
+            cells = {each.cells[place] for each in body if place < len(each.cells)}
+            if cell not in cells and 2 * sum(map(is_numeric, cells)) > len(cells):
+                return True
+            recurs.append(cell in cells)
+    return 2 * sum(recurs) < len(recurs)
 
 
 def _is_units(row: Row, below: Row) -> bool:

@@ -88,6 +88,11 @@ def is_numeric(cell: str) -> bool:
     return _NUMBER.fullmatch(cell) is not None
 
 
+def is_counter(heading: str) -> bool:
+    """Tell whether a heading is one that row numbers have, such as "id"."""
+    return _COUNTER.fullmatch(heading.lstrip("#_ ")) is not None
+
+
 class Notation:
     """Parses a file's numbers, with the decimal mark (point or comma) that its cells show."""
 
@@ -195,7 +200,7 @@ class CsvTable:
     @property
     def measures(self) -> list[int]:
         """The numeric columns, except a first one that is headed as row numbers, such as "id"."""
-        has_counter = self.header and _COUNTER.fullmatch(self.header[0].lstrip("#_ "))
+        has_counter = self.header and is_counter(self.header[0])
         return [k for k in self.numeric if k or not has_counter]
 
     def texts(self, column: int) -> list[str]:

@@ -18,16 +18,18 @@ from pga.operators.mutation import BitFlip, CustomMutation, Gaussian, Mutation, 
 from pga.operators.network.crossover import AlignedCrossover
 from pga.operators.network.mutation import NetworkMutation
 from pga.operators.permutation import OrderCrossover, Reordering
+from pga.operators.rules.variation import RuleCrossover, RuleMutation
 from pga.operators.subtrees import SubtreeCrossover, TreeMutation
 from pga.settings.base import one_of
 
 CROSSOVERS = (
     *(OnePoint, NPoint, UniformCrossover, Arithmetic, SBX),
-    *(OrderCrossover, EdgeRecombination, SubtreeCrossover, AlignedCrossover, CustomCrossover),
+    *(OrderCrossover, EdgeRecombination, SubtreeCrossover),
+    *(AlignedCrossover, RuleCrossover, CustomCrossover),
 )
 MUTATIONS = (
     *(BitFlip, Gaussian, Reset, Polynomial),
-    *(Reordering, TreeMutation, NetworkMutation, CustomMutation),
+    *(Reordering, TreeMutation, NetworkMutation, RuleMutation, CustomMutation),
 )
 
 AnyCrossover: TypeAlias = Annotated[

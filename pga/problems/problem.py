@@ -54,12 +54,14 @@ class Problem(Program):
     """The function to optimise: "file.py:function", "package.module:function", or the name of a
     built-in problem. In Python it may also be the function itself."""
     file: Text | None = None
-    """The data file of the built-in "tsp", "knapsack", "flow-shop", "job-shop" or "regression"."""
+    """The data file of the built-in "tsp", "knapsack", "flow-shop", "job-shop", "regression" or
+    "classification"."""
     capacity: Annotated[Number, Field(ge=0)] | None = None
     """The most weight that the built-in "knapsack" may pack. Left out: the capacity in its file."""
     column: Text | None = None
-    """The heading of the column that the built-in "regression" predicts. Left out: "y" if the file
-    has that column and no "z", and otherwise the last column."""
+    """The heading of the column that the built-in "regression" or "classification" predicts. Left
+    out: for "regression", "y" if the file has that column and no "z"; for "classification", "class"
+    if it has that; and otherwise the last column."""
     direction: (
         Annotated[Direction | tuple[Direction, ...], PlainValidator(checked_direction)] | None
     ) = None
@@ -149,9 +151,9 @@ class Problem(Program):
         if (self.file is None) == (self._name in FROM_FILES):
             cause = "is missing." if self.file is None else f"is only for {listed(FROM_FILES)}."
             raise InputError(cause, "file")
-        for key, owner in OWN_KEYS.items():
-            if getattr(self, key) is not None and self._name != owner:
-                raise InputError(f'is only for objective = "{owner}".', key)
+        for key, owners in OWN_KEYS.items():
+            if getattr(self, key) is not None and self._name not in owners:
+                raise InputError(f"is only for objective = {' or '.join(map(shown, owners))}.", key)
         if self._name and self._returned_constraints:
             key = "inequalities" if isinstance(self.inequalities, int) else "equalities"
             raise InputError("a built-in objective returns none. Name a function.", key)
@@ -167,7 +169,7 @@ class Problem(Program):
         """The built-in problem that `objective` names, with its file read. None for any other."""
         if self.file is None:
             return BUILT_INS.get(self._name)
-        keys = {key: getattr(self, key) for key, name in OWN_KEYS.items() if name == self._name}
+        keys = {key: getattr(self, key) for key, names in OWN_KEYS.items() if self._name in names}
         with in_table("file"):
             return from_file(self._name, locate(self.file), **keys)
 

@@ -21,7 +21,7 @@ class Estimate:
 
     Attributes
     ----------
-    x : numpy.ndarray, dict, Formula or NeuralNetwork
+    x : numpy.ndarray, dict, Formula, NeuralNetwork or RuleSet
         The recommended genome.
     fitness : float
         The mean of its values. NaN if no evaluation gave one.

@@ -90,7 +90,7 @@ def outputs_rows(best: dict[str, Any]) -> Rows:
 
 
 def as_text(rows: Rows) -> str:
-    return "\n".join(f"{name:<12} {text}" for name, text in rows)
+    return "\n".join(f"{name:<12} {text}".replace("\n", "\n" + " " * 13) for name, text in rows)
 
 
 def as_html(rows: Rows) -> str:

@@ -40,7 +40,7 @@ class Result:
 
     Attributes
     ----------
-    x : numpy.ndarray, dict, Formula, NeuralNetwork or None
+    x : numpy.ndarray, dict, Formula, NeuralNetwork, RuleSet or None
         The best genome ever evaluated, or None if no evaluation succeeded. With several objectives,
         the member of the front that is nearest to the ideal point.
     fitness : float or numpy.ndarray

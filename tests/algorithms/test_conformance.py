@@ -13,7 +13,8 @@ from pga.algorithms.auto.choice import Auto
 from pga.algorithms.driver import Driver
 from pga.algorithms.local.base import LocalSearch
 from pga.algorithms.registry import algorithm_from, all_classes
-from pga.spaces.registry import KINDS
+from pga.problems.builtin.classification import classification
+from pga.spaces.registry import KINDS, space_from
 from pga.spaces.tree import TreeWithSamples
 from tests.support.cluster import simulate
 
@@ -40,6 +41,9 @@ TABLES = {
     "ga-comma": {"kind": "ga", "population": 10, "survival": "comma", "selection": "ranking"},
     "cellular": {"kind": "cellular", "population": 20, "neighbours": 8},
     "neat": {"kind": "neat", "population": 30},
+    "gil": {"kind": "gil", "population": 15},
+    "xcs": {"kind": "xcs", "rules": 40, "steps": 60},
+    "zcs": {"kind": "zcs", "population": 4, "rules": 20, "steps": 30},
     "nelder-mead": "nelder-mead",
     "hooke-jeeves": "hooke-jeeves",
     "quasi-newton": "quasi-newton",
@@ -62,6 +66,10 @@ TABLES = {
     "mo-cmaes": {"kind": "mo-cmaes", "population": 6},
 }
 VARIANTS = {name: algorithm_from(table) for name, table in TABLES.items()}
+CLASSIFIED = classification(
+    "size,choice,bit,class\n"
+    + "".join(f"{n % 11},{'abc'[n % 3]},{n % 2},{(n % 11 > 5) + n % 2}\n" for n in range(70))
+)
 SPACES = {
     "real": Real(-5, 5, 6),
     "one-real": Real(-5, 5, 1),
@@ -87,6 +95,8 @@ SPACES = {
     "tree": Tree(["x", "y"], size=15, functions=["+", "/", "sin"]),
     "leaf": Tree(size=1),
     "network": Network(inputs=2, outputs=2, recurrent=True, extra_links=7),
+    "rules": CLASSIFIED.fitted(space_from(CLASSIFIED.space | {"size": 5}), 1),
+    "one-rule": CLASSIFIED.fitted(space_from(CLASSIFIED.space | {"size": 1}), 1),
 }
 SAMPLES = np.random.default_rng(1).uniform(1, 2, (3, 12))
 #: Fitting needs the samples of a regression, so it is tried only on this space.
@@ -106,6 +116,7 @@ def cases(*spaces, is_slow=lambda name, label: False):
             if all(SPACES[label].kind in each.spaces for each in searchers):
                 resolved = algorithm.suited_to(SPACES[label], objectives_of(algorithm))
                 is_costly = name == "model-moea" or (label == "network" and name != "neat")
+                is_costly |= SPACES[label].kind == "rules" and name != "gil"
                 marks = [pytest.mark.slow] if is_slow(name, label) or is_costly else []
                 case = pytest.param(resolved, SPACES[label], id=f"{name}-{label}", marks=marks)
                 suited.append(case)

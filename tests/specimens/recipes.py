@@ -12,7 +12,16 @@ stop.evaluations = 160
 FILES = {
     "prior.csv": "x0,x1,x2,fitness\n0.3,0.3,0.5,0.04\n0,0,0,0.27\n0.5,0.5,0.5,0.12\n",
     "samples.csv": "a,b,y\n" + "".join(f"{n},{n * 7 % 11},{n * n % 13}\n" for n in range(1, 21)),
+    "table.csv": "size,colour,class\n"
+    + "".join(f"{n * 7 % 11},{'rgb'[n % 3]},{n * n % 13 % 3}\n" for n in range(40)),
 }
+# A built-in objective is too quick to be journaled, so a constraint takes the time.
+_RULES = """
+    problem.objective = "classification"
+    problem.file = "table.csv"
+    problem.inequalities = "specimen.py:always_met"
+    space.size = 6
+"""
 
 RECIPES = {
     "outputs": """
@@ -57,6 +66,9 @@ RECIPES = {
         problem.inequalities = "specimen.py:excess_nodes"
         space.size = 31
     """,
+    "gil": _RULES + 'algorithm = {kind = "gil", population = 8}',
+    "xcs": _RULES + 'algorithm = {kind = "xcs", population = 4, rules = 30, steps = 20}',
+    "zcs": _RULES + 'algorithm = {kind = "zcs", population = 4, rules = 30, steps = 20}',
     "prior": 'prior = "prior.csv"',
     "steady-state": 'parallel.mode = "steady-state"',
 }

@@ -61,3 +61,8 @@ def trade_off(x):
 def excess_nodes(formula):
     _simulate()
     return len(formula) - 25
+
+
+def always_met(x):
+    _simulate()
+    return [-1.0]

@@ -16,6 +16,7 @@ from pga.algorithms.genetic.neat import NEAT
 from pga.algorithms.multiobjective.moead import MOEAD
 from pga.algorithms.multiobjective.nsga2 import NSGA2
 from pga.algorithms.noise.search import Noisy
+from pga.algorithms.rules.gil import GIL
 from pga.settings.base import Settings
 from pga.settings.types import Count
 from pga.spaces.box import Box
@@ -124,6 +125,8 @@ def genetic_kind(space: Space, objectives: int) -> type[Algorithm]:
         return NSGA2 if objectives <= _MOST_FOR_DOMINANCE else MOEAD
     if space.kind == "network":
         return NEAT
+    if space.kind == "rules":
+        return GIL
     # Mating only with neighbours keeps permutations diverse for much longer.
     return CellularGA if space.kind == "permutation" else GA
 

@@ -16,6 +16,7 @@ from pga.operators.network.crossover import AlignedCrossover
 from pga.operators.network.mutation import NetworkMutation
 from pga.operators.permutation import OrderCrossover, Reordering
 from pga.operators.registry import AnyCrossover, AnyMutation
+from pga.operators.rules.variation import RuleCrossover, RuleMutation
 from pga.operators.subtrees import SubtreeCrossover, TreeMutation
 from pga.settings.types import Share
 from pga.spaces.space import Space
@@ -29,6 +30,7 @@ _DEFAULTS: dict[str, tuple[Any, Any, float]] = {
     "permutation": (OrderCrossover, Reordering, 0.5),
     "tree": (SubtreeCrossover, TreeMutation, 0.3),
     "network": (AlignedCrossover, NetworkMutation, 1.0),
+    "rules": (RuleCrossover, RuleMutation, 1.0),
 }
 # `_inherit` compares this many genes at once, which vectorises, before it tests for a difference.
 _GENES_AT_ONCE = 16

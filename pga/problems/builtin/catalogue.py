@@ -9,6 +9,7 @@ from pga.core.errors import InputError
 from pga.io.csv_reader import SIZE_LIMIT
 from pga.io.text import read_text
 from pga.problems.builtin.base import BuiltIn
+from pga.problems.builtin.classification import classification
 from pga.problems.builtin.continuous import BUILT_INS
 from pga.problems.builtin.knapsack import knapsack
 from pga.problems.builtin.regression import regression
@@ -21,9 +22,10 @@ FROM_FILES: dict[str, Callable[..., BuiltIn]] = {
     "flow-shop": flow_shop,
     "job-shop": job_shop,
     "regression": regression,
+    "classification": classification,
 }
-#: The keys of [problem] that only one built-in takes, each with that built-in's name.
-OWN_KEYS = {"capacity": "knapsack", "column": "regression"}
+#: The keys of [problem] that only some built-ins take, each with the names of those.
+OWN_KEYS = {"capacity": ("knapsack",), "column": ("regression", "classification")}
 NAMES = (*BUILT_INS, *FROM_FILES)
 
 

@@ -29,7 +29,7 @@ class Progress:
         The generation that has just ended. The first population is generation 0.
     evaluations : int
         The evaluations of this island so far.
-    x : numpy.ndarray, dict, Formula, NeuralNetwork or None
+    x : numpy.ndarray, dict, Formula, NeuralNetwork, RuleSet or None
         The island's best genome so far, or None while every evaluation has failed. With several
         objectives, the member of the island's front that is nearest to the ideal point.
     fitness : float or numpy.ndarray

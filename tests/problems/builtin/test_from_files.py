@@ -36,6 +36,7 @@ SAMPLES = {
     "flow-shop": "6 3\n" + lines(TIMES.T),
     "job-shop": "# three jobs\n3 3\n" + lines(ROUTES),
     "regression": "a,b,y\n" + lines(np.c_[PLACES, PLACES.prod(axis=1)], ","),
+    "classification": "a,b,y\n" + lines(np.c_[PLACES, PLACES[:, 0] > 40], ","),
 }
 
 
@@ -162,7 +163,10 @@ def test_regression_names_its_variables_and_trades_error_for_size(solve):
 
 @pytest.mark.parametrize(
     "name",
-    [pytest.param(n, marks=[pytest.mark.slow] if n == "regression" else []) for n in FROM_FILES],
+    [
+        pytest.param(n, marks=[pytest.mark.slow] * (n in ("regression", "classification")))
+        for n in FROM_FILES
+    ],
 )
 def test_auto_gives_one_answer_on_any_ranks_and_across_a_resume(name, write, tmp_path):
     problem = {"objective": name, "file": write("data.txt", SAMPLES[name])}

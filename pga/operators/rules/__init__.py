@@ -1,0 +1,1 @@
+"""The operators that breed and shorten lists of rules."""

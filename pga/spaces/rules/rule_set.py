@@ -1,0 +1,108 @@
+"""A list of rules in the form that users get: a classifier that prints as its rules."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from pga.core.arrays import Array, Ints
+from pga.core.errors import InputError
+from pga.settings.types import shown
+from pga.spaces.rules.features import MISSING, Feature, Label
+from pga.spaces.rules.table import COUNT, DEFAULT
+from pga.spaces.rules.text import quoted, rule_text
+
+
+class RuleSet:
+    """A genome of a `Rules` space, as the objective gets it and as `result.x` holds it.
+
+    Call it with rows to get their classes. The first rule whose conditions all hold decides, and a
+    missing value or an unknown choice meets no condition. `str` gives the rules, one on each line,
+    and `len` counts them without the last "else".
+
+    Attributes
+    ----------
+    genome : ndarray
+        The encoded rules.
+    features : sequence
+        The `name`, and the `choices` or `cuts`, of each column of a row.
+    classes : sequence of str or int
+        The classes that it can give.
+
+    Examples
+    --------
+    >>> import pga
+    >>> space = pga.Rules({"sky": ["sun", "rain"], "wind": {"cuts": [10, 20]}}, ["stay", "sail"])
+    >>> rules = space.decode(space.encode("if sky = sun and wind > 10 then sail else stay")[0])
+    >>> rules
+    if sky = sun and wind > 10 then sail
+    else stay
+    >>> rules([["sun", 14], ["rain", 14]]).tolist()
+    ['sail', 'stay']
+    >>> rules({"wind": 3, "sky": "sun"})
+    'stay'
+    """
+
+    def __init__(self, genome: Ints, features: Sequence[Feature], classes: Sequence[Label]) -> None:
+        self.genome, self.features, self.classes = genome, features, classes
+
+    def __len__(self) -> int:
+        return int(self.genome[COUNT])
+
+    @property
+    def _rules(self) -> list[list[int]]:
+        return self.genome.reshape(-1, len(self.features) + 1)[1 : len(self) + 1].tolist()
+
+    def __call__(self, rows: Any) -> Any:
+        """Return the class of one row, or an array with the class of each of several.
+
+        A row is a sequence with a value for each feature, or a dict by their names. Several are a
+        matrix, a list of dicts, a dict of columns or a pandas table.
+        """
+        columns = self._columns(rows)
+        values = [f.numbered(c.ravel()) for f, c in zip(self.features, columns, strict=True)]
+        found = np.full(columns[0].size, self.genome[DEFAULT])
+        for label, *masks in reversed(self._rules):
+            holds = np.ones(len(found), bool)
+            for own, mask in zip(values, masks, strict=True):
+                if mask:
+                    holds &= (own != MISSING) & (mask >> own.astype(np.int64) & 1 == 0)
+            found[holds] = label
+        if not columns[0].ndim:
+            return self.classes[found[0]]
+        is_mixed = len(set(map(type, self.classes))) > 1
+        return np.array(self.classes, object if is_mixed else None)[found]
+
+    def _columns(self, rows: Any) -> Sequence[Array]:
+        """Return each feature's cells. Those of a single row have no dimensions."""
+        names = [feature.name for feature in self.features]
+        if isinstance(rows, list | tuple) and rows and all(isinstance(r, Mapping) for r in rows):
+            rows = {name: [row[name] for row in rows] for name in names if _all_have(rows, name)}
+        if hasattr(rows, "keys"):
+            by_name = {str(key).strip(): key for key in list(rows.keys())}
+            if missing := [name for name in names if name not in by_name]:
+                raise InputError(f"The rows lack the feature {shown(missing[0])}.")
+            columns = [np.asarray(rows[by_name[name]], object) for name in names]
+            if len({column.shape for column in columns}) > 1 or columns[0].ndim > 1:
+                raise InputError("The features must have one value each, or equally long columns.")
+            return columns
+        matrix = rows if isinstance(rows, np.ndarray) else np.array(rows, object)
+        matrix = matrix.reshape(0, len(names)) if matrix.shape == (0,) else matrix
+        if matrix.ndim not in (1, 2) or matrix.shape[-1] != len(names):
+            raise InputError(f"A row must have a value for each of the {len(names)} features.")
+        return [matrix[..., column] for column in range(len(names))]
+
+    def __repr__(self) -> str:
+        rules = [rule_text(rule, self.features, self.classes) for rule in self._rules]
+        default = quoted(self.classes[self.genome[DEFAULT]])
+        return "\nelse ".join([*rules, default]) if rules else f"else {default}"
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, RuleSet) and repr(other) == repr(self)
+
+    def __hash__(self) -> int:
+        return hash(repr(self))
+
+
+def _all_have(rows: Sequence[Mapping[str, Any]], name: str) -> bool:
+    return all(name in row for row in rows)
