@@ -3,9 +3,9 @@
     python -m tests.soak --kills 200
 
 Every run must end on the fingerprint and the table of an uninterrupted one, and no kill may cost
-more than two evaluations for each evaluator. An asynchronous run has no such twin: its table must
-have as many rows as it has counted, and each must be a call of its own. Nothing that a kill left
-in the journal may be missing from the final table.
+more than two evaluations for each evaluator, except in shared mode. An asynchronous run has no such
+twin: its table must have as many rows as it has counted, and each must be a call of its own.
+Nothing that a kill left in the journal may be missing from the final table.
 """
 
 import argparse
@@ -61,8 +61,9 @@ MODES = {
 }
 ASYNCHRONOUS = "steady-state", "shared"
 KILLS_A_RUN = 10
-# The evaluations that a kill may cost each evaluator.
-MOST_REPEATS = 2
+# The evaluations that a kill may cost each evaluator. A worker in shared mode never waits,
+# and may end six short ones during a long one of the master, before their records are read.
+MOST_REPEATS, MOST_REPEATS_IF_SHARED = 2, 2 + 6
 
 
 @dataclass
@@ -131,7 +132,8 @@ def _one_run(folder, mode, kind, kills, chance, report):
         ]
         report.wrong_tables += not twins[0].equals(twins[1])
     shares = [cost / ranks for cost, (ranks, _) in zip(costs, launches, strict=True)]
-    report.wasteful += sum(share > MOST_REPEATS for share in shares)
+    most = MOST_REPEATS_IF_SHARED if mode == "shared" else MOST_REPEATS
+    report.wasteful += sum(share > most for share in shares)
     report.most_repeats_an_evaluator = max(report.most_repeats_an_evaluator, *shares)
 
 

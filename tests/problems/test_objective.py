@@ -1,6 +1,7 @@
 """What pga makes of whatever a user's function is, returns or raises."""
 
 import functools
+import socket
 import sys
 from fractions import Fraction
 
@@ -171,7 +172,7 @@ def test_an_exception_names_the_genome_that_is_to_blame(objective, options):
         pga.minimize(objective, BOX, initial=initial, **SHORT, **options)
     message = str(caught.value)
     assert "ValueError: too far right" in message
-    assert "rank 0 (island 0, generation 0)" in message
+    assert f"rank 0 on {socket.gethostname()} (island 0, generation 0)" in message
     assert "[0.75, 0.5, -1.0]" in message
     assert "pga/problems" not in message
 

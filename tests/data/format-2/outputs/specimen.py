@@ -44,6 +44,11 @@ def tuned(p):
     return _square([p["rate"] - 0.1, p["layers"] - 3, p.get("momentum", 0.5) - 0.9])
 
 
+def xor(net):
+    _simulate()
+    return _square(net([[0, 0], [0, 1], [1, 0], [1, 1]])[:, 0] - [0, 1, 1, 0])
+
+
 def noisy(x, rng):
     return bowl(x) + 0.1 * rng.normal()
 
@@ -51,3 +56,13 @@ def noisy(x, rng):
 def trade_off(x):
     _simulate()
     return {"cost": _square(x), "gain": -_square(x - 0.5)}
+
+
+def excess_nodes(formula):
+    _simulate()
+    return len(formula) - 25
+
+
+def always_met(x):
+    _simulate()
+    return [-1.0]
