@@ -223,7 +223,8 @@ def test_an_objective_that_turns_costly_late_has_a_table_from_then_on(monkeypatc
     objective = Simulator(monkeypatch, lambda call: 1e-6 if call < 1200 else 1.0)
     tables = tables_for(objective, islands=1, algorithm={"kind": "de", "population": 200})
     result = Cluster(1, **tables).run()
-    assert set(result.evaluation_table().generation) == {6, 7}
+    assert not caplog.text
+    assert set(result.to_dataframe().generation) == {6, 7}
     assert "The table has 400 of the 1,600 evaluations: some were too cheap" in caplog.text
 
 

@@ -71,7 +71,7 @@ class LocalSearch(Algorithm, ABC):
         # Objectives return penalties such as 1e300. What overflows is no improvement.
         with np.errstate(all="ignore"):
             changes = self.conclude(space, state.memory, space.free_genes(batch.genomes), fitness)
-        return State(space, best, state.memory | changes)
+        return State(state.space, best, state.memory | changes)
 
     def admit(self, state: State, rows: Ints, migrants: Population) -> State:
         """Restart from the migrant if it is better than the current point, and else ignore it."""

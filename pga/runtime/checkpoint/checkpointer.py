@@ -21,7 +21,7 @@ from pga.results.tables import SHARED_ROWS, ResultTables
 from pga.runtime.checkpoint.snapshot_protocol import FetchSnapshot, IslandSnapshot, SnapshotProtocol
 from pga.runtime.checkpoint.writer import CheckpointWriter
 from pga.settings.types import seconds
-from pga.storage.table.manifest import FULL, Manifest, Part
+from pga.storage.table.manifest import CHEAP, FULL, Manifest, Part
 from pga.storage.table.parts import decoded
 
 # The most islands, and the most bytes of them, that are on their way to rank 0 at once.
@@ -164,7 +164,9 @@ class Checkpointer:
         """Warn if the table lacks evaluations, and return the run file or else the table itself."""
         manifest = self.writer.committed if self.writer else self._manifest
         note = manifest.note(manifest.all_rows, evaluations)
-        if note and (manifest.is_worth_keeping or (FULL in manifest.gaps and not manifest.parts)):
+        # Whether quick evaluations count as too cheap depends on the load. Reading the table warns.
+        is_lacking = manifest.is_worth_keeping and manifest.gaps != {CHEAP}
+        if note and (is_lacking or (FULL in manifest.gaps and not manifest.parts)):
             log.warning("Warning: %s", note)
         if self.writer:
             return self.writer.store.files.path

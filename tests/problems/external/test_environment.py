@@ -62,7 +62,9 @@ def test_a_nested_mpiexec_makes_no_job_step(start, write, tmp_path):
         "HYDRA_LAUNCHER_EXTRA_ARGS": "--external-launcher",
         "SLURM_NODEID": "0",
     }
-    command = [f"{sys.prefix}/bin/mpiexec.hydra", "-iface", "lo", "-n", "2", "echo"]
+    # Hydra sometimes fails if its processes end before it has passed on its standard input.
+    program = "sh", "-c", 'sleep 1; echo "$0"'
+    command = [f"{sys.prefix}/bin/mpiexec.hydra", "-iface", "lo", "-n", "2", *program]
     start(*private_network(), *command, env=slurm).wait(60)
     (tmp_path / "step").unlink()  # which shows that mpiexec would call srun
     code = (

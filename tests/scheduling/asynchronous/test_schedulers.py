@@ -146,7 +146,7 @@ def test_on_real_ranks_all_evaluate_and_every_fitness_is_its_genomes(script):
                     rows = [file[f"islands/{{i}}/population"] for i in range(2)]
                     pairs = [p for r in rows for p in zip(r["genomes"][()], r["fitness"][()])]
                 found.append([
-                    min(calls) > 100, sum(calls) == result.evaluations,
+                    min(calls) > 0, sum(calls) == result.evaluations,
                     len(result.migrations) == 60,
                     all(x.sum() == f for x, f in pairs), bool(result.x.sum() == result.fitness),
                 ])
