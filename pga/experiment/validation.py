@@ -1,6 +1,5 @@
 """Filling in an experiment's defaults, and refusing tables that do not fit together."""
 
-import math
 from typing import Any, cast
 
 from pga.algorithms.algorithm import Algorithm
@@ -20,6 +19,9 @@ from pga.problems.objective import Objective
 from pga.scheduling.speculative.surrogates import check_surrogate
 from pga.settings.base import differences
 from pga.spaces.mixed import Mixed
+
+# The largest population that "auto" chooses by itself, for trees.
+_LARGEST = 500
 
 
 def resolved(experiment: Experiment, layout: Layout, takes_rng: bool = False) -> Experiment:
@@ -135,7 +137,7 @@ def _migration(experiment: Experiment, algorithms: list[Algorithm], islands: int
     else:
         migration = migration.changed(unit="generations")
     auto, smallest = experiment.algorithm, min(algorithm.population for algorithm in algorithms)
-    if isinstance(auto, Auto) and smallest < (migration.rate or 0) <= (auto.population or math.inf):
+    if isinstance(auto, Auto) and smallest < (migration.rate or 0) <= (auto.population or _LARGEST):
         # The user cannot know the population that "auto" chooses.
         migration = migration.changed(rate=smallest)
     rates = {migration.migrants(algorithm.population) for algorithm in algorithms}
