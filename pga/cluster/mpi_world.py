@@ -14,6 +14,7 @@ from mpi4py import MPI
 from pga.cluster.backoff import Backoff, wait_until
 from pga.cluster.exit_status import tell_status
 from pga.cluster.message import Message, decode, encode
+from pga.cluster.process.linux import unlink_mapped
 from pga.cluster.world import World
 from pga.core.arrays import Array
 from pga.core.errors import PgaError
@@ -36,6 +37,10 @@ class MpiWorld(World):
         self.comm.Set_errhandler(MPI.ERRORS_ARE_FATAL)
         self.rank, self.size, self.library = comm.rank, comm.size, library
         self.is_whole_job = comm.size == MPI.COMM_WORLD.size
+        if self.is_whole_job:
+            # All ranks have attached by now. MPICH would leave the file behind after a kill, and a
+            # later job that gets the same name can fail in MPI_Init.
+            unlink_mapped("/dev/shm/mpich_shm_")
         self.allows_threads = MPI.Query_thread() == MPI.THREAD_MULTIPLE
         self._status = MPI.Status()
         self._sending: deque[MPI.Request] = deque()

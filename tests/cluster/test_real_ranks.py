@@ -223,3 +223,21 @@ def test_islands_default_to_one_a_rank_and_may_run_with_any_delay(command, write
     changes = ["--set=migration.delay=any", "--set=stop={target=1e-9}"]
     summary = json.loads(command("run", "study.toml", "-n2", "--json", *changes).out)
     assert (summary["islands"], summary["reason"]) == (2, "target")
+
+
+@pytest.mark.slow
+@pytest.mark.skipif(sys.platform != "linux", reason="it reads /proc")
+def test_a_kill_could_leave_none_of_mpichs_shared_memory_behind(script):
+    ran = script(
+        2,
+        """
+        import pga
+
+        def mapped():
+            return [line.split()[5:] for line in open("/proc/self/maps") if "mpich_shm" in line]
+
+        pga.minimize("sphere", {"size": 2}, algorithm="de", stop={"generations": 1})
+        assert mapped() and all(each[-1] == "(deleted)" for each in mapped()), mapped()
+        """,
+    )
+    assert ran.status == 0, ran.err

@@ -89,6 +89,7 @@ def slow_sphere(x):
 @pytest.mark.parametrize("workers", [None, pytest.param(3, marks=pytest.mark.slow)])
 def test_a_costly_run_needs_no_file_and_no_setting(workers):
     options = {"algorithm": pga.DE(population=5), "islands": 2, "stop": {"generations": 1}}
+    options["seed"] = 1  # with which no genome repeats, so the cache answers none in no time
     table = pga.minimize(slow_sphere, [(-1, 1)] * 2, workers=workers, **options).to_dataframe()
     assert table.island.tolist() == [0] * 10 + [1] * 10
     np.testing.assert_allclose(table.fitness, table.x0**2 + table.x1**2)

@@ -24,6 +24,14 @@ def adopt_orphans() -> None:
     _prctl(_PR_SET_CHILD_SUBREAPER, 1)
 
 
+def unlink_mapped(prefix: str) -> None:
+    """Remove the names of this process's mapped files that begin so. Their memory stays."""
+    with suppress(OSError):
+        lines = Path("/proc/self/maps").read_text(errors="replace").splitlines()
+        for name in {line.split()[-1] for line in lines if f" {prefix}" in line} - {"(deleted)"}:
+            Path(name).unlink(missing_ok=True)
+
+
 def children() -> list[int]:
     """List the pids of this process's children."""
     found = []
