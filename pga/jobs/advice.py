@@ -13,7 +13,6 @@ from pga.experiment.layout import lay_out
 from pga.experiment.profile import cost_of
 from pga.experiment.validation import resolved
 from pga.runtime.checkpoint.resume import StoredRun
-from pga.storage.files import RunFiles
 
 
 def allocation_of(given: Experiment, ranks: int, stored: StoredRun | None = None) -> Allocation:
@@ -27,7 +26,7 @@ def allocation_of(given: Experiment, ranks: int, stored: StoredRun | None = None
 def as_launched(new: Allocation, output: Path) -> Allocation:
     """Return the allocation of the run in `output` if the job will resume that, or else `new`."""
     with suppress(InputError):
-        if stored := _read(output):
+        if stored := StoredRun.if_readable(output):
             resumed = allocation_of(new.given, len(new.layout.nodes), stored)
             if not stored.changed_keys(resumed.experiment):
                 return resumed
@@ -37,7 +36,7 @@ def as_launched(new: Allocation, output: Path) -> Allocation:
 def job_notes(allocation: Allocation, walltime: float, run_files: list[Path]) -> list[str]:
     """Return the notes on a job. Any of `run_files` with the same problem gives the times."""
     problem, limit = allocation.experiment.problem, allocation.experiment.stop.walltime
-    runs = filter(None, map(_read, dict.fromkeys(run_files)))
+    runs = filter(None, map(StoredRun.if_readable, dict.fromkeys(run_files)))
     times = (
         run.evaluation_seconds for run in runs if run.settings["problem"] == problem.to_table()
     )
@@ -51,12 +50,3 @@ def job_notes(allocation: Allocation, walltime: float, run_files: list[Path]) ->
             f"--walltime {clock(math.ceil(walltime))} measures that."
         )
     return list(notes.values())
-
-
-def _read(path: Path) -> StoredRun | None:
-    """Read a run file. One that is missing or unreadable is no reason to withhold a script."""
-    from pga.storage.run_file import read_last_intact
-
-    with suppress(InputError):
-        return read_last_intact(RunFiles.of(path), StoredRun.read, quietly=True)
-    return None

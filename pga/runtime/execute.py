@@ -25,7 +25,7 @@ from pga.problems.objective import Objective
 from pga.results.result import Result
 from pga.runtime.best_folders import keeping_best, rank_best
 from pga.runtime.interrupted import InterruptedTask
-from pga.runtime.master import Listeners, Master
+from pga.runtime.master import Master, RunCallbacks
 from pga.runtime.pause import PATIENCE, PauseTrigger, time_to_pause
 from pga.runtime.progress.callback import Callback
 from pga.runtime.startup import Output, Startup
@@ -75,7 +75,7 @@ def execute(
         if output and output.existing == "overwrite" and world.first_truthy(signals.received):
             raise world.agreed(InputError(f"Interrupted at the start; {output.path} is as it was."))
         logs_progress = world.bcast(log.isEnabledFor(logging.INFO))
-        listeners = Listeners(callback, partial(_conclude, signals, announce), logs_progress)
+        callbacks = RunCallbacks(callback, partial(_conclude, signals, announce), logs_progress)
         state = startup.master_state()
 
         walltime, pause_trigger = plan.experiment.stop.walltime, PauseTrigger(signals)
@@ -95,7 +95,7 @@ def execute(
         watch = stack.enter_context(closing(Watch(plan, world, files, is_command=bool(announce))))
         master = None
         if is_leader:
-            role = wire_rank(plan, state, local_evaluator, world, pause_trigger, listeners, shared)
+            role = wire_rank(plan, state, local_evaluator, world, pause_trigger, callbacks, shared)
             master = watch.master = role if isinstance(role, Master) else None
             event_loop(role, local_evaluator, uses_thread)
             if files and local_evaluator.interrupted:

@@ -45,9 +45,6 @@ class RunCallbacks(NamedTuple):
     logs_progress: bool = False
 
 
-Listeners = RunCallbacks
-
-
 class Master:
     """Runs its islands' loops, and gives the batches that they yield to its scheduler.
 

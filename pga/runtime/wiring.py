@@ -20,6 +20,7 @@ from pga.cluster.world import World
 from pga.core.arrays import Array
 from pga.core.kernels.threads import threaded
 from pga.core.random import Purpose
+from pga.experiment.asynchronous import is_adapted
 from pga.experiment.plan import Plan
 from pga.islands.island import Island
 from pga.operators.elimination import wasted_share
@@ -165,7 +166,7 @@ def _scheduler(
         breeders = _breeders(plan, rank, shared)
         wasted = _wasted(plan, evaluators, len(breeders)) if parallel.locked is False else 0.0
         return SharedScheduler(pool, cache, block, breeders, termination, evaluators, wasted)
-    if parallel.mode == "steady-state" and not isinstance(plan.algorithms[0], SteadyGA):
+    if is_adapted(plan.algorithms[0], plan.experiment):
         launch = plan.layout.launches
         return AdaptedScheduler(pool, cache, termination, evaluators, launch, trains_in_background)
     if parallel.mode == "steady-state":

@@ -11,7 +11,6 @@ from pga.core.errors import InputError
 from pga.experiment.plan import Plan
 from pga.runtime.checkpoint.resume import StoredRun
 from pga.scheduling.forecast import Workload
-from pga.storage.files import RunFiles
 
 
 def pilot_durations(path: Path) -> Floats:
@@ -25,11 +24,9 @@ def pilot_durations(path: Path) -> Floats:
 
 def own_durations(plan: Plan, path: Path) -> Floats:
     """Read the durations of an experiment's own run file, if that has the same problem."""
-    from pga.storage.run_file import read_last_intact
-
-    with suppress(InputError):
-        stored = read_last_intact(RunFiles.of(path), StoredRun.read, quietly=True)
-        if stored.settings["problem"] == plan.experiment.problem.to_table():
+    stored = StoredRun.if_readable(path)
+    if stored and stored.settings["problem"] == plan.experiment.problem.to_table():
+        with suppress(InputError):  # it has timed no evaluation
             return pilot_durations(path)
     return np.empty(0)
 

@@ -18,7 +18,7 @@ from pga.pools.local_evaluator import LocalEvaluator
 from pga.pools.message_thread import MessageThread
 from pga.runtime.checkpoint.restore import stored_messages
 from pga.runtime.checkpoint.resume import StoredRun
-from pga.runtime.master import Listeners, Master
+from pga.runtime.master import Master, RunCallbacks
 from pga.runtime.pause import PauseTrigger
 from pga.runtime.startup import MasterState, begin_writing
 from pga.runtime.wiring import shared_bytes, wire_rank
@@ -95,7 +95,7 @@ class Cluster:
             LocalEvaluator(plan.objective, rank, MessageThread()),
             ShuffledTransport(self, rank),
             PauseTrigger(Signals()),
-            Listeners(callback),
+            RunCallbacks(callback),
             shared,
         )
 

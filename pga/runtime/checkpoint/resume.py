@@ -98,6 +98,15 @@ class StoredRun:
             total_seconds,
         )
 
+    @classmethod
+    def if_readable(cls, path: Path) -> "StoredRun | None":
+        """Read a run file for the sake of advice. One that is missing or unreadable gives None."""
+        from pga.storage.run_file import read_last_intact
+
+        with suppress(InputError):
+            return read_last_intact(RunFiles.of(path), cls.read, quietly=True)
+        return None
+
     @property
     def launches(self) -> int:
         return self.resource_usage.launches
